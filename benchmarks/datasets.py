@@ -1,0 +1,77 @@
+"""Loaders for the benchmark data. docs/evidence.md says what the folder holds."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import nibabel
+import numpy as np
+from PIL import Image
+from scipy.io import loadmat
+
+LIVER_WINDOW = (-160, 240)
+
+
+class Case(NamedTuple):
+    image: np.ndarray
+    truths: list[np.ndarray]
+    spacing: tuple[float, ...] | None = None
+    window: tuple[float, float] | None = None
+
+    @property
+    def channel_axis(self) -> int | None:
+        return -1 if self.image.ndim > self.truths[0].ndim else None
+
+    @property
+    def options(self) -> dict:
+        return {
+            "spacing": self.spacing,
+            "channel_axis": self.channel_axis,
+            "intensity_range": self.window,
+        }
+
+
+def volume(path: Path) -> np.ndarray:
+    return np.ascontiguousarray(nibabel.load(path).dataobj)
+
+
+def _photographs(folder: Path) -> list[tuple[np.ndarray, Path]]:
+    truths = {path.stem: path for path in (folder / "truth").iterdir()}
+    return [
+        (np.asarray(Image.open(path).convert("RGB")), truths[path.stem])
+        for path in sorted((folder / "images").iterdir())
+    ]
+
+
+def bsds(data: Path) -> list[Case]:
+    return [
+        Case(image, [t["Segmentation"][0, 0] for t in loadmat(truth)["groundTruth"][0]])
+        for image, truth in _photographs(data / "bsds")
+    ]
+
+
+def masked(data: Path, name: str) -> list[Case]:
+    """GrabCut or sky. GrabCut's uncertain band counts as background."""
+    return [
+        Case(
+            image, [(np.asarray(Image.open(truth).convert("L")) > 200).astype(np.uint8)]
+        )
+        for image, truth in _photographs(data / name)
+    ]
+
+
+def brain(data: Path) -> Case:
+    return Case(volume(data / "brain/t1.nii.gz"), [volume(data / "brain/truth.nii.gz")])
+
+
+def liver(data: Path) -> Case:
+    spacing = nibabel.load(data / "liver/ct.nii.gz").header.get_zooms()
+    truth = volume(data / "liver/truth.nii.gz")
+    return Case(volume(data / "liver/ct.nii.gz"), [truth], spacing, LIVER_WINDOW)
+
+
+def liver_slices(data: Path, count: int = 20) -> list[Case]:
+    """Axial slices, evenly spread over those that show the liver."""
+    image, (truth,), _, window = liver(data)
+    shown = np.flatnonzero(truth.sum(axis=(0, 1)) > 1000)
+    chosen = shown[np.linspace(0, shown.size - 1, count).astype(int)]
+    return [Case(image[..., z].copy(), [truth[..., z]], None, window) for z in chosen]

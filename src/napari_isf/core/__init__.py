@@ -1,0 +1,1 @@
+"""The engine: arrays in, labels out. Internal; it imports no other folder."""

@@ -1,0 +1,100 @@
+"""The paper's four components, and the methods that are named sets of them.
+
+The widget and the command line take their options from these tables.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from . import paths
+from .features import Features
+from .sampling.grid import grid_seeds
+from .sampling.minima import oversampled_seeds, regional_minima_seeds
+from .sampling.mixed import mixed_seeds
+from .sampling.slic import slic_seeds
+from .seed_update import Finder, nearest_to_centre, nearest_to_mean_color
+from .workers import Workers
+
+
+@dataclass(frozen=True)
+class Choice:
+    label: str
+
+
+@dataclass(frozen=True)
+class Sampling(Choice):
+    place: Callable[[Features, int, Workers], np.ndarray]
+    count: Literal["exact", "fewer", "more"] = "exact"
+
+
+@dataclass(frozen=True)
+class PathCost(Choice):
+    rule: Callable[[Features, float, float, Workers], Any]
+    uses_mean: bool = False
+    uses_alpha: bool = True
+
+
+@dataclass(frozen=True)
+class Adjacency(Choice):
+    neighbours: tuple[int, int]  # In 2D and in 3D.
+    diagonals: bool
+
+
+@dataclass(frozen=True)
+class SeedUpdate(Choice):
+    find: Finder | None = None
+    prunes: bool = False
+
+
+@dataclass(frozen=True)
+class Method(Choice):
+    sampling: str
+    path_cost: str
+    adjacency: str
+    seed_update: str
+    max_num_iter: int | None = None
+
+
+SAMPLINGS = {
+    "grid": Sampling("even grid", grid_seeds),
+    "mixed": Sampling("denser in detail", mixed_seeds),
+    "regmin": Sampling("flattest spots", regional_minima_seeds, "fewer"),
+    "slic": Sampling("SLIC centres", slic_seeds),
+    "oversampled": Sampling("many, then fewer", oversampled_seeds, "more"),
+}
+PATH_COSTS = {
+    "f1": PathCost("seed colour", paths.power_rule),
+    "f2": PathCost("mean colour", paths.power_rule, uses_mean=True),
+    "f3": PathCost("strongest edge", paths.gradient_rule, uses_alpha=False),
+    "dynamic": PathCost("running mean", paths.running_mean_rule, uses_alpha=False),
+}
+ADJACENCIES = {
+    "faces": Adjacency("4 or 6 neighbours", (4, 6), diagonals=False),
+    "full": Adjacency("8 or 26 neighbours", (8, 26), diagonals=True),
+}
+SEED_UPDATES = {
+    "center": SeedUpdate("to the centre", nearest_to_centre),
+    "color": SeedUpdate("to the mean colour", nearest_to_mean_color),
+    "none": SeedUpdate("seeds stay"),
+    "relevance": SeedUpdate("keep the relevant", prunes=True),
+}
+METHODS = {
+    "grid-mean": Method("best for most scans", "grid", "f2", "faces", "center"),
+    "mix-mean": Method("smaller in detail", "mixed", "f2", "faces", "center"),
+    "grid-root": Method("thin objects", "grid", "f1", "faces", "color"),
+    "mix-root": Method("thin, in detail", "mixed", "f1", "faces", "color"),
+    "regmin": Method("one pass", "regmin", "f3", "faces", "none"),
+    "slic-isf": Method("quick and regular", "slic", "f2", "faces", "center", 2),
+    "dynamic": Method(
+        "few, exact regions", "oversampled", "dynamic", "full", "relevance"
+    ),
+}
+COMPONENTS: dict[str, dict[str, Any]] = {
+    "sampling": SAMPLINGS,
+    "path_cost": PATH_COSTS,
+    "adjacency": ADJACENCIES,
+    "seed_update": SEED_UPDATES,
+}

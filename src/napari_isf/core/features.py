@@ -1,0 +1,254 @@
+"""An image as the engine compares it: Lab, or channels that span 0 to 100."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .intensity import default_range
+from .lab import to_lab
+from .lattice import MAX_VOXELS, Lattice
+from .memory import require, run_bytes
+from .workers import Workers, split
+
+UNIT = 64  # Features are int16, in steps of 1/64 of a Lab unit.
+_LIMIT = 500 * UNIT
+# Not one half: no ratio of small integers falls on this edge, so the rounding
+# errors of a change of units do not move a voxel to another step.
+_ROUNDING = 0.4871
+_BAND_VOXELS = 80_000
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    lattice: Lattice
+    values: np.ndarray  # (padded size, channels)
+    inside: np.ndarray | None  # In the lattice's shape; None if all are inside.
+    is_lab: bool
+
+    @property
+    def volume(self) -> np.ndarray:
+        return self.lattice.interior(self.values)
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """A tuple, whose length numba knows when it compiles."""
+        return tuple(range(self.values.shape[1]))
+
+    @cached_property
+    def count(self) -> int:
+        inside = self.inside
+        return self.lattice.size if inside is None else int(np.count_nonzero(inside))
+
+    def colors_at(self, points: np.ndarray) -> np.ndarray:
+        return self.values[self.lattice.flatten(points)].astype(np.float32)
+
+
+def prepare(
+    image: ArrayLike,
+    workers: Workers,
+    *,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    intensity_range: Range | None = None,
+    convert2lab: bool | None = None,
+    sigma: float = 0,
+) -> Features:
+    """Check an image and compute its features. See `segment` for the arguments."""
+    pixels = _channels_last(image, channel_axis)
+    shape = pixels.shape[:-1]
+    lattice = Lattice(shape, checked_spacing(spacing, len(shape)))
+    pixels = pixels.reshape(*lattice.shape, -1)
+    inside = _inside(pixels, mask, lattice)
+    window = checked_range(intensity_range)
+    rgb_range = _rgb_range(pixels, inside, window, convert2lab)
+
+    channels = 3 if rgb_range else pixels.shape[-1]
+    values = np.zeros((lattice.padded_size, channels), np.int16)
+    features = Features(lattice, values, inside, is_lab=rgb_range is not None)
+    volume = features.volume
+    if rgb_range:
+
+        def convert(band: tuple[slice, ...]) -> None:
+            volume[band] = to_lab(pixels[band][..., :3], *rgb_range, UNIT)
+    else:
+        ranges = np.array(
+            [window or default_range(pixels[..., c], inside) for c in range(channels)]
+        )
+
+        def convert(band: tuple[slice, ...]) -> None:
+            volume[band] = _scale_grey(pixels[band], ranges, clip=window is not None)
+
+    workers.map(convert, bands(lattice.shape))
+    if sigma > 0:
+        _smooth(features, sigma, workers)
+    return features
+
+
+def bands(shape: Sequence[int], whole_axis: int = 2) -> list[tuple[slice, ...]]:
+    """Pieces of a volume small enough for the cache, which never cut one axis."""
+    first, second = (axis for axis in range(3) if axis != whole_axis)
+    parts = math.ceil(math.prod(shape) / _BAND_VOXELS)
+    pieces = []
+    for outer in split(shape[first], parts):
+        for inner in split(shape[second], parts // shape[first]):
+            piece = {first: slice(*outer), second: slice(*inner)}
+            pieces.append(tuple(piece.get(axis, slice(None)) for axis in range(3)))
+    return pieces
+
+
+def checked_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
+    if spacing is None:
+        return (1.0,) * ndim
+    sides = np.asarray(spacing, float)
+    if sides.shape != (ndim,) or not np.all(np.isfinite(sides) & (sides > 0)):
+        raise ValueError(
+            f"spacing must be {ndim} positive numbers, one for each spatial axis, "
+            f"not {sides.tolist()}."
+        )
+    return tuple(sides.tolist())
+
+
+def checked_range(intensity_range: Range | None) -> Range | None:
+    if intensity_range is None:
+        return None
+    ends = np.asarray(intensity_range, float)
+    if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] >= ends[1]:
+        raise ValueError(
+            "intensity_range must be two numbers, the lower one first, "
+            f"not {ends.tolist()}."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+    shape = list(np.shape(image))  # Lazy arrays are not read yet.
+    if channel_axis is not None:
+        if not -len(shape) <= operator.index(channel_axis) < len(shape):
+            raise ValueError(
+                f"channel_axis={channel_axis} is not an axis of an image of shape "
+                f"{tuple(shape)}. Use None for a grey image."
+            )
+        del shape[channel_axis]
+    if len(shape) not in (2, 3) or 0 in np.shape(image):
+        raise ValueError(
+            f"The image must have 2 or 3 spatial axes, none empty, but has "
+            f"{tuple(shape)}. Name the channels with channel_axis (None for grey), "
+            "and segment one time point at a time."
+        )
+    voxels = math.prod(shape)
+    itemsize = 0 if isinstance(image, np.ndarray) else getattr(image, "itemsize", 8)
+    require(
+        run_bytes(voxels, math.prod(np.shape(image)) // voxels, itemsize),
+        f"An image of shape {tuple(shape)}",
+        "Crop it, use a coarser level, or segment it in blocks.",
+    )
+    if math.prod(n + 2 for n in shape if n > 1) > MAX_VOXELS:
+        raise ValueError(
+            f"The image has {voxels:,} voxels and one run takes at most "
+            f"{MAX_VOXELS:,}. Crop it, or use a coarser level."
+        )
+    pixels = np.asarray(image)
+    if pixels.dtype.kind not in "buif":
+        raise ValueError(
+            f"The image must hold real numbers, not {pixels.dtype}. Convert it "
+            "first; for complex data, take the magnitude."
+        )
+    if channel_axis is None:
+        return pixels[..., np.newaxis]
+    return np.moveaxis(pixels, channel_axis, -1)
+
+
+def _inside(
+    pixels: np.ndarray, mask: ArrayLike | None, lattice: Lattice
+) -> np.ndarray | None:
+    inside = None
+    if mask is not None:
+        if np.shape(mask) != lattice.image_shape:
+            raise ValueError(
+                f"The mask has shape {np.shape(mask)} but the image has "
+                f"{lattice.image_shape}. Use a mask on the image's grid."
+            )
+        inside = np.array(mask, bool, order="C").reshape(lattice.shape)
+        if not inside.any():
+            raise ValueError("The mask is empty. Mark some voxels, or use no mask.")
+    if pixels.dtype.kind == "f":
+        finite = np.ascontiguousarray(np.isfinite(pixels).all(axis=-1))
+        inside = finite if inside is None else inside & finite
+        if not inside.any():
+            raise ValueError(
+                "Every voxel to segment is NaN or infinite. Check the image and mask."
+            )
+    return None if inside is None or inside.all() else inside
+
+
+def _rgb_range(
+    pixels: np.ndarray,
+    inside: np.ndarray | None,
+    window: Range | None,
+    convert2lab: bool | None,
+) -> Range | None:
+    """Black and white if the image is to be read as sRGB, or else None."""
+    if pixels.shape[-1] not in (3, 4):
+        if convert2lab:
+            raise ValueError(
+                f"convert2lab needs 3 or 4 channels, but there are {pixels.shape[-1]}."
+                " Set channel_axis, or leave convert2lab out."
+            )
+        return None
+    if convert2lab is not None and not convert2lab:
+        return None
+    if pixels.dtype == np.uint8:
+        return window or (0, 255)
+    colors = pixels[..., :3] if inside is None else pixels[..., :3][inside]
+    least, most = float(colors.min()), float(colors.max())
+    if not convert2lab and (least < -0.01 or most > 255):
+        return None
+    white = next((top for top in (1, 255, 65535) if most <= top * 1.01), most)
+    return window or (0, white)
+
+
+def _scale_grey(pixels: np.ndarray, ranges: np.ndarray, clip: bool) -> np.ndarray:
+    low, high = ranges.T
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = np.subtract(pixels, low, dtype=float)
+        scaled *= 100 * UNIT / (high - low)
+    scaled += _ROUNDING
+    if pixels.dtype.kind == "f":
+        scaled[np.isnan(scaled)] = 0
+    scaled.clip(*((0, 100 * UNIT) if clip else (-_LIMIT, _LIMIT)), out=scaled)
+    return np.floor(scaled, out=scaled)
+
+
+def _smooth(features: Features, sigma: float, workers: Workers) -> None:
+    """Blur in place. Voxels outside the mask lend nothing to those inside."""
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and seldom used.
+
+    lattice = features.lattice
+
+    def blurred(values: np.ndarray) -> np.ndarray:
+        volume = values.astype(np.float32)
+
+        def blur(task: tuple[int, tuple[slice, ...]]) -> None:
+            axis, band = task
+            width = min(sigma / lattice.spacing[axis], lattice.shape[axis])
+            if width > 0.1:
+                volume[band] = gaussian_filter1d(volume[band], width, axis)
+
+        for axis in range(3 - lattice.ndim, 3):
+            workers.map(blur, [(axis, band) for band in bands(lattice.shape, axis)])
+        return volume
+
+    inside = features.inside
+    weights = 1 if inside is None else np.maximum(blurred(inside), 1e-12)
+    for channel in np.moveaxis(features.volume, -1, 0):
+        smooth = blurred(channel if inside is None else channel * inside)
+        smooth /= weights
+        channel[...] = np.rint(smooth, out=smooth)

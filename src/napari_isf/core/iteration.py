@@ -1,0 +1,132 @@
+"""Algorithm 1: grow a forest, update the seeds, and do it again."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .census import Census
+from .features import Features
+from .forest import Forest
+from .guard import Guard
+from .relevance import keep_relevant
+from .planting import first_trees
+from .seed_update import move_seeds
+from .settings import Settings
+from .trees import Trees
+from .workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One finished iteration. Its arrays are its own, and are never written again.
+
+    Attributes
+    ----------
+    index : int
+        Counts from 0.
+    labels : ndarray of int32, with the image's spatial shape
+        From 1 with no gaps; 0 outside the mask.
+    seeds : ndarray of int, shape (count, ndim)
+        Row ``i`` is the voxel that label ``i + 1`` grew from.
+    total_cost : float
+        The sum of all voxels' path costs.
+    changed : float
+        The share of voxels whose label changed; 1 in the first iteration.
+    converged : bool
+        True if no seed moves after this iteration. If it is false in the last
+        step, the run ended at `max_num_iter`.
+    """
+
+    index: int
+    labels: np.ndarray
+    seeds: np.ndarray
+    total_cost: float
+    changed: float
+    converged: bool
+
+
+class Run:
+    def __init__(
+        self,
+        features: Features,
+        settings: Settings,
+        workers: Workers,
+        seeds: ArrayLike | None = None,
+    ) -> None:
+        self._features, self._settings = features, settings
+        self.trees, self._goal, self.note = first_trees(
+            features, settings, workers, seeds
+        )
+        diagonals = settings.choice("adjacency").diagonals
+        alpha = settings.alpha_for(features.lattice.ndim)
+        rule = settings.choice("path_cost").rule(
+            features, alpha, settings.beta, workers
+        )
+        new_forest = partial(Forest, features, rule, diagonals, self._goal, workers)
+        self.forest = new_forest()
+        self._census = Census(features, workers)
+        self._guard = None
+        if settings.convergence_guard:
+            self._guard = Guard(features, new_forest, self.trees)
+        self._converged = False
+
+    def labels(self) -> np.ndarray:
+        """Run to the end, without the copies that steps need."""
+        for _ in self._passes():
+            pass
+        return self._census.labels.reshape(self._features.lattice.image_shape)
+
+    def steps(self, dtype: type | None = np.int32) -> Iterator[Step]:
+        """Each iteration's result; with no `dtype`, in uint16 where that holds it."""
+        lattice = self._features.lattice
+        for index in self._passes():
+            compact = np.uint16 if self.trees.total < 1 << 16 else np.uint32
+            yield Step(
+                index,
+                self._census.labels.astype(dtype or compact).reshape(
+                    lattice.image_shape
+                ),
+                lattice.to_image(self.trees.seeds[1:]),
+                self.forest.total_cost(),
+                self._census.changes / self._features.count,
+                self._converged,
+            )
+
+    def _passes(self) -> Iterator[int]:
+        guard, last = self._guard, self._settings.passes - 1
+        first_count = self.trees.total
+        settled = False
+        for index in range(last + 1):
+            self.forest.grow(self.trees)
+            if guard:
+                self.trees = guard.cover(self.forest, self.trees)
+            self._census.update(self.forest.voxels.nodes, self.trees)
+            if settled:
+                following = self.trees
+            elif self.trees.total > self._goal and not guard:
+                count = round(first_count * math.exp(-index - 1))
+                count = self._goal if index + 1 >= last else max(count, self._goal)
+                following = keep_relevant(self.trees, self._census, self.forest, count)
+            else:
+                following = self._moved_seeds()
+                settled = not following.moved.any()
+            has_dummies = guard is not None and self.trees.total > self._goal
+            self._converged = settled and not has_dummies
+            yield index
+            if self._converged or index == last:
+                return
+            if guard and (settled or index + 1 == last):
+                following = guard.without_dummies(following)
+            self.trees = following
+
+    def _moved_seeds(self) -> Trees:
+        find = self._settings.choice("seed_update").find
+        if find is None:
+            return self.trees._replace(moved=np.zeros_like(self.trees.moved))
+        use_mean = self._settings.choice("path_cost").uses_mean
+        moved = move_seeds(self.trees, self._census, find, use_mean)
+        return self._guard.vet(self.forest, self.trees, moved) if self._guard else moved

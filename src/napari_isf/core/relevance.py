@@ -1,0 +1,60 @@
+"""The seed update of the dynamic method: keep only the most relevant seeds.
+
+After Belém, Guimarães and Falcão 2020, "Superpixel Segmentation using Dynamic
+and Iterative Spanning Forest".
+"""
+
+import numpy as np
+
+from .census import Census
+from .compiled import kernel
+from .forest import Forest
+from .transform import LABEL_SHIFT
+from .trees import Trees
+
+
+@kernel
+def _least_contrasts(
+    nodes: np.ndarray, forward: np.ndarray, colors: np.ndarray, least: np.ndarray
+) -> None:
+    for offset in forward:
+        last_one = last_other = np.uint32(0)
+        for voxel in range(nodes.size - offset):
+            one = np.uint32(nodes[voxel] >> LABEL_SHIFT)
+            other = np.uint32(nodes[np.uint64(voxel + offset)] >> LABEL_SHIFT)
+            seen = (one == last_one) & (other == last_other)
+            if (one == other) | seen | (one == 0) | (other == 0):
+                continue
+            last_one, last_other = one, other
+            square = np.float32(0)
+            for channel in range(colors.shape[1]):
+                square += (colors[one, channel] - colors[other, channel]) ** 2
+            least[one] = min(least[one], square)
+            least[other] = min(least[other], square)
+
+
+def keep_relevant(trees: Trees, census: Census, forest: Forest, count: int) -> Trees:
+    """Relevance is a tree's size times its least contrast with a neighbour."""
+    labels = np.arange(1, trees.total + 1)
+    statistics = census.statistics(labels)
+    colors = np.vstack([statistics.colors[:1], statistics.colors])
+
+    def contrasts(forward: np.ndarray) -> np.ndarray:
+        least = np.full(len(colors), np.inf, np.float32)
+        _least_contrasts(forest.voxels.nodes, forward, colors, least)
+        return least[1:]
+
+    forward = forest.steps[forest.steps > 0]
+    least = np.min(census.workers.map(contrasts, np.array_split(forward, 2)), axis=0)
+    ranking = np.argsort(-statistics.sizes * np.sqrt(least), kind="stable")
+    # The best seed of each piece of the mask stays, whatever its rank.
+    needed = np.unique(trees.pieces[1:][ranking], return_index=True)[1]
+    ranking = np.concatenate([ranking[needed], np.delete(ranking, needed)])
+    kept = np.sort(ranking[:count])
+    # Survivors keep their numbers where they can; the others fill the gaps.
+    order = np.arange(count)
+    order[np.isin(order, kept, invert=True)] = kept[kept >= count]
+    seeds = trees.seeds[order + 1]
+    return Trees.planted(
+        seeds, census.features.colors_at(seeds), trees.pieces[order + 1]
+    )

@@ -1,0 +1,1 @@
+"""Where the first seeds go. A sampler gives distinct lattice points in the mask."""

@@ -1,0 +1,112 @@
+"""The parameters of a run that do not depend on the image, checked."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from .choices import ADJACENCIES, COMPONENTS, METHODS
+from .features import Range, checked_range
+
+_SPELLINGS = {
+    "centre": "center",
+    "colour": "color",
+    "mix": "mixed",
+    **{str(n): name for name, a in ADJACENCIES.items() for n in a.neighbours},
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `napari_isf.segment` for the meaning of each field."""
+
+    n_segments: int = 1000
+    method: str = "grid-mean"
+    sampling: str | None = None
+    path_cost: str | None = None
+    adjacency: str | int | None = None
+    seed_update: str | None = None
+    alpha: float | None = None
+    beta: float = 12
+    max_num_iter: int = 10
+    sigma: float = 0
+    intensity_range: Range | None = None
+    convert2lab: bool | None = None
+    convergence_guard: bool = False
+
+    def __post_init__(self) -> None:
+        _check_choice("method", self.method, METHODS)
+        for component, table in COMPONENTS.items():
+            _check_choice(component, self.name_of(component), table)
+        checked: dict[str, Any] = {
+            "n_segments": whole_number("n_segments", self.n_segments),
+            "max_num_iter": whole_number("max_num_iter", self.max_num_iter),
+            "alpha": None if self.alpha is None else number("alpha", self.alpha, 0),
+            "beta": number("beta", self.beta, 1),
+            "sigma": number("sigma", self.sigma, 0),
+            "intensity_range": checked_range(self.intensity_range),
+        }
+        for name in ("convert2lab", "convergence_guard"):
+            value = getattr(self, name)
+            if value not in (None, True, False):
+                raise ValueError(f"{name} must be true or false, not {value!r}.")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.convergence_guard and (
+            self.name_of("path_cost") == "dynamic" or self.prunes
+        ):
+            raise ValueError(
+                "The convergence guard needs seeds that move and costs that hold "
+                "still. Turn it off, or leave out the dynamic method's components."
+            )
+
+    def name_of(self, component: str) -> str:
+        """The component in force: the one given, or else the method's."""
+        given = getattr(self, component)
+        name = str(getattr(METHODS[self.method], component) if given is None else given)
+        return _SPELLINGS.get(name, name)
+
+    def choice(self, component: str) -> Any:
+        return COMPONENTS[component][self.name_of(component)]
+
+    @property
+    def prunes(self) -> bool:
+        """Whether the run starts with spare seeds, and drops some after each pass."""
+        return (
+            self.choice("seed_update").prunes or self.choice("sampling").count == "more"
+        )
+
+    @property
+    def passes(self) -> int:
+        return min(
+            self.max_num_iter, METHODS[self.method].max_num_iter or self.max_num_iter
+        )
+
+    def alpha_for(self, ndim: int) -> float:
+        return default_alpha(ndim) if self.alpha is None else self.alpha
+
+
+def default_alpha(ndim: int) -> float:
+    return 0.1 if ndim == 3 else 0.5
+
+
+def whole_number(name: str, value: Any) -> int:
+    whole = isinstance(value, Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    if not whole or isinstance(value, bool) or int(value) < 1:
+        raise ValueError(f"{name} must be a whole number, 1 or more, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value) or value < least:
+        raise ValueError(f"{name} must be a number, {least} or more, not {value!r}.")
+    return float(value)
+
+
+def _check_choice(name: str, value: Any, table: dict[str, Any]) -> None:
+    if not isinstance(value, str) or value not in table:
+        raise ValueError(
+            f"Unknown {name} {value!r}. Choose one of: {', '.join(table)}."
+        )

@@ -1,0 +1,77 @@
+"""Tiles that threads can work on at once, parted by walls one voxel thick.
+
+Each stage's walls avoid the earlier ones', and the last stage has none, so
+every seam is mended. The plan depends on the image and the count alone, which
+keeps the labels the same for any number of threads.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .lattice import Lattice
+from .transform import FIRST_WALL
+
+_SUPERVOXELS_ACROSS = 6  # Narrower tiles spend too long on their seams.
+_MIN_VOXELS = 60_000  # Smaller tiles cost more to hand out than they save.
+
+
+@dataclass(frozen=True)
+class Stage:
+    lattice: Lattice
+    bit: int
+    walls: tuple[list[int], list[int]]  # Planes on the first two axes.
+
+    @cached_property
+    def wall_rows(self) -> np.ndarray:
+        rows = np.zeros(self.lattice.shape[:2], bool)
+        rows[self.walls[0]] = rows[:, self.walls[1]] = True
+        return rows
+
+    @cached_property
+    def _row_tiles(self) -> np.ndarray:
+        """The tile of each padded row, counted from 1; 0 for a wall."""
+        z, y = (
+            np.searchsorted(planes, np.arange(length))
+            for planes, length in zip(self.walls, self.lattice.shape, strict=False)
+        )
+        tiles = np.where(self.wall_rows, 0, z[:, None] * (y[-1] + 1) + y + 1)
+        compact = tiles.astype(np.min_scalar_type(tiles.max()))  # Sorts in linear time.
+        return np.pad(compact, [(b, b) for b in self.lattice.border[:2]]).ravel()
+
+    def group(self, voxels: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The voxels that lie in a wall, and those of each tile that has any."""
+        if not self.bit:
+            return voxels[:0], [voxels] if voxels.size else []
+        tiles = self._row_tiles[voxels // self.lattice.padded_shape[2]]
+        ordered = voxels[np.argsort(tiles, kind="stable")]
+        in_walls, *groups = np.split(ordered, np.cumsum(np.bincount(tiles))[:-1])
+        return in_walls, [group for group in groups if group.size]
+
+
+def plan(lattice: Lattice, count: int) -> list[Stage]:
+    """The stages for a forest of `count` trees. Rows are never cut."""
+    widths = lattice.step(count) * _SUPERVOXELS_ACROSS / lattice.spacing
+    parts = [max(1, int(lattice.shape[a] / max(widths[a], 8))) for a in (0, 1)]
+    while parts[0] * parts[1] > max(1, lattice.size // _MIN_VOXELS):
+        parts[int(np.argmax(parts))] -= 1
+    if (parts[0] * parts[1]) % 2 and max(parts) > 1:
+        parts[int(np.argmax(parts))] -= 1  # An even number keeps two cores busy.
+    z, y = (
+        [length * part // n for part in range(1, n)]
+        for length, n in zip(lattice.shape, parts, strict=False)
+    )
+    layouts = [(z, y), (z, _between(y)), (_between(z), [])]
+    distinct = [
+        walls
+        for index, walls in enumerate(layouts)
+        if any(walls) and walls not in layouts[:index]
+    ]
+    stages = [Stage(lattice, FIRST_WALL << i, w) for i, w in enumerate(distinct)]
+    return [*stages, Stage(lattice, 0, ([], []))]
+
+
+def _between(planes: list[int]) -> list[int]:
+    return [(a + b) // 2 for a, b in pairwise(planes)]

@@ -1,0 +1,70 @@
+"""Threads for one run, and the switch that stops them."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Cancelled(Exception):
+    """The run was cancelled from another thread."""
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def split(length: int, parts: int) -> list[tuple[int, int]]:
+    """Cut range(length) into at most `parts` nearly equal spans."""
+    parts = max(1, min(parts, length))
+    return list(pairwise(length * part // parts for part in range(parts + 1)))
+
+
+class Workers:
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or core_count()
+        self.stop = np.zeros(1, np.bool_)  # An array, so that kernels can watch it.
+        self._executor = ThreadPoolExecutor(self.count, "napari-isf")
+
+    def cancel(self) -> None:
+        self.stop[0] = True
+
+    def check(self) -> None:
+        if self.stop[0]:
+            raise Cancelled
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Apply `function` to each item. The calling thread does its share."""
+        results: list[Any] = [None] * len(items)
+        waiting = list(reversed(range(len(items))))
+
+        def work() -> None:
+            while not self.stop[0]:
+                try:
+                    index = waiting.pop()
+                except IndexError:
+                    return
+                results[index] = function(items[index])
+
+        extra = min(self.count, len(items)) - 1
+        helpers = [self._executor.submit(work) for _ in range(extra)]
+        try:
+            work()
+        except BaseException:
+            self.cancel()
+            raise
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        self.check()
+        return results
