@@ -54,8 +54,8 @@ def test_sparse_specks_are_kept_apart_and_noise_does_not_shred_the_rest():
     specks = np.any([ball(shape, centre, 2.5) for centre in centres], axis=0)
     assert specks.mean() == pytest.approx(0.002, rel=0.15)
     image = noisy(100 + 200.0 * specks, 4)
-    labels = segment(image, 216)
-    shredded = segment(image, 216, intensity_range=np.percentile(image, (0.5, 99.5)))
+    labels = segment(image, 500)
+    shredded = segment(image, 500, intensity_range=np.percentile(image, (0.5, 99.5)))
     assert compactness(labels) > 10 * compactness(shredded)
     assert majority_dice(labels, specks) > 0.9
 

@@ -54,7 +54,8 @@ def new_queue() -> Queue:
         pool=np.empty(0, np.int32),
         heads=np.empty(BUCKETS, np.int32),
         tails=np.full(BUCKETS, _NONE, np.int32),
-        state=np.array([BUCKETS, _NONE, 0]),
+        # Padded, so that two threads' states never share a cache line.
+        state=np.array([BUCKETS, _NONE] + [0] * 14),
     )
 
 

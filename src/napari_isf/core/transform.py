@@ -160,6 +160,13 @@ def _invite(
 
 
 @inlined
+def _is_orphan(node: int, offered: int) -> bool:
+    """Whether an offer comes from a voxel's own parent, yet with another label."""
+    difference = node ^ offered
+    return (difference & ARC == 0) & (difference >> LABEL_SHIFT != 0)
+
+
+@inlined
 def _open_arcs(voxels: Voxels, paths: Paths, scratch: _Scratch, count: int) -> int:
     """List the arcs from a batch to dearer voxels: no others can change anything."""
     costs = voxels.costs
@@ -190,8 +197,7 @@ def _make_offers(
         node = label << LABEL_SHIFT | arc + 1
         scratch.arcs[np.uint64(found)] = np.int64(node) << 32 | target
         scratch.offers[np.uint64(found)] = offer
-        difference = nodes[target] ^ node
-        orphaned = (difference >> LABEL_SHIFT != 0) & (difference & ARC == 0)
+        orphaned = _is_orphan(nodes[target], node)
         found += (max(offer, settled) < costs[target]) | orphaned
     return found
 
@@ -229,7 +235,7 @@ def _flood(
                 push(queue, target, offer)
             else:
                 doubts[np.uint64(doubtful)] = target
-                doubtful += better | ((nodes[target] ^ node) & ARC == 0)
+                doubtful += better | _is_orphan(nodes[target], node)
     return doubtful
 
 

@@ -7,11 +7,13 @@ from ._measures import (
     majority_dice,
     undersegmentation_error,
 )
+from ._sky import sky
 
 __all__ = [
     "boundary_recall",
     "compactness",
     "explained_variation",
     "majority_dice",
+    "sky",
     "undersegmentation_error",
 ]

@@ -1,0 +1,1 @@
+"""Organs and the edits made to them, with no Qt. Internal."""

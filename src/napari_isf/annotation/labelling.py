@@ -1,0 +1,169 @@
+"""The user's work on one image: organs as voxels, their list, and marks."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from .canvas import Box, Canvas, shape_of
+from .history import Change, History
+from .organs import MAX_ORGAN, Organ
+
+BACKGROUND = 0
+Marks = dict[tuple[int, ...], int]
+
+
+class Labelling:
+    """Every edit goes through here, so that locks, volumes and undo always hold."""
+
+    voxels_changed = Signal()
+    organs_changed = Signal()
+    marks_changed = Signal()
+
+    def __init__(self, shape: tuple[int, ...], organs: Iterable[Organ] = ()) -> None:
+        self.canvas = Canvas(shape)
+        self.history = History()
+        # These two are replaced, never changed, so a reference is a snapshot.
+        self.organs = {organ.value: organ for organ in organs}
+        self.marks: Marks = {}
+        self.counts: Counter[int] = Counter()
+        self.revision = 0
+
+    @classmethod
+    def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
+        labelling = cls(tuple(labels.shape), organs)
+        for box in labelling.canvas.all_boxes():
+            labelling.load(box, np.asarray(labels[box]))
+        return labelling
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.marks and not any(self.counts[value] for value in self.organs)
+
+    def load(self, box: Box, block: np.ndarray) -> None:
+        """Fill an empty box, outside the history."""
+        if block.min() < 0 or block.max() > MAX_ORGAN:
+            raise ValueError(f"Organs' numbers run from 1 to {MAX_ORGAN}. Renumber the labels.")
+        if block.any():
+            values = block[block > 0]
+            self.canvas.write(box, block > 0, values)
+            self._count(values, +1)
+            self.organs = self._with_all_named()
+
+    def paint(self, box: Box, mask: np.ndarray, values: Any) -> bool:
+        """Write one organ, or a box of them, under the mask.
+
+        Returns False if a locked or hidden organ kept some voxels as they were.
+        """
+        before = self.canvas.array[box]
+        wanted = mask & (before != values)
+        mask = wanted & self.is_open(before) & self.is_open(values)
+        if mask.any():
+            after = values[mask] if np.ndim(values) else values
+            self._commit(box, mask, before[mask], after)
+        return np.count_nonzero(mask) == np.count_nonzero(wanted)
+
+    def adopt_stroke(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:
+        """Take in an edit that napari's brush made, and mend what it may not change."""
+        before, after = (np.broadcast_to(v, np.count_nonzero(mask)) for v in (before, after))
+        allowed = self.is_open(before) & self.is_open(after)
+        self._commit(box, mask, before.copy(), np.where(allowed, after, before))
+        self.set_organs(self._with_all_named())
+
+    def is_open(self, values: Any) -> Any:
+        """What is hidden is as safe as what is locked: nobody would see it go."""
+        closed = [o.value for o in self.organs.values() if o.locked or not o.visible]
+        return np.isin(values, closed, invert=True) if closed else np.True_
+
+    def add_organ(self, name: str = "") -> Organ:
+        value = next(v for v in range(1, MAX_ORGAN + 1) if v not in self.organs)
+        organ = Organ.numbered(value, name)
+        self.set_organs(self.organs | {value: organ})
+        return organ
+
+    def add_organs(self, names: list[str]) -> None:
+        """Add a ready list. It replaces organs that have no voxels, marks or name."""
+        used = set(self.marks.values())
+        with self.history.step():
+            self.set_organs(
+                {
+                    value: organ
+                    for value, organ in self.organs.items()
+                    if self.counts[value] or value in used or organ != Organ.numbered(value)
+                }
+            )
+            for name in names:
+                if name not in (organ.name for organ in self.organs.values()):
+                    self.add_organ(name)
+
+    def edit_organ(self, value: int, **changes: Any) -> None:
+        self.set_organs(self.organs | {value: replace(self.organs[value], **changes)})
+
+    def delete_organ(self, value: int) -> None:
+        if self.organs[value].locked:
+            raise ValueError(f"{self.organs[value].name} is locked. Unlock it first.")
+        with self.history.step():
+            for box in self.canvas.written_boxes():
+                if (mask := self.canvas.array[box] == value).any():
+                    self._commit(box, mask, value, BACKGROUND)
+            self.set_marks({at: v for at, v in self.marks.items() if v != value})
+            self.set_organs({v: o for v, o in self.organs.items() if v != value})
+
+    def set_organs(self, organs: dict[int, Organ]) -> None:
+        self._replace("organs", dict(sorted(organs.items())))
+
+    def set_marks(self, marks: Marks) -> None:
+        self._replace("marks", marks)
+
+    def _replace(self, name: str, new: Any) -> None:
+        def assign(value: Any) -> None:
+            setattr(self, name, value)
+            self.revision += 1
+            getattr(self, f"{name}_changed").emit()
+
+        old = getattr(self, name)
+        if new != old:
+            self.history.record(Change(partial(assign, old), partial(assign, new), 100 * len(new)))
+            assign(new)
+
+    def _commit(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:
+        packed = np.packbits(mask)
+        before, after = _compact(before), _compact(after)
+
+        def write(old: np.ndarray, new: np.ndarray) -> None:
+            shape = shape_of(box)
+            where = np.unpackbits(packed, count=int(np.prod(shape))).view(bool)
+            self.canvas.write(box, where.reshape(shape), new)
+            self._count(old, -1, np.count_nonzero(where))
+            self._count(new, +1, np.count_nonzero(where))
+            self.revision += 1
+            self.voxels_changed.emit()
+
+        nbytes = packed.nbytes + before.nbytes + after.nbytes
+        self.history.record(
+            Change(partial(write, after, before), partial(write, before, after), nbytes)
+        )
+        write(before, after)
+
+    def _count(self, values: np.ndarray, sign: int, total: int = 1) -> None:
+        if values.ndim == 0:
+            self.counts[int(values)] += sign * int(total)
+            return
+        counts = np.bincount(values.astype(np.intp))
+        for value in np.flatnonzero(counts).tolist():
+            self.counts[value] += sign * int(counts[value])
+
+    def _with_all_named(self) -> dict[int, Organ]:
+        present = (v for v, n in self.counts.items() if n > 0 and v != BACKGROUND)
+        new = {v: Organ.numbered(v) for v in present if v not in self.organs}
+        return dict(sorted((self.organs | new).items()))
+
+
+def _compact(values: Any) -> np.ndarray:
+    """One value in place of many equal ones."""
+    array = np.asarray(values, np.uint16)
+    return np.array(array.flat[0]) if array.min() == array.max() else array

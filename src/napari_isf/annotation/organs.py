@@ -1,0 +1,46 @@
+"""An organ's name and looks, and ready lists of organs."""
+
+import colorsys
+import re
+from dataclasses import dataclass
+
+MAX_ORGAN = 65535
+# No cyan, which is the colour of the supervoxels' outline.
+_PALETTE = ["#e6550d", "#4c72ff", "#31a354", "#d63fb4", "#f2c500", "#8e5bd9"]
+READY_LISTS = {
+    "brain": ["left hemisphere", "right hemisphere", "cerebellum"],
+    "knee": ["patella", "femur", "tibia", "fibula"],
+}
+
+
+@dataclass(frozen=True)
+class Organ:
+    value: int
+    name: str
+    color: str
+    visible: bool = True
+    locked: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.value, int) or self.value < 1:
+            raise ValueError(f"An organ's number must be 1 or more, not {self.value!r}.")
+        if not re.fullmatch("#[0-9a-fA-F]{6}", self.color):
+            raise ValueError(f"An organ's colour must be #rrggbb, not {self.color!r}.")
+        # A name stays on one line in every format.
+        name = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", self.name).split())
+        object.__setattr__(self, "name", name or f"organ {self.value}")
+
+    @classmethod
+    def numbered(cls, value: int, name: str = "") -> "Organ":
+        if 0 < value <= len(_PALETTE):
+            return cls(value, name, _PALETTE[value - 1])
+        shares = colorsys.hsv_to_rgb(value * 0.618034 % 1, 0.7, 0.95)
+        return cls(value, name, hex_color(*(round(255 * s) for s in shares)))
+
+    @property
+    def rgb(self) -> tuple[int, ...]:
+        return tuple(bytes.fromhex(self.color[1:]))
+
+
+def hex_color(*rgb: int) -> str:
+    return "#" + bytes(rgb).hex()

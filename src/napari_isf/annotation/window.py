@@ -1,0 +1,42 @@
+"""The part of a many-axis image that one run covers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .canvas import Box, box_at, corner, shape_of
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """One time point, or a region of it. *Local* means its spatial axes alone."""
+
+    box: Box  # One voxel thick along every axis that is not spatial.
+    space: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.local(shape_of(self.box))
+
+    def local(self, values: Any) -> tuple[Any, ...]:
+        return tuple(values[axis] for axis in self.space)
+
+    def to_local(self, voxel: Any) -> tuple[int, ...] | None:
+        offsets = np.subtract(voxel, corner(self.box))
+        inside = ((offsets >= 0) & (offsets < shape_of(self.box))).all()
+        return self.local(offsets.tolist()) if inside else None
+
+    def expand(self, array: np.ndarray) -> np.ndarray:
+        """Give a local array the other axes."""
+        others = tuple(a for a in range(len(self.box)) if a not in self.space)
+        return np.expand_dims(array, others)
+
+    def to_full(self, points: Any) -> np.ndarray:
+        full = np.tile(corner(self.box), (*np.shape(points)[:-1], 1))
+        full[..., self.space] += points
+        return full
+
+    def place(self, box: Box, array: np.ndarray) -> tuple[Box, np.ndarray]:
+        array = self.expand(array)
+        return box_at(self.to_full(corner(box)), array.shape), array

@@ -1,0 +1,50 @@
+"""The paper's application: finding the sky."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.settings import number
+from ..regions.graph import graph_of
+from ..regions.merging import sky_nodes
+
+THRESHOLD = 5.0
+
+
+def sky(
+    image: ArrayLike,
+    superpixels: ArrayLike,
+    threshold: float = THRESHOLD,
+    *,
+    channel_axis: int | None = -1,
+) -> np.ndarray:
+    """Find the sky in a photograph.
+
+    Neighbouring superpixels merge where their mean Lab colours are within
+    `threshold`. The largest region that touches the top row is the sky.
+
+    Parameters
+    ----------
+    image : array, shape (rows, columns, 3)
+    superpixels : array of int, shape (rows, columns)
+        The paper takes ``segment(image, method="mix-mean", alpha=0.08, ...)``.
+    threshold : float
+        Raise it if clouds are left out; lower it if the sky leaks into the land.
+    channel_axis : int or None
+        None for a grey image.
+
+    Returns
+    -------
+    mask : ndarray of bool, shape (rows, columns)
+
+    Examples
+    --------
+    >>> image = np.array([[90, 91], [91, 0], [0, 100]])
+    >>> sky(image, [[1, 2], [3, 4], [5, 6]], channel_axis=None).astype(int)
+    array([[1, 1],
+           [1, 0],
+           [0, 0]])
+    """
+    if np.ndim(superpixels) != 2:
+        raise ValueError("The sky rule needs a 2D photograph. Choose one image or slice.")
+    graph, labels = graph_of(image, superpixels, None, channel_axis, None)
+    return sky_nodes(graph, labels[0], number("threshold", threshold, 0))[labels]

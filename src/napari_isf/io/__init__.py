@@ -1,0 +1,1 @@
+"""Files. `reading.read` and `export.export` are the only ways in and out. Internal."""

@@ -1,0 +1,1 @@
+"""One module for each format. Errors are named and files replaced a level up."""

@@ -1,0 +1,182 @@
+"""How a shown array relates to its file's grid, and to physical space."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from nibabel.orientations import io_orientation
+
+from ..core.features import checked_spacing
+
+# The directions in which the shown axes run, as radiologists view each plane. All
+# three have one handedness, so that napari's 3D view is never a mirror image.
+_AXIAL, _CORONAL, _SAGITTAL = "IPL", "AIL", "LIP"
+_PATIENT_AXES = ("LR", "PA", "IS")
+OPPOSITE = {a: b for pair in _PATIENT_AXES for a, b in (pair, pair[::-1])}
+_THICK_SLICES = 1.5
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}
+_UNIT_NAMES = {
+    "nm": ("nanometer", "nanometre"),
+    "µm": ("um", "μm", "\\u00b5m", "micron", "micrometer", "micrometre"),
+    "mm": ("millimeter", "millimetre"),
+    "cm": ("centimeter", "centimetre"),
+    "inch": ("in", "inche"),
+    "m": ("meter", "metre"),
+}
+
+
+def known_unit(text: object) -> str | None:
+    name = str(text).strip().lower().removesuffix("s")
+    return next((u for u, names in _UNIT_NAMES.items() if name in (u, *names)), None)
+
+
+def conversion(unit: str | None, target: str | None) -> float:
+    """The factor from one unit to another; 1 if either is unknown."""
+    if unit is None or target is None or unit == target:
+        return 1.0
+    return _MILLIMETRES[unit] / _MILLIMETRES[target]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A *stored* array has the file's own grid, slowest axis first: (k, j, i)."""
+
+    spacing: tuple[float, ...]  # Along the shown axes.
+    unit: str | None = None
+    order: tuple[int, ...] = ()  # The stored axis behind each shown one.
+    flips: tuple[bool, ...] = ()  # Whether each shown axis runs against it.
+    affine: list[list[float]] | None = None  # From (i, j, k); to RAS with directions.
+    directions: str | None = None  # Towards which side of the patient each axis runs.
+    header: dict[str, Any] = field(default_factory=dict)  # To hand back to NIfTI.
+
+    def __post_init__(self) -> None:
+        ndim = len(self.spacing)
+        order = tuple(self.order) or tuple(range(ndim))
+        flips = tuple(self.flips) or (False,) * ndim
+        if sorted(order) != list(range(len(flips))) or len(flips) != ndim:
+            raise ValueError(f"{order} is no order of {ndim} axes")
+        object.__setattr__(self, "spacing", checked_spacing(self.spacing, ndim))
+        object.__setattr__(self, "order", order)
+        object.__setattr__(self, "flips", flips)
+
+    @classmethod
+    def of_patient(
+        cls, affine: np.ndarray, stored_shape: tuple[int, ...], unit: str | None
+    ) -> "Geometry":
+        """Upright, in the plane of thick slices if there are any, or else axial."""
+        sides = np.linalg.norm(affine[:3, :3], axis=0)
+        patient_axes, signs = io_orientation(affine).T.astype(int)
+        thickness = np.where(np.array(stored_shape[::-1]) == 1, np.inf, sides)
+        directions = _AXIAL
+        if thickness.max() > _THICK_SLICES * np.median(thickness):
+            directions = (_SAGITTAL, _CORONAL, _AXIAL)[patient_axes[thickness.argmax()]]
+        runs = [_PATIENT_AXES[a][int(s > 0)] for a, s in zip(patient_axes, signs, strict=True)]
+        columns = [runs.index(d if d in runs else OPPOSITE[d]) for d in directions]
+        return cls(
+            tuple(float(f"{side:.7g}") for side in sides[columns]),
+            unit,
+            tuple(2 - column for column in columns),
+            tuple(d not in runs for d in directions),
+            affine.tolist(),
+            directions,
+        )
+
+    @classmethod
+    def of_grid(cls, affine: np.ndarray, ndim: int, unit: str | None) -> "Geometry":
+        """A grid that has a place in space, but in no patient."""
+        sides = np.linalg.norm(affine[:3, :ndim], axis=0)[::-1]
+        spacing = tuple(float(f"{side:.7g}") for side in sides)
+        return cls(spacing, unit, affine=affine.tolist())
+
+    @property
+    def ndim(self) -> int:
+        return len(self.spacing)
+
+    @property
+    def stored_spacing(self) -> tuple[float, ...]:
+        return tuple(self.spacing[axis] for axis in np.argsort(self.order))
+
+    @property
+    def voxel_volume(self) -> float:
+        """Less than the product of the sides if the grid is sheared."""
+        sides = self.file_affine()[:3, : self.ndim]
+        return float(np.sqrt(np.linalg.det(sides.T @ sides)))
+
+    @property
+    def axis_labels(self) -> tuple[str, ...]:
+        if self.directions is None:
+            return ("z", "y", "x")[-self.ndim :]
+        return tuple(f"{OPPOSITE[d]}→{d}" for d in self.directions)
+
+    def to_shown(self, stored: Any, first: int = 0) -> Any:
+        """Rearrange the spatial axes, which begin at axis `first`."""
+        return self._flip(_permute(stored, self.order, first), first)
+
+    def to_stored(self, shown: Any, first: int = 0) -> Any:
+        return _permute(self._flip(shown, first), np.argsort(self.order), first)
+
+    def _flip(self, array: Any, first: int) -> Any:
+        if not any(self.flips):
+            return array
+        steps = [1] * first + [-1 if flip else 1 for flip in self.flips]
+        return array[tuple(slice(None, None, step) for step in steps)]
+
+    def file_affine(self) -> np.ndarray:
+        if self.affine is not None:
+            return np.array(self.affine, float)
+        return np.diag([*self.stored_spacing[::-1], 1.0, 1.0][:4])
+
+    def shown_affine(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The 4 x 4 map to space from shown indices; in 2D, the third is 0."""
+        return self.file_affine() @ self._to_file_indices(shape)
+
+    def _to_file_indices(self, shape: tuple[int, ...]) -> np.ndarray:
+        matrix = np.eye(4)
+        matrix[: self.ndim] = 0
+        for axis, (stored, flip) in enumerate(zip(self.order, self.flips, strict=True)):
+            row = self.ndim - 1 - stored
+            matrix[row, axis], matrix[row, 3] = (-1, shape[axis] - 1) if flip else (1, 0)
+        return matrix
+
+    def part(
+        self, shape: tuple[int, ...], start: Any, step: Any, new_shape: tuple[int, ...]
+    ) -> "Geometry":
+        """The geometry of the voxels at `start + step * index`."""
+        if shape == new_shape and not np.any(start) and np.all(np.equal(step, 1)):
+            return self
+        sampling = np.eye(4)
+        sampling[range(self.ndim), range(self.ndim)] = step
+        sampling[: self.ndim, 3] = start
+        back = np.linalg.inv(self._to_file_indices(new_shape))
+        affine = self.shown_affine(shape) @ sampling @ back
+        spacing = tuple(np.multiply(self.spacing, step).tolist())
+        return replace(self, spacing=spacing, affine=affine.tolist(), header={})
+
+    def with_spacing(self, spacing: tuple[float, ...], unit: str | None) -> "Geometry":
+        if np.allclose(spacing, self.spacing, rtol=1e-6, atol=0):
+            return replace(self, unit=unit)
+        changed = replace(self, spacing=spacing, unit=unit, header={})
+        if self.affine is None:
+            return changed
+        affine = self.file_affine()
+        ratios = np.divide(changed.stored_spacing, self.stored_spacing)
+        affine[:, : self.ndim] *= ratios[::-1]
+        return replace(changed, affine=affine.tolist())
+
+    def in_unit(self, unit: str | None) -> "Geometry":
+        factor = conversion(self.unit, unit)
+        if factor == 1:
+            return self
+        affine = np.diag([factor] * 3 + [1]) @ self.file_affine()
+        spacing = tuple(side * factor for side in self.spacing)
+        return replace(self, spacing=spacing, unit=unit, affine=affine.tolist(), header={})
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def _permute(array: Any, order: Any, first: int) -> Any:
+    axes = list(range(array.ndim))
+    axes[first : first + len(order)] = [first + int(axis) for axis in order]
+    return array if axes == sorted(axes) else array.transpose(axes)

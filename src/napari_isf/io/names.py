@@ -1,0 +1,31 @@
+"""File names."""
+
+import re
+from pathlib import Path
+
+_ENDING = re.compile(r"(\.(ome|seg))?\.[a-z]\w{1,4}(\.gz)?$", re.IGNORECASE)
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """The stem and the whole ending, such as .nii.gz or .ome.tif."""
+    name = path.name or path.resolve().name
+    match = _ENDING.search(name)
+    if match is None or not match.start() or (path.is_dir() and "zarr" not in match[0].lower()):
+        return name, ""
+    return name[: match.start()], match[0]
+
+
+def with_tag(path: Path, tag: str) -> Path:
+    """A name beside `path`. Whatever `tag` holds, it stays in the folder."""
+    stem, ending = split_name(path)
+    safe = re.sub(r"[^\w-]+", "_", tag).strip("_")[:40]
+    return path.with_name(f"{stem}_{safe}{ending}")
+
+
+def table_beside(path: Path) -> Path:
+    return path.with_name(f"{path.name}.labels.txt")
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    parts = re.findall(r"(\d+)|(\D+)", path.name.casefold())
+    return [(int(digits) if digits else -1, text) for digits, text in parts]

@@ -1,0 +1,88 @@
+"""The JSON record inside each export: its organs, its grid, and what made it."""
+
+import json
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ..annotation.organs import Organ
+from .errors import Refusal
+from .geometry import Geometry
+from .scan import Scan
+
+_FORMAT = "napari-isf labels"
+_VERSION = 1
+
+
+def stamp(kind: str, number: int) -> dict[str, Any]:
+    return {"format": kind, "version": number, "napari_isf": version("napari-isf")}
+
+
+def check_stamp(content: Any, kind: str, newest: int) -> None:
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise Refusal(f"it is not a file of {kind}. Choose another file.")
+    if int(content["version"]) > newest:
+        raise Refusal(
+            f"a newer napari-isf wrote it, in version {content['version']} of the "
+            f"format; this one reads up to version {newest}. Update napari-isf."
+        )
+
+
+def encode(scan: Scan) -> str:
+    """ASCII on one line, with nothing that XML or a NRRD header would escape."""
+    text = json.dumps(
+        stamp(_FORMAT, _VERSION)
+        | {
+            "axes": scan.axes,
+            "shape": scan.stored.shape,
+            "geometry": scan.geometry.to_json(),
+            "organs": [asdict(organ) for organ in scan.organs or ()],
+            "made_by": scan.made_by,
+        }
+    )
+    return text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
+
+
+def decode(text: str | None) -> dict[str, Any] | None:
+    if not text or _FORMAT not in text[:40]:
+        return None
+    record, _ = json.JSONDecoder().raw_decode(text)
+    check_stamp(record, _FORMAT, _VERSION)
+    return record
+
+
+def restore(scan: Scan, text: str | None) -> Scan:
+    """Add what a record knows to a scan read from the file's own header.
+
+    Another program may have changed the voxels' grid and kept the record. Then
+    the header is right.
+    """
+    record = decode(text)
+    if record is None or scan.data.dtype.kind not in "iu":
+        return scan
+    organs = tuple(Organ(**organ) for organ in record["organs"])
+    scan = replace(scan, organs=organs, made_by=record["made_by"])
+    geometry = Geometry(**record["geometry"])
+    stored, shape = scan.stored, tuple(record["shape"])
+    if [n for n in stored.shape if n > 1] != [n for n in shape if n > 1]:
+        return scan
+    if not _agree(scan.geometry, geometry):
+        return scan
+    return Scan.from_stored(
+        stored.reshape(shape), record["axes"], geometry, name=scan.name, organs=organs,
+        made_by=scan.made_by,
+    )
+
+
+def _agree(header: Geometry, recorded: Geometry) -> bool:
+    if header.affine is None and header.unit is None:
+        return True  # The format, or this export, has no calibration of its own.
+    found, expected = header.file_affine(), recorded.in_unit(header.unit).file_affine()
+    if header.affine is None:
+        count = min(header.ndim, recorded.ndim)
+        found, expected = (np.linalg.norm(m[:3, :count], axis=0) for m in (found, expected))
+    elif recorded.directions is None:
+        found, expected = np.abs(found), np.abs(expected)
+    return bool(np.allclose(found, expected, rtol=1e-4, atol=1e-5 * min(header.spacing)))

@@ -1,0 +1,129 @@
+"""An image or a label image, as every format reads and writes it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..annotation.organs import Organ
+from ..core import memory
+from .errors import Refusal
+from .geometry import Geometry
+
+AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
+_MAX_CHANNELS = 4  # Of an axis that the file does not name.
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    data: Any  # A numpy or dask array, upright.
+    axes: str  # Some of AXES, in that order.
+    geometry: Geometry
+    name: str = ""
+    notes: tuple[str, ...] = ()  # What had to be assumed.
+    channel_names: tuple[str, ...] = ()
+    organs: tuple[Organ, ...] | None = None  # None for an image.
+    made_by: dict[str, Any] = field(default_factory=dict)
+    coarser: tuple[Any, ...] = ()  # The further levels of a pyramid.
+
+    @classmethod
+    def from_stored(cls, data: Any, axes: str, geometry: Geometry, **rest: Any) -> "Scan":
+        """From an array on the file's grid, with its axes in any order."""
+        if len(axes) != data.ndim or len(set(axes)) != len(axes) or set(axes) - set(AXES):
+            raise Refusal(
+                f"the axes {axes} do not fit its shape {data.shape}. Name each axis "
+                "once, with T, C, Z, Y, X or S (for RGB)."
+            )
+        ordered = "".join(axis for axis in AXES if axis in axes)
+
+        def shown(array: Any) -> Any:
+            array = array.transpose([axes.index(axis) for axis in ordered])
+            array = geometry.to_shown(array, _first_spatial(ordered))
+            if not isinstance(array, np.ndarray):
+                return array
+            return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
+
+        rest["coarser"] = tuple(map(shown, rest.get("coarser", ())))
+        return cls(shown(data), ordered, geometry, **rest)
+
+    @property
+    def stored(self) -> Any:
+        return self.geometry.to_stored(self.data, _first_spatial(self.axes))
+
+    @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        first = _first_spatial(self.axes)
+        return self.data.shape[first : first + self.geometry.ndim]
+
+    def along(self, axis: str) -> list["Scan"]:
+        """Each channel or time point; or just this scan, if it has no such axis."""
+        if axis not in self.axes:
+            return [self]
+        before = (slice(None),) * self.axes.index(axis)
+        return [
+            replace(
+                self,
+                data=self.data[(*before, index)],
+                coarser=tuple(level[(*before, index)] for level in self.coarser),
+                axes=self.axes.replace(axis, ""),
+            )
+            for index in range(self.data.shape[len(before)])
+        ]
+
+    def noting(self, *notes: str) -> "Scan":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def _first_spatial(axes: str) -> int:
+    return sum(axis in axes for axis in "CT")
+
+
+def guess_axes(axes: str, shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]:
+    """Name the axes that a file leaves unnamed, and say so."""
+    named = list(axes)
+    unknown = [i for i, axis in enumerate(axes) if axis not in AXES]
+    if not unknown:
+        return axes, ()
+    shortest = min(unknown, key=lambda i: shape[i])
+    crowded = len(unknown) > 1 or "Z" in axes
+    if crowded and "C" not in axes and shape[shortest] <= _MAX_CHANNELS:
+        named[shortest] = "C"
+        unknown.remove(shortest)
+    free = [axis for axis in "ZTC" if axis not in named]
+    if len(unknown) > len(free):
+        raise Refusal(f"it has too many axes, {shape}. Save one position at a time.")
+    for index, axis in zip(reversed(unknown), free, strict=False):
+        named[index] = axis
+    guess = "".join(named)
+    return guess, (
+        f"The file does not name all axes of its shape {shape}; they are read as "
+        f"{guess}. To change that, use the widget's axes, or --axes.",
+    )
+
+
+def require_memory(shape: tuple[int, ...], itemsize: int) -> None:
+    """Turning an image upright takes one copy."""
+    if min(shape) < 1:
+        raise Refusal(f"its header claims the shape {shape}, which holds nothing.")
+    memory.require(
+        2 * math.prod(map(int, shape)) * itemsize,
+        f"its shape {tuple(map(int, shape))}",
+        "If the shape is right, convert it to OME-Zarr or TIFF, which are read lazily.",
+    )
+
+
+def no_size_note(axes: str) -> str:
+    return (
+        f"The file gives no voxel size along {axes}, so one was assumed. To change "
+        "it, use the widget's voxel size, or --spacing."
+    )
+
+
+def lazy(source: Any, axes: str) -> Any:
+    """A dask array over a file. Slices of it read only what they need."""
+    import dask.array  # Slow to import, and seldom used.
+
+    chunks = [{"Y": 2048, "X": 2048, "S": -1}.get(axis, 1 if axis in "CT" else 64) for axis in axes]
+    meta = np.empty((0,) * len(axes), source.dtype)
+    return dask.array.from_array(source, tuple(chunks), name=False, meta=meta)

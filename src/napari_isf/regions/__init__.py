@@ -1,0 +1,1 @@
+"""The graph of supervoxels: growing, merging, splitting and measuring. Internal."""

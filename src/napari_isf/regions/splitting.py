@@ -1,0 +1,44 @@
+"""Cutting one region into smaller ones, by ISF inside it."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..core.features import UNIT, Features
+from ..core.iteration import Run
+from ..core.lattice import Lattice
+from ..core.settings import Settings
+from ..core.workers import Workers
+
+PIECES = 4
+_EDGE_AT = 0.6  # Of the colours' spread: the first run's alpha missed this edge.
+
+
+def split_region(
+    features: Features,
+    box: tuple[slice, ...],
+    mask: np.ndarray,
+    points: np.ndarray | None = None,
+) -> np.ndarray:
+    """Pieces numbered from 1 in the box: a few, or one for each point given."""
+    whole = features.lattice
+    values = features.volume.reshape(*whole.image_shape, -1)[box]
+    lattice = Lattice(mask.shape, whole.image_spacing)
+    part = Features(
+        lattice,
+        np.zeros((lattice.padded_size, values.shape[-1]), np.int16),
+        mask.reshape(lattice.shape),
+        features.is_lab,
+    )
+    part.volume[...] = values.reshape(part.volume.shape)
+    spread = float(np.linalg.norm(values[mask].std(axis=0))) / UNIT
+    settings = Settings(
+        n_segments=min(PIECES, part.count),
+        alpha=1 / max(_EDGE_AT * spread, 1),
+        adjacency="faces" if _is_one_piece(mask) else "full",
+        seed_update=None if points is None else "none",
+    )
+    return Run(part, settings, Workers(), points).labels()
+
+
+def _is_one_piece(mask: np.ndarray) -> bool:
+    return ndimage.label(mask)[1] == 1
