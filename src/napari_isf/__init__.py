@@ -3,7 +3,10 @@
 The names here and in `napari_isf.evaluation` are the whole public API.
 """
 
+from .blocks.api import segment_blocks
 from .core.api import iterate, segment
 from .core.iteration import Step
+from .regions.growing import grow
+from .regions.hierarchy import hierarchy
 
-__all__ = ["Step", "iterate", "segment"]
+__all__ = ["Step", "grow", "hierarchy", "iterate", "segment", "segment_blocks"]

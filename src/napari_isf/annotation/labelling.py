@@ -74,10 +74,16 @@ class Labelling:
         self._commit(box, mask, before.copy(), np.where(allowed, after, before))
         self.set_organs(self._with_all_named())
 
-    def is_open(self, values: Any) -> Any:
+    @property
+    def closed(self) -> list[int]:
         """What is hidden is as safe as what is locked: nobody would see it go."""
-        closed = [o.value for o in self.organs.values() if o.locked or not o.visible]
-        return np.isin(values, closed, invert=True) if closed else np.True_
+        return [o.value for o in self.organs.values() if o.locked or not o.visible]
+
+    def is_open(self, values: Any) -> Any:
+        open_: Any = np.True_
+        for value in self.closed:  # Far quicker than np.isin, for the few there are.
+            open_ = open_ & (values != value)
+        return open_
 
     def add_organ(self, name: str = "") -> Organ:
         value = next(v for v in range(1, MAX_ORGAN + 1) if v not in self.organs)

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,14 @@ _ROUNDING = 0.4871
 _BAND_VOXELS = 80_000
 
 Range = tuple[float, float]
+
+
+class Scaling(NamedTuple):
+    """How pixel values become features. Parts of one image must share it."""
+
+    ranges: tuple[Range, ...]  # For each channel; for sRGB, black and white.
+    clips: bool
+    is_lab: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,20 @@ class Features:
     def colors_at(self, points: np.ndarray) -> np.ndarray:
         return self.values[self.lattice.flatten(points)].astype(np.float32)
 
+    def crop(self, box: tuple[slice, ...], mask: np.ndarray | None = None) -> "Features":
+        """The features in a box of the image, and under a mask of that box."""
+        shape = self.lattice.image_shape
+        values = self.volume.reshape(*shape, -1)[box]
+        lattice = Lattice(values.shape[:-1], self.lattice.image_spacing)
+        if self.inside is not None:
+            inside = self.inside.reshape(shape)[box]
+            mask = inside if mask is None else inside & mask
+        padded = np.zeros((lattice.padded_size, values.shape[-1]), np.int16)
+        lattice.interior(padded)[...] = values.reshape(*lattice.shape, -1)
+        if mask is not None:
+            mask = np.ascontiguousarray(mask).reshape(lattice.shape)
+        return Features(lattice, padded, mask, self.is_lab)
+
 
 def prepare(
     image: ArrayLike,
@@ -60,6 +83,7 @@ def prepare(
     intensity_range: Range | None = None,
     convert2lab: bool | None = None,
     sigma: float = 0,
+    scaling: Scaling | None = None,
 ) -> Features:
     """Check an image and compute its features. See `segment` for the arguments."""
     pixels = _channels_last(image, channel_axis)
@@ -67,24 +91,16 @@ def prepare(
     lattice = Lattice(shape, checked_spacing(spacing, len(shape)))
     pixels = pixels.reshape(*lattice.shape, -1)
     inside = _inside(pixels, mask, lattice)
-    window = checked_range(intensity_range)
-    rgb_range = _rgb_range(pixels, inside, window, convert2lab)
+    ranges, clips, is_lab = scaling or _scaling(pixels, inside, intensity_range, convert2lab)
+    values = np.zeros((lattice.padded_size, 3 if is_lab else len(ranges)), np.int16)
+    features = Features(lattice, values, inside, is_lab)
 
-    channels = 3 if rgb_range else pixels.shape[-1]
-    values = np.zeros((lattice.padded_size, channels), np.int16)
-    features = Features(lattice, values, inside, is_lab=rgb_range is not None)
-    volume = features.volume
-    if rgb_range:
-
-        def convert(band: tuple[slice, ...]) -> None:
-            volume[band] = to_lab(pixels[band][..., :3], *rgb_range, UNIT)
-    else:
-        ranges = np.array(
-            [window or default_range(pixels[..., c], inside) for c in range(channels)]
+    def convert(band: tuple[slice, ...]) -> None:
+        features.volume[band] = (
+            to_lab(pixels[band][..., :3], *ranges[0], UNIT)
+            if is_lab
+            else _scale_grey(pixels[band], np.array(ranges), clips)
         )
-
-        def convert(band: tuple[slice, ...]) -> None:
-            volume[band] = _scale_grey(pixels[band], ranges, clip=window is not None)
 
     workers.map(convert, bands(lattice.shape))
     if sigma > 0:
@@ -187,6 +203,28 @@ def _inside(
                 "Every voxel to segment is NaN or infinite. Check the image and mask."
             )
     return None if inside is None or inside.all() else inside
+
+
+def scaling_of(
+    sample: np.ndarray, intensity_range: Range | None, convert2lab: bool | None
+) -> Scaling:
+    """The scaling for a whole image, from a sample of shape (z, y, x, channels)."""
+    inside = _inside(sample, None, Lattice(sample.shape[:-1], (1, 1, 1)))
+    return _scaling(sample, inside, intensity_range, convert2lab)
+
+
+def _scaling(
+    pixels: np.ndarray,
+    inside: np.ndarray | None,
+    intensity_range: Range | None,
+    convert2lab: bool | None,
+) -> Scaling:
+    window = checked_range(intensity_range)
+    if rgb_range := _rgb_range(pixels, inside, window, convert2lab):
+        return Scaling((rgb_range,), clips=True, is_lab=True)
+    channels = np.moveaxis(pixels, -1, 0)
+    ranges = tuple(window or default_range(channel, inside) for channel in channels)
+    return Scaling(ranges, clips=window is not None, is_lab=False)
 
 
 def _rgb_range(

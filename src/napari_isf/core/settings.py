@@ -1,6 +1,7 @@
 """The parameters of a run that do not depend on the image, checked."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -88,6 +89,21 @@ class Settings:
 
 def default_alpha(ndim: int) -> float:
     return 0.1 if ndim == 3 else 0.5
+
+
+def usual_count(shape: Sequence[int]) -> int:
+    """A count that suits labelling, and leaves small images room."""
+    solid = sum(n > 1 for n in shape) == 3
+    most, least_size = (5000, 200) if solid else (1000, 50)
+    return max(1, min(most, math.prod(shape) // least_size))
+
+
+def count_for_size(size: Any, shape: Sequence[int], spacing: Sequence[float]) -> int:
+    """How many supervoxels of this side fill an image."""
+    if number("size", size, 0) == 0:
+        raise ValueError("size must be more than 0.")
+    across = (min(n, max(1, n * side / size)) for n, side in zip(shape, spacing, strict=True))
+    return round(math.prod(across))
 
 
 def whole_number(name: str, value: Any) -> int:

@@ -1,13 +1,19 @@
 """The paper's application: finding the sky."""
 
+from dataclasses import asdict
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.settings import number
+from ..annotation.organs import Organ
+from ..core.api import segment
+from ..core.settings import Settings, number
 from ..regions.graph import graph_of
 from ..regions.merging import sky_nodes
 
 THRESHOLD = 5.0
+SETTINGS = Settings(500, "mix-mean", alpha=0.08)  # The paper's method and alpha.
+SKY = Organ(1, "sky", "#e6550d")
 
 
 def sky(
@@ -48,3 +54,8 @@ def sky(
         raise ValueError("The sky rule needs a 2D photograph. Choose one image or slice.")
     graph, labels = graph_of(image, superpixels, None, channel_axis, None)
     return sky_nodes(graph, labels[0], number("threshold", threshold, 0))[labels]
+
+
+def find_sky(pixels: np.ndarray, settings: Settings, threshold: float) -> np.ndarray:
+    """From a photograph with its channels last."""
+    return sky(pixels, segment(pixels, channel_axis=-1, **asdict(settings)), threshold)

@@ -9,7 +9,7 @@ import numpy as np
 from ..annotation.organs import Organ
 from ..core import memory
 from .errors import Refusal
-from .geometry import Geometry
+from .geometry import OPPOSITE, Geometry
 
 AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
 _MAX_CHANNELS = 4  # Of an axis that the file does not name.
@@ -26,6 +26,7 @@ class Scan:
     organs: tuple[Organ, ...] | None = None  # None for an image.
     made_by: dict[str, Any] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()  # The further levels of a pyramid.
+    file_axes: str = ""  # Their order in the file, if that differs.
 
     @classmethod
     def from_stored(cls, data: Any, axes: str, geometry: Geometry, **rest: Any) -> "Scan":
@@ -45,11 +46,15 @@ class Scan:
             return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
 
         rest["coarser"] = tuple(map(shown, rest.get("coarser", ())))
-        return cls(shown(data), ordered, geometry, **rest)
+        return cls(shown(data), ordered, geometry, file_axes=axes, **rest)
 
     @property
     def stored(self) -> Any:
         return self.geometry.to_stored(self.data, _first_spatial(self.axes))
+
+    @property
+    def stored_axes(self) -> str:
+        return self.file_axes if set(self.file_axes) == set(self.axes) else self.axes
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:
@@ -70,6 +75,42 @@ class Scan:
             )
             for index in range(self.data.shape[len(before)])
         ]
+
+    def pixels(self, stored: bool = False) -> Any:
+        """One time point, with a last axis for its channels or colours."""
+        data = self.stored if stored else self.data
+        if "C" not in self.axes:
+            return data if "S" in self.axes else data[..., np.newaxis]
+        if "S" in self.axes:
+            raise ValueError("This image has several RGB channels. Choose one (--channel).")
+        return np.moveaxis(data, 0, -1)
+
+    def as_labels(self) -> "Scan":
+        """In labels that were saved as colours, each colour is a label; black is 0."""
+        if "S" not in self.axes:
+            return self
+        colors = np.asarray(self.data[..., :3], np.int64)
+        return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
+
+    def on_grid_of(self, image: "Scan") -> np.ndarray:
+        """These labels as `image` is shown. Without a patient, go by the files' grids."""
+        data = self.as_labels()
+        own, other = self.geometry, image.geometry
+        labels = np.asarray(data.data)
+        if own.directions and other.directions:
+            sides = [{d, OPPOSITE[d]} for d in own.directions]
+            order = tuple(sides.index({d, OPPOSITE[d]}) for d in other.directions)
+            flips = tuple(d not in own.directions for d in other.directions)
+            labels = replace(own, order=order, flips=flips).to_shown(labels, _first_spatial(data.axes))
+        elif own.ndim == other.ndim:
+            labels = other.to_shown(np.asarray(data.stored), _first_spatial(data.axes))
+        shape = image.spatial_shape
+        if [n for n in labels.shape if n > 1] != [n for n in shape if n > 1]:
+            raise ValueError(
+                f"{self.name} has shape {labels.shape} but {image.name} has {shape}. "
+                "Both must lie on one grid."
+            )
+        return labels.reshape(shape)
 
     def noting(self, *notes: str) -> "Scan":
         return replace(self, notes=(*self.notes, *notes))

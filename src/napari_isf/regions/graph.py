@@ -36,6 +36,31 @@ class Graph:
         one, other = self.colors[self.edges.T]
         return np.linalg.norm(one - other, axis=1)
 
+    def contracted(self, table: np.ndarray) -> "Graph":
+        """The graph of the regions that `table` groups the nodes into."""
+        count = int(table.max()) + 1
+        sizes = np.bincount(table, self.sizes, count)
+        boxes = np.zeros((count, 2, 3), np.int64)
+        boxes[:, 0] = self.boxes.max()
+        np.minimum.at(boxes[:, 0], table, self.boxes[:, 0])
+        np.maximum.at(boxes[:, 1], table, self.boxes[:, 1])
+        ends = np.sort(table[self.edges], axis=1)
+        kept = ends[:, 0] != ends[:, 1]
+        edges, edge = np.unique(ends[kept], axis=0, return_inverse=True)
+        areas = np.bincount(edge, self.areas[kept])
+
+        def by_node(values: np.ndarray) -> np.ndarray:
+            sums = [np.bincount(table, column * self.sizes, count) for column in values.T]
+            return np.transpose(sums / np.maximum(sizes, 1))
+
+        def by_edge(values: np.ndarray) -> np.ndarray:
+            return np.bincount(edge, (values * self.areas)[kept]) / areas
+
+        return Graph(
+            sizes, by_node(self.colors), by_node(self.centres), boxes, edges, areas,
+            by_edge(self.steps), by_edge(self.levels), self.ndim,
+        )
+
     def matrix(self, weights: np.ndarray) -> sparse.csr_array:
         ends = np.hstack([self.edges.T, self.edges.T[::-1]]).astype(np.int32)
         shape = (self.sizes.size,) * 2

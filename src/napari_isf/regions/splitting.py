@@ -5,7 +5,6 @@ from scipy import ndimage
 
 from ..core.features import UNIT, Features
 from ..core.iteration import Run
-from ..core.lattice import Lattice
 from ..core.settings import Settings
 from ..core.workers import Workers
 
@@ -20,17 +19,8 @@ def split_region(
     points: np.ndarray | None = None,
 ) -> np.ndarray:
     """Pieces numbered from 1 in the box: a few, or one for each point given."""
-    whole = features.lattice
-    values = features.volume.reshape(*whole.image_shape, -1)[box]
-    lattice = Lattice(mask.shape, whole.image_spacing)
-    part = Features(
-        lattice,
-        np.zeros((lattice.padded_size, values.shape[-1]), np.int16),
-        mask.reshape(lattice.shape),
-        features.is_lab,
-    )
-    part.volume[...] = values.reshape(part.volume.shape)
-    spread = float(np.linalg.norm(values[mask].std(axis=0))) / UNIT
+    part = features.crop(box, mask)
+    spread = float(np.linalg.norm(part.volume[part.inside].std(axis=0))) / UNIT
     settings = Settings(
         n_segments=min(PIECES, part.count),
         alpha=1 / max(_EDGE_AT * spread, 1),

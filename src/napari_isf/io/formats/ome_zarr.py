@@ -127,8 +127,10 @@ def level_factors(shape: tuple[int, ...], spacing: tuple[float, ...]) -> list[np
     return levels
 
 
-def describe_labels(group: Any, scan: Scan, factors: list[np.ndarray]) -> None:
-    """Make a group whose arrays 0, 1, ... hold `scan` into a label image."""
+def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
+    """Make a folder whose arrays 0, 1, ... hold `scan` into a label image."""
+    import zarr  # Slow to import, and seldom used.
+
     geometry = scan.geometry
     time = [{"name": "t", "type": "time"}] * ("T" in scan.axes)
     unit = {"unit": _UNITS[geometry.unit]} if geometry.unit else {}
@@ -151,4 +153,5 @@ def describe_labels(group: Any, scan: Scan, factors: list[np.ndarray]) -> None:
         label["properties"] = [{"label-value": o.value, "name": o.name} for o in scan.organs]
     pyramid = {"name": "labels", "axes": time + space, "datasets": datasets, "type": "nearest"}
     ome = {"version": "0.5", "multiscales": [pyramid], "image-label": label}
+    group = zarr.open_group(path, mode="a")
     group.update_attributes({"ome": ome, _RECORD: record.encode(scan)})

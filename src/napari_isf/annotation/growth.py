@@ -1,0 +1,56 @@
+"""The preview that marks grow into."""
+
+import numpy as np
+
+from .labelling import BACKGROUND, Labelling
+from .supervoxels import Supervoxels
+
+
+class Growth:
+    def __init__(self, supervoxels: Supervoxels) -> None:
+        self.supervoxels = supervoxels
+        self.preview = np.zeros(supervoxels.fine.shape, np.uint16)
+        self._classes = np.zeros(1, np.uint16)
+
+    def solve(self, labelling: Labelling) -> np.ndarray:
+        """Each supervoxel's organ. Slow the first time, so call it off the GUI thread."""
+        supervoxels = self.supervoxels
+        marks = {}
+        for voxel, value in labelling.marks.items():
+            local = supervoxels.window.to_local(voxel)
+            if local is not None and supervoxels.fine[local]:
+                marks[int(supervoxels.fine[local])] = value
+        if not any(marks.values()):
+            raise ValueError("Click inside an organ, and Shift-click on the background.")
+        if len(set(marks.values())) < 2:
+            raise ValueError("Now Shift-click on the background, to say where it ends.")
+        classes = supervoxels.analyse().grower.classes(marks).astype(np.uint16)
+        classes[self._finished(labelling) | ~labelling.is_open(classes)] = BACKGROUND
+        return classes
+
+    def _finished(self, labelling: Labelling) -> np.ndarray:
+        """Which supervoxels lie mostly in locked or hidden organs."""
+        sizes = self.supervoxels.analyse().graph.sizes
+        if not labelling.closed:
+            return np.zeros(sizes.size, bool)
+        closed = ~labelling.is_open(labelling.canvas.array[self.supervoxels.window.box])
+        fine = self.supervoxels.fine
+        return 2 * np.bincount(fine[closed.reshape(fine.shape)], minlength=sizes.size) > sizes
+
+    def show(self, classes: np.ndarray) -> None:
+        changed = np.flatnonzero(classes != self._classes)
+        self.supervoxels.analyse().fill(self.preview, changed, classes)
+        self._classes = classes
+
+    def accept(self, labelling: Labelling) -> None:
+        """Turn the preview into organs and spend its marks, as one step."""
+        if not self._classes.any():
+            raise ValueError("There is no preview yet. Mark an organ and the background.")
+        window = self.supervoxels.window
+        region = self.supervoxels.analyse().region_of(self._classes > 0)
+        box, mask = window.place(*region)
+        with labelling.history.step():
+            labelling.paint(box, mask, window.expand(self.preview[region.box]))
+            labelling.set_marks(
+                {at: v for at, v in labelling.marks.items() if window.to_local(at) is None}
+            )

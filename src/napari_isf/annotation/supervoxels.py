@@ -1,0 +1,174 @@
+"""The supervoxels that are shown, and which voxels a click on them takes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import label as connected_pieces
+
+from ..core.compiled import kernel
+from ..core.features import Features
+from ..core.settings import Settings
+from ..core.workers import Workers
+from ..regions.graph import Graph, build_graph
+from ..regions.growing import Grower
+from ..regions.hierarchy import MergeTree, relabel
+from ..regions.merging import similar
+from ..regions.splitting import split_region
+from .canvas import Box, box_at, corner
+from .window import Window
+
+Voxel = tuple[int, ...]
+_FIRST_REACH = 16
+
+
+class Region(NamedTuple):
+    box: Box
+    mask: np.ndarray
+
+    def in_plane(self, axis: int, index: int) -> "Region":
+        start = index - self.box[axis].start
+        box = (*self.box[:axis], slice(index, index + 1), *self.box[axis + 1 :])
+        return Region(box, self.mask.take([start], axis))
+
+
+@kernel
+def _fill(
+    labels: np.ndarray, boxes: np.ndarray, nodes: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> None:
+    for node in nodes:
+        low, high, value = boxes[node, 0], boxes[node, 1], values[node]
+        for z in range(low[0], high[0]):
+            for y in range(low[1], high[1]):
+                row, target = labels[z, y, low[2] : high[2]], out[z, y, low[2] : high[2]]
+                for x in range(row.size):
+                    target[x] = value if row[x] == node else target[x]
+
+
+class Analysis:
+    """What takes a pass over the volume. It is made off the GUI thread."""
+
+    def __init__(self, features: Features, labels: np.ndarray) -> None:
+        self._lattice, self._labels = features.lattice, labels
+        self.graph: Graph = build_graph(features, labels, Workers())
+        self.tree = MergeTree(self.graph)
+        # The GUI thread calls these two, and must not be the one to compile them.
+        none = np.zeros(self.graph.sizes.size, np.uint16)
+        self.fill(np.empty_like(labels, np.uint16), np.zeros(0, int), none)
+        relabel(labels.ravel()[:1], none.astype(labels.dtype))
+
+    @cached_property
+    def grower(self) -> Grower:
+        return Grower(self.graph)
+
+    def fill(self, out: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> None:
+        """Write some supervoxels' values, at the cost of those supervoxels alone."""
+        shape = self._lattice.shape
+        _fill(self._labels.reshape(shape), self.graph.boxes, nodes, values, out.reshape(shape))
+
+    def region_of(self, members: np.ndarray) -> Region:
+        boxes = self.graph.boxes[members]
+        ends = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0) - 1])
+        first, last = self._lattice.to_image(ends)
+        box = box_at(first, last - first + 1)
+        table = members.astype(self._labels.dtype)
+        return Region(box, relabel(self._labels[box], table) > 0)
+
+
+@dataclass(eq=False)
+class Supervoxels:
+    fine: np.ndarray  # As the run, and any splits, left them.
+    shown: np.ndarray  # Those, or a coarser cut.
+    count: int  # Of the regions shown.
+    window: Window
+    settings: Settings
+    features: Features | None  # None while saved work lacks its image.
+    seeds: np.ndarray | None = None
+    is_preview: bool = False
+    analysis: Analysis | None = None
+
+    def analyse(self) -> Analysis:
+        if self.features is None:
+            raise ValueError("This needs the image. Use Locate image, in step 3.")
+        if self.analysis is None:
+            self.analysis = Analysis(self.features, self.fine)
+        return self.analysis
+
+    def cut(self, count: int) -> "Supervoxels":
+        tree = self.analyse().tree
+        count = min(max(count, tree.fewest), tree.most)
+        if count == tree.most:
+            return replace(self, shown=self.fine, count=count)
+        table = tree.table(count).astype(self.fine.dtype)
+        return replace(self, shown=relabel(self.fine, table), count=count)
+
+    def region_at(self, voxel: Voxel) -> Region | None:
+        """A region is connected, so a box that it does not touch holds all of it."""
+        value, shape = self.shown[voxel], np.array(self.shown.shape)
+        if not value:
+            return None
+        low = np.maximum(np.subtract(voxel, _FIRST_REACH), 0)
+        high = np.minimum(np.add(voxel, _FIRST_REACH), shape)
+        while True:
+            mask = self.shown[box_at(low, high - low)] == value
+            first, last = _extent(mask)
+            before = (first == 0) & (low > 0)
+            after = (last == high - low) & (high < shape)
+            if not (before.any() or after.any()):
+                return Region(box_at(low + first, last - first), mask[box_at(first, last - first)])
+            low, high = (
+                np.maximum(low - before * (high - low), 0),
+                np.minimum(high + after * (high - low), shape),
+            )
+
+    def scaled_region_at(self, voxel: Voxel, doublings: int) -> Region | None:
+        """The voxel's region in a cut whose regions are that much larger."""
+        if not (doublings and self.fine[voxel]):
+            return self.region_at(voxel)
+        analysis = self.analyse()
+        count = round(self.count / 2**doublings)
+        table = analysis.tree.table(min(max(count, analysis.tree.fewest), analysis.tree.most))
+        return analysis.region_of(table == table[self.fine[voxel]])
+
+    def similar_at(self, voxel: Voxel, tolerance: float) -> Region | None:
+        if not self.fine[voxel]:
+            return None
+        analysis = self.analyse()
+        return analysis.region_of(similar(analysis.graph, self.fine[voxel], tolerance))
+
+    def split(self, *voxels: Voxel) -> "Supervoxels":
+        """Cut the region at one voxel into a few, or that at two voxels between them."""
+        region = self.region_at(voxels[0])
+        if self.features is None:
+            raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
+        if region is None or np.count_nonzero(region.mask) < 2:
+            raise ValueError("There is nothing to split here. Click inside a supervoxel.")
+        if len({self.shown[voxel] for voxel in voxels}) > 1 or len(set(voxels)) < len(voxels):
+            raise ValueError("Click two different points inside one supervoxel.")
+        points = np.subtract(voxels, corner(region.box)) if len(voxels) > 1 else None
+        pieces = split_region(self.features, *region, points)
+        shown = _subdivided(self.shown, region.box, pieces)
+        fine = shown if self.shown is self.fine else _subdivided(self.fine, region.box, pieces)
+        count = self.count + int(pieces.max()) - 1
+        return replace(self, fine=fine, shown=shown, count=count, seeds=None, analysis=None)
+
+
+def _extent(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    (box,) = ndimage.find_objects(mask.view(np.uint8))
+    return np.array([(span.start, span.stop) for span in box]).T
+
+
+def _subdivided(labels: np.ndarray, box: Box, pieces: np.ndarray) -> np.ndarray:
+    """Give each connected part of a label and a piece a number, with no gaps."""
+    old, inside = labels[box], pieces > 0
+    parts: Any = connected_pieces(inside * (old.astype(int) * (pieces.max() + 1) + pieces))
+    parents = np.zeros(parts.max() + 1, int)
+    parents[parts[inside]] = old[inside]
+    heirs = np.unique(parents, return_index=True)[1]
+    others = np.setdiff1d(np.arange(parents.size), heirs)
+    parents[others] = int(labels.max()) + 1 + np.arange(others.size)
+    result = labels.astype(np.promote_types(labels.dtype, np.min_scalar_type(parents.max())))
+    result[box][inside] = parents[parts[inside]]
+    return result

@@ -1,0 +1,62 @@
+"""The output folder of a job: unfinished and resumable, or finished and whole."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+from ..io.atomic import text_writer, write_files
+from ..io.errors import FileError
+from ..io.formats.ome_zarr import UNFINISHED, is_store
+from ..io.record import stamp
+
+_VERSION = 1
+
+
+class Store:
+    """A finished store that is to be replaced stays until the new one is ready."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        self._target = self.path = path.resolve()
+        self._overwrite = overwrite
+        if not self.path.parent.is_dir():
+            raise FileError(f"Cannot write {path}: its folder does not exist. Create it first.")
+        if is_finished(self.path):
+            if not (self.path.is_dir() and is_store(self.path)):
+                raise FileError(f"{path} exists and is no Zarr store. Choose another name.")
+            if not overwrite:
+                raise FileError(
+                    f"{path} exists. Choose another name, or allow overwriting (--overwrite)."
+                )
+            self.path = self._target.with_name(f"{self._target.name}.unfinished")
+        self.scratch = self.path / UNFINISHED
+
+    def begin(self, job: dict[str, Any]) -> None:
+        """Keep earlier blocks only if the same job made them."""
+        text = json.dumps(stamp("napari-isf job", _VERSION) | job, indent=1)
+        description = self.scratch / "job.json"
+        if description.exists() and description.read_text() == text:
+            return
+        if description.exists() and not self._overwrite:
+            raise FileError(
+                f"{self.path} holds an unfinished job with another input, settings or "
+                "version. Repeat that job to resume it, or start anew with --overwrite."
+            )
+        if self.path.exists():
+            shutil.rmtree(self.path)
+        self.scratch.mkdir(parents=True)
+        write_files({description: text_writer(text)})
+
+    def finish(self) -> None:
+        # One rename ends the job, however long the deleting then takes.
+        shutil.rmtree(self.scratch.rename(self.path / ".spent"))
+        if self.path != self._target:
+            old = self._target.rename(self.path.with_suffix(".replaced"))
+            self.path.rename(self._target)
+            shutil.rmtree(old)
+
+
+def is_finished(path: Path) -> bool:
+    if not path.is_dir():
+        return path.exists()
+    return any(path.iterdir()) and not (path / UNFINISHED).exists()

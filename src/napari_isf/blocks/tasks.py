@@ -1,0 +1,113 @@
+"""The work done on one block. A task that runs twice writes the same thing twice."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..annotation.canvas import corner, shape_of
+from ..core.features import Scaling, prepare
+from ..core.iteration import Run
+from ..core.settings import Settings
+from ..core.workers import Workers
+from .claims import Claims
+from .layout import Index, contains, within
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A lazy image that dask does not look into.
+
+    In one graph, chunks would stay in memory until every window over them had run.
+    """
+
+    pixels: Any  # A dask array, with channels last.
+
+    def read(self, box: tuple[slice, ...]) -> np.ndarray:
+        return self.pixels[box].compute(scheduler="synchronous")
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    volume: Volume
+    claims: Claims
+    settings: Settings
+    spacing: tuple[float, ...]
+    scaling: Scaling
+
+    def __call__(self, index: Index) -> None:
+        """Segment what is left of a window, and claim the trees that reach its duty.
+
+        Trees are claimed whole, so each is connected and no border follows a face.
+        """
+        layout = self.claims.layout
+        window = layout.window(index)
+        pixels = self.volume.read(window)
+        free, seeds = self._inheritance(index)
+        if pixels.dtype.kind == "f":
+            free &= np.isfinite(pixels).all(axis=-1)
+        if not free.any():
+            self.claims.save(index, np.zeros(free.shape, np.uint8), seeds[:0])
+            return
+        seeds = seeds[free[tuple(seeds.T)]]
+        if not len(seeds):
+            seeds = np.array([np.unravel_index(free.argmax(), free.shape)])
+        workers = Workers(1)
+        features = prepare(
+            pixels, workers, spacing=self.spacing, channel_axis=-1,
+            sigma=self.settings.sigma, scaling=self.scaling,
+        )
+        features = replace(features, inside=free.reshape(features.lattice.shape))
+        run = Run(features, self.settings, workers, seeds)
+        labels = run.labels()
+        claimed = np.zeros(run.trees.total + 1, bool)
+        claimed[labels[within(layout.duty(index), window)]] = True
+        claimed[0] = False
+        # Seeds past the given ones only stood in for scraps at the window's edge.
+        given = slice(1, len(seeds) + 1)
+        left = features.lattice.to_image(run.trees.seeds[given][~claimed[given]])
+        numbers = (np.cumsum(claimed) * claimed).astype(np.uint32)
+        self.claims.save(index, numbers[labels], left + corner(window))
+
+    def _inheritance(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
+        """The voxels and the seeds that earlier blocks have left in the window."""
+        layout = self.claims.layout
+        window = layout.window(index)
+        free, seeds = np.ones(shape_of(window), bool), layout.seeds_in(window)
+        neighbours = layout.neighbours(index)
+        for earlier in neighbours[: neighbours.index(index)]:
+            for place, labels in self.claims.labels_in(earlier, window):
+                free[place] &= labels == 0
+            untouched = seeds[~contains(layout.window(earlier), seeds)]
+            seeds = np.vstack([untouched, self.claims.member(earlier, "seeds")])
+        return free, seeds[contains(window, seeds)] - corner(window)
+
+
+@dataclass(frozen=True, eq=False)
+class Assembler:
+    claims: Claims
+    offsets: np.ndarray  # For each block, the supervoxels of all blocks before it.
+    output: Any
+    time: tuple[int, ...]
+
+    def __call__(self, index: Index) -> None:
+        layout = self.claims.layout
+        core = layout.core(index)
+        block = np.zeros(shape_of(core), self.output.dtype)
+        for other in layout.neighbours(index):
+            offset = block.dtype.type(self.offsets[other])
+            for place, labels in self.claims.labels_in(other, core):
+                np.add(labels, offset, out=block[place], where=labels > 0, casting="unsafe")
+        self.output[(*self.time, *core)] = block
+
+
+@dataclass(frozen=True, eq=False)
+class Shrinker:
+    finer: Any
+    coarser: Any
+    factors: tuple[int, ...]
+
+    def __call__(self, index: Index) -> None:
+        box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.coarser.chunks, strict=True))
+        wide = tuple(slice(s.start * f, s.stop * f) for s, f in zip(box, self.factors, strict=True))
+        self.coarser[box] = self.finer[wide][tuple(slice(None, None, f) for f in self.factors)]

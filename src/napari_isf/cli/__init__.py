@@ -1,0 +1,31 @@
+"""The `napari-isf` command. Its flags are public; this package is not."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from . import evaluate, segment, sky, view
+
+_COMMANDS = {"segment": segment, "evaluate": evaluate, "sky": sky}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    name = words.pop(0) if words and words[0] in _COMMANDS else ""
+    command = _COMMANDS.get(name, view)
+    parser = _Parser(prog=f"napari-isf {name}".strip(), description=command.__doc__)
+    command.add_arguments(parser)
+    try:
+        return command.run(parser.parse_intermixed_args(words))
+    except (ValueError, MemoryError) as error:
+        print(f"napari-isf: {error or 'There is not enough memory.'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("napari-isf: Stopped. Run it again to go on.", file=sys.stderr)
+        return 130

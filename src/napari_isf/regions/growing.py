@@ -1,0 +1,144 @@
+"""Growing a few marks into whole organs, by kernel interpolation on the graph.
+
+Two supervoxels are alike to the degree that heat flows between them, plus a
+little for a like colour anywhere. Each class's score is the smoothest function in
+that sense which is 1 at its marks and 0 at the others. With the flow alone this is
+the random walker, whose scores are flat but for a spike at each mark; a second,
+short diffusion blunts the spikes. docs/labelling.md has the measurements.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..core.features import Range
+from .graph import Graph, checked_labels, graph_of
+from .hierarchy import MergeTree, relabel
+
+# Contrasts are on the features' scale of 0 to 100.
+_CONTRAST = 2.8  # The flow falls by e for each such step.
+_STEP_SHARE = 0.75  # Of the contrast across the face, against that between the means.
+_VALLEY = 2.7  # The same for a dark line between two supervoxels, as in a fissure.
+_LEAK = 3e-3  # What flows across even the strongest edge.
+_AREA_POWER = 0.7
+_LONG_LOSS, _SHORT_LOSS = 4e-4, 3.0  # The heat lost in each of the two diffusions.
+_COLOR_WEIGHT, _COLOR_WIDTH = 0.04, 50.0
+_MAX_NODES = 12_000  # A finer graph is merged first, as its factors grow quickly.
+_CACHED_MARKS = 512
+
+
+class Grower:
+    """Factorises once. After that, a new mark costs two triangular solves."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._present = graph.sizes > 0
+        self._groups = np.arange(graph.sizes.size)
+        if graph.sizes.size > _MAX_NODES:
+            tree = MergeTree(graph)
+            self._groups = tree.table(min(tree.most, max(_MAX_NODES, tree.fewest)))
+            graph = graph.contracted(self._groups)
+        self._colors = graph.colors
+        flow = graph.matrix(_conductances(graph))
+        degrees = flow.sum(axis=1)
+        self._masses = (degrees + 1e-3) ** 0.4
+        self._masses /= self._masses.mean()
+        self._long, self._short = (
+            _factorised(sparse.diags_array(degrees + loss * self._masses) - flow)
+            for loss in (_LONG_LOSS, _SHORT_LOSS)
+        )
+        self._columns: dict[int, np.ndarray] = {}
+
+    def classes(self, marks: Mapping[int, int]) -> np.ndarray:
+        """Each supervoxel's class, given those of the marked ones."""
+        grouped = {int(self._groups[node]): value for node, value in marks.items()}
+        nodes = sorted(grouped)
+        values, owners = np.unique([grouped[node] for node in nodes], return_inverse=True)
+        if len(self._columns) > _CACHED_MARKS:
+            self._columns = {n: c for n, c in self._columns.items() if n in grouped}
+        likeness = np.array([self._likeness(node) for node in nodes])
+        weights = np.linalg.solve(likeness[:, nodes].T, np.eye(values.size)[owners])
+        classes = values[(likeness.T @ weights).argmax(axis=1)][self._groups]
+        classes[list(marks)] = list(marks.values())
+        return classes * self._present
+
+    def _likeness(self, node: int) -> np.ndarray:
+        if node not in self._columns:
+            heat = np.zeros(self._masses.size)
+            heat[node] = _SHORT_LOSS
+            heat = self._long.solve(self._short.solve(heat) * self._masses)
+            squares = ((self._colors - self._colors[node]) ** 2).sum(axis=1)
+            self._columns[node] = heat + _COLOR_WEIGHT * np.exp(-squares / _COLOR_WIDTH**2)
+        return self._columns[node]
+
+
+def _conductances(graph: Graph) -> np.ndarray:
+    if not graph.edges.size:
+        return np.zeros(0)
+    contrast = _STEP_SHARE * graph.steps + (1 - _STEP_SHARE) * graph.contrasts
+    ends = graph.colors[graph.edges, 0]
+    valley = ((ends.min(axis=1) + ends.mean(axis=1)) / 2 - graph.levels).clip(0)
+    distance = np.linalg.norm(np.subtract(*graph.centres[graph.edges.T]), axis=1) + 1
+    passage = np.exp(-contrast / _CONTRAST - valley / _VALLEY) + _LEAK
+    weights = passage * (graph.areas / distance) ** _AREA_POWER
+    return weights / weights.mean()
+
+
+def _factorised(matrix: Any) -> Any:
+    return splu(
+        matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+
+
+def grow(
+    image: ArrayLike,
+    supervoxels: ArrayLike,
+    marks: ArrayLike,
+    *,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    intensity_range: Range | None = None,
+) -> np.ndarray:
+    """Spread marks on a few supervoxels over the whole image.
+
+    Parameters
+    ----------
+    image : array, shape ([planes,] rows, columns), with an optional channel axis
+    supervoxels : array of int, with the image's spatial shape
+        From `segment`; about 5000 suit a scan.
+    marks : array of int, with the image's spatial shape
+        A class where marked, and 0 elsewhere. The background is a class like any
+        other, so give it a number too. A supervoxel with marks of several classes
+        takes the one with the most voxels.
+    spacing, channel_axis, intensity_range
+        As for `segment`.
+
+    Returns
+    -------
+    organs : ndarray, with the shape and dtype of `marks`
+        Each voxel's class; 0 where `supervoxels` is 0. To mend a mistake, add a
+        mark deep inside it and grow again.
+
+    Examples
+    --------
+    >>> grow([[0, 1, 2, 50, 51]], [[1, 2, 3, 4, 5]], [[7, 0, 0, 0, 9]])
+    array([[7, 7, 7, 9, 9]])
+    """
+    graph, labels = graph_of(image, supervoxels, spacing, channel_axis, intensity_range)
+    marked = checked_labels("marks", marks, labels.shape)
+    where = np.nonzero(marked)
+    where = tuple(index[labels[where] > 0] for index in where)
+    if not where[0].size:
+        raise ValueError(
+            "No supervoxel is marked. Mark each organ and the background, each with a "
+            "number of its own from 1 up."
+        )
+    pairs, votes = np.unique(
+        np.array([labels[where], marked[where]], np.int64), axis=1, return_counts=True
+    )
+    winners = dict(pairs.T[np.argsort(votes, kind="stable")].tolist())
+    return relabel(labels, Grower(graph).classes(winners).astype(marked.dtype))

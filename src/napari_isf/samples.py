@@ -1,0 +1,70 @@
+"""Images to try the plugin on, none of which needs a download."""
+
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from .io.errors import missing_extra
+from .io.geometry import Geometry
+from .io.reading import read
+from .io.scan import Scan
+
+_ICBM152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
+_KNEE_SHAPE, _KNEE_SPACING = (64, 160, 128), (1.5, 0.8, 0.8)
+
+
+def brain() -> Scan:
+    """The ICBM152 2009a T1 template (Fonov et al., McConnell Brain Imaging Centre)."""
+    package = find_spec("nilearn")  # Its file is all we need, and it is slow to import.
+    if package is None or package.origin is None:
+        raise missing_extra("nilearn", "samples", "The brain sample")
+    (scan,) = read(Path(package.origin).parent / _ICBM152)
+    return replace(scan, name="brain", notes=())
+
+
+def knee() -> Scan:
+    return knee_with_patella()[0]
+
+
+def knee_with_patella() -> tuple[Scan, np.ndarray]:
+    """A synthetic CT of a knee in sagittal slices, in HU, and its true patella."""
+    across, down, back = (
+        (np.arange(n) + 0.5).reshape([-1 if a == axis else 1 for a in range(3)]) * side
+        for axis, (n, side) in enumerate(zip(_KNEE_SHAPE, _KNEE_SPACING, strict=True))
+    )
+
+    def ellipsoid(centre: tuple[float, ...], radii: tuple[float, ...]) -> np.ndarray:
+        axes = zip((across, down, back), centre, radii, strict=True)
+        return sum(((at - middle) / radius) ** 2 for at, middle, radius in axes) <= 1
+
+    patella = ellipsoid((40, 40, 21), (21, 22, 10))
+    femur = (
+        ellipsoid((48, 0, 60), (17, 70, 16))
+        | ellipsoid((33, 52, 63), (16, 21, 26))
+        | ellipsoid((63, 52, 63), (16, 21, 26))
+    )
+    tibia = ellipsoid((48, 90, 62), (33, 12, 25)) | ellipsoid((48, 135, 58), (17, 50, 16))
+    image = np.full(_KNEE_SHAPE, -1000.0)
+    image[ellipsoid((48, 60, 52), (52, 400, 50))] = -90
+    image[ellipsoid((48, 60, 56), (44, 400, 40))] = 45
+    image[femur | tibia] = 520
+    image[patella] = 700
+    image = ndimage.gaussian_filter(image, (0.3, 0.6, 0.6))
+    image += np.random.default_rng(0).normal(0, 18, _KNEE_SHAPE)
+    # Columns run to the back, rows to the feet, and slices to the left.
+    affine = np.array([[0, 0, -1.5, 48], [-0.8, 0, 0, 51], [0, -0.8, 0, 64], [0, 0, 0, 1]])
+    geometry = Geometry.of_patient(affine, _KNEE_SHAPE, "mm")
+    return Scan(image.round().astype(np.int16), "ZYX", geometry, "synthetic knee CT"), patella
+
+
+def photograph() -> Scan:
+    """The astronaut Eileen Collins (NASA, public domain), as scikit-image ships it."""
+    from skimage import data
+
+    return Scan(data.astronaut(), "YXS", Geometry((1, 1)), "astronaut")
+
+
+SAMPLES = {"brain": brain, "knee": knee, "photograph": photograph}
