@@ -36,7 +36,9 @@ def _opencv(superpixels: cv2.Algorithm) -> np.ndarray:
 def opencv_slic(case: Case, count: int) -> np.ndarray:
     lab = cv2.cvtColor(_windowed(case), cv2.COLOR_RGB2Lab)
     module = cv2.ximgproc
-    return _opencv(module.createSuperpixelSLIC(lab, module.SLIC, _side(case, count), 25))
+    return _opencv(
+        module.createSuperpixelSLIC(lab, module.SLIC, _side(case, count), 25)
+    )
 
 
 def opencv_lsc(case: Case, count: int) -> np.ndarray:

@@ -1,1 +1,65 @@
 name: napari-isf
+display_name: ISF supervoxels
+categories: [Segmentation, Annotation, IO]
+contributions:
+  commands:
+    - id: napari-isf.widget
+      title: Supervoxels
+      python_name: napari_isf.plugin.widget:SupervoxelWidget
+    - id: napari-isf.compare
+      title: Compare settings
+      python_name: napari_isf.plugin.compare:CompareWidget
+    - id: napari-isf.sky
+      title: Find the sky
+      python_name: napari_isf.plugin.sky:SkyWidget
+    - id: napari-isf.read
+      title: Open an image or labels
+      python_name: napari_isf.plugin.contributions.reader:get_reader
+    - id: napari-isf.write
+      title: Save labels
+      python_name: napari_isf.plugin.contributions.writer:write_labels
+    - id: napari-isf.sample_brain
+      title: Open the brain sample
+      python_name: napari_isf.plugin.contributions.reader:brain_sample
+    - id: napari-isf.sample_knee
+      title: Open the knee sample
+      python_name: napari_isf.plugin.contributions.reader:knee_sample
+    - id: napari-isf.sample_photograph
+      title: Open the photograph sample
+      python_name: napari_isf.plugin.contributions.reader:photograph_sample
+  widgets:
+    - command: napari-isf.widget
+      display_name: Supervoxels
+    - command: napari-isf.compare
+      display_name: Compare settings
+    - command: napari-isf.sky
+      display_name: Find the sky
+  menus:
+    napari/layers/segment:
+      - command: napari-isf.widget
+      - command: napari-isf.sky
+    napari/layers/measure:
+      - command: napari-isf.compare
+  readers:
+    - command: napari-isf.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.nii", "*.nii.gz", "*.mgz", "*.mgh",
+         "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+         "*.dcm", "*.ima", "*.zarr", "*.isf"]
+  writers:
+    - command: napari-isf.write
+      display_name: Labels with voxel size and names
+      layer_types: [labels]
+      filename_extensions:
+        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png]
+  sample_data:
+    - command: napari-isf.sample_brain
+      key: brain
+      display_name: Brain MR (ICBM152)
+    - command: napari-isf.sample_knee
+      key: knee
+      display_name: Knee CT (synthetic)
+    - command: napari-isf.sample_photograph
+      key: photograph
+      display_name: Photograph (astronaut)

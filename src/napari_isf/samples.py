@@ -40,24 +40,30 @@ def knee_with_patella() -> tuple[Scan, np.ndarray]:
         axes = zip((across, down, back), centre, radii, strict=True)
         return sum(((at - middle) / radius) ** 2 for at, middle, radius in axes) <= 1
 
-    patella = ellipsoid((40, 40, 21), (21, 22, 10))
+    patella = ellipsoid((37, 32, 23), (21, 21, 11))
     femur = (
-        ellipsoid((48, 0, 60), (17, 70, 16))
-        | ellipsoid((33, 52, 63), (16, 21, 26))
-        | ellipsoid((63, 52, 63), (16, 21, 26))
+        ellipsoid((45, 0, 66), (17, 70, 16))
+        | ellipsoid((30, 52, 66), (16, 21, 26))
+        | ellipsoid((60, 52, 66), (16, 21, 26))
     )
-    tibia = ellipsoid((48, 90, 62), (33, 12, 25)) | ellipsoid((48, 135, 58), (17, 50, 16))
+    tibia = ellipsoid((45, 90, 64), (33, 12, 25)) | ellipsoid(
+        (45, 135, 60), (17, 50, 16)
+    )
     image = np.full(_KNEE_SHAPE, -1000.0)
-    image[ellipsoid((48, 60, 52), (52, 400, 50))] = -90
-    image[ellipsoid((48, 60, 56), (44, 400, 40))] = 45
+    image[ellipsoid((45, 60, 52), (52, 400, 50))] = -90
+    image[ellipsoid((45, 60, 58), (44, 400, 40))] = 45
     image[femur | tibia] = 520
     image[patella] = 700
     image = ndimage.gaussian_filter(image, (0.3, 0.6, 0.6))
     image += np.random.default_rng(0).normal(0, 18, _KNEE_SHAPE)
     # Columns run to the back, rows to the feet, and slices to the left.
-    affine = np.array([[0, 0, -1.5, 48], [-0.8, 0, 0, 51], [0, -0.8, 0, 64], [0, 0, 0, 1]])
+    affine = np.array(
+        [[0, 0, -1.5, 48], [-0.8, 0, 0, 51], [0, -0.8, 0, 64], [0, 0, 0, 1]]
+    )
     geometry = Geometry.of_patient(affine, _KNEE_SHAPE, "mm")
-    return Scan(image.round().astype(np.int16), "ZYX", geometry, "synthetic knee CT"), patella
+    return Scan(
+        image.round().astype(np.int16), "ZYX", geometry, "synthetic knee CT"
+    ), patella
 
 
 def photograph() -> Scan:
@@ -68,3 +74,9 @@ def photograph() -> Scan:
 
 
 SAMPLES = {"brain": brain, "knee": knee, "photograph": photograph}
+_NAMES = {"brain": brain, "synthetic knee CT": knee, "astronaut": photograph}
+
+
+def sample_named(name: str) -> list[Scan]:
+    """The sample whose layer has this name, if there is one."""
+    return [_NAMES[name]()] if name in _NAMES else []

@@ -21,7 +21,9 @@ class Growth:
             if local is not None and supervoxels.fine[local]:
                 marks[int(supervoxels.fine[local])] = value
         if not any(marks.values()):
-            raise ValueError("Click inside an organ, and Shift-click on the background.")
+            raise ValueError(
+                "Click inside an organ, and Shift-click on the background."
+            )
         if len(set(marks.values())) < 2:
             raise ValueError("Now Shift-click on the background, to say where it ends.")
         classes = supervoxels.analyse().grower.classes(marks).astype(np.uint16)
@@ -35,7 +37,10 @@ class Growth:
             return np.zeros(sizes.size, bool)
         closed = ~labelling.is_open(labelling.canvas.array[self.supervoxels.window.box])
         fine = self.supervoxels.fine
-        return 2 * np.bincount(fine[closed.reshape(fine.shape)], minlength=sizes.size) > sizes
+        return (
+            2 * np.bincount(fine[closed.reshape(fine.shape)], minlength=sizes.size)
+            > sizes
+        )
 
     def show(self, classes: np.ndarray) -> None:
         changed = np.flatnonzero(classes != self._classes)
@@ -45,12 +50,18 @@ class Growth:
     def accept(self, labelling: Labelling) -> None:
         """Turn the preview into organs and spend its marks, as one step."""
         if not self._classes.any():
-            raise ValueError("There is no preview yet. Mark an organ and the background.")
+            raise ValueError(
+                "There is no preview yet. Mark an organ and the background."
+            )
         window = self.supervoxels.window
         region = self.supervoxels.analyse().region_of(self._classes > 0)
         box, mask = window.place(*region)
         with labelling.history.step():
             labelling.paint(box, mask, window.expand(self.preview[region.box]))
             labelling.set_marks(
-                {at: v for at, v in labelling.marks.items() if window.to_local(at) is None}
+                {
+                    at: v
+                    for at, v in labelling.marks.items()
+                    if window.to_local(at) is None
+                }
             )

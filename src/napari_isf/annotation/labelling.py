@@ -1,7 +1,8 @@
 """The user's work on one image: organs as voxels, their list, and marks."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from .canvas import Box, Canvas, shape_of
+from ..core.boxes import Box, shape_of, whole
+from .canvas import Canvas, boxes_in
 from .history import Change, History
 from .organs import MAX_ORGAN, Organ
 
@@ -36,7 +38,7 @@ class Labelling:
     @classmethod
     def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
         labelling = cls(tuple(labels.shape), organs)
-        for box in labelling.canvas.all_boxes():
+        for box in boxes_in(whole(labels.shape)):
             labelling.load(box, np.asarray(labels[box]))
         return labelling
 
@@ -47,7 +49,9 @@ class Labelling:
     def load(self, box: Box, block: np.ndarray) -> None:
         """Fill an empty box, outside the history."""
         if block.min() < 0 or block.max() > MAX_ORGAN:
-            raise ValueError(f"Organs' numbers run from 1 to {MAX_ORGAN}. Renumber the labels.")
+            raise ValueError(
+                f"Organs' numbers run from 1 to {MAX_ORGAN}. Renumber the labels."
+            )
         if block.any():
             values = block[block > 0]
             self.canvas.write(box, block > 0, values)
@@ -67,12 +71,17 @@ class Labelling:
             self._commit(box, mask, before[mask], after)
         return np.count_nonzero(mask) == np.count_nonzero(wanted)
 
-    def adopt_stroke(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:
-        """Take in an edit that napari's brush made, and mend what it may not change."""
-        before, after = (np.broadcast_to(v, np.count_nonzero(mask)) for v in (before, after))
-        allowed = self.is_open(before) & self.is_open(after)
-        self._commit(box, mask, before.copy(), np.where(allowed, after, before))
-        self.set_organs(self._with_all_named())
+    def adopt_strokes(self, strokes: list[tuple[Box, np.ndarray, Any, Any]]) -> None:
+        """Take in what napari's brush did: take it back, and paint it under our rules."""
+        for box, mask, before, _ in reversed(strokes):
+            self.canvas.write(box, mask, before)
+        with self.history.step(), self.voxels_changed.blocked():
+            for box, mask, _, after in strokes:
+                values = np.zeros(mask.shape, np.uint16)
+                values[mask] = after
+                self.paint(box, mask, values)
+            self.set_organs(self._with_all_named())
+        self.voxels_changed.emit()
 
     @property
     def closed(self) -> list[int]:
@@ -85,8 +94,24 @@ class Labelling:
             open_ = open_ & (values != value)
         return open_
 
-    def add_organ(self, name: str = "") -> Organ:
-        value = next(v for v in range(1, MAX_ORGAN + 1) if v not in self.organs)
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Announce many changes to voxels as one, so that they cost one redraw."""
+        with self.voxels_changed.paused(lambda first, _: first, ()):
+            yield
+
+    def undo(self) -> bool:
+        with self.at_once():
+            return self.history.undo()
+
+    def redo(self) -> bool:
+        with self.at_once():
+            return self.history.redo()
+
+    def add_organ(self, name: str = "", value: int | None = None) -> Organ:
+        value = value or next(
+            v for v in range(1, MAX_ORGAN + 1) if v not in self.organs
+        )
         organ = Organ.numbered(value, name)
         self.set_organs(self.organs | {value: organ})
         return organ
@@ -99,7 +124,9 @@ class Labelling:
                 {
                     value: organ
                     for value, organ in self.organs.items()
-                    if self.counts[value] or value in used or organ != Organ.numbered(value)
+                    if self.counts[value]
+                    or value in used
+                    or organ != Organ.numbered(value)
                 }
             )
             for name in names:
@@ -112,7 +139,7 @@ class Labelling:
     def delete_organ(self, value: int) -> None:
         if self.organs[value].locked:
             raise ValueError(f"{self.organs[value].name} is locked. Unlock it first.")
-        with self.history.step():
+        with self.history.step(), self.at_once():
             for box in self.canvas.written_boxes():
                 if (mask := self.canvas.array[box] == value).any():
                     self._commit(box, mask, value, BACKGROUND)
@@ -133,7 +160,9 @@ class Labelling:
 
         old = getattr(self, name)
         if new != old:
-            self.history.record(Change(partial(assign, old), partial(assign, new), 100 * len(new)))
+            self.history.record(
+                Change(partial(assign, old), partial(assign, new), 100 * len(new))
+            )
             assign(new)
 
     def _commit(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:

@@ -23,7 +23,9 @@ class Organ:
 
     def __post_init__(self) -> None:
         if not isinstance(self.value, int) or self.value < 1:
-            raise ValueError(f"An organ's number must be 1 or more, not {self.value!r}.")
+            raise ValueError(
+                f"An organ's number must be 1 or more, not {self.value!r}."
+            )
         if not re.fullmatch("#[0-9a-fA-F]{6}", self.color):
             raise ValueError(f"An organ's colour must be #rrggbb, not {self.color!r}.")
         # A name stays on one line in every format.

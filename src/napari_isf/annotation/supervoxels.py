@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
+from ..core.boxes import Box, box_at, corner
 from ..core.compiled import kernel
 from ..core.features import Features
 from ..core.settings import Settings
@@ -17,7 +18,6 @@ from ..regions.growing import Grower
 from ..regions.hierarchy import MergeTree, relabel
 from ..regions.merging import similar
 from ..regions.splitting import split_region
-from .canvas import Box, box_at, corner
 from .window import Window
 
 Voxel = tuple[int, ...]
@@ -33,16 +33,37 @@ class Region(NamedTuple):
         box = (*self.box[:axis], slice(index, index + 1), *self.box[axis + 1 :])
         return Region(box, self.mask.take([start], axis))
 
+    def padded(self, shape: tuple[int, ...]) -> "Region":
+        """With a rim of empty voxels, but never past the image or out of its plane."""
+        widths = [
+            (min(1, span.start), min(1, n - span.stop))
+            if span.stop - span.start > 1
+            else (0, 0)
+            for span, n in zip(self.box, shape, strict=True)
+        ]
+        box = tuple(
+            slice(s.start - a, s.stop + b)
+            for s, (a, b) in zip(self.box, widths, strict=True)
+        )
+        return Region(box, np.pad(self.mask, widths))
+
 
 @kernel
 def _fill(
-    labels: np.ndarray, boxes: np.ndarray, nodes: np.ndarray, values: np.ndarray, out: np.ndarray
+    labels: np.ndarray,
+    boxes: np.ndarray,
+    nodes: np.ndarray,
+    values: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for node in nodes:
         low, high, value = boxes[node, 0], boxes[node, 1], values[node]
         for z in range(low[0], high[0]):
             for y in range(low[1], high[1]):
-                row, target = labels[z, y, low[2] : high[2]], out[z, y, low[2] : high[2]]
+                row, target = (
+                    labels[z, y, low[2] : high[2]],
+                    out[z, y, low[2] : high[2]],
+                )
                 for x in range(row.size):
                     target[x] = value if row[x] == node else target[x]
 
@@ -66,7 +87,13 @@ class Analysis:
     def fill(self, out: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> None:
         """Write some supervoxels' values, at the cost of those supervoxels alone."""
         shape = self._lattice.shape
-        _fill(self._labels.reshape(shape), self.graph.boxes, nodes, values, out.reshape(shape))
+        _fill(
+            self._labels.reshape(shape),
+            self.graph.boxes,
+            nodes,
+            values,
+            out.reshape(shape),
+        )
 
     def region_of(self, members: np.ndarray) -> Region:
         boxes = self.graph.boxes[members]
@@ -98,39 +125,35 @@ class Supervoxels:
 
     def cut(self, count: int) -> "Supervoxels":
         tree = self.analyse().tree
-        count = min(max(count, tree.fewest), tree.most)
+        count = tree.nearest(count)
         if count == tree.most:
             return replace(self, shown=self.fine, count=count)
         table = tree.table(count).astype(self.fine.dtype)
         return replace(self, shown=relabel(self.fine, table), count=count)
 
-    def region_at(self, voxel: Voxel) -> Region | None:
-        """A region is connected, so a box that it does not touch holds all of it."""
-        value, shape = self.shown[voxel], np.array(self.shown.shape)
-        if not value:
-            return None
-        low = np.maximum(np.subtract(voxel, _FIRST_REACH), 0)
-        high = np.minimum(np.add(voxel, _FIRST_REACH), shape)
-        while True:
-            mask = self.shown[box_at(low, high - low)] == value
-            first, last = _extent(mask)
-            before = (first == 0) & (low > 0)
-            after = (last == high - low) & (high < shape)
-            if not (before.any() or after.any()):
-                return Region(box_at(low + first, last - first), mask[box_at(first, last - first)])
-            low, high = (
-                np.maximum(low - before * (high - low), 0),
-                np.minimum(high + after * (high - low), shape),
-            )
-
     def scaled_region_at(self, voxel: Voxel, doublings: int) -> Region | None:
         """The voxel's region in a cut whose regions are that much larger."""
         if not (doublings and self.fine[voxel]):
-            return self.region_at(voxel)
-        analysis = self.analyse()
-        count = round(self.count / 2**doublings)
-        table = analysis.tree.table(min(max(count, analysis.tree.fewest), analysis.tree.most))
-        return analysis.region_of(table == table[self.fine[voxel]])
+            return region_at(self.shown, voxel)
+        return self.analyse().region_of(self._members(voxel, doublings))
+
+    def next_size(self, voxel: Voxel, doublings: int, direction: int) -> int:
+        """The nearest doubling in one direction that changes the voxel's region."""
+        size = self._members(voxel, doublings).sum()
+        for trial in doublings + direction * np.arange(
+            1, self.analyse().tree.most.bit_length() + 1
+        ):
+            members = self._members(voxel, trial)
+            if members.sum() != size:
+                return (
+                    0 if members.sum() == self._members(voxel, 0).sum() else int(trial)
+                )
+        return doublings
+
+    def _members(self, voxel: Voxel, doublings: int) -> np.ndarray:
+        tree = self.analyse().tree
+        table = tree.table(tree.nearest(round(self.count / 2.0**doublings)))
+        return table == table[self.fine[voxel]]
 
     def similar_at(self, voxel: Voxel, tolerance: float) -> Region | None:
         if not self.fine[voxel]:
@@ -140,19 +163,51 @@ class Supervoxels:
 
     def split(self, *voxels: Voxel) -> "Supervoxels":
         """Cut the region at one voxel into a few, or that at two voxels between them."""
-        region = self.region_at(voxels[0])
+        region = region_at(self.shown, voxels[0])
         if self.features is None:
             raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
         if region is None or np.count_nonzero(region.mask) < 2:
-            raise ValueError("There is nothing to split here. Click inside a supervoxel.")
-        if len({self.shown[voxel] for voxel in voxels}) > 1 or len(set(voxels)) < len(voxels):
+            raise ValueError(
+                "There is nothing to split here. Click inside a supervoxel."
+            )
+        if len({self.shown[voxel] for voxel in voxels}) > 1 or len(set(voxels)) < len(
+            voxels
+        ):
             raise ValueError("Click two different points inside one supervoxel.")
         points = np.subtract(voxels, corner(region.box)) if len(voxels) > 1 else None
         pieces = split_region(self.features, *region, points)
         shown = _subdivided(self.shown, region.box, pieces)
-        fine = shown if self.shown is self.fine else _subdivided(self.fine, region.box, pieces)
+        fine = (
+            shown
+            if self.shown is self.fine
+            else _subdivided(self.fine, region.box, pieces)
+        )
         count = self.count + int(pieces.max()) - 1
-        return replace(self, fine=fine, shown=shown, count=count, seeds=None, analysis=None)
+        return replace(
+            self, fine=fine, shown=shown, count=count, seeds=None, analysis=None
+        )
+
+
+def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
+    """A region is connected, so a box that it does not touch holds all of it."""
+    value, shape = labels[voxel], np.array(labels.shape)
+    if not value:
+        return None
+    low = np.maximum(np.subtract(voxel, _FIRST_REACH), 0)
+    high = np.minimum(np.add(voxel, _FIRST_REACH), shape)
+    while True:
+        mask = labels[box_at(low, high - low)] == value
+        first, last = _extent(mask)
+        before = (first == 0) & (low > 0)
+        after = (last == high - low) & (high < shape)
+        if not (before.any() or after.any()):
+            return Region(
+                box_at(low + first, last - first), mask[box_at(first, last - first)]
+            )
+        low, high = (
+            np.maximum(low - before * (high - low), 0),
+            np.minimum(high + after * (high - low), shape),
+        )
 
 
 def _extent(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -163,12 +218,16 @@ def _extent(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _subdivided(labels: np.ndarray, box: Box, pieces: np.ndarray) -> np.ndarray:
     """Give each connected part of a label and a piece a number, with no gaps."""
     old, inside = labels[box], pieces > 0
-    parts: Any = connected_pieces(inside * (old.astype(int) * (pieces.max() + 1) + pieces))
+    parts: Any = connected_pieces(
+        inside * (old.astype(int) * (pieces.max() + 1) + pieces)
+    )
     parents = np.zeros(parts.max() + 1, int)
     parents[parts[inside]] = old[inside]
     heirs = np.unique(parents, return_index=True)[1]
     others = np.setdiff1d(np.arange(parents.size), heirs)
     parents[others] = int(labels.max()) + 1 + np.arange(others.size)
-    result = labels.astype(np.promote_types(labels.dtype, np.min_scalar_type(parents.max())))
+    result = labels.astype(
+        np.promote_types(labels.dtype, np.min_scalar_type(parents.max()))
+    )
     result[box][inside] = parents[parts[inside]]
     return result

@@ -79,7 +79,12 @@ def segment_blocks(
         n_segments = count_for_size(size, pixels.shape[:ndim], sides)
     axes = "ZYX"[-ndim:] + "S" * (channel_axis is not None)
     segment_scan(
-        Scan(pixels, axes, Geometry(sides)), Path(store), Settings(n_segments, **options),
-        block=block, scheduler=scheduler, workers=workers, overwrite=overwrite,
+        Scan(pixels, axes, Geometry(sides)),
+        Path(store),
+        Settings(n_segments, **options),
+        block=block,
+        scheduler=scheduler,
+        workers=workers,
+        overwrite=overwrite,
     )
     return dask.array.from_zarr(str(Path(store).resolve() / "0"))

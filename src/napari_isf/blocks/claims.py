@@ -7,9 +7,9 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from ..annotation.canvas import Box, shape_of
+from ..core.boxes import Box, overlap, shape_of, within
 from ..io.atomic import write_files
-from .layout import Index, Layout, overlap, within
+from .layout import Index, Layout
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,13 @@ class Claims:
             if part.any():
                 packed = imagecodecs.zstd_encode(part, level=1)
                 members[str(number)] = np.frombuffer(packed, np.uint8)
-        write_files({self.path(index): lambda path: np.savez(path, allow_pickle=False, **members)})
+        write_files(
+            {
+                self.path(index): lambda path: np.savez(
+                    path, allow_pickle=False, **members
+                )
+            }
+        )
 
     def member(self, index: Index, name: str) -> np.ndarray:
         with np.load(self.path(index), allow_pickle=False) as file:

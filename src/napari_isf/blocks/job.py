@@ -52,9 +52,13 @@ def segment_scan(
 ) -> int:
     """Write an OME-Zarr label image, and return its highest label."""
     spacing = scan.geometry.stored_spacing
-    volumes = [Volume(dask.array.asarray(one.pixels(stored=True))) for one in scan.along("T")]
+    volumes = [
+        Volume(dask.array.asarray(one.pixels(stored=True))) for one in scan.along("T")
+    ]
     layout = _layout(volumes[0], spacing, settings, block)
-    settings = replace(settings, alpha=settings.alpha_for(Lattice(layout.shape, spacing).ndim))
+    settings = replace(
+        settings, alpha=settings.alpha_for(Lattice(layout.shape, spacing).ndim)
+    )
     store = Store(path, overwrite)
     sample = _sample(volumes[0])
     scaling = scaling_of(sample, settings.intensity_range, settings.convert2lab)
@@ -67,24 +71,43 @@ def segment_scan(
         progress(done, total)
 
     with _mapper(scheduler, workers) as run, _disk_errors(path):
-        store.begin(made_by | {"shape": scan.data.shape, "spacing": spacing, "sample": checksum(sample)})
-        all_claims = [Claims(store.scratch / str(t), layout) for t in range(len(volumes))]
+        store.begin(
+            made_by
+            | {"shape": scan.data.shape, "spacing": spacing, "sample": checksum(sample)}
+        )
+        all_claims = [
+            Claims(store.scratch / str(t), layout) for t in range(len(volumes))
+        ]
         for volume, claims in zip(volumes, all_claims, strict=True):
             claims.folder.mkdir(exist_ok=True)
             for phase in layout.phases():
                 waiting = [index for index in phase if not claims.path(index).exists()]
                 tick(len(phase) - len(waiting))
-                run(Segmenter(volume, claims, settings, spacing, scaling), waiting, tick)
-        counts = np.array([[c.member(i, "count") for i in layout.indices()] for c in all_claims], int)
+                run(
+                    Segmenter(volume, claims, settings, spacing, scaling), waiting, tick
+                )
+        counts = np.array(
+            [[c.member(i, "count") for i in layout.indices()] for c in all_claims], int
+        )
         highest = int(counts.sum(axis=1).max())
         leading = (len(volumes),) if "T" in scan.axes else ()
         factors = ome_zarr.level_factors(layout.shape, spacing)
         levels = _arrays(store.path, leading, layout, factors, highest)
-        for time, claims, own in zip(np.ndindex(leading), all_claims, counts, strict=True):
+        for time, claims, own in zip(
+            np.ndindex(leading), all_claims, counts, strict=True
+        ):
             offsets = (np.cumsum(own) - own).reshape(layout.counts)
-            run(Assembler(claims, offsets, levels[0], time), list(layout.indices()), tick)
-        for (finer, coarser), (a, b) in zip(pairwise(levels), pairwise(factors), strict=True):
-            shrink = Shrinker(finer, coarser, (1,) * len(leading) + tuple((b // a).tolist()))
+            run(
+                Assembler(claims, offsets, levels[0], time),
+                list(layout.indices()),
+                tick,
+            )
+        for (finer, coarser), (a, b) in zip(
+            pairwise(levels), pairwise(factors), strict=True
+        ):
+            shrink = Shrinker(
+                finer, coarser, (1,) * len(leading) + tuple((b // a).tolist())
+            )
             run(shrink, list(np.ndindex(coarser.cdata_shape)), partial(tick, 0))
         shown = scan.geometry.to_shown(dask.array.from_zarr(levels[0]), len(leading))
         axes = "".join(axis for axis in scan.axes if axis in "TZYX")
@@ -95,19 +118,31 @@ def segment_scan(
     return highest
 
 
-def _layout(volume: Volume, spacing: tuple[float, ...], settings: Settings, block: int) -> Layout:
+def _layout(
+    volume: Volume, spacing: tuple[float, ...], settings: Settings, block: int
+) -> Layout:
     if whole_number("block", block) < _SMALLEST_BLOCK:
-        raise ValueError(f"block must be {_SMALLEST_BLOCK} voxels or more, not {block}.")
+        raise ValueError(
+            f"block must be {_SMALLEST_BLOCK} voxels or more, not {block}."
+        )
     if settings.name_of("sampling") != "grid" or settings.prunes:
-        raise ValueError("Blocks need grid sampling. Use the method grid-mean or grid-root.")
+        raise ValueError(
+            "Blocks need grid sampling. Use the method grid-mean or grid-root."
+        )
     *shape, channels = volume.pixels.shape
     lattice = Lattice(tuple(shape), spacing)
     if settings.n_segments > lattice.size:
-        raise ValueError(f"n_segments is more than the {lattice.size} voxels. Ask for fewer.")
+        raise ValueError(
+            f"n_segments is more than the {lattice.size} voxels. Ask for fewer."
+        )
     sides = np.array(spacing)[np.array(shape) > 1]
-    side = (lattice.size * sides.prod() / settings.n_segments) ** (1 / max(1, sides.size))
+    side = (lattice.size * sides.prod() / settings.n_segments) ** (
+        1 / max(1, sides.size)
+    )
     steps = tuple(float(side / s) for s in spacing)
-    needed = max((step for step, n in zip(steps, shape, strict=True) if n > block), default=0)
+    needed = max(
+        (step for step, n in zip(steps, shape, strict=True) if n > block), default=0
+    )
     if needed > block / 2:
         raise ValueError(
             f"Supervoxels {needed:.0f} voxels wide do not fit blocks of {block}. Ask for "
@@ -129,7 +164,11 @@ def _sample(volume: Volume) -> np.ndarray:
     spans = [
         [slice(0, n)]
         if n <= side * _SAMPLE_BOXES
-        else [slice(a, a + side) for a in (2 * np.arange(_SAMPLE_BOXES) + 1) * n // (2 * _SAMPLE_BOXES) - side // 2]
+        else [
+            slice(a, a + side)
+            for a in (2 * np.arange(_SAMPLE_BOXES) + 1) * n // (2 * _SAMPLE_BOXES)
+            - side // 2
+        ]
         for n in shape
     ]
     boxes = np.array([volume.read(box) for box in product(*spans)])
@@ -137,14 +176,19 @@ def _sample(volume: Volume) -> np.ndarray:
 
 
 def _arrays(
-    path: Path, leading: tuple[int, ...], layout: Layout, factors: list[np.ndarray], highest: int
+    path: Path,
+    leading: tuple[int, ...],
+    layout: Layout,
+    factors: list[np.ndarray],
+    highest: int,
 ) -> list[Any]:
     names = ["t"] * len(leading) + ["z", "y", "x"][-len(layout.shape) :]
     return [
         zarr.create_array(
             path / str(level),
             shape=(*leading, *(-(-np.array(layout.shape) // step)).tolist()),
-            chunks=(1,) * len(leading) + tuple(min(n, layout.block) for n in layout.shape),
+            chunks=(1,) * len(leading)
+            + tuple(min(n, layout.block) for n in layout.shape),
             dtype=np.min_scalar_type(highest),
             dimension_names=names,
             overwrite=True,
@@ -168,7 +212,10 @@ def _disk_errors(path: Path) -> Iterator[None]:
 def _mapper(scheduler: Any, workers: int | None) -> Iterator[Mapper]:
     """A way to run a task on many blocks: on this machine's threads, or a cluster."""
     if scheduler is None:
-        yield partial(_map_locally, whole_number("workers", core_count() if workers is None else workers))
+        yield partial(
+            _map_locally,
+            whole_number("workers", core_count() if workers is None else workers),
+        )
     elif not isinstance(scheduler, str):
         yield partial(_map_on_cluster, scheduler)
     else:
@@ -185,23 +232,34 @@ def _mapper(scheduler: Any, workers: int | None) -> Iterator[Mapper]:
 
 
 def _map_locally(
-    workers: int, task: Callable[[Index], None], indices: Sequence[Index], tick: Callable[[], None]
+    workers: int,
+    task: Callable[[Index], None],
+    indices: Sequence[Index],
+    tick: Callable[[], None],
 ) -> None:
     after_each = (None, None, None, lambda *_: tick(), None)
     with ThreadPoolExecutor(workers) as pool:  # Our own, so no task outlives an error.
         for start in range(0, len(indices), _BATCH):
-            graph = {f"block-{i}": (partial(task, i),) for i in indices[start : start + _BATCH]}
+            graph = {
+                f"block-{i}": (partial(task, i),)
+                for i in indices[start : start + _BATCH]
+            }
             dask.threaded.get(graph, list(graph), pool=pool, callbacks=[after_each])
 
 
 def _map_on_cluster(
-    client: Any, task: Callable[[Index], None], indices: Sequence[Index], tick: Callable[[], None]
+    client: Any,
+    task: Callable[[Index], None],
+    indices: Sequence[Index],
+    tick: Callable[[], None],
 ) -> None:
     from distributed import as_completed
 
     for start in range(0, len(indices), _BATCH):
         batch = indices[start : start + _BATCH]
-        futures = client.map(task.__call__, batch, key=f"isf-{uuid.uuid4().hex}", pure=False)
+        futures = client.map(
+            task.__call__, batch, key=f"isf-{uuid.uuid4().hex}", pure=False
+        )
         for future in as_completed(futures, loop=client.loop):
             future.result()
             tick()

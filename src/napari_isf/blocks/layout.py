@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..annotation.canvas import Box, corner, shape_of
+from ..core.boxes import Box, contains
 
 Index = tuple[int, ...]
 _HALO = 1.25  # In supervoxels. A block sees twice this far beyond what it must label.
@@ -40,13 +40,20 @@ class Layout:
     def phases(self) -> list[list[Index]]:
         """Groups of blocks that may run at once, in order."""
         return [
-            list(product(*(range(p, n, 2) for p, n in zip(parity, self.counts, strict=True))))
+            list(
+                product(
+                    *(range(p, n, 2) for p, n in zip(parity, self.counts, strict=True))
+                )
+            )
             for parity in product((0, 1), repeat=len(self.shape))
         ]
 
     def neighbours(self, index: Index) -> list[Index]:
         """The block and those around it, in the order that they run."""
-        spans = (range(max(0, i - 1), min(n, i + 2)) for i, n in zip(index, self.counts, strict=True))
+        spans = (
+            range(max(0, i - 1), min(n, i + 2))
+            for i, n in zip(index, self.counts, strict=True)
+        )
         return sorted(product(*spans), key=lambda other: [i % 2 for i in other])
 
     def core(self, index: Index) -> Box:
@@ -61,12 +68,18 @@ class Layout:
     def duty(self, index: Index) -> Box:
         """The part of the window that no later block sees."""
         return tuple(
-            slice(edges[0 if i % 2 or i == 0 else 1], edges[3 if i % 2 or i == n - 1 else 2])
+            slice(
+                edges[0 if i % 2 or i == 0 else 1],
+                edges[3 if i % 2 or i == n - 1 else 2],
+            )
             for edges, i, n in zip(self._edges(index), index, self.counts, strict=True)
         )
 
     def cells(self, index: Index) -> list[Box]:
-        spans = ([slice(*e[k : k + 2]) for k in range(3) if e[k] < e[k + 1]] for e in self._edges(index))
+        spans = (
+            [slice(*e[k : k + 2]) for k in range(3) if e[k] < e[k + 1]]
+            for e in self._edges(index)
+        )
         return list(product(*spans))
 
     def _edges(self, index: Index) -> list[list[int]]:
@@ -74,7 +87,9 @@ class Layout:
         for i, n, step in zip(index, self.shape, self.steps, strict=True):
             halo = min(max(2, math.ceil(_HALO * step)), self.block // 2 - 1)
             faces = (i * self.block, (i + 1) * self.block)
-            edges.append([min(n, max(0, f + side)) for f in faces for side in (-halo, halo)])
+            edges.append(
+                [min(n, max(0, f + side)) for f in faces for side in (-halo, halo)]
+            )
         return edges
 
     def seeds_in(self, box: Box) -> np.ndarray:
@@ -91,20 +106,3 @@ class Layout:
         terms = (lattice + low + 0.5)[:, :, None] * basis
         points[:, axes] = np.floor(sum(np.moveaxis(terms, 1, 0)))
         return np.unique(points[contains(box, points)], axis=0)
-
-
-def contains(box: Box, points: np.ndarray) -> np.ndarray:
-    offsets = points - corner(box)
-    return ((offsets >= 0) & (offsets < shape_of(box))).all(axis=1)
-
-
-def overlap(one: Box, other: Box) -> Box | None:
-    box = tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
-    )
-    return box if min(shape_of(box)) > 0 else None
-
-
-def within(box: Box, outer: Box) -> Box:
-    """`box` in the indices of an array that holds `outer`."""
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))

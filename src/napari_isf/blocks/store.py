@@ -20,10 +20,14 @@ class Store:
         self._target = self.path = path.resolve()
         self._overwrite = overwrite
         if not self.path.parent.is_dir():
-            raise FileError(f"Cannot write {path}: its folder does not exist. Create it first.")
+            raise FileError(
+                f"Cannot write {path}: its folder does not exist. Create it first."
+            )
         if is_finished(self.path):
             if not (self.path.is_dir() and is_store(self.path)):
-                raise FileError(f"{path} exists and is no Zarr store. Choose another name.")
+                raise FileError(
+                    f"{path} exists and is no Zarr store. Choose another name."
+                )
             if not overwrite:
                 raise FileError(
                     f"{path} exists. Choose another name, or allow overwriting (--overwrite)."

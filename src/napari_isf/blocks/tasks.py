@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..annotation.canvas import corner, shape_of
+from ..core.boxes import contains, corner, shape_of, within
 from ..core.features import Scaling, prepare
 from ..core.iteration import Run
 from ..core.settings import Settings
 from ..core.workers import Workers
 from .claims import Claims
-from .layout import Index, contains, within
+from .layout import Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,12 @@ class Segmenter:
             seeds = np.array([np.unravel_index(free.argmax(), free.shape)])
         workers = Workers(1)
         features = prepare(
-            pixels, workers, spacing=self.spacing, channel_axis=-1,
-            sigma=self.settings.sigma, scaling=self.scaling,
+            pixels,
+            workers,
+            spacing=self.spacing,
+            channel_axis=-1,
+            sigma=self.settings.sigma,
+            scaling=self.scaling,
         )
         features = replace(features, inside=free.reshape(features.lattice.shape))
         run = Run(features, self.settings, workers, seeds)
@@ -97,7 +101,9 @@ class Assembler:
         for other in layout.neighbours(index):
             offset = block.dtype.type(self.offsets[other])
             for place, labels in self.claims.labels_in(other, core):
-                np.add(labels, offset, out=block[place], where=labels > 0, casting="unsafe")
+                np.add(
+                    labels, offset, out=block[place], where=labels > 0, casting="unsafe"
+                )
         self.output[(*self.time, *core)] = block
 
 
@@ -108,6 +114,14 @@ class Shrinker:
     factors: tuple[int, ...]
 
     def __call__(self, index: Index) -> None:
-        box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.coarser.chunks, strict=True))
-        wide = tuple(slice(s.start * f, s.stop * f) for s, f in zip(box, self.factors, strict=True))
-        self.coarser[box] = self.finer[wide][tuple(slice(None, None, f) for f in self.factors)]
+        box = tuple(
+            slice(i * n, (i + 1) * n)
+            for i, n in zip(index, self.coarser.chunks, strict=True)
+        )
+        wide = tuple(
+            slice(s.start * f, s.stop * f)
+            for s, f in zip(box, self.factors, strict=True)
+        )
+        self.coarser[box] = self.finer[wide][
+            tuple(slice(None, None, f) for f in self.factors)
+        ]

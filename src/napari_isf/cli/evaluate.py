@@ -6,27 +6,36 @@ from pathlib import Path
 
 import numpy as np
 
-from ..evaluation._scores import MEASURES, scores
+from ..evaluation._scores import MEASURES, image_scores, truth_scores
 from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("labels", type=Path, metavar="LABELS", help="the supervoxels")
-    parser.add_argument("truth", type=Path, metavar="TRUTH", help="true objects; 0 is background")
-    parser.add_argument("--image", type=Path, help="the image, for the explained variation")
+    parser.add_argument(
+        "truth", type=Path, metavar="TRUTH", help="true objects; 0 is background"
+    )
+    parser.add_argument(
+        "--image", type=Path, help="the image, for the explained variation"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    labels, truth = options.read_one(arguments.labels), options.read_one(arguments.truth)
+    labels, truth = (
+        options.read_one(arguments.labels),
+        options.read_one(arguments.truth),
+    )
     pixels = None
     if arguments.image:
         image = options.read_one(arguments.image)
-        channels = [one for channel in image.along("C") for one in channel.along("S")[:3]]
+        channels = [
+            one for channel in image.along("C") for one in channel.along("S")[:3]
+        ]
         pixels = np.stack([channel.on_grid_of(labels) for channel in channels], axis=-1)
-    found = scores(
-        labels.on_grid_of(labels), truth.on_grid_of(labels), pixels, labels.geometry.spacing
-    )
+    regions = labels.on_grid_of(labels)
+    found = truth_scores(regions, truth.on_grid_of(labels))
+    found |= image_scores(regions, pixels, labels.geometry.spacing)
     if arguments.json:
         print(json.dumps(found, indent=2))
     else:

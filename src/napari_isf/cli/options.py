@@ -17,24 +17,61 @@ from ..io.scan import AXES, Scan
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settings").add_argument
-    add("--parameters", type=Path, metavar="FILE", help="settings saved by the widget; flags override them")
-    add("-n", "--n-segments", type=int, metavar="N", help="the number of supervoxels (1000)")
+    add(
+        "--parameters",
+        type=Path,
+        metavar="FILE",
+        help="settings saved by the widget; flags override them",
+    )
+    add(
+        "-n",
+        "--n-segments",
+        type=int,
+        metavar="N",
+        help="the number of supervoxels (1000)",
+    )
     add("--method", choices=METHODS, help="a named set of the next four (grid-mean)")
     for component, table in COMPONENTS.items():
         listed = "; ".join(f"{name}: {choice.label}" for name, choice in table.items())
         add(f"--{component.replace('_', '-')}", metavar="NAME", help=listed)
-    add("--alpha", type=float, help="higher follows fainter edges (0.5 in 2D, 0.1 in 3D)")
+    add(
+        "--alpha",
+        type=float,
+        help="higher follows fainter edges (0.5 in 2D, 0.1 in 3D)",
+    )
     add("--beta", type=float, help="lower makes edges less decisive (12)")
-    add("--max-num-iter", "--iterations", type=int, metavar="N", help="the most iterations (10)")
+    add(
+        "--max-num-iter",
+        "--iterations",
+        type=int,
+        metavar="N",
+        help="the most iterations (10)",
+    )
     add("--sigma", type=float, help="blur first, by this many of the finest voxels (0)")
-    add("--intensity-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a window, as for CT")
+    add(
+        "--intensity-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="a window, as for CT",
+    )
     switch = argparse.BooleanOptionalAction
-    add("--convert2lab", action=switch, help="treat 3 channels as sRGB (as the file says)")
+    add(
+        "--convert2lab",
+        action=switch,
+        help="treat 3 channels as sRGB (as the file says)",
+    )
     add("--convergence-guard", action=switch, help="never let the total cost rise")
 
 
-def settings_of(arguments: argparse.Namespace, default: Settings | None = None) -> Settings:
-    base = load_parameters(arguments.parameters) if arguments.parameters else default or Settings()
+def settings_of(
+    arguments: argparse.Namespace, default: Settings | None = None
+) -> Settings:
+    base = (
+        load_parameters(arguments.parameters)
+        if arguments.parameters
+        else default or Settings()
+    )
     given: dict[str, Any] = {
         field.name: value
         for field in fields(Settings)
@@ -47,10 +84,22 @@ def settings_of(arguments: argparse.Namespace, default: Settings | None = None) 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("if the file is read wrongly").add_argument
-    add("--axes", type=str.upper, help="the axes, slowest first, such as TYX or CZYX; S is RGB")
+    add(
+        "--axes",
+        type=str.upper,
+        help="the axes, slowest first, such as TYX or CZYX; S is RGB",
+    )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis that holds channels")
-    add("--channel", type=int, metavar="N", help="use only this channel, counted from 0")
-    add("--spacing", type=float, nargs="+", metavar="SIZE", help="the voxel size, as [z] y x")
+    add(
+        "--channel", type=int, metavar="N", help="use only this channel, counted from 0"
+    )
+    add(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="SIZE",
+        help="the voxel size, as [z] y x",
+    )
 
 
 def as_told(scan: Scan, arguments: argparse.Namespace) -> Scan:
@@ -58,7 +107,9 @@ def as_told(scan: Scan, arguments: argparse.Namespace) -> Scan:
     axes, ndim = arguments.axes, scan.data.ndim
     if arguments.channel_axis is not None:
         if not (-ndim <= arguments.channel_axis < ndim and 3 <= ndim <= 5):
-            raise ValueError(f"--channel-axis {arguments.channel_axis} does not fit the shape {scan.data.shape}.")
+            raise ValueError(
+                f"--channel-axis {arguments.channel_axis} does not fit the shape {scan.data.shape}."
+            )
         at, others = arguments.channel_axis % ndim, "TZYX"[1 - ndim :]
         is_rgb = scan.stored_axes[at] == "S"
         axes = others[:at] + ("S" if is_rgb else "C") + others[at:]
@@ -82,17 +133,26 @@ def _renamed(scan: Scan, axes: str) -> Scan:
         raise ValueError(f"--axes takes Y, X and any of T, C, Z and S, not {axes}.")
     before, geometry = scan.stored_axes, scan.geometry
     data = scan.stored.transpose([scan.axes.index(axis) for axis in before])
-    if [a if a in "ZYX" else "" for a in axes] != [a if a in "ZYX" else "" for a in before]:
+    if [a if a in "ZYX" else "" for a in axes] != [
+        a if a in "ZYX" else "" for a in before
+    ]:
         known = dict(zip("XYZ", geometry.stored_spacing[::-1], strict=False))
-        sides = {new: known.get(old, known["X"]) for old, new in zip(before, axes, strict=False)}
-        geometry = Geometry(tuple(sides.get(a, 1) for a in "ZYX" if a in axes), geometry.unit)
+        sides = {
+            new: known.get(old, known["X"])
+            for old, new in zip(before, axes, strict=False)
+        }
+        geometry = Geometry(
+            tuple(sides.get(a, 1) for a in "ZYX" if a in axes), geometry.unit
+        )
     return Scan.from_stored(data, axes, geometry, name=scan.name)
 
 
 def read_one(path: Path) -> Scan:
     first, *others = read(path)
     if others:
-        raise ValueError(f"{path} holds {len(others) + 1} volumes. Save the one that you mean alone.")
+        raise ValueError(
+            f"{path} holds {len(others) + 1} volumes. Save the one that you mean alone."
+        )
     return first
 
 

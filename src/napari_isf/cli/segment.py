@@ -27,14 +27,41 @@ _ZARR = ".zarr"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN", help="image files, or folders of slices")
-    add("output", metavar="OUT", help="a file, whose ending sets its format, or a folder")
-    add("--format", metavar="ENDING", help="of the files in a folder (.nii.gz for scans, else .tif)")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help="image files, or folders of slices",
+    )
+    add(
+        "output",
+        metavar="OUT",
+        help="a file, whose ending sets its format, or a folder",
+    )
+    add(
+        "--format",
+        metavar="ENDING",
+        help="of the files in a folder (.nii.gz for scans, else .tif)",
+    )
     add("--overwrite", action="store_true", help="replace outputs that exist")
-    add("--all-iterations", action="store_true", help="write every iteration, not just the last")
+    add(
+        "--all-iterations",
+        action="store_true",
+        help="write every iteration, not just the last",
+    )
     add("--mask", type=Path, metavar="FILE", help="segment only where this is not 0")
-    add("--seeds", type=Path, metavar="FILE", help="text with one seed on each line, as [z] y x")
-    add("--size", type=float, help="in place of -n: a supervoxel's side, in the file's unit")
+    add(
+        "--seeds",
+        type=Path,
+        metavar="FILE",
+        help="text with one seed on each line, as [z] y x",
+    )
+    add(
+        "--size",
+        type=float,
+        help="in place of -n: a supervoxel's side, in the file's unit",
+    )
     add("--workers", type=int, metavar="N", help="the number of threads (all cores)")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
     options.add_settings(parser)
@@ -51,20 +78,26 @@ def run(arguments: argparse.Namespace) -> int:
     ending = split_name(output)[1]
     if ending and not arguments.output.endswith(("/", "\\")):
         if len(arguments.inputs) > 1:
-            raise ValueError(f"Several inputs need a folder as their output, not {output}.")
+            raise ValueError(
+                f"Several inputs need a folder as their output, not {output}."
+            )
         _check_output(output, arguments)
         _segment_file(arguments.inputs[0], output, settings, arguments)
         return 0
     return _segment_batch(output, settings, arguments)
 
 
-def _segment_batch(folder: Path, settings: Settings, arguments: argparse.Namespace) -> int:
+def _segment_batch(
+    folder: Path, settings: Settings, arguments: argparse.Namespace
+) -> int:
     ending = "." + arguments.format.lstrip(".") if arguments.format else ""
     _check_output(folder / f"x{ending or '.tif'}", arguments)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise ValueError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from None
+        raise ValueError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from None
     outcomes: Counter[str] = Counter()
     for path, name in _output_names(arguments.inputs).items():
         try:
@@ -74,7 +107,9 @@ def _segment_batch(folder: Path, settings: Settings, arguments: argparse.Namespa
             outcomes["failed"] += 1
             named = str(path) in str(error)
             print(f"napari-isf: {'' if named else f'{path}: '}{error}", file=sys.stderr)
-    print(", ".join(f"{outcomes[word]} {word}" for word in ("done", "skipped", "failed")))
+    print(
+        ", ".join(f"{outcomes[word]} {word}" for word in ("done", "skipped", "failed"))
+    )
     return int(outcomes["failed"] > 0)
 
 
@@ -86,7 +121,9 @@ def _output_names(inputs: list[Path]) -> dict[Path, str]:
         uses = Counter(name.casefold() for name in names.values())
         for path in paths:
             if uses[names[path].casefold()] > 1:
-                names[path] = "_".join(path.resolve().parts[1:][-depth:]).replace(".", "_")
+                names[path] = "_".join(path.resolve().parts[1:][-depth:]).replace(
+                    ".", "_"
+                )
     return names
 
 
@@ -94,13 +131,21 @@ def _check_output(path: Path, arguments: argparse.Namespace) -> None:
     if path.suffix.lower() != _ZARR:
         export.format_of(path)
         if arguments.block is not None or arguments.scheduler:
-            raise ValueError("--block and --scheduler need an output that ends in .zarr.")
+            raise ValueError(
+                "--block and --scheduler need an output that ends in .zarr."
+            )
     elif arguments.mask or arguments.seeds or arguments.all_iterations:
-        raise ValueError("Blocks take no --mask, --seeds or --all-iterations. Write .tif or .nii.gz.")
+        raise ValueError(
+            "Blocks take no --mask, --seeds or --all-iterations. Write .tif or .nii.gz."
+        )
 
 
 def _segment_file(
-    path: Path, target: Path, settings: Settings, arguments: argparse.Namespace, batch: bool = False
+    path: Path,
+    target: Path,
+    settings: Settings,
+    arguments: argparse.Namespace,
+    batch: bool = False,
 ) -> str:
     scans = read(path)
     inputs = [*arguments.inputs, *filter(None, [arguments.mask])]
@@ -109,7 +154,7 @@ def _segment_file(
         scan = options.as_told(found, arguments)
         output = target
         if batch and not arguments.format:
-            output = target.with_name(target.name + export.usual_ending(scan))
+            output = target.with_name(target.name + export.usual_ending(scan.geometry))
         if len(scans) > 1:
             output = with_tag(output, str(number))
         in_blocks = output.suffix.lower() == _ZARR
@@ -123,7 +168,9 @@ def _segment_file(
         else:
             export.check_fit(output, scan.spatial_shape, own.n_segments)
             labels = _segment_in_memory(scan, own, arguments)
-            output = export.export(output, labels, overwrite=arguments.overwrite, inputs=inputs)[0]
+            output = export.export(
+                output, labels, overwrite=arguments.overwrite, inputs=inputs
+            )[0]
             count = labels.data.max()
         options.tell(path, *scan.notes)
         print(f"Wrote {output}: {count} supervoxels.")
@@ -144,29 +191,46 @@ def _settings_for(scan: Scan, settings: Settings, size: float | None) -> Setting
     if settings.convert2lab is None or not {"C", "S"} & set(scan.axes):
         is_rgb = "S" in scan.axes and scan.data.shape[-1] in (3, 4)
         settings = replace(settings, convert2lab=is_rgb)
-    return replace(settings, alpha=settings.alpha_for(sum(n > 1 for n in scan.spatial_shape)))
+    return replace(
+        settings, alpha=settings.alpha_for(sum(n > 1 for n in scan.spatial_shape))
+    )
 
 
-def _segment_in_memory(scan: Scan, settings: Settings, arguments: argparse.Namespace) -> Scan:
+def _segment_in_memory(
+    scan: Scan, settings: Settings, arguments: argparse.Namespace
+) -> Scan:
     moments = scan.along("T")
     if arguments.all_iterations and len(moments) > 1:
-        raise ValueError("--all-iterations takes one time point. Leave it out for a series.")
+        raise ValueError(
+            "--all-iterations takes one time point. Leave it out for a series."
+        )
     mask = options.read_one(arguments.mask).on_grid_of(scan) if arguments.mask else None
     seeds = _read_seeds(arguments.seeds, scan) if arguments.seeds else None
     workers, frames = thread_pool(arguments.workers), []
     for moment in moments:
         features = features_for(
-            moment.pixels(), settings, workers, spacing=scan.geometry.spacing, mask=mask, channel_axis=-1
+            moment.pixels(),
+            settings,
+            workers,
+            spacing=scan.geometry.spacing,
+            mask=mask,
+            channel_axis=-1,
         )
         run = Run(features, settings, workers, seeds)
         with tqdm(
-            desc=f"{scan.name} {len(frames) + 1}/{len(moments)}" if "T" in scan.axes else scan.name,
-            total=settings.passes, disable=arguments.quiet,
+            desc=f"{scan.name} {len(frames) + 1}/{len(moments)}"
+            if "T" in scan.axes
+            else scan.name,
+            total=settings.passes,
+            disable=arguments.quiet,
         ) as bar:
             for step in run.steps(dtype=None):
                 frames += [step.labels] * arguments.all_iterations
                 bar.total = step.index + 1 if step.converged else bar.total
-                bar.set_postfix_str("converged" if step.converged else f"{step.changed:.1%} changed", False)
+                bar.set_postfix_str(
+                    "converged" if step.converged else f"{step.changed:.1%} changed",
+                    False,
+                )
                 bar.update()
         frames += [step.labels] * (not arguments.all_iterations)
         options.tell(scan.name, run.note)
@@ -180,7 +244,9 @@ def _segment_in_memory(scan: Scan, settings: Settings, arguments: argparse.Names
     )
 
 
-def _segment_in_blocks(scan: Scan, output: Path, settings: Settings, arguments: argparse.Namespace) -> int:
+def _segment_in_blocks(
+    scan: Scan, output: Path, settings: Settings, arguments: argparse.Namespace
+) -> int:
     from ..blocks.job import BLOCK, segment_scan  # dask and zarr are slow to import.
 
     with tqdm(desc=scan.name, unit="task", disable=arguments.quiet, delay=0.5) as bar:
@@ -190,9 +256,14 @@ def _segment_in_blocks(scan: Scan, output: Path, settings: Settings, arguments: 
             bar.update(done - bar.n)
 
         return segment_scan(
-            scan, output, settings, block=BLOCK if arguments.block is None else arguments.block,
-            scheduler=arguments.scheduler, workers=arguments.workers,
-            overwrite=arguments.overwrite, progress=progress,
+            scan,
+            output,
+            settings,
+            block=BLOCK if arguments.block is None else arguments.block,
+            scheduler=arguments.scheduler,
+            workers=arguments.workers,
+            overwrite=arguments.overwrite,
+            progress=progress,
         )
 
 
@@ -205,7 +276,9 @@ def _read_seeds(path: Path, scan: Scan) -> np.ndarray:
             if not words or line.startswith("#"):
                 continue
             if len(words) != geometry.ndim or not all(map(str.isdecimal, words)):
-                raise Refusal(f"line {number} is not {geometry.ndim} whole numbers. Mend it, or start it with #.")
+                raise Refusal(
+                    f"line {number} is not {geometry.ndim} whole numbers. Mend it, or start it with #."
+                )
             rows.append(list(map(int, words)))
     points = np.reshape(rows, (-1, geometry.ndim))[:, geometry.order]
     return np.where(geometry.flips, np.subtract(scan.spatial_shape, 1) - points, points)

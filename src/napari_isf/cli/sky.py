@@ -15,7 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("image", type=Path, metavar="IN")
     add("output", type=Path, metavar="OUT", help="a .png or .tif; the sky is 1")
-    add("--threshold", type=float, default=THRESHOLD, help="higher takes more (%(default)s)")
+    add(
+        "--threshold",
+        type=float,
+        default=THRESHOLD,
+        help="higher takes more (%(default)s)",
+    )
     add("--overwrite", action="store_true", help="replace an output that exists")
     options.add_settings(parser)
 
@@ -26,10 +31,23 @@ def run(arguments: argparse.Namespace) -> int:
     check_targets([arguments.output], arguments.overwrite, [arguments.image])
     scan = options.read_one(arguments.image)
     if scan.axes not in ("YX", "YXS"):
-        raise ValueError(f"{arguments.image} has the axes {scan.axes}. Use a 2D photograph.")
+        raise ValueError(
+            f"{arguments.image} has the axes {scan.axes}. Use a 2D photograph."
+        )
     mask = find_sky(scan.pixels(), settings, arguments.threshold)
-    made_by = {"content": "sky", "parameters": asdict(settings), "threshold": arguments.threshold}
-    labels = Scan(mask.view("uint8"), "YX", scan.geometry, organs=(SKY,), made_by=made_by)
-    export(arguments.output, labels, overwrite=arguments.overwrite, inputs=[arguments.image])
+    made_by = {
+        "content": "sky",
+        "parameters": asdict(settings),
+        "threshold": arguments.threshold,
+    }
+    labels = Scan(
+        mask.view("uint8"), "YX", scan.geometry, organs=(SKY,), made_by=made_by
+    )
+    export(
+        arguments.output,
+        labels,
+        overwrite=arguments.overwrite,
+        inputs=[arguments.image],
+    )
     print(f"Wrote {arguments.output}: {mask.mean():.1%} of the image is sky.")
     return 0

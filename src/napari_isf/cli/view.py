@@ -27,7 +27,13 @@ _PREVIEW_HEIGHT = 700
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("images", nargs="*", type=Path, metavar="IMAGE", help=f"files, folders, or saved work ({ENDING})")
+    add(
+        "images",
+        nargs="*",
+        type=Path,
+        metavar="IMAGE",
+        help=f"files, folders, or saved work ({ENDING})",
+    )
     add("--sample", choices=SAMPLES, help="what to open when there is no IMAGE (brain)")
     add("--version", action="version", version=version("napari-isf"))
 
@@ -36,7 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
     works = [path for path in arguments.images if path.suffix.lower() == ENDING]
     for path in works:
         load_work(path)
-    scans: list[tuple[Scan, Path | None]] = [(scan, path) for path in arguments.images if path not in works for scan in read(path)]
+    scans: list[tuple[Scan, Path | None]] = [
+        (scan, path)
+        for path in arguments.images
+        if path not in works
+        for scan in read(path)
+    ]
     if not _has_display():
         if arguments.images:
             raise ValueError("There is no display. Use: napari-isf segment IN OUT -n N")
@@ -69,14 +80,23 @@ def _demonstrate(scan: Scan) -> None:
     print("The first run compiles, which takes a few seconds.", flush=True)
     settings = Settings(usual_count(scan.spatial_shape))
     pixels = scan.pixels()
-    labels = segment(pixels, spacing=scan.geometry.spacing, channel_axis=-1, **asdict(settings))
+    labels = segment(
+        pixels, spacing=scan.geometry.spacing, channel_axis=-1, **asdict(settings)
+    )
     made_by = {"content": "supervoxels", "parameters": asdict(settings)}
-    result = Scan(labels, scan.axes.rstrip("S"), scan.geometry, organs=(), made_by=made_by)
+    result = Scan(
+        labels, scan.axes.rstrip("S"), scan.geometry, organs=(), made_by=made_by
+    )
     try:
         _DEMO.mkdir(exist_ok=True)
     except OSError as error:
-        raise ValueError(f"Cannot make {_DEMO}: {error.strerror}. Run it in another folder.") from None
-    path, picture = _DEMO.resolve() / f"supervoxels{usual_ending(scan)}", _DEMO.resolve() / "preview.png"
+        raise ValueError(
+            f"Cannot make {_DEMO}: {error.strerror}. Run it in another folder."
+        ) from None
+    path, picture = (
+        _DEMO.resolve() / f"supervoxels{usual_ending(scan.geometry)}",
+        _DEMO.resolve() / "preview.png",
+    )
     export(path, result, overwrite=True)
     write_files({picture: _preview(pixels, labels).save})
     print(f"Labels:  {path} ({labels.max()} supervoxels)\nPreview: {picture}")

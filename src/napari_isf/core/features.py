@@ -58,7 +58,9 @@ class Features:
     def colors_at(self, points: np.ndarray) -> np.ndarray:
         return self.values[self.lattice.flatten(points)].astype(np.float32)
 
-    def crop(self, box: tuple[slice, ...], mask: np.ndarray | None = None) -> "Features":
+    def crop(
+        self, box: tuple[slice, ...], mask: np.ndarray | None = None
+    ) -> "Features":
         """The features in a box of the image, and under a mask of that box."""
         shape = self.lattice.image_shape
         values = self.volume.reshape(*shape, -1)[box]
@@ -91,7 +93,9 @@ def prepare(
     lattice = Lattice(shape, checked_spacing(spacing, len(shape)))
     pixels = pixels.reshape(*lattice.shape, -1)
     inside = _inside(pixels, mask, lattice)
-    ranges, clips, is_lab = scaling or _scaling(pixels, inside, intensity_range, convert2lab)
+    ranges, clips, is_lab = scaling or _scaling(
+        pixels, inside, intensity_range, convert2lab
+    )
     values = np.zeros((lattice.padded_size, 3 if is_lab else len(ranges)), np.int16)
     features = Features(lattice, values, inside, is_lab)
 

@@ -12,8 +12,8 @@ from .census import Census
 from .features import Features
 from .forest import Forest
 from .guard import Guard
-from .relevance import keep_relevant
 from .planting import first_trees
+from .relevance import keep_relevant
 from .seed_update import move_seeds
 from .settings import Settings
 from .trees import Trees

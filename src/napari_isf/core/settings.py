@@ -102,7 +102,9 @@ def count_for_size(size: Any, shape: Sequence[int], spacing: Sequence[float]) ->
     """How many supervoxels of this side fill an image."""
     if number("size", size, 0) == 0:
         raise ValueError("size must be more than 0.")
-    across = (min(n, max(1, n * side / size)) for n, side in zip(shape, spacing, strict=True))
+    across = (
+        min(n, max(1, n * side / size)) for n, side in zip(shape, spacing, strict=True)
+    )
     return round(math.prod(across))
 
 

@@ -15,24 +15,28 @@ MEASURES = {
 }
 
 
-def scores(
-    labels: np.ndarray,
-    truth: np.ndarray | None,
-    pixels: np.ndarray | None,
-    spacing: Sequence[float],
+def truth_scores(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    found = {
+        "boundary_recall": _measures.boundary_recall(labels, truth),
+        "undersegmentation_error": _measures.undersegmentation_error(labels, truth),
+    }
+    if truth.any():
+        found["dice"] = _measures.majority_dice(labels, truth)
+    return found
+
+
+def image_scores(
+    labels: np.ndarray, pixels: np.ndarray | None, spacing: Sequence[float]
 ) -> dict[str, float]:
-    """`pixels` has its channels last."""
-    found = {}
-    if truth is not None:
-        found["boundary_recall"] = _measures.boundary_recall(labels, truth)
-        found["undersegmentation_error"] = _measures.undersegmentation_error(labels, truth)
-        if truth.any():
-            found["dice"] = _measures.majority_dice(labels, truth)
+    """The measures that need no truth. `pixels` has its channels last."""
     sides = [side for side, n in zip(spacing, labels.shape, strict=True) if n > 1]
-    if len(sides) == 2:  # One slice of a volume is a 2D image.
-        found["compactness"] = _measures.compactness(labels.squeeze(), spacing=sides)
-    else:
-        found["compactness"] = _measures.compactness(labels, spacing=spacing)
+    # One slice of a volume is a 2D image.
+    regions, spacing = (
+        (labels.squeeze(), sides) if len(sides) == 2 else (labels, spacing)
+    )
+    found = {"compactness": _measures.compactness(regions, spacing=spacing)}
     if pixels is not None:
-        found["explained_variation"] = _measures.explained_variation(labels, pixels, channel_axis=-1)
+        found["explained_variation"] = _measures.explained_variation(
+            labels, pixels, channel_axis=-1
+        )
     return found

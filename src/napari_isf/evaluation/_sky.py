@@ -51,7 +51,9 @@ def sky(
            [0, 0]])
     """
     if np.ndim(superpixels) != 2:
-        raise ValueError("The sky rule needs a 2D photograph. Choose one image or slice.")
+        raise ValueError(
+            "The sky rule needs a 2D photograph. Choose one image or slice."
+        )
     graph, labels = graph_of(image, superpixels, None, channel_axis, None)
     return sky_nodes(graph, labels[0], number("threshold", threshold, 0))[labels]
 

@@ -12,7 +12,9 @@ from .errors import FileError
 Writer = Callable[[Path], object]
 
 
-def check_targets(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path]) -> None:
+def check_targets(
+    paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path]
+) -> None:
     sources = [source for source in inputs if source.exists()]
     for path in paths:
         if not path.parent.is_dir():
@@ -30,7 +32,10 @@ def check_targets(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path]
 
 
 def write_files(
-    writers: Mapping[Path, Writer], *, overwrite: bool = True, inputs: Iterable[Path] = ()
+    writers: Mapping[Path, Writer],
+    *,
+    overwrite: bool = True,
+    inputs: Iterable[Path] = (),
 ) -> None:
     """Write all the files under other names, and only then give them their own.
 

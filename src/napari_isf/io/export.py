@@ -11,6 +11,7 @@ from ..annotation.organs import Organ
 from .atomic import Writer, text_writer, write_files
 from .errors import FileError
 from .formats import nifti, picture, seg_nrrd, tiff
+from .geometry import Geometry
 from .label_table import format_table
 from .names import table_beside, with_tag
 from .scan import Scan
@@ -42,8 +43,8 @@ def format_of(path: Path) -> Format:
     raise FileError(f"Cannot write {path}: end its name with one of {endings}.")
 
 
-def usual_ending(scan: Scan) -> str:
-    return ".nii.gz" if scan.geometry.directions or scan.geometry.header else ".tif"
+def usual_ending(geometry: Geometry) -> str:
+    return ".nii.gz" if geometry.directions or geometry.header else ".tif"
 
 
 def check_fit(path: Path, shape: tuple[int, ...], highest: int) -> None:
@@ -60,21 +61,31 @@ def plan(path: Path, scan: Scan, per_organ: bool = False) -> dict[Path, Writer]:
     format_ = format_of(path)
     data = np.asarray(scan.data)
     if data.min() < 0:
-        raise FileError(f"Cannot write {path}: some labels are negative. Renumber them.")
+        raise FileError(
+            f"Cannot write {path}: some labels are negative. Renumber them."
+        )
     check_fit(path, scan.spatial_shape, int(data.max()))
     scan = replace(scan, data=data.astype(np.min_scalar_type(data.max())))
     parts = {path: scan}
     if "T" in scan.axes and not format_.has_time:
-        parts = {with_tag(path, f"{t:03}"): one for t, one in enumerate(scan.along("T"))}
+        parts = {
+            with_tag(path, f"{t:03}"): one for t, one in enumerate(scan.along("T"))
+        }
     files: dict[Path, Writer] = {}
     for name, part in parts.items():
         if not per_organ:
-            files |= _files(name, format_, partial(format_.write, scan=part), part.organs)
+            files |= _files(
+                name, format_, partial(format_.write, scan=part), part.organs
+            )
             continue
         for organ in part.organs or ():
             alone = (replace(organ, value=1),)
-            write = partial(_write_mask, format_, replace(part, organs=alone), organ.value)
-            files |= _files(with_tag(name, f"{organ.value}_{organ.name}"), format_, write, alone)
+            write = partial(
+                _write_mask, format_, replace(part, organs=alone), organ.value
+            )
+            files |= _files(
+                with_tag(name, f"{organ.value}_{organ.name}"), format_, write, alone
+            )
     if not files:
         raise FileError("There is no organ to export. Label one first.")
     return files

@@ -71,7 +71,10 @@ class Geometry:
         directions = _AXIAL
         if thickness.max() > _THICK_SLICES * np.median(thickness):
             directions = (_SAGITTAL, _CORONAL, _AXIAL)[patient_axes[thickness.argmax()]]
-        runs = [_PATIENT_AXES[a][int(s > 0)] for a, s in zip(patient_axes, signs, strict=True)]
+        runs = [
+            _PATIENT_AXES[a][int(s > 0)]
+            for a, s in zip(patient_axes, signs, strict=True)
+        ]
         columns = [runs.index(d if d in runs else OPPOSITE[d]) for d in directions]
         return cls(
             tuple(float(f"{side:.7g}") for side in sides[columns]),
@@ -136,7 +139,9 @@ class Geometry:
         matrix[: self.ndim] = 0
         for axis, (stored, flip) in enumerate(zip(self.order, self.flips, strict=True)):
             row = self.ndim - 1 - stored
-            matrix[row, axis], matrix[row, 3] = (-1, shape[axis] - 1) if flip else (1, 0)
+            matrix[row, axis], matrix[row, 3] = (
+                (-1, shape[axis] - 1) if flip else (1, 0)
+            )
         return matrix
 
     def part(
@@ -170,7 +175,9 @@ class Geometry:
             return self
         affine = np.diag([factor] * 3 + [1]) @ self.file_affine()
         spacing = tuple(side * factor for side in self.spacing)
-        return replace(self, spacing=spacing, unit=unit, affine=affine.tolist(), header={})
+        return replace(
+            self, spacing=spacing, unit=unit, affine=affine.tolist(), header={}
+        )
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -8,7 +8,9 @@ from ..annotation.organs import Organ, hex_color
 from .errors import Refusal, reading
 from .text import read_text
 
-_ROW = re.compile(r'(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.,]+\s+([01])\s+[01]\s+["“](.*)["”]')
+_ROW = re.compile(
+    r'(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.,]+\s+([01])\s+[01]\s+["“](.*)["”]'
+)
 
 
 def format_table(organs: Iterable[Organ]) -> str:
@@ -43,7 +45,9 @@ def read_table(path: Path, exact: Iterable[Organ] = ()) -> tuple[Organ, ...]:
                 )
             value, *rgb = map(int, row.groups()[:4])
             if value in organs:
-                raise Refusal(f"line {number} repeats label {value}. Remove one of them.")
+                raise Refusal(
+                    f"line {number} repeats label {value}. Remove one of them."
+                )
             if value:
                 organ = Organ(value, row[6], hex_color(*rgb), visible=row[5] == "1")
                 organs[value] = known.get((value, organ.name, organ.color), organ)

@@ -10,7 +10,11 @@ def split_name(path: Path) -> tuple[str, str]:
     """The stem and the whole ending, such as .nii.gz or .ome.tif."""
     name = path.name or path.resolve().name
     match = _ENDING.search(name)
-    if match is None or not match.start() or (path.is_dir() and "zarr" not in match[0].lower()):
+    if (
+        match is None
+        or not match.start()
+        or (path.is_dir() and "zarr" not in match[0].lower())
+    ):
         return name, ""
     return name[: match.start()], match[0]
 
@@ -18,8 +22,11 @@ def split_name(path: Path) -> tuple[str, str]:
 def with_tag(path: Path, tag: str) -> Path:
     """A name beside `path`. Whatever `tag` holds, it stays in the folder."""
     stem, ending = split_name(path)
-    safe = re.sub(r"[^\w-]+", "_", tag).strip("_")[:40]
-    return path.with_name(f"{stem}_{safe}{ending}")
+    return path.with_name(f"{stem}_{safe_name(tag)}{ending}")
+
+
+def safe_name(text: str) -> str:
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:40]
 
 
 def table_beside(path: Path) -> Path:

@@ -39,7 +39,10 @@ def read(path: Path) -> list[Scan]:
     stem = split_name(path)[0]
     return [
         _recognise_labels(
-            replace(scan, name=f"{stem} {number} {scan.name}".strip() if len(scans) > 1 else stem),
+            replace(
+                scan,
+                name=f"{stem} {number} {scan.name}".strip() if len(scans) > 1 else stem,
+            ),
             path,
         )
         for number, scan in enumerate(scans, 1)
@@ -92,14 +95,20 @@ def can_read(path: Path) -> bool:
 def _format_of(path: Path) -> tuple[str, Reader]:
     with reading(path, "an image"):
         if path.is_dir():
-            return ("Zarr", ome_zarr.read) if ome_zarr.is_store(path) else ("", _read_folder)
+            return (
+                ("Zarr", ome_zarr.read)
+                if ome_zarr.is_store(path)
+                else ("", _read_folder)
+            )
         path.stat()
         for kind, endings, reader in _FORMATS:
             if path.name.lower().endswith(endings):
                 return kind, reader
         if dicom.is_image(path):
             return "DICOM", dicom.read
-        raise Refusal(f"its ending is none of {', '.join(ENDINGS)}. Convert or rename it.")
+        raise Refusal(
+            f"its ending is none of {', '.join(ENDINGS)}. Convert or rename it."
+        )
 
 
 def _slices_in(folder: Path) -> list[Path]:
@@ -117,7 +126,9 @@ def _slices_in(folder: Path) -> list[Path]:
 def _read_folder(folder: Path) -> list[Scan]:
     if paths := _slices_in(folder):
         return read_stack(paths)
-    raise Refusal("it holds no DICOM, TIFF or picture slices. Name the files inside it.")
+    raise Refusal(
+        "it holds no DICOM, TIFF or picture slices. Name the files inside it."
+    )
 
 
 def _recognise_labels(scan: Scan, path: Path) -> Scan:

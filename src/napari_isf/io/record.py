@@ -71,7 +71,11 @@ def restore(scan: Scan, text: str | None) -> Scan:
     if not _agree(scan.geometry, geometry):
         return scan
     return Scan.from_stored(
-        stored.reshape(shape), record["axes"], geometry, name=scan.name, organs=organs,
+        stored.reshape(shape),
+        record["axes"],
+        geometry,
+        name=scan.name,
+        organs=organs,
         made_by=scan.made_by,
     )
 
@@ -82,7 +86,11 @@ def _agree(header: Geometry, recorded: Geometry) -> bool:
     found, expected = header.file_affine(), recorded.in_unit(header.unit).file_affine()
     if header.affine is None:
         count = min(header.ndim, recorded.ndim)
-        found, expected = (np.linalg.norm(m[:3, :count], axis=0) for m in (found, expected))
+        found, expected = (
+            np.linalg.norm(m[:3, :count], axis=0) for m in (found, expected)
+        )
     elif recorded.directions is None:
         found, expected = np.abs(found), np.abs(expected)
-    return bool(np.allclose(found, expected, rtol=1e-4, atol=1e-5 * min(header.spacing)))
+    return bool(
+        np.allclose(found, expected, rtol=1e-4, atol=1e-5 * min(header.spacing))
+    )

@@ -3,6 +3,7 @@
 import os
 import re
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -16,19 +17,35 @@ _in_use: set[Path] = set()
 
 def folder() -> Path:
     override = os.environ.get("NAPARI_ISF_DATA")
-    return Path(override or platformdirs.user_data_path("napari-isf", False)) / "recovery"
+    return (
+        Path(override or platformdirs.user_data_path("napari-isf", False)) / "recovery"
+    )
 
 
 def claim() -> Path:
     """A new file's path. Its name tells other windows that its owner is running."""
     process = psutil.Process()
-    path = folder() / f"{process.pid}-{int(process.create_time())}-{uuid.uuid4().hex[:8]}{ENDING}"
+    path = (
+        folder()
+        / f"{process.pid}-{int(process.create_time())}-{uuid.uuid4().hex[:8]}{ENDING}"
+    )
     _in_use.add(path)
     return path
 
 
 def release(path: Path) -> None:
     _in_use.discard(path)
+
+
+def adopt(abandoned: Path) -> Path:
+    """Make a file this window's own. It stays until its work is saved."""
+    return abandoned.rename(claim())
+
+
+def discard(path: Path) -> None:
+    release(path)
+    with suppress(OSError):
+        path.unlink()
 
 
 def abandoned() -> list[Path]:

@@ -29,9 +29,15 @@ class Scan:
     file_axes: str = ""  # Their order in the file, if that differs.
 
     @classmethod
-    def from_stored(cls, data: Any, axes: str, geometry: Geometry, **rest: Any) -> "Scan":
+    def from_stored(
+        cls, data: Any, axes: str, geometry: Geometry, **rest: Any
+    ) -> "Scan":
         """From an array on the file's grid, with its axes in any order."""
-        if len(axes) != data.ndim or len(set(axes)) != len(axes) or set(axes) - set(AXES):
+        if (
+            len(axes) != data.ndim
+            or len(set(axes)) != len(axes)
+            or set(axes) - set(AXES)
+        ):
             raise Refusal(
                 f"the axes {axes} do not fit its shape {data.shape}. Name each axis "
                 "once, with T, C, Z, Y, X or S (for RGB)."
@@ -82,7 +88,9 @@ class Scan:
         if "C" not in self.axes:
             return data if "S" in self.axes else data[..., np.newaxis]
         if "S" in self.axes:
-            raise ValueError("This image has several RGB channels. Choose one (--channel).")
+            raise ValueError(
+                "This image has several RGB channels. Choose one (--channel)."
+            )
         return np.moveaxis(data, 0, -1)
 
     def as_labels(self) -> "Scan":
@@ -101,7 +109,9 @@ class Scan:
             sides = [{d, OPPOSITE[d]} for d in own.directions]
             order = tuple(sides.index({d, OPPOSITE[d]}) for d in other.directions)
             flips = tuple(d not in own.directions for d in other.directions)
-            labels = replace(own, order=order, flips=flips).to_shown(labels, _first_spatial(data.axes))
+            labels = replace(own, order=order, flips=flips).to_shown(
+                labels, _first_spatial(data.axes)
+            )
         elif own.ndim == other.ndim:
             labels = other.to_shown(np.asarray(data.stored), _first_spatial(data.axes))
         shape = image.spatial_shape
@@ -165,6 +175,9 @@ def lazy(source: Any, axes: str) -> Any:
     """A dask array over a file. Slices of it read only what they need."""
     import dask.array  # Slow to import, and seldom used.
 
-    chunks = [{"Y": 2048, "X": 2048, "S": -1}.get(axis, 1 if axis in "CT" else 64) for axis in axes]
+    chunks = [
+        {"Y": 2048, "X": 2048, "S": -1}.get(axis, 1 if axis in "CT" else 64)
+        for axis in axes
+    ]
     meta = np.empty((0,) * len(axes), source.dtype)
     return dask.array.from_array(source, tuple(chunks), name=False, meta=meta)

@@ -30,7 +30,9 @@ def table_of(
     size = f"{'volume' if ndim == 3 else 'area'} ({unit}{'²³'[ndim - 2]})"
     table[size] = (found.voxels * geometry.voxel_volume).tolist()
     centroids = found.centroids @ affine[:ndim, :ndim].T + affine[:ndim, 3]
-    for axis, column in zip("RAS" if geometry.directions else "xyz", centroids.T, strict=False):
+    for axis, column in zip(
+        "RAS" if geometry.directions else "xyz", centroids.T, strict=False
+    ):
         table[f"centroid {axis} ({unit})"] = column.tolist()
     several = found.means.shape[1] > 1
     for channel, pair in enumerate(np.stack([found.means.T, found.deviations.T], 1), 1):

@@ -16,7 +16,9 @@ _MARKS = {
 
 def read_text(path: Path) -> str:
     if path.stat().st_size > MAX_BYTES:
-        raise Refusal(f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right file?")
+        raise Refusal(
+            f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right file?"
+        )
     content = path.read_bytes()
     encoding = next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2]:  # UTF-16 with no mark.

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..annotation.canvas import box_at, corner
 from ..annotation.labelling import Labelling
 from ..annotation.organs import Organ
 from ..annotation.window import Window
+from ..core.boxes import box_at, corner
 from ..core.settings import Settings
 from .atomic import write_files
 from .errors import Refusal, reading
@@ -80,11 +80,14 @@ def save_work(path: Path, work: Work) -> None:
 def _write(path: Path, work: Work) -> None:
     labelling, partition = work.labelling, work.supervoxels
     index = stamp(_FORMAT, _VERSION) | {
-        "image": asdict(work.image) | {"relative_path": _relative(work.image.path, path)},
+        "image": asdict(work.image)
+        | {"relative_path": _relative(work.image.path, path)},
         "parameters": asdict(work.settings),
         "shape": labelling.canvas.shape,
         "organs": [asdict(organ) for organ in labelling.organs.values()],
-        "marks": [{"voxel": at, "organ": value} for at, value in labelling.marks.items()],
+        "marks": [
+            {"voxel": at, "organ": value} for at, value in labelling.marks.items()
+        ],
         "blocks": [],
         "supervoxels": None,
     }
@@ -141,10 +144,15 @@ def load_work(path: Path) -> Work:
         sides = np.ones(len(shape), int)
         sides[list(space)] = labels.shape
         window = Window(box_at(saved["start"], sides), space)
-        if any(span.start < 0 or span.stop > n for span, n in zip(window.box, shape, strict=True)):
+        if any(
+            span.start < 0 or span.stop > n
+            for span, n in zip(window.box, shape, strict=True)
+        ):
             raise ValueError("its supervoxels lie outside its image")
         settings = settings_from(saved["parameters"])
-        return replace(work, supervoxels=Partition(labels, window, settings, saved["regions"]))
+        return replace(
+            work, supervoxels=Partition(labels, window, settings, saved["regions"])
+        )
 
 
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -161,8 +169,14 @@ def _reference(saved: dict[str, Any], work: Path) -> Reference:
     if relative and (work.parent / relative).exists():
         path = str((work.parent / relative).resolve())
     return Reference(
-        saved["name"], path, saved["checksum"], tuple(saved["shape"]), tuple(saved["roles"]),
-        saved["level"], saved["transform"], Geometry(**saved["geometry"]),
+        saved["name"],
+        path,
+        saved["checksum"],
+        tuple(saved["shape"]),
+        tuple(saved["roles"]),
+        saved["level"],
+        saved["transform"],
+        Geometry(**saved["geometry"]),
     )
 
 
@@ -170,7 +184,10 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as member:
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        if dtype.kind != "u" or math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
+        if (
+            dtype.kind != "u"
+            or math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size
+        ):
             raise ValueError(f"{name} does not hold the labels that it claims")
         require_memory(shape, dtype.itemsize)
         member.seek(0)

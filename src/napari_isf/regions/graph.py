@@ -50,15 +50,24 @@ class Graph:
         areas = np.bincount(edge, self.areas[kept])
 
         def by_node(values: np.ndarray) -> np.ndarray:
-            sums = [np.bincount(table, column * self.sizes, count) for column in values.T]
+            sums = [
+                np.bincount(table, column * self.sizes, count) for column in values.T
+            ]
             return np.transpose(sums / np.maximum(sizes, 1))
 
         def by_edge(values: np.ndarray) -> np.ndarray:
             return np.bincount(edge, (values * self.areas)[kept]) / areas
 
         return Graph(
-            sizes, by_node(self.colors), by_node(self.centres), boxes, edges, areas,
-            by_edge(self.steps), by_edge(self.levels), self.ndim,
+            sizes,
+            by_node(self.colors),
+            by_node(self.centres),
+            boxes,
+            edges,
+            areas,
+            by_edge(self.steps),
+            by_edge(self.levels),
+            self.ndim,
         )
 
     def matrix(self, weights: np.ndarray) -> sparse.csr_array:
@@ -84,7 +93,9 @@ def _measure_nodes(
                     continue
                 label, length = row[start], stop - start
                 sums[label, 0] += length
-                for axis, (low, high) in enumerate(((z, z + 1), (y, y + 1), (start, stop))):
+                for axis, (low, high) in enumerate(
+                    ((z, z + 1), (y, y + 1), (start, stop))
+                ):
                     sums[label, 1 + axis] += length * (low + high - 1) / 2
                     boxes[label, 0, axis] = min(boxes[label, 0, axis], low)
                     boxes[label, 1, axis] = max(boxes[label, 1, axis], high)
@@ -171,7 +182,9 @@ def build_graph(features: Features, supervoxels: np.ndarray, workers: Workers) -
             size *= 4
 
     bands = split(lattice.row_starts.size, min(4, lattice.size // 500_000))
-    keys, faces = map(np.concatenate, zip(*workers.map(measure, [None, *bands]), strict=True))
+    keys, faces = map(
+        np.concatenate, zip(*workers.map(measure, [None, *bands]), strict=True)
+    )
     keys, edge = np.unique(keys, return_inverse=True)
     area, contrast, level = (np.bincount(edge, column, keys.size) for column in faces.T)
     means = sums / np.maximum(sums[:, :1], 1)
@@ -211,7 +224,10 @@ def graph_of(
     """Check the public functions' arguments. Returns the graph and its label image."""
     workers = Workers()
     features = prepare(
-        image, workers, spacing=spacing, channel_axis=channel_axis,
+        image,
+        workers,
+        spacing=spacing,
+        channel_axis=channel_axis,
         intensity_range=intensity_range,
     )
     labels = checked_labels("supervoxels", supervoxels, features.lattice.image_shape)

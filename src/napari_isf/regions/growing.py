@@ -20,13 +20,14 @@ from .graph import Graph, checked_labels, graph_of
 from .hierarchy import MergeTree, relabel
 
 # Contrasts are on the features' scale of 0 to 100.
-_CONTRAST = 2.8  # The flow falls by e for each such step.
-_STEP_SHARE = 0.75  # Of the contrast across the face, against that between the means.
-_VALLEY = 2.7  # The same for a dark line between two supervoxels, as in a fissure.
-_LEAK = 3e-3  # What flows across even the strongest edge.
-_AREA_POWER = 0.7
-_LONG_LOSS, _SHORT_LOSS = 4e-4, 3.0  # The heat lost in each of the two diffusions.
-_COLOR_WEIGHT, _COLOR_WIDTH = 0.04, 50.0
+_CONTRAST = 1.5  # The flow falls by e for each such step.
+_STEP_SHARE = 0.85  # Of the contrast across the face, against that between the means.
+_VALLEY = 3.3  # The same for a dark line between two supervoxels, as in a fissure.
+_LEAK = 4e-3  # What flows across even the strongest edge.
+_LONG_LOSS, _SHORT_LOSS = 4e-4, 1.4  # The heat lost in each of the two diffusions.
+_MASS_POWER = 0.3  # A supervoxel holds more heat the more flows through it.
+_COLOR_WEIGHT, _COLOR_WIDTH = 0.15, 50.0
+_VOTES, _VOTE_WEIGHT = 2, 0.04  # Neighbours settle the close calls.
 _MAX_NODES = 12_000  # A finer graph is merged first, as its factors grow quickly.
 _CACHED_MARKS = 512
 
@@ -39,12 +40,14 @@ class Grower:
         self._groups = np.arange(graph.sizes.size)
         if graph.sizes.size > _MAX_NODES:
             tree = MergeTree(graph)
-            self._groups = tree.table(min(tree.most, max(_MAX_NODES, tree.fewest)))
+            self._groups = tree.table(tree.nearest(_MAX_NODES))
             graph = graph.contracted(self._groups)
         self._colors = graph.colors
+        shared = graph.matrix(graph.areas)
+        self._neighbours = sparse.diags_array(1 / (shared.sum(axis=1) + 1e-9)) @ shared
         flow = graph.matrix(_conductances(graph))
         degrees = flow.sum(axis=1)
-        self._masses = (degrees + 1e-3) ** 0.4
+        self._masses = (degrees + 1e-3) ** _MASS_POWER
         self._masses /= self._masses.mean()
         self._long, self._short = (
             _factorised(sparse.diags_array(degrees + loss * self._masses) - flow)
@@ -56,12 +59,17 @@ class Grower:
         """Each supervoxel's class, given those of the marked ones."""
         grouped = {int(self._groups[node]): value for node, value in marks.items()}
         nodes = sorted(grouped)
-        values, owners = np.unique([grouped[node] for node in nodes], return_inverse=True)
+        values, owners = np.unique(
+            [grouped[node] for node in nodes], return_inverse=True
+        )
         if len(self._columns) > _CACHED_MARKS:
             self._columns = {n: c for n, c in self._columns.items() if n in grouped}
         likeness = np.array([self._likeness(node) for node in nodes])
-        weights = np.linalg.solve(likeness[:, nodes].T, np.eye(values.size)[owners])
-        classes = values[(likeness.T @ weights).argmax(axis=1)][self._groups]
+        choices = np.eye(values.size)
+        scores = likeness.T @ np.linalg.solve(likeness[:, nodes].T, choices[owners])
+        for _ in range(_VOTES):
+            scores += _VOTE_WEIGHT * (self._neighbours @ choices[scores.argmax(axis=1)])
+        classes = values[scores.argmax(axis=1)][self._groups]
         classes[list(marks)] = list(marks.values())
         return classes * self._present
 
@@ -71,7 +79,9 @@ class Grower:
             heat[node] = _SHORT_LOSS
             heat = self._long.solve(self._short.solve(heat) * self._masses)
             squares = ((self._colors - self._colors[node]) ** 2).sum(axis=1)
-            self._columns[node] = heat + _COLOR_WEIGHT * np.exp(-squares / _COLOR_WIDTH**2)
+            self._columns[node] = heat + _COLOR_WEIGHT * np.exp(
+                -squares / _COLOR_WIDTH**2
+            )
         return self._columns[node]
 
 
@@ -79,17 +89,16 @@ def _conductances(graph: Graph) -> np.ndarray:
     if not graph.edges.size:
         return np.zeros(0)
     contrast = _STEP_SHARE * graph.steps + (1 - _STEP_SHARE) * graph.contrasts
-    ends = graph.colors[graph.edges, 0]
-    valley = ((ends.min(axis=1) + ends.mean(axis=1)) / 2 - graph.levels).clip(0)
-    distance = np.linalg.norm(np.subtract(*graph.centres[graph.edges.T]), axis=1) + 1
-    passage = np.exp(-contrast / _CONTRAST - valley / _VALLEY) + _LEAK
-    weights = passage * (graph.areas / distance) ** _AREA_POWER
+    valley = (graph.colors[graph.edges, 0].min(axis=1) - graph.levels).clip(0)
+    weights = graph.areas * (np.exp(-contrast / _CONTRAST - valley / _VALLEY) + _LEAK)
     return weights / weights.mean()
 
 
 def _factorised(matrix: Any) -> Any:
     return splu(
-        matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0,
+        matrix.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
         options={"SymmetricMode": True},
     )
 

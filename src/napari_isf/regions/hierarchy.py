@@ -39,7 +39,11 @@ def _root(parents: np.ndarray, node: int) -> int:
 
 @allocating_kernel
 def _agglomerate(
-    sizes: np.ndarray, colors: np.ndarray, edges: np.ndarray, areas: np.ndarray, ndim: int
+    sizes: np.ndarray,
+    colors: np.ndarray,
+    edges: np.ndarray,
+    areas: np.ndarray,
+    ndim: int,
 ) -> np.ndarray:
     """The merges in order, as rows of the kept and the absorbed node.
 
@@ -66,7 +70,9 @@ def _agglomerate(
         if looked[node] == stamps[partner] and partner != node:
             total = sizes[node] + sizes[partner]
             for c in range(colors.shape[1]):
-                colors[node, c] += (colors[partner, c] - colors[node, c]) * sizes[partner] / total
+                colors[node, c] += (
+                    (colors[partner, c] - colors[node, c]) * sizes[partner] / total
+                )
             sizes[node], parents[partner], extra = total, node, firsts[partner]
             stamps[node] += 1
             stamps[partner] += 1
@@ -114,10 +120,18 @@ class MergeTree:
     def __init__(self, graph: Graph) -> None:
         self._present = graph.sizes > 0
         self._merges = _agglomerate(
-            graph.sizes.copy(), graph.colors.copy(), graph.edges, graph.areas, graph.ndim
+            graph.sizes.copy(),
+            graph.colors.copy(),
+            graph.edges,
+            graph.areas,
+            graph.ndim,
         )
         self.most = int(np.count_nonzero(self._present))
         self.fewest = self.most - len(self._merges)
+
+    def nearest(self, count: int) -> int:
+        """The count closest to this one that a cut can have."""
+        return min(max(count, self.fewest), self.most)
 
     def table(self, count: int) -> np.ndarray:
         """Each supervoxel's region when there are `count` regions."""

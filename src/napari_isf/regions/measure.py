@@ -31,7 +31,10 @@ def measure(blocks: Iterable[Block], highest: int) -> Measurements:
             continue
         finite = np.isfinite(colors).all(axis=1)
         if origin is None:  # Sums of squares lose digits far from zero.
-            origin, ndim = np.nan_to_num(colors[finite.argmax()], posinf=0, neginf=0), len(where)
+            origin, ndim = (
+                np.nan_to_num(colors[finite.argmax()], posinf=0, neginf=0),
+                len(where),
+            )
         colors = np.where(finite[:, None], colors - origin, 0)
         places = [index + offset for index, offset in zip(where, start, strict=True)]
         columns = [None, finite, *places, *colors.T, *colors.T**2]
@@ -42,4 +45,6 @@ def measure(blocks: Iterable[Block], highest: int) -> Measurements:
     voxels, counted, places_, moments = np.split(sums[values], [1, 2, 2 + ndim], axis=1)
     means, squares = np.split(moments / np.where(counted, counted, np.nan), 2, axis=1)
     deviations = np.sqrt((squares - means**2).clip(0))
-    return Measurements(values, voxels[:, 0].astype(int), places_ / voxels, means + origin, deviations)
+    return Measurements(
+        values, voxels[:, 0].astype(int), places_ / voxels, means + origin, deviations
+    )

@@ -5,20 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..boxes import Box, shape_of, size_of
 from ..features import Features
 from ..lattice import Lattice
 from ..workers import Workers
-
-Box = tuple[slice, ...]
 
 
 def grid_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
     box = bounding_box(features)
     return fit_to_mask(features, count, box, lambda n: grid(features.lattice, box, n))
-
-
-def box_size(box: Box) -> int:
-    return math.prod(span.stop - span.start for span in box)
 
 
 def bounding_box(features: Features) -> Box:
@@ -33,7 +28,7 @@ def bounding_box(features: Features) -> Box:
 
 def grid(lattice: Lattice, box: Box, count: int) -> np.ndarray:
     """Share the points among planes, and those of a plane among its rows."""
-    shape = tuple(span.stop - span.start for span in box)
+    shape = shape_of(box)
     extents = shape * lattice.spacing
     sub = Lattice(shape, tuple(lattice.spacing))
     unit = min(lattice.spacing[np.array(shape) > 1], default=1)
@@ -67,7 +62,7 @@ def fit_to_mask(
     """Sample the box ever more densely, until `count` points lie in the mask."""
     if features.inside is None:
         return sample(count)
-    room = box_size(box)
+    room = size_of(box)
     asked = min(room, math.ceil(count * room / features.count))
     while True:
         points = sample(asked)

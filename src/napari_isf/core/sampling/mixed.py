@@ -4,9 +4,10 @@ from itertools import product
 
 import numpy as np
 
+from ..boxes import Box, size_of
 from ..features import UNIT, Features
 from ..workers import Workers, split
-from .grid import Box, bounding_box, box_size, fit_to_mask, grid
+from .grid import bounding_box, fit_to_mask, grid
 
 _LEVELS = 256
 
@@ -67,7 +68,7 @@ def _quadrants(box: Box) -> list[Box]:
 
 def _share(total: int, weights: np.ndarray, boxes: list[Box]) -> np.ndarray:
     """Whole shares in proportion to the weights, each from one up to its box's size."""
-    room = np.array([box_size(box) for box in boxes])
+    room = np.array([size_of(box) for box in boxes])
     counts = np.zeros(len(boxes), int)
     counts[np.argsort(-weights, kind="stable")[:total]] = 1
     while (left := total - counts.sum()) > 0:

@@ -62,7 +62,14 @@ def read_series(paths: Sequence[Path]) -> list[Scan]:
         one = _Slice(path, reader, itk.affine_of(reader))
         plane = tuple(one.affine[:3, :2].ravel().round(3) + 0.0)
         alone = path if reader.GetSize()[2] > 1 else None
-        key = one.tag(_SERIES), one.tag(_NUMBER), one.tag(_ECHO), reader.GetSize(), plane, alone
+        key = (
+            one.tag(_SERIES),
+            one.tag(_NUMBER),
+            one.tag(_ECHO),
+            reader.GetSize(),
+            plane,
+            alone,
+        )
         groups[key].append(one)
     volumes = [volume for group in groups.values() for volume in _volumes(group)]
     return [_scan(volume, named=len(volumes) > 1) for volume in volumes]
@@ -83,7 +90,9 @@ def _volumes(slices: list[_Slice]) -> list[list[_Slice]]:
 
 def _scan(slices: list[_Slice], named: bool) -> Scan:
     first, notes = slices[0], []
-    require_memory((len(slices), *first.reader.GetSize()), itk.pixel_bytes(first.reader))
+    require_memory(
+        (len(slices), *first.reader.GetSize()), itk.pixel_bytes(first.reader)
+    )
     planes = []
     for one in slices:
         with reading(one.path, "DICOM"):
@@ -102,7 +111,11 @@ def _scan(slices: list[_Slice], named: bool) -> Scan:
         geometry = Geometry.of_patient(LPS_TO_RAS @ affine, data.shape[:3], "mm")
     else:
         geometry = Geometry.of_grid(affine, 3, "mm")
-        notes.append("It gives no positions, so its slices are in the order of their numbers.")
+        notes.append(
+            "It gives no positions, so its slices are in the order of their numbers."
+        )
     echo = first.tag(_ECHO) and f"echo {first.tag(_ECHO)}"
     name = " ".join(filter(None, (first.tag(_DESCRIPTION), echo))) if named else ""
-    return Scan.from_stored(data, "ZYXS"[: data.ndim], geometry, name=name, notes=tuple(notes))
+    return Scan.from_stored(
+        data, "ZYXS"[: data.ndim], geometry, name=name, notes=tuple(notes)
+    )

@@ -71,7 +71,9 @@ def read_metaimage(path: Path) -> list[Scan]:
         raise ValueError("no MetaImage header")
     reader = header_of(path, "MetaImageIO")
     packed = re.search(r"^CompressedDataSize *= *(\d+)", header, re.M)
-    claimed = int(packed[1]) if packed else math.prod(reader.GetSize()) * pixel_bytes(reader)
+    claimed = (
+        int(packed[1]) if packed else math.prod(reader.GetSize()) * pixel_bytes(reader)
+    )
     if packed or not re.search(r"^CompressedData *= *True", header, re.M):
         if last[1].upper() == "LOCAL":
             check_claim(last.end() + claimed, path)
@@ -94,7 +96,9 @@ def _scan(reader: Any, in_patient: bool, unit: str | None) -> Scan:
         axes += "S" if data.dtype == np.uint8 and data.shape[-1] in (3, 4) else "C"
     if in_patient and ndim > 2:
         shape = reader.GetSize()[2::-1]
-        geometry = Geometry.of_patient(LPS_TO_RAS @ affine_of(reader), shape, unit or "mm")
+        geometry = Geometry.of_patient(
+            LPS_TO_RAS @ affine_of(reader), shape, unit or "mm"
+        )
     else:
         geometry = Geometry.of_grid(affine_of(reader), min(ndim, 3), unit)
     return Scan.from_stored(data, axes, geometry)

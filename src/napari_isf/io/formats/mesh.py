@@ -31,7 +31,9 @@ def save_mesh(
     write_files({path: lambda draft: write(draft, title, points, triangles)})
 
 
-def _write_stl(path: Path, title: str, points: np.ndarray, triangles: np.ndarray) -> None:
+def _write_stl(
+    path: Path, title: str, points: np.ndarray, triangles: np.ndarray
+) -> None:
     facets = np.zeros(len(triangles), _FACET)
     facets["corners"] = corners = points[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -41,7 +43,9 @@ def _write_stl(path: Path, title: str, points: np.ndarray, triangles: np.ndarray
     path.write_bytes(title.encode().ljust(80) + count + facets.tobytes())
 
 
-def _write_obj(path: Path, title: str, points: np.ndarray, triangles: np.ndarray) -> None:
+def _write_obj(
+    path: Path, title: str, points: np.ndarray, triangles: np.ndarray
+) -> None:
     with path.open("w", encoding="ascii") as file:
         np.savetxt(file, points, "v %.7g %.7g %.7g", header=title)
         np.savetxt(file, triangles + 1, "f %d %d %d")

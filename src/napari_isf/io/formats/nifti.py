@@ -32,7 +32,9 @@ def read(path: Path) -> list[Scan]:
             file.read(1 << 20)  # Reaching the end makes gzip test its checksum.
     shape = tuple(data.shape[axes.index(axis)] for axis in "ZYX")
     if is_mgh:
-        return [Scan.from_stored(data, axes, Geometry.of_patient(image.affine, shape, "mm"))]
+        return [
+            Scan.from_stored(data, axes, Geometry.of_patient(image.affine, shape, "mm"))
+        ]
     geometry, notes = _geometry(image, shape)
     if "T" in axes:
         notes.append(
@@ -89,7 +91,9 @@ def _geometry(image: Any, shape: tuple[int, ...]) -> tuple[Geometry, list[str]]:
             "Convert it from the scanner's files again to get them."
         )
     elif all(codes) and not np.allclose(header.get_qform(), image.affine, atol=1e-2):
-        notes.append("Its qform and sform differ. The sform is shown; exports keep both.")
+        notes.append(
+            "Its qform and sform differ. The sform is shown; exports keep both."
+        )
     kept = {
         "codes": codes,
         "qform": header.get_qform().tolist() if codes[0] else None,

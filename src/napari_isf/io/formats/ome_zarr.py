@@ -21,8 +21,12 @@ _SAFE_CODECS = {
     *("crc32", "crc32c", "delta", "fixedscaleoffset", "fletcher32", "shuffle"),
 }
 _UNITS = {
-    "nm": "nanometer", "µm": "micrometer", "mm": "millimeter", "cm": "centimeter",
-    "inch": "inch", "m": "meter",
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "inch": "inch",
+    "m": "meter",
 }
 
 
@@ -34,14 +38,23 @@ def read(path: Path) -> list[Scan]:
     import zarr  # Slow to import, and seldom used.
 
     if (path / UNFINISHED).exists():
-        raise Refusal("the job that writes it has not finished. Run it again to resume.")
+        raise Refusal(
+            "the job that writes it has not finished. Run it again to resume."
+        )
     node = zarr.open(path.resolve(), mode="r")
     if isinstance(node, zarr.Array):
-        names = getattr(node.metadata, "dimension_names", None) or "?" * (node.ndim - 2) + "YX"
+        names = (
+            getattr(node.metadata, "dimension_names", None)
+            or "?" * (node.ndim - 2) + "YX"
+        )
         axes, notes = guess_axes(_letters(names), node.shape)
         spatial = "".join(axis for axis in "ZYX" if axis in axes)
         geometry = Geometry((1,) * len(spatial))
-        return [Scan.from_stored(_lazy(node), axes, geometry, notes=(*notes, no_size_note(spatial)))]
+        return [
+            Scan.from_stored(
+                _lazy(node), axes, geometry, notes=(*notes, no_size_note(spatial))
+            )
+        ]
     attributes: Any = node.attrs.get("ome", dict(node.attrs))
     if "multiscales" not in attributes:
         if (path / "0").is_dir():
@@ -79,12 +92,18 @@ def _pyramid(group: Any, attributes: dict[str, Any]) -> Scan:
     ours = record.decode(group.attrs.get(_RECORD))
     organs = None
     if ours:
-        geometry, organs = Geometry(**ours["geometry"]), tuple(Organ(**o) for o in ours["organs"])
+        geometry, organs = (
+            Geometry(**ours["geometry"]),
+            tuple(Organ(**o) for o in ours["organs"]),
+        )
     elif "image-label" in attributes:
         organs = ()
     channels = attributes.get("omero", {}).get("channels", ())
     # OME-Zarr pads with axes of length one, which are of no use as sliders.
-    key = tuple(0 if n == 1 and a in "CT" else slice(None) for a, n in zip(axes, levels[0].shape, strict=True))
+    key = tuple(
+        0 if n == 1 and a in "CT" else slice(None)
+        for a, n in zip(axes, levels[0].shape, strict=True)
+    )
     first, *coarser = (level[key] for level in levels)
     return Scan.from_stored(
         first,
@@ -102,7 +121,9 @@ def _lazy(array: Any) -> Any:
     import dask.array  # Slow to import, and seldom used.
 
     if array.metadata.zarr_format == 2:
-        unsafe = {c.codec_id for c in (*array.filters, *array.compressors)} - _SAFE_CODECS
+        unsafe = {
+            c.codec_id for c in (*array.filters, *array.compressors)
+        } - _SAFE_CODECS
     else:
         codecs = json.dumps(array.metadata.to_dict()["codecs"], default=str)
         unsafe = {"pickle"} if "pickle" in codecs.lower() else set()
@@ -118,7 +139,9 @@ def _lazy(array: Any) -> Any:
     return dask.array.from_array(array, array.chunks, name=False, meta=meta)
 
 
-def level_factors(shape: tuple[int, ...], spacing: tuple[float, ...]) -> list[np.ndarray]:
+def level_factors(
+    shape: tuple[int, ...], spacing: tuple[float, ...]
+) -> list[np.ndarray]:
     """Each level's step along the spatial axes. Fine axes are halved first."""
     levels = [np.ones(len(shape), int)]
     while len(levels) < 2 or max(np.divide(shape, levels[-1])) > 256:
@@ -134,24 +157,43 @@ def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
     geometry = scan.geometry
     time = [{"name": "t", "type": "time"}] * ("T" in scan.axes)
     unit = {"unit": _UNITS[geometry.unit]} if geometry.unit else {}
-    space = [{"name": a.lower(), "type": "space", **unit} for a in scan.axes[len(time) :]]
-    origin = geometry.file_affine()[: geometry.ndim, 3][::-1] * (geometry.directions is None)
+    space = [
+        {"name": a.lower(), "type": "space", **unit} for a in scan.axes[len(time) :]
+    ]
+    origin = geometry.file_affine()[: geometry.ndim, 3][::-1] * (
+        geometry.directions is None
+    )
     spacing = np.array(geometry.stored_spacing)
     datasets = [
         {
             "path": str(level),
             "coordinateTransformations": [
-                {"type": "scale", "scale": [1.0] * len(time) + (spacing * step).tolist()},
-                {"type": "translation", "translation": [0.0] * len(time) + origin.tolist()},
+                {
+                    "type": "scale",
+                    "scale": [1.0] * len(time) + (spacing * step).tolist(),
+                },
+                {
+                    "type": "translation",
+                    "translation": [0.0] * len(time) + origin.tolist(),
+                },
             ],
         }
         for level, step in enumerate(factors)
     ]
     label: dict[str, Any] = {}
     if scan.organs:
-        label["colors"] = [{"label-value": o.value, "rgba": [*o.rgb, 255]} for o in scan.organs]
-        label["properties"] = [{"label-value": o.value, "name": o.name} for o in scan.organs]
-    pyramid = {"name": "labels", "axes": time + space, "datasets": datasets, "type": "nearest"}
+        label["colors"] = [
+            {"label-value": o.value, "rgba": [*o.rgb, 255]} for o in scan.organs
+        ]
+        label["properties"] = [
+            {"label-value": o.value, "name": o.name} for o in scan.organs
+        ]
+    pyramid = {
+        "name": "labels",
+        "axes": time + space,
+        "datasets": datasets,
+        "type": "nearest",
+    }
     ome = {"version": "0.5", "multiscales": [pyramid], "image-label": label}
     group = zarr.open_group(path, mode="a")
     group.update_attributes({"ome": ome, _RECORD: record.encode(scan)})

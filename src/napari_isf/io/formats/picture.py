@@ -40,7 +40,9 @@ def read(path: Path) -> list[Scan]:
 
 def _open(path: Path) -> Image.Image:
     try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+        with warnings.catch_warnings(
+            action="ignore", category=Image.DecompressionBombWarning
+        ):
             return Image.open(path, formats=("PNG", "JPEG", "BMP"))
     except Image.DecompressionBombError:
         raise Refusal(
@@ -65,4 +67,6 @@ def _pixels(image: Image.Image, path: Path) -> np.ndarray:
 def write(path: Path, scan: Scan) -> None:
     info = PngImagePlugin.PngInfo()
     info.add_text(_KEY, record.encode(scan), zip=True)
-    Image.fromarray(np.squeeze(scan.stored) if "Z" in scan.axes else scan.stored).save(path, "PNG", pnginfo=info)
+    Image.fromarray(np.squeeze(scan.stored) if "Z" in scan.axes else scan.stored).save(
+        path, "PNG", pnginfo=info
+    )

@@ -56,7 +56,9 @@ def write(path: Path, scan: Scan) -> None:
 
 
 def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, str]:
-    boxes = {value: box for value, box in enumerate(ndimage.find_objects(data), 1) if box}
+    boxes = {
+        value: box for value, box in enumerate(ndimage.find_objects(data), 1) if box
+    }
     organs = organs or tuple(Organ.numbered(v, f"supervoxel {v}") for v in boxes)
     fields = {}
     for index, organ in enumerate(organs):

@@ -36,7 +36,9 @@ def read(path: Path) -> list[Scan]:
         # Further series are positions in OME, and thumbnails or labels elsewhere.
         count = len(file.series) if file.is_ome else 1
         if not file.is_ome and _is_one_stack(file.series):
-            data = np.stack([_voxels(path, file, i)[0] for i in range(len(file.series))])
+            data = np.stack(
+                [_voxels(path, file, i)[0] for i in range(len(file.series))]
+            )
             return [_scan(file, 0, [data], "Q" + file.series[0].axes)]
         scans = [
             _scan(file, index, _voxels(path, file, index), file.series[index].axes)
@@ -79,7 +81,9 @@ def _voxels(path: Path, file: Any, index: int) -> list[Any]:
     series = file.series[index]
     page = series.keyframe
     if len(page.dataoffsets) < math.prod(page.chunked) or page.dtype is None:
-        raise Refusal(f"its header claims the shape {series.shape}, with no data. {DAMAGED}")
+        raise Refusal(
+            f"its header claims the shape {series.shape}, with no data. {DAMAGED}"
+        )
     if page.compression == 1 and not series.is_multifile and all(page.databytecounts):
         check_claim(series.size * page.bitspersample // 8, path)
     last = series.pages[-1] if series.dataoffset is None else page
@@ -139,7 +143,11 @@ def _scan(file: Any, index: int, levels: list[Any], axes: str) -> Scan:
     assumed = 1 if file.is_imagej else known.get("X", 1)
     geometry = Geometry(tuple(known.get(axis, assumed) for axis in spatial), unit)
     scan = Scan.from_stored(
-        levels[0], axes, geometry, notes=(*guessed, *notes), channel_names=channel_names,
+        levels[0],
+        axes,
+        geometry,
+        notes=(*guessed, *notes),
+        channel_names=channel_names,
         coarser=levels[1:],
     )
     return record.restore(scan, text)
@@ -155,9 +163,15 @@ def _metadata(file: Any, index: int) -> tuple[Sizes, tuple[str, ...], str | None
     sizes: Sizes = {}
     if x and y and (unit or x != y or (imagej and x != 1)):
         scale = 1 if unit or imagej else x
-        sizes = {"X": (scale / x, unit), "Y": (scale / y, known_unit(imagej.get("yunit")) or unit)}
+        sizes = {
+            "X": (scale / x, unit),
+            "Y": (scale / y, known_unit(imagej.get("yunit")) or unit),
+        }
     if "spacing" in imagej:
-        sizes["Z"] = abs(float(imagej["spacing"])), known_unit(imagej.get("zunit")) or unit
+        sizes["Z"] = (
+            abs(float(imagej["spacing"])),
+            known_unit(imagej.get("zunit")) or unit,
+        )
     return sizes, (), imagej.get("Info")
 
 
@@ -197,6 +211,10 @@ def write_ome(path: Path, scan: Scan) -> None:
 
 def _write(path: Path, scan: Scan, metadata: dict[str, Any], **options: Any) -> None:
     tifffile.imwrite(
-        path, scan.stored, photometric="minisblack", compression="zlib",
-        metadata={"axes": scan.axes, **metadata}, **options,
+        path,
+        scan.stored,
+        photometric="minisblack",
+        compression="zlib",
+        metadata={"axes": scan.axes, **metadata},
+        **options,
     )

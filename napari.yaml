@@ -1,0 +1,1 @@
+src/napari_isf/napari.yaml

@@ -1,0 +1,49 @@
+"""Boxes of voxels, as tuples of slices with plain bounds."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+Box = tuple[slice, ...]
+
+
+def whole(shape: tuple[int, ...]) -> Box:
+    return tuple(slice(0, n) for n in shape)
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in box)
+
+
+def corner(box: Box) -> tuple[int, ...]:
+    return tuple(span.start for span in box)
+
+
+def box_at(start: Any, shape: Any) -> Box:
+    return tuple(slice(int(a), int(a + n)) for a, n in zip(start, shape, strict=True))
+
+
+def size_of(box: Box) -> int:
+    return math.prod(shape_of(box))
+
+
+def contains(box: Box, points: np.ndarray) -> np.ndarray:
+    offsets = points - corner(box)
+    return ((offsets >= 0) & (offsets < shape_of(box))).all(axis=1)
+
+
+def overlap(one: Box, other: Box) -> Box | None:
+    box = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(one, other, strict=True)
+    )
+    return box if min(shape_of(box)) > 0 else None
+
+
+def within(box: Box, outer: Box) -> Box:
+    """`box` in the indices of an array that holds `outer`."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start)
+        for a, b in zip(box, outer, strict=True)
+    )

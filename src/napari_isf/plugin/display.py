@@ -1,0 +1,114 @@
+"""How supervoxels are drawn: as an outline, as regions, or in their mean colours."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.utils import CyclicLabelColormap
+from napari.utils.colormaps import label_colormap
+
+from ..annotation.supervoxels import Supervoxels
+from .document import Document
+from .jobs import Jobs
+
+OUTLINE, REGIONS, MEANS = STYLES = ("outline", "coloured regions", "mean colours")
+_OPACITY = {OUTLINE: 0.4, REGIONS: 0.5, MEANS: 1.0}
+_NAME, _PREVIEW_NAME = "supervoxels", "supervoxels (preview of one slice)"
+_COLORS = 251  # A prime, so that neighbours on a grid seldom share a colour.
+
+
+def one_color(color: str) -> CyclicLabelColormap:
+    return CyclicLabelColormap(colors=["transparent", color])
+
+
+class Display:
+    def __init__(self, viewer: Any, jobs: Jobs) -> None:
+        self._viewer, self._jobs = viewer, jobs
+        self.style, self.shows_seeds = OUTLINE, False
+
+    def draw(self, document: Document) -> None:
+        supervoxels = document.supervoxels
+        if supervoxels is None:
+            return
+        window, is_new = supervoxels.window, document.supervoxel_slot.layer is None
+        layer = document.supervoxel_slot.show(
+            window.expand(supervoxels.shown),
+            document.transform_at(window.box),
+            name=_NAME,
+            colormap=one_color("cyan"),
+        )
+        if layer is not None:
+            layer.metadata = document.metadata_for(window, regions=supervoxels.count)
+            if supervoxels.is_preview != layer.name.startswith(_PREVIEW_NAME):
+                layer.name = _PREVIEW_NAME if supervoxels.is_preview else _NAME
+            layer.editable = False
+            if is_new or self.style == MEANS:
+                self.restyle(document)
+        self._draw_seeds(document, supervoxels)
+
+    def restyle(self, document: Document) -> None:
+        layer, supervoxels = document.supervoxel_slot.layer, document.supervoxels
+        self._jobs.drop("colours")
+        if layer is None or supervoxels is None:
+            return
+        if self.style != MEANS:
+            layer.colormap = (
+                one_color("cyan") if self.style == OUTLINE else label_colormap(_COLORS)
+            )
+        elif document.source is not None:
+            read, image = (
+                document.source.reader(supervoxels.window),
+                document.source.layer,
+            )
+            self._jobs.start(
+                "colours",
+                lambda: _means(read(), supervoxels.shown),
+                _painter(layer, image),
+            )
+        layer.opacity = _OPACITY[self.style]
+        self.fit_view(document)
+
+    def fit_view(self, document: Document) -> None:
+        """napari has no outlines in 3D, and a solid block would hide the image."""
+        flat = len(self._viewer.dims.displayed) == 2
+        if (layer := document.supervoxel_slot.layer) is not None:
+            layer.contour = int(flat and self.style == OUTLINE)
+            layer.visible = flat or self.style != OUTLINE
+
+    def _draw_seeds(self, document: Document, supervoxels: Supervoxels) -> None:
+        if not self.shows_seeds or supervoxels.seeds is None:
+            document.seed_slot.remove()
+            return
+        layer = document.seed_slot.show(
+            supervoxels.window.to_full(supervoxels.seeds),
+            document.image.transform,
+            name="seeds",
+            face_color="yellow",
+            border_width=0,
+            size=1,
+            canvas_size_limits=(6, 6),
+        )
+        if layer is not None:
+            layer.selected_data = set()
+            layer.editable = False
+
+
+def _means(pixels: Any, labels: np.ndarray) -> np.ndarray:
+    owners = labels.ravel()
+    channels = np.moveaxis(np.asarray(pixels), -1, 0)[:3]
+    sums = np.array([np.bincount(owners, channel.ravel()) for channel in channels])
+    return np.nan_to_num(sums / np.maximum(np.bincount(owners), 1)).T
+
+
+def _painter(layer: Any, image: Any) -> Callable[[np.ndarray], None]:
+    def paint(means: np.ndarray) -> None:
+        shares = np.interp(means, image.contrast_limits, (0, 1)) ** image.gamma
+        colors = np.ones((len(means), 4))
+        if means.shape[1] == 1:
+            colors[:] = image.colormap.map(shares[:, 0])
+        else:
+            colors[:, :3] = np.pad(shares, [(0, 0), (0, 3 - means.shape[1])])
+        colors[0] = 0
+        layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])
+
+    return paint

@@ -1,0 +1,65 @@
+"""What every dock widget needs: a place in napari, and word of its own end."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import Container
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
+
+_WIDTH = 330
+
+
+class Dock(Container):
+    """Subclasses give their content, and say what to do on being hidden or removed."""
+
+    def fill(
+        self,
+        *parts: QWidget,
+        on_hidden: Callable[[], None],
+        on_removed: Callable[[], None],
+    ) -> None:
+        self.margins = (2, 2, 2, 2)
+        for part in parts:
+            self.native.layout().addWidget(part)
+        self.native.setMinimumWidth(_WIDTH)
+        self.native.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
+        )
+        self._watcher = _Watcher(self.native, on_hidden, on_removed)
+
+
+class _Watcher(QObject):
+    """napari tells a widget neither that its dock closed, nor its window."""
+
+    def __init__(
+        self,
+        widget: QWidget,
+        on_hidden: Callable[[], None],
+        on_removed: Callable[[], None],
+    ) -> None:
+        super().__init__(widget)
+        self._widget, self._on_hidden, self._on_removed = widget, on_hidden, on_removed
+        self._timer = QTimer(self, singleShot=True, interval=100)
+        self._timer.timeout.connect(self._check_dock)
+        widget.installEventFilter(self)
+        widget.destroyed.connect(lambda *_: on_removed())
+        QApplication.instance().aboutToQuit.connect(self._remove)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
+            self._on_removed()
+        elif event.type() == QEvent.Type.Hide and not event.spontaneous():
+            window = watched.window()
+            if window.parent() is None and not window.isVisible():
+                self._on_hidden()
+            else:  # A dock also hides for a moment when it is dragged out.
+                self._timer.start()
+        return False
+
+    def _check_dock(self) -> None:
+        if not self._widget.isVisible():
+            self._on_hidden()
+
+    def _remove(self) -> None:
+        self._on_removed()

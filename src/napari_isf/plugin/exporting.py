@@ -1,0 +1,163 @@
+"""A document's labels, tables and surfaces, made ready for files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..annotation.canvas import boxes_in
+from ..annotation.window import Window
+from ..core import memory
+from ..core.boxes import Box, corner, overlap, whole, within
+from ..io.scan import Scan
+from ..io.table import Table, table_of
+from ..regions.measure import Block, measure
+from ..regions.surface import surface_of
+from .contributions.layer_data import scan_of
+from .document import Document
+
+ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
+    "organs",
+    "organs, one mask each",
+    "supervoxels, as shown",
+    "supervoxels, all iterations",
+)
+
+
+def labels_to_export(document: Document, content: str) -> Callable[[], Scan]:
+    """Checks now. The function that it returns copies the voxels, on any thread."""
+    if content in (ORGANS, MASKS):
+        return _organs(document)
+    supervoxels = document.supervoxels
+    if supervoxels is None or supervoxels.is_preview:
+        raise ValueError(
+            "There are no supervoxels of the volume yet. Press Run, and wait for it."
+        )
+    window, steps = supervoxels.window, list(document.frames.steps.values())
+    geometry, axes = document.geometry_in(window), "ZYX"[-len(window.space) :]
+    if content == SUPERVOXELS:
+        made_by = document.made_by("supervoxels", regions=supervoxels.count)
+        return lambda: Scan(
+            supervoxels.shown, axes, geometry, organs=(), made_by=made_by
+        )
+    if not steps:
+        raise ValueError(
+            "Saved work keeps no iterations. Press Run to make them again."
+        )
+    made_by = document.made_by(
+        "supervoxels", iterations=[step.index + 1 for step in steps]
+    )
+    return lambda: Scan(
+        np.stack([s.labels for s in steps]),
+        "T" + axes,
+        geometry,
+        organs=(),
+        made_by=made_by,
+    )
+
+
+def covers_all(document: Document) -> bool:
+    """Whether an export of the organs holds the whole image, or else the region."""
+    return isinstance(document.labelling.canvas.array, np.ndarray)
+
+
+def _organs(document: Document) -> Callable[[], Scan]:
+    labelling = document.labelling
+    if not any(labelling.counts[value] for value in labelling.organs):
+        pending = (
+            "Accept the grown preview" if labelling.marks else "Label one in step 2"
+        )
+        raise ValueError(
+            f"No organ has voxels yet. {pending}, or export the supervoxels."
+        )
+    window = Window(whole(labelling.canvas.shape), document.space)
+    if not covers_all(document):
+        window = _current_window(document)
+    memory.require(
+        4 * int(np.prod(window.shape)), "This export", "Run on a smaller region."
+    )
+    state = {
+        **document.transform_at(window.box),
+        "metadata": document.metadata_for(window),
+    }
+    details: dict[str, Any] = {
+        "organs": tuple(labelling.organs.values()),
+        "made_by": document.made_by("organs"),
+    }
+    return lambda: replace(
+        scan_of(np.array(labelling.canvas.array[window.box]), state), **details
+    )
+
+
+def _current_window(document: Document) -> Window:
+    if document.supervoxels is None:
+        raise ValueError(
+            "This image is too large to take whole. Run on a region first."
+        )
+    return document.supervoxels.window
+
+
+def time_point(document: Document) -> Window:
+    """All of the time point that was segmented last."""
+    shape = document.labelling.canvas.shape
+    start = (
+        corner(document.supervoxels.window.box)
+        if document.supervoxels
+        else (0,) * len(shape)
+    )
+    box = tuple(
+        slice(0, n) if axis in document.space else slice(at, at + 1)
+        for axis, (at, n) in enumerate(zip(start, shape, strict=True))
+    )
+    return Window(box, document.space)
+
+
+def table(document: Document, of_organs: bool) -> Callable[[], Table]:
+    if document.source is None:
+        raise ValueError("Intensities need the image. Use Locate image.")
+    labelling, geometry = document.labelling, document.image.geometry
+    window = time_point(document) if of_organs else _current_window(document)
+    read = document.source.reader(time_point(document))
+    shown = document.supervoxels
+    names = (
+        {value: organ.name for value, organ in labelling.organs.items()}
+        if of_organs
+        else None
+    )
+
+    def labels_in(box: Box) -> np.ndarray:
+        if of_organs or shown is None:
+            return labelling.canvas.array[box].reshape(Window(box, window.space).shape)
+        return shown.shown[window.local(within(box, window.box))]
+
+    def blocks() -> Iterator[Block]:
+        pixels = read()
+        for block in (
+            labelling.canvas.written_boxes() if of_organs else boxes_in(window.box)
+        ):
+            if box := overlap(block, window.box):
+                local = window.local(box)
+                yield Block(corner(local), labels_in(box), np.asarray(pixels[local]))
+
+    highest = (
+        max(names, default=0) if names is not None else shown.count if shown else 0
+    )
+    shape = document.spatial_shape
+    return lambda: table_of(measure(blocks(), highest), names, geometry, shape)
+
+
+def surface(document: Document) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """The current organ's vertices, in the image's voxel indices, and triangles."""
+    value, canvas = document.organ, document.labelling.canvas
+    if not (value and document.labelling.counts[value]):
+        raise ValueError("The chosen organ has no voxels. Choose another in step 2.")
+    window = time_point(document) if covers_all(document) else _current_window(document)
+
+    def build() -> tuple[np.ndarray, np.ndarray]:
+        vertices, triangles = surface_of(
+            canvas.array[window.box].reshape(window.shape) == value
+        )
+        return vertices + window.local(corner(window.box)), triangles
+
+    return build

@@ -1,0 +1,130 @@
+"""The list of organs, with their colours, locks and volumes."""
+
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
+
+from ...io.geometry import Geometry
+from ..workspace import Workspace
+
+COLOR, NAME, VOLUME, VISIBLE, LOCKED = range(5)
+_MAX_ROWS = 2000  # A label image with more is no list of organs, and Qt would crawl.
+_FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
+
+
+class OrganList(QTableWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(0, 5)
+        self._workspace = workspace
+        self._organs: Any = None
+        self._values: list[int] = []
+        self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock"])
+        self.setToolTip(
+            "Number keys choose an organ. Double-click a name to rename it, or a colour to "
+            "change it. Locked and hidden organs are never overwritten."
+        )
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(22)
+        header = self.horizontalHeader()
+        header.setMinimumSectionSize(18)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
+        self.setSelectionMode(self.SelectionMode.SingleSelection)
+        self.setEditTriggers(
+            self.EditTrigger.DoubleClicked | self.EditTrigger.EditKeyPressed
+        )
+        self.setWordWrap(False)
+        self.setMinimumHeight(150)
+        self.itemSelectionChanged.connect(self._choose)
+        self.itemChanged.connect(self._edit)
+        self.cellDoubleClicked.connect(self._recolor)
+        workspace.document_changed.connect(self._refresh)
+        workspace.voxels_changed.connect(self._refresh)
+
+    def keyboardSearch(self, search: str | None) -> None:
+        """Digits mean here what they do on the canvas."""
+        if search and search.isdecimal():
+            self._workspace.guarded(lambda: self._workspace.choose_organ(int(search)))()
+
+    def _refresh(self) -> None:
+        document = self._workspace.document
+        organs = document.labelling.organs if document else {}
+        self.blockSignals(True)
+        if organs is not self._organs:
+            self._organs, self._values = organs, list(organs)[:_MAX_ROWS]
+            self.setRowCount(len(self._values))
+            for row, value in enumerate(self._values):
+                self._fill(row, organs[value])
+        if document is not None:
+            geometry = document.image.geometry
+            volume = geometry.voxel_volume
+            for row, value in enumerate(self._values):
+                self._cell(row, VOLUME).setText(
+                    _size_text(document.labelling.counts[value] * volume, geometry)
+                )
+            if document.organ in self._values:
+                self.selectRow(self._values.index(document.organ))
+            else:
+                self.clearSelection()
+        self.blockSignals(False)
+
+    def _cell(self, row: int, column: int) -> QTableWidgetItem:
+        if self.item(row, column) is None:
+            item = QTableWidgetItem()
+            extra = {
+                NAME: _FLAG.ItemIsEditable,
+                VISIBLE: _FLAG.ItemIsUserCheckable,
+                LOCKED: _FLAG.ItemIsUserCheckable,
+            }
+            item.setFlags(
+                _FLAG.ItemIsEnabled
+                | extra.get(column, _FLAG.ItemIsEnabled)
+                | _FLAG.ItemIsSelectable
+            )
+            self.setItem(row, column, item)
+        return self.item(row, column)
+
+    def _fill(self, row: int, organ: Any) -> None:
+        self._cell(row, COLOR).setText(str(organ.value))
+        self._cell(row, COLOR).setData(
+            Qt.ItemDataRole.DecorationRole, QColor(organ.color)
+        )
+        self._cell(row, NAME).setText(organ.name)
+        for column, state in ((VISIBLE, organ.visible), (LOCKED, organ.locked)):
+            self._cell(row, column).setCheckState(
+                _STATE.Checked if state else _STATE.Unchecked
+            )
+
+    def _choose(self) -> None:
+        if self.selectedItems() and self.currentColumn() not in (VISIBLE, LOCKED):
+            self._workspace.choose_organ(self._values[self.selectedItems()[0].row()])
+            self._workspace.activate_organs()
+
+    def _edit(self, item: QTableWidgetItem) -> None:
+        field = {NAME: "name", VISIBLE: "visible", LOCKED: "locked"}[item.column()]
+        value = item.text() if field == "name" else item.checkState() == _STATE.Checked
+        self._workspace.require_document().labelling.edit_organ(
+            self._values[item.row()], **{field: value}
+        )
+
+    def _recolor(self, row: int, column: int) -> None:
+        if column == COLOR:
+            labelling, value = (
+                self._workspace.require_document().labelling,
+                self._values[row],
+            )
+            color = QColorDialog.getColor(QColor(labelling.organs[value].color), self)
+            if color.isValid():
+                labelling.edit_organ(value, color=color.name())
+
+
+def _size_text(size: float, geometry: Geometry) -> str:
+    if geometry.unit is None:
+        return f"{size:,.0f}"
+    if (geometry.unit, geometry.ndim) == ("mm", 3) and size >= 1000:
+        return f"{size / 1000:,.1f} mL"
+    number = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+    return f"{number} {geometry.unit}{'²³'[geometry.ndim - 2]}"

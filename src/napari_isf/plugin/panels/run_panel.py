@@ -1,0 +1,237 @@
+"""Step 1: choose the settings, and run."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QProgressBar
+from superqt import QCollapsible
+
+from ...core.settings import Settings
+from ...io.parameters import load_parameters, save_parameters
+from ..compass import show_compass
+from ..runner import Request
+from ..workspace import Workspace
+from .block_runner import BlockRunner
+from .iterations import Iterations
+from .parts import Form, Text, ask_open, ask_save, button, column, page, row
+from .settings_form import SettingsForm
+from .source_form import SourceForm
+
+_LIVE_MILLISECONDS = (
+    40  # A slider sends many values; a run starts once it rests this long.
+)
+
+
+class RunPanel:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, runner, guarded = (
+            workspace,
+            workspace.runner,
+            workspace.guarded,
+        )
+        self.sources, self.form = sources, form = SourceForm(workspace), SettingsForm()
+        self.iterations = Iterations(workspace)
+        self.blocks = BlockRunner(workspace, self.request)
+        self.live = CheckBox(text="live", tooltip="Run again whenever a control moves.")
+        self.run_button = button(
+            "Run", guarded(self.run), "Divide the image into supervoxels."
+        )
+        self.run_button.setStyleSheet("font-weight: bold")
+        self.pause_button = button(
+            "Pause", runner.toggle_pause, "Wait after this iteration."
+        )
+        self.step_button = button(
+            "Step", guarded(self.step), "Do one iteration, and wait."
+        )
+        self.cancel_button = button(
+            "Cancel", guarded(self.cancel), "Stop, and keep the last iteration."
+        )
+        self.progress = QProgressBar()
+        self.progress.setTextVisible(False)
+        self.progress.setFixedHeight(8)
+        self.size_note, self.range_note = Text(), Text()
+        self._top = Form(
+            sources.image,
+            sources.axes,
+            sources.channels,
+            sources.level,
+            sources.region,
+            form.method,
+            form.count,
+        )
+        self._more = Form(
+            form.components["adjacency"],
+            form.components["seed_update"],
+            form.beta,
+            form.sigma,
+            sources.mask,
+            form.range_mode,
+            form.range_text,
+            form.color,
+            sources.voxel_size,
+            form.guard,
+        )
+        files = row(
+            button(
+                "Save settings…",
+                guarded(self._save),
+                "Save them for the command line, or another day.",
+            ),
+            button("Load settings…", guarded(self._load), "Take them from a file."),
+        )
+        self.more = QCollapsible("More settings")
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
+        self.more.content().layout().setContentsMargins(0, 0, 0, 0)
+        self.more.addWidget(column(self._more, files))
+        self.more.collapse(animate=False)
+        self.native = page(
+            self._top,
+            self.size_note,
+            Form(
+                form.components["sampling"],
+                form.components["path_cost"],
+                form.alpha_row,
+                form.iterations,
+            ),
+            self.range_note,
+            self.more,
+            row(
+                self.run_button,
+                self.pause_button,
+                self.step_button,
+                self.cancel_button,
+                self.live,
+            ),
+            self.blocks.button,
+            self.progress,
+            self.iterations.native,
+        )
+        self._restart = QTimer(singleShot=True, interval=_LIVE_MILLISECONDS)
+        self._restart.timeout.connect(guarded(self._run_live))
+        sources.changed.connect(self._on_source)
+        for signal in (form.changed, sources.contrast_changed, self.live.changed):
+            signal.connect(self._on_setting)
+        runner.changed.connect(self._show_state)
+        self.blocks.changed.connect(self._show_state)
+        workspace.settings_offered.connect(self.adopt)
+        workspace.settings = self._current_settings
+        viewer = workspace.viewer
+        for event in (
+            viewer.dims.events.order,
+            viewer.dims.events.ndisplay,
+            viewer.scene.camera.events.orientation,
+        ):
+            workspace.listen(event, self._show_compass)
+        self._on_source()
+        self._show_state()
+
+    def request(self) -> Request:
+        source = self.sources.require_source()
+        return Request(
+            source,
+            self.sources.window(),
+            self.form.settings(source),
+            self.sources.mask_data(),
+        )
+
+    def run(self) -> None:
+        self._workspace.runner.start(self.request(), live=self.live.value)
+
+    def step(self) -> None:
+        if self._workspace.runner.is_running:
+            self._workspace.runner.step()
+        else:
+            self._workspace.runner.start(self.request(), paused=True)
+
+    def cancel(self) -> None:
+        self._restart.stop()
+        self._workspace.runner.cancel()
+        self.blocks.cancel()
+
+    def adopt(self, settings: Settings) -> None:
+        self.form.adopt(settings, self.sources.source)
+
+    def _current_settings(self) -> Settings:
+        try:
+            return self.form.portable_settings(self.sources.source)
+        except (
+            ValueError
+        ):  # A half-typed control must not keep the work from being saved.
+            return Settings()
+
+    def _run_live(self) -> None:
+        if self.live.value and self.sources.source and not self._workspace.is_closed:
+            self.run()
+
+    def _on_source(self) -> None:
+        sources, source = self.sources, self.sources.source
+        self._top.show_row(sources.axes, len(sources.axes.choices) > 1)
+        self._top.show_row(sources.channels, bool(sources.siblings))
+        self._top.show_row(sources.level, len(sources.level.choices) > 1)
+        self._top.show_row(sources.region, sources.is_large)
+        self.blocks.button.setVisible(sources.is_large)
+        if source is not None:
+            self.form.suit(source.spatial_shape)
+            self._workspace.select(self._workspace.find(source))
+        self._show_compass()
+        self._on_setting()
+
+    def _on_setting(self, _: Any = None) -> None:
+        source, form = self.sources.source, self.form
+        self._more.show_row(form.range_text, form.range_is_typed)
+        size, window = "", None
+        if source is not None:
+            with suppress(ValueError):  # Run says what is wrong.
+                size = form.size_text(source, self.sources.window().shape)
+            with suppress(ValueError):
+                window = form.intensity_range(source)
+        self.size_note.say(size)
+        origin = "as typed" if form.range_is_typed else "from the contrast limits"
+        self.range_note.say(
+            f"Intensity range {window[0]:.5g} to {window[1]:.5g}, {origin}."
+            if window
+            else ""
+        )
+        if self.live.value:
+            self._restart.start()
+
+    def _show_compass(self, _: Any = None) -> None:
+        show_compass(self._workspace.viewer, self.sources.source)
+
+    def _show_state(self) -> None:
+        runner, outcome = self._workspace.runner, self._workspace.runner.outcome
+        self.pause_button.setEnabled(runner.is_running)
+        self.pause_button.setText("Resume" if runner.is_paused else "Pause")
+        self.cancel_button.setEnabled(runner.is_running or self.blocks.is_running)
+        done, total = 0, 1
+        if self.blocks.is_running:
+            done, total = self.blocks.progress
+        elif outcome is not None:
+            done = len(outcome.frames.progress)
+            finished = done and outcome.frames.progress[-1].converged
+            total = done if finished else outcome.request.settings.passes
+            total *= (
+                bool(done) or not runner.is_running
+            )  # No total makes the bar pulse.
+        self.progress.setMaximum(total)
+        self.progress.setValue(done)
+
+    def _save(self) -> None:
+        settings = self.form.portable_settings(self.sources.source)
+        if path := ask_save(
+            self.native,
+            "Save settings",
+            Path("settings.json"),
+            {"Settings": (".json",)},
+        ):
+            save_parameters(path, settings)
+            self._workspace.say(
+                f"Saved. Use it with: napari-isf segment IN OUT --parameters {path.name}"
+            )
+
+    def _load(self) -> None:
+        if path := ask_open(self.native, "Load settings", "Settings (*.json)"):
+            self.adopt(load_parameters(path))

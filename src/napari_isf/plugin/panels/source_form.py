@@ -1,0 +1,256 @@
+"""The controls that say what to segment: the image, its axes, level, region and mask."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, LineEdit
+from napari.layers import Image, Labels
+from psygnal import Signal
+
+from ...annotation.window import Window
+from ...core import memory
+from ...core.features import checked_spacing
+from ...io.geometry import known_unit
+from .. import placement
+from ..regions_of_interest import REGIONS
+from ..source import Roles, Source, are_channels, levels_of, possible_roles
+from ..workspace import Workspace
+from .parts import set_choices, set_quietly
+
+_QUICK_VOXELS = 100_000_000  # The finest level up to this size is the default.
+
+
+class SourceForm:
+    changed = Signal()
+    contrast_changed = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._viewer = workspace, workspace.viewer
+        self._layer: Any = None
+        self._known: list[Any] = []
+        self.image = ComboBox(
+            label="image",
+            tooltip="The image to segment. It follows the active image layer.",
+        )
+        self.axes = ComboBox(
+            label="axes",
+            tooltip="What each axis means. Of a time series, the time point in view is segmented.",
+        )
+        self.channels = ComboBox(
+            label="channels",
+            choices=[("this one", False), ("all of its file", True)],
+            tooltip="Use all channels if edges show in different ones.",
+        )
+        self.level = ComboBox(
+            label="level", tooltip="A coarser level is quicker and needs less memory."
+        )
+        self.region = ComboBox(
+            label="region",
+            choices=list(REGIONS),
+            tooltip="Segment only a part: what is in view, or the last rectangle in a Shapes layer. "
+            "In a volume, it is about as deep as it is wide.",
+        )
+        self.mask = ComboBox(
+            label="mask", tooltip="Segment only where this labels layer is not 0."
+        )
+        self.voxel_size = LineEdit(
+            label="voxel size",
+            tooltip="One size for each axis, then a unit, such as: 2 0.5 0.5 µm",
+        )
+        self.image.changed.connect(self._on_image)
+        self.voxel_size.native.editingFinished.connect(
+            workspace.guarded(self._set_voxel_size)
+        )
+        for control in (self.axes, self.channels, self.level, self.region, self.mask):
+            control.changed.connect(lambda _: self._announce())
+        layers = self._viewer.layers
+        for event in (
+            layers.events.inserted,
+            layers.events.removed,
+            layers.events.name,
+        ):
+            workspace.listen(event, self._list_layers)
+        workspace.listen(layers.selection.events.active, self._follow_active)
+        workspace.document_changed.connect(self._follow_document)
+        self._list_layers()
+        self._follow_active()
+
+    @property
+    def source(self) -> Source | None:
+        layer = self._layer
+        if layer is None or len(self.axes.value or ()) != layer.ndim:
+            return None
+        siblings = tuple(self.siblings) if self.channels.value else ()
+        return Source(layer, self.axes.value, self.level.value, siblings)
+
+    @property
+    def siblings(self) -> list[Any]:
+        layer = self._layer
+        return [
+            x
+            for x in self._images()
+            if layer is not None and x != layer and are_channels(layer, x)
+        ]
+
+    @property
+    def is_large(self) -> bool:
+        source = self.source
+        if source is None:
+            return False
+        lazy = source.layer.multiscale or not isinstance(source.data, np.ndarray)
+        return lazy or np.prod(source.spatial_shape) > _QUICK_VOXELS
+
+    def require_source(self) -> Source:
+        if (source := self.source) is None:
+            raise ValueError(
+                "There is no image. Open one, or try File > Open Sample > ISF supervoxels."
+            )
+        return source
+
+    def window(self) -> Window:
+        return REGIONS[self.region.value](self.require_source(), self._viewer)
+
+    def mask_data(self) -> Any:
+        source, layer = self.require_source(), self._by_id(self.mask.value)
+        if layer is None:
+            return None
+        return self.window().fitting(levels_of(layer), source.shape, "mask")
+
+    def _images(self) -> list[Any]:
+        return [layer for layer in self._viewer.layers if isinstance(layer, Image)]
+
+    def _by_id(self, unique_id: Any) -> Any:
+        return next((x for x in self._viewer.layers if x.unique_id == unique_id), None)
+
+    def _list_layers(self, _: Any = None) -> None:
+        set_choices(self.image, [(x.name, x.unique_id) for x in self._images()[::-1]])
+        masks = [
+            (layer.name, layer.unique_id)
+            for layer in self._viewer.layers
+            if isinstance(layer, Labels)
+            and (
+                (owner := self._workspace.owner_of(layer)) is None
+                or owner.organ_slot.holds(layer)
+            )
+        ]
+        set_choices(self.mask, [("none", ""), *masks])
+        self._on_image()
+
+    def _follow_active(self, _: Any = None) -> None:
+        active = self._viewer.layers.selection.active
+        if isinstance(active, Image) and active.unique_id in self.image.choices:
+            self.image.value = active.unique_id
+
+    def _follow_document(self) -> None:
+        document = self._workspace.document
+        source = document and document.source
+        if (
+            source
+            and source.layer.unique_id in self.image.choices
+            and not source.has_grid_of(self.source)
+        ):
+            with self.changed.blocked():
+                self.image.value = source.layer.unique_id
+                self.axes.value, self.level.value = source.roles, source.level
+            self._announce()
+
+    def _on_image(self, _: Any = None) -> None:
+        layer = self._by_id(self.image.value)
+        if layer == self._layer:
+            return
+        self._layer = layer
+        set_quietly(self.mask, "")
+        set_quietly(self.region, "whole image")
+        if layer is not None and layer.unique_id not in self._known:
+            self._known.append(layer.unique_id)
+            self._workspace.listen(layer.events.contrast_limits, self._on_contrast)
+            self._workspace.listen(layer.events.scale, self._on_scale)
+            self._workspace.listen(layer.events.data, self._on_data)
+        self._describe()
+
+    def _on_contrast(self, event: Any) -> None:
+        if event.source == self._layer:
+            self.contrast_changed.emit()
+
+    def _on_scale(self, event: Any) -> None:
+        if event.source == self._layer:
+            self._announce()
+
+    def _on_data(self, event: Any) -> None:
+        if event.source == self._layer:
+            self._describe()
+
+    def _describe(self) -> None:
+        layer = self._layer
+        for control in (self.axes, self.level):
+            set_choices(control, [])
+        if layer is not None:
+            levels = levels_of(layer)
+            set_choices(
+                self.axes,
+                [(_axes_text(r, levels[0].shape), r) for r in possible_roles(layer)],
+            )
+            shapes = [
+                Source(layer, self.axes.value, i).spatial_shape
+                for i in range(len(levels))
+            ]
+            set_choices(
+                self.level,
+                [(_level_text(i, shape), i) for i, shape in enumerate(shapes)],
+            )
+            quick = (
+                i for i, shape in enumerate(shapes) if np.prod(shape) <= _QUICK_VOXELS
+            )
+            set_quietly(self.level, next(quick, len(levels) - 1))
+            for document in self._workspace.documents:
+                if (
+                    document.source
+                    and document.source.layer == layer
+                    and document.source.roles in self.axes.choices
+                ):
+                    set_quietly(self.axes, document.source.roles)
+                    set_quietly(self.level, min(document.source.level, len(levels) - 1))
+        self._announce()
+
+    def _announce(self) -> None:
+        if source := self.source:
+            geometry = Source(source.layer, source.roles).geometry
+            sizes = " ".join(f"{side:.5g}" for side in geometry.spacing)
+            set_quietly(self.voxel_size, f"{sizes} {geometry.unit or ''}".strip())
+        self.changed.emit()
+
+    def _set_voxel_size(self) -> None:
+        if not self.voxel_size.native.isModified():
+            return
+        self.voxel_size.native.setModified(False)
+        source, words = self.require_source(), self.voxel_size.value.split()
+        unit = known_unit(words[-1]) if words else None
+        try:
+            sides = checked_spacing(
+                [float(w.replace(",", ".")) for w in words[: -1 if unit else None]],
+                len(source.space),
+            )
+        except ValueError:
+            raise ValueError(
+                f"The voxel size must be {len(source.space)} positive numbers, and then "
+                "nm, µm, mm, cm, m or no unit."
+            ) from None
+        ratios = np.divide(sides, Source(source.layer, source.roles).geometry.spacing)
+        for layer in (source.layer, *self.siblings):
+            transform = placement.transform_of(layer)
+            for axis, ratio in zip(source.space, ratios, strict=True):
+                transform["scale"][axis] *= ratio
+                transform["units"][axis] = unit or "pixel"
+            placement.place(layer, transform)
+        self._announce()
+
+
+def _axes_text(roles: Roles, shape: tuple[int, ...]) -> str:
+    letters = iter("zyx"[-roles.count("space") :])
+    names = (next(letters) if role == "space" else role for role in roles)
+    return ", ".join(f"{name} {n}" for name, n in zip(names, shape, strict=False))
+
+
+def _level_text(index: int, shape: tuple[int, ...]) -> str:
+    needed = memory.describe(memory.run_bytes(int(np.prod(shape)), 1, 2))
+    return f"{index}: {'×'.join(map(str, shape))}, {needed}"
