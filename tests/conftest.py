@@ -21,3 +21,9 @@ def data():
     if not folder.is_dir():
         pytest.skip("the real images are not here")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def own_data_folder(tmp_path, monkeypatch):
+    """Tests must not see, or leave, the user's unsaved work."""
+    monkeypatch.setenv("NAPARI_ISF_DATA", str(tmp_path / "user data"))

@@ -38,7 +38,7 @@ def knee_with_patella() -> tuple[Scan, np.ndarray]:
 
     def ellipsoid(centre: tuple[float, ...], radii: tuple[float, ...]) -> np.ndarray:
         axes = zip((across, down, back), centre, radii, strict=True)
-        return sum(((at - middle) / radius) ** 2 for at, middle, radius in axes) <= 1
+        return np.less_equal(sum(((at - mid) / r) ** 2 for at, mid, r in axes), 1)
 
     patella = ellipsoid((37, 32, 23), (21, 21, 11))
     femur = (

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..regions.merging import touching_marks
 from .labelling import BACKGROUND, Labelling
 from .supervoxels import Supervoxels
 
@@ -26,7 +27,10 @@ class Growth:
             )
         if len(set(marks.values())) < 2:
             raise ValueError("Now Shift-click on the background, to say where it ends.")
-        classes = supervoxels.analyse().grower.classes(marks).astype(np.uint16)
+        analysis = supervoxels.analyse()
+        classes = analysis.grower.classes(marks).astype(np.uint16)
+        # Far-off tissue of like colour, such as the scalp, would each take a click.
+        classes[~touching_marks(analysis.graph, classes, list(marks))] = BACKGROUND
         classes[self._finished(labelling) | ~labelling.is_open(classes)] = BACKGROUND
         return classes
 

@@ -166,15 +166,15 @@ class Labelling:
             assign(new)
 
     def _commit(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:
-        packed = np.packbits(mask)
+        packed, total = np.packbits(mask), int(np.count_nonzero(mask))
         before, after = _compact(before), _compact(after)
 
         def write(old: np.ndarray, new: np.ndarray) -> None:
             shape = shape_of(box)
             where = np.unpackbits(packed, count=int(np.prod(shape))).view(bool)
             self.canvas.write(box, where.reshape(shape), new)
-            self._count(old, -1, np.count_nonzero(where))
-            self._count(new, +1, np.count_nonzero(where))
+            self._count(old, -1, total)
+            self._count(new, +1, total)
             self.revision += 1
             self.voxels_changed.emit()
 
@@ -186,7 +186,7 @@ class Labelling:
 
     def _count(self, values: np.ndarray, sign: int, total: int = 1) -> None:
         if values.ndim == 0:
-            self.counts[int(values)] += sign * int(total)
+            self.counts[int(values)] += sign * total
             return
         counts = np.bincount(values.astype(np.intp))
         for value in np.flatnonzero(counts).tolist():

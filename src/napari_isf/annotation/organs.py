@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 
 MAX_ORGAN = 65535
-# No cyan, which is the colour of the supervoxels' outline.
-_PALETTE = ["#e6550d", "#4c72ff", "#31a354", "#d63fb4", "#f2c500", "#8e5bd9"]
+# No blue, which is the colour of the supervoxels' outline.
+_PALETTE = ["#e6550d", "#31a354", "#8e5bd9", "#f2c500", "#c2185b", "#8c6d31"]
 READY_LISTS = {
     "brain": ["left hemisphere", "right hemisphere", "cerebellum"],
     "knee": ["patella", "femur", "tibia", "fibula"],

@@ -143,7 +143,7 @@ class Supervoxels:
         for trial in doublings + direction * np.arange(
             1, self.analyse().tree.most.bit_length() + 1
         ):
-            members = self._members(voxel, trial)
+            members = self._members(voxel, int(trial))
             if members.sum() != size:
                 return (
                     0 if members.sum() == self._members(voxel, 0).sum() else int(trial)
@@ -175,13 +175,11 @@ class Supervoxels:
         ):
             raise ValueError("Click two different points inside one supervoxel.")
         points = np.subtract(voxels, corner(region.box)) if len(voxels) > 1 else None
-        pieces = split_region(self.features, *region, points)
-        shown = _subdivided(self.shown, region.box, pieces)
-        fine = (
-            shown
-            if self.shown is self.fine
-            else _subdivided(self.fine, region.box, pieces)
-        )
+        diagonals = self.settings.choice("adjacency").diagonals
+        pieces = split_region(self.features, *region, diagonals, points)
+        shown = fine = _subdivided(self.shown, region.box, pieces, diagonals)
+        if self.shown is not self.fine:
+            fine = _subdivided(self.fine, region.box, pieces, diagonals)
         count = self.count + int(pieces.max()) - 1
         return replace(
             self, fine=fine, shown=shown, count=count, seeds=None, analysis=None
@@ -210,16 +208,19 @@ def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
         )
 
 
-def _extent(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _extent(mask: np.ndarray) -> np.ndarray:
     (box,) = ndimage.find_objects(mask.view(np.uint8))
     return np.array([(span.start, span.stop) for span in box]).T
 
 
-def _subdivided(labels: np.ndarray, box: Box, pieces: np.ndarray) -> np.ndarray:
+def _subdivided(
+    labels: np.ndarray, box: Box, pieces: np.ndarray, diagonals: bool
+) -> np.ndarray:
     """Give each connected part of a label and a piece a number, with no gaps."""
     old, inside = labels[box], pieces > 0
     parts: Any = connected_pieces(
-        inside * (old.astype(int) * (pieces.max() + 1) + pieces)
+        inside * (old.astype(int) * (pieces.max() + 1) + pieces),
+        connectivity=None if diagonals else 1,
     )
     parents = np.zeros(parts.max() + 1, int)
     parents[parts[inside]] = old[inside]

@@ -28,7 +28,7 @@ class Claims:
         for number, cell in enumerate(self.layout.cells(index)):
             part = np.ascontiguousarray(labels[within(cell, window)], "<u4")
             if part.any():
-                packed = imagecodecs.zstd_encode(part, level=1)
+                packed = imagecodecs.zstd_encode(part.tobytes(), level=1)
                 members[str(number)] = np.frombuffer(packed, np.uint8)
         write_files(
             {

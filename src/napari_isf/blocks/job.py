@@ -258,7 +258,7 @@ def _map_on_cluster(
     for start in range(0, len(indices), _BATCH):
         batch = indices[start : start + _BATCH]
         futures = client.map(
-            task.__call__, batch, key=f"isf-{uuid.uuid4().hex}", pure=False
+            partial(task), batch, key=f"isf-{uuid.uuid4().hex}", pure=False
         )
         for future in as_completed(futures, loop=client.loop):
             future.result()

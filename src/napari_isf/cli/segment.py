@@ -206,7 +206,8 @@ def _segment_in_memory(
         )
     mask = options.read_one(arguments.mask).on_grid_of(scan) if arguments.mask else None
     seeds = _read_seeds(arguments.seeds, scan) if arguments.seeds else None
-    workers, frames = thread_pool(arguments.workers), []
+    workers = thread_pool(arguments.workers)
+    frames: list[np.ndarray] = []
     for moment in moments:
         features = features_for(
             moment.pixels(),

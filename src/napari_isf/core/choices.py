@@ -82,7 +82,7 @@ SEED_UPDATES = {
     "relevance": SeedUpdate("keep the relevant", prunes=True),
 }
 METHODS = {
-    "grid-mean": Method("best for most scans", "grid", "f2", "faces", "center"),
+    "grid-mean": Method("for most scans", "grid", "f2", "faces", "center"),
     "mix-mean": Method("smaller in detail", "mixed", "f2", "faces", "center"),
     "grid-root": Method("thin objects", "grid", "f1", "faces", "color"),
     "mix-root": Method("thin, in detail", "mixed", "f1", "faces", "color"),

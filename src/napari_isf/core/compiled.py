@@ -5,16 +5,16 @@ aborts the process when napari enters it at the same moment.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+# To a type checker, a kernel takes anything: numba converts between number types.
+Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _compiler(**options: bool) -> Callable[[Function], Function]:
-    compile_ = numba.njit(nogil=True, error_model="numpy", **options)
-    return cast("Callable[[Function], Function]", compile_)
+def _compiler(**options: Any) -> Compiler:
+    return numba.njit(nogil=True, error_model="numpy", **options)
 
 
 # Reference counting inside a loop costs more than the loop, so only kernels

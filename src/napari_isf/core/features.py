@@ -139,8 +139,9 @@ def checked_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, 
 def checked_range(intensity_range: Range | None) -> Range | None:
     if intensity_range is None:
         return None
-    ends = np.asarray(intensity_range, float)
-    if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] >= ends[1]:
+    ends = np.asarray(intensity_range)
+    numbers = ends.shape == (2,) and ends.dtype.kind in "iuf"
+    if not numbers or not np.isfinite(ends).all() or ends[0] >= ends[1]:
         raise ValueError(
             "intensity_range must be two numbers, the lower one first, "
             f"not {ends.tolist()}."

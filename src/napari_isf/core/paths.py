@@ -19,7 +19,7 @@ from .workers import Workers
 MAX_COST = np.float32(3e38)
 # Its sixth power is nothing beside an arc's length, yet is no slow denormal.
 _FAINT = np.float32(1e-3)
-_INLINE = {"forceinline": True, "_nrt": False}
+_INLINE: Any = {"forceinline": True, "_nrt": False}
 
 
 class Paths(NamedTuple):

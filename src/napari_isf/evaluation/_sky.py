@@ -44,7 +44,7 @@ def sky(
 
     Examples
     --------
-    >>> image = np.array([[90, 91], [91, 0], [0, 100]])
+    >>> image = np.array([[9, 9], [9, 0], [0, 9]])
     >>> sky(image, [[1, 2], [3, 4], [5, 6]], channel_axis=None).astype(int)
     array([[1, 1],
            [1, 0],

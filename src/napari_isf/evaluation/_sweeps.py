@@ -1,6 +1,7 @@
 """Variations on some settings, to compare."""
 
 from dataclasses import replace
+from typing import Any
 
 from ..core.choices import COMPONENTS, METHODS
 from ..core.settings import Settings
@@ -20,7 +21,8 @@ def _counts(base: Settings, voxels: int) -> dict[str, Settings]:
 
 
 def _methods(base: Settings, voxels: int) -> dict[str, Settings]:
-    plain = replace(base, convergence_guard=False, **dict.fromkeys(COMPONENTS))
+    unset: dict[str, Any] = dict.fromkeys(COMPONENTS)
+    plain = replace(base, convergence_guard=False, **unset)
     return {name: replace(plain, method=name) for name in METHODS}
 
 

@@ -75,7 +75,7 @@ def plan(path: Path, scan: Scan, per_organ: bool = False) -> dict[Path, Writer]:
     for name, part in parts.items():
         if not per_organ:
             files |= _files(
-                name, format_, partial(format_.write, scan=part), part.organs
+                name, format_, partial(_write_all, format_, part), part.organs
             )
             continue
         for organ in part.organs or ():
@@ -110,6 +110,10 @@ def _files(
     if not (organs and format_.has_table):
         return {path: write}
     return {path: write, table_beside(path): text_writer(format_table(organs))}
+
+
+def _write_all(format_: Format, scan: Scan, path: Path) -> None:
+    format_.write(path, scan)
 
 
 def _write_mask(format_: Format, scan: Scan, value: int, path: Path) -> None:

@@ -12,7 +12,7 @@ from ..core.features import checked_spacing
 # three have one handedness, so that napari's 3D view is never a mirror image.
 _AXIAL, _CORONAL, _SAGITTAL = "IPL", "AIL", "LIP"
 _PATIENT_AXES = ("LR", "PA", "IS")
-OPPOSITE = {a: b for pair in _PATIENT_AXES for a, b in (pair, pair[::-1])}
+OPPOSITE = dict(zip("LRPAIS", "RLAPSI", strict=True))
 _THICK_SLICES = 1.5
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}

@@ -26,7 +26,7 @@ def with_tag(path: Path, tag: str) -> Path:
 
 
 def safe_name(text: str) -> str:
-    return re.sub(r"[^\w-]+", "_", text).strip("_")[:40]
+    return "_".join(re.findall(r"(?:[^\W_]|-)+", text))[:40]
 
 
 def table_beside(path: Path) -> Path:

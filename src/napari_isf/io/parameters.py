@@ -29,7 +29,10 @@ def load_parameters(path: Path) -> Settings:
                 f"line {error.lineno} is not JSON ({error.msg}). Mend that line."
             ) from None
         heading = stamp(_FORMAT, _VERSION)
-        check_stamp(heading | content, _FORMAT, _VERSION)
+        # A file typed by hand needs no heading.
+        check_stamp(
+            heading | content if isinstance(content, dict) else None, _FORMAT, _VERSION
+        )
         return settings_from({k: v for k, v in content.items() if k not in heading})
 
 

@@ -79,7 +79,7 @@ def save_work(path: Path, work: Work) -> None:
 
 def _write(path: Path, work: Work) -> None:
     labelling, partition = work.labelling, work.supervoxels
-    index = stamp(_FORMAT, _VERSION) | {
+    index: dict[str, Any] = stamp(_FORMAT, _VERSION) | {
         "image": asdict(work.image)
         | {"relative_path": _relative(work.image.path, path)},
         "parameters": asdict(work.settings),

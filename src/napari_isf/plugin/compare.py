@@ -22,7 +22,7 @@ from .jobs import Jobs, Stream
 from .launch import widget_of
 from .layers import Slot
 from .messages import explain
-from .panels.parts import Form, Text, button, page, row, set_choices
+from .panels.parts import Form, Listing, Text, button, page, row
 from .panels.plot import Plots
 from .source import levels_of
 
@@ -50,7 +50,7 @@ class CompareWidget(Dock):
         self.points: list[Point] = []
         self.status = Text("This varies the settings of the Supervoxels widget.")
         self.jobs = Jobs(self._fail)
-        self.truth = ComboBox(
+        self.truth = Listing(
             label="ground truth",
             tooltip="A labels layer of true objects, with 0 as background.",
         )
@@ -87,7 +87,7 @@ class CompareWidget(Dock):
         self._connections = [
             *(
                 (event, self._list_layers)
-                for event in (events.inserted, events.removed, events.name)
+                for event in (events.inserted, events.removed, events.renamed)
             ),
             (napari_viewer.events.theme, self.plots.match_theme),
         ]
@@ -119,14 +119,14 @@ class CompareWidget(Dock):
             self._stream.cancel()
             self._finish(None)
 
-    def _widget(self) -> Any:
+    def _main_widget(self) -> Any:
         if self._main is None or self._main.workspace.is_closed:
             self._main = widget_of(self._viewer)
             self._main.workspace.supervoxels_changed.connect(self._draw_missed)
         return self._main
 
     def _iterations(self) -> Callable[[Workers], Iterator[Point]]:
-        runner = self._widget().workspace.runner
+        runner = self._main_widget().workspace.runner
         outcome = runner.outcome
         if outcome is None or outcome.features is None or not outcome.frames.steps:
             raise ValueError(
@@ -145,7 +145,7 @@ class CompareWidget(Dock):
         )
 
     def _sweep(self) -> Callable[[Workers], Iterator[Point]]:
-        panel = self._widget().run_panel
+        panel = self._main_widget().run_panel
         request = panel.request()
         request.source.require_memory(request.window)
         truth, prepare = (
@@ -171,9 +171,7 @@ class CompareWidget(Dock):
 
         return work
 
-    def _truth(
-        self, shape: tuple[int, ...], window: Window
-    ) -> Callable[[], np.ndarray | None]:
+    def _truth(self, shape: tuple[int, ...], window: Window) -> Callable[[], Any]:
         layer = next(
             (x for x in self._viewer.layers if x.unique_id == self.truth.value), None
         )
@@ -202,7 +200,7 @@ class CompareWidget(Dock):
 
     def _adopt(self, index: int) -> None:
         point = self.points[index]
-        self._widget().workspace.guarded(point.adopt)()
+        self._main_widget().workspace.guarded(point.adopt)()
         listed = ", ".join(
             f"{MEASURES[name]} {value:.3f}" for name, value in point.scores.items()
         )
@@ -213,7 +211,7 @@ class CompareWidget(Dock):
         if not (self.show_missed.value and self.truth.value):
             self._missed.remove()
             return
-        document = self._widget().workspace.document
+        document = self._main_widget().workspace.document
         if document is None or (supervoxels := document.supervoxels) is None:
             return
         window = supervoxels.window
@@ -242,9 +240,7 @@ class CompareWidget(Dock):
             for x in self._viewer.layers
             if isinstance(x, Labels) and not self._missed.holds(x)
         ]
-        set_choices(
-            self.truth, [("none", ""), *((x.name, x.unique_id) for x in layers)]
-        )
+        self.truth.offer([("none", ""), *((x.name, x.unique_id) for x in layers)])
 
     def _fail(self, error: BaseException) -> None:
         self.status.say(explain(error), True)

@@ -17,7 +17,9 @@ def show_compass(viewer: Any, source: Source | None) -> None:
     for index, edge in enumerate(_EDGES):
         key = f"isf_{edge}"
         if letters and key not in overlays:
-            overlays[key] = TextOverlay(position=edge, font_size=14, color="orange")
+            overlays[key] = TextOverlay(
+                position=edge, font_size=14, color="orange", box=False
+            )
         if key in overlays:
             overlays[key].text = letters[index : index + 1]
             overlays[key].visible = bool(letters)

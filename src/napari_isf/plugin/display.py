@@ -12,6 +12,7 @@ from .document import Document
 from .jobs import Jobs
 
 OUTLINE, REGIONS, MEANS = STYLES = ("outline", "coloured regions", "mean colours")
+_OUTLINE_COLOR = "#00a5e6"  # Shows on black and on white.
 _OPACITY = {OUTLINE: 0.4, REGIONS: 0.5, MEANS: 1.0}
 _NAME, _PREVIEW_NAME = "supervoxels", "supervoxels (preview of one slice)"
 _COLORS = 251  # A prime, so that neighbours on a grid seldom share a colour.
@@ -35,7 +36,7 @@ class Display:
             window.expand(supervoxels.shown),
             document.transform_at(window.box),
             name=_NAME,
-            colormap=one_color("cyan"),
+            colormap=one_color(_OUTLINE_COLOR),
         )
         if layer is not None:
             layer.metadata = document.metadata_for(window, regions=supervoxels.count)
@@ -53,7 +54,9 @@ class Display:
             return
         if self.style != MEANS:
             layer.colormap = (
-                one_color("cyan") if self.style == OUTLINE else label_colormap(_COLORS)
+                one_color(_OUTLINE_COLOR)
+                if self.style == OUTLINE
+                else label_colormap(_COLORS)
             )
         elif document.source is not None:
             read, image = (
@@ -85,8 +88,7 @@ class Display:
             name="seeds",
             face_color="yellow",
             border_width=0,
-            size=1,
-            canvas_size_limits=(6, 6),
+            **document.point_size(6),
         )
         if layer is not None:
             layer.selected_data = set()

@@ -7,11 +7,15 @@ from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
 
-_WIDTH = 330
+_WIDTH = 345
 
 
 class Dock(Container):
     """Subclasses give their content, and say what to do on being hidden or removed."""
+
+    def __bool__(self) -> bool:
+        """magicgui would call it empty, as the controls are inside Qt's layouts."""
+        return True
 
     def fill(
         self,

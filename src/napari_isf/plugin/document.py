@@ -22,7 +22,8 @@ from .layers import Slot
 from .source import Source
 
 _BACKGROUND_MARK = "#202020"
-_MARK_PIXELS = 11
+_MARK_PIXELS = 12
+_CANVAS_PIXELS = 600
 
 
 class Document:
@@ -104,6 +105,11 @@ class Document:
             made_by=self.made_by("supervoxels", **more),
         )
 
+    def point_size(self, pixels: int) -> dict[str, Any]:
+        """With a least size on the canvas, napari would draw a dot in empty slices."""
+        size = max(self.spatial_shape) * pixels / _CANVAS_PIXELS
+        return {"size": size, "canvas_size_limits": (0, pixels)}
+
     def choose(self, value: int) -> None:
         self.organ = value
         if self.organ_slot.layer is not None:
@@ -130,7 +136,7 @@ class Document:
             self.image.transform,
             name="marks",
             border_color="white",
-            canvas_size_limits=(_MARK_PIXELS,) * 2,
+            **self.point_size(_MARK_PIXELS),
             blending="translucent_no_depth",
         )
         if layer is not None:

@@ -30,7 +30,7 @@ def find_image(
             _scans_at(path, image),
             f"{path} has changed, or is another image.",
         )
-    matches = []
+    matches: list[Match] = []
     for scan, origin in scans:
         layers = layers_of(scan, origin)
         pyramids = [data if isinstance(data, list) else [data] for data, _, _ in layers]

@@ -61,7 +61,7 @@ class Jobs(QObject):
         """Report nothing more. What has begun, such as a save, still ends."""
         self._newest.clear()
 
-    def _deliver(self, job: tuple) -> None:
+    def _deliver(self, job: tuple[str, Future, Any, Any]) -> None:
         name, future, done, failed = job
         if self._newest.get(name) is not future:
             return

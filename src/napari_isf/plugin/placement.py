@@ -23,7 +23,7 @@ def transform_of(layer: Any) -> Transform:
 
 def transform_in(state: Mapping[str, Any], ndim: int) -> Transform:
     """From a layer's state, as a writer gets it."""
-    defaults = {
+    defaults: dict[str, Any] = {
         "scale": np.ones(ndim),
         "translate": np.zeros(ndim),
         "rotate": np.eye(ndim),

@@ -119,6 +119,10 @@ class Runner:
         plane = self._plane_in_view(request) if live else None
         work = partial(_iterate, outcome, request.features(), plane)
         self._stream = Stream(work, self._receive, self._end, 1 if paused else math.inf)
+        if (
+            not live
+        ):  # While it is live, the user may be at the image's contrast limits.
+            self._workspace.activate_organs()
         compiled = getattr(regrow, "signatures", True)
         self._workspace.say(
             "Running…"

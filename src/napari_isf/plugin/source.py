@@ -147,7 +147,7 @@ class Source:
         return Path(path).resolve() if path else None
 
     def reference(self, checksum: str = "") -> Reference:
-        path = self.path and str(self.path)
+        path = str(self.path) if self.path else None
         return Reference(
             self.layer.name,
             path,

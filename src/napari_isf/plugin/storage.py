@@ -244,10 +244,8 @@ class Storage:
             whole = replace(shown, features=prepare(Workers()))
             return whole.cut(regions or whole.count)
 
-        workspace.jobs.start(
-            f"features {id(document)}",
-            complete,
-            lambda result: (
-                document.supervoxels is shown and workspace.show(document, result)
-            ),
-        )
+        def show(result: Supervoxels) -> None:
+            if document.supervoxels is shown:
+                workspace.show(document, result)
+
+        workspace.jobs.start(f"features {id(document)}", complete, show)

@@ -133,15 +133,15 @@ class Tools:
             and np.array_equal(self._hovered[2], mask)
         ):
             return
-        self._hovered = document, box, mask
         layer = document.hover_slot.show(
             mask.astype(np.uint8),
             document.transform_at(box),
             name="under the cursor",
-            colormap=one_color("yellow"),
+            colormap=one_color("#ff2d95"),
             opacity=0.9 if len(dims.displayed) == 2 else 0.5,
             blending="translucent_no_depth",
         )
+        self._hovered = document, box, mask
         if layer is not None and layer.editable:
             layer.contour, layer.editable = int(len(dims.displayed) == 2), False
 

@@ -1,5 +1,6 @@
 """The state behind the widget: the open documents, and which one is current."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -49,12 +50,13 @@ class Workspace:
         self.storage = Storage(self)
         self.listen(viewer.layers.events.removed, self._on_removed)
         self.listen(viewer.layers.selection.events.active, self._on_active)
-        # First, as napari warns when it slices a layer with outlines in 3D.
-        self.listen(viewer.dims.events.ndisplay, self._fit_view, position="first")
+        self.listen(viewer.dims.events.ndisplay, self._fit_view)
+        # napari slices for 3D, and warns, before we can turn the outlines off.
+        warnings.filterwarnings("ignore", "Contours are not displayed")
 
-    def listen(self, event: Any, callback: Callable[..., Any], **options: Any) -> None:
+    def listen(self, event: Any, callback: Callable[..., Any]) -> None:
         """Connect to one of napari's events until the widget closes."""
-        event.connect(callback, **options)
+        event.connect(callback)
         self._connections.append((event, callback))
 
     def say(self, text: str) -> None:

@@ -1,7 +1,6 @@
 """Cutting one region into smaller ones, by ISF inside it."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..core.features import UNIT, Features
 from ..core.iteration import Run
@@ -16,6 +15,7 @@ def split_region(
     features: Features,
     box: tuple[slice, ...],
     mask: np.ndarray,
+    diagonals: bool,
     points: np.ndarray | None = None,
 ) -> np.ndarray:
     """Pieces numbered from 1 in the box: a few, or one for each point given."""
@@ -24,11 +24,7 @@ def split_region(
     settings = Settings(
         n_segments=min(PIECES, part.count),
         alpha=1 / max(_EDGE_AT * spread, 1),
-        adjacency="faces" if _is_one_piece(mask) else "full",
+        adjacency="full" if diagonals else "faces",
         seed_update=None if points is None else "none",
     )
     return Run(part, settings, Workers(), points).labels()
-
-
-def _is_one_piece(mask: np.ndarray) -> bool:
-    return ndimage.label(mask)[1] == 1

@@ -29,9 +29,11 @@ def bounding_box(features: Features) -> Box:
 def grid(lattice: Lattice, box: Box, count: int) -> np.ndarray:
     """Share the points among planes, and those of a plane among its rows."""
     shape = shape_of(box)
-    extents = shape * lattice.spacing
+    extents = lattice.spacing * shape
     sub = Lattice(shape, tuple(lattice.spacing))
-    unit = min(lattice.spacing[np.array(shape) > 1], default=1)
+    unit = float(
+        lattice.spacing[np.array(shape) > 1].min(initial=lattice.spacing.max())
+    )
     wanted = np.clip(extents / (sub.step(count) * unit), 1, shape)
     counts = np.array([count])
     points = np.empty((1, 0), int)

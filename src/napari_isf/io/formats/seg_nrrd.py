@@ -60,7 +60,7 @@ def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, st
         value: box for value, box in enumerate(ndimage.find_objects(data), 1) if box
     }
     organs = organs or tuple(Organ.numbered(v, f"supervoxel {v}") for v in boxes)
-    fields = {}
+    fields: dict[str, str] = {}
     for index, organ in enumerate(organs):
         box = boxes.get(organ.value, (slice(0, 0),) * 3)
         segment = {

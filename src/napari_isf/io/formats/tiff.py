@@ -84,6 +84,11 @@ def _voxels(path: Path, file: Any, index: int) -> list[Any]:
         raise Refusal(
             f"its header claims the shape {series.shape}, with no data. {DAMAGED}"
         )
+    described = file.shaped_metadata[index]["shape"] if series.kind == "shaped" else ()
+    if math.prod(described) > series.size:
+        raise Refusal(
+            f"its header claims the shape {described}, but planes are missing. {DAMAGED}"
+        )
     if page.compression == 1 and not series.is_multifile and all(page.databytecounts):
         check_claim(series.size * page.bitspersample // 8, path)
     last = series.pages[-1] if series.dataoffset is None else page
@@ -210,11 +215,14 @@ def write_ome(path: Path, scan: Scan) -> None:
 
 
 def _write(path: Path, scan: Scan, metadata: dict[str, Any], **options: Any) -> None:
+    data, axes = scan.stored, scan.axes
+    if "imagej" in options:  # Or tifffile would take a width of one for the samples.
+        data, axes = data[..., np.newaxis], axes + "S"
     tifffile.imwrite(
         path,
-        scan.stored,
+        data,
         photometric="minisblack",
         compression="zlib",
-        metadata={"axes": scan.axes, **metadata},
+        metadata={"axes": axes, **metadata},
         **options,
     )

@@ -39,7 +39,9 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
 def organ_colormap(organs: Iterable[Organ]) -> Any:
     from napari.utils import DirectLabelColormap
 
-    colors = {o.value: o.color if o.visible else "transparent" for o in organs}
+    colors: dict[int | None, str] = {
+        o.value: o.color if o.visible else "transparent" for o in organs
+    }
     # napari's brush can paint a number before it has become an organ.
     return DirectLabelColormap(color_dict={0: "transparent", None: "white", **colors})
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from napari.layers import Layer
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from ...core.boxes import corner
@@ -19,7 +18,7 @@ from ..jobs import Stream
 from ..placement import METADATA, resampled
 from ..runner import Request
 from ..workspace import Workspace
-from .parts import button
+from .parts import button, timer
 
 
 class BlockRunner:
@@ -29,8 +28,7 @@ class BlockRunner:
         self._workspace, self._request = workspace, request
         self._stream: Stream | None = None
         self.progress = (0, 0)  # The worker writes it, and the timer shows it.
-        self._timer = QTimer(interval=300)
-        self._timer.timeout.connect(self.changed.emit)
+        self._timer = timer(300, self.changed.emit, repeats=True)
         self.button = button(
             "Run in blocks…",
             workspace.guarded(self._ask),

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import Container, Widget
-from qtpy.QtCore import Qt
+from magicgui.widgets import ComboBox, Container, Widget
+from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -69,12 +69,18 @@ def column(*widgets: Any) -> QWidget:
     return _box(QVBoxLayout(), widgets)
 
 
+class _Page(QScrollArea):
+    def sizeHint(self) -> QSize:
+        """The canvas needs the room more than the controls do."""
+        return QSize(300, 500)
+
+
 def page(*widgets: Any) -> QScrollArea:
     """A column that scrolls on a screen too small for it."""
     content = column(*widgets)
     content.layout().setContentsMargins(4, 4, 4, 2)
     content.layout().addStretch()
-    area = QScrollArea()
+    area = _Page()
     area.setWidget(content)
     area.setWidgetResizable(True)
     area.setFrameShape(QScrollArea.Shape.NoFrame)
@@ -114,15 +120,31 @@ class Form(QWidget):
         self._layout.labelForField(widget.native).setVisible(shown)
 
 
-def set_choices(combo: Any, choices: Iterable[tuple[str, Any]]) -> None:
-    """Replace a combo box's items without a signal, keeping its value if possible."""
-    choices, value = list(choices), combo.value
-    with combo.changed.blocked():
-        combo.choices = []
-        combo.choices = choices
-        for index, (_, data) in enumerate(choices):
-            if data == value:
-                combo.native.setCurrentIndex(index)
+class Listing(ComboBox):
+    """A combo box whose items follow the viewer."""
+
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui would empty it whenever the dock moves."""
+
+    def offer(self, choices: Iterable[tuple[str, Any]]) -> None:
+        """Replace the items without a signal, keeping the value if possible."""
+        choices, value = list(choices), self.value
+        with self.changed.blocked():
+            self.choices = []
+            self.choices = choices
+            for index, (_, data) in enumerate(choices):
+                if data == value:
+                    self.native.setCurrentIndex(index)
+
+
+def timer(
+    milliseconds: int, action: Callable[[], object], repeats: bool = False
+) -> QTimer:
+    made = QTimer()
+    made.setInterval(milliseconds)
+    made.setSingleShot(not repeats)
+    made.timeout.connect(action)
+    return made
 
 
 def set_quietly(widget: Any, value: Any) -> None:

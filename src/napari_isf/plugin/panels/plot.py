@@ -26,7 +26,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self.setFixedHeight(height)
         self.match_theme()
 
-    def draw(self, series: dict[str, Sequence[float]], names: Sequence[str]) -> None:
+    def draw(self, series: dict[str, list[float]], names: Sequence[str]) -> None:
         """One plot for each series. Points are evenly spaced, and `names` label them."""
         if list(series) != list(self.curves):
             self._lay_out(list(series))

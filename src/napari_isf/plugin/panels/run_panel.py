@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar
 from superqt import QCollapsible
 
@@ -16,7 +15,7 @@ from ..runner import Request
 from ..workspace import Workspace
 from .block_runner import BlockRunner
 from .iterations import Iterations
-from .parts import Form, Text, ask_open, ask_save, button, column, page, row
+from .parts import Form, Text, ask_open, ask_save, button, column, page, row, timer
 from .settings_form import SettingsForm
 from .source_form import SourceForm
 
@@ -109,8 +108,7 @@ class RunPanel:
             self.progress,
             self.iterations.native,
         )
-        self._restart = QTimer(singleShot=True, interval=_LIVE_MILLISECONDS)
-        self._restart.timeout.connect(guarded(self._run_live))
+        self._restart = timer(_LIVE_MILLISECONDS, guarded(self._run_live))
         sources.changed.connect(self._on_source)
         for signal in (form.changed, sources.contrast_changed, self.live.changed):
             signal.connect(self._on_setting)

@@ -1,5 +1,6 @@
 """The controls that say what to segment: the image, its axes, level, region and mask."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .. import placement
 from ..regions_of_interest import REGIONS
 from ..source import Roles, Source, are_channels, levels_of, possible_roles
 from ..workspace import Workspace
-from .parts import set_choices, set_quietly
+from .parts import Listing, set_quietly
 
 _QUICK_VOXELS = 100_000_000  # The finest level up to this size is the default.
 
@@ -28,11 +29,11 @@ class SourceForm:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._layer: Any = None
         self._known: list[Any] = []
-        self.image = ComboBox(
+        self.image = Listing(
             label="image",
             tooltip="The image to segment. It follows the active image layer.",
         )
-        self.axes = ComboBox(
+        self.axes = Listing(
             label="axes",
             tooltip="What each axis means. Of a time series, the time point in view is segmented.",
         )
@@ -41,7 +42,7 @@ class SourceForm:
             choices=[("this one", False), ("all of its file", True)],
             tooltip="Use all channels if edges show in different ones.",
         )
-        self.level = ComboBox(
+        self.level = Listing(
             label="level", tooltip="A coarser level is quicker and needs less memory."
         )
         self.region = ComboBox(
@@ -50,7 +51,7 @@ class SourceForm:
             tooltip="Segment only a part: what is in view, or the last rectangle in a Shapes layer. "
             "In a volume, it is about as deep as it is wide.",
         )
-        self.mask = ComboBox(
+        self.mask = Listing(
             label="mask", tooltip="Segment only where this labels layer is not 0."
         )
         self.voxel_size = LineEdit(
@@ -67,7 +68,7 @@ class SourceForm:
         for event in (
             layers.events.inserted,
             layers.events.removed,
-            layers.events.name,
+            layers.events.renamed,
         ):
             workspace.listen(event, self._list_layers)
         workspace.listen(layers.selection.events.active, self._follow_active)
@@ -98,7 +99,7 @@ class SourceForm:
         if source is None:
             return False
         lazy = source.layer.multiscale or not isinstance(source.data, np.ndarray)
-        return lazy or np.prod(source.spatial_shape) > _QUICK_VOXELS
+        return lazy or math.prod(source.spatial_shape) > _QUICK_VOXELS
 
     def require_source(self) -> Source:
         if (source := self.source) is None:
@@ -123,7 +124,7 @@ class SourceForm:
         return next((x for x in self._viewer.layers if x.unique_id == unique_id), None)
 
     def _list_layers(self, _: Any = None) -> None:
-        set_choices(self.image, [(x.name, x.unique_id) for x in self._images()[::-1]])
+        self.image.offer([(x.name, x.unique_id) for x in self._images()[::-1]])
         masks = [
             (layer.name, layer.unique_id)
             for layer in self._viewer.layers
@@ -133,7 +134,7 @@ class SourceForm:
                 or owner.organ_slot.holds(layer)
             )
         ]
-        set_choices(self.mask, [("none", ""), *masks])
+        self.mask.offer([("none", ""), *masks])
         self._on_image()
 
     def _follow_active(self, _: Any = None) -> None:
@@ -183,19 +184,17 @@ class SourceForm:
     def _describe(self) -> None:
         layer = self._layer
         for control in (self.axes, self.level):
-            set_choices(control, [])
+            control.offer([])
         if layer is not None:
             levels = levels_of(layer)
-            set_choices(
-                self.axes,
+            self.axes.offer(
                 [(_axes_text(r, levels[0].shape), r) for r in possible_roles(layer)],
             )
             shapes = [
                 Source(layer, self.axes.value, i).spatial_shape
                 for i in range(len(levels))
             ]
-            set_choices(
-                self.level,
+            self.level.offer(
                 [(_level_text(i, shape), i) for i, shape in enumerate(shapes)],
             )
             quick = (

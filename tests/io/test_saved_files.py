@@ -1,0 +1,110 @@
+"""Saved work, parameter files and label tables."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from napari_isf.annotation.organs import Organ
+from napari_isf.core.settings import Settings
+from napari_isf.io.errors import FileError
+from napari_isf.io.label_table import read_table
+from napari_isf.io.parameters import load_parameters, save_parameters
+from napari_isf.io.work_file import checksum, load_work, save_work
+
+VERSION_1 = Path(__file__).with_name("version_1.isf")
+
+
+def assert_is_version_1_work(work):
+    organs = np.zeros((4, 6, 8))
+    organs[1:3, 2:4, :3], organs[0, 0, 7] = 1, 300
+    np.testing.assert_array_equal(work.labelling.canvas.array, organs)
+    assert list(work.labelling.organs.values()) == [
+        Organ(1, "patella", "#e6550d", locked=True),
+        Organ(300, "Fémur", "#010203", visible=False),
+    ]
+    assert work.labelling.counts[1] == 12
+    assert work.labelling.marks == {(1, 2, 3): 1, (3, 5, 7): 0}
+    assert work.settings == Settings(4, alpha=0.2, intensity_range=(-160, 240))
+    np.testing.assert_array_equal(
+        work.supervoxels.labels, np.indices((4, 6, 8))[2] // 2 + 1
+    )
+    assert work.supervoxels.regions == 2
+    assert work.image.checksum == checksum(
+        np.arange(192, dtype=np.int16).reshape(4, 6, 8)
+    )
+    assert (work.image.geometry.spacing, work.image.geometry.directions) == (
+        (3, 1, 1),
+        "IPL",
+    )
+
+
+def test_version_1_opens_whole_and_saves_again(tmp_path):
+    assert_is_version_1_work(load_work(VERSION_1))
+    save_work(tmp_path / "again.isf", load_work(VERSION_1))
+    assert_is_version_1_work(load_work(tmp_path / "again.isf"))
+
+
+def altered(folder, name, change):
+    with (
+        zipfile.ZipFile(VERSION_1) as old,
+        zipfile.ZipFile(folder / "a.isf", "w") as new,
+    ):
+        for member in old.namelist():
+            content = old.read(member)
+            new.writestr(member, change(content) if member == name else content)
+    return folder / "a.isf"
+
+
+def test_newer_damaged_and_pickled_work_is_refused(tmp_path):
+    newer = altered(
+        tmp_path,
+        "work.json",
+        lambda text: text.replace(b'"version": 1', b'"version": 2'),
+    )
+    with pytest.raises(FileError, match="newer napari-isf"):
+        load_work(newer)
+    pickled = io.BytesIO()
+    np.save(pickled, np.array([{}]))
+    with pytest.raises(FileError, match="does not hold the labels"):
+        load_work(altered(tmp_path, "supervoxels.npy", lambda _: pickled.getvalue()))
+    (tmp_path / "cut.isf").write_bytes(VERSION_1.read_bytes()[:500])
+    with pytest.raises(FileError, match=r"cut\.isf: it is damaged"):
+        load_work(tmp_path / "cut.isf")
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
+    settings, path = (
+        Settings(77, "mix-root", adjacency=8, intensity_range=(1, 2)),
+        tmp_path / "a",
+    )
+    save_parameters(path, settings)
+    path.write_text(path.read_text(), encoding, newline=line_end)
+    assert load_parameters(path) == settings
+    path.write_text(
+        '# names\n\n  3\t1 2 3  1 1 1  "Fémur"\n', encoding, newline=line_end
+    )
+    assert read_table(path) == (Organ(3, "Fémur", "#010203"),)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"alhpa": 1}', "'alhpa' is no parameter"),
+        ('{"alpha": "high"}', "alpha must be"),
+        ('{"intensity_range": "wide"}', "intensity_range must be"),
+        ('{\n"alpha": 0,5}', "line 2"),
+        ('{"version": 2}', "newer napari-isf"),
+        ("[1]", "not a file of napari-isf parameters"),
+    ],
+)
+def test_bad_parameter_files(tmp_path, text, message):
+    (tmp_path / "a.json").write_text(text)
+    with pytest.raises(FileError, match=message):
+        load_parameters(tmp_path / "a.json")

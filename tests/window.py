@@ -1,0 +1,125 @@
+"""A user at a real napari window. Clicks are Qt events, sent to the canvas."""
+
+import numpy as np
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent, QWheelEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
+
+LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
+CONTROL = Qt.KeyboardModifier.ControlModifier
+PATIENCE = 20_000  # The first run of each kind compiles.
+
+
+class User:
+    def __init__(self, viewer):
+        self.viewer = viewer
+        self.dock, self.widget = viewer.window.add_plugin_dock_widget(
+            "napari-isf", "Supervoxels"
+        )
+        self.workspace, self.panel = self.widget.workspace, self.widget.run_panel
+        self.form, self.sources = self.panel.form, self.panel.sources
+        self.window = self.dock.window()
+        self.canvas = self.window.findChild(QOpenGLWidget)
+        self.wait(30)
+
+    @property
+    def status(self):
+        return self.widget.status.text()
+
+    @property
+    def labelling(self):
+        return self.workspace.document.labelling
+
+    @property
+    def organs(self):
+        return self.viewer.layers["organs"].data
+
+    @property
+    def supervoxels(self):
+        return self.viewer.layers["supervoxels"].data
+
+    def wait(self, milliseconds=1):
+        QTest.qWait(milliseconds)
+
+    def until(self, condition):
+        for _ in range(PATIENCE // 5):
+            self.wait(5)
+            if condition():
+                return
+        raise TimeoutError(self.status)
+
+    def settle(self):
+        self.until(
+            lambda: not self.workspace.runner.is_running and self.workspace.jobs.is_idle
+        )
+        self.wait(10)
+
+    def press(self, text, within=None):
+        buttons = (within or self.widget).native.findChildren(QAbstractButton)
+        (button,) = (b for b in buttons if b.text() == text)
+        assert button.isEnabled()
+        button.click()
+
+    def run(self, count=None):
+        if count is not None:
+            self.form.count.value = count
+        self.press("Run")
+        self.settle()
+
+    def look_at(self, voxel, layer=0):
+        """Go to a voxel's slice, and return its place on the canvas."""
+        dims, camera = self.viewer.dims, self.viewer.scene.camera
+        world = np.array(self.viewer.layers[layer].data_to_world(voxel))
+        dims.set_point(dims.not_displayed, world[list(dims.not_displayed)])
+        y, x = (world[list(dims.displayed)] - camera.center[-2:]) * camera.zoom
+        return self.middle + QPointF(x, y)
+
+    @property
+    def middle(self):
+        return QPointF(self.canvas.width() / 2, self.canvas.height() / 2)
+
+    def send(self, kind, place, button, held, keys=PLAIN):
+        event = QMouseEvent(
+            kind, place, self.canvas.mapToGlobal(place), button, held, keys
+        )
+        QApplication.sendEvent(self.canvas, event)
+        self.wait(25)  # napari passes on a move only so often.
+
+    def drag_on_canvas(self, *places, keys=PLAIN):
+        self.send(QEvent.Type.MouseButtonPress, places[0], LEFT, LEFT, keys)
+        for place in places[1:]:
+            self.send(QEvent.Type.MouseMove, place, NO_BUTTON, LEFT, keys)
+        self.send(QEvent.Type.MouseButtonRelease, places[-1], LEFT, NO_BUTTON, keys)
+
+    def click(self, *voxels, keys=PLAIN):
+        """Click one voxel, or drag through several."""
+        self.drag_on_canvas(*map(self.look_at, voxels), keys=keys)
+
+    def hover(self, voxel):
+        self.send(QEvent.Type.MouseMove, self.look_at(voxel), NO_BUTTON, NO_BUTTON)
+
+    def wheel(self, voxel, turn, keys):
+        place = self.look_at(voxel)
+        event = QWheelEvent(
+            place,
+            self.canvas.mapToGlobal(place),
+            QPoint(),
+            QPoint(0, 120 * turn),
+            NO_BUTTON,
+            keys,
+            Qt.ScrollPhase.NoScrollPhase,
+            False,
+        )
+        QApplication.sendEvent(self.canvas, event)
+
+    def key(self, key, keys=PLAIN):
+        QTest.keyClick(self.canvas, key, keys)
+        self.wait()
+
+    def undo(self):
+        self.key(Qt.Key.Key_Z, CONTROL)
+
+    def redo(self):
+        self.key(Qt.Key.Key_Z, CONTROL | SHIFT)
