@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 CONTROL = Qt.KeyboardModifier.ControlModifier
-PATIENCE = 20_000  # The first run of each kind compiles.
+PATIENCE = 120_000  # The first run of each kind compiles.
 
 
 class User:

@@ -31,7 +31,7 @@ class Window:
     def expand(self, array: np.ndarray) -> np.ndarray:
         """Give a local array the other axes."""
         others = tuple(a for a in range(len(self.box)) if a not in self.space)
-        return np.expand_dims(array, others)
+        return np.expand_dims(array, others) if others else array
 
     def to_full(self, points: Any) -> np.ndarray:
         full = np.tile(corner(self.box), (*np.shape(points)[:-1], 1))

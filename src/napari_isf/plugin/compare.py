@@ -79,7 +79,7 @@ class CompareWidget(Dock):
             self.status,
             self.plots,
         )
-        self.fill(content, on_hidden=self.stop, on_removed=self._end)
+        self.fill(napari_viewer, content, on_hidden=self.stop, on_removed=self._end)
         self.plots.clicked.connect(self._adopt)
         self.truth.changed.connect(self._draw_missed)
         self.show_missed.changed.connect(self._draw_missed)

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
+from qtpy.QtWidgets import QApplication, QOpenGLWidget, QSizePolicy, QWidget
 
 _WIDTH = 345
 
@@ -19,6 +19,7 @@ class Dock(Container):
 
     def fill(
         self,
+        viewer: Any,
         *parts: QWidget,
         on_hidden: Callable[[], None],
         on_removed: Callable[[], None],
@@ -31,6 +32,16 @@ class Dock(Container):
             QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
         )
         self._watcher = _Watcher(self.native, on_hidden, on_removed)
+        viewer.layers.events.removing.connect(self._make_canvas_current)
+
+    def _make_canvas_current(self, _: Any) -> None:
+        """On removing a layer, napari 0.9 sends OpenGL whatever is pending, but in any
+        context. After a change of colours that is not yet drawn, that crashes it.
+        """
+        for window in QApplication.topLevelWidgets():
+            if self._watcher.is_inside(window):
+                for canvas in window.findChildren(QOpenGLWidget):
+                    canvas.makeCurrent()
 
 
 class _Watcher(QObject):
@@ -49,6 +60,9 @@ class _Watcher(QObject):
         widget.installEventFilter(self)
         widget.destroyed.connect(lambda *_: on_removed())
         QApplication.instance().aboutToQuit.connect(self._remove)
+
+    def is_inside(self, window: QWidget) -> bool:
+        return any(watcher is self for watcher in window.findChildren(_Watcher))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ParentChange and watched.parent() is None:

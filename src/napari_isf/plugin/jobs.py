@@ -1,7 +1,7 @@
 """Work off the GUI thread, with results and errors brought back to it."""
 
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -60,6 +60,8 @@ class Jobs(QObject):
     def close(self) -> None:
         """Report nothing more. What has begun, such as a save, still ends."""
         self._newest.clear()
+        while self._executors:
+            self._executors.popitem()[1].shutdown(wait=False)
 
     def _deliver(self, job: tuple[str, Future, Any, Any]) -> None:
         name, future, done, failed = job
@@ -91,24 +93,23 @@ class Stream(QObject):
         self._turn = threading.Condition()
         self._steps = steps
         self._is_over = False
+        self._error: Exception | None = None
         pool = QThreadPool.globalInstance()
         pool.setMaxThreadCount(max(_STREAMS, pool.maxThreadCount()))
 
-        def supervoxels() -> Generator[Any, None, BaseException | None]:
+        def supervoxels() -> Iterator[Any]:
             try:
                 for item in work(self._workers):
                     yield item
                     self._wait_for_turn()
             except Cancelled:
-                return None
+                pass
             except Exception as error:  # napari would swallow a RuntimeError.
-                return error
-            return None
+                self._error = error
 
         self._worker = create_worker(supervoxels, _start_thread=False)
         self._worker.yielded.connect(self._receive)
-        self._worker.returned.connect(self._end)
-        self._worker.aborted.connect(self._end)
+        self._worker.finished.connect(self._end)
         self._worker.start()
 
     @property
@@ -146,7 +147,7 @@ class Stream(QObject):
         if not self._is_over:
             self._on_item(item)
 
-    def _end(self, error: BaseException | None = None) -> None:
+    def _end(self) -> None:
         if not self._is_over:
             self._is_over = True
-            self._on_end(error)
+            self._on_end(self._error)

@@ -59,6 +59,13 @@ class Slot:
         if self.layer is not None:
             self._layer.refresh(extent=False)
 
+    def raise_to_top(self) -> None:
+        layers = self._viewer.layers
+        if self.layer is not None:
+            active = layers.selection.active
+            layers.move(layers.index(self._layer), len(layers))
+            layers.selection.active = active
+
     def remove(self) -> None:
         layer, self._layer = self.layer, None
         if layer is not None:

@@ -43,7 +43,12 @@ class SkyWidget(Dock):
             "Merge like colours, and take the largest region at the top.",
         )
         content = page(Form(self.superpixels, self.threshold), start, self.status)
-        self.fill(content, on_hidden=self.jobs.close, on_removed=self.jobs.close)
+        self.fill(
+            napari_viewer,
+            content,
+            on_hidden=self.jobs.close,
+            on_removed=self.jobs.close,
+        )
 
     def _find(self) -> None:
         layers = [self._viewer.layers.selection.active, *reversed(self._viewer.layers)]

@@ -163,11 +163,12 @@ class Tools:
                     "growth", lambda: supervoxels.analyse().grower, lambda _: None
                 )
             return
+        if self._growth is not None and self._growth[0] is not document:
+            self._end_growth()
         if (
             self._growth is None
             or self._growth[1].supervoxels.fine is not supervoxels.fine
         ):
-            self._end_growth()
             self._growth = document, Growth(supervoxels)
         growth = self._growth[1]
 
@@ -288,25 +289,26 @@ class Tools:
     def _draw_preview(self, document: Document, growth: Growth) -> None:
         window, slot = growth.supervoxels.window, document.preview_slot
         organs = document.labelling.organs
-        if slot.layer is None:
-            slot.show(
-                window.expand(growth.preview),
-                document.transform_at(window.box),
-                name="grown (preview)",
-                opacity=0.35,
-                colormap=organ_colormap(organs.values()),
-                metadata={"organs": organs},
-            )
-            document.mark_slot.remove()  # So that the marks come out on top.
-            document.show_marks()
-        elif slot.layer.metadata["organs"] != organs:
-            slot.layer.metadata["organs"], slot.layer.colormap = (
+        is_new = slot.layer is None
+        layer = slot.show(
+            window.expand(growth.preview),
+            document.transform_at(window.box),
+            name="grown (preview)",
+            opacity=0.35,
+            colormap=organ_colormap(organs.values()),
+            metadata={"organs": organs},
+        )
+        if layer is None:
+            return
+        if layer.metadata["organs"] != organs:
+            layer.metadata["organs"], layer.colormap = (
                 organs,
                 organ_colormap(organs.values()),
             )
-        if slot.layer is not None:
-            slot.layer.editable = False
-            slot.refresh()
+        if is_new:
+            layer.editable = False
+            document.mark_slot.raise_to_top()
+        slot.refresh()
 
     def _end_growth(self) -> None:
         if self._growth is not None:

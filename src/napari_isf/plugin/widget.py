@@ -31,6 +31,7 @@ class SupervoxelWidget(Dock):
         self.tabs.addTab(self.export_panel.native, "3 Export")
         self.tabs.currentChanged.connect(self._on_tab)
         self.fill(
+            napari_viewer,
             self.banner.native,
             self.tabs,
             self.status,

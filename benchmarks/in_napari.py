@@ -1,0 +1,99 @@
+"""How quickly the widget answers, in a real window. speed.py runs this."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEvent, QTimer
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from window import LEFT, NO_BUTTON, PLAIN, SHIFT, User
+
+
+class HastyUser(User):
+    def wait(self, milliseconds: int = 1) -> None:
+        super().wait(min(milliseconds, 1))
+
+    def seconds_until_drawn(
+        self, act: Callable, done: Callable = lambda: True
+    ) -> float:
+        super().wait(150)
+        start = time.perf_counter()
+        act()
+        self.until(done)
+        self.canvas.repaint()
+        return time.perf_counter() - start
+
+    def timed_click(self, voxel: np.ndarray, keys: object = PLAIN) -> float:
+        place, jobs = self.look_at(voxel), self.workspace.jobs
+        seconds = self.seconds_until_drawn(
+            lambda: self.send(QEvent.Type.MouseButtonPress, place, LEFT, LEFT, keys),
+            lambda: not jobs.is_running("growth"),
+        )
+        self.send(QEvent.Type.MouseButtonRelease, place, LEFT, NO_BUTTON, keys)
+        return seconds
+
+
+def watch_run(user: User) -> dict[str, float]:
+    """A timer's longest gap is the longest that the GUI thread was busy."""
+    beats, frames = [], []
+    heart = QTimer()
+    heart.timeout.connect(lambda: beats.append(time.perf_counter()))
+    heart.start(2)
+    note = user.workspace.supervoxels_changed.connect(
+        lambda: frames.append(time.perf_counter())
+    )
+    beats.append(time.perf_counter())
+    user.press("Run")
+    user.until(lambda: not user.workspace.runner.is_running)
+    end = time.perf_counter()
+    user.settle()
+    user.workspace.supervoxels_changed.disconnect(note)
+    first = next(at for at in frames if at > beats[1])
+    return {
+        "first frame": (first - beats[0]) / (end - beats[0]),
+        "busy": float(np.diff(beats).max()),
+    }
+
+
+def main(path: str) -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 740)
+    user = HastyUser(viewer)
+    runs = []
+    for _ in range(6):  # Each with new layers, which is the slowest case. One warms up.
+        viewer.layers.clear()
+        (image,) = viewer.open(path, plugin="napari-isf")
+        User.wait(user, 500)
+        runs.append(watch_run(user))
+    found = {key: float(np.median([run[key] for run in runs[1:]])) for key in runs[0]}
+
+    voxels = np.random.default_rng(0).permutation(np.argwhere(image.data > 60))
+    found["click"] = np.median([user.timed_click(voxel) for voxel in voxels[:15]])
+    user.press("grow from marks")
+    user.settle()
+    clicks = [
+        user.timed_click(v, SHIFT if i % 2 else PLAIN)
+        for i, v in enumerate(voxels[:17])
+    ]
+    found["grow"] = np.median(clicks[2:])
+    user.press("Clear marks")
+    user.press("label supervoxels")
+    user.settle()
+    slider = user.widget.label_panel.granularity
+    found["granularity"] = np.median(
+        [
+            user.seconds_until_drawn(lambda at=at: setattr(slider, "value", at))
+            for at in range(170, 20, -10)
+        ]
+    )
+    print(json.dumps(found))
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

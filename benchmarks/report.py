@@ -1,0 +1,46 @@
+"""What the benchmarks share: their argument, timing, and their tables in docs/."""
+
+import argparse
+import re
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def data_folder(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "data", type=Path, help="the folder that docs/evidence.md describes"
+    )
+    return parser.parse_args().data.resolve()
+
+
+def timed(
+    function: Callable, *arguments: object, **options: object
+) -> tuple[float, object]:
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+def publish(
+    name: str, header: Iterable[object], rows: Iterable[Iterable[object]]
+) -> None:
+    """Print a table, and put it between its two markers in the docs."""
+    header = list(header)
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    table = "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+    print(f"\n{table}\n", flush=True)
+    marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in DOCS.glob("*.md"):
+        text, count = marked.subn(
+            lambda m: f"{m[1]}{table}\n{m[2]}", page.read_text("utf-8")
+        )
+        if count:
+            page.write_text(text, "utf-8")
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
