@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import nibabel
 import numpy as np
+import tifffile
 from PIL import Image
 from scipy.io import loadmat
 
@@ -75,3 +76,10 @@ def liver_slices(data: Path, count: int = 20) -> list[Case]:
     shown = np.flatnonzero(truth.sum(axis=(0, 1)) > 1000)
     chosen = shown[np.linspace(0, shown.size - 1, count).astype(int)]
     return [Case(image[..., z].copy(), [truth[..., z]], None, window) for z in chosen]
+
+
+def nuclei(data: Path) -> Case:
+    image, truth = (
+        tifffile.imread(data / f"nuclei/{name}.tif") for name in ("image", "truth")
+    )
+    return Case(image, [truth], (0.29, 0.26, 0.26))

@@ -9,6 +9,7 @@ from pathlib import Path
 import napari
 import numpy as np
 from qtpy.QtCore import QEvent, QTimer
+from report import timed
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from window import LEFT, NO_BUTTON, PLAIN, SHIFT, User
@@ -45,7 +46,9 @@ def watch_run(user: User) -> dict[str, float]:
     heart.timeout.connect(lambda: beats.append(time.perf_counter()))
     heart.start(2)
     note = user.workspace.supervoxels_changed.connect(
-        lambda: frames.append(time.perf_counter())
+        lambda: frames.append(
+            (time.perf_counter(), user.workspace.document.supervoxels)
+        )
     )
     beats.append(time.perf_counter())
     user.press("Run")
@@ -53,9 +56,11 @@ def watch_run(user: User) -> dict[str, float]:
     end = time.perf_counter()
     user.settle()
     user.workspace.supervoxels_changed.disconnect(note)
-    first = next(at for at in frames if at > beats[1])
+    shown = [(at, supervoxels.is_preview) for at, supervoxels in frames if supervoxels]
+    whole = next(at for at, is_preview in shown if not is_preview)
     return {
-        "first frame": (first - beats[0]) / (end - beats[0]),
+        "first frame": (shown[0][0] - beats[0]) / (end - beats[0]),
+        "first iteration": (whole - beats[0]) / (end - beats[0]),
         "busy": float(np.diff(beats).max()),
     }
 
@@ -64,13 +69,18 @@ def main(path: str) -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     user = HastyUser(viewer)
-    runs = []
+    runs, bare = [], []
     for _ in range(6):  # Each with new layers, which is the slowest case. One warms up.
         viewer.layers.clear()
         (image,) = viewer.open(path, plugin="napari-isf")
         User.wait(user, 500)
         runs.append(watch_run(user))
+        bare.append(timed(viewer.add_labels, np.zeros(image.data.shape, np.uint16))[0])
+    viewer.layers.pop()
+    again = [watch_run(user)["busy"] for _ in range(5)]
     found = {key: float(np.median([run[key] for run in runs[1:]])) for key in runs[0]}
+
+    found["busy again"], found["add_labels"] = np.median(again), np.median(bare)
 
     voxels = np.random.default_rng(0).permutation(np.argwhere(image.data > 60))
     found["click"] = np.median([user.timed_click(voxel) for voxel in voxels[:15]])

@@ -14,7 +14,7 @@ import numpy as np
 from .lattice import Lattice
 from .transform import FIRST_WALL
 
-_SUPERVOXELS_ACROSS = 6  # Narrower tiles spend too long on their seams.
+_SUPERVOXELS_ACROSS = 4  # Narrower tiles spend too long on their seams.
 _MIN_VOXELS = 60_000  # Smaller tiles cost more to hand out than they save.
 
 

@@ -1,6 +1,7 @@
 """Threads for one run, and the switch that stops them."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_NICENESS = 10
 
 
 class Cancelled(Exception):
@@ -28,11 +30,20 @@ def split(length: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(length * part // parts for part in range(parts + 1)))
 
 
+def _give_way() -> None:
+    if sys.platform == "linux":  # Elsewhere this would slow the whole process.
+        os.nice(_NICENESS)
+
+
 class Workers:
-    def __init__(self, count: int | None = None) -> None:
+    def __init__(self, count: int | None = None, behind_window: bool = False) -> None:
+        """Threads that work behind a window give way to it."""
         self.count = count or core_count()
         self.stop = np.zeros(1, np.bool_)  # An array, so that kernels can watch it.
-        self._executor = ThreadPoolExecutor(self.count, "napari-isf")
+        self._caller_works = not behind_window
+        self._executor = ThreadPoolExecutor(
+            self.count, "napari-isf", _give_way if behind_window else None
+        )
 
     def cancel(self) -> None:
         self.stop[0] = True
@@ -44,7 +55,7 @@ class Workers:
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:
-        """Apply `function` to each item. The calling thread does its share."""
+        """Apply `function` to each item, and return the results in order."""
         results: list[Any] = [None] * len(items)
         waiting = list(reversed(range(len(items))))
 
@@ -56,15 +67,16 @@ class Workers:
                     return
                 results[index] = function(items[index])
 
-        extra = min(self.count, len(items)) - 1
+        extra = min(self.count, len(items)) - self._caller_works
         helpers = [self._executor.submit(work) for _ in range(extra)]
         try:
-            work()
+            if self._caller_works:  # It saves waking a thread, which small images feel.
+                work()
+                helpers = [helper for helper in helpers if not helper.cancel()]
+            for helper in helpers:
+                helper.result()
         except BaseException:
             self.cancel()
             raise
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
         self.check()
         return results

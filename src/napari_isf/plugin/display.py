@@ -28,6 +28,7 @@ class Display:
         self.style, self.shows_seeds = OUTLINE, False
 
     def draw(self, document: Document) -> None:
+        """A new layer stays hidden until `fit_view`."""
         supervoxels = document.supervoxels
         if supervoxels is None:
             return
@@ -35,48 +36,47 @@ class Display:
         layer = document.supervoxel_slot.show(
             window.expand(supervoxels.shown),
             document.transform_at(window.box),
-            name=_NAME,
-            colormap=one_color(_OUTLINE_COLOR),
+            name=_PREVIEW_NAME if supervoxels.is_preview else _NAME,
+            visible=False,
+            **self._looks() if is_new else {},
         )
         if layer is not None:
             layer.metadata = document.metadata_for(window, regions=supervoxels.count)
             if supervoxels.is_preview != layer.name.startswith(_PREVIEW_NAME):
                 layer.name = _PREVIEW_NAME if supervoxels.is_preview else _NAME
             layer.editable = False
-            if is_new or self.style == MEANS:
-                self.restyle(document)
+            if self.style == MEANS:
+                self._color_by_means(document, supervoxels)
         self._draw_seeds(document, supervoxels)
 
     def restyle(self, document: Document) -> None:
-        layer, supervoxels = document.supervoxel_slot.layer, document.supervoxels
         self._jobs.drop("colours")
-        if layer is None or supervoxels is None:
-            return
-        if self.style != MEANS:
-            layer.colormap = (
-                one_color(_OUTLINE_COLOR)
-                if self.style == OUTLINE
-                else label_colormap(_COLORS)
-            )
-        elif document.source is not None:
-            read, image = (
-                document.source.reader(supervoxels.window),
-                document.source.layer,
-            )
-            self._jobs.start(
-                "colours",
-                lambda: _means(read(), supervoxels.shown),
-                _painter(layer, image),
-            )
-        layer.opacity = _OPACITY[self.style]
-        self.fit_view(document)
+        if (layer := document.supervoxel_slot.layer) is not None:
+            for name, value in self._looks().items():
+                setattr(layer, name, value)
+            self.fit_view(document)
+        self.draw(document)
 
     def fit_view(self, document: Document) -> None:
         """napari has no outlines in 3D, and a solid block would hide the image."""
         flat = len(self._viewer.dims.displayed) == 2
         if (layer := document.supervoxel_slot.layer) is not None:
             layer.contour = int(flat and self.style == OUTLINE)
-            layer.visible = flat or self.style != OUTLINE
+            if layer.visible != (visible := flat or self.style != OUTLINE):
+                layer.visible = visible
+
+    def _looks(self) -> dict[str, Any]:
+        outlined = self.style == OUTLINE
+        colormap = one_color(_OUTLINE_COLOR) if outlined else label_colormap(_COLORS)
+        return {"colormap": colormap, "opacity": _OPACITY[self.style]}
+
+    def _color_by_means(self, document: Document, supervoxels: Supervoxels) -> None:
+        if document.source is not None:
+            read = document.source.reader(supervoxels.window)
+            paint = _painter(document.supervoxel_slot.layer, document.source.layer)
+            self._jobs.start(
+                "colours", lambda: _means(read(), supervoxels.shown), paint
+            )
 
     def _draw_seeds(self, document: Document, supervoxels: Supervoxels) -> None:
         if not self.shows_seeds or supervoxels.seeds is None:

@@ -1,6 +1,7 @@
 """What every dock widget needs: a place in napari, and word of its own end."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from magicgui.widgets import Container
@@ -58,7 +59,7 @@ class _Watcher(QObject):
         self._timer = QTimer(self, singleShot=True, interval=100)
         self._timer.timeout.connect(self._check_dock)
         widget.installEventFilter(self)
-        widget.destroyed.connect(lambda *_: on_removed())
+        widget.destroyed.connect(lambda *_: _at_the_very_end(on_removed))
         QApplication.instance().aboutToQuit.connect(self._remove)
 
     def is_inside(self, window: QWidget) -> bool:
@@ -81,3 +82,8 @@ class _Watcher(QObject):
 
     def _remove(self) -> None:
         self._on_removed()
+
+
+def _at_the_very_end(action: Callable[[], None]) -> None:
+    with suppress(RuntimeError):  # When Python exits, Qt may have deleted our timers.
+        action()

@@ -45,8 +45,8 @@ class Document:
         self.organ = next(iter(labelling.organs), 0)
         self.saved_revision = labelling.revision
         self._equip = equip
-        self.supervoxel_slot = Slot(viewer, on_added=equip)
-        self.organ_slot = Slot(viewer, on_added=self._watch_brush)
+        self.supervoxel_slot = Slot(viewer, on_added=equip, takes_focus=True)
+        self.organ_slot = Slot(viewer, on_added=self._watch_brush, takes_focus=True)
         self.preview_slot = Slot(viewer, on_added=equip)
         self.hover_slot = Slot(viewer, on_added=equip)
         self.mark_slot = Slot(viewer, Points, equip)
@@ -115,16 +115,21 @@ class Document:
         if self.organ_slot.layer is not None:
             self.organ_slot.layer.selected_label = value
 
-    def show_organs(self) -> None:
+    def show_organs(self, visible: bool = True) -> None:
+        is_new = self.organ_slot.layer is None
         self.organ_slot.show(
             self.labelling.canvas.array,
             self.image.transform,
             name="organs",
             opacity=0.55,
+            visible=visible,
             colormap=organ_colormap(self.labelling.organs.values()),
         )
-        self._describe_organs()
-        self.show_marks()
+        self._describe_organs(recolor=not is_new)
+
+    def reveal_organs(self) -> None:
+        if (layer := self.organ_slot.layer) is not None and not layer.visible:
+            layer.visible = True
 
     def show_marks(self) -> None:
         marks, organs = self.labelling.marks, self.labelling.organs
@@ -147,7 +152,7 @@ class Document:
             layer.selected_data = set()
             layer.editable = False
 
-    def _describe_organs(self) -> None:
+    def _describe_organs(self, recolor: bool = True) -> None:
         organs, layer = self.labelling.organs, self.organ_slot.layer
         if self.organ and self.organ not in organs:
             self.organ = next(iter(organs), 0)
@@ -165,7 +170,8 @@ class Document:
             "index": list(organs),
             "name": [o.name for o in organs.values()],
         }
-        layer.colormap = organ_colormap(organs.values())
+        if recolor:
+            layer.colormap = organ_colormap(organs.values())
         self.show_marks()
 
     def _watch_brush(self, layer: Any) -> None:

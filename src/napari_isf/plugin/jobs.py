@@ -1,15 +1,17 @@
 """Work off the GUI thread, with results and errors brought back to it."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from napari.qt.threading import create_worker
-from qtpy.QtCore import QObject, Qt, QThreadPool, Signal
+from qtpy.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
 
 from ..core.workers import Cancelled, Workers
 
+_TURN_MILLISECONDS = 10
 _STREAMS = 8  # A paused run holds one of Qt's threads, of which there may be only two.
 
 
@@ -23,6 +25,7 @@ class Jobs(QObject):
         self._on_error = on_error
         self._executors: dict[str, ThreadPoolExecutor] = {}
         self._newest: dict[str, Future] = {}
+        self._numbers = itertools.count()
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -47,6 +50,14 @@ class Jobs(QObject):
         future.add_done_callback(
             lambda _: self._finished.emit((name, future, done, failed))
         )
+
+    def later(self, action: Callable[[], object]) -> None:
+        """On the GUI thread, once the window has had a turn to draw and take input."""
+        name, future = f"later {next(self._numbers)}", Future[None]()
+        future.set_result(None)
+        self._newest[name] = future
+        job = name, future, lambda _: action(), None
+        QTimer.singleShot(_TURN_MILLISECONDS, lambda: self._deliver(job))
 
     def drop(self, name: str) -> None:
         if future := self._newest.pop(name, None):
@@ -89,7 +100,7 @@ class Stream(QObject):
     ) -> None:
         super().__init__()
         self._on_item, self._on_end = on_item, on_end
-        self._workers = Workers()
+        self._workers = Workers(behind_window=True)
         self._turn = threading.Condition()
         self._steps = steps
         self._is_over = False

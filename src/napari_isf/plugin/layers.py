@@ -14,8 +14,10 @@ class Slot:
         viewer: Any,
         kind: Any = Labels,
         on_added: Callable[[Any], None] | None = None,
+        takes_focus: bool = False,
     ) -> None:
         self._viewer, self._kind, self._on_added = viewer, kind, on_added
+        self._takes_focus = takes_focus
         self._layer: Any = None
 
     @property
@@ -37,7 +39,7 @@ class Slot:
             active = self._viewer.layers.selection.active
             self.adopt(self._kind(data, **transform, **first_options))
             self._viewer.add_layer(self._layer)
-            if active is not None:
+            if active is not None and not self._takes_focus:
                 self._viewer.layers.selection.active = active
         elif self.layer is not None:
             if self._layer.data is not data:

@@ -148,7 +148,10 @@ class Mouse:
     def _stroke(self, layer: Any, event: Any) -> Iterator[None]:
         workspace, dims = self._workspace, self._viewer.dims
         erase, done = "Shift" in event.modifiers, set[int]()
-        layer.mouse_pan = False
+        layer.mouse_pan, event.handled = (
+            False,
+            True,
+        )  # Or vispy redraws, to pick a visual.
         try:
             document, supervoxels = workspace.require_supervoxels()
             labelling = document.labelling

@@ -1,15 +1,15 @@
 """Runs ISF in a worker, and shows each iteration as it arrives."""
 
 import math
+import threading
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
 from ..annotation.frames import Frames
 from ..annotation.supervoxels import Supervoxels
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .workspace import Workspace
 
 _PREVIEW_VOXELS = 2_000_000
+_DRAW_SECONDS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,7 @@ class Outcome:
     features: Features | None = None
     note: str | None = None
     shown: int = -1
+    preview_drawn: threading.Event = field(default_factory=threading.Event)
 
 
 class Runner:
@@ -116,7 +118,7 @@ class Runner:
         document = self._workspace.document_for(request.source)
         reused = last.features if live and last and key == self._key else None
         outcome = self._running = Outcome(document, request, Frames(), reused)
-        plane = self._plane_in_view(request) if live else None
+        plane = None if paused else self._plane_in_view(request)
         work = partial(_iterate, outcome, request.features(), plane)
         self._stream = Stream(work, self._receive, self._end, 1 if paused else math.inf)
         if (
@@ -177,7 +179,9 @@ class Runner:
             step.seeds,
         )
         self._workspace.show(outcome.document, supervoxels)
-        self.changed.emit()
+        self._workspace.jobs.later(
+            self.changed.emit
+        )  # The plots get a turn of their own.
 
     def _stop(self) -> Outcome | None:
         if self._stream is not None:
@@ -189,12 +193,14 @@ class Runner:
         if self._running is None:
             return
         if preview is not None:
-            self._workspace.show(self._running.document, preview)
+            self._workspace.show(
+                self._running.document, preview, self._running.preview_drawn.set
+            )
             self._workspace.say(
                 "This slice is a preview. The whole volume is on its way…"
             )
         else:  # Through the event loop, so that a slow window skips to the newest.
-            QTimer.singleShot(0, self._show_newest)
+            self._workspace.jobs.later(self._show_newest)
 
     def _show_newest(self) -> None:
         if (outcome := self._running) and outcome.frames.steps:
@@ -228,6 +234,11 @@ class Runner:
         if outcome.frames.steps:
             self.show(outcome, max(outcome.frames.steps))
             self._workspace.analyse(outcome.document)
+        elif before := self._outcomes.get(outcome.document):
+            shown = outcome.document.supervoxels
+            if shown is not None and shown.is_preview:
+                index, before.shown = before.shown, -1
+                self.show(before, index)
         self.changed.emit()
 
     def _plane_in_view(self, request: Request) -> Window | None:
@@ -261,6 +272,8 @@ def _iterate(
     outcome.features = features = outcome.features or prepare(workers)
     if plane and (preview := _preview(features, request, plane, workers)):
         yield preview
+        # Adding a layer takes napari twice as long while every core is busy.
+        outcome.preview_drawn.wait(_DRAW_SECONDS)
     run = Run(features, request.settings, workers)
     outcome.note = run.note
     for step in run.steps(dtype=None):

@@ -208,7 +208,7 @@ class Tools:
             raise ValueError(
                 "The organs layer is missing. Press Run to make a new one."
             )
-        layer.visible = True
+        document.reveal_organs()
         if document.organ and document.organ not in labelling.organs:
             labelling.add_organ(value=document.organ)
         if not labelling.organs:

@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from napari.layers import Labels
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
 from ..annotation.labelling import Labelling
 from ..annotation.supervoxels import Analysis, Supervoxels
@@ -203,15 +203,21 @@ class Workspace:
         document.choose(value)
         self.document_changed.emit()
 
-    def show(self, document: Document, supervoxels: Supervoxels) -> None:
-        is_first = (
-            document.supervoxel_slot.layer is None
-            and not document.supervoxel_slot.was_deleted
-        )
+    def show(
+        self,
+        document: Document,
+        supervoxels: Supervoxels,
+        then: Callable[[], object] = lambda: None,
+    ) -> None:
+        """`then` is called once the layers are there."""
+        slot = document.supervoxel_slot
+        is_first = slot.layer is None and not slot.was_deleted
         document.supervoxels = supervoxels
         self.display.draw(document)
-        if is_first:  # In a turn of its own, as each new layer holds up the window.
-            QTimer.singleShot(0, lambda: self._add_organs(document))
+        if is_first:
+            self._open_layers(document, then)
+        else:
+            then()
         self.supervoxels_changed.emit()
 
     def analyse(
@@ -268,11 +274,21 @@ class Workspace:
     def _labelling_from(self, layer: Any) -> Labelling:
         return Labelling.from_labels(layer.data, organs_in(layer.metadata))
 
-    def _add_organs(self, document: Document) -> None:
-        if document in self.documents and not self.is_closed:
-            document.show_organs()
-            if document is self.document:
-                self.activate_organs()
+    def _open_layers(self, document: Document, then: Callable[[], object]) -> None:
+        """Adding a layer and first drawing it each hold up the window, so they take turns."""
+        steps = [
+            partial(self.display.fit_view, document),
+            partial(document.show_organs, visible=False),
+            document.reveal_organs,
+            then,
+        ]
+
+        def advance() -> None:
+            if steps and document in self.documents:
+                steps.pop(0)()
+                self.jobs.later(advance)
+
+        self.jobs.later(advance)
 
     def _on_active(self, event: Any) -> None:
         if event.value is not None and (owner := self.owner_of(event.value)):
@@ -286,10 +302,10 @@ class Workspace:
                 # Later, as napari may be part-way through deleting several layers.
                 self.runner.abandon(document)
                 self.storage.flush(document)
-                QTimer.singleShot(0, lambda gone=document: self._close_if_open(gone))
+                self.jobs.later(partial(self._close_if_open, document))
 
     def _close_if_open(self, document: Document) -> None:
-        if document in self.documents and not self.is_closed:
+        if document in self.documents:
             self.close_document(document)
 
     def _fit_view(self, _: Any) -> None:

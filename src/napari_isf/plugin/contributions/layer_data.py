@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import Organ
+from ...annotation.organs import MAX_ORGAN, Organ
 from ...io.geometry import Geometry
 from ...io.scan import Scan
 from ..placement import METADATA, geometry_of, transform_in
 
 LayerData = tuple[Any, dict[str, Any], str]
+_USUAL_COLORS = np.array([Organ.numbered(value).rgb for value in range(1, 256)]) / 255
 _CHANNEL_COLORS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 
 
@@ -37,13 +38,18 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
 
 
 def organ_colormap(organs: Iterable[Organ]) -> Any:
-    from napari.utils import DirectLabelColormap
+    """A plain table. napari's direct colormap compiles for a second on the GUI thread."""
+    from napari.utils import CyclicLabelColormap
 
-    colors: dict[int | None, str] = {
-        o.value: o.color if o.visible else "transparent" for o in organs
-    }
-    # napari's brush can paint a number before it has become an organ.
-    return DirectLabelColormap(color_dict={0: "transparent", None: "white", **colors})
+    known = {organ.value: organ for organ in organs if organ.value <= MAX_ORGAN}
+    colors = np.ones((max(255, *known, 0) + 1, 4))
+    colors[0] = 0
+    colors[1:256, :3] = (
+        _USUAL_COLORS  # napari's brush can paint a number that is no organ yet.
+    )
+    for value, organ in known.items():
+        colors[value] = *np.divide(organ.rgb, 255), organ.visible
+    return CyclicLabelColormap(colors=colors)
 
 
 def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:

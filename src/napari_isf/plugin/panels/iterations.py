@@ -60,7 +60,6 @@ class Iterations:
         display.style, display.shows_seeds = self.style.value, self.seeds.value
         if document := self._workspace.document:
             document.seed_slot.revive()
-            display.draw(document)
             display.restyle(document)
 
     def _go_to(self, number: int) -> None:

@@ -214,8 +214,11 @@ class RunPanel:
             total *= (
                 bool(done) or not runner.is_running
             )  # No total makes the bar pulse.
+        # Qt repaints the whole window for a progress bar at once, unless told not to.
+        self.progress.setUpdatesEnabled(False)
         self.progress.setMaximum(total)
         self.progress.setValue(done)
+        self.progress.setUpdatesEnabled(True)
 
     def _save(self) -> None:
         settings = self.form.portable_settings(self.sources.source)

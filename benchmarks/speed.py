@@ -1,0 +1,205 @@
+"""Speed and memory beside SLIC, and the widget's response times."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import datasets
+import numpy as np
+import peers
+from datasets import Case
+from report import data_folder, publish, timed, verdict
+from reproduce import AUTHORS_2D, AUTHORS_3D, boundary_scores
+
+from napari_isf import segment
+from napari_isf.evaluation import majority_dice
+
+_FIRST_USE = """
+import time, numpy as np, napari_isf
+start = time.perf_counter()
+napari_isf.segment(np.random.default_rng(0).random((20, 20, 20)), 10)
+print(time.perf_counter() - start)
+"""
+_PEAK_MEMORY = """
+import re, sys, numpy as np, nibabel, napari_isf
+def kilobytes(name):
+    return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+image = np.array(nibabel.load(sys.argv[1]).dataobj)
+napari_isf.segment(image[:20, :20, :20], 10)
+open("/proc/self/clear_refs", "w").write("5")
+before = kilobytes("VmRSS")
+napari_isf.segment(image, 5000)
+print((kilobytes("VmHWM") - before) * 1024 / image.size)
+"""
+
+Row = tuple[str, str, str, str]
+
+
+def race(
+    cases: list[Case], count: int, peer: Callable, **options: object
+) -> tuple[float, float, float]:
+    """The median ratio of interleaved runs, and the two median times."""
+    segment(cases[0].image, count, **cases[0].options, **options)
+    times = np.array(
+        [
+            (
+                timed(peer, case, count)[0],
+                timed(segment, case.image, count, **case.options, **options)[0],
+            )
+            for case in cases
+        ]
+    )
+    return np.median(times[:, 0] / times[:, 1]), *np.median(times, axis=0)
+
+
+def races(data: Path) -> Iterator[Row]:
+    photographs, brain = datasets.bsds(data) * 2, datasets.brain(data)
+    full = datasets.volume(data / "brain/t1_full.nii.gz")
+    for work, cases, count, name, peer, target in (
+        ("BSDS, 1000", photographs, 1000, "scikit-image", peers.skimage_slic, 3),
+        ("BSDS, 1000", photographs, 1000, "OpenCV", peers.opencv_slic, 1),
+        (
+            "Cropped brain, 5000",
+            [brain] * 3,
+            5000,
+            "scikit-image",
+            peers.skimage_slic,
+            3,
+        ),
+        (
+            "Cropped brain, 5000",
+            [brain] * 5,
+            5000,
+            "SimpleITK",
+            peers.simpleitk_slic,
+            2.5,
+        ),
+        (
+            "256³ brain, 5000",
+            [Case(full, [full])] * 3,
+            5000,
+            "SimpleITK",
+            peers.simpleitk_slic,
+            3,
+        ),
+    ):
+        ratio, theirs, ours = race(cases, count, peer)
+        measured = f"{ratio:.1f}× ({ours:.3g} s against {theirs:.3g} s)"
+        yield (
+            f"{work}, against {name}'s SLIC",
+            measured,
+            f"{target}×",
+            verdict(ratio >= target),
+        )
+
+
+def quality(data: Path) -> Iterator[Row]:
+    photographs, brain = datasets.bsds(data), datasets.brain(data)
+    gaps = np.array(
+        [
+            np.subtract(
+                boundary_scores(photographs, count, "grid-mean")[1:3], (recall, error)
+            )
+            for method, _, count, recall, error in AUTHORS_2D
+            if method == "grid-mean"
+        ]
+    )
+    dice = min(
+        majority_dice(segment(brain.image, n), brain.truths[0]) - d
+        for n, d in AUTHORS_3D
+    )
+    recall, error = gaps[:, 0].min(), gaps[:, 1].max()
+    yield (
+        "Worst gap to the authors' code",
+        f"BR {recall:+.3f}, UE {error:+.4f}, Dice {dice:+.3f}",
+        "−0.01, +0.004, −0.01",
+        verdict(recall >= -0.01 and error <= 0.004 and dice >= -0.01),
+    )
+
+
+def scaling(data: Path) -> Iterator[Row]:
+    small = datasets.brain(data).image
+    large = np.tile(small, (5, 2, 1))
+    ratio = np.median(
+        [
+            timed(segment, large, 50_000)[0] / timed(segment, small, 5000)[0]
+            for _ in range(3)
+        ]
+    )
+    yield (
+        "Ten times the voxels and supervoxels",
+        f"{ratio:.1f}× the time",
+        "13×",
+        verdict(ratio <= 13),
+    )
+    peak = float(python("-c", _PEAK_MEMORY, data / "brain/t1_full.nii.gz"))
+    yield (
+        "Peak memory above the input",
+        f"{peak:.1f} bytes a voxel",
+        "20",
+        verdict(peak <= 20),
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        for work, target in (
+            ("First use, compiling", 10),
+            ("First call of a later process", 1),
+        ):
+            seconds = float(python("-c", _FIRST_USE, NUMBA_CACHE_DIR=cache))
+            yield work, f"{seconds:.1f} s", f"{target} s", verdict(seconds <= target)
+
+
+def in_napari(data: Path) -> Iterator[Row]:
+    script = Path(__file__).with_name("in_napari.py")
+    with tempfile.TemporaryDirectory() as folder:
+        found = json.loads(
+            python(script, data / "brain/t1_full.nii.gz", NAPARI_ISF_DATA=folder)
+        )
+    share = found["first frame"]
+    yield (
+        "First frame (the slice in view)",
+        f"{share:.0%} of the run",
+        "33%",
+        verdict(share <= 1 / 3),
+    )
+    yield (
+        "First iteration of the whole volume",
+        f"{found['first iteration']:.0%} of the run",
+        "",
+        "",
+    )
+    for work, key, target in (
+        ("Longest stall in a run", "busy again", 100),
+        ("Longest stall in a first run, which adds two layers", "busy", 100),
+        ("napari's own `add_labels`, for comparison", "add_labels", None),
+        ("A click, until drawn", "click", 50),
+        ("A grown preview, until drawn", "grow", 200),
+        ("The granularity slider, until drawn", "granularity", 100),
+    ):
+        value = 1000 * found[key]
+        yield (
+            work,
+            f"{value:.0f} ms",
+            *((f"{target} ms", verdict(value <= target)) if target else ("", "")),
+        )
+
+
+def python(*arguments: object, **environment: str) -> str:
+    """The last line that a new process prints. It gets a screen if there is none."""
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
+    needed = not os.environ.get("DISPLAY") and shutil.which(screen[0])
+    command = [*(screen if needed else []), sys.executable, *map(str, arguments)]
+    return subprocess.check_output(
+        command, env=os.environ | environment, text=True
+    ).splitlines()[-1]
+
+
+if __name__ == "__main__":
+    folder = data_folder(__doc__)
+    header = ("Work", "Measured", "Target", "Met")
+    publish("speed", header, [*races(folder), *quality(folder), *scaling(folder)])
+    publish("in-napari", header, in_napari(folder))
