@@ -29,10 +29,15 @@ def ours(case: Case) -> dict[str, Method]:
     grower = Grower(graph)
 
     def grown(marks: Marks, connected: bool = False) -> np.ndarray:
-        nodes = {int(labels[voxel]): value for voxel, value in marks.items()}
-        classes = grower.classes(nodes).astype(np.uint8)
+        nodes = [int(labels[voxel]) for voxel in marks]
+        values = list(marks.values())
+        if connected:  # In the widget, a mark replaces the one in its supervoxel.
+            nodes, values = map(
+                list, zip(*dict(zip(nodes, values, strict=True)).items(), strict=True)
+            )
+        classes = grower.classes(nodes, values).astype(np.uint8)
         if connected:
-            classes[~touching_marks(graph, classes, list(nodes))] = BACKGROUND
+            classes[~touching_marks(graph, classes, nodes)] = BACKGROUND
         return classes[labels]
 
     return {"grow": grown, "the widget": lambda marks: grown(marks, connected=True)}
@@ -69,7 +74,7 @@ def session(
             truth * wrong, anisotropy=spacing, black_border=True, parallel=0
         )
         voxel = np.unravel_index(depth.argmax(), depth.shape)
-        marks.pop(voxel, None)
+        marks.pop(voxel, None)  # So that it is the newest.
         marks[voxel] = int(truth[voxel])
         found = method(marks)
         wrong = found != truth

@@ -2,12 +2,13 @@
 
 import heapq
 from itertools import count as counter
+from itertools import product
 
 import datasets
 import numpy as np
 import peers
 from datasets import Case
-from report import data_folder, publish, timed, verdict
+from report import data_folder, publish, timed
 from reproduce import DISF, boundary_scores, scores_of
 from speed import race
 
@@ -111,15 +112,25 @@ if __name__ == "__main__":
     )
 
     rows = []
-    for count, recall, error in DISF:
-        _, br, ue = boundary_scores(photographs, count, "dynamic")
-        ratio, *_ = race(photographs, count, peers.skimage_slic, method="dynamic")
-        met = verdict(br >= recall and ue <= error and ratio >= 1)
-        rows.append(
-            (count, f"{br:.3f} ({recall})", f"{ue:.4f} ({error})", f"{ratio:.1f}×", met)
+    for (count, recall, error), update in product(DISF, ("dominance", "relevance")):
+        _, br, ue = boundary_scores(photographs, count, "dynamic", seed_update=update)
+        ratio, *_ = race(
+            photographs, count, peers.skimage_slic, method="dynamic", seed_update=update
         )
-    publish(
-        "dynamic",
-        ("Count", "BR (DISF)", "UE (DISF)", "Speed against scikit-image's SLIC", "Met"),
-        rows,
+        rows.append(
+            (
+                count,
+                update,
+                f"{br:.3f} ({recall})",
+                f"{ue:.4f} ({error})",
+                f"{ratio:.1f}×",
+            )
+        )
+    header = (
+        "Count",
+        "Seed update",
+        "BR (DISF)",
+        "UE (DISF)",
+        "Speed against scikit-image's SLIC",
     )
+    publish("dynamic", header, rows)

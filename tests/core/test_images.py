@@ -137,6 +137,24 @@ def test_regmin_merges_seeds_that_share_a_minimum():
     assert majority_dice(labels, image + 1) > 0.97
 
 
+@pytest.mark.parametrize(
+    ("update", "kept"), [("relevance", [5, 7]), ("dominance", [1, 5])]
+)
+def test_which_seeds_are_kept(update, kept):
+    # Sizes 3, 2, 2 and 1, with contrasts 2, 48 and 20 between them.
+    image = np.array([[0, 0, 0, 2, 2, 50, 50, 70]])
+    seeds = [[0, 1], [0, 3], [0, 5], [0, 7]]
+    *_, last = iterate(
+        image,
+        2,
+        method="dynamic",
+        seed_update=update,
+        seeds=seeds,
+        intensity_range=(0, 100),
+    )
+    assert sorted(last.seeds[:, 1]) == kept
+
+
 def test_dynamic_keeps_a_small_distinct_object_and_prunes_on_schedule():
     spot = ball((120, 160), (33, 101), 7)
     steps = list(iterate(noisy(spot * 100.0, 3), 5, method="dynamic"))

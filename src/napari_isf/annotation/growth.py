@@ -28,7 +28,9 @@ class Growth:
         if len(set(marks.values())) < 2:
             raise ValueError("Now Shift-click on the background, to say where it ends.")
         analysis = supervoxels.analyse()
-        classes = analysis.grower.classes(marks).astype(np.uint16)
+        classes = analysis.grower.classes(list(marks), list(marks.values())).astype(
+            np.uint16
+        )
         # Far-off tissue of like colour, such as the scalp, would each take a click.
         classes[~touching_marks(analysis.graph, classes, list(marks))] = BACKGROUND
         classes[self._finished(labelling) | ~labelling.is_open(classes)] = BACKGROUND

@@ -54,8 +54,9 @@ def segment(
         gradient, or its supervoxel's running mean.
     adjacency : {4, 8, 6, 26, "faces", "full"}, optional
         The neighbours of a voxel.
-    seed_update : {"center", "color", "none", "relevance"}, optional
-        What happens to the seeds between iterations.
+    seed_update : {"center", "color", "none", "relevance", "dominance"}, optional
+        What happens to the seeds between iterations. The last two drop spare seeds:
+        by DISF's rule, or by that rule against larger neighbours only.
     alpha : float, optional
         Raise it to follow fainter edges; lower it for rounder supervoxels and for
         noisy images. Contrast above 1 / alpha, on a scale of 0 to 100, acts as an

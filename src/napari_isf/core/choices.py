@@ -80,6 +80,7 @@ SEED_UPDATES = {
     "color": SeedUpdate("to the mean colour", nearest_to_mean_color),
     "none": SeedUpdate("seeds stay"),
     "relevance": SeedUpdate("keep the relevant", prunes=True),
+    "dominance": SeedUpdate("keep the dominant", prunes=True),
 }
 METHODS = {
     "grid-mean": Method("for most scans", "grid", "f2", "faces", "center"),
@@ -89,7 +90,7 @@ METHODS = {
     "regmin": Method("one pass", "regmin", "f3", "faces", "none"),
     "slic-isf": Method("quick and regular", "slic", "f2", "faces", "center", 2),
     "dynamic": Method(
-        "few, exact regions", "oversampled", "dynamic", "full", "relevance"
+        "few, exact regions", "oversampled", "dynamic", "full", "dominance"
     ),
 }
 COMPONENTS: dict[str, dict[str, Any]] = {

@@ -110,7 +110,10 @@ class Run:
             elif self.trees.total > self._goal and not guard:
                 count = round(first_count * math.exp(-index - 1))
                 count = self._goal if index + 1 >= last else max(count, self._goal)
-                following = keep_relevant(self.trees, self._census, self.forest, count)
+                larger_only = self._settings.name_of("seed_update") != "relevance"
+                following = keep_relevant(
+                    self.trees, self._census, self.forest, count, larger_only
+                )
             else:
                 following = self._moved_seeds()
                 settled = not following.moved.any()

@@ -8,15 +8,23 @@ import numpy as np
 
 from .census import Census
 from .compiled import kernel
+from .features import UNIT
 from .forest import Forest
 from .transform import LABEL_SHIFT
 from .trees import Trees
 
+_FAINT_CONTRAST = UNIT / 2  # Keeps flat areas in order of size.
+
 
 @kernel
 def _least_contrasts(
-    nodes: np.ndarray, forward: np.ndarray, colors: np.ndarray, least: np.ndarray
+    nodes: np.ndarray,
+    forward: np.ndarray,
+    colors: np.ndarray,
+    ranks: np.ndarray,
+    least: np.ndarray,
 ) -> None:
+    """Each tree's least squared contrast with a neighbour of no lower rank."""
     for offset in forward:
         last_one = last_other = np.uint32(0)
         for voxel in range(nodes.size - offset):
@@ -29,24 +37,36 @@ def _least_contrasts(
             square = np.float32(0)
             for channel in range(colors.shape[1]):
                 square += (colors[one, channel] - colors[other, channel]) ** 2
-            least[one] = min(least[one], square)
-            least[other] = min(least[other], square)
+            if ranks[one] <= ranks[other]:
+                least[one] = min(least[one], square)
+            if ranks[other] <= ranks[one]:
+                least[other] = min(least[other], square)
 
 
-def keep_relevant(trees: Trees, census: Census, forest: Forest, count: int) -> Trees:
-    """Relevance is a tree's size times its least contrast with a neighbour."""
+def keep_relevant(
+    trees: Trees, census: Census, forest: Forest, count: int, larger_only: bool
+) -> Trees:
+    """Relevance is a tree's size times its least contrast with a neighbour.
+
+    By that rule, two like neighbours doom each other. Comparing a tree with
+    `larger_only` spares one of them.
+    """
     labels = np.arange(1, trees.total + 1)
     statistics = census.statistics(labels)
     colors = np.vstack([statistics.colors[:1], statistics.colors])
+    ranks = np.zeros(len(colors), np.int64)
+    if larger_only:
+        ranks[np.argsort(statistics.sizes, kind="stable") + 1] = labels
 
     def contrasts(forward: np.ndarray) -> np.ndarray:
         least = np.full(len(colors), np.inf, np.float32)
-        _least_contrasts(forest.voxels.nodes, forward, colors, least)
+        _least_contrasts(forest.voxels.nodes, forward, colors, ranks, least)
         return least[1:]
 
     forward = forest.steps[forest.steps > 0]
     least = np.min(census.workers.map(contrasts, np.array_split(forward, 2)), axis=0)
-    ranking = np.argsort(-statistics.sizes * np.sqrt(least), kind="stable")
+    relevance = statistics.sizes * (np.sqrt(least) + larger_only * _FAINT_CONTRAST)
+    ranking = np.lexsort((-statistics.sizes, -relevance))
     # The best seed of each piece of the mask stays, whatever its rank.
     needed = np.unique(trees.pieces[1:][ranking], return_index=True)[1]
     ranking = np.concatenate([ranking[needed], np.delete(ranking, needed)])

@@ -7,7 +7,7 @@ the random walker, whose scores are flat but for a spike at each mark; a second,
 short diffusion blunts the spikes. docs/labelling.md has the measurements.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ _LONG_LOSS, _SHORT_LOSS = 4e-4, 1.4  # The heat lost in each of the two diffusio
 _MASS_POWER = 0.3  # A supervoxel holds more heat the more flows through it.
 _COLOR_WEIGHT, _COLOR_WIDTH = 0.15, 50.0
 _VOTES, _VOTE_WEIGHT = 2, 0.04  # Neighbours settle the close calls.
+_MAX_PULL, _PULL_ROUNDS = 6.0, 6
 _MAX_NODES = 12_000  # A finer graph is merged first, as its factors grow quickly.
 _CACHED_MARKS = 512
 
@@ -55,22 +56,22 @@ class Grower:
         )
         self._columns: dict[int, np.ndarray] = {}
 
-    def classes(self, marks: Mapping[int, int]) -> np.ndarray:
-        """Each supervoxel's class, given those of the marked ones."""
-        grouped = {int(self._groups[node]): value for node, value in marks.items()}
-        nodes = sorted(grouped)
-        values, owners = np.unique(
-            [grouped[node] for node in nodes], return_inverse=True
-        )
+    def classes(self, marked: ArrayLike, marks: ArrayLike) -> np.ndarray:
+        """Each supervoxel's class, given each mark's supervoxel and class."""
+        values, owners = np.unique(marks, return_inverse=True)
+        nodes, targets = _shares(self._groups[marked], owners)
         if len(self._columns) > _CACHED_MARKS:
-            self._columns = {n: c for n, c in self._columns.items() if n in grouped}
+            self._columns = {
+                n: self._columns[n] for n in self._columns.keys() & set(nodes)
+            }
         likeness = np.array([self._likeness(node) for node in nodes])
+        scores = likeness.T @ _pulls(likeness[:, nodes].T, targets)
         choices = np.eye(values.size)
-        scores = likeness.T @ np.linalg.solve(likeness[:, nodes].T, choices[owners])
         for _ in range(_VOTES):
             scores += _VOTE_WEIGHT * (self._neighbours @ choices[scores.argmax(axis=1)])
         classes = values[scores.argmax(axis=1)][self._groups]
-        classes[list(marks)] = list(marks.values())
+        nodes, shares = _shares(np.asarray(marked), owners)
+        classes[nodes] = values[shares.argmax(axis=1)]
         return classes * self._present
 
     def _likeness(self, node: int) -> np.ndarray:
@@ -83,6 +84,31 @@ class Grower:
                 -squares / _COLOR_WIDTH**2
             )
         return self._columns[node]
+
+
+def _shares(nodes: np.ndarray, owners: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """The distinct nodes, and each class's share of the marks in each."""
+    distinct, rows = np.unique(nodes, return_inverse=True)
+    counts = np.zeros((distinct.size, owners.max() + 1))
+    np.add.at(counts, (rows, owners), 1)
+    return distinct.tolist(), counts / counts.sum(axis=1, keepdims=True)
+
+
+def _pulls(likeness: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The weights that meet the targets, except that none may pull too hard.
+
+    A mark on the wrong side of a supervoxel that straddles two organs would
+    otherwise drag a whole lobe with it. It gets slack until its pull is in bounds.
+    """
+    slack = np.zeros(len(targets))
+    for _ in range(_PULL_ROUNDS):
+        inverse = np.linalg.inv(likeness + np.diag(slack))
+        pulls = inverse @ targets
+        excess = np.abs(pulls).max(axis=1) / _MAX_PULL - 1
+        slack = (slack + excess / inverse.diagonal()).clip(0)
+        if not slack.any():
+            break
+    return pulls
 
 
 def _conductances(graph: Graph) -> np.ndarray:
@@ -146,8 +172,5 @@ def grow(
             "No supervoxel is marked. Mark each organ and the background, each with a "
             "number of its own from 1 up."
         )
-    pairs, votes = np.unique(
-        np.array([labels[where], marked[where]], np.int64), axis=1, return_counts=True
-    )
-    winners = dict(pairs.T[np.argsort(votes, kind="stable")].tolist())
-    return relabel(labels, Grower(graph).classes(winners).astype(marked.dtype))
+    classes = Grower(graph).classes(labels[where].astype(int), marked[where])
+    return relabel(labels, classes)

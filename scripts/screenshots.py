@@ -1,0 +1,121 @@
+"""Make the screenshots in docs/images, from the built-in samples.
+
+It needs the test environment and a screen: on a server, run it with `xvfb-run`.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import napari
+import numpy as np
+from environment import ROOT
+from PIL import Image
+
+from napari_isf import samples
+
+sys.path.append(str(ROOT / "tests"))
+from window import PLAIN, SHIFT, User
+
+# The organ (0 for the background) and the voxel of each click.
+BRAIN_MARKS = [
+    (1, (88, 105, 128)),
+    (2, (88, 105, 68)),
+    (0, (88, 20, 20)),
+    (3, (152, 160, 125)),
+    (3, (152, 160, 71)),
+    (0, (150, 125, 98)),
+    (1, (118, 180, 122)),
+    (2, (118, 180, 74)),
+    (1, (140, 108, 142)),
+    (2, (140, 108, 54)),
+    (1, (129, 150, 134)),
+    (2, (129, 150, 62)),
+    (1, (96, 140, 108)),
+    (2, (96, 140, 88)),
+]
+
+
+def shoot(user: User, name: str) -> None:
+    user.settle()
+    user.wait(500)
+    picture = user.viewer.window.screenshot(canvas_only=False, flash=False)
+    small = (
+        Image.fromarray(picture)
+        .convert("RGB")
+        .quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    )
+    small.save(ROOT / f"docs/images/{name}.png", optimize=True)
+
+
+def start(sample: str) -> User:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 740)
+    user = User(viewer)
+    viewer.open_sample("napari-isf", sample)
+    user.wait(300)
+    viewer.fit_to_view()
+    return user
+
+
+def brain() -> None:
+    user = start("brain")
+    user.run()
+    shoot(user, "brain-supervoxels")
+    user.widget.tabs.setCurrentIndex(1)
+    user.widget.label_panel.add_list("brain")
+    user.press("grow from marks")
+    for organ, voxel in BRAIN_MARKS:
+        user.workspace.choose_organ(organ or 1)
+        user.click(voxel, keys=PLAIN if organ else SHIFT)
+    user.viewer.dims.order = (1, 0, 2)
+    user.viewer.fit_to_view()
+    user.look_at((0, 160, 0))
+    shoot(user, "brain-grown")
+    user.press("Accept")
+    user.widget.tabs.setCurrentIndex(2)
+    user.press("Measure")
+    shoot(user, "brain-export")
+    user.viewer.close()
+
+
+def knee() -> None:
+    user, patella = start("knee"), samples.knee_with_patella()[1]
+    user.run(10)
+    user.widget.tabs.setCurrentIndex(1)
+    user.widget.label_panel.add_list("knee")
+    user.click(np.argwhere(patella).mean(axis=0))
+    shoot(user, "patella-click")
+    user.widget.tabs.setCurrentIndex(2)
+    user.press("Show surface")
+    user.settle()
+    user.viewer.layers["organs"].visible = False
+    user.viewer.scene.camera.angles = (0, -35, 0)
+    shoot(user, "patella-surface")
+    user.viewer.close()
+
+
+def compare() -> None:
+    user, patella = start("knee"), samples.knee_with_patella()[1]
+    user.viewer.theme = "light"
+    truth = user.viewer.add_labels(
+        patella, name="truth", scale=user.viewer.layers[0].scale, units="mm"
+    )
+    user.run(150)
+    dock, widget = user.viewer.window.add_plugin_dock_widget(
+        "napari-isf", "Compare settings", tabify=True
+    )
+    dock.raise_()
+    widget.truth.value, widget.vary.value = truth.unique_id, "alpha"
+    user.press("Compare", widget)
+    user.until(lambda: not widget.is_running)
+    shoot(user, "compare")
+    user.viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NAPARI_ISF_DATA"] = str(Path(folder))
+        for scene in (brain, knee, compare):
+            scene()
