@@ -1,7 +1,9 @@
 """The paper's experiments, on public data. Writes the tables and plots of docs/."""
 
+import os
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -37,7 +39,7 @@ PEERS = {
     "OpenCV LSC": peers.opencv_lsc,
     "compact watershed": peers.compact_watershed,
 }
-COUNTS = (100, 250, 500, 1000, 2000)
+COUNTS = (100, 250, 600, 1500)
 SKY_THRESHOLDS = np.arange(1, 16)
 
 Segmenter = Callable[[Case, int], np.ndarray]
@@ -64,14 +66,13 @@ def boundary_scores(
     cases: list[Case], count: int, method: str, **options: object
 ) -> np.ndarray:
     """The mean count delivered, BR and UE."""
-    found = ((segmenter(method, **options)(case, count), case) for case in cases)
-    return np.mean(
-        [
-            [np.count_nonzero(np.bincount(x.ravel())), *scores_of(x, case)]
-            for x, case in found
-        ],
-        axis=0,
-    )
+
+    def score(case: Case) -> list[float]:
+        labels = segmenter(method, workers=1, **options)(case, count)
+        return [np.count_nonzero(np.bincount(labels.ravel())), *scores_of(labels, case)]
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return np.mean(list(pool.map(score, cases)), axis=0)
 
 
 def against_authors(data: Path) -> None:
@@ -161,7 +162,7 @@ def brain_table(data: Path) -> None:
 
 
 def timing_table(data: Path) -> None:
-    cases, counts = datasets.bsds(data)[::2], (250, 500, 1000, 5000)
+    cases, counts = datasets.bsds(data)[::4], (250, 500, 1000, 5000)
     methods = {
         **{
             f"{m}, α {a}": segmenter(m, alpha=a)
@@ -204,7 +205,7 @@ def sky_scores(method: Segmenter, count: int, case: Case) -> list[float]:
 
 
 def sky_curve(data: Path) -> None:
-    cases, counts, rows = datasets.masked(data, "sky"), COUNTS[:-1], []
+    cases, counts, rows = datasets.masked(data, "sky"), COUNTS, []
     figure, axis = plt.subplots(figsize=(6, 4), layout="constrained")
     methods = {
         "mix-mean, α 0.08": segmenter("mix-mean", alpha=0.08),

@@ -29,7 +29,7 @@ _PEAK_MEMORY = """
 import re, sys, numpy as np, nibabel, napari_isf
 def kilobytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-image = np.array(nibabel.load(sys.argv[1]).dataobj)
+image = np.asarray(nibabel.load(sys.argv[1]).dataobj)
 napari_isf.segment(image[:20, :20, :20], 10)
 open("/proc/self/clear_refs", "w").write("5")
 before = kilobytes("VmRSS")

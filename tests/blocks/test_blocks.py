@@ -223,3 +223,13 @@ def test_bad_arguments_write_nothing(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         segment_blocks(IMAGE, tmp_path / "a.zarr", **options)
     assert not (tmp_path / "a.zarr").exists()
+
+
+def test_an_image_store_is_never_replaced_and_a_damaged_chunk_is_named(tmp_path):
+    source = tmp_path / "in.zarr"
+    zarr.create_array(source, data=IMAGE[0], chunks=(32, 32))
+    with pytest.raises(FileError, match="other than our labels"):
+        segment_blocks(da.from_zarr(source), source, 50, overwrite=True)
+    (source / "c/1/1").write_bytes(b"damaged")
+    with pytest.raises(FileError, match=r"in\.zarr: it is damaged"):
+        segment_blocks(read(source)[0].data, tmp_path / "out.zarr", 50)

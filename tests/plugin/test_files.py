@@ -254,8 +254,7 @@ def test_deleting_the_organs_layer_loses_nothing(labelled):
 
 
 @pytest.fixture
-def huge(user, monkeypatch):
-    monkeypatch.setattr(canvas, "DENSE_VOXELS", 1000)
+def huge(user):
     image = blobs((40, 150, 170))
     user.viewer.add_image(
         da.from_array(image, 32),
@@ -266,27 +265,40 @@ def huge(user, monkeypatch):
     return image
 
 
+@pytest.mark.parametrize("near", [True, False])
 def test_regions_keep_what_was_labelled_and_export_in_place(
-    user, huge, tmp_path, choose_file
+    user, huge, tmp_path, choose_file, monkeypatch, near
 ):
+    def label_in(corners, voxel):
+        user.viewer.add_shapes([corners], ndim=2)
+        user.run(30)
+        user.click(voxel)
+
+    def organ_at(voxel):
+        place = user.viewer.layers[0].data_to_world(voxel)
+        user.look_at(voxel)
+        return user.viewer.layers["organs"].get_value(place, world=True)
+
+    monkeypatch.setattr(canvas, "DENSE_VOXELS", huge.size - 1 if near else 1000)
+    monkeypatch.setattr(canvas, "_BLOCK", 16)
     camera = user.viewer.scene.camera
     user.sources.region.value = "region in view"
     camera.center, camera.zoom = (0, 45, 45), 15
     user.run(30)
     assert np.prod(user.supervoxels.shape) < huge.size / 5
     user.click((20, 40, 40))
-    first = user.organs[...] == 1
-    assert first[20, 40, 40]
 
     user.viewer.fit_to_view()
-    user.viewer.add_shapes([[[105, 115], [144, 164]]], ndim=2)
     user.sources.region.value = "drawn rectangle"
-    user.run(30)
+    label_in([[105, 115], [144, 164]], (20, 120, 130))
     assert user.supervoxels.shape == (20, 40, 50)
-    user.click((20, 120, 130))
-    both = user.organs[...] == 1
-    assert (both >= first).all()
-    assert both[20, 120, 130]
+    assert organ_at((20, 120, 130)) == 1
+    assert organ_at((20, 40, 40)) == (1 if near else None)
+    user.viewer.layers["organs"].mode = "paint"
+    user.click((20, 105, 150))
+    user.viewer.layers["organs"].mode = "pan_zoom"
+    assert user.labelling.canvas.array[20, 105, 150] == 1
+
     path = choose_file(tmp_path / "region.nii")
     user.press("Export")
     user.settle()
@@ -294,8 +306,13 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
     places = nibabel.affines.apply_affine(
         written.affine, np.argwhere(written.get_fdata())
     )
-    expected = np.argwhere(both & ~first) * (2, 1, 1) + (0, 5, 5)
+    voxels = np.argwhere(user.labelling.canvas.array[...])
+    expected = voxels[near | (voxels[:, 1] >= 100)] * (2, 1, 1) + (0, 5, 5)
     np.testing.assert_allclose(places.mean(axis=0)[::-1], expected.mean(axis=0))
+    assert ("not in it" in user.status) != near
+
+    label_in([[25, 25], [65, 65]], (20, 25, 25))
+    assert organ_at((20, 40, 40)) == 1
 
 
 def test_blocks_run_in_the_background_and_open_lazily(

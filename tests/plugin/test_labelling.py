@@ -111,6 +111,10 @@ def test_a_locked_organ_survives_drags_and_the_brush(ready):
     ready.click(SECOND, (12, 22, 2))
     ready.viewer.layers["organs"].mode = "paint"
     ready.click(FIRST, OUTSIDE)
+    ready.viewer.layers["organs"].paint_polygon(
+        [(12, 15, 9), (12, 15, 23), (12, 30, 16)], 2
+    )
+    ready.wait(10)
     np.testing.assert_array_equal(ready.organs == 1, finished)
     assert ready.organs[SECOND] == ready.organs[OUTSIDE] == 2
     assert ready.labelling.counts[2] == (ready.organs == 2).sum()
@@ -289,3 +293,15 @@ def test_an_existing_layer_is_continued_and_its_array_is_left_alone(ready, balls
     )
     np.testing.assert_array_equal(truth, balls[1])
     assert list(ready.labelling.organs) == [1, 2]
+
+
+def test_other_code_that_edits_the_layer_shares_the_history(ready, balls):
+    layer = ready.viewer.layers["organs"]
+    layer.data = balls[1]
+    layer.data_setitem(([0], [0], [0]), 300)
+    assert ready.labelling.counts[2] == (balls[1] == 2).sum()
+    assert ready.organs[0, 0, 0] == 300
+    layer.undo()
+    np.testing.assert_array_equal(ready.organs, balls[1])
+    layer.undo()
+    assert not ready.organs.any()

@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.boxes import Box, overlap, whole
+from ..core.boxes import Box, around, overlap, shape_of, size_of, whole, within
 
 _BLOCK = 128
-DENSE_VOXELS = 1 << 30  # Beyond this, even untouched zeros may exhaust the system.
+DENSE_VOXELS = 1 << 28  # The most that napari is given to slice and to draw in 3D.
 
 
 class Canvas:
+    """A large one is kept compressed, and only a part of it, the `view`, is shown."""
+
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
         self._written: set[tuple[int, ...]] = set()
         self.array: Any
         if math.prod(shape) <= DENSE_VOXELS:
-            self.array = np.zeros(shape, np.uint16)
+            self.array = self.view = np.zeros(shape, np.uint16)
         else:
             import zarr  # Slow to import, and seldom used.
 
@@ -27,17 +29,40 @@ class Canvas:
             self.array = zarr.create_array(
                 {}, shape=shape, chunks=chunks, dtype="uint16"
             )
+            self.view = np.zeros((1,) * len(shape), np.uint16)
+        self.view_box = whole(self.view.shape)
+
+    @property
+    def shows_all(self) -> bool:
+        return all(overlap(box, self.view_box) == box for box in self.written_boxes())
+
+    def look_at(self, box: Box) -> bool:
+        """Bring a box into view, with all that is written if that fits. True if it moved."""
+        if overlap(box, self.view_box) == box:
+            return False
+        both = around([box, *self.written_boxes()])
+        self.view_box = both if size_of(both) <= DENSE_VOXELS else box
+        self.view = np.zeros(shape_of(self.view_box), np.uint16)
+        for written in self.written_boxes():
+            if shared := overlap(written, self.view_box):
+                self.view[within(shared, self.view_box)] = self.array[shared]
+        return True
 
     def write(self, box: Box, mask: np.ndarray, values: Any) -> None:
         block = self.array[box]
         block[mask] = values
-        if not isinstance(self.array, np.ndarray):
-            self.array[box] = block
+        if self.array is self.view:
+            return
+        self.array[box] = block
+        if shared := overlap(box, self.view_box):
+            self.view[within(shared, self.view_box)] = block[within(shared, box)]
         # A new set, as a save in the background may be reading the old one.
         self._written = self._written.union(_blocks_in(box))
 
     def written_boxes(self) -> list[Box]:
         """Disjoint boxes, outside which every voxel is 0."""
+        if self.array is self.view:  # The user's own code may have written anywhere.
+            return list(boxes_in(self.view_box))
         return [_part_of(block, whole(self.shape)) for block in sorted(self._written)]
 
 

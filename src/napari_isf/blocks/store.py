@@ -7,7 +7,7 @@ from typing import Any
 
 from ..io.atomic import text_writer, write_files
 from ..io.errors import FileError
-from ..io.formats.ome_zarr import UNFINISHED, is_store
+from ..io.formats.ome_zarr import UNFINISHED, is_ours
 from ..io.record import stamp
 
 _VERSION = 1
@@ -24,9 +24,9 @@ class Store:
                 f"Cannot write {path}: its folder does not exist. Create it first."
             )
         if is_finished(self.path):
-            if not (self.path.is_dir() and is_store(self.path)):
+            if not is_ours(self.path):
                 raise FileError(
-                    f"{path} exists and is no Zarr store. Choose another name."
+                    f"{path} exists, and holds something other than our labels. Choose another name."
                 )
             if not overwrite:
                 raise FileError(

@@ -47,3 +47,10 @@ def within(box: Box, outer: Box) -> Box:
         slice(a.start - b.start, a.stop - b.start)
         for a, b in zip(box, outer, strict=True)
     )
+
+
+def around(boxes: list[Box]) -> Box:
+    return tuple(
+        slice(min(s.start for s in spans), max(s.stop for s in spans))
+        for spans in zip(*boxes, strict=True)
+    )

@@ -169,7 +169,7 @@ def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
     require(
         run_bytes(voxels, math.prod(np.shape(image)) // voxels, itemsize),
         f"An image of shape {tuple(shape)}",
-        "Crop it, use a coarser level, or segment it in blocks.",
+        "Crop it, use a coarser level, or segment it in blocks, to a .zarr output.",
     )
     if math.prod(n + 2 for n in shape if n > 1) > MAX_VOXELS:
         raise ValueError(

@@ -172,5 +172,12 @@ def _overlaps(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each supervoxel and true segment that meet, and the voxels that they share."""
     pairs = (_numbered(labels).ravel(), _numbered(truth).ravel())
+    width = int(pairs[1].max()) + 1
+    if (
+        int(pairs[0].max()) + 1
+    ) * width <= labels.size:  # A dense table is far quicker.
+        counts = np.bincount(pairs[0] * width + pairs[1])
+        found = np.flatnonzero(counts)
+        return found // width, found % width, counts[found]
     table = sparse.coo_array((np.ones(labels.size, int), pairs)).tocsr().tocoo()
     return table.row, table.col, table.data

@@ -22,7 +22,10 @@ def check_targets(
                 f"Cannot write {path}: its folder does not exist. Create it first."
             )
         if path.exists() and any(
-            path.samefile(source) or path.parent.samefile(source) for source in sources
+            path.samefile(source)
+            or path.parent.samefile(source)
+            or source.resolve().is_relative_to(path.resolve())
+            for source in sources
         ):
             raise FileError(f"{path} is an input, so it stays. Choose another name.")
         if path.exists() and not overwrite:

@@ -135,7 +135,7 @@ def _recognise_labels(scan: Scan, path: Path) -> Scan:
     if scan.data.dtype.kind not in "iu" or "S" in scan.axes:
         return scan
     table = table_beside(path)
-    if table.is_file():
+    if table.is_file() and scan.made_by.get("content") != "supervoxels":
         try:
             return replace(scan, organs=read_table(table, scan.organs or ()))
         except FileError as error:  # The labels are worth more than their names.

@@ -169,15 +169,3 @@ def no_size_note(axes: str) -> str:
         f"The file gives no voxel size along {axes}, so one was assumed. To change "
         "it, use the widget's voxel size, or --spacing."
     )
-
-
-def lazy(source: Any, axes: str) -> Any:
-    """A dask array over a file. Slices of it read only what they need."""
-    import dask.array  # Slow to import, and seldom used.
-
-    chunks = [
-        {"Y": 2048, "X": 2048, "S": -1}.get(axis, 1 if axis in "CT" else 64)
-        for axis in axes
-    ]
-    meta = np.empty((0,) * len(axes), source.dtype)
-    return dask.array.from_array(source, tuple(chunks), name=False, meta=meta)

@@ -1,6 +1,6 @@
 """One image's labelling, and the layers that show it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -13,10 +13,11 @@ from ..annotation.labelling import Labelling
 from ..annotation.organs import Organ
 from ..annotation.supervoxels import Supervoxels
 from ..annotation.window import Window
-from ..core.boxes import Box, box_at, corner
+from ..core.boxes import Box, corner
 from ..io.geometry import Geometry
 from ..io.work_file import Reference
 from . import placement
+from .brush import Brush
 from .contributions.layer_data import description, organ_colormap
 from .layers import Slot
 from .source import Source
@@ -46,7 +47,7 @@ class Document:
         self.saved_revision = labelling.revision
         self._equip = equip
         self.supervoxel_slot = Slot(viewer, on_added=equip, takes_focus=True)
-        self.organ_slot = Slot(viewer, on_added=self._watch_brush, takes_focus=True)
+        self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
         self.preview_slot = Slot(viewer, on_added=equip)
         self.hover_slot = Slot(viewer, on_added=equip)
         self.mark_slot = Slot(viewer, Points, equip)
@@ -66,6 +67,11 @@ class Document:
     @property
     def spatial_shape(self) -> tuple[int, ...]:
         return tuple(self.labelling.canvas.shape[axis] for axis in self.space)
+
+    @property
+    def organ_window(self) -> Window:
+        """What the organs' layer holds: all of the image, unless that is very large."""
+        return Window(self.labelling.canvas.view_box, self.space)
 
     @property
     def is_unsaved(self) -> bool:
@@ -116,10 +122,17 @@ class Document:
             self.organ_slot.layer.selected_label = value
 
     def show_organs(self, visible: bool = True) -> None:
-        is_new = self.organ_slot.layer is None
+        canvas, is_new = self.labelling.canvas, self.organ_slot.layer is None
+        boxes = (
+            [self.supervoxels.window.box]
+            if self.supervoxels
+            else canvas.written_boxes()
+        )
+        if boxes:
+            canvas.look_at(boxes[0])
         self.organ_slot.show(
-            self.labelling.canvas.array,
-            self.image.transform,
+            canvas.view,
+            self.transform_at(canvas.view_box),
             name="organs",
             opacity=0.55,
             visible=visible,
@@ -159,9 +172,10 @@ class Document:
         if layer is None:
             return
         self.choose(self.organ)
+        window = self.organ_window
         layer.metadata = description(
-            self.image.geometry,
-            self.spatial_shape,
+            self.geometry_in(window),
+            window.shape,
             self.image.roles,
             organs=[asdict(organ) for organ in organs.values()],
             made_by=self.made_by("organs"),
@@ -174,8 +188,8 @@ class Document:
             layer.colormap = organ_colormap(organs.values())
         self.show_marks()
 
-    def _watch_brush(self, layer: Any) -> None:
-        layer.events.paint.connect(self._take_stroke)
+    def _watch(self, layer: Any) -> None:
+        self._brush = Brush(layer, self.labelling)
         layer.events.selected_label.connect(self._take_label)
         self._equip(layer)
 
@@ -184,43 +198,6 @@ class Document:
         if self.organ != (value := int(event.source.selected_label)):
             self.organ = value
             self.organ_chosen.emit()
-
-    def _take_stroke(self, event: Any) -> None:
-        self.labelling.adopt_strokes(
-            list(_strokes(event.value, self.labelling.canvas.shape))
-        )
-
-
-def _strokes(
-    atoms: Any, shape: tuple[int, ...]
-) -> Iterator[tuple[Box, np.ndarray, Any, Any]]:
-    """napari's paint atoms, each as a box, a mask, and the values before and after."""
-    for atom in atoms:
-        if len(atom) == 4:
-            key, mask, before, after = atom
-            spans = [span.indices(n)[:2] for span, n in zip(key, shape, strict=True)]
-            box = tuple(slice(*map(int, span)) for span in spans)
-            sides = [stop - start for start, stop in spans]
-            mask = np.ones(sides, bool) if mask is None else mask.reshape(sides)
-            yield box, mask, np.ravel(before), after
-        elif np.size(atom[1]):
-            indices, before, after = atom
-            points = (
-                np.array(np.broadcast_arrays(*indices)).reshape(len(shape), -1).T
-                % shape
-            )
-            start = points.min(axis=0)
-            mask = np.zeros(np.ptp(points, axis=0) + 1, bool)
-            flat, order = np.unique(
-                np.ravel_multi_index(tuple((points - start).T), mask.shape),
-                return_index=True,
-            )
-            mask.flat[flat] = True
-            before, after = (
-                np.broadcast_to(np.ravel(v), len(points))[order]
-                for v in (before, after)
-            )
-            yield box_at(start, mask.shape), mask, before, after
 
 
 def blank_labelling(shape: tuple[int, ...]) -> Labelling:

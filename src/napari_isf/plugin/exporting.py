@@ -9,7 +9,7 @@ import numpy as np
 from ..annotation.canvas import boxes_in
 from ..annotation.window import Window
 from ..core import memory
-from ..core.boxes import Box, corner, overlap, whole, within
+from ..core.boxes import Box, corner, overlap, within
 from ..io.scan import Scan
 from ..io.table import Table, table_of
 from ..regions.measure import Block, measure
@@ -57,11 +57,6 @@ def labels_to_export(document: Document, content: str) -> Callable[[], Scan]:
     )
 
 
-def covers_all(document: Document) -> bool:
-    """Whether an export of the organs holds the whole image, or else the region."""
-    return isinstance(document.labelling.canvas.array, np.ndarray)
-
-
 def _organs(document: Document) -> Callable[[], Scan]:
     labelling = document.labelling
     if not any(labelling.counts[value] for value in labelling.organs):
@@ -71,9 +66,7 @@ def _organs(document: Document) -> Callable[[], Scan]:
         raise ValueError(
             f"No organ has voxels yet. {pending}, or export the supervoxels."
         )
-    window = Window(whole(labelling.canvas.shape), document.space)
-    if not covers_all(document):
-        window = _current_window(document)
+    window = document.organ_window
     memory.require(
         4 * int(np.prod(window.shape)), "This export", "Run on a smaller region."
     )
@@ -88,14 +81,6 @@ def _organs(document: Document) -> Callable[[], Scan]:
     return lambda: replace(
         scan_of(np.array(labelling.canvas.array[window.box]), state), **details
     )
-
-
-def _current_window(document: Document) -> Window:
-    if document.supervoxels is None:
-        raise ValueError(
-            "This image is too large to take whole. Run on a region first."
-        )
-    return document.supervoxels.window
 
 
 def time_point(document: Document) -> Window:
@@ -117,9 +102,9 @@ def table(document: Document, of_organs: bool) -> Callable[[], Table]:
     if document.source is None:
         raise ValueError("Intensities need the image. Use Locate image.")
     labelling, geometry = document.labelling, document.image.geometry
-    window = time_point(document) if of_organs else _current_window(document)
-    read = document.source.reader(time_point(document))
     shown = document.supervoxels
+    window = time_point(document) if of_organs or shown is None else shown.window
+    read = document.source.reader(time_point(document))
     names = (
         {value: organ.name for value, organ in labelling.organs.items()}
         if of_organs
@@ -152,7 +137,9 @@ def surface(document: Document) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     value, canvas = document.organ, document.labelling.canvas
     if not (value and document.labelling.counts[value]):
         raise ValueError("The chosen organ has no voxels. Choose another in step 2.")
-    window = time_point(document) if covers_all(document) else _current_window(document)
+    window = Window(
+        overlap(time_point(document).box, canvas.view_box) or (), document.space
+    )
 
     def build() -> tuple[np.ndarray, np.ndarray]:
         vertices, triangles = surface_of(

@@ -217,6 +217,8 @@ class Workspace:
         if is_first:
             self._open_layers(document, then)
         else:
+            if document.labelling.canvas.look_at(supervoxels.window.box):
+                document.show_organs()
             then()
         self.supervoxels_changed.emit()
 

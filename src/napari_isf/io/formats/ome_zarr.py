@@ -10,6 +10,7 @@ from ...annotation.organs import Organ
 from .. import record
 from ..errors import Refusal
 from ..geometry import Geometry, conversion, known_unit
+from ..lazy import lazy
 from ..scan import Scan, guess_axes, no_size_note, require_memory
 
 UNFINISHED = "napari-isf-unfinished"
@@ -34,6 +35,12 @@ def is_store(path: Path) -> bool:
     return any((path / name).exists() for name in (*_MARKERS, UNFINISHED))
 
 
+def is_ours(path: Path) -> bool:
+    """Whether it is a finished label image that we wrote."""
+    description = path / "zarr.json"
+    return description.is_file() and f'"{_RECORD}"'.encode() in description.read_bytes()
+
+
 def read(path: Path) -> list[Scan]:
     import zarr  # Slow to import, and seldom used.
 
@@ -52,7 +59,7 @@ def read(path: Path) -> list[Scan]:
         geometry = Geometry((1,) * len(spatial))
         return [
             Scan.from_stored(
-                _lazy(node), axes, geometry, notes=(*notes, no_size_note(spatial))
+                _lazy(node, path), axes, geometry, notes=(*notes, no_size_note(spatial))
             )
         ]
     attributes: Any = node.attrs.get("ome", dict(node.attrs))
@@ -60,7 +67,7 @@ def read(path: Path) -> list[Scan]:
         if (path / "0").is_dir():
             return read(path / "0")  # As bioformats2raw lays it out.
         raise Refusal("it is a group with no image. Open one of the arrays inside it.")
-    return [_pyramid(node, attributes)]
+    return [_pyramid(node, attributes, path)]
 
 
 def _letters(names: Any) -> str:
@@ -69,9 +76,9 @@ def _letters(names: Any) -> str:
     return "".join(letter if letter in tuple("CTZYX") else "?" for letter in letters)
 
 
-def _pyramid(group: Any, attributes: dict[str, Any]) -> Scan:
+def _pyramid(group: Any, attributes: dict[str, Any], path: Path) -> Scan:
     pyramid = attributes["multiscales"][0]
-    levels = [_lazy(group[level["path"]]) for level in pyramid["datasets"]]
+    levels = [_lazy(group[level["path"]], path) for level in pyramid["datasets"]]
     described = [
         axis if isinstance(axis, dict) else {"name": axis}
         for axis in pyramid.get("axes", "tczyx")
@@ -117,9 +124,7 @@ def _pyramid(group: Any, attributes: dict[str, Any]) -> Scan:
     )
 
 
-def _lazy(array: Any) -> Any:
-    import dask.array  # Slow to import, and seldom used.
-
+def _lazy(array: Any, path: Path) -> Any:
     if array.metadata.zarr_format == 2:
         unsafe = {
             c.codec_id for c in (*array.filters, *array.compressors)
@@ -135,8 +140,7 @@ def _lazy(array: Any) -> Any:
     require_memory(array.chunks, array.dtype.itemsize)
     if np.prod(np.divide(array.shape, array.chunks)) > 1e9:
         raise Refusal(f"its header claims the shape {array.shape}, in over 10⁹ chunks.")
-    meta = np.empty((0,) * array.ndim, array.dtype)
-    return dask.array.from_array(array, array.chunks, name=False, meta=meta)
+    return lazy(array, path, array.chunks)
 
 
 def level_factors(

@@ -17,13 +17,15 @@ from ...core import memory
 from .. import record
 from ..errors import DAMAGED, Refusal, check_claim
 from ..geometry import Geometry, conversion, known_unit
-from ..scan import Scan, guess_axes, lazy, no_size_note, require_memory
+from ..lazy import lazy
+from ..scan import Scan, guess_axes, no_size_note, require_memory
 
 LAZY_BYTES = 1 << 30
 _SIGNS_OF_DAMAGE = re.compile(
     "invalid (page |value )?offset|corrupted|is missing|failed to read", re.IGNORECASE
 )
 _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # Inches are a printer's, not a scan's.
+_CHUNKS = {"Y": 2048, "X": 2048, "S": -1, "C": 1, "T": 1}
 _CLASSIC_BYTES = (1 << 32) - (1 << 26)
 
 Sizes = dict[str, tuple[float, str | None]]
@@ -98,7 +100,11 @@ def _voxels(path: Path, file: Any, index: int) -> list[Any]:
         return [series.asarray()]
     require_memory((1, 1) if page.is_final else page.chunks, series.dtype.itemsize)
     return [
-        lazy(_LazyLevel(path, index, number, level.shape, level.dtype), level.axes)
+        lazy(
+            _LazyLevel(path, index, number, level.shape, level.dtype),
+            path,
+            tuple(_CHUNKS.get(axis, 64) for axis in level.axes),
+        )
         for number, level in enumerate(series.levels)
     ]
 
@@ -110,7 +116,7 @@ class _LazyLevel:
         self, path: Path, series: int, level: int, shape: tuple[int, ...], dtype: Any
     ) -> None:
         self._where = path.resolve(), series, level
-        self.shape, self.dtype, self.ndim = shape, dtype, len(shape)
+        self.shape, self.dtype = shape, dtype
 
     def __getitem__(self, key: Any) -> np.ndarray:
         path, series, level = self._where

@@ -136,7 +136,7 @@ class ExportPanel:
         )
         inputs += [Path(document.image.path)] if document.image.path else []
         of_organs = content in (exporting.ORGANS, exporting.MASKS)
-        whole, revision = exporting.covers_all(document), labelling.revision
+        whole, revision = labelling.canvas.shows_all, labelling.revision
         confirmed = {path, table_beside(path)}
 
         def write() -> tuple[dict[Path, Writer], list[Path]]:
@@ -162,7 +162,7 @@ class ExportPanel:
                 workspace.storage.mark_saved(document, revision)
             others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
             part = (
-                " It holds this region only; Save work keeps all."
+                " Regions far from this one are not in it; Save work keeps all."
                 if of_organs and not whole
                 else ""
             )

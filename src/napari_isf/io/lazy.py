@@ -1,0 +1,32 @@
+"""Dask arrays over files. A slice reads only what it needs."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import reading
+
+
+class _Reader:
+    """A damaged chunk shows only when it is read, and must still name its file."""
+
+    def __init__(self, source: Any, path: Path) -> None:
+        self._source, self._path = source, path
+        self.shape, self.dtype, self.ndim = (
+            source.shape,
+            source.dtype,
+            len(source.shape),
+        )
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with reading(self._path, "an image"):
+            return self._source[key]
+
+
+def lazy(source: Any, path: Path, chunks: tuple[int, ...]) -> Any:
+    import dask.array  # Slow to import, and seldom used.
+
+    reader = _Reader(source, path)
+    meta = np.empty((0,) * reader.ndim, reader.dtype)
+    return dask.array.from_array(reader, chunks, name=False, meta=meta)
