@@ -1,6 +1,7 @@
 """A user at a real napari window. Clicks are Qt events, sent to the canvas."""
 
 import numpy as np
+from napari.settings import get_settings
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
@@ -10,6 +11,10 @@ LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 CONTROL = Qt.KeyboardModifier.ControlModifier
 PATIENCE = 120_000  # The first run of each kind compiles.
+
+
+# With no file behind them, so that the real user's settings stay as they are.
+get_settings(None).application.confirm_close_window = False
 
 
 class User:

@@ -1,5 +1,6 @@
 name: napari-isf
-display_name: ISF supervoxels
+# napari names a dock by this from its menus, but by the line above from code.
+display_name: napari-isf
 categories: [Segmentation, Annotation, IO]
 contributions:
   commands:

@@ -1,7 +1,6 @@
 import napari
 import numpy as np
 import pytest
-from napari.settings import get_settings
 from phantoms import ball, noisy
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QFileDialog
@@ -11,7 +10,6 @@ from window import User
 @pytest.fixture
 def user(qtbot):
     """qtbot fails the test if any slot raises."""
-    get_settings().application.confirm_close_window = False
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     someone = User(viewer)

@@ -298,7 +298,7 @@ def test_an_existing_layer_is_continued_and_its_array_is_left_alone(ready, balls
 def test_other_code_that_edits_the_layer_shares_the_history(ready, balls):
     layer = ready.viewer.layers["organs"]
     layer.data = balls[1]
-    layer.data_setitem(([0], [0], [0]), 300)
+    layer.data_setitem((np.array([0]),) * 3, 300)
     assert ready.labelling.counts[2] == (balls[1] == 2).sum()
     assert ready.organs[0, 0, 0] == 300
     layer.undo()

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import dask.array as da
 import nibabel
-import npe2
 import numpy as np
 import pytest
 from phantoms import blobs, dice, noisy
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QScrollArea
+from window import User
 
 from napari_isf import iterate, samples, segment
 from napari_isf.annotation.frames import Frames
@@ -31,11 +31,32 @@ def test_the_whole_way_from_phantom_to_file(user, tmp_path, choose_file):
     np.testing.assert_allclose(written.affine, scan.geometry.affine, atol=1e-5)
 
 
-def test_it_is_in_the_menus():
-    menus = npe2.PluginManifest.from_distribution("napari-isf").contributions.menus
-    assert "napari-isf.widget" in [
-        item.command for item in menus["napari/layers/segment"]
-    ]
+def actions_in(menu):
+    menu.aboutToShow.emit()
+    for action in menu.actions():
+        yield from (
+            actions_in(action.menu()) if action.menu() else [(menu.title(), action)]
+        )
+
+
+@pytest.mark.parametrize(
+    ("menu", "title"), [("layers_menu", "Segment"), ("plugins_menu", "napari-isf")]
+)
+def test_reopened_from_a_menu_it_goes_on_with_its_organs(ready, menu, title):
+    ready.click((12, 22, 16))
+    window = ready.viewer.window
+    window.remove_dock_widget(ready.dock)
+    found = actions_in(getattr(window, menu))
+    next(
+        a for t, a in found if t == title and a.text().startswith("Supervoxels")
+    ).trigger()
+    (opened,) = window.dock_widgets.values()
+    again = User(ready.viewer)
+    assert again.widget is opened
+    again.run()
+    again.click((12, 22, 43))
+    assert again.organs[12, 22, 16] == again.organs[12, 22, 43] == 1
+    assert again.labelling.counts[1] == again.organs.sum()
 
 
 @pytest.mark.parametrize("sample", ["brain", "photograph"])

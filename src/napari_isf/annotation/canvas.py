@@ -34,7 +34,12 @@ class Canvas:
 
     @property
     def shows_all(self) -> bool:
-        return all(overlap(box, self.view_box) == box for box in self.written_boxes())
+        for box in self.written_boxes():
+            if (shared := overlap(box, self.view_box)) != box:
+                shown = np.count_nonzero(self.array[shared]) if shared else 0
+                if np.count_nonzero(self.array[box]) > shown:
+                    return False
+        return True
 
     def look_at(self, box: Box) -> bool:
         """Bring a box into view, with all that is written if that fits. True if it moved."""

@@ -21,6 +21,12 @@ class Brush:
         # So that napari's shortcuts, however the user has set them, reach our history.
         layer.undo, layer.redo = labelling.undo, labelling.redo
 
+    def close(self) -> None:
+        """Give the layer back to napari."""
+        self._layer.events.paint.disconnect(self._take_stroke)
+        self._layer.events.data.disconnect(self._take_data)
+        del self._layer.undo, self._layer.redo
+
     def _take_stroke(self, event: Any) -> None:
         canvas = self._labelling.canvas
         start = np.array(corner(canvas.view_box))

@@ -60,8 +60,7 @@ class CompareWidget(Dock):
             tooltip="Score each iteration of the last run, or make new runs that vary one setting.",
         )
         self.show_missed = CheckBox(
-            label="missed boundaries",
-            text="",
+            text="missed boundaries",
             value=True,
             tooltip="Draw in magenta the true boundaries that no supervoxel boundary is near.",
         )

@@ -46,6 +46,7 @@ class Document:
         self.organ = next(iter(labelling.organs), 0)
         self.saved_revision = labelling.revision
         self._equip = equip
+        self._brush: Brush | None = None
         self.supervoxel_slot = Slot(viewer, on_added=equip, takes_focus=True)
         self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
         self.preview_slot = Slot(viewer, on_added=equip)
@@ -187,6 +188,11 @@ class Document:
         if recolor:
             layer.colormap = organ_colormap(organs.values())
         self.show_marks()
+
+    def close(self) -> None:
+        if self._brush is not None:
+            self._brush.close()
+        self._brush = None
 
     def _watch(self, layer: Any) -> None:
         self._brush = Brush(layer, self.labelling)

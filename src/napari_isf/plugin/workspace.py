@@ -251,6 +251,7 @@ class Workspace:
         self.runner.forget(document)
         self.documents.remove(document)
         self.storage.retire(document)
+        document.close()
         if document is self.document:
             self.select(None)
         for slot in document.slots:
@@ -270,6 +271,8 @@ class Workspace:
         self.is_closed = True
         self.jobs.close()
         self.mouse.close()
+        for document in self.documents:
+            document.close()
         for event, callback in self._connections:
             event.disconnect(callback)
 
@@ -278,7 +281,7 @@ class Workspace:
 
     def _open_layers(self, document: Document, then: Callable[[], object]) -> None:
         """Adding a layer and first drawing it each hold up the window, so they take turns."""
-        steps = [
+        steps: list[Callable[[], object]] = [
             partial(self.display.fit_view, document),
             partial(document.show_organs, visible=False),
             document.reveal_organs,

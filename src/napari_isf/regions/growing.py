@@ -59,7 +59,7 @@ class Grower:
     def classes(self, marked: ArrayLike, marks: ArrayLike) -> np.ndarray:
         """Each supervoxel's class, given each mark's supervoxel and class."""
         values, owners = np.unique(marks, return_inverse=True)
-        nodes, targets = _shares(self._groups[marked], owners)
+        nodes, targets = _shares(self._groups[np.asarray(marked)], owners)
         if len(self._columns) > _CACHED_MARKS:
             self._columns = {
                 n: self._columns[n] for n in self._columns.keys() & set(nodes)

@@ -38,7 +38,7 @@ def grid(lattice: Lattice, box: Box, count: int) -> np.ndarray:
     counts = np.array([count])
     points = np.empty((1, 0), int)
     for axis, length in enumerate(shape):
-        open_axes = max(1, np.count_nonzero(wanted[axis:] > 1))
+        open_axes = max(1, int(np.count_nonzero(wanted[axis:] > 1)))
         correction = (counts / wanted[axis:].prod()) ** (1 / open_axes)
         fewest = -(-counts // math.prod(shape[axis + 1 :]))
         parts = np.rint(wanted[axis] * correction).astype(int)

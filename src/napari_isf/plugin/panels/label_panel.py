@@ -51,7 +51,7 @@ class LabelPanel:
         self.tool.native.layout().setSpacing(0)
         self.tool.native.layout().setContentsMargins(0, 0, 0, 0)
         self.slice_only = CheckBox(
-            label="this slice only", text="", tooltip="Leave the other slices alone."
+            text="this slice only", tooltip="Leave the other slices alone."
         )
         self.tolerance = FloatSpinBox(
             label="tolerance",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
@@ -111,7 +111,7 @@ class Form(QWidget):
             widget.native.setSizePolicy(
                 QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
             )
-            label = QLabel(widget.label)
+            label = QLabel("" if isinstance(widget, CheckBox) else widget.label)
             label.setToolTip(widget.tooltip or "")
             self._layout.addRow(label, widget.native)
 

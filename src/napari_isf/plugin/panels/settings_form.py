@@ -130,8 +130,7 @@ class SettingsForm:
             tooltip="RGB is compared as the eye does. Choose separate channels for fluorescence.",
         )
         self.guard = CheckBox(
-            label="convergence guard",
-            text="",
+            text="convergence guard",
             tooltip="Never let the total cost rise. Slow, and seldom needed.",
         )
         self._suggested: dict[Any, float] = {self.count: 1000, self.alpha: 0.5}

@@ -104,7 +104,7 @@ class SourceForm:
     def require_source(self) -> Source:
         if (source := self.source) is None:
             raise ValueError(
-                "There is no image. Open one, or try File > Open Sample > ISF supervoxels."
+                "There is no image. Open one, or try File > Open Sample > napari-isf."
             )
         return source
 
