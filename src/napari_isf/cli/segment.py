@@ -1,7 +1,6 @@
 """Divide images into supervoxels, with no display."""
 
 import argparse
-import re
 import sys
 from collections import Counter
 from dataclasses import asdict, replace
@@ -15,11 +14,10 @@ from ..core.iteration import Run
 from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets
-from ..io.errors import Refusal, reading
-from ..io.names import split_name, with_tag
+from ..io.names import distinct_stems, split_name, with_tag
 from ..io.reading import read
 from ..io.scan import Scan
-from ..io.text import read_text
+from ..io.seeds import read_seeds
 from . import options
 
 _ZARR = ".zarr"
@@ -99,7 +97,7 @@ def _segment_batch(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."
         ) from None
     outcomes: Counter[str] = Counter()
-    for path, name in _output_names(arguments.inputs).items():
+    for path, name in distinct_stems(arguments.inputs).items():
         try:
             target = folder / f"{name}_supervoxels{ending}"
             outcomes[_segment_file(path, target, settings, arguments, batch=True)] += 1
@@ -111,20 +109,6 @@ def _segment_batch(
         ", ".join(f"{outcomes[word]} {word}" for word in ("done", "skipped", "failed"))
     )
     return int(outcomes["failed"] > 0)
-
-
-def _output_names(inputs: list[Path]) -> dict[Path, str]:
-    """Stems; with as many folders in front as it takes to tell the inputs apart."""
-    paths = list({path.resolve(): path for path in inputs}.values())
-    names = {path: split_name(path)[0] for path in paths}
-    for depth in range(1, max(len(path.resolve().parts) for path in paths)):
-        uses = Counter(name.casefold() for name in names.values())
-        for path in paths:
-            if uses[names[path].casefold()] > 1:
-                names[path] = "_".join(path.resolve().parts[1:][-depth:]).replace(
-                    ".", "_"
-                )
-    return names
 
 
 def _check_output(path: Path, arguments: argparse.Namespace) -> None:
@@ -205,7 +189,7 @@ def _segment_in_memory(
             "--all-iterations takes one time point. Leave it out for a series."
         )
     mask = options.read_one(arguments.mask).on_grid_of(scan) if arguments.mask else None
-    seeds = _read_seeds(arguments.seeds, scan) if arguments.seeds else None
+    seeds = read_seeds(arguments.seeds, scan) if arguments.seeds else None
     workers = thread_pool(arguments.workers)
     frames: list[np.ndarray] = []
     for moment in moments:
@@ -266,20 +250,3 @@ def _segment_in_blocks(
             overwrite=arguments.overwrite,
             progress=progress,
         )
-
-
-def _read_seeds(path: Path, scan: Scan) -> np.ndarray:
-    """Voxel indices on the file's own grid, turned to the shown one."""
-    geometry, rows = scan.geometry, []
-    with reading(path, "a list of seeds"):
-        for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
-            words = [word for word in re.split(r'[\s,;"]+', line) if word]
-            if not words or line.startswith("#"):
-                continue
-            if len(words) != geometry.ndim or not all(map(str.isdecimal, words)):
-                raise Refusal(
-                    f"line {number} is not {geometry.ndim} whole numbers. Mend it, or start it with #."
-                )
-            rows.append(list(map(int, words)))
-    points = np.reshape(rows, (-1, geometry.ndim))[:, geometry.order]
-    return np.where(geometry.flips, np.subtract(scan.spatial_shape, 1) - points, points)

@@ -35,7 +35,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         lines = str(error).strip().splitlines() or [type(error).__name__]
         raise FileError(
             f"Cannot read {path}: it is damaged, cut short or not {kind} "
-            f"({lines[-1].strip()[:200]}). {DAMAGED}"
+            f"({lines[-1].strip()[:200]}). Check its ending, or copy it again."
         ) from None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from nibabel.orientations import io_orientation
 
 from ..core.features import checked_spacing
+from .errors import Refusal
 
 # The directions in which the shown axes run, as radiologists view each plane. All
 # three have one handedness, so that napari's 3D view is never a mirror image.
@@ -66,6 +67,11 @@ class Geometry:
     ) -> "Geometry":
         """Upright, in the plane of thick slices if there are any, or else axial."""
         sides = np.linalg.norm(affine[:3, :3], axis=0)
+        if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
+            raise Refusal(
+                "its orientation matrix is not valid, so its voxels have no place. "
+                "Convert it from the scanner's files again."
+            )
         patient_axes, signs = io_orientation(affine).T.astype(int)
         thickness = np.where(np.array(stored_shape[::-1]) == 1, np.inf, sides)
         directions = _AXIAL

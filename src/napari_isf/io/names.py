@@ -1,6 +1,7 @@
 """File names."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 _ENDING = re.compile(r"(\.(ome|seg))?\.[a-z]\w{1,4}(\.gz)?$", re.IGNORECASE)
@@ -36,3 +37,17 @@ def table_beside(path: Path) -> Path:
 def natural_order(path: Path) -> list[tuple[int, str]]:
     parts = re.findall(r"(\d+)|(\D+)", path.name.casefold())
     return [(int(digits) if digits else -1, text) for digits, text in parts]
+
+
+def distinct_stems(inputs: list[Path]) -> dict[Path, str]:
+    """Stems; with as many folders in front as it takes to tell the inputs apart."""
+    paths = list({path.resolve(): path for path in inputs}.values())
+    names = {path: split_name(path)[0] for path in paths}
+    for depth in range(1, max(len(path.resolve().parts) for path in paths)):
+        uses = Counter(name.casefold() for name in names.values())
+        for path in paths:
+            if uses[names[path].casefold()] > 1:
+                names[path] = "_".join(path.resolve().parts[1:][-depth:]).replace(
+                    ".", "_"
+                )
+    return names

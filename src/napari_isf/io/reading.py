@@ -137,7 +137,8 @@ def _recognise_labels(scan: Scan, path: Path) -> Scan:
     table = table_beside(path)
     if table.is_file() and scan.made_by.get("content") != "supervoxels":
         try:
-            return replace(scan, organs=read_table(table, scan.organs or ()))
+            own = scan.organs or ()
+            return replace(scan, organs=read_table(table, own) or own)
         except FileError as error:  # The labels are worth more than their names.
             return replace(scan, organs=scan.organs or ()).noting(str(error))
     if scan.organs is None and _LABEL_NAME.search(path.name) and _is_flat(scan.data):
