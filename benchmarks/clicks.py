@@ -23,7 +23,7 @@ Method = Callable[[Marks], np.ndarray]
 
 
 def ours(case: Case) -> dict[str, Method]:
-    """`grow` and the widget's preview, with the graph built once and not on each click."""
+    """`grow` and the widget's preview, with the graph built only once."""
     labels = segment(case.image, 5000, **case.options)
     graph, _ = graph_of(case.image, labels, *case.options.values())
     grower = Grower(graph)

@@ -19,7 +19,7 @@ from napari_isf.regions.graph import Graph, graph_of
 
 
 def forest_on_graph(graph: Graph, count: int, alpha: float) -> np.ndarray:
-    """grid-mean with supervoxels for voxels, from seeds spread over the nodes' order."""
+    """grid-mean with supervoxels for voxels, seeded evenly by node number."""
     matrix = graph.matrix(
         np.linalg.norm(np.subtract(*graph.centres[graph.edges.T]), axis=1) + 1e-9
     )
@@ -50,7 +50,7 @@ def forest_on_graph(graph: Graph, count: int, alpha: float) -> np.ndarray:
 
 
 def level_by_level(case: Case, labels: np.ndarray, count: int) -> np.ndarray:
-    """The paper's proposal: ISF again on the graph, with a quarter of the regions each time."""
+    """The paper's proposal: ISF on the graph, down to a quarter each time."""
     graph, _ = graph_of(case.image, labels, *case.options.values())
     while graph.sizes.size - 1 > count:
         table = forest_on_graph(
@@ -61,7 +61,7 @@ def level_by_level(case: Case, labels: np.ndarray, count: int) -> np.ndarray:
 
 
 def compare(cases: list[Case], fine: int, coarse: int) -> tuple[np.ndarray, np.ndarray]:
-    """Mean scores of a direct run, merging and the paper's proposal; and median times."""
+    """Mean scores of a direct run, merging and ISF again; and median times."""
     scores, times = [], []
     hierarchy(
         cases[0].image,

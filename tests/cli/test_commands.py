@@ -29,8 +29,14 @@ def run(line):
 
 def test_the_flags_give_what_the_function_gives(capsys):
     tifffile.imwrite("mask.tif", (IMAGE > 20).astype(np.uint8))
-    flags = "--sampling mixed --path-cost f1 --adjacency 26 --seed-update color --alpha 0.2 --beta 8"
-    more = "--max-num-iter 3 --sigma 0.5 --intensity-range -10 90 --mask mask.tif --workers 1"
+    flags = (
+        "--sampling mixed --path-cost f1 --adjacency 26 --seed-update color "
+        "--alpha 0.2 --beta 8"
+    )
+    more = (
+        "--max-num-iter 3 --sigma 0.5 --intensity-range -10 90 --mask mask.tif "
+        "--workers 1"
+    )
     assert run(f"segment in.tif out.tif -n 20 {flags} {more}") == 0
     expected = segment(
         IMAGE,

@@ -25,7 +25,9 @@ def test_every_combination_gives_connected_trees(choice, shape, seed, share, mas
     options = dict(zip(COMPONENTS, choice, strict=True))
     mask = blobs(shape, seed + 1, 1) >= (40 if masked else 0)
     count = max(1, int(share**3 * mask.sum()))
-    diagonals = options["adjacency"] == "full"
+    diagonals = {"faces": False, "full": True, "lean": len(shape) == 2}[
+        options["adjacency"]
+    ]
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
         steps = list(iterate(noisy(blobs(shape, seed), 5), count, mask=mask, **options))

@@ -221,7 +221,8 @@ def test_a_kill_during_a_write_leaves_the_earlier_file(tmp_path):
     path.write_text("[1]")
     code = (
         "import os, pathlib, sys; from napari_isf.io.atomic import write_files;"
-        "write_files({pathlib.Path(sys.argv[1]): lambda p: (p.write_text('['), os._exit(9))})"
+        "write_files({pathlib.Path(sys.argv[1]): lambda p: (p.write_text('['), "
+        "os._exit(9))})"
     )
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == 9
     assert json.loads(path.read_text()) == [1]

@@ -42,7 +42,7 @@ class Canvas:
         return True
 
     def look_at(self, box: Box) -> bool:
-        """Bring a box into view, with all that is written if that fits. True if it moved."""
+        """Bring a box into view, and all that is written if it fits. True if moved."""
         if overlap(box, self.view_box) == box:
             return False
         both = around([box, *self.written_boxes()])

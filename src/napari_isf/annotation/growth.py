@@ -14,7 +14,7 @@ class Growth:
         self._classes = np.zeros(1, np.uint16)
 
     def solve(self, labelling: Labelling) -> np.ndarray:
-        """Each supervoxel's organ. Slow the first time, so call it off the GUI thread."""
+        """Each supervoxel's organ. Slow at first, so not for the GUI thread."""
         supervoxels = self.supervoxels
         marks = {}
         for voxel, value in labelling.marks.items():

@@ -72,7 +72,7 @@ class Labelling:
         return np.count_nonzero(mask) == np.count_nonzero(wanted)
 
     def adopt_strokes(self, strokes: list[tuple[Box, np.ndarray, Any, Any]]) -> None:
-        """Take in what napari's brush did: take it back, and paint it under our rules."""
+        """Take back what napari's brush did, and paint it again under our rules."""
         for box, mask, before, _ in reversed(strokes):
             self.canvas.write(box, mask, before)
         with self.history.step(), self.voxels_changed.blocked():

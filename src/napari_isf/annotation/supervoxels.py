@@ -162,7 +162,7 @@ class Supervoxels:
         return analysis.region_of(similar(analysis.graph, self.fine[voxel], tolerance))
 
     def split(self, *voxels: Voxel) -> "Supervoxels":
-        """Cut the region at one voxel into a few, or that at two voxels between them."""
+        """Cut the region at one voxel into a few, or cut it between two voxels."""
         region = region_at(self.shown, voxels[0])
         if self.features is None:
             raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
@@ -175,7 +175,9 @@ class Supervoxels:
         ):
             raise ValueError("Click two different points inside one supervoxel.")
         points = np.subtract(voxels, corner(region.box)) if len(voxels) > 1 else None
-        diagonals = self.settings.choice("adjacency").diagonals
+        diagonals = self.settings.choice("adjacency").diagonals(
+            self.features.lattice.ndim
+        )
         pieces = split_region(self.features, *region, diagonals, points)
         shown = fine = _subdivided(self.shown, region.box, pieces, diagonals)
         if self.shown is not self.fine:

@@ -43,7 +43,7 @@ class Window:
         return box_at(self.to_full(corner(box)), array.shape), array
 
     def fitting(self, levels: Sequence[Any], shape: tuple[int, ...], what: str) -> Any:
-        """The level of some labels that lies on a grid, with or without its time axes."""
+        """The level of some labels that fits a grid, with or without its time axes."""
         for data in levels:
             if data.shape in (shape, self.local(shape)):
                 return data

@@ -43,7 +43,7 @@ class Claims:
             return file[name]
 
     def labels_in(self, index: Index, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-        """The block's labels that fall in `box`, each part with its place in the box."""
+        """The block's labels that fall in `box`, each part with its place there."""
         with np.load(self.path(index), allow_pickle=False) as file:
             for number, cell in enumerate(self.layout.cells(index)):
                 if (shared := overlap(cell, box)) and str(number) in file:

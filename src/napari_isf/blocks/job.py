@@ -145,7 +145,8 @@ def _layout(
     )
     if needed > block / 2:
         raise ValueError(
-            f"Supervoxels {needed:.0f} voxels wide do not fit blocks of {block}. Ask for "
+            f"Supervoxels {needed:.0f} voxels wide do not fit blocks of {block}. Ask "
+            "for "
             f"more supervoxels, or use blocks of {4 * math.ceil(needed)}."
         )
     window = math.prod(min(n, 2 * block) for n in shape)
@@ -158,7 +159,7 @@ def _layout(
 
 
 def _sample(volume: Volume) -> np.ndarray:
-    """Small boxes spread evenly over the volume, stacked, to fix one intensity range."""
+    """Small boxes spread over the volume, stacked, to fix one intensity range."""
     *shape, channels = volume.pixels.shape
     side = round(_SAMPLE_VOXELS ** (1 / len(shape)))
     spans = [

@@ -26,11 +26,13 @@ class Store:
         if is_finished(self.path):
             if not is_ours(self.path):
                 raise FileError(
-                    f"{path} exists, and holds something other than our labels. Choose another name."
+                    f"{path} exists, and holds something other than our labels. Choose "
+                    "another name."
                 )
             if not overwrite:
                 raise FileError(
-                    f"{path} exists. Choose another name, or allow overwriting (--overwrite)."
+                    f"{path} exists. Choose another name, or allow overwriting "
+                    "(--overwrite)."
                 )
             self.path = self._target.with_name(f"{self._target.name}.unfinished")
         self.scratch = self.path / UNFINISHED

@@ -108,7 +108,8 @@ def as_told(scan: Scan, arguments: argparse.Namespace) -> Scan:
     if arguments.channel_axis is not None:
         if not (-ndim <= arguments.channel_axis < ndim and 3 <= ndim <= 5):
             raise ValueError(
-                f"--channel-axis {arguments.channel_axis} does not fit the shape {scan.data.shape}."
+                f"--channel-axis {arguments.channel_axis} does not fit the shape "
+                f"{scan.data.shape}."
             )
         at, others = arguments.channel_axis % ndim, "TZYX"[1 - ndim :]
         is_rgb = scan.stored_axes[at] == "S"

@@ -52,8 +52,8 @@ def segment(
     path_cost : {"f1", "f2", "f3", "dynamic"}, optional
         What a voxel is compared with: its seed, its supervoxel's last mean, the
         gradient, or its supervoxel's running mean.
-    adjacency : {4, 8, 6, 26, "faces", "full"}, optional
-        The neighbours of a voxel.
+    adjacency : {4, 8, 6, 26, "faces", "full", "lean"}, optional
+        The neighbours of a voxel. The names mean 4 or 6, 8 or 26, and 8 or 6.
     seed_update : {"center", "color", "none", "relevance", "dominance"}, optional
         What happens to the seeds between iterations. The last two drop spare seeds:
         by DISF's rule, or by that rule against larger neighbours only.

@@ -40,7 +40,9 @@ class PathCost(Choice):
 @dataclass(frozen=True)
 class Adjacency(Choice):
     neighbours: tuple[int, int]  # In 2D and in 3D.
-    diagonals: bool
+
+    def diagonals(self, ndim: int) -> bool:
+        return self.neighbours[ndim == 3] > 6
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,9 @@ PATH_COSTS = {
     "dynamic": PathCost("running mean", paths.running_mean_rule, uses_alpha=False),
 }
 ADJACENCIES = {
-    "faces": Adjacency("4 or 6 neighbours", (4, 6), diagonals=False),
-    "full": Adjacency("8 or 26 neighbours", (8, 26), diagonals=True),
+    "faces": Adjacency("4 or 6 neighbours", (4, 6)),
+    "full": Adjacency("8 or 26 neighbours", (8, 26)),
+    "lean": Adjacency("8 in 2D, 6 in 3D", (8, 6)),
 }
 SEED_UPDATES = {
     "center": SeedUpdate("to the centre", nearest_to_centre),
@@ -90,7 +93,7 @@ METHODS = {
     "regmin": Method("one pass", "regmin", "f3", "faces", "none"),
     "slic-isf": Method("quick and regular", "slic", "f2", "faces", "center", 2),
     "dynamic": Method(
-        "few, exact regions", "oversampled", "dynamic", "full", "dominance"
+        "few, exact regions", "oversampled", "dynamic", "lean", "dominance"
     ),
 }
 COMPONENTS: dict[str, dict[str, Any]] = {

@@ -61,7 +61,7 @@ class Run:
         self.trees, self._goal, self.note = first_trees(
             features, settings, workers, seeds
         )
-        diagonals = settings.choice("adjacency").diagonals
+        diagonals = settings.choice("adjacency").diagonals(features.lattice.ndim)
         alpha = settings.alpha_for(features.lattice.ndim)
         rule = settings.choice("path_cost").rule(
             features, alpha, settings.beta, workers

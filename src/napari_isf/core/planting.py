@@ -32,7 +32,7 @@ def first_trees(
         points = sampling.place(features, asked, workers)
 
     keep = asked if seeds is None and not prunes else features.count
-    diagonals = settings.choice("adjacency").diagonals
+    diagonals = settings.choice("adjacency").diagonals(features.lattice.ndim)
     points, pieces = cover_pieces(points, features, diagonals, keep)
     count = len(points)
     if prunes:

@@ -13,7 +13,9 @@ _SPELLINGS = {
     "centre": "center",
     "colour": "color",
     "mix": "mixed",
-    **{str(n): name for name, a in ADJACENCIES.items() for n in a.neighbours},
+    **{
+        str(n): name for name in ("faces", "full") for n in ADJACENCIES[name].neighbours
+    },
 }
 
 

@@ -11,7 +11,7 @@ from ..core.settings import Settings, number
 from ..regions.graph import graph_of
 from ..regions.merging import sky_nodes
 
-THRESHOLD = 5.0
+THRESHOLD = 8.0  # The best for these settings in docs/evidence.md.
 SETTINGS = Settings(500, "mix-mean", alpha=0.08)  # The paper's method and alpha.
 SKY = Organ(1, "sky", "#e6550d")
 

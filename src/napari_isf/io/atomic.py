@@ -30,7 +30,8 @@ def check_targets(
             raise FileError(f"{path} is an input, so it stays. Choose another name.")
         if path.exists() and not overwrite:
             raise FileError(
-                f"{path} exists. Choose another name, or allow overwriting (--overwrite)."
+                f"{path} exists. Choose another name, or allow overwriting "
+                "(--overwrite)."
             )
 
 

@@ -68,7 +68,8 @@ def read_stack(paths: Sequence[Path]) -> list[Scan]:
             if planes[-1].shape != first.data.shape:
                 raise Refusal(
                     f"{path.name} has shape {planes[-1].shape} but {paths[0].name} has "
-                    f"{first.data.shape}, so they are not slices of one volume. Open or "
+                    f"{first.data.shape}, so they are not slices of one volume. Open "
+                    "or "
                     "name the files one by one."
                 )
     notes = [f"Its {len(paths)} files are stacked along {new}, from {paths[0].name}."]

@@ -101,7 +101,7 @@ class Scan:
         return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
 
     def on_grid_of(self, image: "Scan") -> np.ndarray:
-        """These labels as `image` is shown. Without a patient, go by the files' grids."""
+        """These labels as `image` is shown. With no patient, by the files' grids."""
         data = self.as_labels()
         own, other = self.geometry, image.geometry
         labels = np.asarray(data.data)

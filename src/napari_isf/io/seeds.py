@@ -20,7 +20,8 @@ def read_seeds(path: Path, scan: Scan) -> np.ndarray:
                 continue
             if len(words) != geometry.ndim or not all(map(str.isdecimal, words)):
                 raise Refusal(
-                    f"line {number} is not {geometry.ndim} whole numbers. Mend it, or start it with #."
+                    f"line {number} is not {geometry.ndim} whole numbers. Mend it, or "
+                    "start it with #."
                 )
             rows.append(list(map(int, words)))
     points = np.reshape(rows, (-1, geometry.ndim))[:, geometry.order]

@@ -17,7 +17,8 @@ _MARKS = {
 def read_text(path: Path) -> str:
     if path.stat().st_size > MAX_BYTES:
         raise Refusal(
-            f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right file?"
+            f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right "
+            "file?"
         )
     content = path.read_bytes()
     encoding = next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)

@@ -57,12 +57,14 @@ class CompareWidget(Dock):
         self.vary = ComboBox(
             label="compare",
             choices=[ITERATIONS, *SWEEPS],
-            tooltip="Score each iteration of the last run, or make new runs that vary one setting.",
+            tooltip="Score each iteration of the last run, or make new runs that vary "
+            "one setting.",
         )
         self.show_missed = CheckBox(
             text="missed boundaries",
             value=True,
-            tooltip="Draw in magenta the true boundaries that no supervoxel boundary is near.",
+            tooltip="Draw in magenta the true boundaries that no supervoxel boundary "
+            "is near.",
         )
         self.plots = Plots(napari_viewer, 95, columns=1)
         self.start_button = button(

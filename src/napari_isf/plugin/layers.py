@@ -34,7 +34,7 @@ class Slot:
         return self._layer is not None and layer == self._layer
 
     def show(self, data: Any, transform: Transform, **first_options: Any) -> Any:
-        """Add or update the layer. One that the user deleted stays away until `revive`."""
+        """Add or update the layer. One that was deleted stays away until `revive`."""
         if self._layer is None:
             active = self._viewer.layers.selection.active
             self.adopt(self._kind(data, **transform, **first_options))

@@ -139,7 +139,8 @@ class Mouse:
     def _hit(self, event: Any) -> Voxel:
         if (voxel := self._pick(event)) is None:
             raise ValueError(
-                "There is no supervoxel here. For another time point or region, press Run again."
+                "There is no supervoxel here. For another time point or region, press "
+                "Run again."
                 if self._viewer.dims.ndisplay == 2
                 else "Nothing is visible there. Click on a structure."
             )

@@ -208,7 +208,8 @@ class Runner:
             state = "Paused after" if self.is_paused else "Running:"
             changed = outcome.frames.progress[outcome.shown].changed
             self._workspace.say(
-                f"{state} iteration {outcome.shown + 1}; {changed:.1%} of voxels changed."
+                f"{state} iteration {outcome.shown + 1}; {changed:.1%} of voxels "
+                "changed."
             )
 
     def _end(self, error: BaseException | None) -> None:

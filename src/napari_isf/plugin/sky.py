@@ -35,7 +35,8 @@ class SkyWidget(Dock):
             value=THRESHOLD,
             max=100,
             step=0.5,
-            tooltip="Raise it if clouds are left out. Lower it if the sky leaks into the land.",
+            tooltip="Raise it if clouds are left out. Lower it if the sky leaks into "
+            "the land.",
         )
         start = button(
             "Find the sky",

@@ -60,7 +60,7 @@ class Storage:
         )
 
     def locate(self, path: Path | None, confirm: Callable[[str], bool]) -> None:
-        """Look for the current document's image among the layers, and then at `path`."""
+        """Look for the current document's image among the layers, then at `path`."""
         self._locate(self._workspace.require_document(), path, confirm=confirm)
 
     def flush(self, document: Document) -> None:
@@ -209,7 +209,8 @@ class Storage:
                 workspace.settings_offered.emit(work.settings)
             workspace.fail(
                 ValueError(
-                    f"The labels are open, but not their image. {error} Use Locate image, in step 3."
+                    f"The labels are open, but not their image. {error} Use Locate "
+                    "image, in step 3."
                 )
             )
 

@@ -70,7 +70,7 @@ class Tools:
         self.update_growth()
 
     def apply(self, voxels: Iterable[Voxel], erase: bool, done: set[int]) -> None:
-        """Use the tool on each supervoxel that is not among those `done` by this drag."""
+        """Use the tool on each supervoxel that this drag has not `done` yet."""
         document, supervoxels = self._workspace.require_supervoxels()
         labels = (
             supervoxels.fine
@@ -106,7 +106,8 @@ class Tools:
             return
         self._doublings = supervoxels.next_size(voxel, self._doublings, direction)
         self._workspace.say(
-            f"A click takes regions about {2.0**self._doublings:g} times the size of those outlined."
+            f"A click takes regions about {2.0**self._doublings:g} times the size of "
+            "those outlined."
             if self._doublings
             else "A click takes the region that is outlined."
         )
@@ -281,7 +282,8 @@ class Tools:
             document.labelling.history.record(change)
             change.redo()
             workspace.say(
-                f"Split into {after.count - before.count + 1}. Choose a labelling tool to use them."
+                f"Split into {after.count - before.count + 1}. Choose a labelling tool "
+                "to use them."
             )
 
         workspace.jobs.start("split", partial(before.split, *points), done)

@@ -69,7 +69,7 @@ class Workspace:
         notify(explain(error), is_error=True)
 
     def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
-        """A slot that turns an error into a message, and ignores a signal's arguments."""
+        """A slot that turns an error into a message, and ignores its arguments."""
 
         def slot(*_: Any) -> None:
             try:
@@ -280,7 +280,7 @@ class Workspace:
         return Labelling.from_labels(layer.data, organs_in(layer.metadata))
 
     def _open_layers(self, document: Document, then: Callable[[], object]) -> None:
-        """Adding a layer and first drawing it each hold up the window, so they take turns."""
+        """Adding a layer and first drawing it each stall the window, so take turns."""
         steps: list[Callable[[], object]] = [
             partial(self.display.fit_view, document),
             partial(document.show_organs, visible=False),

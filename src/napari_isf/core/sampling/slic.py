@@ -13,7 +13,7 @@ from .grid import grid_seeds
 
 _ITERATIONS = 10
 _COMPACTNESS = 10
-_SAMPLES_ACROSS = 4  # Only the centres are kept, and so few samples fix them.
+_SAMPLES_ACROSS = 3  # Only the centres are kept, and so few samples fix them.
 
 
 @kernel

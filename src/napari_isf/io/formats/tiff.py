@@ -89,7 +89,8 @@ def _voxels(path: Path, file: Any, index: int) -> list[Any]:
     described = file.shaped_metadata[index]["shape"] if series.kind == "shaped" else ()
     if math.prod(described) > series.size:
         raise Refusal(
-            f"its header claims the shape {described}, but planes are missing. {DAMAGED}"
+            f"its header claims the shape {described}, but planes are missing. "
+            f"{DAMAGED}"
         )
     if page.compression == 1 and not series.is_multifile and all(page.databytecounts):
         check_claim(series.size * page.bitspersample // 8, path)

@@ -38,7 +38,7 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
 
 
 def organ_colormap(organs: Iterable[Organ]) -> Any:
-    """A plain table. napari's direct colormap compiles for a second on the GUI thread."""
+    """A plain table, as napari's direct colormap stalls the window to compile."""
     from napari.utils import CyclicLabelColormap
 
     known = {organ.value: organ for organ in organs if organ.value <= MAX_ORGAN}

@@ -45,7 +45,8 @@ class BlockRunner:
         if self._stream is not None:
             self._stop()
             self._workspace.say(
-                "Cancelled. The finished blocks are kept; choose the same folder to resume."
+                "Cancelled. The finished blocks are kept; choose the same folder to "
+                "resume."
             )
 
     def start(self, path: Path) -> None:
@@ -94,12 +95,16 @@ class BlockRunner:
         self.changed.emit()
 
     def _ask(self) -> None:
-        """A file dialog cannot choose a folder that may not exist yet, so we name it."""
-        source = self._request().source
+        """A file dialog cannot choose a folder that may not exist, so we name it."""
+        request = self._request()
         if folder := QFileDialog.getExistingDirectory(
             self.button, "Where to put the supervoxels"
         ):
-            name = f"{safe_name(source.layer.name)}_{self._request().settings.n_segments}_supervoxels.zarr"
+            stem, count = (
+                safe_name(request.source.layer.name),
+                request.settings.n_segments,
+            )
+            name = f"{stem}_{count}_supervoxels.zarr"
             self.start(
                 Path(folder) if folder.endswith(".zarr") else Path(folder) / name
             )

@@ -106,7 +106,8 @@ class ExportPanel:
         folder = self._folder or (
             Path(document.image.path).parent if document.image.path else Path()
         )
-        name = f"{safe_name(document.image.name)}_{safe_name(tag)}{next(iter(kinds.values()))[0]}"
+        ending = next(iter(kinds.values()))[0]
+        name = f"{safe_name(document.image.name)}_{safe_name(tag)}{ending}"
         path = ask_save(self.native, title, folder / name, kinds)
         self._folder = path.parent if path else self._folder
         return path

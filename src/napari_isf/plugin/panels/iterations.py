@@ -28,7 +28,8 @@ class Iterations:
             label="iteration",
             min=1,
             max=1,
-            tooltip=f"Go back through the run. The newest iterations are kept, up to {memory.describe(BUDGET)}.",
+            tooltip="Go back through the run. The newest iterations are kept, up to "
+            f"{memory.describe(BUDGET)}.",
         )
         self.keep_one = button(
             "Keep",

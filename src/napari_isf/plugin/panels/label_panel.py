@@ -60,7 +60,10 @@ class LabelPanel:
             step=1,
             tooltip="Raise it to take more. The image's intensity range spans 100.",
         )
-        tip = "Lower it for a few large regions that take the bulk of an organ; raise it for the edge."
+        tip = (
+            "Lower it for a few large regions that take the bulk of an organ; raise "
+            "it for the edge."
+        )
         self.granularity = Slider(min=0, max=1, readout=False, tooltip=tip)
         self.regions = SpinBox(min=1, max=1, step=None, tooltip=tip)
         self.regions.native.setKeyboardTracking(False)

@@ -22,7 +22,8 @@ class OrganList(QTableWidget):
         self._values: list[int] = []
         self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock"])
         self.setToolTip(
-            "Number keys choose an organ. Double-click a name to rename it, or a colour to "
+            "Number keys choose an organ. Double-click a name to rename it, or a "
+            "colour to "
             "change it. Locked and hidden organs are never overwritten."
         )
         self.verticalHeader().hide()

@@ -160,7 +160,7 @@ def ask_open(parent: QWidget, title: str, pattern: str) -> Path | None:
 def ask_save(
     parent: QWidget, title: str, suggestion: Path, kinds: dict[str, tuple[str, ...]]
 ) -> Path | None:
-    """A path to write, with any overwriting confirmed. The first kind is the default."""
+    """A path to write, with any overwriting confirmed. The first kind leads."""
     filters = {
         f"{kind} ({' '.join('*' + e for e in ends)})": ends
         for kind, ends in kinds.items()

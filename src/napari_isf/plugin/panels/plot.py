@@ -27,7 +27,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self.match_theme()
 
     def draw(self, series: dict[str, list[float]], names: Sequence[str]) -> None:
-        """One plot for each series. Points are evenly spaced, and `names` label them."""
+        """One plot for each series. `names` label the evenly spaced points."""
         if list(series) != list(self.curves):
             self._lay_out(list(series))
         every = max(

@@ -230,7 +230,8 @@ class RunPanel:
         ):
             save_parameters(path, settings)
             self._workspace.say(
-                f"Saved. Use it with: napari-isf segment IN OUT --parameters {path.name}"
+                "Saved. Use it with: napari-isf segment IN OUT --parameters "
+                f"{path.name}"
             )
 
     def _load(self) -> None:

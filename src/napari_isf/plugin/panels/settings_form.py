@@ -30,12 +30,14 @@ _COMPONENTS = {
     ),
     "path_cost": (
         "connectivity",
-        "The connectivity function: what a voxel is compared with. The mean colour suits most "
+        "The connectivity function: what a voxel is compared with. The mean colour "
+        "suits most "
         "images, and the seed colour thin objects.",
     ),
     "adjacency": (
         "adjacency",
-        "Which voxels touch. More neighbours follow thin diagonal lines, but are slower.",
+        "Which voxels touch. More neighbours follow thin diagonal lines, but are "
+        "slower.",
     ),
     "seed_update": (
         "seed update",
@@ -53,7 +55,8 @@ class SettingsForm:
         self.method = ComboBox(
             label="method",
             choices=[(f"{name}: {m.label}", name) for name, m in METHODS.items()],
-            tooltip="A ready set of choices for the controls below. Start with grid-mean.",
+            tooltip="A ready set of choices for the controls below. Start with "
+            "grid-mean.",
         )
         self.count = SpinBox(
             label="supervoxels",
@@ -61,7 +64,8 @@ class SettingsForm:
             min=1,
             max=MAX_LABELS,
             step=None,
-            tooltip="Raise it if supervoxels cross the edges that you need. Lower it for fewer clicks.",
+            tooltip="Raise it if supervoxels cross the edges that you need. Lower it "
+            "for fewer clicks.",
         )
         self.components = {
             name: ComboBox(
@@ -74,7 +78,10 @@ class SettingsForm:
             )
             for name, (label, tip) in _COMPONENTS.items()
         }
-        tip = "Raise it to follow fainter edges. Lower it for rounder supervoxels, or if they chase noise."
+        tip = (
+            "Raise it to follow fainter edges. Lower it for rounder supervoxels, or "
+            "if they chase noise."
+        )
         self.alpha = FloatSpinBox(value=0.5, min=0, max=1000, step=0.001, tooltip=tip)
         self.alpha.native.setStepType(
             self.alpha.native.StepType.AdaptiveDecimalStepType
@@ -94,7 +101,8 @@ class SettingsForm:
             value=10,
             min=1,
             max=10_000,
-            tooltip="The most rounds. Raise it if much still changes at the end; lower it for speed.",
+            tooltip="The most rounds. Raise it if much still changes at the end; lower "
+            "it for speed.",
         )
         self.beta = FloatSpinBox(
             label="beta",
@@ -109,12 +117,14 @@ class SettingsForm:
             min=0,
             max=1000,
             step=0.25,
-            tooltip="Blur first, by this many voxels. Raise it for noisy images; 1 is often enough.",
+            tooltip="Blur first, by this many voxels. Raise it for noisy images; 1 is "
+            "often enough.",
         )
         self.range_mode = ComboBox(
             label="intensity range",
             choices=[_AUTOMATIC, _CONTRAST, _TYPED],
-            tooltip="Narrow it to the tissue that matters, and its edges count for more. Automatic "
+            tooltip="Narrow it to the tissue that matters, and its edges count for "
+            "more. Automatic "
             "takes the contrast limits if you have narrowed them.",
         )
         self.range_text = LineEdit(
@@ -127,7 +137,8 @@ class SettingsForm:
                 ("RGB", True),
                 ("separate channels", False),
             ],
-            tooltip="RGB is compared as the eye does. Choose separate channels for fluorescence.",
+            tooltip="RGB is compared as the eye does. Choose separate channels for "
+            "fluorescence.",
         )
         self.guard = CheckBox(
             text="convergence guard",
@@ -248,7 +259,8 @@ class SettingsForm:
         sides = [side for side, n in zip(geometry.spacing, shape, strict=True) if n > 1]
         across = (voxels * np.prod(sides)) ** (1 / max(1, len(sides)))
         word = "voxels" if len(sides) == 3 else "pixels"
-        return f"Each about {across:.3g} {geometry.unit or word} across, or {voxels:,.0f} {word}."
+        unit = geometry.unit or word
+        return f"Each about {across:.3g} {unit} across, or {voxels:,.0f} {word}."
 
     def _apply_method(self, _: Any = None) -> None:
         for name, control in self.components.items():

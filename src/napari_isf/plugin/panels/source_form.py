@@ -1,4 +1,4 @@
-"""The controls that say what to segment: the image, its axes, level, region and mask."""
+"""The controls that say what to segment: image, axes, level, region and mask."""
 
 import math
 from typing import Any
@@ -35,7 +35,8 @@ class SourceForm:
         )
         self.axes = Listing(
             label="axes",
-            tooltip="What each axis means. Of a time series, the time point in view is segmented.",
+            tooltip="What each axis means. Of a time series, the time point in view is "
+            "segmented.",
         )
         self.channels = ComboBox(
             label="channels",
@@ -48,7 +49,8 @@ class SourceForm:
         self.region = ComboBox(
             label="region",
             choices=list(REGIONS),
-            tooltip="Segment only a part: what is in view, or the last rectangle in a Shapes layer. "
+            tooltip="Segment only a part: what is in view, or the last rectangle in a "
+            "Shapes layer. "
             "In a volume, it is about as deep as it is wide.",
         )
         self.mask = Listing(
@@ -231,7 +233,8 @@ class SourceForm:
             )
         except ValueError:
             raise ValueError(
-                f"The voxel size must be {len(source.space)} positive numbers, and then "
+                f"The voxel size must be {len(source.space)} positive numbers, and "
+                "then "
                 "nm, µm, mm, cm, m or no unit."
             ) from None
         ratios = np.divide(sides, Source(source.layer, source.roles).geometry.spacing)
