@@ -65,7 +65,9 @@ def test_merges_are_those_of_a_plain_greedy_search():
         (a, b), area = face
         m, n = (labels == a).sum(), (labels == b).sum()
         contrast = image[labels == a].mean() - image[labels == b].mean()
-        return m * n / (m + n) * (contrast**2 + 5) * min(m, n) ** 0.5 / area
+        return (
+            (m * n / (m + n)) ** 2 * (contrast**2 + 10) ** 1.4 * min(m, n) ** 0.5 / area
+        )
 
     for count in range(24, 0, -1):
         (a, b), _ = min(faces(labels, (1, 1)).items(), key=cost)

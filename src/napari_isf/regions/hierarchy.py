@@ -12,21 +12,22 @@ from ..core.settings import whole_number
 from ..core.workers import Workers, split
 from .graph import Graph, graph_of
 
-_FAINT_CONTRAST = 5.0  # Squared. Keeps flat areas merging in order of size.
+_FAINT_CONTRAST = 10.0  # Squared. Keeps flat areas merging in order of size.
+_CONTRAST_POWER = 1.4
 
 
 @inlined
 def _merge_cost(
     sizes: np.ndarray, colors: np.ndarray, one: int, other: int, area: float, ndim: int
 ) -> float:
-    """Ward's rise in variance, raised where little of the smaller outline is shared."""
+    """Grows with size and contrast, and where little of the smaller one is shared."""
     square = _FAINT_CONTRAST
     for channel in range(colors.shape[1]):
         square += (colors[one, channel] - colors[other, channel]) ** 2
     smaller = min(sizes[one], sizes[other])
     outline = np.cbrt(smaller) ** 2 if ndim == 3 else np.sqrt(smaller)
     ward = sizes[one] * sizes[other] / (sizes[one] + sizes[other])
-    return ward * square * outline / area
+    return ward * ward * square**_CONTRAST_POWER * outline / area
 
 
 @inlined
