@@ -14,14 +14,14 @@ from .intensity import default_range
 from .lab import to_lab
 from .lattice import MAX_VOXELS, Lattice
 from .memory import require, run_bytes
-from .workers import Workers, split
+from .smoothing import smoothed
+from .workers import Workers, bands
 
 UNIT = 64  # Features are int16, in steps of 1/64 of a Lab unit.
 _LIMIT = 500 * UNIT
 # Not one half: no ratio of small integers falls on this edge, so the rounding
 # errors of a change of units do not move a voxel to another step.
 _ROUNDING = 0.4871
-_BAND_VOXELS = 80_000
 
 Range = tuple[float, float]
 
@@ -108,20 +108,9 @@ def prepare(
 
     workers.map(convert, bands(lattice.shape))
     if sigma > 0:
-        _smooth(features, sigma, workers)
+        for channel in np.moveaxis(features.volume, -1, 0):
+            channel[...] = np.rint(smoothed(channel, inside, sigma, lattice, workers))
     return features
-
-
-def bands(shape: Sequence[int], whole_axis: int = 2) -> list[tuple[slice, ...]]:
-    """Pieces of a volume small enough for the cache, which never cut one axis."""
-    first, second = (axis for axis in range(3) if axis != whole_axis)
-    parts = math.ceil(math.prod(shape) / _BAND_VOXELS)
-    pieces = []
-    for outer in split(shape[first], parts):
-        for inner in split(shape[second], parts // shape[first]):
-            piece = {first: slice(*outer), second: slice(*inner)}
-            pieces.append(tuple(piece.get(axis, slice(None)) for axis in range(3)))
-    return pieces
 
 
 def checked_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
@@ -268,30 +257,3 @@ def _scale_grey(pixels: np.ndarray, ranges: np.ndarray, clip: bool) -> np.ndarra
         scaled[np.isnan(scaled)] = 0
     scaled.clip(*((0, 100 * UNIT) if clip else (-_LIMIT, _LIMIT)), out=scaled)
     return np.floor(scaled, out=scaled)
-
-
-def _smooth(features: Features, sigma: float, workers: Workers) -> None:
-    """Blur in place. Voxels outside the mask lend nothing to those inside."""
-    from scipy.ndimage import gaussian_filter1d  # Slow to import, and seldom used.
-
-    lattice = features.lattice
-
-    def blurred(values: np.ndarray) -> np.ndarray:
-        volume = values.astype(np.float32)
-
-        def blur(task: tuple[int, tuple[slice, ...]]) -> None:
-            axis, band = task
-            width = min(sigma / lattice.spacing[axis], lattice.shape[axis])
-            if width > 0.1:
-                volume[band] = gaussian_filter1d(volume[band], width, axis)
-
-        for axis in range(3 - lattice.ndim, 3):
-            workers.map(blur, [(axis, band) for band in bands(lattice.shape, axis)])
-        return volume
-
-    inside = features.inside
-    weights = 1 if inside is None else np.maximum(blurred(inside), 1e-12)
-    for channel in np.moveaxis(features.volume, -1, 0):
-        smooth = blurred(channel if inside is None else channel * inside)
-        smooth /= weights
-        channel[...] = np.rint(smooth, out=smooth)

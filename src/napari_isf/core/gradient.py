@@ -5,6 +5,7 @@ import numpy as np
 from .compiled import kernel
 from .features import UNIT, Features
 from .queue import SHIFT
+from .smoothing import smoothed
 from .workers import Workers, split
 
 
@@ -34,7 +35,9 @@ def _magnitudes(
         gradient[voxel] = total / (weight * UNIT) if weight else 0
 
 
-def gradient_image(features: Features, workers: Workers) -> np.ndarray:
+def gradient_image(
+    features: Features, workers: Workers, sigma: float = 0
+) -> np.ndarray:
     """Each voxel's mean contrast with its neighbours; flat, and infinite outside.
 
     It is rounded down to the queue's integer keys, so the queue orders f3 exactly.
@@ -56,6 +59,10 @@ def gradient_image(features: Features, workers: Workers) -> np.ndarray:
         ),
         split(gradient.size, gradient.size // 70_000),
     )
+    if sigma:
+        volume = lattice.interior(gradient)
+        smooth = smoothed(volume, features.inside, sigma, lattice, workers)
+        np.copyto(volume, smooth, where=lattice.interior(inside))
     keys = gradient.view(np.int32)
     keys &= -1 << SHIFT
     return gradient

@@ -1,5 +1,6 @@
 """Threads for one run, and the switch that stops them."""
 
+import math
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _NICENESS = 10
+_BAND_VOXELS = 80_000
 
 
 class Cancelled(Exception):
@@ -80,3 +82,15 @@ class Workers:
             raise
         self.check()
         return results
+
+
+def bands(shape: Sequence[int], whole_axis: int = 2) -> list[tuple[slice, ...]]:
+    """Pieces of a volume small enough for the cache, which never cut one axis."""
+    first, second = (axis for axis in range(3) if axis != whole_axis)
+    parts = math.ceil(math.prod(shape) / _BAND_VOXELS)
+    pieces = []
+    for outer in split(shape[first], parts):
+        for inner in split(shape[second], parts // shape[first]):
+            piece = {first: slice(*outer), second: slice(*inner)}
+            pieces.append(tuple(piece.get(axis, slice(None)) for axis in range(3)))
+    return pieces

@@ -8,6 +8,7 @@ from ..gradient import gradient_image
 from ..workers import Workers
 from .grid import grid_seeds
 
+_MINIMA_SIGMA = 1.0  # Or the closest minimum is mostly a dent made by noise.
 _OVERSAMPLED_STEP = 4.39  # Gives 8000 seeds on 481 x 321 pixels.
 _MIN_OVERSAMPLING = 4
 
@@ -55,7 +56,7 @@ def regional_minima_seeds(
     from scipy.spatial import KDTree  # Slow to import, and seldom used.
 
     lattice = features.lattice
-    gradient = gradient_image(features, workers)
+    gradient = gradient_image(features, workers, _MINIMA_SIGMA)
     minima = np.zeros(gradient.size, np.int32)
     shore = np.zeros(gradient.size, bool)
     offsets, _ = lattice.arcs(diagonals=False)

@@ -23,7 +23,7 @@ def library(purpose: str) -> Any:
 
 
 def header_of(path: Path, image_io: str) -> Any:
-    reader = library(f"reading {path.suffix or 'DICOM'}").ImageFileReader()
+    reader = library("this format").ImageFileReader()
     reader.SetImageIO(image_io)
     reader.SetFileName(str(path))
     reader.ReadImageInformation()
