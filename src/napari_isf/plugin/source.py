@@ -174,17 +174,19 @@ class Source:
         ]
         return partial(_pixels, arrays, self.roles, window)
 
-    def require_memory(self, window: Window) -> None:
+    def run_bytes(self, shape: tuple[int, ...]) -> int:
         channels = (
             math.prod(self.data.shape)
             // math.prod(self.shape)
             * (1 + len(self.siblings))
         )
-        voxels = math.prod(window.shape)
+        voxels, itemsize = math.prod(shape), np.dtype(self.data.dtype).itemsize
         # Beside the run, the window holds two frames and the organs.
-        needed = memory.run_bytes(voxels, channels, np.dtype(self.data.dtype).itemsize)
+        return memory.run_bytes(voxels, channels, itemsize) + 6 * voxels
+
+    def require_memory(self, window: Window) -> None:
         memory.require(
-            needed + 6 * voxels,
+            self.run_bytes(window.shape),
             f"A run on {' × '.join(map(str, window.shape))} voxels",
             "Choose a region or a coarser level, or run it in blocks.",
         )

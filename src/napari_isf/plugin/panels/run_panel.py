@@ -96,7 +96,6 @@ class RunPanel:
                 form.iterations,
             ),
             self.range_note,
-            self.more,
             row(
                 self.run_button,
                 self.pause_button,
@@ -106,6 +105,7 @@ class RunPanel:
             ),
             self.blocks.button,
             self.progress,
+            self.more,
             self.iterations.native,
         )
         self._restart = timer(_LIVE_MILLISECONDS, guarded(self._run_live))
@@ -123,6 +123,7 @@ class RunPanel:
             viewer.scene.camera.events.orientation,
         ):
             workspace.listen(event, self._show_compass)
+        workspace.listen(viewer.scene.camera.events.zoom, self._on_zoom)
         self._on_source()
         self._show_state()
 
@@ -136,6 +137,7 @@ class RunPanel:
         )
 
     def run(self) -> None:
+        self._describe()
         self._workspace.runner.start(self.request(), live=self.live.value)
 
     def step(self) -> None:
@@ -178,6 +180,15 @@ class RunPanel:
         self._on_setting()
 
     def _on_setting(self, _: Any = None) -> None:
+        self._describe()
+        if self.live.value:
+            self._restart.start()
+
+    def _on_zoom(self, _: Any) -> None:
+        if self.sources.is_large:  # The region in view sets the supervoxels' size.
+            self._describe()
+
+    def _describe(self) -> None:
         source, form = self.sources.source, self.form
         self._more.show_row(form.range_text, form.range_is_typed)
         size, window = "", None
@@ -193,8 +204,6 @@ class RunPanel:
             if window
             else ""
         )
-        if self.live.value:
-            self._restart.start()
 
     def _show_compass(self, _: Any = None) -> None:
         show_compass(self._workspace.viewer, self.sources.source)

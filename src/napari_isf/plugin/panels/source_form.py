@@ -192,15 +192,10 @@ class SourceForm:
             self.axes.offer(
                 [(_axes_text(r, levels[0].shape), r) for r in possible_roles(layer)],
             )
-            shapes = [
-                Source(layer, self.axes.value, i).spatial_shape
-                for i in range(len(levels))
-            ]
-            self.level.offer(
-                [(_level_text(i, shape), i) for i, shape in enumerate(shapes)],
-            )
+            sources = [Source(layer, self.axes.value, i) for i in range(len(levels))]
+            self.level.offer((_level_text(source), source.level) for source in sources)
             quick = (
-                i for i, shape in enumerate(shapes) if np.prod(shape) <= _QUICK_VOXELS
+                s.level for s in sources if math.prod(s.spatial_shape) <= _QUICK_VOXELS
             )
             set_quietly(self.level, next(quick, len(levels) - 1))
             for document in self._workspace.documents:
@@ -253,6 +248,6 @@ def _axes_text(roles: Roles, shape: tuple[int, ...]) -> str:
     return ", ".join(f"{name} {n}" for name, n in zip(names, shape, strict=False))
 
 
-def _level_text(index: int, shape: tuple[int, ...]) -> str:
-    needed = memory.describe(memory.run_bytes(int(np.prod(shape)), 1, 2))
-    return f"{index}: {'×'.join(map(str, shape))}, {needed}"
+def _level_text(source: Source) -> str:
+    shape = source.spatial_shape
+    return f"{'×'.join(map(str, shape))}, {memory.describe(source.run_bytes(shape))}"
