@@ -63,7 +63,7 @@ def dice(found: np.ndarray, truth: np.ndarray) -> float:
     return np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs])
 
 
-def session(
+def simulate(
     method: Method, truth: np.ndarray, spacing: tuple | None
 ) -> Iterator[tuple[Marks, float]]:
     """Depth is the distance to anything that is right, of another class, or outside."""
@@ -87,15 +87,15 @@ if __name__ == "__main__":
     for name, axis in zip(("brain", "liver"), axes, strict=True):
         case = getattr(datasets, name)(data)
         truth = (case.truths[0] + BACKGROUND).astype(np.uint8)
-        sessions = {
-            title: list(session(m, truth, case.spacing))
+        trials = {
+            title: list(simulate(m, truth, case.spacing))
             for title, m in ours(case).items()
         }
-        for title, steps in sessions.items():
+        for title, steps in trials.items():
             axis.plot(range(1, CLICKS + 1), [score for _, score in steps], label=title)
             rows.append([name, title, *(f"{steps[n - 1][1]:.3f}" for n in SHOWN)])
         flood = watershed(case)
-        scores = [dice(flood(sessions["grow"][n - 1][0]), truth) for n in SHOWN]
+        scores = [dice(flood(trials["grow"][n - 1][0]), truth) for n in SHOWN]
         axis.plot(SHOWN, scores, "o--", label="watershed")
         rows.append([name, "watershed", *(f"{score:.3f}" for score in scores)])
         axis.set(title=name, xlabel="clicks", ylabel="mean Dice", ylim=(0, 1))

@@ -342,3 +342,12 @@ def test_live_previews_the_slice_and_reuses_the_features(ready, balls, monkeypat
     ready.settle()
     assert ready.workspace.runner.outcome.features is features
     np.testing.assert_array_equal(ready.supervoxels, segment(balls[0], 150, alpha=0.2))
+
+
+def test_a_run_leaves_the_keyboard_where_the_user_put_it(ready):
+    field = ready.form.alpha.native
+    ready.window.activateWindow()
+    field.setFocus()
+    ready.form.alpha.value = 0.2
+    ready.run(90)
+    assert ready.window.focusWidget() is field

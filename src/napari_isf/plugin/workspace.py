@@ -97,8 +97,9 @@ class Workspace:
     def find(self, source: Source) -> Document | None:
         fitting = (
             document
-            for document in reversed(self.documents)
-            if source.has_grid_of(document.source)
+            for document in (self.document, *reversed(self.documents))
+            if document is not None
+            and source.has_grid_of(document.source)
             and source.shape == document.labelling.canvas.shape
         )
         return next(fitting, None)

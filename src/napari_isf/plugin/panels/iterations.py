@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Slider
+from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Labels
 
 from ...annotation.frames import BUDGET
@@ -11,7 +11,7 @@ from ...core import memory
 from ..display import STYLES
 from ..runner import Outcome
 from ..workspace import Workspace
-from .parts import Form, button, column, row, set_quietly
+from .parts import Form, button, column, row, set_quietly, slider
 from .plot import Plots
 
 
@@ -24,7 +24,7 @@ class Iterations:
         self.seeds = CheckBox(
             text="seeds", tooltip="Show the voxels that they grow from."
         )
-        self.slider = Slider(
+        self.slider = slider(
             label="iteration",
             min=1,
             max=1,

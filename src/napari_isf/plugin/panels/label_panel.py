@@ -10,7 +10,6 @@ from magicgui.widgets import (
     Container,
     FloatSpinBox,
     RadioButtons,
-    Slider,
     SpinBox,
 )
 from qtpy.QtWidgets import QMenu
@@ -21,7 +20,7 @@ from ..source import Source
 from ..tools import GROW, PAINT, SIMILAR, TOOLS
 from ..workspace import Workspace
 from .organ_list import OrganList
-from .parts import Form, Text, button, page, row, set_quietly
+from .parts import Form, Text, button, page, row, set_quietly, slider
 
 _KEYS = "1–9 choose an organ. Space-drag pans, the wheel zooms, Ctrl+Z undoes."
 _SLIDER_STEPS = 50  # For a tenfold count.
@@ -64,7 +63,7 @@ class LabelPanel:
             "Lower it for a few large regions that take the bulk of an organ; raise "
             "it for the edge."
         )
-        self.granularity = Slider(min=0, max=1, readout=False, tooltip=tip)
+        self.granularity = slider(min=0, max=1, readout=False, tooltip=tip)
         self.regions = SpinBox(min=1, max=1, step=None, tooltip=tip)
         self.regions.native.setKeyboardTracking(False)
         self._cut_row = Container(

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Slider, Widget
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QFileDialog,
     QFormLayout,
@@ -135,6 +136,13 @@ class Listing(ComboBox):
             for index, (_, data) in enumerate(choices):
                 if data == value:
                     self.native.setCurrentIndex(index)
+
+
+def slider(**options: Any) -> Slider:
+    made = Slider(**options)
+    # Its number box, even if hidden, would take the keyboard whenever the value changes.
+    made.native.findChild(QAbstractSpinBox).setEnabled(False)
+    return made
 
 
 def timer(

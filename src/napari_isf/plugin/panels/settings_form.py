@@ -11,7 +11,6 @@ from magicgui.widgets import (
     Container,
     FloatSpinBox,
     LineEdit,
-    Slider,
     SpinBox,
 )
 from psygnal import Signal
@@ -21,7 +20,7 @@ from ...core.features import Range
 from ...core.settings import Settings, default_alpha, usual_count
 from ...core.transform import MAX_LABELS
 from ..source import Source, user_window
-from .parts import set_quietly
+from .parts import set_quietly, slider
 
 _COMPONENTS = {
     "sampling": (
@@ -86,7 +85,7 @@ class SettingsForm:
         self.alpha.native.setStepType(
             self.alpha.native.StepType.AdaptiveDecimalStepType
         )
-        self._slider = Slider(
+        self._slider = slider(
             min=-2 * _SLIDER_STEPS, max=_SLIDER_STEPS // 2, readout=False, tooltip=tip
         )
         self.alpha_row = Container(
