@@ -68,6 +68,14 @@ def test_a_mask_with_holes_and_an_island():
     assert pieces(labels) == labels.max() == 25
 
 
+def test_a_few_voxels_far_apart():
+    mask = np.zeros((140, 140, 140), bool)
+    mask[0, 0, :3] = mask[-1, -1, -3:] = True
+    labels = segment(np.zeros(mask.shape, np.uint8), 4, mask=mask)
+    assert sorted(set(labels[mask])) == [1, 2, 3, 4]
+    assert pieces(labels) == 4
+
+
 def test_non_finite_voxels_are_outside():
     image = blobs((30, 40))
     image[5:9, 5:9], image[20, 20] = np.nan, np.inf

@@ -10,6 +10,8 @@ from ..features import Features
 from ..lattice import Lattice
 from ..workers import Workers
 
+_MAX_TRIES = 2_000_000
+
 
 def grid_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
     box = bounding_box(features)
@@ -66,13 +68,15 @@ def fit_to_mask(
         return sample(count)
     room = size_of(box)
     asked = min(room, math.ceil(count * room / features.count))
-    while True:
+    while asked <= max(_MAX_TRIES, features.count):
         points = sample(asked)
         points = points[features.inside[tuple(points.T)]]
         if len(points) >= count:
             return points[evenly(len(points), count)]
         shortfall = min(2, count / max(1, len(points)))
         asked = min(room, math.ceil(asked * shortfall * 1.01))
+    # A mask this sparse is cheaper to list than to hit.
+    return np.argwhere(features.inside)[evenly(features.count, count)]
 
 
 def evenly(total: int, count: int) -> np.ndarray:

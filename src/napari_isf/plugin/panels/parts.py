@@ -140,7 +140,7 @@ class Listing(ComboBox):
 
 def slider(**options: Any) -> Slider:
     made = Slider(**options)
-    # Its number box, even if hidden, would take the keyboard whenever the value changes.
+    # Its number box, even if hidden, would take the keyboard at each new value.
     made.native.findChild(QAbstractSpinBox).setEnabled(False)
     return made
 
