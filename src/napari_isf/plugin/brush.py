@@ -35,9 +35,8 @@ class Brush:
             for box, mask, before, after in _strokes(event.value, canvas.view.shape)
         ]
         self._labelling.adopt_strokes(strokes)
-        if (
-            strokes and self._labelling.closed
-        ):  # napari's polygon tool tells us first, and then writes.
+        # napari's polygon tool tells us first, and then writes.
+        if strokes and self._labelling.closed:
             box = around([stroke[0] for stroke in strokes])
             QTimer.singleShot(
                 0,

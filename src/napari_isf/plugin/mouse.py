@@ -149,20 +149,16 @@ class Mouse:
     def _stroke(self, layer: Any, event: Any) -> Iterator[None]:
         workspace, dims = self._workspace, self._viewer.dims
         erase, done = "Shift" in event.modifiers, set[int]()
-        layer.mouse_pan, event.handled = (
-            False,
-            True,
-        )  # Or vispy redraws, to pick a visual.
+        layer.mouse_pan = False
+        event.handled = True  # Or vispy redraws, to pick a visual.
         try:
             document, supervoxels = workspace.require_supervoxels()
             labelling = document.labelling
             last = picking.point_in_plane(document, event, dims)
             with labelling.history.step():
                 while True:
-                    if document.supervoxels not in (
-                        None,
-                        supervoxels,
-                    ):  # A run goes on.
+                    # A run goes on.
+                    if document.supervoxels not in (None, supervoxels):
                         supervoxels, done = workspace.require_supervoxels()[1], set()
                     here = picking.point_in_plane(document, event, dims)
                     with labelling.at_once():
@@ -206,10 +202,8 @@ class Mouse:
 
     def _resize(self, direction: int) -> None:
         layer = self._viewer.layers.selection.active
-        if layer.mode in (
-            "paint",
-            "erase",
-        ):  # These keys are also napari's, for its brush.
+        # These keys are also napari's, for its brush.
+        if layer.mode in ("paint", "erase"):
             layer.brush_size = max(1, layer.brush_size + direction)
         else:
             self._workspace.tools.resize(self._under_cursor, direction)

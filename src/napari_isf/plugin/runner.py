@@ -121,15 +121,14 @@ class Runner:
         plane = None if paused else self._plane_in_view(request)
         work = partial(_iterate, outcome, request.features(), plane)
         self._stream = Stream(work, self._receive, self._end, 1 if paused else math.inf)
-        if (
-            not live
-        ):  # While it is live, the user may be at the image's contrast limits.
+        # While it is live, the user may be at the image's contrast limits.
+        if not live:
             self._workspace.activate_organs()
         compiled = getattr(regrow, "signatures", True)
         self._workspace.say(
             "Running…"
             if compiled
-            else "Starting… The very first run compiles, for about ten seconds."
+            else "Starting… The very first run compiles, for a few seconds."
         )
         self.changed.emit()
 
@@ -179,9 +178,8 @@ class Runner:
             step.seeds,
         )
         self._workspace.show(outcome.document, supervoxels)
-        self._workspace.jobs.later(
-            self.changed.emit
-        )  # The plots get a turn of their own.
+        # The plots get a turn of their own.
+        self._workspace.jobs.later(self.changed.emit)
 
     def _stop(self) -> Outcome | None:
         if self._stream is not None:

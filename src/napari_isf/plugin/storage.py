@@ -223,9 +223,8 @@ class Storage:
 
     def _reunite(self, document: Document, source: Source, work: Work | None) -> None:
         workspace = self._workspace
-        document.image = replace(
-            document.image, checksum=""
-        )  # The user may have chosen another.
+        # The user may have chosen another.
+        document.image = replace(document.image, checksum="")
         earlier = workspace.find(source)
         if earlier is not None and not earlier.is_unsaved:
             workspace.close_document(earlier)

@@ -115,9 +115,8 @@ class ExportPanel:
     def _export(self) -> None:
         workspace, content = self._workspace, self.content.value
         document = workspace.require_document()
-        exporting.labels_to_export(
-            document, content
-        )  # Say what is missing before asking.
+        # Say what is missing before asking.
+        exporting.labels_to_export(document, content)
         usual = export.usual_ending(document.image.geometry)
         formats = sorted(export.FORMATS, key=lambda f: usual not in f.endings)
         path = self._ask(

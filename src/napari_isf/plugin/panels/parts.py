@@ -85,9 +85,8 @@ def page(*widgets: Any) -> QScrollArea:
     area.setWidget(content)
     area.setWidgetResizable(True)
     area.setFrameShape(QScrollArea.Shape.NoFrame)
-    for combo in content.findChildren(
-        QComboBox
-    ):  # A long name must not widen the dock.
+    # A long name must not widen the dock.
+    for combo in content.findChildren(QComboBox):
         combo.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
@@ -181,15 +180,11 @@ def ask_save(
     path = Path(name)
     known = tuple(ending for endings in kinds.values() for ending in endings)
     endings = filters.get(chosen, known)
+    stem, ending = split_name(path)
     if not path.name.lower().endswith(known):
         path = path.with_name(path.name + endings[0])
-    elif (
-        endings != next(iter(kinds.values()))
-        and split_name(path)[1] == split_name(suggestion)[1] not in endings
-    ):
-        path = path.with_name(
-            split_name(path)[0] + endings[0]
-        )  # Only the kind was changed.
+    elif ending == split_name(suggestion)[1] and ending not in endings:
+        path = path.with_name(stem + endings[0])  # Only the kind was changed.
     if (
         path != Path(name)
         and path.exists()

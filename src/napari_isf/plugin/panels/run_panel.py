@@ -157,9 +157,8 @@ class RunPanel:
     def _current_settings(self) -> Settings:
         try:
             return self.form.portable_settings(self.sources.source)
-        except (
-            ValueError
-        ):  # A half-typed control must not keep the work from being saved.
+        # A half-typed control must not keep the work from being saved.
+        except ValueError:
             return Settings()
 
     def _run_live(self) -> None:
@@ -220,9 +219,8 @@ class RunPanel:
             done = len(outcome.frames.progress)
             finished = done and outcome.frames.progress[-1].converged
             total = done if finished else outcome.request.settings.passes
-            total *= (
-                bool(done) or not runner.is_running
-            )  # No total makes the bar pulse.
+            # No total makes the bar pulse.
+            total *= bool(done) or not runner.is_running
         # Qt repaints the whole window for a progress bar at once, unless told not to.
         self.progress.setUpdatesEnabled(False)
         self.progress.setMaximum(total)
