@@ -345,9 +345,10 @@ def test_live_previews_the_slice_and_reuses_the_features(ready, balls, monkeypat
 
 
 def test_a_run_leaves_the_keyboard_where_the_user_put_it(ready):
+    ready.form.count.value = 90
     field = ready.form.alpha.native
     ready.window.activateWindow()
     field.setFocus()
     ready.form.alpha.value = 0.2
-    ready.run(90)
+    ready.run()
     assert ready.window.focusWidget() is field

@@ -20,7 +20,7 @@ from ..source import Source
 from ..tools import GROW, PAINT, SIMILAR, TOOLS
 from ..workspace import Workspace
 from .organ_list import OrganList
-from .parts import Form, Text, button, page, row, set_quietly, slider
+from .parts import Form, Text, button, keeping_focus, page, row, set_quietly, slider
 
 _KEYS = "1–9 choose an organ. Space-drag pans, the wheel zooms, Ctrl+Z undoes."
 _SLIDER_STEPS = 50  # For a tenfold count.
@@ -179,9 +179,10 @@ class LabelPanel:
         if not supervoxels:
             return
         most = analysis.tree.most if analysis else supervoxels.count
-        with self.regions.changed.blocked(), self.granularity.changed.blocked():
-            self.regions.max, self.granularity.max = most, max(1, _position(most))
-        set_quietly(self.regions, supervoxels.count)
+        with keeping_focus(self.regions), self.regions.changed.blocked():
+            self.regions.max, self.regions.value = most, supervoxels.count
+        with self.granularity.changed.blocked():
+            self.granularity.max = max(1, _position(most))
         if round(10 ** (self.granularity.value / _SLIDER_STEPS)) != supervoxels.count:
             set_quietly(self.granularity, _position(supervoxels.count))
 

@@ -1,6 +1,7 @@
 """Small pieces that the panels share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -152,6 +153,18 @@ def timer(
     made.setSingleShot(not repeats)
     made.timeout.connect(action)
     return made
+
+
+@contextmanager
+def keeping_focus(widget: Widget) -> Iterator[None]:
+    """An integer box takes the keyboard whenever code changes it."""
+    window = widget.native.window()
+    before = window.focusWidget()
+    yield
+    if before is None:
+        widget.native.clearFocus()
+    elif window.focusWidget() is not before:
+        before.setFocus()
 
 
 def set_quietly(widget: Any, value: Any) -> None:

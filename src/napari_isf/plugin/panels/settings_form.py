@@ -20,7 +20,7 @@ from ...core.features import Range
 from ...core.settings import Settings, default_alpha, usual_count
 from ...core.transform import MAX_LABELS
 from ..source import Source, user_window
-from .parts import set_quietly, slider
+from .parts import keeping_focus, set_quietly, slider
 
 _COMPONENTS = {
     "sampling": (
@@ -245,7 +245,7 @@ class SettingsForm:
 
     def suit(self, shape: tuple[int, ...]) -> None:
         """Move the count and alpha to an image's defaults, unless the user set them."""
-        with self.changed.blocked():
+        with keeping_focus(self.count), self.changed.blocked():
             for control, value in (
                 (self.count, usual_count(shape)),
                 (self.alpha, default_alpha(_ndim(shape))),
