@@ -30,7 +30,7 @@ class HastyUser(User):
         return time.perf_counter() - start
 
     def timed_click(self, voxel: np.ndarray, keys: object = PLAIN) -> float:
-        place, jobs = self.look_at(voxel), self.workspace.jobs
+        place, jobs = self.look_at(voxel), self.widget.jobs
         seconds = self.seconds_until_drawn(
             lambda: self.send(QEvent.Type.MouseButtonPress, place, LEFT, LEFT, keys),
             lambda: not jobs.is_running("growth"),
@@ -52,7 +52,7 @@ def watch_run(user: User) -> dict[str, float]:
     )
     beats.append(time.perf_counter())
     user.press("Run")
-    user.until(lambda: not user.workspace.runner.is_running)
+    user.until(lambda: not user.widget.runner.is_running)
     end = time.perf_counter()
     user.settle()
     user.workspace.supervoxels_changed.disconnect(note)

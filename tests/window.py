@@ -31,7 +31,7 @@ class User:
 
     @property
     def status(self):
-        return self.widget.status.text()
+        return self.widget.status_line.text()
 
     @property
     def labelling(self):
@@ -57,13 +57,14 @@ class User:
 
     def settle(self):
         self.until(
-            lambda: not self.workspace.runner.is_running and self.workspace.jobs.is_idle
+            lambda: not self.widget.runner.is_running and self.widget.jobs.is_idle
         )
         self.wait(10)
 
     def press(self, text, within=None):
         buttons = (within or self.widget).native.findChildren(QAbstractButton)
-        (button,) = (b for b in buttons if b.text() == text)
+        found = [b for b in buttons if b.text() == text]
+        (button,) = (b for b in found if len(found) == 1 or not b.parent().isHidden())
         assert button.isEnabled()
         button.click()
 

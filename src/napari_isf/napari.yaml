@@ -6,13 +6,13 @@ contributions:
   commands:
     - id: napari-isf.widget
       title: Supervoxels
-      python_name: napari_isf.plugin.widget:SupervoxelWidget
+      python_name: napari_isf.plugin.widgets.supervoxels:SupervoxelWidget
     - id: napari-isf.compare
       title: Compare settings
-      python_name: napari_isf.plugin.compare:CompareWidget
+      python_name: napari_isf.plugin.widgets.compare:CompareWidget
     - id: napari-isf.sky
       title: Find the sky
-      python_name: napari_isf.plugin.sky:SkyWidget
+      python_name: napari_isf.plugin.widgets.sky:SkyWidget
     - id: napari-isf.read
       title: Open an image or labels
       python_name: napari_isf.plugin.contributions.reader:get_reader
@@ -21,13 +21,13 @@ contributions:
       python_name: napari_isf.plugin.contributions.writer:write_labels
     - id: napari-isf.sample_brain
       title: Open the brain sample
-      python_name: napari_isf.plugin.contributions.reader:brain_sample
+      python_name: napari_isf.plugin.contributions.samples:brain_sample
     - id: napari-isf.sample_knee
       title: Open the knee sample
-      python_name: napari_isf.plugin.contributions.reader:knee_sample
+      python_name: napari_isf.plugin.contributions.samples:knee_sample
     - id: napari-isf.sample_photograph
       title: Open the photograph sample
-      python_name: napari_isf.plugin.contributions.reader:photograph_sample
+      python_name: napari_isf.plugin.contributions.samples:photograph_sample
   widgets:
     - command: napari-isf.widget
       display_name: Supervoxels

@@ -6,11 +6,11 @@ from phantoms import blobs, noisy, pieces
 
 from napari_isf import segment
 from napari_isf.annotation import canvas
+from napari_isf.annotation.crop import Crop
 from napari_isf.annotation.history import Change, History
 from napari_isf.annotation.labelling import Labelling
 from napari_isf.annotation.organs import Organ
 from napari_isf.annotation.supervoxels import Supervoxels, region_at
-from napari_isf.annotation.window import Window
 from napari_isf.core.boxes import whole
 from napari_isf.core.features import prepare
 from napari_isf.core.settings import Settings
@@ -89,9 +89,9 @@ def test_a_click_finds_its_whole_region(seed, count):
 def test_a_split_keeps_every_label_whole_and_the_rest_as_it_was(seed, regions):
     image = noisy(blobs((12, 20, 24), seed), 2)
     labels = segment(image, 30).astype(np.uint16)
-    window = Window(whole(image.shape), (0, 1, 2))
+    crop = Crop(whole(image.shape), (0, 1, 2))
     before = Supervoxels(
-        labels, labels, 30, window, Settings(), prepare(image, Workers())
+        labels, labels, 30, crop, Settings(), prepare(image, Workers())
     ).cut(regions)
     after = before.split((6, 10, 12))
     others = before.shown != before.shown[6, 10, 12]

@@ -107,7 +107,7 @@ def test_export_choices_and_the_input_is_never_replaced(
     export("organs, one mask each", "m.nii")
     assert mask.read_text() == "mine"
     frames = tifffile.imread(export("supervoxels, all iterations", "all.tif"))
-    assert frames.shape == (len(user.workspace.document.frames.steps), 24, 44, 60)
+    assert frames.shape == (len(user.workspace.document.run.log.steps), 24, 44, 60)
     user.widget.label_panel.regions.value = 9
     assert tifffile.imread(export("supervoxels, as shown", "cut.tif")).max() == 9
 

@@ -94,7 +94,7 @@ def test_on_an_oblique_layer_the_label_appears_under_the_cursor(user):
         user.run(315)
         user.drag_on_canvas(user.middle + QPointF(9, 9))
         user.viewer.layers["organs"].opacity = 1
-        user.widget.workspace.tools.clear_hover()
+        user.widget.toolbox.leave()
         picture = user.viewer.screenshot(flash=False)
     red, green, blue, _ = picture[len(picture) // 2 + 9, picture.shape[1] // 2 + 9]
     assert (red, green, blue) == pytest.approx(user.labelling.organs[1].rgb, abs=3)
@@ -172,7 +172,7 @@ def test_this_slice_only_and_select_similar(ready, balls):
     assert dice(ready.organs == 1, balls[1] == 2) > 0.98
     ready.undo()
     ready.press("label supervoxels")
-    ready.widget.label_panel.slice_only.value = True
+    ready.press("this slice only")
     ready.click(FIRST)
     assert np.flatnonzero(ready.organs.any(axis=(1, 2))).tolist() == [12]
     np.testing.assert_array_equal(ready.organs[12], around(ready, FIRST)[12])
@@ -201,7 +201,7 @@ def test_growing_hints_previews_survives_a_run_and_is_one_step(ready, balls):
 
 
 def test_growing_never_overwrites_a_locked_organ(ready):
-    ready.widget.label_panel.slice_only.value = True
+    ready.press("this slice only")
     ready.click(FIRST)
     locked = ready.organs == 1
     ready.labelling.edit_organ(1, locked=True)

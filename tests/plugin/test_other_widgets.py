@@ -27,7 +27,7 @@ def test_each_iteration_is_scored_and_missed_boundaries_are_drawn(user, compare)
     compare.truth.value = user.viewer.add_labels(truth).unique_id
     score(user, compare, "iterations")
     recall = evaluation.boundary_recall(user.supervoxels, truth)
-    assert len(compare.points) == len(user.workspace.document.frames.steps)
+    assert len(compare.points) == len(user.workspace.document.run.log.steps)
     assert compare.points[-1].scores["boundary_recall"] == recall < 1
     edges = np.zeros(truth.shape, bool)
     edges[:-1] |= truth[1:] != truth[:-1]

@@ -13,9 +13,9 @@ from qtpy.QtWidgets import QScrollArea
 from window import User
 
 from napari_isf import iterate, samples, segment
-from napari_isf.annotation.frames import Frames
+from napari_isf.annotation.iteration_log import IterationLog
 from napari_isf.core.forest import Forest
-from napari_isf.plugin import runner
+from napari_isf.plugin.work import runner
 
 
 def test_the_whole_way_from_phantom_to_file(user, tmp_path, choose_file):
@@ -102,7 +102,7 @@ def test_steps_stream_and_the_slider_goes_back(user):
 
 
 def test_frames_keep_to_their_budget():
-    frames = Frames(budget=50_000)
+    frames = IterationLog(budget=50_000)
     for step in iterate(noisy(blobs((60, 60)), 3), 20):
         frames.add(step)
     assert list(frames.steps) == [step.index - 2, step.index - 1, step.index]
@@ -174,7 +174,7 @@ def test_closing_the_dock_stops_the_work(running, how):
     else:
         running.viewer.window.remove_dock_widget(running.dock)
     running.until(lambda: not QThreadPool.globalInstance().activeThreadCount())
-    assert not running.workspace.runner.is_running
+    assert not running.widget.runner.is_running
 
 
 _CLOSE_WHILE_PAUSED = """
@@ -335,12 +335,12 @@ def test_live_previews_the_slice_and_reuses_the_features(ready, balls, monkeypat
     ready.panel.live.value = True
     ready.until(lambda: seen)
     ready.settle()
-    features = ready.workspace.runner.outcome.features
+    features = ready.workspace.latest_run.features
     assert seen[0] == ("supervoxels (preview of one slice)", (1, 44, 60))
     ready.form.alpha.value = 0.2
-    ready.until(lambda: ready.workspace.runner.outcome.request.settings.alpha == 0.2)
+    ready.until(lambda: ready.workspace.latest_run.request.settings.alpha == 0.2)
     ready.settle()
-    assert ready.workspace.runner.outcome.features is features
+    assert ready.workspace.latest_run.features is features
     np.testing.assert_array_equal(ready.supervoxels, segment(balls[0], 150, alpha=0.2))
 
 

@@ -15,6 +15,8 @@ READY_LISTS = {
 
 @dataclass(frozen=True)
 class Organ:
+    """One entry of the list of organs."""
+
     value: int
     name: str
     color: str

@@ -18,13 +18,15 @@ from ..regions.growing import Grower
 from ..regions.hierarchy import MergeTree, relabel
 from ..regions.merging import similar
 from ..regions.splitting import split_region
-from .window import Window
+from .crop import Crop
 
 Voxel = tuple[int, ...]
 _FIRST_REACH = 16
 
 
 class Region(NamedTuple):
+    """Some voxels, as a box and a mask of it."""
+
     box: Box
     mask: np.ndarray
 
@@ -68,8 +70,8 @@ def _fill(
                     target[x] = value if row[x] == node else target[x]
 
 
-class Analysis:
-    """What takes a pass over the volume. It is made off the GUI thread."""
+class RegionIndex:
+    """The supervoxels' graph and hierarchy. It is made off the GUI thread."""
 
     def __init__(self, features: Features, labels: np.ndarray) -> None:
         self._lattice, self._labels = features.lattice, labels
@@ -106,25 +108,27 @@ class Analysis:
 
 @dataclass(eq=False)
 class Supervoxels:
+    """The result of a run, and the cut of it that is shown."""
+
     fine: np.ndarray  # As the run, and any splits, left them.
     shown: np.ndarray  # Those, or a coarser cut.
     count: int  # Of the regions shown.
-    window: Window
+    crop: Crop
     settings: Settings
     features: Features | None  # None while saved work lacks its image.
     seeds: np.ndarray | None = None
     is_preview: bool = False
-    analysis: Analysis | None = None
+    index: RegionIndex | None = None
 
-    def analyse(self) -> Analysis:
+    def indexed(self) -> RegionIndex:
         if self.features is None:
             raise ValueError("This needs the image. Use Locate image, in step 3.")
-        if self.analysis is None:
-            self.analysis = Analysis(self.features, self.fine)
-        return self.analysis
+        if self.index is None:
+            self.index = RegionIndex(self.features, self.fine)
+        return self.index
 
     def cut(self, count: int) -> "Supervoxels":
-        tree = self.analyse().tree
+        tree = self.indexed().tree
         count = tree.nearest(count)
         if count == tree.most:
             return replace(self, shown=self.fine, count=count)
@@ -135,13 +139,13 @@ class Supervoxels:
         """The voxel's region in a cut whose regions are that much larger."""
         if not (doublings and self.fine[voxel]):
             return region_at(self.shown, voxel)
-        return self.analyse().region_of(self._members(voxel, doublings))
+        return self.indexed().region_of(self._members(voxel, doublings))
 
     def next_size(self, voxel: Voxel, doublings: int, direction: int) -> int:
         """The nearest doubling in one direction that changes the voxel's region."""
         size = self._members(voxel, doublings).sum()
         for trial in doublings + direction * np.arange(
-            1, self.analyse().tree.most.bit_length() + 1
+            1, self.indexed().tree.most.bit_length() + 1
         ):
             members = self._members(voxel, int(trial))
             if members.sum() != size:
@@ -151,15 +155,15 @@ class Supervoxels:
         return doublings
 
     def _members(self, voxel: Voxel, doublings: int) -> np.ndarray:
-        tree = self.analyse().tree
+        tree = self.indexed().tree
         table = tree.table(tree.nearest(round(self.count / 2.0**doublings)))
         return table == table[self.fine[voxel]]
 
     def similar_at(self, voxel: Voxel, tolerance: float) -> Region | None:
         if not self.fine[voxel]:
             return None
-        analysis = self.analyse()
-        return analysis.region_of(similar(analysis.graph, self.fine[voxel], tolerance))
+        index = self.indexed()
+        return index.region_of(similar(index.graph, self.fine[voxel], tolerance))
 
     def split(self, *voxels: Voxel) -> "Supervoxels":
         """Cut the region at one voxel into a few, or cut it between two voxels."""
@@ -184,7 +188,7 @@ class Supervoxels:
             fine = _subdivided(self.fine, region.box, pieces, diagonals)
         count = self.count + int(pieces.max()) - 1
         return replace(
-            self, fine=fine, shown=shown, count=count, seeds=None, analysis=None
+            self, fine=fine, shown=shown, count=count, seeds=None, index=None
         )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..core.boxes import Box, contains
+from ..core.lattice import long_axes
 
 Index = tuple[int, ...]
 _HALO = 1.25  # In supervoxels. A block sees twice this far beyond what it must label.
@@ -26,6 +27,8 @@ _TURN = Rotation.from_euler("x", 0.31).as_matrix()[1:, 1:]
 
 @dataclass(frozen=True)
 class Layout:
+    """How a volume is cut into blocks, and their seeds and surroundings."""
+
     shape: tuple[int, ...]
     block: int
     steps: tuple[float, ...]  # A supervoxel's side along each axis, in voxels.
@@ -94,7 +97,7 @@ class Layout:
 
     def seeds_in(self, box: Box) -> np.ndarray:
         """The voxels of a box that are points of one tilted lattice over the volume."""
-        axes = [axis for axis, n in enumerate(self.shape) if n > 1]
+        axes = long_axes(self.shape, range(len(self.shape)))
         turn = {3: _TILT, 2: _TURN}.get(len(axes), np.eye(len(axes)))
         basis = turn * np.array(self.steps)[axes]
         corners = np.array(list(product(*((box[a].start, box[a].stop) for a in axes))))

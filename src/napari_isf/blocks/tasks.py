@@ -29,6 +29,8 @@ class Volume:
 
 @dataclass(frozen=True, eq=False)
 class Segmenter:
+    """The task that runs ISF on one block and its surroundings."""
+
     volume: Volume
     claims: Claims
     settings: Settings
@@ -89,6 +91,8 @@ class Segmenter:
 
 @dataclass(frozen=True, eq=False)
 class Assembler:
+    """The task that writes one block of the final labels."""
+
     claims: Claims
     offsets: np.ndarray  # For each block, the supervoxels of all blocks before it.
     output: Any
@@ -109,6 +113,8 @@ class Assembler:
 
 @dataclass(frozen=True, eq=False)
 class Shrinker:
+    """The task that writes one block of a coarser level."""
+
     finer: Any
     coarser: Any
     factors: tuple[int, ...]

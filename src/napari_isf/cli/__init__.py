@@ -12,6 +12,8 @@ _COMMANDS = {"segment": segment, "evaluate": evaluate, "sky": sky}
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a fault in one line."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ..core.api import features_for, thread_pool
 from ..core.iteration import Run
+from ..core.lattice import long_axes
 from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets
@@ -176,7 +177,7 @@ def _settings_for(scan: Scan, settings: Settings, size: float | None) -> Setting
         is_rgb = "S" in scan.axes and scan.data.shape[-1] in (3, 4)
         settings = replace(settings, convert2lab=is_rgb)
     return replace(
-        settings, alpha=settings.alpha_for(sum(n > 1 for n in scan.spatial_shape))
+        settings, alpha=settings.alpha_for(len(long_axes(scan.spatial_shape)))
     )
 
 

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         import qtpy  # noqa: F401
     except ImportError:
         optional("PyQt6", "all", "The window")
-    from ..plugin.launch import launch
+    from ..plugin.widgets.launch import launch
 
     if arguments.sample or not arguments.images:
         try:

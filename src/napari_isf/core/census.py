@@ -91,6 +91,8 @@ class Statistics(NamedTuple):
 
 
 class Census:
+    """Follows which tree holds each voxel, and sums up each tree."""
+
     def __init__(self, features: Features, workers: Workers) -> None:
         self.features, self.workers = features, workers
         self.labels = np.zeros(features.lattice.shape, np.int32)

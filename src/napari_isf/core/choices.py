@@ -39,6 +39,8 @@ class PathCost(Choice):
 
 @dataclass(frozen=True)
 class Adjacency(Choice):
+    """Which voxels count as neighbours."""
+
     neighbours: tuple[int, int]  # In 2D and in 3D.
 
     def diagonals(self, ndim: int) -> bool:

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .intensity import default_range
 from .lab import to_lab
-from .lattice import MAX_VOXELS, Lattice
+from .lattice import MAX_VOXELS, Lattice, long_axes
 from .memory import require, run_bytes
 from .smoothing import smoothed
 from .workers import Workers, bands
@@ -36,6 +36,8 @@ class Scaling(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Features:
+    """An image's values on a padded lattice, and which of its voxels count."""
+
     lattice: Lattice
     values: np.ndarray  # (padded size, channels)
     inside: np.ndarray | None  # In the lattice's shape; None if all are inside.
@@ -138,7 +140,7 @@ def checked_range(intensity_range: Range | None) -> Range | None:
     return float(ends[0]), float(ends[1])
 
 
-def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+def spatial_shape(image: ArrayLike, channel_axis: int | None) -> tuple[int, ...]:
     shape = list(np.shape(image))  # Lazy arrays are not read yet.
     if channel_axis is not None:
         if not -len(shape) <= operator.index(channel_axis) < len(shape):
@@ -153,24 +155,33 @@ def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
             f"{tuple(shape)}. Name the channels with channel_axis (None for grey), "
             "and segment one time point at a time."
         )
+    return tuple(map(int, shape))
+
+
+def check_real(dtype: DTypeLike) -> None:
+    if np.dtype(dtype).kind not in "buif":
+        raise ValueError(
+            f"The image must hold real numbers, not {dtype}. Convert it first; for "
+            "complex data, take the magnitude."
+        )
+
+
+def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+    shape = spatial_shape(image, channel_axis)
     voxels = math.prod(shape)
     itemsize = 0 if isinstance(image, np.ndarray) else getattr(image, "itemsize", 8)
     require(
         run_bytes(voxels, math.prod(np.shape(image)) // voxels, itemsize),
-        f"An image of shape {tuple(shape)}",
+        f"An image of shape {shape}",
         "Crop it, use a coarser level, or segment it in blocks, to a .zarr output.",
     )
-    if math.prod(n + 2 for n in shape if n > 1) > MAX_VOXELS:
+    if math.prod(n + 2 for n in long_axes(shape)) > MAX_VOXELS:
         raise ValueError(
             f"The image has {voxels:,} voxels and one run takes at most "
             f"{MAX_VOXELS:,}. Crop it, or use a coarser level."
         )
     pixels = np.asarray(image)
-    if pixels.dtype.kind not in "buif":
-        raise ValueError(
-            f"The image must hold real numbers, not {pixels.dtype}. Convert it "
-            "first; for complex data, take the magnitude."
-        )
+    check_real(pixels.dtype)
     if channel_axis is None:
         return pixels[..., np.newaxis]
     return np.moveaxis(pixels, channel_axis, -1)

@@ -27,6 +27,8 @@ _SPARE = 4096  # Room for the doubts that one batch can raise.
 
 
 class Forest:
+    """Each voxel's tree and path cost, mended as seeds move."""
+
     def __init__(
         self,
         features: Features,

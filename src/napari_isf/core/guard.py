@@ -11,6 +11,8 @@ from .trees import Trees
 
 
 class Guard:
+    """Keeps the total cost from rising between iterations."""
+
     def __init__(
         self, features: Features, new_forest: Callable[[], Forest], trees: Trees
     ) -> None:

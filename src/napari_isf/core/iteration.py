@@ -50,6 +50,8 @@ class Step:
 
 
 class Run:
+    """One segmentation, from its first seeds to its last iteration."""
+
     def __init__(
         self,
         features: Features,

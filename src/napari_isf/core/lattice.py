@@ -1,13 +1,21 @@
 """The voxel grid as the kernels see it: three axes, padded, and flat."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 MAX_VOXELS = 2_000_000_000  # Flat indices are 32 bits wide.
+
+
+def long_axes(shape: Sequence[int], values: Iterable[Any] | None = None) -> list[Any]:
+    """The lengths of the axes that are longer than one, or their `values`."""
+    pairs = zip(shape, shape if values is None else values, strict=True)
+    return [value for n, value in pairs if n > 1]
 
 
 @dataclass(frozen=True)
@@ -22,11 +30,11 @@ class Lattice:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return (1, 1, 1, *(n for n in self.image_shape if n > 1))[-3:]
+        return (1, 1, 1, *long_axes(self.image_shape))[-3:]
 
     @cached_property
     def ndim(self) -> int:
-        return sum(n > 1 for n in self.shape)
+        return len(long_axes(self.shape))
 
     @cached_property
     def size(self) -> int:
@@ -35,8 +43,7 @@ class Lattice:
     @cached_property
     def spacing(self) -> np.ndarray:
         """Voxel sides, with the finest as 1."""
-        pairs = zip(self.image_shape, self.image_spacing, strict=True)
-        sides = [side for n, side in pairs if n > 1] or [1.0]
+        sides = long_axes(self.image_shape, self.image_spacing) or [1.0]
         # Rounded, so that a change of units cannot change the labels.
         ratios = np.round(np.array(sides) / min(sides), 5)
         return np.concatenate([np.ones(3), ratios])[-3:]

@@ -8,6 +8,7 @@ from typing import Any
 
 from .choices import ADJACENCIES, COMPONENTS, METHODS
 from .features import Range, checked_range
+from .lattice import long_axes
 
 _SPELLINGS = {
     "centre": "center",
@@ -95,7 +96,7 @@ def default_alpha(ndim: int) -> float:
 
 def usual_count(shape: Sequence[int]) -> int:
     """A count that suits labelling, and leaves small images room."""
-    solid = sum(n > 1 for n in shape) == 3
+    solid = len(long_axes(shape)) == 3
     most, least_size = (5000, 200) if solid else (1000, 50)
     return max(1, min(most, math.prod(shape) // least_size))
 

@@ -20,6 +20,8 @@ _MIN_VOXELS = 60_000  # Smaller tiles cost more to hand out than they save.
 
 @dataclass(frozen=True)
 class Stage:
+    """One set of walls, and the tiles between them."""
+
     lattice: Lattice
     bit: int
     walls: tuple[list[int], list[int]]  # Planes on the first two axes.

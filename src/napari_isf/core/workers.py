@@ -38,6 +38,8 @@ def _give_way() -> None:
 
 
 class Workers:
+    """A pool of threads that can be cancelled from outside."""
+
     def __init__(self, count: int | None = None, behind_window: bool = False) -> None:
         """Threads that work behind a window give way to it."""
         self.count = count or core_count()

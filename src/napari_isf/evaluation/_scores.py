@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.lattice import long_axes
 from . import _measures
 
 MEASURES = {
@@ -29,7 +30,7 @@ def image_scores(
     labels: np.ndarray, pixels: np.ndarray | None, spacing: Sequence[float]
 ) -> dict[str, float]:
     """The measures that need no truth. `pixels` has its channels last."""
-    sides = [side for side, n in zip(spacing, labels.shape, strict=True) if n > 1]
+    sides = long_axes(labels.shape, spacing)
     # One slice of a volume is a 2D image.
     regions, spacing = (
         (labels.squeeze(), sides) if len(sides) == 2 else (labels, spacing)

@@ -1,6 +1,6 @@
 """The paper's application: finding the sky."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,5 +59,7 @@ def sky(
 
 
 def find_sky(pixels: np.ndarray, settings: Settings, threshold: float) -> np.ndarray:
-    """From a photograph with its channels last."""
+    """From a photograph with its channels last. Three or four are RGB by default."""
+    if settings.convert2lab is None:
+        settings = replace(settings, convert2lab=pixels.shape[-1] in (3, 4))
     return sky(pixels, segment(pixels, channel_axis=-1, **asdict(settings)), threshold)

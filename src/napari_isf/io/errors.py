@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class FileError(ValueError):
-    pass
+    """A file cannot be read or written. The message names it, and the remedy."""
 
 
 class Refusal(ValueError):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..annotation.organs import Organ
+from ..core.lattice import long_axes
 from .errors import Refusal
 from .geometry import Geometry
 from .scan import Scan
@@ -66,7 +67,7 @@ def restore(scan: Scan, text: str | None) -> Scan:
     scan = replace(scan, organs=organs, made_by=record["made_by"])
     geometry = Geometry(**record["geometry"])
     stored, shape = scan.stored, tuple(record["shape"])
-    if [n for n in stored.shape if n > 1] != [n for n in shape if n > 1]:
+    if long_axes(stored.shape) != long_axes(shape):
         return scan
     if not _agree(scan.geometry, geometry):
         return scan

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..annotation.organs import Organ
 from ..core import memory
+from ..core.lattice import long_axes
 from .errors import Refusal
 from .geometry import OPPOSITE, Geometry
 
@@ -17,6 +18,8 @@ _MAX_CHANNELS = 4  # Of an axis that the file does not name.
 
 @dataclass(frozen=True, eq=False)
 class Scan:
+    """An image or labels from a file, with named axes and a geometry."""
+
     data: Any  # A numpy or dask array, upright.
     axes: str  # Some of AXES, in that order.
     geometry: Geometry
@@ -115,7 +118,7 @@ class Scan:
         elif own.ndim == other.ndim:
             labels = other.to_shown(np.asarray(data.stored), _first_spatial(data.axes))
         shape = image.spatial_shape
-        if [n for n in labels.shape if n > 1] != [n for n in shape if n > 1]:
+        if long_axes(labels.shape) != long_axes(shape):
             raise ValueError(
                 f"{self.name} has shape {labels.shape} but {image.name} has {shape}. "
                 "Both must lie on one grid."

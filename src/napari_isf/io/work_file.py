@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..annotation.crop import Crop
 from ..annotation.labelling import Labelling
 from ..annotation.organs import Organ
-from ..annotation.window import Window
 from ..core.boxes import box_at, corner
 from ..core.settings import Settings
 from .atomic import write_files
@@ -48,7 +48,7 @@ class Reference:
 @dataclass(frozen=True, eq=False)
 class Partition:
     labels: np.ndarray
-    window: Window
+    crop: Crop
     settings: Settings
     regions: int | None = None  # The cut that was shown, if it was a coarser one.
 
@@ -107,7 +107,7 @@ def _write(path: Path, work: Work) -> None:
             store("supervoxels.npy", partition.labels)
             index["supervoxels"] = {
                 "file": "supervoxels.npy",
-                "start": corner(partition.window.box),
+                "start": corner(partition.crop.box),
                 "parameters": asdict(partition.settings),
                 "regions": partition.regions,
             }
@@ -143,15 +143,15 @@ def load_work(path: Path) -> Work:
         space = tuple(a for a, role in enumerate(image.roles) if role == "space")
         sides = np.ones(len(shape), int)
         sides[list(space)] = labels.shape
-        window = Window(box_at(saved["start"], sides), space)
+        crop = Crop(box_at(saved["start"], sides), space)
         if any(
             span.start < 0 or span.stop > n
-            for span, n in zip(window.box, shape, strict=True)
+            for span, n in zip(crop.box, shape, strict=True)
         ):
             raise ValueError("its supervoxels lie outside its image")
         settings = settings_from(saved["parameters"])
         return replace(
-            work, supervoxels=Partition(labels, window, settings, saved["regions"])
+            work, supervoxels=Partition(labels, crop, settings, saved["regions"])
         )
 
 

@@ -118,6 +118,8 @@ def relabel(labels: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 class MergeTree:
+    """The order in which supervoxels merge, from which any cut follows."""
+
     def __init__(self, graph: Graph) -> None:
         self._present = graph.sizes > 0
         self._merges = _agglomerate(

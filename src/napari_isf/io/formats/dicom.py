@@ -25,6 +25,8 @@ _UNEVEN = 0.05
 
 @dataclass(frozen=True)
 class _Slice:
+    """One DICOM file's header."""
+
     path: Path
     reader: Any
     affine: np.ndarray

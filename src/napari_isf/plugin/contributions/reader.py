@@ -1,14 +1,14 @@
-"""napari's reader, and its samples."""
+"""napari's reader."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ... import samples
+import napari
+
 from ...io import reading
-from ...io.scan import Scan
 from ...io.work_file import ENDING, load_work
-from ..messages import notify
-from .layer_data import LayerData, layers_of
+from ..layers.docks import supervoxel_widget
+from ..layers.layer_data import LayerData, noted_layers
 
 Paths = str | Sequence[str]
 
@@ -32,34 +32,11 @@ def _read(path: Paths) -> list[LayerData]:
     return noted_layers([(scan, first) for scan in reading.read(first)])
 
 
-def noted_layers(scans: Sequence[tuple[Scan, Path | None]]) -> list[LayerData]:
-    for scan, _ in scans:
-        if scan.notes:
-            notify(f"{scan.name}: {' '.join(scan.notes)}")
-    return [layer for scan, path in scans for layer in layers_of(scan, path)]
-
-
 def _open_work(path: Paths) -> list:
     """Saved work needs the widget, which adds its layers itself."""
-    import napari
-
-    from ..launch import workspace_of
-
     load_work(_paths(path)[0])  # A bad file is reported as a reader's fault.
     viewer = napari.current_viewer()
     if viewer is None:
         raise ValueError("Saved work opens in a napari window. Use: napari-isf FILE")
-    workspace_of(viewer).storage.open(_paths(path)[0])
+    supervoxel_widget(viewer).open_work(_paths(path)[0])
     return [(None,)]  # napari's way to say that there is nothing more to add.
-
-
-def brain_sample() -> list[LayerData]:
-    return layers_of(samples.brain())
-
-
-def knee_sample() -> list[LayerData]:
-    return layers_of(samples.knee())
-
-
-def photograph_sample() -> list[LayerData]:
-    return layers_of(samples.photograph())

@@ -1,15 +1,15 @@
 """napari's writer for any labels layer."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from napari.layers import Image
 
 from ...io.export import export
-from ..placement import METADATA
-from .layer_data import scan_of
+from ..layers.layer_data import paths_of, scan_of
+from ..layers.placement import METADATA
 
 
 def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
@@ -29,16 +29,8 @@ def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     return list(map(str, files))
 
 
-def paths_of(layers: Iterable[Any]) -> list[Path]:
-    found = (
-        layer.metadata.get(METADATA, {}).get("path") or layer.source.path
-        for layer in layers
-    )
-    return [Path(path) for path in found if path]
-
-
 def _metadata_of_image(
-    data: Any, state: dict[str, Any], images: list[Any]
+    data: Any, state: dict[str, Any], images: list[Image]
 ) -> dict[str, Any]:
     """Labels drawn by hand on a scan must go back to its grid, or they are mirrored."""
     grids = [

@@ -1,1 +1,1 @@
-"""The parts of the dock widget. They show the workspace and call on it."""
+"""The controls of each step."""

@@ -17,17 +17,27 @@ from ...io.formats.mesh import save_mesh
 from ...io.names import safe_name, table_beside
 from ...io.table import Table, save_csv
 from ...io.work_file import ENDING
-from .. import exporting
-from ..contributions.writer import paths_of
-from ..document import Document
-from ..workspace import Workspace
-from .parts import Text, ask_open, ask_save, button, confirm, page, row
-from .table_view import TableModel
+from ..controls.dialogs import ask_open, ask_save, confirm
+from ..controls.inputs import button
+from ..controls.layout import Text, page, row
+from ..controls.table_model import TableModel
+from ..layers.layer_data import paths_of
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..work import exporting
+from ..work.jobs import Jobs
+from ..work.storage import Storage
 
 
 class ExportPanel:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace, guarded = workspace, workspace.guarded
+    """The third tab: exports, tables, surfaces and saved work."""
+
+    def __init__(
+        self, workspace: Workspace, status: Status, jobs: Jobs, storage: Storage
+    ) -> None:
+        self._workspace, self._status, guarded = workspace, status, status.guarded
+        self._jobs, self._storage = jobs, storage
         self._folder: Path | None = None
         self.content = ComboBox(
             choices=list(exporting.CONTENTS), tooltip="What to export."
@@ -156,20 +166,20 @@ class ExportPanel:
                     f"Replace {len(unasked)} files, such as {unasked[0].name}?",
                 ):
                     confirmed.update(unasked)
-                    workspace.jobs.start(f"export {path}", write, done)
+                    self._jobs.start(f"export {path}", write, done)
                 return
             if of_organs and whole and not labelling.marks:
-                workspace.storage.mark_saved(document, revision)
+                self._storage.mark_saved(document, revision)
             others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
             part = (
                 " Regions far from this one are not in it; Save work keeps all."
                 if of_organs and not whole
                 else ""
             )
-            workspace.say(f"Exported {next(iter(files))}{others}.{part}")
+            self._status.say(f"Exported {next(iter(files))}{others}.{part}")
 
-        workspace.say("Exporting…")
-        workspace.jobs.start(f"export {path}", write, done)
+        self._status.say("Exporting…")
+        self._jobs.start(f"export {path}", write, done)
 
     def _save_work(self) -> None:
         if path := self._ask(
@@ -178,32 +188,30 @@ class ExportPanel:
             "work",
             {"Saved work": (ENDING,)},
         ):
-            self._workspace.storage.save(path)
+            self._storage.save(path)
 
     def _open_work(self) -> None:
         if path := ask_open(self.native, "Open work", f"Saved work (*{ENDING})"):
-            self._workspace.storage.open(path)
+            self._storage.open(path)
 
     def _locate(self) -> None:
         path = ask_open(
             self.native, "Locate the image (for a folder, any file in it)", ""
         )
-        self._workspace.storage.locate(
-            path, lambda question: confirm(self.native, question)
-        )
+        self._storage.locate(path, lambda question: confirm(self.native, question))
 
     def _show_surface(self) -> None:
         document = self._workspace.require_document()
         build = exporting.surface(document)
-        organ, window = (
+        organ, crop = (
             document.labelling.organs[document.organ],
             exporting.time_point(document),
         )
 
         def show(surface: tuple[Any, Any]) -> None:
             vertices, triangles = surface
-            points = np.tile(np.array(corner(window.box), float), (len(vertices), 1))
-            points[:, window.space] = vertices
+            points = np.tile(np.array(corner(crop.box), float), (len(vertices), 1))
+            points[:, crop.space] = vertices
             layer = Surface(
                 (points, triangles),
                 name=f"{organ.name} surface",
@@ -215,7 +223,7 @@ class ExportPanel:
             self._workspace.viewer.dims.ndisplay = 3
             self._workspace.viewer.add_layer(layer)
 
-        self._workspace.jobs.start("surface", build, show)
+        self._jobs.start("surface", build, show)
 
     def _save_mesh(self) -> None:
         document = self._workspace.require_document()
@@ -243,7 +251,7 @@ class ExportPanel:
             if of_organs
             else self._workspace.require_supervoxels()[0]
         )
-        self._workspace.jobs.start("table", exporting.table(document, of_organs), show)
+        self._jobs.start("table", exporting.table(document, of_organs), show)
 
     def _save_csv(self) -> None:
         if path := self._ask(
@@ -257,6 +265,6 @@ class ExportPanel:
             )
 
     def _save(self, path: Path, write: Callable[[], None]) -> None:
-        self._workspace.jobs.start(
-            f"save {path}", write, lambda _: self._workspace.say(f"Saved {path}.")
+        self._jobs.start(
+            f"save {path}", write, lambda _: self._status.say(f"Saved {path}.")
         )

@@ -6,18 +6,25 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Labels
 
-from ...annotation.frames import BUDGET
+from ...annotation.iteration_log import BUDGET
 from ...core import memory
-from ..display import STYLES
-from ..runner import Outcome
-from ..workspace import Workspace
-from .parts import Form, button, column, row, set_quietly, slider
-from .plot import Plots
+from ..controls.inputs import button, set_quietly, slider
+from ..controls.layout import Form, column, row
+from ..controls.plots import Plots
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..views.supervoxels import STYLES, SupervoxelView
+from ..work.runner import Runner
 
 
 class Iterations:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+    """The controls for looking at a run."""
+
+    def __init__(
+        self, workspace: Workspace, status: Status, runner: Runner, view: SupervoxelView
+    ) -> None:
+        self._workspace, self._status = workspace, status
+        self._runner, self._view = runner, view
         self.style = ComboBox(
             choices=list(STYLES), tooltip="How the supervoxels are drawn."
         )
@@ -33,12 +40,12 @@ class Iterations:
         )
         self.keep_one = button(
             "Keep",
-            workspace.guarded(lambda: self._keep(False)),
+            self._status.guarded(lambda: self._keep(False)),
             "Copy this iteration to a layer.",
         )
         self.keep_all = button(
             "Keep all",
-            workspace.guarded(lambda: self._keep(True)),
+            self._status.guarded(lambda: self._keep(True)),
             "Copy each iteration to a layer.",
         )
         self.plots = Plots(workspace.viewer, 100)
@@ -50,34 +57,32 @@ class Iterations:
         self.style.changed.connect(self._restyle)
         self.seeds.changed.connect(self._restyle)
         self.slider.changed.connect(self._go_to)
-        workspace.runner.changed.connect(self._refresh)
+        runner.changed.connect(self._refresh)
         workspace.document_changed.connect(self._refresh)
         workspace.listen(workspace.viewer.events.theme, self.plots.match_theme)
         self._plotted: Any = ()
         self._refresh()
 
-    def _restyle(self, _: Any) -> None:
-        display = self._workspace.display
-        display.style, display.shows_seeds = self.style.value, self.seeds.value
+    def _restyle(self, _: object) -> None:
+        self._view.style, self._view.shows_seeds = self.style.value, self.seeds.value
         if document := self._workspace.document:
             document.seed_slot.revive()
-            display.restyle(document)
+            self._view.restyle(document)
 
     def _go_to(self, number: int) -> None:
-        if outcome := self._workspace.runner.outcome:
-            self._workspace.runner.show(outcome, number - 1)
-            self._workspace.analyse(outcome.document)
+        if record := self._workspace.latest_run:
+            self._runner.go_to(record, number - 1)
 
     def _refresh(self) -> None:
-        outcome = self._workspace.runner.outcome
-        kept = list(outcome.frames.steps) if outcome else []
+        record = self._workspace.latest_run
+        kept = list(record.log.steps) if record else []
         for control in (self.slider.native, self.keep_one, self.keep_all):
             control.setEnabled(bool(kept))
-        if outcome and kept:
+        if record and kept:
             with self.slider.changed.blocked():
                 self.slider.range = kept[0] + 1, kept[-1] + 1
-            set_quietly(self.slider, max(outcome.shown, kept[0]) + 1)
-        progress = list(outcome.frames.progress) if outcome else []
+            set_quietly(self.slider, max(record.shown, kept[0]) + 1)
+        progress = list(record.log.progress) if record else []
         if progress != self._plotted or not self.plots.curves:
             self._plotted = progress
             self.plots.draw(
@@ -91,22 +96,20 @@ class Iterations:
             )
 
     def _keep(self, every: bool) -> None:
-        outcome: Outcome | None = self._workspace.runner.outcome
-        if outcome is None:
+        record = self._workspace.latest_run
+        if not (record and (document := self._workspace.find(record.request.source))):
             return
-        document, window = outcome.document, outcome.request.window
-        steps = [
-            s for i, s in outcome.frames.steps.items() if every or i == outcome.shown
-        ]
+        crop = record.request.crop
+        steps = [s for i, s in record.log.steps.items() if every or i == record.shown]
         memory.require(
             sum(s.labels.nbytes for s in steps), "Keeping these", "Keep fewer."
         )
         for step in steps:
             layer = Labels(
-                window.expand(step.labels.copy()),
+                crop.expand(step.labels.copy()),
                 name=f"iteration {step.index + 1}",
-                metadata=document.metadata_for(window, iterations=[step.index + 1]),
+                metadata=document.metadata_for(crop, iterations=[step.index + 1]),
                 visible=step is steps[-1],
-                **document.transform_at(window.box),
+                **document.transform_at(crop.box),
             )
             self._workspace.viewer.add_layer(layer)

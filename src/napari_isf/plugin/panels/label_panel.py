@@ -3,34 +3,46 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from magicgui.widgets import (
-    CheckBox,
     Container,
-    FloatSpinBox,
     RadioButtons,
     SpinBox,
 )
 from qtpy.QtWidgets import QMenu
 
 from ...annotation.organs import READY_LISTS
-from ..document import Document
-from ..source import Source
-from ..tools import GROW, PAINT, SIMILAR, TOOLS
-from ..workspace import Workspace
+from ..controls.inputs import button, keeping_focus, set_quietly, slider
+from ..controls.layout import Form, Text, page, row
+from ..layers.source import Source
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..tools.keys import Keys
+from ..tools.tool import Tool
+from ..tools.toolbox import Toolbox
+from ..work.opener import Opener
 from .organ_list import OrganList
-from .parts import Form, Text, button, keeping_focus, page, row, set_quietly, slider
 
 _KEYS = "1–9 choose an organ. Space-drag pans, the wheel zooms, Ctrl+Z undoes."
 _SLIDER_STEPS = 50  # For a tenfold count.
 
 
 class LabelPanel:
-    def __init__(self, workspace: Workspace, source: Callable[[], Source]) -> None:
-        self._workspace, self._source = workspace, source
-        tools, guarded = workspace.tools, workspace.guarded
-        self.organs = OrganList(workspace)
+    """The second tab: the organs, the tools, and the granularity."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        status: Status,
+        opener: Opener,
+        toolbox: Toolbox,
+        keys: Keys,
+        source: Callable[[], Source],
+    ) -> None:
+        self._workspace, self._status, self._source = workspace, status, source
+        self._opener, self._toolbox, guarded = opener, toolbox, status.guarded
+        self.organs = OrganList(workspace, status)
         self.ready = button(
             "Ready list", lambda: None, "Add the usual organs of a brain or a knee."
         )
@@ -45,20 +57,12 @@ class LabelPanel:
         self.take_over.setMenu(QMenu(self.take_over))
         self.take_over.menu().aboutToShow.connect(guarded(self._list_layers))
         self.tool = RadioButtons(
-            label="a click will", choices=[(t.name, t) for t in TOOLS], value=PAINT
+            label="a click will",
+            choices=[(t.name, t) for t in toolbox.tools],
+            value=toolbox.tool,
         )
         self.tool.native.layout().setSpacing(0)
         self.tool.native.layout().setContentsMargins(0, 0, 0, 0)
-        self.slice_only = CheckBox(
-            text="this slice only", tooltip="Leave the other slices alone."
-        )
-        self.tolerance = FloatSpinBox(
-            label="tolerance",
-            value=tools.tolerance,
-            max=200,
-            step=1,
-            tooltip="Raise it to take more. The image's intensity range spans 100.",
-        )
         tip = (
             "Lower it for a few large regions that take the bulk of an organ; raise "
             "it for the edge."
@@ -73,20 +77,6 @@ class LabelPanel:
             label="granularity",
             tooltip=tip,
         )
-        self._form = Form(self.tool, self.slice_only, self.tolerance, self._cut_row)
-        self.accept = button(
-            "Accept",
-            guarded(tools.accept),
-            "Turn the grown preview into organs (Enter).",
-        )
-        self._growing = row(
-            self.accept,
-            button(
-                "Clear marks",
-                guarded(lambda: workspace.require_document().labelling.set_marks({})),
-                "Remove every mark.",
-            ),
-        )
         self.keys = Text()
         self.native = page(
             self.organs,
@@ -100,23 +90,19 @@ class LabelPanel:
                 self.ready,
                 self.take_over,
             ),
-            self._form,
-            self._growing,
+            Form(self.tool, self._cut_row),
+            *(tool.options for tool in toolbox.tools if tool.options is not None),
             row(
-                button("Undo", guarded(workspace.mouse.undo), "Ctrl+Z"),
-                button("Redo", guarded(workspace.mouse.redo), "Ctrl+Shift+Z"),
+                button("Undo", guarded(keys.undo), "Ctrl+Z"),
+                button("Redo", guarded(keys.redo), "Ctrl+Shift+Z"),
             ),
             self.keys,
         )
         self.tool.changed.connect(self._choose_tool)
-        self.slice_only.changed.connect(
-            lambda on: setattr(tools, "this_slice_only", on)
-        )
-        self.tolerance.changed.connect(lambda value: setattr(tools, "tolerance", value))
         self.granularity.changed.connect(self._slide)
         self.regions.changed.connect(self._cut)
         workspace.supervoxels_changed.connect(self._show_cut)
-        self._choose_tool(PAINT)
+        self._choose_tool(toolbox.tool)
         self._show_cut()
 
     def add_list(self, name: str) -> None:
@@ -128,7 +114,7 @@ class LabelPanel:
         self._workspace.choose_organ(first)
 
     def _document(self) -> Document:
-        return self._workspace.document or self._workspace.document_for(self._source())
+        return self._workspace.document or self._opener.document_for(self._source())
 
     def _add(self) -> None:
         self._workspace.choose_organ(self._document().labelling.add_organ().value)
@@ -140,24 +126,26 @@ class LabelPanel:
         document.labelling.delete_organ(document.organ)
 
     def _list_layers(self) -> None:
-        menu, workspace = self.take_over.menu(), self._workspace
+        menu = self.take_over.menu()
         menu.clear()
         source = self._source()
-        for layer in workspace.continuable(source):
+        for layer in self._opener.continuable(source):
             action = menu.addAction(layer.name.replace("&", "&&"))
             action.triggered.connect(
-                workspace.guarded(partial(workspace.continue_layer, source, layer))
+                self._status.guarded(
+                    partial(self._opener.continue_layer, source, layer)
+                )
             )
         if menu.isEmpty():
             menu.addAction("No other labels layer has the image's shape").setEnabled(
                 False
             )
 
-    def _choose_tool(self, tool: Any) -> None:
-        self._workspace.tools.choose(tool)
-        self._form.show_row(self.slice_only, tool in (PAINT, SIMILAR))
-        self._form.show_row(self.tolerance, tool is SIMILAR)
-        self._growing.setVisible(tool is GROW)
+    def _choose_tool(self, tool: Tool) -> None:
+        self._toolbox.choose(tool)
+        for other in self._toolbox.tools:
+            if other.options is not None:
+                other.options.setVisible(other is tool)
         self.keys.say(f"{tool.keys} {_KEYS}")
         self._workspace.activate_organs()
 
@@ -169,16 +157,16 @@ class LabelPanel:
 
     def _cut(self, count: int) -> None:
         document, supervoxels = self._workspace.require_supervoxels()
-        self._workspace.show(document, supervoxels.cut(count))
+        self._workspace.set_supervoxels(document, supervoxels.cut(count))
 
     def _show_cut(self) -> None:
         document = self._workspace.document
         supervoxels = document and document.supervoxels
-        analysis = supervoxels and supervoxels.analysis
-        self._cut_row.enabled = analysis is not None
+        index = supervoxels and supervoxels.index
+        self._cut_row.enabled = index is not None
         if not supervoxels:
             return
-        most = analysis.tree.most if analysis else supervoxels.count
+        most = index.tree.most if index else supervoxels.count
         with keeping_focus(self.regions), self.regions.changed.blocked():
             self.regions.max, self.regions.value = most, supervoxels.count
         with self.granularity.changed.blocked():

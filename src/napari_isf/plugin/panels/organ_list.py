@@ -1,13 +1,13 @@
 """The list of organs, with their colours, locks and volumes."""
 
-from typing import Any
-
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
+from ...annotation.organs import Organ
 from ...io.geometry import Geometry
-from ..workspace import Workspace
+from ..state.status import Status
+from ..state.workspace import Workspace
 
 COLOR, NAME, VOLUME, VISIBLE, LOCKED = range(5)
 _MAX_ROWS = 2000  # A label image with more is no list of organs, and Qt would crawl.
@@ -15,10 +15,12 @@ _FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
 
 
 class OrganList(QTableWidget):
-    def __init__(self, workspace: Workspace) -> None:
+    """The current document's organs, as a table to edit."""
+
+    def __init__(self, workspace: Workspace, status: Status) -> None:
         super().__init__(0, 5)
-        self._workspace = workspace
-        self._organs: Any = None
+        self._workspace, self._status = workspace, status
+        self._organs: dict[int, Organ] | None = None
         self._values: list[int] = []
         self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock"])
         self.setToolTip(
@@ -48,7 +50,7 @@ class OrganList(QTableWidget):
     def keyboardSearch(self, search: str | None) -> None:
         """Digits mean here what they do on the canvas."""
         if search and search.isdecimal():
-            self._workspace.guarded(lambda: self._workspace.choose_organ(int(search)))()
+            self._status.guarded(lambda: self._workspace.choose_organ(int(search)))()
 
     def _refresh(self) -> None:
         document = self._workspace.document
@@ -88,7 +90,7 @@ class OrganList(QTableWidget):
             self.setItem(row, column, item)
         return self.item(row, column)
 
-    def _fill(self, row: int, organ: Any) -> None:
+    def _fill(self, row: int, organ: Organ) -> None:
         self._cell(row, COLOR).setText(str(organ.value))
         self._cell(row, COLOR).setData(
             Qt.ItemDataRole.DecorationRole, QColor(organ.color)

@@ -6,31 +6,40 @@ from pathlib import Path
 from ...io import recovery
 from ...io.errors import FileError
 from ...io.work_file import image_name
-from ..workspace import Workspace
-from .parts import Text, button, column, confirm, row
+from ..controls.dialogs import confirm
+from ..controls.inputs import button
+from ..controls.layout import Text, column, row
+from ..state.status import Status
+from ..work.storage import Storage
 
 
 class RecoveryBanner:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+    """Offers abandoned work back, one piece at a time."""
+
+    def __init__(self, status: Status, storage: Storage) -> None:
+        self._status, self._storage = status, storage
         self._path: Path | None = None
         self._passed: set[Path] = set()
         self.text = Text()
         self.native = column(
             self.text,
             row(
-                button("Restore", workspace.guarded(self._restore), "Open it again."),
+                button(
+                    "Restore", self._status.guarded(self._restore), "Open it again."
+                ),
                 button(
                     "Later",
-                    workspace.guarded(self._pass),
+                    self._status.guarded(self._pass),
                     "Keep it, and ask next time.",
                 ),
                 button(
-                    "Discard", workspace.guarded(self._discard), "Delete it for good."
+                    "Discard",
+                    self._status.guarded(self._discard),
+                    "Delete it for good.",
                 ),
             ),
         )
-        workspace.storage.changed.connect(self.refresh)
+        storage.changed.connect(self.refresh)
 
     def refresh(self) -> None:
         self._path = None
@@ -49,7 +58,7 @@ class RecoveryBanner:
 
     def _restore(self) -> None:
         if self._path is not None:
-            self._workspace.storage.open(self._path, recovered=True)
+            self._storage.open(self._path, recovered=True)
         self._pass()
 
     def _pass(self) -> None:

@@ -2,38 +2,54 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QProgressBar
 from superqt import QCollapsible
 
 from ...core.settings import Settings
+from ...io.names import safe_name
 from ...io.parameters import load_parameters, save_parameters
-from ..compass import show_compass
-from ..runner import Request
-from ..workspace import Workspace
-from .block_runner import BlockRunner
+from ..controls.dialogs import ask_folder, ask_open, ask_save
+from ..controls.inputs import button, timer
+from ..controls.layout import Form, Text, column, page, row
+from ..state.runs import Request
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..views.compass import show_compass
+from ..work.block_runner import BlockRunner
+from ..work.runner import Runner
 from .iterations import Iterations
-from .parts import Form, Text, ask_open, ask_save, button, column, page, row, timer
 from .settings_form import SettingsForm
 from .source_form import SourceForm
 
-_LIVE_MILLISECONDS = (
-    40  # A slider sends many values; a run starts once it rests this long.
-)
+# A slider sends many values; a run starts once it rests this long.
+_LIVE_MILLISECONDS = 40
 
 
 class RunPanel:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace, runner, guarded = (
-            workspace,
-            workspace.runner,
-            workspace.guarded,
+    """The first tab: the settings, and the buttons that drive a run."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        status: Status,
+        runner: Runner,
+        blocks: BlockRunner,
+        iterations: Iterations,
+    ) -> None:
+        self._workspace, self._status, self._runner = workspace, status, runner
+        self.blocks, self.iterations, guarded = blocks, iterations, status.guarded
+        self.sources, self.form = sources, form = (
+            SourceForm(workspace, status),
+            SettingsForm(),
         )
-        self.sources, self.form = sources, form = SourceForm(workspace), SettingsForm()
-        self.iterations = Iterations(workspace)
-        self.blocks = BlockRunner(workspace, self.request)
+        self._blocks_button = button(
+            "Run in blocks…",
+            guarded(self._run_in_blocks),
+            "Segment all of this level in the background, into an OME-Zarr folder. "
+            "Choose the same folder again to resume.",
+        )
         self.live = CheckBox(text="live", tooltip="Run again whenever a control moves.")
         self.run_button = button(
             "Run", guarded(self.run), "Divide the image into supervoxels."
@@ -103,7 +119,7 @@ class RunPanel:
                 self.cancel_button,
                 self.live,
             ),
-            self.blocks.button,
+            self._blocks_button,
             self.progress,
             self.more,
             self.iterations.native,
@@ -131,24 +147,24 @@ class RunPanel:
         source = self.sources.require_source()
         return Request(
             source,
-            self.sources.window(),
+            self.sources.crop(),
             self.form.settings(source),
             self.sources.mask_data(),
         )
 
     def run(self) -> None:
         self._describe()
-        self._workspace.runner.start(self.request(), live=self.live.value)
+        self._runner.start(self.request(), live=self.live.value)
 
     def step(self) -> None:
-        if self._workspace.runner.is_running:
-            self._workspace.runner.step()
+        if self._runner.is_running:
+            self._runner.step()
         else:
-            self._workspace.runner.start(self.request(), paused=True)
+            self._runner.start(self.request(), paused=True)
 
     def cancel(self) -> None:
         self._restart.stop()
-        self._workspace.runner.cancel()
+        self._runner.cancel()
         self.blocks.cancel()
 
     def adopt(self, settings: Settings) -> None:
@@ -171,19 +187,19 @@ class RunPanel:
         self._top.show_row(sources.channels, bool(sources.siblings))
         self._top.show_row(sources.level, len(sources.level.choices) > 1)
         self._top.show_row(sources.region, sources.is_large)
-        self.blocks.button.setVisible(sources.is_large)
+        self._blocks_button.setVisible(sources.is_large)
         if source is not None:
             self.form.suit(source.spatial_shape)
             self._workspace.select(self._workspace.find(source))
         self._show_compass()
         self._on_setting()
 
-    def _on_setting(self, _: Any = None) -> None:
+    def _on_setting(self, _: object = None) -> None:
         self._describe()
         if self.live.value:
             self._restart.start()
 
-    def _on_zoom(self, _: Any) -> None:
+    def _on_zoom(self, _: object) -> None:
         if self.sources.is_large:  # The region in view sets the supervoxels' size.
             self._describe()
 
@@ -193,7 +209,7 @@ class RunPanel:
         size, window = "", None
         if source is not None:
             with suppress(ValueError):  # Run says what is wrong.
-                size = form.size_text(source, self.sources.window().shape)
+                size = form.size_text(source, self.sources.crop().shape)
             with suppress(ValueError):
                 window = form.intensity_range(source)
         self.size_note.say(size)
@@ -204,21 +220,21 @@ class RunPanel:
             else ""
         )
 
-    def _show_compass(self, _: Any = None) -> None:
+    def _show_compass(self, _: object = None) -> None:
         show_compass(self._workspace.viewer, self.sources.source)
 
     def _show_state(self) -> None:
-        runner, outcome = self._workspace.runner, self._workspace.runner.outcome
+        runner, record = self._runner, self._workspace.latest_run
         self.pause_button.setEnabled(runner.is_running)
         self.pause_button.setText("Resume" if runner.is_paused else "Pause")
         self.cancel_button.setEnabled(runner.is_running or self.blocks.is_running)
         done, total = 0, 1
         if self.blocks.is_running:
             done, total = self.blocks.progress
-        elif outcome is not None:
-            done = len(outcome.frames.progress)
-            finished = done and outcome.frames.progress[-1].converged
-            total = done if finished else outcome.request.settings.passes
+        elif record is not None:
+            done = len(record.log.progress)
+            finished = done and record.log.progress[-1].converged
+            total = done if finished else record.request.settings.passes
             # No total makes the bar pulse.
             total *= bool(done) or not runner.is_running
         # Qt repaints the whole window for a progress bar at once, unless told not to.
@@ -226,6 +242,16 @@ class RunPanel:
         self.progress.setMaximum(total)
         self.progress.setValue(done)
         self.progress.setUpdatesEnabled(True)
+
+    def _run_in_blocks(self) -> None:
+        """A file dialog cannot choose a folder that may not exist, so we name it."""
+        request = self.request()
+        if folder := ask_folder(self.native, "Where to put the supervoxels"):
+            stem = safe_name(request.source.layer.name)
+            name = f"{stem}_{request.settings.n_segments}_supervoxels.zarr"
+            self.blocks.start(
+                request, folder if folder.suffix == ".zarr" else folder / name
+            )
 
     def _save(self) -> None:
         settings = self.form.portable_settings(self.sources.source)
@@ -236,7 +262,7 @@ class RunPanel:
             {"Settings": (".json",)},
         ):
             save_parameters(path, settings)
-            self._workspace.say(
+            self._status.say(
                 "Saved. Use it with: napari-isf segment IN OUT --parameters "
                 f"{path.name}"
             )

@@ -17,10 +17,11 @@ from psygnal import Signal
 
 from ...core.choices import COMPONENTS, METHODS
 from ...core.features import Range
+from ...core.lattice import long_axes
 from ...core.settings import Settings, default_alpha, usual_count
 from ...core.transform import MAX_LABELS
-from ..source import Source, user_window
-from .parts import keeping_focus, set_quietly, slider
+from ..controls.inputs import keeping_focus, set_quietly, slider
+from ..layers.source import Source, user_window
 
 _COMPONENTS = {
     "sampling": (
@@ -48,6 +49,8 @@ _SLIDER_STEPS = 40  # For a tenfold alpha.
 
 
 class SettingsForm:
+    """Turns its controls into `Settings`, and back."""
+
     changed = Signal()
 
     def __init__(self) -> None:
@@ -226,7 +229,10 @@ class SettingsForm:
                 control.value = settings.name_of(name)
             self.count.value = min(settings.n_segments, MAX_LABELS)
             self.alpha.value = min(
-                settings.alpha_for(_ndim(source.spatial_shape) if source else 2), 1000
+                settings.alpha_for(
+                    len(long_axes(source.spatial_shape)) if source else 2
+                ),
+                1000,
             )
             self.iterations.value = min(settings.max_num_iter, self.iterations.max)
             self.beta.value, self.sigma.value = (
@@ -248,25 +254,25 @@ class SettingsForm:
         with keeping_focus(self.count), self.changed.blocked():
             for control, value in (
                 (self.count, usual_count(shape)),
-                (self.alpha, default_alpha(_ndim(shape))),
+                (self.alpha, default_alpha(len(long_axes(shape)))),
             ):
                 if control.value == self._suggested.get(control):
                     control.value = self._suggested[control] = value
 
     def size_text(self, source: Source, shape: tuple[int, ...]) -> str:
         voxels, geometry = math.prod(shape) / self.count.value, source.geometry
-        sides = [side for side, n in zip(geometry.spacing, shape, strict=True) if n > 1]
+        sides = long_axes(shape, geometry.spacing)
         across = (voxels * np.prod(sides)) ** (1 / max(1, len(sides)))
         word = "voxels" if len(sides) == 3 else "pixels"
         unit = geometry.unit or word
         return f"Each about {across:.3g} {unit} across, or {voxels:,.0f} {word}."
 
-    def _apply_method(self, _: Any = None) -> None:
+    def _apply_method(self, _: object = None) -> None:
         for name, control in self.components.items():
             set_quietly(control, getattr(METHODS[self.method.value], name))
         self._announce()
 
-    def _announce(self, _: Any = None) -> None:
+    def _announce(self, _: object = None) -> None:
         position = round(_SLIDER_STEPS * math.log10(max(self.alpha.value, 1e-9)))
         set_quietly(
             self._slider, int(np.clip(position, self._slider.min, self._slider.max))
@@ -276,7 +282,3 @@ class SettingsForm:
         ].uses_alpha
         self.alpha_row.enabled = self.beta.enabled = uses_alpha
         self.changed.emit()
-
-
-def _ndim(shape: tuple[int, ...]) -> int:
-    return sum(n > 1 for n in shape)

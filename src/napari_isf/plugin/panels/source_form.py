@@ -5,29 +5,33 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
+from napari.utils.events import Event
 from psygnal import Signal
 
-from ...annotation.window import Window
+from ...annotation.crop import Crop
 from ...core import memory
 from ...core.features import checked_spacing
 from ...io.geometry import known_unit
-from .. import placement
-from ..regions_of_interest import REGIONS
-from ..source import Roles, Source, are_channels, levels_of, possible_roles
-from ..workspace import Workspace
-from .parts import Listing, set_quietly
+from ..controls.inputs import Listing, set_quietly
+from ..layers import placement
+from ..layers.regions_of_interest import REGIONS
+from ..layers.source import Roles, Source, are_channels, levels_of, possible_roles
+from ..state.status import Status
+from ..state.workspace import Workspace
 
 _QUICK_VOXELS = 100_000_000  # The finest level up to this size is the default.
 
 
 class SourceForm:
+    """Follows the viewer's layers, and turns its controls into a `Source`."""
+
     changed = Signal()
     contrast_changed = Signal()
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
-        self._layer: Any = None
+        self._layer: Image = None
         self._known: list[Any] = []
         self.image = Listing(
             label="image",
@@ -62,7 +66,7 @@ class SourceForm:
         )
         self.image.changed.connect(self._on_image)
         self.voxel_size.native.editingFinished.connect(
-            workspace.guarded(self._set_voxel_size)
+            status.guarded(self._set_voxel_size)
         )
         for control in (self.axes, self.channels, self.level, self.region, self.mask):
             control.changed.connect(lambda _: self._announce())
@@ -87,7 +91,7 @@ class SourceForm:
         return Source(layer, self.axes.value, self.level.value, siblings)
 
     @property
-    def siblings(self) -> list[Any]:
+    def siblings(self) -> list[Image]:
         layer = self._layer
         return [
             x
@@ -110,22 +114,22 @@ class SourceForm:
             )
         return source
 
-    def window(self) -> Window:
+    def crop(self) -> Crop:
         return REGIONS[self.region.value](self.require_source(), self._viewer)
 
     def mask_data(self) -> Any:
         source, layer = self.require_source(), self._by_id(self.mask.value)
         if layer is None:
             return None
-        return self.window().fitting(levels_of(layer), source.shape, "mask")
+        return self.crop().fitting(levels_of(layer), source.shape, "mask")
 
-    def _images(self) -> list[Any]:
+    def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if isinstance(layer, Image)]
 
-    def _by_id(self, unique_id: Any) -> Any:
+    def _by_id(self, unique_id: object) -> Layer | None:
         return next((x for x in self._viewer.layers if x.unique_id == unique_id), None)
 
-    def _list_layers(self, _: Any = None) -> None:
+    def _list_layers(self, _: object = None) -> None:
         self.image.offer([(x.name, x.unique_id) for x in self._images()[::-1]])
         masks = [
             (layer.name, layer.unique_id)
@@ -139,7 +143,7 @@ class SourceForm:
         self.mask.offer([("none", ""), *masks])
         self._on_image()
 
-    def _follow_active(self, _: Any = None) -> None:
+    def _follow_active(self, _: object = None) -> None:
         active = self._viewer.layers.selection.active
         if isinstance(active, Image) and active.unique_id in self.image.choices:
             self.image.value = active.unique_id
@@ -157,7 +161,7 @@ class SourceForm:
                 self.axes.value, self.level.value = source.roles, source.level
             self._announce()
 
-    def _on_image(self, _: Any = None) -> None:
+    def _on_image(self, _: object = None) -> None:
         layer = self._by_id(self.image.value)
         if layer == self._layer:
             return
@@ -171,15 +175,15 @@ class SourceForm:
             self._workspace.listen(layer.events.data, self._on_data)
         self._describe()
 
-    def _on_contrast(self, event: Any) -> None:
+    def _on_contrast(self, event: Event) -> None:
         if event.source == self._layer:
             self.contrast_changed.emit()
 
-    def _on_scale(self, event: Any) -> None:
+    def _on_scale(self, event: Event) -> None:
         if event.source == self._layer:
             self._announce()
 
-    def _on_data(self, event: Any) -> None:
+    def _on_data(self, event: Event) -> None:
         if event.source == self._layer:
             self._describe()
 

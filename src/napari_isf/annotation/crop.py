@@ -1,0 +1,68 @@
+"""The part of a many-axis image that one run covers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.boxes import Box, box_at, corner, shape_of
+
+
+@dataclass(frozen=True, eq=False)
+class Crop:
+    """One time point, or a region of it. *Local* means its spatial axes alone."""
+
+    box: Box  # One voxel thick along every axis that is not spatial.
+    space: tuple[int, ...]
+
+    @classmethod
+    def time_point(
+        cls, voxel: Any, shape: tuple[int, ...], space: tuple[int, ...]
+    ) -> "Crop":
+        """All of the one that a voxel lies in."""
+        box = tuple(
+            slice(0, n) if axis in space else slice(int(at), int(at) + 1)
+            for axis, (at, n) in enumerate(zip(voxel, shape, strict=True))
+        )
+        return cls(box, space)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.local(shape_of(self.box))
+
+    def local(self, values: Any) -> tuple[Any, ...]:
+        return tuple(values[axis] for axis in self.space)
+
+    def to_local(self, voxel: Any) -> tuple[int, ...] | None:
+        offsets = np.subtract(voxel, corner(self.box))
+        inside = ((offsets >= 0) & (offsets < shape_of(self.box))).all()
+        return self.local(offsets.tolist()) if inside else None
+
+    def expand(self, array: np.ndarray) -> np.ndarray:
+        """Give a local array the other axes."""
+        others = tuple(a for a in range(len(self.box)) if a not in self.space)
+        return np.expand_dims(array, others) if others else array
+
+    def to_full(self, points: Any) -> np.ndarray:
+        full = np.tile(corner(self.box), (*np.shape(points)[:-1], 1))
+        full[..., self.space] += points
+        return full
+
+    def place(self, box: Box, array: np.ndarray) -> tuple[Box, np.ndarray]:
+        array = self.expand(array)
+        return box_at(self.to_full(corner(box)), array.shape), array
+
+    def fitting(self, levels: Sequence[Any], shape: tuple[int, ...], what: str) -> Any:
+        """The level of some labels that fits a grid, with or without its time axes."""
+        for data in levels:
+            if data.shape in (shape, self.local(shape)):
+                return data
+        raise ValueError(
+            f"The {what} has shape {levels[0].shape} but the image has {shape}. Choose "
+            "one on the image's grid, or none."
+        )
+
+    def read(self, data: Any) -> np.ndarray:
+        box = self.box if data.ndim == len(self.box) else self.local(self.box)
+        return np.asarray(data[box]).reshape(self.shape)

@@ -1,0 +1,16 @@
+"""napari's sample data."""
+
+from ... import samples
+from ..layers.layer_data import LayerData, layers_of
+
+
+def brain_sample() -> list[LayerData]:
+    return layers_of(samples.brain())
+
+
+def knee_sample() -> list[LayerData]:
+    return layers_of(samples.knee())
+
+
+def photograph_sample() -> list[LayerData]:
+    return layers_of(samples.photograph())

@@ -1,0 +1,71 @@
+"""Buttons, lists and sliders that leave the keyboard to the canvas."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from magicgui.widgets import ComboBox, Slider, Widget
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QPushButton,
+)
+
+
+def button(text: str, action: Callable[..., object], tip: str) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # Space must go on panning the canvas.
+    made.clicked.connect(action)
+    return made
+
+
+class Listing(ComboBox):
+    """A combo box whose items follow the viewer."""
+
+    def reset_choices(self, *_: object) -> None:
+        """magicgui would empty it whenever the dock moves."""
+
+    def offer(self, choices: Iterable[tuple[str, Any]]) -> None:
+        """Replace the items without a signal, keeping the value if possible."""
+        choices, value = list(choices), self.value
+        with self.changed.blocked():
+            self.choices = []
+            self.choices = choices
+            for index, (_, data) in enumerate(choices):
+                if data == value:
+                    self.native.setCurrentIndex(index)
+
+
+def slider(**options: Any) -> Slider:
+    made = Slider(**options)
+    # Its number box, even if hidden, would take the keyboard at each new value.
+    made.native.findChild(QAbstractSpinBox).setEnabled(False)
+    return made
+
+
+def timer(
+    milliseconds: int, action: Callable[[], object], repeats: bool = False
+) -> QTimer:
+    made = QTimer()
+    made.setInterval(milliseconds)
+    made.setSingleShot(not repeats)
+    made.timeout.connect(action)
+    return made
+
+
+@contextmanager
+def keeping_focus(widget: Widget) -> Iterator[None]:
+    """An integer box takes the keyboard whenever code changes it."""
+    window = widget.native.window()
+    before = window.focusWidget()
+    yield
+    if before is None:
+        widget.native.clearFocus()
+    elif window.focusWidget() is not before:
+        before.setFocus()
+
+
+def set_quietly(widget: Widget, value: Any) -> None:
+    with widget.changed.blocked():
+        widget.value = value

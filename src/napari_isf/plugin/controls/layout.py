@@ -1,0 +1,107 @@
+"""Labels, rows, forms and pages."""
+
+from collections.abc import Iterable
+
+from magicgui.widgets import CheckBox, Container, Widget
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+
+class Text(QLabel):
+    """A label that wraps, and never takes a user's text for markup."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        self.say(text)
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        self.setText(text)
+        self.setStyleSheet("color: #e5484d; font-weight: bold" if is_error else "")
+        self.setHidden(not text)
+
+
+def native(widget: Widget | QWidget) -> QWidget:
+    return widget.native if isinstance(widget, Widget) else widget
+
+
+def _box(layout: QBoxLayout, widgets: Iterable[Widget | QWidget]) -> QWidget:
+    box = QWidget()
+    box.setLayout(layout)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(native(widget))
+    return box
+
+
+def row(*widgets: Widget | QWidget) -> QWidget:
+    return _box(QHBoxLayout(), widgets)
+
+
+def column(*widgets: Widget | QWidget) -> QWidget:
+    return _box(QVBoxLayout(), widgets)
+
+
+class _Page(QScrollArea):
+    """A scroll area that asks for little room."""
+
+    def sizeHint(self) -> QSize:
+        """The canvas needs the room more than the controls do."""
+        return QSize(300, 500)
+
+
+def page(*widgets: Widget | QWidget) -> QScrollArea:
+    """A column that scrolls on a screen too small for it."""
+    content = column(*widgets)
+    content.layout().setContentsMargins(4, 4, 4, 2)
+    content.layout().addStretch()
+    area = _Page()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    # A long name must not widen the dock.
+    for combo in content.findChildren(QComboBox):
+        combo.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        combo.setMinimumContentsLength(6)
+    return area
+
+
+class Form(QWidget):
+    """magicgui widgets beside their labels. A row can be hidden whole."""
+
+    def __init__(self, *widgets: Widget) -> None:
+        super().__init__()
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(3)
+        self._layout.setFieldGrowthPolicy(
+            QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow
+        )
+        for widget in widgets:
+            if isinstance(widget, Container):
+                widget.margins = (0, 0, 0, 0)
+            widget.native.setSizePolicy(
+                QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
+            )
+            label = QLabel("" if isinstance(widget, CheckBox) else widget.label)
+            label.setToolTip(widget.tooltip or "")
+            self._layout.addRow(label, widget.native)
+
+    def show_row(self, widget: Widget, shown: bool) -> None:
+        widget.native.setVisible(shown)
+        self._layout.labelForField(widget.native).setVisible(shown)

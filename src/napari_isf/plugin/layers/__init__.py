@@ -1,0 +1,1 @@
+"""napari's layers as our arrays, and back."""

@@ -1,0 +1,86 @@
+"""Where a layer's voxels lie in napari's world.
+
+A *transform* is a dict of the keyword arguments that place a layer, in plain lists.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.utils.transforms import CompositeAffine
+
+from ...io.geometry import Geometry, conversion, known_unit
+
+Transform = dict[str, Any]
+METADATA = "napari_isf"  # Our key in a layer's metadata.
+_PARTS = ("scale", "translate", "rotate", "shear")
+
+
+def transform_of(layer: Layer) -> Transform:
+    state = {name: getattr(layer, name) for name in (*_PARTS, "units", "axis_labels")}
+    return transform_in(state | {"affine": layer.affine.affine_matrix}, layer.ndim)
+
+
+def transform_in(state: Mapping[str, Any], ndim: int) -> Transform:
+    """From a layer's state, as a writer gets it."""
+    defaults: dict[str, Any] = {
+        "scale": np.ones(ndim),
+        "translate": np.zeros(ndim),
+        "rotate": np.eye(ndim),
+        "shear": np.zeros(ndim * (ndim - 1) // 2),
+        "affine": np.eye(ndim + 1),
+        "units": ["pixel"] * ndim,
+        "axis_labels": range(-ndim, 0),
+    }
+    given = {k: v if state.get(k) is None else state[k] for k, v in defaults.items()}
+    texts = {name: list(map(str, given.pop(name))) for name in ("units", "axis_labels")}
+    return {name: np.asarray(v, float).tolist() for name, v in given.items()} | texts
+
+
+def _own_matrix(transform: Transform) -> np.ndarray:
+    parts = {name: np.array(transform[name]) for name in _PARTS}
+    return CompositeAffine(**parts).affine_matrix
+
+
+def matrix_of(transform: Transform) -> np.ndarray:
+    """From data to world coordinates."""
+    return np.array(transform["affine"]) @ _own_matrix(transform)
+
+
+def resampled(transform: Transform, start: Any, step: Any = 1) -> Transform:
+    """For a layer whose voxel `index` lies at `start + step * index`."""
+    shift = _own_matrix(transform)[:-1, :-1] @ start
+    return transform | {
+        "scale": np.multiply(transform["scale"], step).tolist(),
+        "translate": (transform["translate"] + shift).tolist(),
+    }
+
+
+def place(layer: Layer, transform: Transform) -> None:
+    current = transform_of(layer)
+    for name, value in transform.items():
+        if value != current[name]:
+            setattr(
+                layer, name, np.array(value) if name in ("rotate", "affine") else value
+            )
+
+
+def geometry_of(
+    transform: Transform,
+    space: Sequence[int],
+    shape: Sequence[int],
+    metadata: Mapping[str, Any],
+) -> Geometry:
+    """The file's geometry if the layer still has its grid; or else the layer's own."""
+    matrix = matrix_of(transform)
+    units = [known_unit(transform["units"][axis]) for axis in space]
+    factors = np.array([conversion(unit, units[-1]) for unit in units])
+    columns = matrix[np.ix_(space, [*space, -1])] * factors[:, None]
+    spacing = tuple(np.linalg.norm(columns[:, :-1], axis=0).tolist())
+    known = metadata.get(METADATA, {})
+    if tuple(known.get("shape", ())) == tuple(shape):
+        return Geometry(**known["geometry"]).with_spacing(spacing, units[-1])
+    affine, ndim = np.eye(4), len(space)
+    affine[:ndim, :ndim], affine[:ndim, 3] = columns[::-1, -2::-1], columns[::-1, -1]
+    return Geometry(spacing, units[-1], affine=affine.tolist())

@@ -1,0 +1,82 @@
+"""A layer that we add and update, and that the user may rename or delete."""
+
+from collections.abc import Callable
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer
+
+from .placement import Transform, place
+
+
+class Slot:
+    """The place of one of our layers in the viewer."""
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        kind: type[Layer] = Labels,
+        on_added: Callable[[Layer], object] | None = None,
+        takes_focus: bool = False,
+    ) -> None:
+        self._viewer, self._kind, self._on_added = viewer, kind, on_added
+        self._takes_focus = takes_focus
+        self._layer: Layer = None
+
+    @property
+    def layer(self) -> Layer | None:
+        """The layer, while it is in the viewer."""
+        present = self._layer is not None and self._layer in self._viewer.layers
+        return self._layer if present else None
+
+    @property
+    def was_deleted(self) -> bool:
+        return self._layer is not None and self.layer is None
+
+    def holds(self, layer: Layer) -> bool:
+        return self._layer is not None and layer == self._layer
+
+    def show(
+        self, data: Any, transform: Transform, **first_options: Any
+    ) -> Layer | None:
+        """Add or update the layer. One that was deleted stays away until `revive`."""
+        if self._layer is None:
+            active = self._viewer.layers.selection.active
+            self.adopt(self._kind(data, **transform, **first_options))
+            self._viewer.add_layer(self._layer)
+            if active is not None and not self._takes_focus:
+                self._viewer.layers.selection.active = active
+        elif self.layer is not None:
+            if self._layer.data is not data:
+                editable = self._layer.editable
+                self._layer.data = data
+                self._layer.editable = editable
+            place(self._layer, transform)
+        return self.layer
+
+    def adopt(self, layer: Layer) -> None:
+        self._layer = layer
+        if self._on_added:
+            self._on_added(layer)
+
+    def revive(self) -> None:
+        self._layer = self.layer
+
+    def refresh(self) -> None:
+        if self.layer is not None:
+            self._layer.refresh(extent=False)
+
+    def raise_to_top(self) -> None:
+        layers = self._viewer.layers
+        if self.layer is not None:
+            active = layers.selection.active
+            layers.move(layers.index(self._layer), len(layers))
+            layers.selection.active = active
+
+    def remove(self) -> None:
+        layer, self._layer = self.layer, None
+        if layer is not None:
+            active = self._viewer.layers.selection.active
+            self._viewer.layers.remove(layer)
+            if active is not None and active != layer:
+                self._viewer.layers.selection.active = active

@@ -1,0 +1,222 @@
+"""An image layer, with what its axes mean and which level of it is meant."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.components import Dims
+from napari.layers import Image, Labels
+
+from ...annotation.crop import Crop
+from ...core import memory
+from ...core.features import Range
+from ...io.geometry import Geometry
+from ...io.work_file import Reference
+from . import placement
+from .picking import shown_point
+from .placement import METADATA, Transform
+
+Roles = tuple[str, ...]
+_MAX_CHANNELS = 64
+_GUESSED_CHANNELS = 4
+_RANGE_SAMPLES = 50_000
+
+
+def levels_of(layer: Image | Labels) -> list[Any]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def are_channels(one: Image, other: Image) -> bool:
+    """Whether our reader made two layers from the channels of one image."""
+    first, second = (layer.metadata.get(METADATA, {}) for layer in (one, other))
+    return (
+        bool(first.get("channel_of"))
+        and all(first[key] == second.get(key) for key in ("channel_of", "path"))
+        and one.data.shape == other.data.shape
+    )
+
+
+def possible_roles(layer: Image) -> list[Roles]:
+    """What the axes may mean, the likeliest first."""
+    shape, ndim = levels_of(layer)[0].shape[: layer.ndim], layer.ndim
+    options = [
+        roles
+        for roles in product(("space", "time", "channel"), repeat=ndim)
+        if 2 <= roles.count("space") <= 3
+        and roles.count("channel") <= (not layer.rgb)
+        and all(
+            r != "channel" or n <= _MAX_CHANNELS
+            for r, n in zip(roles, shape, strict=True)
+        )
+        and "time" not in [r for r in roles if r != "channel"][-2:]
+    ]
+    known = layer.metadata.get(METADATA, {}).get("roles")
+    named = {"t": "time", "time": "time", "c": "channel", "channel": "channel"}
+
+    def likelihood(roles: Roles) -> tuple[Any, ...]:
+        axes = list(zip(roles, layer.axis_labels, shape, strict=True))
+        return (
+            roles == known,
+            sum(named.get(str(label).lower()) == role for role, label, _ in axes),
+            roles.count("space"),
+            sum((role == "channel") == (n <= _GUESSED_CHANNELS) for role, _, n in axes),
+            [role == "space" for role in roles[::-1]],
+        )
+
+    return sorted(options, key=likelihood, reverse=True)
+
+
+def user_window(layer: Image) -> Range | None:
+    """The contrast limits, if they were narrowed from what napari would choose."""
+    low, high = map(float, layer.contrast_limits)
+    moved = not np.allclose((low, high), layer.contrast_limits_range, atol=0)
+    data = levels_of(layer)[-1]
+    if not isinstance(data, np.ndarray):
+        return (low, high) if moved else None
+    stride = max(1, int((data.size / _RANGE_SAMPLES) ** (1 / data.ndim)))
+    sample = data[(slice(None, None, stride),) * data.ndim]
+    cut_off = np.mean((sample < np.float64(low)) | (sample > np.float64(high)))
+    # Limits given with the layer also set its slider's range, so only the data tells.
+    return (low, high) if cut_off > (0 if moved else 0.02) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The image to segment."""
+
+    layer: Image
+    roles: Roles
+    level: int = 0
+    siblings: tuple[Image, ...] = ()  # Further channels, which are layers of their own.
+
+    def has_grid_of(self, other: "Source | None") -> bool:
+        return (
+            other is not None
+            and (other.layer == self.layer or are_channels(other.layer, self.layer))
+            and (other.roles, other.level) == (self.roles, self.level)
+        )
+
+    @property
+    def data(self) -> Any:
+        return levels_of(self.layer)[self.level]
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        return tuple(axis for axis, role in enumerate(self.roles) if role == "space")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the labels, which have one channel."""
+        pairs = zip(self.data.shape, self.roles, strict=False)
+        return tuple(1 if role == "channel" else int(n) for n, role in pairs)
+
+    @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.space)
+
+    @property
+    def _steps(self) -> np.ndarray:
+        """A label's voxel is as wide as all channels, so it shows on each."""
+        return np.divide(levels_of(self.layer)[0].shape[: len(self.roles)], self.shape)
+
+    @property
+    def transform(self) -> Transform:
+        steps = self._steps
+        return placement.resampled(
+            placement.transform_of(self.layer), (steps - 1) / 2, steps
+        )
+
+    @property
+    def geometry(self) -> Geometry:
+        full = tuple(int(levels_of(self.layer)[0].shape[axis]) for axis in self.space)
+        transform, steps = (
+            placement.transform_of(self.layer),
+            self._steps[list(self.space)],
+        )
+        geometry = placement.geometry_of(
+            transform, self.space, full, self.layer.metadata
+        )
+        return geometry.part(full, (steps - 1) / 2, steps, self.spatial_shape)
+
+    @property
+    def path(self) -> Path | None:
+        path = (
+            self.layer.metadata.get(METADATA, {}).get("path") or self.layer.source.path
+        )
+        return Path(path).resolve() if path else None
+
+    def reference(self, checksum: str = "") -> Reference:
+        path = str(self.path) if self.path else None
+        return Reference(
+            self.layer.name,
+            path,
+            checksum,
+            tuple(map(int, self.data.shape)),
+            self.roles,
+            self.level,
+            self.transform,
+            self.geometry,
+        )
+
+    def crop(self, dims: Dims) -> Crop:
+        """All of the time point in view."""
+        point = shown_point(self.transform, dims.point, dims)
+        start = np.rint(point).clip(0, np.subtract(self.shape, 1))
+        return Crop.time_point(start, self.shape, self.space)
+
+    def reader(self, crop: Crop) -> Callable[[], Any]:
+        """Gives the pixels, still lazy, with channels last. Any thread may call it."""
+        arrays = [
+            levels_of(layer)[self.level] for layer in (self.layer, *self.siblings)
+        ]
+        return partial(_pixels, arrays, self.roles, crop)
+
+    def values_at(self, voxels: np.ndarray) -> np.ndarray:
+        """The channels of some voxels of one time point."""
+        pixels = self.reader(Crop.time_point(voxels[0], self.shape, self.space))()
+        local = tuple(voxels[:, self.space].T)
+        return np.asarray(
+            pixels[local] if isinstance(pixels, np.ndarray) else pixels.vindex[local]
+        )
+
+    def run_bytes(self, shape: tuple[int, ...]) -> int:
+        channels = (
+            math.prod(self.data.shape)
+            // math.prod(self.shape)
+            * (1 + len(self.siblings))
+        )
+        voxels, itemsize = math.prod(shape), np.dtype(self.data.dtype).itemsize
+        # Beside the run, the window holds two frames and the organs.
+        return memory.run_bytes(voxels, channels, itemsize) + 6 * voxels
+
+    def require_memory(self, crop: Crop) -> None:
+        memory.require(
+            self.run_bytes(crop.shape),
+            f"A run on {' × '.join(map(str, crop.shape))} voxels",
+            "Choose a region or a coarser level, or run it in blocks.",
+        )
+
+
+def _pixels(arrays: list[Any], roles: Roles, crop: Crop) -> Any:
+    key = tuple(
+        {"space": span, "time": span.start, "channel": slice(None)}[role]
+        for role, span in zip(roles, crop.box, strict=True)
+    )
+    channels = []
+    for array in arrays:
+        if not isinstance(array, np.ndarray):
+            import dask.array  # Slow to import, and seldom used.
+
+            array = dask.array.asarray(array)
+        pixels = array[key]
+        if "channel" in roles:
+            pixels = np.moveaxis(
+                pixels, [r for r in roles if r != "time"].index("channel"), -1
+            )
+        channels.append(pixels if pixels.ndim > len(crop.space) else pixels[..., None])
+    return channels[0] if len(channels) == 1 else np.concatenate(channels, axis=-1)

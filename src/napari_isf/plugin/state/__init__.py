@@ -1,0 +1,1 @@
+"""The open documents and their signals. It knows nothing above it."""

@@ -1,0 +1,69 @@
+"""What a run was asked to do, and what it has done."""
+
+import threading
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...annotation.crop import Crop
+from ...annotation.iteration_log import IterationLog
+from ...core.api import features_for
+from ...core.features import Features
+from ...core.settings import Settings
+from ...core.workers import Workers
+from ..layers.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Which part of which image to segment, and how."""
+
+    source: Source
+    crop: Crop
+    settings: Settings
+    mask: Any = None  # On the grid of the source's labels.
+
+    def features(self) -> Callable[[Workers], Features]:
+        """Reads the layers now, so that the worker need not touch napari."""
+        read, spacing = self.source.reader(self.crop), self.source.geometry.spacing
+        return lambda workers: features_for(
+            read(),
+            self.settings,
+            workers,
+            spacing=spacing,
+            mask=self.local_mask(),
+            channel_axis=-1,
+        )
+
+    def local_mask(self) -> np.ndarray | None:
+        return None if self.mask is None else self.crop.read(self.mask) != 0
+
+    def feature_key(self) -> tuple[Any, ...]:
+        source, settings, mask = self.source, self.settings, self.local_mask()
+        return (
+            source.layer,
+            id(source.data),
+            source.siblings,
+            source.roles,
+            self.crop.box,
+            source.geometry.spacing,
+            settings.sigma,
+            settings.intensity_range,
+            settings.convert2lab,
+            mask is not None and zlib.crc32(np.packbits(mask).data),
+        )
+
+
+@dataclass(eq=False)
+class RunRecord:
+    """A run so far. The worker fills it in."""
+
+    request: Request
+    features: Features | None = None
+    log: IterationLog = field(default_factory=IterationLog)
+    note: str | None = None
+    shown: int = -1
+    preview_drawn: threading.Event = field(default_factory=threading.Event)

@@ -1,0 +1,161 @@
+"""The open documents, and which one is current."""
+
+from collections.abc import Callable
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.events import Event
+from psygnal import Signal
+
+from ...annotation.labelling import Labelling
+from ...annotation.supervoxels import Supervoxels
+from ...core.settings import Settings
+from ...io.work_file import Reference
+from ..layers.events import Listener
+from ..layers.source import Source
+from .document import Document
+from .runs import RunRecord
+
+_IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class Workspace:
+    """Holds the widget's state, and announces each change to it."""
+
+    document_changed = Signal()  # Also when the current one's organ list changes.
+    supervoxels_changed = Signal()
+    voxels_changed = Signal()
+    marks_changed = Signal()  # Also when the organs that they belong to change.
+    settings_offered = Signal(Settings)
+    layer_added = Signal(object)
+    # Each of these names a document.
+    supervoxels_set = Signal(object)
+    supervoxels_drawn = Signal(object)
+    image_moved = Signal(object)
+    image_removed = Signal(object)
+    organs_removed = Signal(object)
+    closing = Signal(object)
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer, self.listen = viewer, Listener()
+        self.documents: list[Document] = []
+        self.document: Document | None = None
+        self.running: RunRecord | None = None
+        self.settings: Callable[[], Settings] = Settings
+        self.is_closed = False
+        self.listen(viewer.layers.events.removed, self._on_removed)
+        self.listen(viewer.layers.selection.events.active, self._on_active)
+
+    @property
+    def latest_run(self) -> RunRecord | None:
+        """The run in progress, or else the current document's last one."""
+        return self.running or (self.document.run if self.document else None)
+
+    def require_document(self) -> Document:
+        if self.document is None:
+            raise ValueError("There are no supervoxels yet. Press Run, in step 1.")
+        return self.document
+
+    def require_supervoxels(self) -> tuple[Document, Supervoxels]:
+        document = self.require_document()
+        if document.supervoxels is None:
+            remedy = (
+                "Wait for the first iteration."
+                if self.running
+                else "Press Run, in step 1."
+            )
+            raise ValueError(f"There are no supervoxels yet. {remedy}")
+        return document, document.supervoxels
+
+    def find(self, source: Source) -> Document | None:
+        fitting = (
+            document
+            for document in (self.document, *reversed(self.documents))
+            if document is not None
+            and source.has_grid_of(document.source)
+            and source.shape == document.labelling.canvas.shape
+        )
+        return next(fitting, None)
+
+    def owner_of(self, layer: Layer) -> Document | None:
+        return next(
+            (d for d in self.documents if any(s.holds(layer) for s in d.slots)), None
+        )
+
+    def add(
+        self, image: Reference, labelling: Labelling, source: Source | None
+    ) -> Document:
+        document = Document(self.viewer, image, labelling, self.layer_added.emit)
+        self.documents.append(document)
+        labelling.organs_changed.connect(self.document_changed.emit)
+        document.organ_chosen.connect(self.document_changed.emit)
+        labelling.voxels_changed.connect(self.voxels_changed.emit)
+        labelling.marks_changed.connect(self.marks_changed.emit)
+        labelling.organs_changed.connect(self.marks_changed.emit)
+        if source is not None:
+            self.attach(document, source)
+        self.select(document)
+        return document
+
+    def attach(self, document: Document, source: Source) -> None:
+        def follow(_: Event = None) -> None:
+            if document in self.documents:
+                document.follow_image()
+                self.image_moved.emit(document)
+                self.document_changed.emit()
+
+        document.source = source
+        for name in _IMAGE_EVENTS:
+            self.listen(getattr(source.layer.events, name), follow)
+        follow()
+
+    def select(self, document: Document | None) -> None:
+        if document is not self.document:
+            self.document = document
+            self.document_changed.emit()
+            self.supervoxels_changed.emit()
+
+    def choose_organ(self, value: int) -> None:
+        document = self.require_document()
+        if value and value not in document.labelling.organs:
+            raise ValueError(f"There is no organ {value}. Add one to the list.")
+        document.choose(value)
+        self.document_changed.emit()
+
+    def set_supervoxels(self, document: Document, supervoxels: Supervoxels) -> None:
+        document.supervoxels = supervoxels
+        self.supervoxels_set.emit(document)
+        self.supervoxels_changed.emit()
+
+    def activate_organs(self) -> None:
+        if self.document and self.document.organ_slot.layer is not None:
+            self.viewer.layers.selection.active = self.document.organ_slot.layer
+
+    def close_document(self, document: Document) -> None:
+        """Its unsaved work is offered back, like that of a crash."""
+        if document not in self.documents:
+            return
+        self.documents.remove(document)
+        self.closing.emit(document)
+        document.close()
+        if document is self.document:
+            self.select(None)
+        for slot in document.slots:
+            slot.remove()
+
+    def close(self) -> None:
+        self.is_closed = True
+        for document in self.documents:
+            document.close()
+        self.listen.close()
+
+    def _on_active(self, event: Event) -> None:
+        if event.value is not None and (owner := self.owner_of(event.value)):
+            self.select(owner)
+
+    def _on_removed(self, event: Event) -> None:
+        for document in list(self.documents):
+            if document.source is not None and document.source.layer == event.value:
+                self.image_removed.emit(document)
+            elif document.organ_slot.holds(event.value):
+                self.organs_removed.emit(document)

@@ -1,0 +1,14 @@
+"""The tool "only look"."""
+
+from ..tool import Kit, Tool
+
+
+class Look(Tool):
+    """Leaves the mouse to napari."""
+
+    name = "only look"
+    keys = "Dragging pans, and clicks change nothing."
+    takes_clicks = False
+
+    def __init__(self, kit: Kit) -> None:
+        pass

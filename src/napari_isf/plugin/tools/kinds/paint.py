@@ -1,0 +1,53 @@
+"""The tool "label supervoxels"."""
+
+from functools import partial
+
+import numpy as np
+
+from ....annotation.supervoxels import Region, Supervoxels, Voxel
+from ...controls.layout import Form
+from ..supervoxel_tool import SupervoxelTool
+from ..tool import Gesture, Kit
+
+
+class Paint(SupervoxelTool):
+    """Gives the chosen organ each supervoxel, or larger region, that it touches."""
+
+    name = "label supervoxels"
+    keys = "Click or drag labels. Shift erases. [ and ] change the size."
+    drags = True
+
+    def __init__(self, kit: Kit) -> None:
+        super().__init__(kit)
+        self.options = Form(kit.slice_only.check_box())
+        self._doublings = 0
+
+    def choose(self, is_chosen: bool) -> None:
+        self._doublings = 0
+
+    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
+        self._paint(gesture, supervoxels, voxel)
+
+    def region(self, supervoxels: Supervoxels, voxel: Voxel) -> Region | None:
+        is_ready = supervoxels.index is not None
+        return supervoxels.scaled_region_at(voxel, self._doublings * is_ready)
+
+    def labels(self, supervoxels: Supervoxels) -> np.ndarray:
+        return supervoxels.fine if self._doublings else supervoxels.shown
+
+    def resize(self, voxel: Voxel, direction: int) -> None:
+        """Go up or down the hierarchy, until the region under the cursor changes."""
+        document, supervoxels = self._kit.workspace.require_supervoxels()
+        local = supervoxels.crop.to_local(voxel)
+        if local is None or not supervoxels.fine[local]:
+            return
+        if supervoxels.index is None:
+            self._kit.indexer.start(document, partial(self.resize, voxel, direction))
+            return
+        self._doublings = supervoxels.next_size(local, self._doublings, direction)
+        self._kit.status.say(
+            f"A click takes regions about {2.0**self._doublings:g} times the size of "
+            "those outlined."
+            if self._doublings
+            else "A click takes the region that is outlined."
+        )

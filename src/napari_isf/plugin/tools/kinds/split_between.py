@@ -1,0 +1,26 @@
+"""The tool "split between two clicks"."""
+
+from ....annotation.supervoxels import Supervoxels, Voxel
+from ..tool import Gesture
+from .split import Split
+
+
+class SplitBetween(Split):
+    """Cuts a supervoxel in two, along the best edge between two points."""
+
+    name = "split between two clicks"
+    keys = "Click on each side of the missed edge."
+    _first: tuple[Supervoxels, Voxel] | None = None
+
+    def choose(self, is_chosen: bool) -> None:
+        self._first = None
+
+    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
+        first, self._first = self._first, None
+        if first is not None and first[0] is supervoxels:
+            self._split(gesture.document, supervoxels, first[1], voxel)
+            return
+        self._first = supervoxels, voxel
+        self._kit.status.say(
+            "Now click on the other side of the edge, in the same supervoxel."
+        )

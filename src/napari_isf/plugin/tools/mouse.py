@@ -1,0 +1,167 @@
+"""The mouse, while one of our layers is active."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from napari.layers import Layer
+
+from ...annotation.supervoxels import Voxel
+from ..layers.events import MouseEvent
+from ..layers.picking import Ray, Trail, voxel_in_plane
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from .keys import Keys
+from .tool import Gesture
+from .toolbox import Toolbox
+
+_LEFT, _MIDDLE = 1, 3
+_CLICK_PIXELS = 4  # A press that moves further is a drag.
+
+
+class Mouse:
+    """Turns presses, drags and moves into gestures for the chosen tool."""
+
+    def __init__(
+        self, workspace: Workspace, status: Status, toolbox: Toolbox, keys: Keys
+    ) -> None:
+        self._workspace, self._viewer = workspace, workspace.viewer
+        self._status, self._toolbox, self._keys = status, toolbox, keys
+        self._zoomers: list[Callable[..., object]] = []
+        self._layers: list[Layer] = []
+        self._callbacks = {
+            "mouse_drag_callbacks": self._press,
+            "mouse_move_callbacks": self._move,
+            "mouse_double_click_callbacks": self._click,
+            "mouse_wheel_callbacks": self._wheel,
+        }
+
+    def equip(self, layer: Layer) -> None:
+        self._layers = [x for x in self._layers if x in self._viewer.layers] + [layer]
+        for name, callback in self._callbacks.items():
+            getattr(layer, name).append(callback)
+        self._keys.bind(layer)
+
+    def close(self) -> None:
+        for layer in self._layers:
+            for name, callback in self._callbacks.items():
+                if callback in getattr(layer, name):
+                    getattr(layer, name).remove(callback)
+            self._keys.unbind(layer)
+        self._layers = []
+        self.update()
+
+    def update(self, _: object = None) -> None:
+        """Two quick clicks are two labels here, so napari must not zoom on them."""
+        callbacks = self._viewer.mouse_double_click_callbacks
+        is_active = self._viewer.layers.selection.active in self._layers
+        if is_active and self._toolbox.tool.takes_clicks:
+            self._zoomers += callbacks
+            callbacks.clear()
+        else:
+            callbacks.extend(self._zoomers)
+            self._zoomers = []
+            self._toolbox.leave()
+
+    def _is_ours(self, layer: Layer, event: MouseEvent) -> bool:
+        return (
+            layer.mode == "pan_zoom"
+            and self._toolbox.tool.takes_clicks
+            and not self._keys.space_is_held
+            and not any(key in event.modifiers for key in ("Alt", "Control"))
+        )
+
+    def _pick(self, event: MouseEvent) -> Voxel | None:
+        document, dims = self._workspace.document, self._viewer.dims
+        if document is None:
+            return None
+        if len(dims.displayed) < 3 or len(document.space) < 3:
+            return voxel_in_plane(document.image.transform, event, dims)
+        if document.supervoxels is None:
+            return None
+        ray = Ray(document.image.transform, document.supervoxels.crop, event, dims)
+        return _first_seen(document, ray)
+
+    def _press(self, layer: Layer, event: MouseEvent) -> Iterator[None]:
+        if event.button == _MIDDLE and self._viewer.dims.ndisplay == 2:
+            yield from self._pan(event)
+        if event.button != _LEFT or not self._is_ours(layer, event):
+            return
+        if self._viewer.dims.ndisplay == 2 and self._toolbox.tool.drags:
+            yield from self._drag(layer, event)
+            return
+        start, moved = np.array(event.pos), 0.0
+        yield
+        while event.type == "mouse_move":
+            moved = max(moved, np.abs(event.pos - start).max())
+            yield
+        if max(moved, np.abs(event.pos - start).max()) <= _CLICK_PIXELS:
+            self._click(layer, event)
+
+    def _click(self, layer: Layer, event: MouseEvent) -> None:
+        if event.button != _LEFT or not self._is_ours(layer, event):
+            return
+        try:
+            document, tool = self._workspace.require_document(), self._toolbox.tool
+            if (voxel := self._pick(event)) is None:
+                self._workspace.require_supervoxels()
+                raise ValueError("Nothing is visible there. Click on a structure.")
+            gesture = Gesture(document, "Shift" in event.modifiers, [voxel])
+            with document.labelling.history.step():
+                tool.use(gesture, [voxel])
+                tool.finish(gesture)
+        except ValueError as error:
+            self._status.say(str(error))
+
+    def _drag(self, layer: Layer, event: MouseEvent) -> Iterator[None]:
+        layer.mouse_pan = False
+        event.handled = True  # Or vispy redraws, to pick a visual.
+        try:
+            document, tool = self._workspace.require_document(), self._toolbox.tool
+            gesture = Gesture(document, "Shift" in event.modifiers)
+            trail = Trail(self._viewer, document.image.transform)
+            with document.labelling.history.step():
+                while True:
+                    gesture.voxels += (reached := trail.extend(event))
+                    with document.labelling.at_once():
+                        tool.use(gesture, reached)
+                    if event.type == "mouse_release":
+                        break
+                    yield
+                tool.finish(gesture)
+        except ValueError as error:
+            self._status.say(str(error))
+        finally:
+            layer.mouse_pan = layer.mode == "pan_zoom"
+
+    def _pan(self, event: MouseEvent) -> Iterator[None]:
+        camera, axes = self._viewer.scene.camera, list(event.dims_displayed)
+        grip = np.array(event.position)[axes]
+        yield
+        while event.type == "mouse_move":
+            camera.center = (
+                np.array(camera.center[-2:]) + grip - np.array(event.position)[axes]
+            )
+            yield
+
+    def _move(self, layer: Layer, event: MouseEvent) -> None:
+        self._toolbox.hover(self._pick(event) if self._is_ours(layer, event) else None)
+
+    def _wheel(self, layer: Layer, event: MouseEvent) -> None:
+        turn = np.sum(event.delta)  # Some systems turn Shift and the wheel sideways.
+        if "Shift" in event.modifiers and turn and self._is_ours(layer, event):
+            self._move(layer, event)
+            self._status.guarded(partial(self._keys.resize, int(np.sign(turn))))()
+
+
+def _first_seen(document: Document, ray: Ray) -> Voxel | None:
+    """An organ that is shown, or else what the image shows."""
+    seen, source = np.zeros(len(ray.voxels), bool), document.source
+    if (organs := document.organ_slot.layer) is not None and organs.visible:
+        values = document.labelling.canvas.array[tuple(ray.voxels.T)]
+        shown = [o.value for o in document.labelling.organs.values() if o.visible]
+        seen = np.isin(values, shown) & ray.unclipped(organs)
+    if source is None:
+        return ray.first_seen(seen)
+    return ray.first_seen(seen, source.layer, source.values_at)

@@ -1,0 +1,83 @@
+"""What a tool is, and what it has to work with."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from magicgui.widgets import CheckBox
+from psygnal import Signal
+from qtpy.QtWidgets import QWidget
+
+from ...annotation.supervoxels import Region, Voxel
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..work.growing import Growing
+from ..work.indexer import Indexer
+from ..work.jobs import Jobs
+
+
+class SliceOnly:
+    """One switch that several tools show."""
+
+    changed = Signal(bool)
+
+    def __init__(self) -> None:
+        self.is_on = False
+
+    def check_box(self) -> CheckBox:
+        box = CheckBox(text="this slice only", tooltip="Leave the other slices alone.")
+        box.changed.connect(self.set)
+        self.changed.connect_setattr(box, "value", maxargs=1)
+        return box
+
+    def set(self, is_on: bool) -> None:
+        self.is_on = is_on
+        self.changed.emit(is_on)
+
+
+class Kit(NamedTuple):
+    """All that a tool is handed."""
+
+    workspace: Workspace
+    status: Status
+    jobs: Jobs
+    indexer: Indexer
+    growing: Growing
+    slice_only: SliceOnly
+
+
+@dataclass
+class Gesture:
+    """One click or drag, which is one step of the history."""
+
+    document: Document
+    erases: bool
+    voxels: list[Voxel] = field(default_factory=list)  # All so far, on the whole image.
+
+
+class Tool(Protocol):
+    """What a click does. A tool that inherits from this gets the defaults."""
+
+    name: str
+    keys: str  # A line of help.
+    takes_clicks: bool = True
+    drags: bool = False
+    options: QWidget | None = None  # Shown while it is chosen.
+
+    def __init__(self, kit: Kit) -> None: ...
+
+    def choose(self, is_chosen: bool) -> None:
+        """It was picked up, or put down."""
+
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        """The gesture has reached these voxels."""
+
+    def finish(self, gesture: Gesture) -> None:
+        """The button was let go."""
+
+    def region_at(self, voxel: Voxel) -> Region | None:
+        """What to outline under the cursor."""
+        return None
+
+    def resize(self, voxel: Voxel, direction: int) -> None:
+        """The user asks for a larger or a smaller region."""

@@ -1,0 +1,45 @@
+"""The table of tools, and which one is in hand."""
+
+from psygnal import Signal
+
+from ...annotation.supervoxels import Voxel
+from .kinds.grow import Grow
+from .kinds.look import Look
+from .kinds.paint import Paint
+from .kinds.similar import Similar
+from .kinds.split import Split
+from .kinds.split_between import SplitBetween
+from .tool import Kit, Tool
+
+TOOLS: tuple[type[Tool], ...] = (Paint, Grow, Similar, Split, SplitBetween, Look)
+
+
+class Toolbox:
+    """Holds one of each tool, and says what the chosen one would take."""
+
+    changed = Signal()
+    hovered = Signal(object)  # A region of the current document, or None.
+
+    def __init__(self, kit: Kit) -> None:
+        self.tools = [kind(kit) for kind in TOOLS]
+        self.tool = self.tools[0]
+        self._under_cursor: Voxel | None = None
+
+    def choose(self, tool: Tool) -> None:
+        self.tool.choose(False)
+        self.tool = tool
+        self.leave()
+        self.changed.emit()
+        tool.choose(True)
+
+    def hover(self, voxel: Voxel | None) -> None:
+        self._under_cursor = voxel
+        self.hovered.emit(None if voxel is None else self.tool.region_at(voxel))
+
+    def leave(self, _: object = None) -> None:
+        self.hover(None)
+
+    def resize(self, direction: int) -> None:
+        if self._under_cursor is not None:
+            self.tool.resize(self._under_cursor, direction)
+            self.hover(self._under_cursor)

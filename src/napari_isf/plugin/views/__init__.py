@@ -1,0 +1,1 @@
+"""What is drawn on the canvas, as the state changes."""

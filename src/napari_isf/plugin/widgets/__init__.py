@@ -1,0 +1,1 @@
+"""The three docks. Each builds its controllers and panels, and wires them."""

@@ -1,0 +1,90 @@
+"""What every dock widget needs: a place in napari, and word of its own end."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from magicgui.widgets import Container
+from napari.components import ViewerModel
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QApplication, QOpenGLWidget, QSizePolicy, QWidget
+
+_WIDTH = 345
+
+
+class Dock(Container):
+    """Subclasses give their content, and say what to do on being hidden or removed."""
+
+    def __bool__(self) -> bool:
+        """magicgui would call it empty, as the controls are inside Qt's layouts."""
+        return True
+
+    def fill(
+        self,
+        viewer: ViewerModel,
+        *parts: QWidget,
+        on_hidden: Callable[[], None],
+        on_removed: Callable[[], None],
+    ) -> None:
+        self.margins = (2, 2, 2, 2)
+        for part in parts:
+            self.native.layout().addWidget(part)
+        self.native.setMinimumWidth(_WIDTH)
+        self.native.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
+        )
+        self._watcher = _Watcher(self.native, on_hidden, on_removed)
+        viewer.layers.events.removing.connect(self._make_canvas_current)
+
+    def _make_canvas_current(self, _: object) -> None:
+        """On removing a layer, napari 0.9 sends OpenGL whatever is pending, but in any
+        context. After a change of colours that is not yet drawn, that crashes it.
+        """
+        for window in QApplication.topLevelWidgets():
+            if self._watcher.is_inside(window):
+                for canvas in window.findChildren(QOpenGLWidget):
+                    canvas.makeCurrent()
+
+
+class _Watcher(QObject):
+    """napari tells a widget neither that its dock closed, nor its window."""
+
+    def __init__(
+        self,
+        widget: QWidget,
+        on_hidden: Callable[[], None],
+        on_removed: Callable[[], None],
+    ) -> None:
+        super().__init__(widget)
+        self._widget, self._on_hidden, self._on_removed = widget, on_hidden, on_removed
+        self._timer = QTimer(self, singleShot=True, interval=100)
+        self._timer.timeout.connect(self._check_dock)
+        widget.installEventFilter(self)
+        widget.destroyed.connect(lambda *_: _at_the_very_end(on_removed))
+        QApplication.instance().aboutToQuit.connect(self._remove)
+
+    def is_inside(self, window: QWidget) -> bool:
+        return any(watcher is self for watcher in window.findChildren(_Watcher))
+
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
+            self._on_removed()
+        elif event.type() == QEvent.Type.Hide and not event.spontaneous():
+            window = watched.window()
+            if window.parent() is None and not window.isVisible():
+                self._on_hidden()
+            else:  # A dock also hides for a moment when it is dragged out.
+                self._timer.start()
+        return False
+
+    def _check_dock(self) -> None:
+        if not self._widget.isVisible():
+            self._on_hidden()
+
+    def _remove(self) -> None:
+        self._on_removed()
+
+
+def _at_the_very_end(action: Callable[[], None]) -> None:
+    # By now Qt may have deleted our timers, and the collector the widget's parts.
+    with suppress(RuntimeError, AttributeError):
+        action()

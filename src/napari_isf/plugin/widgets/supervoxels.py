@@ -1,0 +1,151 @@
+"""The dock widget: supervoxels, label, export. All of its wiring is here."""
+
+from functools import partial
+from pathlib import Path
+
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QTabWidget
+
+from ..controls.layout import Text
+from ..panels.export_panel import ExportPanel
+from ..panels.iterations import Iterations
+from ..panels.label_panel import LabelPanel
+from ..panels.recovery_banner import RecoveryBanner
+from ..panels.run_panel import RunPanel
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..tools.keys import Keys
+from ..tools.mouse import Mouse
+from ..tools.tool import Kit, SliceOnly
+from ..tools.toolbox import Toolbox
+from ..views.compass import show_compass
+from ..views.hover import HoverView
+from ..views.preview import draw_preview
+from ..views.supervoxels import SupervoxelView
+from ..work.block_runner import BlockRunner
+from ..work.growing import Growing
+from ..work.indexer import Indexer
+from ..work.jobs import Jobs
+from ..work.opener import Opener
+from ..work.runner import Runner
+from ..work.storage import Storage
+from .dock import Dock
+
+
+class SupervoxelWidget(Dock):
+    """Builds the state, the controllers and the panels, and connects them."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(labels=False)
+        self._build_controllers(napari_viewer)
+        self._build_panels()
+        self._connect()
+        self.fill(
+            napari_viewer,
+            self.banner.native,
+            self.tabs,
+            self.status_line,
+            on_hidden=self._interrupt,
+            on_removed=self._end,
+        )
+        self.banner.refresh()
+
+    def open_work(self, path: Path) -> None:
+        self.storage.open(path)
+
+    def _build_controllers(self, viewer: ViewerModel) -> None:
+        self.workspace = workspace = Workspace(viewer)
+        self.status = status = Status()
+        self.jobs = jobs = Jobs(status.fail)
+        self.opener = Opener(workspace, status, jobs)
+        self.indexer = indexer = Indexer(workspace, jobs)
+        self.runner = Runner(workspace, status, jobs, self.opener, indexer)
+        self.blocks = BlockRunner(viewer, status)
+        self.growing = growing = Growing(workspace, status, jobs, self.runner)
+        self.storage = Storage(workspace, status, jobs)
+        self.toolbox = Toolbox(
+            Kit(workspace, status, jobs, indexer, growing, SliceOnly())
+        )
+        self.keys = Keys(workspace, status, self.toolbox, growing.accept)
+        self.mouse = Mouse(workspace, status, self.toolbox, self.keys)
+        self.supervoxel_view = SupervoxelView(workspace, jobs)
+        self.hover_view = HoverView(workspace)
+
+    def _build_panels(self) -> None:
+        workspace, status = self.workspace, self.status
+        iterations = Iterations(workspace, status, self.runner, self.supervoxel_view)
+        self.run_panel = RunPanel(
+            workspace, status, self.runner, self.blocks, iterations
+        )
+        source = self.run_panel.sources.require_source
+        self.label_panel = LabelPanel(
+            workspace, status, self.opener, self.toolbox, self.keys, source
+        )
+        self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
+        self.banner = RecoveryBanner(status, self.storage)
+        self.status_line = Text("Press Run to divide the image into supervoxels.")
+        self.status_line.setMinimumHeight(
+            3 * self.status_line.fontMetrics().lineSpacing()
+        )
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.run_panel.native, "1 Supervoxels")
+        self.tabs.addTab(self.label_panel.native, "2 Label")
+        self.tabs.addTab(self.export_panel.native, "3 Export")
+
+    def _connect(self) -> None:
+        workspace, viewer, toolbox = self.workspace, self.workspace.viewer, self.toolbox
+        for signal, slots in (
+            (self.status.said, [self.status_line.say]),
+            (self.tabs.currentChanged, [self._on_tab]),
+            (workspace.layer_added, [self.mouse.equip]),
+            (workspace.supervoxels_set, [self.supervoxel_view.show]),
+            (workspace.supervoxels_drawn, [self.runner.go_on]),
+            (workspace.supervoxels_changed, [self._unhover, self.growing.update]),
+            (workspace.marks_changed, [self.growing.update]),
+            (workspace.image_moved, [self.supervoxel_view.draw]),
+            (workspace.image_removed, [self.runner.abandon]),
+            (
+                workspace.organs_removed,
+                [self.runner.abandon, self.storage.flush, self._close_soon],
+            ),
+            (workspace.closing, [self.runner.abandon, self.storage.retire]),
+            (self.growing.previewed, [draw_preview]),
+            (toolbox.changed, [self.mouse.update]),
+            (toolbox.hovered, [self.hover_view.draw]),
+        ):
+            for slot in slots:
+                signal.connect(slot)
+        for event, callback in (
+            (viewer.layers.selection.events.active, self.mouse.update),
+            (viewer.events.mouse_over_canvas, toolbox.leave),
+            (viewer.dims.events.current_step, toolbox.leave),
+            (viewer.dims.events.ndisplay, self.hover_view.reset),
+            (viewer.dims.events.ndisplay, self.supervoxel_view.fit_all),
+        ):
+            workspace.listen(event, callback)
+
+    def _unhover(self) -> None:
+        self.hover_view.draw(None)
+
+    def _on_tab(self, _: int) -> None:
+        if self.tabs.currentWidget() is self.label_panel.native:
+            self.workspace.activate_organs()
+
+    def _close_soon(self, document: Document) -> None:
+        """Not at once, as napari may be part-way through deleting several layers."""
+        self.jobs.later(partial(self.workspace.close_document, document))
+
+    def _interrupt(self) -> None:
+        """Stop all work, and make what is unsaved safe."""
+        self.runner.abandon()
+        self.blocks.cancel()
+        self.storage.flush_all()
+
+    def _end(self) -> None:
+        if self.workspace.is_closed:
+            return
+        self._interrupt()
+        for part in (self.storage, self.status, self.jobs, self.mouse, self.workspace):
+            part.close()
+        show_compass(self.workspace.viewer, None)

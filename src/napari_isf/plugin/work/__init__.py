@@ -1,0 +1,1 @@
+"""Running, growing, saving and exporting, off the GUI thread."""

@@ -1,0 +1,256 @@
+"""Runs ISF in a worker, and shows each iteration as it arrives."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from ...annotation.crop import Crop
+from ...annotation.supervoxels import Supervoxels
+from ...core.boxes import box_at, corner, shape_of
+from ...core.features import Features
+from ...core.iteration import Run
+from ...core.lattice import long_axes
+from ...core.transform import regrow
+from ...core.workers import Workers
+from ..layers.picking import drawn_axes, shown_point
+from ..state.document import Document
+from ..state.runs import Request, RunRecord
+from ..state.status import Status
+from ..state.workspace import Workspace
+from .indexer import Indexer
+from .jobs import Jobs, Stream
+from .opener import Opener
+
+_PREVIEW_VOXELS = 2_000_000
+_DRAW_SECONDS = 0.6
+
+
+class Runner:
+    """Starts, pauses and ends the one run that may be in progress."""
+
+    changed = Signal()
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        status: Status,
+        jobs: Jobs,
+        opener: Opener,
+        indexer: Indexer,
+    ) -> None:
+        self._workspace, self._status, self._jobs = workspace, status, jobs
+        self._opener, self._indexer = opener, indexer
+        self._stream: Stream | None = None
+        self._document: Document | None = None  # That of the run in progress.
+        self._key: tuple[Any, ...] = ()
+
+    @property
+    def is_running(self) -> bool:
+        return self._stream is not None
+
+    @property
+    def is_paused(self) -> bool:
+        return self._stream is not None and self._stream.is_paused
+
+    def start(
+        self, request: Request, *, live: bool = False, paused: bool = False
+    ) -> None:
+        request.source.require_memory(request.crop)
+        last = self._workspace.latest_run
+        self._stop()
+        key, self._key = self._key, request.feature_key() if live else ()
+        document = self._document = self._opener.document_for(request.source)
+        reused = last.features if live and last and key == self._key else None
+        record = self._workspace.running = RunRecord(request, reused)
+        plane = None if paused else self._plane_in_view(request)
+        work = partial(_iterate, record, request.features(), plane)
+        receive, end = (
+            partial(f, document, record) for f in (self._receive, self._end)
+        )
+        self._stream = Stream(work, receive, end, 1 if paused else math.inf)
+        # While it is live, the user may be at the image's contrast limits.
+        if not live:
+            self._workspace.activate_organs()
+        compiled = getattr(regrow, "signatures", True)
+        self._status.say(
+            "Running…"
+            if compiled
+            else "Starting… The very first run compiles, for a few seconds."
+        )
+        self.changed.emit()
+
+    def toggle_pause(self) -> None:
+        if self._stream is not None:
+            self._stream.allow(math.inf if self.is_paused else 0)
+            self._status.say("Paused." if self.is_paused else "Running…")
+            self.changed.emit()
+
+    def step(self) -> None:
+        if self._stream is not None:
+            self._stream.step()
+            self.changed.emit()
+
+    def cancel(self) -> None:
+        document, record = self._document, self._workspace.running
+        if document and record:
+            self._stop()
+            done = len(record.log.progress)
+            self._status.say(
+                f"Cancelled. Iteration {done} is kept." if done else "Cancelled."
+            )
+            self._conclude(document, record)
+
+    def abandon(self, document: Document | None = None) -> None:
+        """Stop without touching any layer."""
+        if self.is_running and document in (None, self._document):
+            self._stop()
+            self._status.say("Stopped.")
+            self.changed.emit()
+
+    def go_on(self, document: Document) -> None:
+        """The worker waits for this after a slice's preview."""
+        if document is self._document and self._workspace.running:
+            self._workspace.running.preview_drawn.set()
+
+    def go_to(self, record: RunRecord, index: int) -> None:
+        """Show an earlier or a later iteration."""
+        if document := self._workspace.find(record.request.source):
+            self._show(document, record, index)
+            self._indexer.start(document)
+
+    def _show(self, document: Document, record: RunRecord, index: int) -> None:
+        step, request = record.log.steps.get(index), record.request
+        if step is None or index == record.shown:
+            return
+        record.shown, document.run = index, record
+        supervoxels = Supervoxels(
+            step.labels,
+            step.labels,
+            len(step.seeds),
+            request.crop,
+            request.settings,
+            record.features,
+            step.seeds,
+        )
+        self._workspace.set_supervoxels(document, supervoxels)
+        self._jobs.later(self.changed.emit)  # The plots get a turn of their own.
+
+    def _stop(self) -> None:
+        if self._stream is not None:
+            self._stream.cancel()
+        self._document = self._workspace.running = self._stream = None
+
+    def _receive(
+        self, document: Document, record: RunRecord, preview: Supervoxels | None
+    ) -> None:
+        if preview is not None:
+            self._workspace.set_supervoxels(document, preview)
+            self._status.say("This slice is a preview. The whole volume is on its way…")
+        else:  # Through the event loop, so that a slow window skips to the newest.
+            self._jobs.later(partial(self._show_newest, document, record))
+
+    def _show_newest(self, document: Document, record: RunRecord) -> None:
+        if record is self._workspace.running and record.log.steps:
+            self._show(document, record, max(record.log.steps))
+            state = "Paused after" if self.is_paused else "Running:"
+            changed = record.log.progress[record.shown].changed
+            self._status.say(
+                f"{state} iteration {record.shown + 1}; {changed:.1%} of voxels "
+                "changed."
+            )
+
+    def _end(
+        self, document: Document, record: RunRecord, error: BaseException | None
+    ) -> None:
+        self._stop()
+        self._conclude(document, record)
+        progress = record.log.progress
+        if error is not None:
+            self._status.fail(error)
+        elif progress:
+            count = len(record.log.steps[len(progress) - 1].seeds)
+            ending = (
+                f"Converged after {len(progress)} iteration{'s' * (len(progress) > 1)}."
+                if progress[-1].converged
+                else f"Not converged at the limit of {len(progress)} iterations; "
+                f"{progress[-1].changed:.2%} still changed."
+            )
+            made = record.note or f"{count} supervoxels."
+            self._status.say(f"{made} {ending} Click the image to label.")
+
+    def _conclude(self, document: Document, record: RunRecord) -> None:
+        if record.log.steps:
+            self._show(document, record, max(record.log.steps))
+            self._indexer.start(document)
+        elif (
+            (before := document.run)
+            and document.supervoxels
+            and document.supervoxels.is_preview
+        ):
+            index, before.shown = before.shown, -1
+            self._show(document, before, index)
+        self.changed.emit()
+
+    def _plane_in_view(self, request: Request) -> Crop | None:
+        dims, crop = self._workspace.viewer.dims, request.crop
+        across = set(crop.space) - set(drawn_axes(dims, len(crop.box)))
+        if (
+            len(crop.space) < 3
+            or len(across) != 1
+            or math.prod(crop.shape) < _PREVIEW_VOXELS
+        ):
+            return None
+        axis = across.pop()
+        start, sides = list(corner(crop.box)), list(shape_of(crop.box))
+        index = round(shown_point(request.source.transform, dims.point, dims)[axis])
+        start[axis], sides[axis] = (
+            np.clip(index, start[axis], start[axis] + sides[axis] - 1),
+            1,
+        )
+        return Crop(box_at(start, sides), crop.space)
+
+
+def _iterate(
+    record: RunRecord,
+    prepare: Callable[[Workers], Features],
+    plane: Crop | None,
+    workers: Workers,
+) -> Iterator[Supervoxels | None]:
+    request = record.request
+    record.features = features = record.features or prepare(workers)
+    if plane and (preview := _preview(features, request, plane, workers)):
+        yield preview
+        # Adding a layer takes napari twice as long while every core is busy.
+        record.preview_drawn.wait(_DRAW_SECONDS)
+    run = Run(features, request.settings, workers)
+    record.note = run.note
+    for step in run.steps(dtype=None):
+        record.log.add(step)
+        if not step.converged and step.index + 1 < request.settings.passes:
+            yield None
+
+
+def _preview(
+    features: Features, request: Request, plane: Crop, workers: Workers
+) -> Supervoxels | None:
+    """One slice alone, with supervoxels of the size that the volume's will have."""
+    start = plane.local(np.subtract(corner(plane.box), corner(request.crop.box)))
+    flat = features.crop(box_at(start, plane.shape))
+    if not flat.count:
+        return None
+    volume = (
+        features.count * features.lattice.spacing.prod() / request.settings.n_segments
+    )
+    spacing = features.lattice.image_spacing
+    area = flat.count * np.prod(long_axes(plane.shape, spacing)) / min(spacing) ** 2
+    count = int(np.clip(round(area / volume ** (2 / 3)), 1, flat.count))
+    settings = replace(request.settings, n_segments=count)
+    labels = Run(flat, settings, workers).labels()
+    count = int(labels.max())
+    labels = labels.astype(np.uint16 if count < 1 << 16 else np.uint32)
+    return Supervoxels(labels, labels, count, plane, settings, flat, is_preview=True)
