@@ -1,5 +1,6 @@
 """Loaders for the benchmark data. docs/evidence.md says what the folder holds."""
 
+import json
 from pathlib import Path
 from typing import NamedTuple
 
@@ -83,3 +84,21 @@ def nuclei(data: Path) -> Case:
         tifffile.imread(data / f"nuclei/{name}.tif") for name in ("image", "truth")
     )
     return Case(image, [truth], (0.29, 0.26, 0.26))
+
+
+def organs(data: Path) -> dict[str, Case]:
+    """Each listed object alone, by scan and name, with the thickest axis first."""
+    cases = {}
+    for entry in json.loads((data / "organs/cases.json").read_text("utf-8")):
+        folder = data / "organs" / entry["name"]
+        sides = nibabel.load(folder / "image.nii.gz").header.get_zooms()
+        order = sorted((2, 1, 0), key=lambda axis: -round(float(sides[axis]), 2))
+        image, truth = (
+            np.ascontiguousarray(volume(folder / name).transpose(order))
+            for name in ("image.nii.gz", "truth.nii.gz")
+        )
+        spacing = tuple(float(sides[axis]) for axis in order)
+        for value, name in entry["objects"].items():
+            alone = (truth == int(value)).view(np.uint8)
+            cases[f"{entry['name']}: {name}"] = Case(image, [alone], spacing)
+    return cases

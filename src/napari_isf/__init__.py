@@ -6,7 +6,16 @@ The names here and in `napari_isf.evaluation` are the whole public API.
 from .blocks.api import segment_blocks
 from .core.api import iterate, segment
 from .core.iteration import Step
+from .labeller.api import Labeller
 from .regions.growing import grow
 from .regions.hierarchy import hierarchy
 
-__all__ = ["Step", "grow", "hierarchy", "iterate", "segment", "segment_blocks"]
+__all__ = [
+    "Labeller",
+    "Step",
+    "grow",
+    "hierarchy",
+    "iterate",
+    "segment",
+    "segment_blocks",
+]

@@ -22,3 +22,5 @@ def _compiler(**options: Any) -> Compiler:
 kernel = _compiler(cache=True, _nrt=False)
 allocating_kernel = _compiler(cache=True, _nrt=True)
 inlined = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+# Multiplies and adds in one instruction, so the last bit depends on the processor.
+fused_kernel = _compiler(cache=True, _nrt=False, fastmath={"contract"})

@@ -1,0 +1,167 @@
+"""The labeller beside GrowCut and grabCut, with a simulated user."""
+
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import datasets
+import numpy as np
+from datasets import Case
+from peer_tools import GrabCut, GrowCut
+from report import data_folder, publish, timed
+from user import CARELESS, Habits, Tool, label
+
+from napari_isf import Labeller
+
+SHOWN = 1, 3, 5, 10, 20
+# Neither looked at nor scored until the phantoms and the constants were final.
+KEPT_ASIDE = "abdomen_mr_1", "glioma_mr_1", "nuclei_1", "prostate_mr_1", "spine_ct_1"
+SETBACK, WORST, LONG_SLICES = 0.1, 5, 600
+
+NewTool = Callable[[Case], Tool]
+
+
+def ours(case: Case) -> Labeller:
+    return Labeller(case.image, spacing=case.spacing, channel_axis=case.channel_axis)
+
+
+def run(new_tool: NewTool, habits: Habits, case: Case) -> np.ndarray:
+    truth = case.truths[0].astype(np.uint8)
+    return np.array(list(label(new_tool(case), truth, case.spacing, habits)), float)
+
+
+def in_parallel(new_tool: NewTool, habits: Habits, cases: list[Case]) -> np.ndarray:
+    """With shape (case, action, field). Only a tool with one thread is timed fairly."""
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        return np.array(list(pool.map(partial(run, new_tool, habits), cases)))
+
+
+def dice_cells(results: np.ndarray, shown: tuple[int, ...] = SHOWN) -> list[str]:
+    means = results[..., 0].mean(axis=0)
+    return [f"{means[n - 1]:.3f}" if n <= len(means) else "" for n in shown]
+
+
+def conduct(results: np.ndarray) -> list[str]:
+    dice, seconds, obeyed = np.moveaxis(results, -1, 0)
+    falls = (np.maximum.accumulate(dice, axis=1) - dice)[:, 1:]
+    median, slow = np.nanpercentile(seconds, (50, 95))
+    shares = (falls > SETBACK).mean(), obeyed.mean()
+    return [*(f"{share:.1%}" for share in shares), f"{median:.2f} s", f"{slow:.2f} s"]
+
+
+def organs(data: Path) -> None:
+    named = datasets.organs(data)
+    names, cases = list(named), list(named.values())
+    run(ours, Habits(3), cases[-1])  # Compiles.
+    clicks = np.array([run(ours, Habits(), case) for case in cases])
+    aside = np.array([name.startswith(KEPT_ASIDE) for name in names])
+    growcut = in_parallel(GrowCut, Habits(), cases)
+    rows = {
+        "Clicks": clicks,
+        f"Of those, the {aside.sum()} objects kept aside": clicks[aside],
+        "A box first": in_parallel(ours, Habits(5, starts_with_box=True), cases),
+        "Careless clicks": in_parallel(ours, Habits(10, care=CARELESS), cases),
+        "GrowCut, clicks": growcut,
+    }
+    header = "Mean Dice after", *SHOWN
+    publish("organs", header, ([t, *dice_cells(r)] for t, r in rows.items()))
+    publish(
+        "conduct",
+        ("", "Setbacks", "Clicks obeyed", "Median time", "95th percentile"),
+        [["`Labeller`", *conduct(clicks)], ["GrowCut", *conduct(growcut)]],
+    )
+    ranked = clicks[..., 0].mean(axis=1).argsort()
+    publish(
+        "worst",
+        (*header, f"GrowCut after {SHOWN[-1]}"),
+        (
+            [names[i], *dice_cells(clicks[[i]]), dice_cells(growcut[[i]])[-1]]
+            for i in ranked[:WORST]
+        ),
+    )
+    for name, results in zip(names, clicks, strict=True):
+        print(f"{name:44}", *dice_cells(results[None]))
+
+
+def examples(data: Path) -> None:
+    nuclei = datasets.nuclei(data)
+    truth = nuclei.truths[0]
+    largest = np.bincount(truth.ravel())[1:].argsort()[-5:] + 1
+    groups = {
+        "A hemisphere in its skull": [
+            datasets.organs(data)["head_mr_1: left cerebrum"]
+        ],
+        "`brain`: three organs together": [datasets.brain(data)],
+        "`liver`, kept aside": [datasets.liver(data)],
+        "`nuclei`: the five largest, kept aside": [
+            nuclei._replace(truths=[truth == value]) for value in largest
+        ],
+    }
+    results = iter(in_parallel(ours, Habits(), [c for g in groups.values() for c in g]))
+    rows = (
+        [title, *dice_cells(np.array([next(results) for _ in cases]))]
+        for title, cases in groups.items()
+    )
+    publish("examples", ("Dice after", *SHOWN), rows)
+
+
+def photographs(data: Path) -> None:
+    cases, habits = datasets.masked(data, "grabcut"), Habits(6, starts_with_box=True)
+    rows = []
+    for title, new_tool in (("`Labeller`", ours), ("OpenCV's grabCut", GrabCut)):
+        results = in_parallel(new_tool, habits, cases)
+        worst = results[:, -1, 0].min()
+        rows.append([title, *dice_cells(results, (1, 2, 4, 6)), f"{worst:.3f}"])
+    header = "Mean Dice after", "a box", "and 1 click", "3", "5", "The worst, after 5"
+    publish("photographs", header, rows)
+
+
+def long_scan(data: Path) -> None:
+    """The same clicks on the liver, in its own scan and in a far longer one."""
+    case = datasets.liver(data)
+    image, truth = (np.ascontiguousarray(x.T) for x in (case.image, case.truths[0]))
+    spacing, recorder = case.spacing[::-1], _Recorder(image, spacing=case.spacing[::-1])
+    list(label(recorder, truth.astype(np.uint8), spacing, Habits(10)))
+    rows = []
+    for slices in (len(image), LONG_SLICES):
+        before = (slices - len(image)) // 2
+        added = (before, slices - len(image) - before), (0, 0), (0, 0)
+        # Slices from the scan's ends, so that no second liver is made.
+        labeller = Labeller(np.pad(image, added, "edge"), spacing=spacing)
+        clicks = [(np.add(at, (before, 0, 0)), organ) for at, organ in recorder.clicks]
+        seconds = [timed(labeller.mark, *click)[0] for click in clicks]
+        while labeller.undo():
+            pass
+        tracemalloc.start()
+        for click in clicks:
+            labeller.mark(*click)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        cells = np.median(seconds), max(seconds), timed(getattr, labeller, "labels")[0]
+        shape = f"512 × 512 × {slices}"
+        rows.append([shape, *(f"{s:.2f} s" for s in cells), f"{peak / 1e6:.0f} MB"])
+    header = (
+        "CT",
+        "Median click",
+        "Slowest",
+        "Reading `labels`",
+        "A click's peak memory",
+    )
+    publish("long scan", header, rows)
+
+
+class _Recorder(Labeller):
+    clicks: tuple = ()
+
+    def mark(self, voxels: list, organ: int) -> None:
+        self.clicks += ((voxels, organ),)
+        super().mark(voxels, organ)
+
+
+if __name__ == "__main__":
+    folder = data_folder(__doc__)
+    for part in (organs, examples, photographs, long_scan):
+        part(folder)

@@ -1,0 +1,1 @@
+"""Fits the labeller's scorer on generated phantoms. It is not installed."""

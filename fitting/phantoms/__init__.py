@@ -1,0 +1,14 @@
+"""Generated images with known objects: all that the scorer ever learns from."""
+
+import numpy as np
+
+from .photographs import photograph
+from .scans import scan
+from .scene import Phantom
+
+
+def phantom(rng: np.random.Generator, is_flat: bool) -> Phantom:
+    while True:
+        made = photograph(rng) if is_flat and rng.random() < 0.6 else scan(rng, is_flat)
+        if made.objects:
+            return made

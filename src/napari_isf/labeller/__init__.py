@@ -1,0 +1,1 @@
+"""Clicks in, organs out: ISF again around the object, after every action."""

@@ -1,0 +1,1 @@
+"""From the answer for a view to the voxels that change, at full resolution."""

@@ -1,0 +1,137 @@
+"""Which part of the scorer's answer an action may bring about.
+
+The scorer answers for the whole view. Only the change that joins the action counts,
+and a rim around it in which the old border fades into the new.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.boxes import Box
+from ..view.grid import occupied
+from ..view.look import Look
+from .pieces import dilated
+from .terms import BORDER, IN, KEEP, OUT, sample_scores
+
+_SURE = 0.3  # A weaker score does not carry a change along.
+_HOLD = 3.0
+_CLOSE_CALL = 1.0
+_NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
+_MOST_BUMPS = 32
+_CURB, _CURBS = 0.7, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """The scorer's answer to one look, and the samples that the action changes."""
+
+    look: Look
+    terms: np.ndarray
+    scores: np.ndarray
+    core: np.ndarray
+    promise: float  # The Dice that the scorer expects of it.
+    # Cells from the core, where the hold begins and where nothing changes any more.
+    fade: tuple[float, float] = (3, 6)
+
+    @classmethod
+    def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "Change":
+        terms, scores = terms.copy(), sample_scores(look, terms)
+        if _obey(look, terms, scores):
+            scores = sample_scores(look, terms)
+        return cls(look, terms, scores, _core(look, scores), promise)
+
+    @cached_property
+    def box(self) -> Box:
+        """The voxels of the core."""
+        return self.look.view.box_of(occupied(self.core) or ())
+
+    @property
+    def size(self) -> float:
+        """That of the core, in voxels."""
+        return np.count_nonzero(self.core) * float(self.look.view.scale.prod())
+
+    def at_most(self, size: float) -> "Change":
+        """With the scores turned against it, until only its surest part is left."""
+        change, sign = self, 1 if self.look.question.adds else -1
+        for _ in range(_CURBS):
+            if change.size <= size:
+                break
+            terms = change.terms.copy()
+            terms[..., 0] -= (
+                sign
+                * _CURB
+                * ndimage.uniform_filter((self._distances < 2).astype(np.float32), 3)
+            )
+            change = Change.of(self.look, terms, self.promise)
+        return change
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        return ndimage.distance_transform_edt(self.look.view.pooled(self.core) == 0)
+
+    @property
+    def hold(self) -> np.ndarray:
+        """For each cell, a score for staying as it is."""
+        return np.interp(self._distances, self.fade, (0, _HOLD)).astype(np.float32)
+
+    @cached_property
+    def zones(self) -> np.ndarray:
+        look = self.look
+        hold, distances = look.view.spread(
+            np.stack([self.hold, self._distances], axis=-1, dtype=np.float32)
+        )
+        scores = self.scores + np.where(look.mine, hold, -hold)
+        may_be_in, may_be_out = scores > -_CLOSE_CALL, scores < _CLOSE_CALL
+        zones = np.where(scores > 0, np.uint8(IN), np.uint8(OUT))
+        zones[dilated(may_be_in) & dilated(may_be_out)] = BORDER
+        zones[distances > self.fade[1]] = KEEP
+        return zones
+
+
+def _obey(look: Look, terms: np.ndarray, scores: np.ndarray) -> bool:
+    """Raise a smooth bump under each mark that the scores go against."""
+    view, question = look.view, look.question
+    z, y, x = np.indices(view.cells, np.float32, sparse=True)
+    bumped = False
+    for voxels, sign, (least, width) in (
+        (question.newest, 1 if question.adds else -1, _NEW_MARK),
+        (question.inside, 1, _OLD_MARK),
+        (question.outside, -1, _OLD_MARK),
+    ):
+        places = view.in_cells(voxels)
+        lack = least - sign * scores[view.samples_at(voxels)]
+        for _ in range(_MOST_BUMPS):
+            if (height := lack.max(initial=0)) <= 0:
+                break
+            c, b, a = place = places[lack.argmax()]
+            squares = (z - c) ** 2 + (y - b) ** 2 + (x - a) ** 2
+            # Interpolation between cells flattens the peak.
+            terms[..., 0] += 1.5 * sign * height * np.exp(-squares / (2 * width**2))
+            lack -= height * np.exp(-((places - place) ** 2).sum(1) / (2 * width**2))
+            bumped = True
+    return bumped
+
+
+def _core(look: Look, scores: np.ndarray) -> np.ndarray:
+    view, question = look.view, look.question
+    if question.adds:
+        wanted = (scores > _SURE) & ~look.mine & ~look.taken
+    else:
+        wanted = (scores < -_SURE) & look.mine
+    pieces = ndimage.label(wanted)[0]
+    acted = np.zeros(view.shape, bool)
+    if question.newest.size:
+        acted[view.samples_at(question.newest)] = True
+        chosen = np.zeros(pieces.max() + 1, bool)
+        chosen[pieces[dilated(acted)]] = True
+    else:
+        acted[view.samples_in(question.place, 0)] = True
+        votes = np.bincount(
+            pieces[view.samples_in(question.place)].ravel(), minlength=pieces.max() + 1
+        )
+        chosen = 4 * votes > votes[1:].max(initial=0)
+    chosen[0] = False
+    return chosen.take(pieces) | acted

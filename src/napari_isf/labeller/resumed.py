@@ -1,0 +1,22 @@
+"""The labeller as the widget drives it: one action at a time, on a draft it keeps."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .api import Labeller, Step
+from .draft import Draft
+
+
+class ResumedLabeller(Labeller):
+    """Goes on from a draft, and tells what its action made of it."""
+
+    def __init__(
+        self, image: Any, spacing: Sequence[float], draft: Draft, locked: Iterable[int]
+    ) -> None:
+        """`image` has its channels last."""
+        super().__init__(image, spacing=spacing, channel_axis=-1)
+        self._steps, self.locked = [Step(draft)], set(locked)
+
+    @property
+    def step(self) -> Step:
+        return self._steps[-1]

@@ -1,0 +1,1 @@
+"""A small fitted network, which says where in a view the organ is."""

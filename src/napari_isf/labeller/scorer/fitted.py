@@ -1,0 +1,40 @@
+"""The fitted scorer. docs/labeller.md says what was fitted, and how to refit it."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+from ...core.workers import Workers
+from ..view.look import Look
+from .convolution import FittedLayers
+from .features import cell_features, turned
+from .network import network
+
+
+def weights_path(is_flat: bool) -> Path:
+    return Path(__file__).with_name("weights") / ("2d.npy" if is_flat else "3d.npy")
+
+
+@cache
+def _weights(is_flat: bool) -> np.ndarray:
+    return np.load(weights_path(is_flat), allow_pickle=False).astype(np.float32)
+
+
+def score(look: Look, workers: Workers) -> tuple[np.ndarray, float]:
+    """The border's terms, with shape (*cells, terms), and the Dice that it expects.
+
+    They are the mean for the view and its mirror image, which a second core gives
+    for nothing.
+    """
+    is_flat, features = look.view.grid.is_flat, cell_features(look)
+
+    def answer(flips: tuple[int, ...]) -> np.ndarray:
+        layers = FittedLayers(_weights(is_flat), is_flat)
+        outputs = network(layers, turned(features, flips), is_flat)
+        return np.flip(np.moveaxis(outputs, 0, -1), flips)
+
+    one, other = workers.map(answer, [(), (0, 1, 2)])
+    mean = (one + other) / 2
+    return np.ascontiguousarray(mean[..., :-1]), float(expit(mean[..., -1].mean()))

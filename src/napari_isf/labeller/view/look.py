@@ -1,0 +1,111 @@
+"""One look at the object: its view, in its own contrast, divided by ISF."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.boxes import corner, shape_of
+from ...core.features import Scaling, prepare
+from ...core.iteration import Run
+from ...core.settings import Settings
+from ...core.workers import Workers
+from ...regions.graph import Graph, build_graph
+from .contrast import Contrast
+from .pixels import Pixels
+from .question import Question
+from .sampling import View, picked
+
+TONE = 12.5  # In the units of ISF's features.
+_ALPHA, _ITERATIONS = 0.2, 2
+_SUPERVOXEL, _SUPERPIXEL = 110, 45  # In samples.
+_TYPICAL = 300
+
+
+class Zoom(NamedTuple):
+    """The supervoxels of a look, kept for showing."""
+
+    view: View
+    supervoxels: np.ndarray
+
+    def on_voxels(self) -> np.ndarray:
+        box = self.view.box
+        along = np.arange(max(shape_of(box)))[:, None] + corner(box)
+        axes = zip(self.view.samples_at(along), shape_of(box), strict=True)
+        return picked(self.supervoxels, [samples[:n] for samples, n in axes])
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """All that the scorer is told. Arrays have the view's shape."""
+
+    view: View
+    question: Question
+    mine: np.ndarray  # The organ so far.
+    taken: np.ndarray  # What it may not grow into.
+    contrast: Contrast
+    tones: np.ndarray  # Channels first.
+    texture: np.ndarray  # The scatter of the voxels within a sample.
+    supervoxels: np.ndarray
+    graph: Graph
+
+
+def look_at(
+    pixels: Pixels,
+    scaling: Scaling,
+    view: View,
+    question: Question,
+    mine: np.ndarray,
+    taken: np.ndarray,
+    workers: Workers,
+) -> Look:
+    question = question.within(view.box)
+    block, missing = pixels.read(view.strided, scaling)
+    values = view.averaged(block)
+    if missing is not None:
+        taken = taken | (view.averaged(missing[..., None].astype("f4"))[0] > 0.5)
+    squares = view.averaged(np.einsum("zyxc,zyxc->zyx", block, block)[..., None])[0]
+    scatter = np.sqrt((squares - (values * values).sum(axis=0)).clip(0))
+    contrast = Contrast.of(values, _typical(values, view, question, mine))
+    tones = contrast.tones(values)
+    texture = np.log(scatter / contrast.spread + np.float32(0.1))
+    supervoxels, graph = _divided(tones, view, workers)
+    return Look(
+        view, question, mine, taken, contrast, tones, texture, supervoxels, graph
+    )
+
+
+def _typical(
+    values: np.ndarray, view: View, question: Question, mine: np.ndarray
+) -> np.ndarray:
+    """Values of the object, drawn equally from its marks, its box and its labels."""
+    near_marks = np.zeros(view.shape, bool)
+    near_marks[view.samples_at(question.inside)] = True
+    if not (question.inside.size or question.box or mine.any()):
+        near_marks[view.samples_at(question.newest)] = True
+    if found := ndimage.find_objects(near_marks.view(np.uint8)):
+        part = tuple(slice(max(0, s.start - 1), s.stop + 1) for s in found[0])
+        near_marks[part] = ndimage.maximum_filter(near_marks[part], 3)
+    in_box = np.zeros(view.shape, bool)
+    if question.box and not mine.any():
+        in_box[view.samples_in(question.box, 0.6)] = True
+    chosen = [
+        where[np.arange(_TYPICAL) * where.size // _TYPICAL]
+        for where in map(np.flatnonzero, (near_marks, in_box, mine))
+        if where.size
+    ]
+    return values.reshape(len(values), -1)[:, np.concatenate(chosen)]
+
+
+def _divided(
+    tones: np.ndarray, view: View, workers: Workers
+) -> tuple[np.ndarray, Graph]:
+    scaling = Scaling(((0, 100 / TONE),) * len(tones), clips=False, is_lab=False)
+    features = prepare(tones, workers, channel_axis=0, scaling=scaling)
+    size = _SUPERPIXEL if view.grid.is_flat else _SUPERVOXEL
+    count = max(2, math.prod(view.shape) // size)
+    settings = Settings(count, alpha=_ALPHA, max_num_iter=_ITERATIONS)
+    supervoxels = Run(features, settings, workers).labels()
+    return supervoxels, build_graph(features, supervoxels, workers)

@@ -1,0 +1,80 @@
+"""Reading a part of the image, and no more of it, as comparable numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.boxes import Box, corner
+from ...core.features import UNIT, Range, Scaling, scaling_of
+from ...core.lab import to_lab
+from .grid import Grid, bounds
+
+_SAMPLE_REACH, _SAMPLES_ACROSS = 48, 24
+_LIMIT = 1e4  # Times the range. Squares of this still fit a float32.
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """An image in memory or on disk, which is only ever sliced."""
+
+    image: Any
+    grid: Grid
+    channel_axis: int | None = None
+    intensity_range: Range | None = None
+
+    def raw(self, box: Box) -> np.ndarray:
+        """With shape (z, y, x, channels). The box may have steps."""
+        key = list(self.grid.image_key(box))
+        if self.channel_axis is not None:
+            key.insert(self.channel_axis, slice(None))
+        block = np.asarray(self.image[tuple(key)])
+        if self.channel_axis is not None:
+            block = np.moveaxis(block, self.channel_axis, -1)
+        return block.reshape(*(len(range(*s.indices(s.stop))) for s in box), -1)
+
+    def are_finite(self, voxels: np.ndarray) -> np.ndarray:
+        if np.dtype(self.image.dtype).kind != "f":
+            return np.ones(len(voxels), bool)
+        box = bounds(voxels)
+        return np.isfinite(self.raw(box)[tuple((voxels - corner(box)).T)]).all(axis=-1)
+
+    def any_finite(self, box: Box) -> bool:
+        return bool(np.isfinite(self.raw(box)).all(axis=-1).any())
+
+    def scaling_near(self, box: Box) -> Scaling:
+        near = self.grid.widened(box, _SAMPLE_REACH)
+        steps = (-((s.start - s.stop) // _SAMPLES_ACROSS) for s in near)
+        sample = self.raw(
+            tuple(slice(s.start, s.stop, n) for s, n in zip(near, steps, strict=True))
+        )
+        if not np.isfinite(sample).all(axis=-1).any():  # The steps missed an island.
+            sample = self.raw(box)
+        return scaling_of(sample, self.intensity_range, None)
+
+    def read(self, box: Box, scaling: Scaling) -> tuple[np.ndarray, np.ndarray | None]:
+        """Lab, or channels that span about 0 to 100; and the non-finite voxels."""
+        block, missing = self.raw(box), None
+        if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
+            missing = ~finite.all(axis=-1)
+        if scaling.is_lab:
+            lab = to_lab(block[..., :3], *scaling.ranges[0], UNIT)
+            values = np.multiply(lab, 1 / UNIT, dtype=np.float32)
+        else:
+            values = _scaled(block, scaling)
+        if missing is not None:
+            values[missing] = 0
+        return values, missing
+
+
+def _scaled(block: np.ndarray, scaling: Scaling) -> np.ndarray:
+    is_short = block.dtype.kind != "f" and block.itemsize <= 2
+    low, high = np.array(scaling.ranges, np.float32 if is_short else float).T
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.subtract(block, low, dtype=low.dtype, order="C")
+        values *= 100 / (high - low)
+    if scaling.clips:
+        values.clip(0, 100, out=values)
+    elif not is_short:
+        values.clip(-100 * _LIMIT, 100 * _LIMIT, out=values)
+    return values.astype(np.float32, copy=False)

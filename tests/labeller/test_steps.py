@@ -1,0 +1,100 @@
+"""The labeller's own routines, each against SciPy or a plain NumPy answer."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import ndimage, sparse
+from skimage.measure import block_reduce, label
+
+from napari_isf.core.boxes import box_at, whole
+from napari_isf.labeller.border.pieces import Pieces, dilated
+from napari_isf.labeller.draft import ArrayBase, Draft
+from napari_isf.labeller.scorer.convolution import FittedLayers
+from napari_isf.labeller.scorer.fitted import weights_path
+from napari_isf.labeller.scorer.walks import _walked
+from napari_isf.labeller.view.grid import Grid
+from napari_isf.labeller.view.sampling import View
+
+MASKS = arrays(
+    bool, array_shapes(min_dims=3, max_dims=3, max_side=6), fill=st.nothing()
+)
+
+
+@given(MASKS)
+def test_pieces_and_dilation(mask):
+    found, expected = Pieces.of(mask), label(mask + 1, connectivity=1)
+    for number in range(1, expected.max() + 1):
+        piece = expected == number
+        chosen = found.holding(np.argwhere(piece)[-1:])
+        np.testing.assert_array_equal(found.mask_of(chosen), piece)
+        np.testing.assert_array_equal(found.meeting(piece), chosen)
+        assert found.sizes[chosen].tolist() == [piece.sum()]
+    np.testing.assert_array_equal(dilated(mask), ndimage.maximum_filter(mask, 3))
+
+
+@given(st.integers(0, 99))
+def test_a_draft_reads_like_an_array_that_was_painted(seed):
+    rng, shape = np.random.default_rng(seed), (6, 9, 30)
+    dense = rng.integers(0, 3, shape, np.uint8)
+    draft = Draft(ArrayBase(dense.copy()))
+
+    def any_box():
+        start = rng.integers(0, shape)
+        return box_at(start, rng.integers(1, shape - start + 1))
+
+    for organ in rng.integers(0, 4, 5).tolist():
+        box = any_box()
+        mask = rng.random(dense[box].shape) < 0.4
+        draft, dense[box][mask] = draft.edited(box, mask, organ), organ
+    box, voxels = any_box(), [np.sort(rng.integers(0, n, 7)) for n in shape]
+    np.testing.assert_array_equal(draft.read(box), dense[box])
+    np.testing.assert_array_equal(draft.pick(voxels), dense[np.ix_(*voxels)])
+
+
+def test_a_view_averages_down_and_keeps_positions():
+    shape = (16, 48, 48)
+    image = np.random.default_rng(0).random((*shape, 1), np.float32)
+    view = View.of(Grid(shape, (3, 1, 1)), whole(shape), 16)
+    assert view.shape == (16, 16, 16)
+    expected = block_reduce(image[..., 0], (1, 3, 3), np.mean)
+    np.testing.assert_allclose(view.averaged(image)[0], expected, atol=1e-5)
+
+    grid = Grid((1, 300, 500), (1, 1, 1))
+    view = View.of(grid, box_at((0, 20, 37), (1, 260, 431)), 32)
+    ramp = np.broadcast_to(np.arange(500, dtype="f4")[:, None], (*grid.shape, 1))
+    centres = 37 - 0.5 + (np.arange(view.shape[2]) + 0.5) * 431 / view.shape[2]
+    found = view.averaged(ramp[view.strided].copy())[0, 0, 0]
+    np.testing.assert_allclose(found[1:-1], centres[1:-1], atol=0.5)
+
+
+@pytest.mark.parametrize("depth", [1, 5])
+def test_a_layer_is_a_correlation(depth):
+    rng = np.random.default_rng(0)
+    cells = rng.normal(size=(7, depth, 13, 14)).astype("f4")
+    taps, bias = rng.normal(size=(6, 7, min(depth, 3), 3, 3)), rng.normal(size=6)
+    layers = FittedLayers(np.append(taps, bias).astype("f4"), is_flat=depth == 1)
+    expected = [
+        sum(
+            ndimage.correlate(channel.clip(0), weights, mode="constant")
+            for channel, weights in zip(cells, own, strict=True)
+        )
+        + offset
+        for own, offset in zip(taps, bias, strict=True)
+    ]
+    np.testing.assert_allclose(layers.blend(cells, 6), expected, atol=1e-3)
+
+
+def test_a_walk_solves_the_laplacian():
+    rng = np.random.default_rng(0)
+    edges = np.argwhere(np.triu(rng.random((30, 30)) < 0.2, 1)).copy()
+    flow, loss, supply = rng.random(len(edges)), rng.random(30), rng.random(30)
+    weights = sparse.coo_array((flow, tuple(edges.T)), (30, 30)).toarray()
+    weights += weights.T
+    expected = np.linalg.solve(np.diag(weights.sum(axis=1) + loss) - weights, supply)
+    np.testing.assert_allclose(_walked(edges, flow, loss, supply), expected, rtol=1e-5)
+
+
+def test_the_weights_are_under_a_megabyte():
+    assert sum(weights_path(flat).stat().st_size for flat in (True, False)) < 1e6
