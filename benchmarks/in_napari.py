@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import napari
@@ -12,7 +13,7 @@ from qtpy.QtCore import QEvent, QTimer
 from report import timed
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from window import LEFT, NO_BUTTON, PLAIN, SHIFT, User
+from window import LEFT, NO_BUTTON, User
 
 
 class HastyUser(User):
@@ -29,14 +30,25 @@ class HastyUser(User):
         self.canvas.repaint()
         return time.perf_counter() - start
 
-    def timed_click(self, voxel: np.ndarray, keys: object = PLAIN) -> float:
-        place, jobs = self.look_at(voxel), self.widget.jobs
-        seconds = self.seconds_until_drawn(
-            lambda: self.send(QEvent.Type.MouseButtonPress, place, LEFT, LEFT, keys),
-            lambda: not jobs.is_running("growth"),
-        )
-        self.send(QEvent.Type.MouseButtonRelease, place, LEFT, NO_BUTTON, keys)
+    def timed_click(self, voxel: np.ndarray) -> float:
+        press, release = self._halves(voxel)
+        seconds = self.seconds_until_drawn(press)
+        release()
         return seconds
+
+    def timed_mark(self, voxel: np.ndarray) -> float:
+        press, release = self._halves(voxel)
+        press()
+        return self.seconds_until_drawn(
+            release, lambda: not self.widget.jobs.is_running("growth")
+        )
+
+    def _halves(self, voxel: np.ndarray) -> tuple[Callable, Callable]:
+        place = self.look_at(voxel)
+        return (
+            partial(self.send, QEvent.Type.MouseButtonPress, place, LEFT, LEFT),
+            partial(self.send, QEvent.Type.MouseButtonRelease, place, LEFT, NO_BUTTON),
+        )
 
 
 def watch_run(user: User) -> dict[str, float]:
@@ -85,12 +97,8 @@ def main(path: str) -> None:
     voxels = np.random.default_rng(0).permutation(np.argwhere(image.data > 60))
     found["click"] = np.median([user.timed_click(voxel) for voxel in voxels[:15]])
     user.press("grow from marks")
-    user.settle()
-    clicks = [
-        user.timed_click(v, SHIFT if i % 2 else PLAIN)
-        for i, v in enumerate(voxels[:17])
-    ]
-    found["grow"] = np.median(clicks[2:])
+    marks = [user.timed_mark(voxel) for voxel in voxels[:17]]
+    found["grow"] = np.median(marks[2:])
     user.press("Clear marks")
     user.press("label supervoxels")
     user.settle()

@@ -177,7 +177,7 @@ def in_napari(data: Path) -> Iterator[Row]:
         ("Longest stall in a first run, which adds two layers", "busy", 100),
         ("napari's own `add_labels`, for comparison", "add_labels", None),
         ("A click, until drawn", "click", 50),
-        ("A grown preview, until drawn", "grow", 200),
+        ("A grown preview, until drawn", "grow", None),
         ("The granularity slider, until drawn", "granularity", 100),
     ):
         value = 1000 * found[key]

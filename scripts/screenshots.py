@@ -16,25 +16,16 @@ from PIL import Image
 from napari_isf import samples
 
 sys.path.append(str(ROOT / "tests"))
-from window import PLAIN, SHIFT, User
+from window import CONTROL, PLAIN, SHIFT, User
 
+# Each organ's box, as two corners in one slice.
+BRAIN_BOXES = {
+    1: [(88, 22, 99), (88, 208, 172)],
+    2: [(88, 22, 24), (88, 208, 97)],
+    3: [(152, 138, 44), (152, 194, 152)],
+}
 # The organ (0 for the background) and the voxel of each click.
-BRAIN_MARKS = [
-    (1, (88, 105, 128)),
-    (2, (88, 105, 68)),
-    (0, (88, 20, 20)),
-    (3, (152, 160, 125)),
-    (3, (152, 160, 71)),
-    (0, (150, 125, 98)),
-    (1, (118, 180, 122)),
-    (2, (118, 180, 74)),
-    (1, (140, 108, 142)),
-    (2, (140, 108, 54)),
-    (1, (129, 150, 134)),
-    (2, (129, 150, 62)),
-    (1, (96, 140, 108)),
-    (2, (96, 140, 88)),
-]
+BRAIN_MARKS = [(1, (118, 180, 122)), (2, (118, 180, 74)), (3, (134, 160, 98))]
 
 
 def shoot(user: User, name: str) -> None:
@@ -63,9 +54,12 @@ def brain() -> None:
     user = start("brain")
     user.run()
     shoot(user, "brain-supervoxels")
+    user.viewer.layers["supervoxels"].visible = False
     user.widget.tabs.setCurrentIndex(1)
     user.widget.label_panel.add_list("brain")
-    user.press("grow from marks")
+    for organ, corners in BRAIN_BOXES.items():
+        user.workspace.choose_organ(organ)
+        user.click(*corners, keys=CONTROL)
     for organ, voxel in BRAIN_MARKS:
         user.workspace.choose_organ(organ or 1)
         user.click(voxel, keys=PLAIN if organ else SHIFT)
@@ -74,6 +68,7 @@ def brain() -> None:
     user.look_at((0, 160, 0))
     shoot(user, "brain-grown")
     user.press("Accept")
+    user.settle()
     user.widget.tabs.setCurrentIndex(2)
     user.press("Measure")
     shoot(user, "brain-export")
@@ -82,11 +77,12 @@ def brain() -> None:
 
 def knee() -> None:
     user, patella = start("knee"), samples.knee_with_patella()[1]
-    user.run(10)
     user.widget.tabs.setCurrentIndex(1)
     user.widget.label_panel.add_list("knee")
     user.click(np.argwhere(patella).mean(axis=0))
     shoot(user, "patella-click")
+    user.press("Accept")
+    user.settle()
     user.widget.tabs.setCurrentIndex(2)
     user.press("Show surface")
     user.settle()

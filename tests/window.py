@@ -45,6 +45,15 @@ class User:
     def supervoxels(self):
         return self.viewer.layers["supervoxels"].data
 
+    @property
+    def preview(self):
+        """What its layer shows, on the image's grid."""
+        layer = self.viewer.layers["grown (preview)"]
+        start = self.viewer.layers[0].world_to_data(layer.translate).round().astype(int)
+        shown = np.zeros(self.labelling.canvas.shape, int)
+        shown[tuple(map(slice, start, start + layer.data.shape))] = layer.data
+        return shown
+
     def wait(self, milliseconds=1):
         QTest.qWait(milliseconds)
 

@@ -12,39 +12,9 @@ from napari_isf.core.settings import Settings
 from napari_isf.io.errors import FileError
 from napari_isf.io.label_table import read_table
 from napari_isf.io.parameters import load_parameters, save_parameters
-from napari_isf.io.work_file import checksum, load_work, save_work
+from napari_isf.io.work_file import load_work
 
-VERSION_1 = Path(__file__).with_name("version_1.isf")
-
-
-def assert_is_version_1_work(work):
-    organs = np.zeros((4, 6, 8))
-    organs[1:3, 2:4, :3], organs[0, 0, 7] = 1, 300
-    np.testing.assert_array_equal(work.labelling.canvas.array, organs)
-    assert list(work.labelling.organs.values()) == [
-        Organ(1, "patella", "#e6550d", locked=True),
-        Organ(300, "Fémur", "#010203", visible=False),
-    ]
-    assert work.labelling.counts[1] == 12
-    assert work.labelling.marks == {(1, 2, 3): 1, (3, 5, 7): 0}
-    assert work.settings == Settings(4, alpha=0.2, intensity_range=(-160, 240))
-    np.testing.assert_array_equal(
-        work.supervoxels.labels, np.indices((4, 6, 8))[2] // 2 + 1
-    )
-    assert work.supervoxels.regions == 2
-    assert work.image.checksum == checksum(
-        np.arange(192, dtype=np.int16).reshape(4, 6, 8)
-    )
-    assert (work.image.geometry.spacing, work.image.geometry.directions) == (
-        (3, 1, 1),
-        "IPL",
-    )
-
-
-def test_version_1_opens_whole_and_saves_again(tmp_path):
-    assert_is_version_1_work(load_work(VERSION_1))
-    save_work(tmp_path / "again.isf", load_work(VERSION_1))
-    assert_is_version_1_work(load_work(tmp_path / "again.isf"))
+VERSION_1 = Path(__file__).parents[1] / "released/work_1.isf"
 
 
 def altered(folder, name, change):
@@ -62,7 +32,7 @@ def test_newer_damaged_and_pickled_work_is_refused(tmp_path):
     newer = altered(
         tmp_path,
         "work.json",
-        lambda text: text.replace(b'"version": 1', b'"version": 2'),
+        lambda text: text.replace(b'"version": 1', b'"version": 3'),
     )
     with pytest.raises(FileError, match="newer napari-isf"):
         load_work(newer)

@@ -1,3 +1,5 @@
+import gc
+
 import napari
 import numpy as np
 import pytest
@@ -5,6 +7,12 @@ from phantoms import ball, noisy
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QFileDialog
 from window import User
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_collections():
+    """napari collects garbage for each layer that goes. Let it skip the modules."""
+    gc.freeze()
 
 
 @pytest.fixture

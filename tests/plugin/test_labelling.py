@@ -87,6 +87,18 @@ def test_clicks_land_on_the_voxel_shown_in_every_axis_order(user, scale):
         user.undo()
 
 
+def test_clicks_land_beside_a_layer_in_other_units(user):
+    user.viewer.add_image(blobs((5, 7, 9)), scale=(2, 1, 1), units="mm")
+    user.run(315)
+    user.viewer.add_points([(0, 0, 0)], units="um")
+    user.viewer.layers.selection.active = user.viewer.layers["organs"]
+    user.wait(50)
+    user.viewer.fit_to_view()
+    user.viewer.dims.set_point(0, 6000)
+    user.drag_on_canvas(user.middle)
+    assert np.argwhere(user.organs).tolist() == [[3, 3, 4]]
+
+
 def test_on_an_oblique_layer_the_label_appears_under_the_cursor(user):
     affine = np.array([[0.9, 0.3, 0, 0], [-0.3, 0.9, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
     with pytest.warns(UserWarning, match="Non-orthogonal"):  # noqa: PT031
@@ -176,43 +188,6 @@ def test_this_slice_only_and_select_similar(ready, balls):
     ready.click(FIRST)
     assert np.flatnonzero(ready.organs.any(axis=(1, 2))).tolist() == [12]
     np.testing.assert_array_equal(ready.organs[12], around(ready, FIRST)[12])
-
-
-def test_growing_hints_previews_survives_a_run_and_is_one_step(ready, balls):
-    ready.press("grow from marks")
-    ready.press("Accept")
-    assert "no preview" in ready.status
-    ready.click(FIRST)
-    ready.settle()
-    assert "background" in ready.status
-    ready.click(OUTSIDE, keys=SHIFT)
-    ready.press("Add")
-    ready.click(SECOND)
-    ready.run(200)
-    preview = ready.viewer.layers["grown (preview)"].data.copy()
-    assert (preview == balls[1]).mean() > 0.99
-    assert not ready.organs.any()
-    ready.key(Qt.Key.Key_Return)
-    np.testing.assert_array_equal(ready.organs, preview)
-    assert "marks" not in ready.viewer.layers
-    ready.undo()
-    assert not ready.organs.any()
-    assert len(ready.viewer.layers["marks"].data) == 3
-
-
-def test_growing_never_overwrites_a_locked_organ(ready):
-    ready.press("this slice only")
-    ready.click(FIRST)
-    locked = ready.organs == 1
-    ready.labelling.edit_organ(1, locked=True)
-    ready.press("Add")
-    ready.press("grow from marks")
-    ready.click((9, 22, 16))
-    ready.click(OUTSIDE, keys=SHIFT)
-    ready.settle()
-    ready.press("Accept")
-    np.testing.assert_array_equal(ready.organs == 1, locked)
-    assert (ready.organs == 2).any()
 
 
 @pytest.mark.parametrize("tool", ["split into a few", "split between two clicks"])

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.boxes import Box, box_at, corner, shape_of
+from ..core.boxes import Box, box_at, corner, shape_of, whole, within
+from ..core.lattice import long_axes
+from ..labeller.view.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,22 @@ class Crop:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.local(shape_of(self.box))
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Its voxels as the labeller numbers them."""
+        return Grid(shape_of(self.box), (1,) * len(self.box))
+
+    def to_grid(self, box: Box) -> Box:
+        spans = long_axes(shape_of(self.box), within(box, self.box))
+        return (*whole((1, 1, 1)), *spans)[-3:]
+
+    def from_grid(self, box: Box) -> Box:
+        key = self.grid.image_key(box)
+        return box_at(np.add(corner(key), corner(self.box)), shape_of(key))
+
+    def points_on_grid(self, voxels: np.ndarray) -> np.ndarray:
+        return self.grid.from_image(voxels - corner(self.box))
 
     def local(self, values: Any) -> tuple[Any, ...]:
         return tuple(values[axis] for axis in self.space)

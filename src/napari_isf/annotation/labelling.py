@@ -1,7 +1,7 @@
 """The user's work on one image: organs as voxels, their list, and marks."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,9 +14,9 @@ from ..core.boxes import Box, shape_of, whole
 from .canvas import Canvas, boxes_in
 from .history import Change, History
 from .organs import MAX_ORGAN, Organ
+from .prompts import Preview, Prompt, marks_of
 
 BACKGROUND = 0
-Marks = dict[tuple[int, ...], int]
 
 
 class Labelling:
@@ -24,14 +24,14 @@ class Labelling:
 
     voxels_changed = Signal()
     organs_changed = Signal()
-    marks_changed = Signal()
+    prompts_changed = Signal()
 
     def __init__(self, shape: tuple[int, ...], organs: Iterable[Organ] = ()) -> None:
         self.canvas = Canvas(shape)
         self.history = History()
         # These two are replaced, never changed, so a reference is a snapshot.
         self.organs = {organ.value: organ for organ in organs}
-        self.marks: Marks = {}
+        self.prompts: tuple[Prompt, ...] = ()
         self.counts: Counter[int] = Counter()
         self.revision = 0
 
@@ -44,7 +44,11 @@ class Labelling:
 
     @property
     def is_empty(self) -> bool:
-        return not self.marks and not any(self.counts[value] for value in self.organs)
+        return not self.prompts and not any(self.counts[value] for value in self.organs)
+
+    @property
+    def marks(self) -> dict[tuple[int, ...], int]:
+        return marks_of(self.prompts)
 
     def load(self, box: Box, block: np.ndarray) -> None:
         """Fill an empty box, outside the history."""
@@ -66,10 +70,15 @@ class Labelling:
         before = self.canvas.array[box]
         wanted = mask & (before != values)
         mask = wanted & self.is_open(before) & self.is_open(values)
-        if mask.any():
-            after = values[mask] if np.ndim(values) else values
-            self._commit(box, mask, before[mask], after)
+        self._write(box, mask, before, values)
         return np.count_nonzero(mask) == np.count_nonzero(wanted)
+
+    def accept(self, spent: Collection[Prompt], preview: Preview) -> None:
+        """Write the preview of some prompts, and drop them, as one step."""
+        box, changed, values, _ = preview
+        with self.history.step():
+            self.set_prompts(tuple(p for p in self.prompts if p not in spent))
+            self._write(box, changed, self.canvas.array[box], values)
 
     def adopt_strokes(self, strokes: list[tuple[Box, np.ndarray, Any, Any]]) -> None:
         """Take back what napari's brush did, and paint it again under our rules."""
@@ -116,9 +125,19 @@ class Labelling:
         self.set_organs(self.organs | {value: organ})
         return organ
 
+    def next_organ(self, after: int) -> Organ:
+        """The next one in the list that is still empty, or else a new one."""
+        used = {prompt.organ for prompt in self.prompts} | set(self.closed)
+        empty = (
+            o
+            for v, o in self.organs.items()
+            if v > after and not self.counts[v] and v not in used
+        )
+        return next(empty, None) or self.add_organ()
+
     def add_organs(self, names: list[str]) -> None:
         """Add a ready list. It replaces organs that have no voxels, marks or name."""
-        used = set(self.marks.values())
+        used = {prompt.organ for prompt in self.prompts}
         with self.history.step():
             self.set_organs(
                 {
@@ -143,16 +162,21 @@ class Labelling:
             for box in self.canvas.written_boxes():
                 if (mask := self.canvas.array[box] == value).any():
                     self._commit(box, mask, value, BACKGROUND)
-            self.set_marks({at: v for at, v in self.marks.items() if v != value})
+            self.set_prompts(tuple(p for p in self.prompts if p.organ != value))
             self.set_organs({v: o for v, o in self.organs.items() if v != value})
 
     def set_organs(self, organs: dict[int, Organ]) -> None:
         self._replace("organs", dict(sorted(organs.items())))
 
-    def set_marks(self, marks: Marks) -> None:
-        self._replace("marks", marks)
+    def set_prompts(self, prompts: tuple[Prompt, ...]) -> None:
+        dropped = set(self.prompts) - set(prompts)  # Only the history holds these now.
+        self._replace("prompts", prompts, sum(prompt.nbytes for prompt in dropped))
 
-    def _replace(self, name: str, new: Any) -> None:
+    def answered(self) -> None:
+        """A prompt has its answer, which is worth saving."""
+        self.revision += 1
+
+    def _replace(self, name: str, new: Any, nbytes: int = 0) -> None:
         def assign(value: Any) -> None:
             setattr(self, name, value)
             self.revision += 1
@@ -161,9 +185,22 @@ class Labelling:
         old = getattr(self, name)
         if new != old:
             self.history.record(
-                Change(partial(assign, old), partial(assign, new), 100 * len(new))
+                Change(
+                    partial(assign, old), partial(assign, new), nbytes + 100 * len(new)
+                )
             )
             assign(new)
+
+    def _write(
+        self, box: Box, mask: np.ndarray, before: np.ndarray, values: Any
+    ) -> None:
+        if mask.any():
+            with self.history.step():
+                self._commit(
+                    box, mask, before[mask], values[mask] if np.ndim(values) else values
+                )
+                # What the user paints must not be undone by accepting an older preview.
+                self.set_prompts(tuple(p.without(box, mask) for p in self.prompts))
 
     def _commit(self, box: Box, mask: np.ndarray, before: Any, after: Any) -> None:
         packed, total = np.packbits(mask), int(np.count_nonzero(mask))

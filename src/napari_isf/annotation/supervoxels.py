@@ -1,7 +1,6 @@
 """The supervoxels that are shown, and which voxels a click on them takes."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +8,10 @@ from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
 from ..core.boxes import Box, box_at, corner
-from ..core.compiled import kernel
 from ..core.features import Features
 from ..core.settings import Settings
 from ..core.workers import Workers
 from ..regions.graph import Graph, build_graph
-from ..regions.growing import Grower
 from ..regions.hierarchy import MergeTree, relabel
 from ..regions.merging import similar
 from ..regions.splitting import split_region
@@ -50,26 +47,6 @@ class Region(NamedTuple):
         return Region(box, np.pad(self.mask, widths))
 
 
-@kernel
-def _fill(
-    labels: np.ndarray,
-    boxes: np.ndarray,
-    nodes: np.ndarray,
-    values: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for node in nodes:
-        low, high, value = boxes[node, 0], boxes[node, 1], values[node]
-        for z in range(low[0], high[0]):
-            for y in range(low[1], high[1]):
-                row, target = (
-                    labels[z, y, low[2] : high[2]],
-                    out[z, y, low[2] : high[2]],
-                )
-                for x in range(row.size):
-                    target[x] = value if row[x] == node else target[x]
-
-
 class RegionIndex:
     """The supervoxels' graph and hierarchy. It is made off the GUI thread."""
 
@@ -77,25 +54,8 @@ class RegionIndex:
         self._lattice, self._labels = features.lattice, labels
         self.graph: Graph = build_graph(features, labels, Workers())
         self.tree = MergeTree(self.graph)
-        # The GUI thread calls these two, and must not be the one to compile them.
-        none = np.zeros(self.graph.sizes.size, np.uint16)
-        self.fill(np.empty_like(labels, np.uint16), np.zeros(0, int), none)
-        relabel(labels.ravel()[:1], none.astype(labels.dtype))
-
-    @cached_property
-    def grower(self) -> Grower:
-        return Grower(self.graph)
-
-    def fill(self, out: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> None:
-        """Write some supervoxels' values, at the cost of those supervoxels alone."""
-        shape = self._lattice.shape
-        _fill(
-            self._labels.reshape(shape),
-            self.graph.boxes,
-            nodes,
-            values,
-            out.reshape(shape),
-        )
+        # The GUI thread calls this, and must not be the one to compile it.
+        relabel(labels.ravel()[:1], np.zeros(self.graph.sizes.size, labels.dtype))
 
     def region_of(self, members: np.ndarray) -> Region:
         boxes = self.graph.boxes[members]

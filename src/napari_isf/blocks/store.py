@@ -41,7 +41,7 @@ class Store:
         """Keep earlier blocks only if the same job made them."""
         text = json.dumps(stamp("napari-isf job", _VERSION) | job, indent=1)
         description = self.scratch / "job.json"
-        if description.exists() and description.read_text() == text:
+        if description.exists() and _job_in(description.read_text()) == _job_in(text):
             return
         if description.exists() and not self._overwrite:
             raise FileError(
@@ -60,6 +60,11 @@ class Store:
             old = self._target.rename(self.path.with_suffix(".replaced"))
             self.path.rename(self._target)
             shutil.rmtree(old)
+
+
+def _job_in(text: str) -> dict[str, Any]:
+    """Any release resumes a job in its version of the format."""
+    return json.loads(text) | {"napari_isf": None}
 
 
 def is_finished(path: Path) -> bool:

@@ -6,6 +6,7 @@ import math
 import os
 import zipfile
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,11 @@ from .parameters import settings_from
 from .record import check_stamp, stamp
 from .scan import require_memory
 from .text import MAX_BYTES
+from .work_prompts import loaded_prompts, stored_prompts
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 1
+_VERSION = 2
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 
@@ -79,15 +81,15 @@ def save_work(path: Path, work: Work) -> None:
 
 def _write(path: Path, work: Work) -> None:
     labelling, partition = work.labelling, work.supervoxels
+    prompts = (
+        labelling.prompts
+    )  # Read first: Accept may come while the blocks are written.
     index: dict[str, Any] = stamp(_FORMAT, _VERSION) | {
         "image": asdict(work.image)
         | {"relative_path": _relative(work.image.path, path)},
         "parameters": asdict(work.settings),
         "shape": labelling.canvas.shape,
         "organs": [asdict(organ) for organ in labelling.organs.values()],
-        "marks": [
-            {"voxel": at, "organ": value} for at, value in labelling.marks.items()
-        ],
         "blocks": [],
         "supervoxels": None,
     }
@@ -103,6 +105,7 @@ def _write(path: Path, work: Work) -> None:
                 name = f"organs/{len(index['blocks'])}.npy"
                 store(name, block.astype(np.min_scalar_type(block.max())))
                 index["blocks"].append({"file": name, "start": corner(box)})
+        index["prompts"] = stored_prompts(prompts, store)
         if partition is not None:
             store("supervoxels.npy", partition.labels)
             index["supervoxels"] = {
@@ -135,12 +138,12 @@ def load_work(path: Path) -> Work:
         for block in index["blocks"]:
             array = _array(archive, block["file"])
             labelling.load(box_at(block["start"], array.shape), array)
-        labelling.marks = {tuple(m["voxel"]): int(m["organ"]) for m in index["marks"]}
+        space = tuple(a for a, role in enumerate(image.roles) if role == "space")
+        labelling.prompts = loaded_prompts(index, space, partial(_array, archive))
         work = Work(image, settings_from(index["parameters"]), labelling)
         if not (saved := index["supervoxels"]):
             return work
         labels = _array(archive, saved["file"])
-        space = tuple(a for a, role in enumerate(image.roles) if role == "space")
         sides = np.ones(len(shape), int)
         sides[list(space)] = labels.shape
         crop = Crop(box_at(saved["start"], sides), space)

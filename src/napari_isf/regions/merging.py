@@ -26,9 +26,3 @@ def sky_nodes(graph: Graph, top: np.ndarray, threshold: float) -> np.ndarray:
     candidates = np.unique(groups[top])
     largest = candidates[np.bincount(groups, graph.sizes)[candidates].argmax()]
     return (groups == largest) & (graph.sizes > 0)
-
-
-def touching_marks(graph: Graph, classes: np.ndarray, marked: list[int]) -> np.ndarray:
-    """Which nodes connect to a marked node through their own class."""
-    groups = merged(graph, np.equal(*classes[graph.edges.T]))
-    return np.isin(groups, groups[marked])

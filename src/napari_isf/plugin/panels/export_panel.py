@@ -168,7 +168,7 @@ class ExportPanel:
                     confirmed.update(unasked)
                     self._jobs.start(f"export {path}", write, done)
                 return
-            if of_organs and whole and not labelling.marks:
+            if of_organs and whole and not labelling.prompts:
                 self._storage.mark_saved(document, revision)
             others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
             part = (

@@ -77,6 +77,7 @@ class LabelPanel:
             label="granularity",
             tooltip=tip,
         )
+        self._form = Form(self.tool, self._cut_row)
         self.keys = Text()
         self.native = page(
             self.organs,
@@ -90,7 +91,7 @@ class LabelPanel:
                 self.ready,
                 self.take_over,
             ),
-            Form(self.tool, self._cut_row),
+            self._form,
             *(tool.options for tool in toolbox.tools if tool.options is not None),
             row(
                 button("Undo", guarded(keys.undo), "Ctrl+Z"),
@@ -102,7 +103,8 @@ class LabelPanel:
         self.granularity.changed.connect(self._slide)
         self.regions.changed.connect(self._cut)
         workspace.supervoxels_changed.connect(self._show_cut)
-        self._choose_tool(toolbox.tool)
+        toolbox.changed.connect(self._show_tool)
+        self._show_tool()
         self._show_cut()
 
     def add_list(self, name: str) -> None:
@@ -114,7 +116,7 @@ class LabelPanel:
         self._workspace.choose_organ(first)
 
     def _document(self) -> Document:
-        return self._workspace.document or self._opener.document_for(self._source())
+        return self._workspace.document or self._opener.ready_to_label(self._source())
 
     def _add(self) -> None:
         self._workspace.choose_organ(self._document().labelling.add_organ().value)
@@ -142,12 +144,17 @@ class LabelPanel:
             )
 
     def _choose_tool(self, tool: Tool) -> None:
+        self._toolbox.is_settled = True
         self._toolbox.choose(tool)
+        self._workspace.activate_organs()
+
+    def _show_tool(self) -> None:
+        tool = self._toolbox.tool
+        set_quietly(self.tool, tool)
         for other in self._toolbox.tools:
             if other.options is not None:
                 other.options.setVisible(other is tool)
         self.keys.say(f"{tool.keys} {_KEYS}")
-        self._workspace.activate_organs()
 
     def _slide(self, position: int) -> None:
         at_end = position == self.granularity.max
@@ -164,6 +171,7 @@ class LabelPanel:
         supervoxels = document and document.supervoxels
         index = supervoxels and supervoxels.index
         self._cut_row.enabled = index is not None
+        self._form.show_row(self._cut_row, bool(supervoxels))
         if not supervoxels:
             return
         most = index.tree.most if index else supervoxels.count

@@ -46,6 +46,7 @@ class OrganList(QTableWidget):
         self.cellDoubleClicked.connect(self._recolor)
         workspace.document_changed.connect(self._refresh)
         workspace.voxels_changed.connect(self._refresh)
+        workspace.preview_set.connect(self._refresh)
 
     def keyboardSearch(self, search: str | None) -> None:
         """Digits mean here what they do on the canvas."""
@@ -62,12 +63,16 @@ class OrganList(QTableWidget):
             for row, value in enumerate(self._values):
                 self._fill(row, organs[value])
         if document is not None:
-            geometry = document.image.geometry
-            volume = geometry.voxel_volume
+            gains = document.preview.gains if document.preview else {}
             for row, value in enumerate(self._values):
-                self._cell(row, VOLUME).setText(
-                    _size_text(document.labelling.counts[value] * volume, geometry)
+                gain, cell = gains.get(value, 0), self._cell(row, VOLUME)
+                voxels = document.labelling.counts[value] + gain
+                text = _size_text(
+                    voxels * document.image.geometry.voxel_volume,
+                    document.image.geometry,
                 )
+                cell.setText(f"→ {text}" if gain else text)
+                cell.setToolTip("Once the preview is accepted." if gain else "")
             if document.organ in self._values:
                 self.selectRow(self._values.index(document.organ))
             else:

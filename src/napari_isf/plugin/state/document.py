@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer, Points
+from napari.layers import Labels, Layer, Points, Vectors
 from napari.utils.events import Event
 from psygnal import Signal
 
 from ...annotation.crop import Crop
 from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
+from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
 from ...core.boxes import Box, corner
 from ...io.geometry import Geometry
@@ -24,8 +24,6 @@ from ..layers.source import Source
 from .brush import Brush
 from .runs import RunRecord
 
-_BACKGROUND_MARK = "#202020"
-_MARK_PIXELS = 12
 _CANVAS_PIXELS = 600
 
 
@@ -45,6 +43,7 @@ class Document:
         self.source: Source | None = None
         self.supervoxels: Supervoxels | None = None
         self.run: RunRecord | None = None  # The last that was shown.
+        self.preview: Preview | None = None
         self.organ = next(iter(labelling.organs), 0)
         self.saved_revision = labelling.revision
         self._equip = equip
@@ -54,10 +53,11 @@ class Document:
         self.preview_slot = Slot(viewer, on_added=equip)
         self.hover_slot = Slot(viewer, on_added=equip)
         self.mark_slot = Slot(viewer, Points, equip)
+        self.box_slot = Slot(viewer, Vectors, equip)
+        self.zoom_slot = Slot(viewer, on_added=equip)
         self.seed_slot = Slot(viewer, Points, equip)
         labelling.voxels_changed.connect(self.organ_slot.refresh)
         labelling.organs_changed.connect(self._describe_organs)
-        labelling.marks_changed.connect(self.show_marks)
 
     @property
     def slots(self) -> list[Slot]:
@@ -164,27 +164,6 @@ class Document:
         if (layer := self.organ_slot.layer) is not None and not layer.visible:
             layer.visible = True
 
-    def show_marks(self) -> None:
-        marks, organs = self.labelling.marks, self.labelling.organs
-        if not marks:
-            self.mark_slot.remove()
-            return
-        layer = self.mark_slot.show(
-            np.array(list(marks), float),
-            self.image.transform,
-            name="marks",
-            border_color="white",
-            **self.point_size(_MARK_PIXELS),
-            blending="translucent_no_depth",
-        )
-        if layer is not None:
-            layer.face_color = [
-                organs[v].color if v in organs else _BACKGROUND_MARK
-                for v in marks.values()
-            ]
-            layer.selected_data = set()
-            layer.editable = False
-
     def _describe_organs(self, recolor: bool = True) -> None:
         organs, layer = self.labelling.organs, self.organ_slot.layer
         if self.organ and self.organ not in organs:
@@ -206,7 +185,6 @@ class Document:
         }
         if recolor:
             layer.colormap = organ_colormap(organs.values())
-        self.show_marks()
 
     def close(self) -> None:
         if self._brush is not None:

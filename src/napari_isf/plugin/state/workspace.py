@@ -8,6 +8,7 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ...annotation.labelling import Labelling
+from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
 from ...core.settings import Settings
 from ...io.work_file import Reference
@@ -25,10 +26,13 @@ class Workspace:
     document_changed = Signal()  # Also when the current one's organ list changes.
     supervoxels_changed = Signal()
     voxels_changed = Signal()
-    marks_changed = Signal()  # Also when the organs that they belong to change.
+    zoom_wanted = Signal(bool)
+    drawing = Signal(object, object)  # A document, and the prompt in hand or None.
     settings_offered = Signal(Settings)
     layer_added = Signal(object)
     # Each of these names a document.
+    prompts_changed = Signal(object)  # Also when their organs change.
+    preview_set = Signal(object)
     supervoxels_set = Signal(object)
     supervoxels_drawn = Signal(object)
     image_moved = Signal(object)
@@ -53,7 +57,7 @@ class Workspace:
 
     def require_document(self) -> Document:
         if self.document is None:
-            raise ValueError("There are no supervoxels yet. Press Run, in step 1.")
+            raise ValueError("Nothing is labelled yet. Press Run, or go to step 2.")
         return self.document
 
     def require_supervoxels(self) -> tuple[Document, Supervoxels]:
@@ -90,8 +94,8 @@ class Workspace:
         labelling.organs_changed.connect(self.document_changed.emit)
         document.organ_chosen.connect(self.document_changed.emit)
         labelling.voxels_changed.connect(self.voxels_changed.emit)
-        labelling.marks_changed.connect(self.marks_changed.emit)
-        labelling.organs_changed.connect(self.marks_changed.emit)
+        for signal in (labelling.prompts_changed, labelling.organs_changed):
+            signal.connect(lambda: self.prompts_changed.emit(document))
         if source is not None:
             self.attach(document, source)
         self.select(document)
@@ -126,6 +130,11 @@ class Workspace:
         document.supervoxels = supervoxels
         self.supervoxels_set.emit(document)
         self.supervoxels_changed.emit()
+
+    def set_preview(self, document: Document, preview: Preview | None) -> None:
+        if preview is not None or document.preview is not None:
+            document.preview = preview
+            self.preview_set.emit(document)
 
     def activate_organs(self) -> None:
         if self.document and self.document.organ_slot.layer is not None:

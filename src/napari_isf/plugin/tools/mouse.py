@@ -69,7 +69,8 @@ class Mouse:
             layer.mode == "pan_zoom"
             and self._toolbox.tool.takes_clicks
             and not self._keys.space_is_held
-            and not any(key in event.modifiers for key in ("Alt", "Control"))
+            and "Alt" not in event.modifiers
+            and (self._toolbox.tool.draws_boxes or not _draws_box(event))
         )
 
     def _pick(self, event: MouseEvent) -> Voxel | None:
@@ -78,10 +79,11 @@ class Mouse:
             return None
         if len(dims.displayed) < 3 or len(document.space) < 3:
             return voxel_in_plane(document.image.transform, event, dims)
-        if document.supervoxels is None:
+        shown = document.supervoxels
+        crop = shown.crop if shown else document.source and document.source.crop(dims)
+        if not crop:
             return None
-        ray = Ray(document.image.transform, document.supervoxels.crop, event, dims)
-        return _first_seen(document, ray)
+        return _first_seen(document, Ray(document.image.transform, crop, event, dims))
 
     def _press(self, layer: Layer, event: MouseEvent) -> Iterator[None]:
         if event.button == _MIDDLE and self._viewer.dims.ndisplay == 2:
@@ -104,10 +106,10 @@ class Mouse:
             return
         try:
             document, tool = self._workspace.require_document(), self._toolbox.tool
+            self._toolbox.is_settled = True
             if (voxel := self._pick(event)) is None:
-                self._workspace.require_supervoxels()
                 raise ValueError("Nothing is visible there. Click on a structure.")
-            gesture = Gesture(document, "Shift" in event.modifiers, [voxel])
+            gesture = Gesture(document, "Shift" in event.modifiers, voxels=[voxel])
             with document.labelling.history.step():
                 tool.use(gesture, [voxel])
                 tool.finish(gesture)
@@ -119,7 +121,8 @@ class Mouse:
         event.handled = True  # Or vispy redraws, to pick a visual.
         try:
             document, tool = self._workspace.require_document(), self._toolbox.tool
-            gesture = Gesture(document, "Shift" in event.modifiers)
+            self._toolbox.is_settled = True
+            gesture = Gesture(document, "Shift" in event.modifiers, _draws_box(event))
             trail = Trail(self._viewer, document.image.transform)
             with document.labelling.history.step():
                 while True:
@@ -146,13 +149,19 @@ class Mouse:
             yield
 
     def _move(self, layer: Layer, event: MouseEvent) -> None:
-        self._toolbox.hover(self._pick(event) if self._is_ours(layer, event) else None)
+        document = self._workspace.document
+        outlines = document and document.supervoxels and self._is_ours(layer, event)
+        self._toolbox.hover(self._pick(event) if outlines else None)
 
     def _wheel(self, layer: Layer, event: MouseEvent) -> None:
         turn = np.sum(event.delta)  # Some systems turn Shift and the wheel sideways.
         if "Shift" in event.modifiers and turn and self._is_ours(layer, event):
             self._move(layer, event)
             self._status.guarded(partial(self._keys.resize, int(np.sign(turn))))()
+
+
+def _draws_box(event: MouseEvent) -> bool:
+    return "Control" in event.modifiers or "Meta" in event.modifiers  # Cmd, on a Mac.
 
 
 def _first_seen(document: Document, ray: Ray) -> Voxel | None:

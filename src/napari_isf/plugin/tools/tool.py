@@ -52,6 +52,7 @@ class Gesture:
 
     document: Document
     erases: bool
+    draws_box: bool = False
     voxels: list[Voxel] = field(default_factory=list)  # All so far, on the whole image.
 
 
@@ -62,6 +63,7 @@ class Tool(Protocol):
     keys: str  # A line of help.
     takes_clicks: bool = True
     drags: bool = False
+    draws_boxes: bool = False
     options: QWidget | None = None  # Shown while it is chosen.
 
     def __init__(self, kit: Kit) -> None: ...

@@ -11,7 +11,7 @@ from .kinds.split import Split
 from .kinds.split_between import SplitBetween
 from .tool import Kit, Tool
 
-TOOLS: tuple[type[Tool], ...] = (Paint, Grow, Similar, Split, SplitBetween, Look)
+TOOLS: tuple[type[Tool], ...] = (Grow, Paint, Similar, Split, SplitBetween, Look)
 
 
 class Toolbox:
@@ -23,6 +23,7 @@ class Toolbox:
     def __init__(self, kit: Kit) -> None:
         self.tools = [kind(kit) for kind in TOOLS]
         self.tool = self.tools[0]
+        self.is_settled = False  # Whether the user has chosen or used a tool yet.
         self._under_cursor: Voxel | None = None
 
     def choose(self, tool: Tool) -> None:
@@ -31,6 +32,11 @@ class Toolbox:
         self.leave()
         self.changed.emit()
         tool.choose(True)
+
+    def suggest(self, name: str) -> None:
+        """Take up a tool, unless the user has settled on one."""
+        if not self.is_settled and self.tool.name != name:
+            self.choose(next(tool for tool in self.tools if tool.name == name))
 
     def hover(self, voxel: Voxel | None) -> None:
         self._under_cursor = voxel

@@ -1,30 +1,95 @@
-"""The layer that shows what the marks have grown into."""
+"""The layers that show what the marks have grown into, and from which supervoxels."""
 
-from ...annotation.growth import Growth
-from ..layers.layer_data import organ_colormap
+from itertools import count
+
+import numpy as np
+
+from ...annotation.organs import Organ
+from ...core.boxes import shape_of
+from ..layers.layer_data import one_color, organ_colormap
 from ..state.document import Document
+from ..state.workspace import Workspace
+from ..work.jobs import Jobs
+
+_REMOVED_COLOR, _ZOOM_COLOR = "#000000", "#00a5e6"
 
 
-def draw_preview(document: Document, growth: Growth | None) -> None:
-    slot, organs = document.preview_slot, document.labelling.organs
-    if growth is None:
-        slot.remove()
-        return
-    crop, is_new = growth.supervoxels.crop, slot.layer is None
-    layer = slot.show(
-        crop.expand(growth.preview),
-        document.transform_at(crop.box),
-        name="grown (preview)",
-        opacity=0.35,
-        colormap=organ_colormap(organs.values()),
-        metadata={"organs": organs},
-    )
-    if layer is None:
-        return
-    if layer.metadata["organs"] != organs:
-        layer.metadata["organs"] = organs
-        layer.colormap = organ_colormap(organs.values())
-    if is_new:
-        layer.editable = False
-        document.mark_slot.raise_to_top()
-    slot.refresh()
+class PreviewView:
+    """Draws a document's preview, and on request the last action's supervoxels."""
+
+    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+        self._workspace, self._jobs = workspace, jobs
+        self._shows_zoom = False
+
+    def draw(self, document: Document) -> None:
+        self._draw_preview(document)
+        self._draw_zoom(document)
+
+    def show_zoom(self, is_shown: bool) -> None:
+        self._shows_zoom = is_shown
+        self.fit_view()
+
+    def fit_view(self, _: object = None) -> None:
+        for document in self._workspace.documents:
+            self._draw_zoom(document)
+
+    def _draw_preview(self, document: Document) -> None:
+        slot, preview, organs = (
+            document.preview_slot,
+            document.preview,
+            document.labelling.organs,
+        )
+        if preview is None:
+            slot.remove()
+            return
+        removed = next(value for value in count(1) if value not in organs)
+        data = preview.values * preview.changed
+        if preview.gains[0] > 0:
+            data[preview.changed & (data == 0)] = removed
+        colors = [*organs.values(), Organ(removed, "removed", _REMOVED_COLOR)]
+        is_new = slot.layer is None
+        layer = slot.show(
+            data,
+            document.transform_at(preview.box),
+            name="grown (preview)",
+            opacity=0.45,
+            colormap=organ_colormap(colors),
+            metadata={"organs": organs},
+        )
+        if layer is None:
+            return
+        if layer.metadata["organs"] != organs:
+            layer.metadata["organs"], layer.colormap = organs, organ_colormap(colors)
+        if is_new:
+            layer.editable = False
+            document.mark_slot.raise_to_top()
+
+    def _draw_zoom(self, document: Document) -> None:
+        slot, name = document.zoom_slot, f"zoom {id(document)}"
+        looks = [
+            (p.crop, p.answer.zoom)
+            for p in document.labelling.prompts
+            if p.answer and p.answer.zoom
+        ]
+        self._jobs.drop(name)
+        # napari has no outlines in 3D.
+        if not (
+            self._shows_zoom and looks and self._workspace.viewer.dims.ndisplay == 2
+        ):
+            slot.remove()
+            return
+        crop, zoom = looks[-1]
+        box = crop.from_grid(zoom.view.box)
+
+        def show(labels: np.ndarray) -> None:
+            layer = slot.show(
+                labels.reshape(shape_of(box)),
+                document.transform_at(box),
+                name="zoomed supervoxels",
+                colormap=one_color(_ZOOM_COLOR),
+                opacity=0.4,
+            )
+            if layer is not None:
+                layer.contour, layer.editable = 1, False
+
+        self._jobs.start(name, zoom.on_voxels, show)

@@ -1,7 +1,9 @@
 """The dock widget: supervoxels, label, export. All of its wiring is here."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QTabWidget
@@ -16,12 +18,15 @@ from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from ..tools.keys import Keys
+from ..tools.kinds.grow import Grow
+from ..tools.kinds.paint import Paint
 from ..tools.mouse import Mouse
 from ..tools.tool import Kit, SliceOnly
 from ..tools.toolbox import Toolbox
 from ..views.compass import show_compass
 from ..views.hover import HoverView
-from ..views.preview import draw_preview
+from ..views.marks import draw_marks
+from ..views.preview import PreviewView
 from ..views.supervoxels import SupervoxelView
 from ..work.block_runner import BlockRunner
 from ..work.growing import Growing
@@ -62,7 +67,7 @@ class SupervoxelWidget(Dock):
         self.indexer = indexer = Indexer(workspace, jobs)
         self.runner = Runner(workspace, status, jobs, self.opener, indexer)
         self.blocks = BlockRunner(viewer, status)
-        self.growing = growing = Growing(workspace, status, jobs, self.runner)
+        self.growing = growing = Growing(workspace, status, jobs)
         self.storage = Storage(workspace, status, jobs)
         self.toolbox = Toolbox(
             Kit(workspace, status, jobs, indexer, growing, SliceOnly())
@@ -70,6 +75,7 @@ class SupervoxelWidget(Dock):
         self.keys = Keys(workspace, status, self.toolbox, growing.accept)
         self.mouse = Mouse(workspace, status, self.toolbox, self.keys)
         self.supervoxel_view = SupervoxelView(workspace, jobs)
+        self.preview_view = PreviewView(workspace, jobs)
         self.hover_view = HoverView(workspace)
 
     def _build_panels(self) -> None:
@@ -84,7 +90,9 @@ class SupervoxelWidget(Dock):
         )
         self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
         self.banner = RecoveryBanner(status, self.storage)
-        self.status_line = Text("Press Run to divide the image into supervoxels.")
+        self.status_line = Text(
+            "Press Run to see the supervoxels, or go straight to step 2."
+        )
         self.status_line.setMinimumHeight(
             3 * self.status_line.fontMetrics().lineSpacing()
         )
@@ -95,25 +103,39 @@ class SupervoxelWidget(Dock):
 
     def _connect(self) -> None:
         workspace, viewer, toolbox = self.workspace, self.workspace.viewer, self.toolbox
-        for signal, slots in (
+        wires: tuple[tuple[Any, list[Callable[..., object]]], ...] = (
             (self.status.said, [self.status_line.say]),
             (self.tabs.currentChanged, [self._on_tab]),
             (workspace.layer_added, [self.mouse.equip]),
             (workspace.supervoxels_set, [self.supervoxel_view.show]),
             (workspace.supervoxels_drawn, [self.runner.go_on]),
-            (workspace.supervoxels_changed, [self._unhover, self.growing.update]),
-            (workspace.marks_changed, [self.growing.update]),
-            (workspace.image_moved, [self.supervoxel_view.draw]),
+            (workspace.supervoxels_changed, [self._unhover]),
+            (workspace.prompts_changed, [draw_marks, self.growing.update]),
+            (workspace.voxels_changed, [self.growing.update]),
+            (workspace.drawing, [draw_marks]),
+            (workspace.preview_set, [self.preview_view.draw]),
+            (workspace.zoom_wanted, [self.preview_view.show_zoom]),
+            (
+                workspace.image_moved,
+                [
+                    self.supervoxel_view.draw,
+                    self.preview_view.draw,
+                    draw_marks,
+                    self.growing.update,
+                ],
+            ),
             (workspace.image_removed, [self.runner.abandon]),
             (
                 workspace.organs_removed,
                 [self.runner.abandon, self.storage.flush, self._close_soon],
             ),
             (workspace.closing, [self.runner.abandon, self.storage.retire]),
-            (self.growing.previewed, [draw_preview]),
+            (self.runner.started, [self._on_run]),
+            (self.run_panel.sources.changed, [self._on_source]),
             (toolbox.changed, [self.mouse.update]),
             (toolbox.hovered, [self.hover_view.draw]),
-        ):
+        )
+        for signal, slots in wires:
             for slot in slots:
                 signal.connect(slot)
         for event, callback in (
@@ -121,6 +143,7 @@ class SupervoxelWidget(Dock):
             (viewer.events.mouse_over_canvas, toolbox.leave),
             (viewer.dims.events.current_step, toolbox.leave),
             (viewer.dims.events.ndisplay, self.hover_view.reset),
+            (viewer.dims.events.ndisplay, self.preview_view.fit_view),
             (viewer.dims.events.ndisplay, self.supervoxel_view.fit_all),
         ):
             workspace.listen(event, callback)
@@ -129,8 +152,32 @@ class SupervoxelWidget(Dock):
         self.hover_view.draw(None)
 
     def _on_tab(self, _: int) -> None:
-        if self.tabs.currentWidget() is self.label_panel.native:
-            self.workspace.activate_organs()
+        if self._is_labelling:
+            self.toolbox.suggest(Grow.name)
+            self.status.guarded(self._get_ready)()
+
+    def _on_run(self) -> None:
+        """A click on fresh supervoxels should take one."""
+        if not self._is_labelling:
+            self.toolbox.suggest(Paint.name)
+
+    def _on_source(self) -> None:
+        """Later, as napari may be part-way through opening several layers."""
+        if self._is_labelling and self.workspace.document is None:
+            self.jobs.later(self._get_ready)
+
+    @property
+    def _is_labelling(self) -> bool:
+        return self.tabs.currentWidget() is self.label_panel.native
+
+    def _get_ready(self) -> None:
+        """Give the image an organs layer, so that growing needs no run."""
+        source, document = self.run_panel.sources.source, self.workspace.document
+        if source is not None and (document is None or document.source is not None):
+            is_new = self.workspace.find(source) is None
+            if self.opener.ready_to_label(source).labelling.is_empty and is_new:
+                self.status.say("Click deep inside an organ.")
+        self.workspace.activate_organs()
 
     def _close_soon(self, document: Document) -> None:
         """Not at once, as napari may be part-way through deleting several layers."""

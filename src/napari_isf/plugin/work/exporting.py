@@ -62,7 +62,7 @@ def _organs(document: Document) -> Callable[[], Scan]:
     labelling = document.labelling
     if not any(labelling.counts[value] for value in labelling.organs):
         pending = (
-            "Accept the grown preview" if labelling.marks else "Label one in step 2"
+            "Accept the grown preview" if labelling.prompts else "Label one in step 2"
         )
         raise ValueError(
             f"No organ has voxels yet. {pending}, or export the supervoxels."

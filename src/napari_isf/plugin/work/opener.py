@@ -36,6 +36,14 @@ class Opener:
         workspace.select(document)
         return document
 
+    def ready_to_label(self, source: Source) -> Document:
+        """The same with its organs' layer, which takes the clicks, and no run."""
+        document = self.document_for(source)
+        if document.organ_slot.layer is None:
+            document.show_organs()
+        self._workspace.activate_organs()
+        return document
+
     def continuable(self, source: Source) -> list[Labels]:
         return [
             layer

@@ -10,12 +10,12 @@ import numpy as np
 from psygnal import Signal
 
 from ...annotation.crop import Crop
+from ...annotation.growth import is_compiled
 from ...annotation.supervoxels import Supervoxels
 from ...core.boxes import box_at, corner, shape_of
 from ...core.features import Features
 from ...core.iteration import Run
 from ...core.lattice import long_axes
-from ...core.transform import regrow
 from ...core.workers import Workers
 from ..layers.picking import drawn_axes, shown_point
 from ..state.document import Document
@@ -34,6 +34,7 @@ class Runner:
     """Starts, pauses and ends the one run that may be in progress."""
 
     changed = Signal()
+    started = Signal()
 
     def __init__(
         self,
@@ -76,10 +77,10 @@ class Runner:
         # While it is live, the user may be at the image's contrast limits.
         if not live:
             self._workspace.activate_organs()
-        compiled = getattr(regrow, "signatures", True)
+        self.started.emit()
         self._status.say(
             "Running…"
-            if compiled
+            if is_compiled()
             else "Starting… The very first run compiles, for a few seconds."
         )
         self.changed.emit()

@@ -172,6 +172,7 @@ class Storage:
                 ),
             )
         document.show_organs()
+        workspace.prompts_changed.emit(document)
         workspace.activate_organs()
         self.changed.emit()
         path = Path(work.image.path) if work.image.path else None

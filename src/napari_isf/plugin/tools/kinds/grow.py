@@ -1,56 +1,85 @@
 """The tool "grow from marks"."""
 
 import numpy as np
+from magicgui.widgets import CheckBox
 
+from ....annotation.crop import Crop
 from ....annotation.labelling import BACKGROUND
-from ....annotation.supervoxels import Region, Supervoxels, Voxel, region_at
+from ....annotation.prompts import Prompt
+from ....annotation.supervoxels import Voxel
+from ....core.boxes import contains, whole
 from ...controls.inputs import button
-from ...controls.layout import row
-from ..supervoxel_tool import SupervoxelTool
-from ..tool import Gesture, Kit
+from ...controls.layout import column, row
+from ..tool import Gesture, Kit, Tool
 
 
-class Grow(SupervoxelTool):
-    """Marks supervoxels, from which the organs grow."""
+class Grow(Tool):
+    """Hands each click, stroke and box to the labeller."""
 
     name = "grow from marks"
-    keys = "Click marks the organ, Shift-click the background. Enter accepts."
-    drags = True
+    keys = (
+        "Click or drag marks the organ; with Shift, the background. Ctrl-drag draws a "
+        "box. Enter accepts."
+    )
+    drags = draws_boxes = True
 
     def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
-        guarded = kit.status.guarded
-        self.options = row(
-            button(
-                "Accept",
-                guarded(kit.growing.accept),
-                "Turn the grown preview into organs (Enter).",
+        self._kit, guarded = kit, kit.status.guarded
+        next_organ = CheckBox(
+            text="next organ on Accept",
+            tooltip="For many small objects, such as nuclei: a click and Enter each.",
+        )
+        zoom = CheckBox(
+            text="show supervoxels",
+            tooltip="Outline the zoomed supervoxels behind the last action.",
+        )
+        next_organ.changed.connect_setattr(kit.growing, "starts_next_organ", maxargs=1)
+        zoom.changed.connect(kit.workspace.zoom_wanted.emit)
+        accept = guarded(kit.growing.accept)
+        self.options = column(
+            row(
+                button("Accept", accept, "Turn the grown preview into organs (Enter)."),
+                button(
+                    "Clear marks",
+                    guarded(self._clear),
+                    "Drop the marks and the preview.",
+                ),
             ),
-            button("Clear marks", guarded(self._clear), "Remove every mark."),
+            row(next_organ, zoom),
         )
 
-    def choose(self, is_chosen: bool) -> None:
-        self._kit.growing.is_expected = is_chosen
-        self._kit.growing.update()
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        # In the grid view, a new layer would move the image from under the hand.
+        is_grid = self._kit.workspace.viewer.canvas.grid.enabled
+        if voxels and len(set(gesture.voxels)) > 1 and not is_grid:
+            self._kit.workspace.drawing.emit(gesture.document, self._prompt(gesture))
 
-    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
-        """A supervoxel has one mark, so a new one corrects the old."""
-        document, crop, fine = gesture.document, supervoxels.crop, supervoxels.fine
-        value = BACKGROUND if gesture.erases else document.organ_to_draw()
-        others = {
-            at: other
-            for at, other in document.labelling.marks.items()
-            if (local := crop.to_local(at)) is None or fine[local] != fine[voxel]
-        }
-        document.labelling.set_marks(
-            others | {tuple(crop.to_full(voxel).tolist()): value}
+    def finish(self, gesture: Gesture) -> None:
+        try:
+            if (prompt := self._prompt(gesture)) is None:
+                raise ValueError("That is outside the image. Mark a place on it.")
+            self._kit.growing.add(gesture.document, prompt)
+        except ValueError:
+            self._kit.workspace.drawing.emit(gesture.document, None)
+            raise
+
+    def _prompt(self, gesture: Gesture) -> Prompt | None:
+        document, voxels = (
+            gesture.document,
+            np.array(list(dict.fromkeys(gesture.voxels))),
         )
-
-    def region(self, supervoxels: Supervoxels, voxel: Voxel) -> Region | None:
-        return region_at(supervoxels.fine, voxel)
-
-    def labels(self, supervoxels: Supervoxels) -> np.ndarray:
-        return supervoxels.fine
+        shape = document.labelling.canvas.shape
+        ends = np.array(gesture.voxels)[[0, -1]].clip(0, np.subtract(shape, 1))
+        spanned = set(np.flatnonzero(ends[0] != ends[1]).tolist())
+        is_box = (
+            gesture.draws_box and len(spanned) > 1 and spanned <= set(document.space)
+        )
+        voxels = ends if is_box else voxels[contains(whole(shape), voxels)]
+        if not voxels.size:
+            return None
+        crop = Crop.time_point(voxels[0], shape, document.space)
+        organ = BACKGROUND if gesture.erases else document.organ_to_draw()
+        return Prompt(crop, organ, voxels[contains(crop.box, voxels)], is_box)
 
     def _clear(self) -> None:
-        self._kit.workspace.require_document().labelling.set_marks({})
+        self._kit.workspace.require_document().labelling.set_prompts(())

@@ -1,19 +1,17 @@
-"""A simulated user grows organs, always clicking the deepest point that is wrong."""
+"""A simulated user marks for the function `grow`, always where it is most wrong."""
 
 from collections.abc import Callable, Iterator
 
 import datasets
 import edt
-import matplotlib.pyplot as plt
 import numpy as np
 from datasets import Case
-from report import DOCS, data_folder, publish
+from report import data_folder, publish
 from skimage import filters, segmentation
 
 from napari_isf import segment
 from napari_isf.regions.graph import graph_of
 from napari_isf.regions.growing import Grower
-from napari_isf.regions.merging import touching_marks
 
 CLICKS, SHOWN = 50, (5, 10, 20, 30, 50)
 BACKGROUND = 1
@@ -22,25 +20,16 @@ Marks = dict[tuple[int, ...], int]
 Method = Callable[[Marks], np.ndarray]
 
 
-def ours(case: Case) -> dict[str, Method]:
-    """`grow` and the widget's preview, with the graph built only once."""
+def grown(case: Case) -> Method:
+    """`grow`, with the graph built only once."""
     labels = segment(case.image, 5000, **case.options)
-    graph, _ = graph_of(case.image, labels, *case.options.values())
-    grower = Grower(graph)
+    grower = Grower(graph_of(case.image, labels, *case.options.values())[0])
 
-    def grown(marks: Marks, connected: bool = False) -> np.ndarray:
+    def classes(marks: Marks) -> np.ndarray:
         nodes = [int(labels[voxel]) for voxel in marks]
-        values = list(marks.values())
-        if connected:  # In the widget, a mark replaces the one in its supervoxel.
-            nodes, values = map(
-                list, zip(*dict(zip(nodes, values, strict=True)).items(), strict=True)
-            )
-        classes = grower.classes(nodes, values).astype(np.uint8)
-        if connected:
-            classes[~touching_marks(graph, classes, nodes)] = BACKGROUND
-        return classes[labels]
+        return grower.classes(nodes, list(marks.values())).astype(np.uint8)[labels]
 
-    return {"grow": grown, "the widget": lambda marks: grown(marks, connected=True)}
+    return classes
 
 
 def watershed(case: Case) -> Method:
@@ -83,22 +72,12 @@ def simulate(
 
 if __name__ == "__main__":
     data, rows = data_folder(__doc__), []
-    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-    for name, axis in zip(("brain", "liver"), axes, strict=True):
+    for name in ("brain", "liver"):
         case = getattr(datasets, name)(data)
         truth = (case.truths[0] + BACKGROUND).astype(np.uint8)
-        trials = {
-            title: list(simulate(m, truth, case.spacing))
-            for title, m in ours(case).items()
-        }
-        for title, steps in trials.items():
-            axis.plot(range(1, CLICKS + 1), [score for _, score in steps], label=title)
-            rows.append([name, title, *(f"{steps[n - 1][1]:.3f}" for n in SHOWN)])
+        steps = list(simulate(grown(case), truth, case.spacing))
+        rows.append([name, "grow", *(f"{steps[n - 1][1]:.3f}" for n in SHOWN)])
         flood = watershed(case)
-        scores = [dice(flood(trials["grow"][n - 1][0]), truth) for n in SHOWN]
-        axis.plot(SHOWN, scores, "o--", label="watershed")
+        scores = [dice(flood(steps[n - 1][0]), truth) for n in SHOWN]
         rows.append([name, "watershed", *(f"{score:.3f}" for score in scores)])
-        axis.set(title=name, xlabel="clicks", ylabel="mean Dice", ylim=(0, 1))
-        axis.legend()
-    figure.savefig(DOCS / "images/clicks.png", dpi=80)
     publish("clicks", ("Scan", "Method", *(f"{n} clicks" for n in SHOWN)), rows)

@@ -1,0 +1,94 @@
+"""One file of each version of each stored format. They are never made again."""
+
+import shutil
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+
+from napari_isf import segment_blocks
+from napari_isf.annotation.growth import preview_of
+from napari_isf.annotation.organs import Organ
+from napari_isf.blocks.tasks import Segmenter
+from napari_isf.core.settings import Settings
+from napari_isf.io.parameters import load_parameters
+from napari_isf.io.reading import read
+from napari_isf.io.work_file import checksum, load_work, save_work
+
+HERE = Path(__file__).parent
+VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
+
+
+def assert_is_version_1_work(work):
+    organs = np.zeros((4, 6, 8))
+    organs[1:3, 2:4, :3], organs[0, 0, 7] = 1, 300
+    np.testing.assert_array_equal(work.labelling.canvas.array, organs)
+    assert list(work.labelling.organs.values()) == [
+        Organ(1, "patella", "#e6550d", locked=True),
+        Organ(300, "Fémur", "#010203", visible=False),
+    ]
+    assert work.labelling.counts[1] == 12
+    assert work.labelling.marks == {(1, 2, 3): 1, (3, 5, 7): 0}
+    assert work.settings == Settings(4, alpha=0.2, intensity_range=(-160, 240))
+    np.testing.assert_array_equal(
+        work.supervoxels.labels, np.indices((4, 6, 8))[2] // 2 + 1
+    )
+    assert work.supervoxels.regions == 2
+    assert work.image.checksum == checksum(
+        np.arange(192, dtype=np.int16).reshape(4, 6, 8)
+    )
+    assert (work.image.geometry.spacing, work.image.geometry.directions) == (
+        (3, 1, 1),
+        "IPL",
+    )
+
+
+def test_version_1_opens_whole_and_saves_again(tmp_path):
+    assert_is_version_1_work(load_work(VERSION_1))
+    save_work(tmp_path / "again.isf", load_work(VERSION_1))
+    assert_is_version_1_work(load_work(tmp_path / "again.isf"))
+
+
+def test_version_2_opens_with_its_preview_and_saves_again(tmp_path):
+    save_work(tmp_path / "again.isf", load_work(VERSION_2))
+    for path in (VERSION_2, tmp_path / "again.isf"):
+        labelling = load_work(path).labelling
+        assert [(p.organ, p.is_box, p.voxels.tolist()) for p in labelling.prompts] == [
+            (2, True, [[3, 0, 0], [3, 3, 6]]),
+            (0, False, [[3, 1, 5], [3, 1, 6]]),
+            (2, False, [[0, 5, 5]]),
+        ]
+        assert [p.answer is None for p in labelling.prompts] == [False, False, True]
+        preview = preview_of(labelling.prompts, labelling.canvas, ())
+        assert preview.box == np.s_[3:4, 1:3, 1:6]
+        assert preview.values.tolist() == [[[2, 2, 2, 2, 0], [2, 2, 2, 2, 2]]]
+        assert labelling.counts[1] == 12
+
+
+def test_parameters_of_version_1():
+    expected = Settings(77, "mix-root", alpha=0.2, intensity_range=(-160, 240))
+    assert load_parameters(HERE / "parameters_1.json") == expected
+
+
+def test_an_export_of_version_1():
+    (scan,) = read(HERE / "export_1.nii.gz")
+    assert scan.organs == (
+        Organ(1, "patella", "#e6550d"),
+        Organ(300, "Fémur", "#010203"),
+    )
+    assert (scan.geometry.spacing, scan.geometry.unit) == ((3, 1, 0.5), "mm")
+    assert scan.made_by == {"content": "organs", "image": "knee"}
+    assert (scan.data[0, 0, 7], scan.data[1:3, 2:4, :3].sum()) == (300, 12)
+
+
+def test_a_later_release_resumes_a_block_job_of_version_1(tmp_path, monkeypatch):
+    y, x = np.indices((32, 48))
+    image = da.from_array(((x // 7 * 40 + y // 9 * 25) % 200).astype("u1"))
+    expected = segment_blocks(image, tmp_path / "anew.zarr", 60, block=16).compute()
+    shutil.unpack_archive(HERE / "block_job_1.zip", tmp_path)
+    ran, segment_one = [], Segmenter.__call__
+    monkeypatch.setattr(Segmenter, "__call__", lambda *a: ran.append(segment_one(*a)))
+    monkeypatch.setattr("napari_isf.io.record.version", lambda _: "9.9")
+    resumed = segment_blocks(image, tmp_path / "job.zarr", 60, block=16)
+    np.testing.assert_array_equal(resumed, expected)
+    assert len(ran) == 3
