@@ -25,13 +25,18 @@ def install_python_packages(*groups: str) -> None:
     stamp = _VENV / f"installed-{'-'.join(groups)}.txt"
     if stamp.exists() and stamp.read_text(encoding="utf-8") == f"{ROOT}\n{project}":
         return
-    print(f"Installing into {_VENV}. This takes a few minutes, once.", flush=True)
+    print(f"Installing into {_VENV}. This is needed only once.", flush=True)
     if not (_VENV / "has-pip").exists():
         venv.create(_VENV, with_pip=True, symlinks=os.name != "nt")
         (_VENV / "has-pip").touch()
     known = tomllib.loads(project)["dependency-groups"]
     extra = [package for group in groups for package in known[group]]
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".[all]", *extra)
+    wanted = ["--quiet", "--editable", ".[all]", *extra]
+    run(PYTHON, "-m", "pip", "install", "--quiet", "uv")
+    quick = [PYTHON, "-m", "uv", "pip", "install", "--python", PYTHON, *wanted]
+    # uv is far quicker, but does not know of a mirror that pip is set to use.
+    if subprocess.run(quick, cwd=ROOT).returncode:
+        run(PYTHON, "-m", "pip", "install", *wanted)
     stamp.write_text(f"{ROOT}\n{project}", encoding="utf-8")
 
 

@@ -1,17 +1,32 @@
-"""Install what is needed, and run every check. Arguments go to pytest."""
+"""Install what is needed, and run every check. Other arguments go to pytest.
 
+With --quick, run only the linters and some tests that need no window.
+"""
+
+import subprocess
 import sys
 
 import environment
 
+QUICK_TESTS = ["tests/annotation", "tests/io", "tests/labeller", "tests/released"]
+
+
+def command(program: str, *options: str) -> list:
+    return [environment.PYTHON.with_name(program), *options]
+
+
+arguments = [argument for argument in sys.argv[1:] if argument != "--quick"]
 if not environment.install_debian_packages(["xvfb", *environment.QT_PACKAGES]):
     sys.exit(1)
 environment.install_python_packages("test")
-for check in (
-    ["ruff", "check", "."],
-    ["ruff", "format", "--check", "."],
-    ["mypy"],
-    ["npe2", "validate", "src/napari_isf/napari.yaml"],
-    ["pytest", *sys.argv[1:]],
-):
-    environment.run(environment.PYTHON.with_name(check[0]), *check[1:])
+for check in ("ruff check .", "ruff format --check .", "lint-imports --no-logo"):
+    environment.run(*command(*check.split()))
+pytest = command("pytest", "--numprocesses=2", "--dist=worksteal", *arguments)
+if "--quick" in sys.argv:
+    environment.run(*pytest, *QUICK_TESTS)
+else:
+    # Beside the tests, as it would leave a core idle.
+    with subprocess.Popen(command("mypy"), cwd=environment.ROOT) as mypy:
+        environment.run(*command("npe2", "validate", "src/napari_isf/napari.yaml"))
+        environment.run(*pytest)
+    sys.exit(mypy.returncode)
