@@ -143,13 +143,14 @@ class Document:
             )
         return self.organ
 
-    def show_organs(self, visible: bool = True) -> None:
+    def show_organs(self, visible: bool = True, place: Box | None = None) -> None:
+        """Of a very large image, those at `place`, or else by the supervoxels."""
         canvas, is_new = self.labelling.canvas, self.organ_slot.layer is None
         boxes = (
             [self.supervoxels.crop.box] if self.supervoxels else canvas.written_boxes()
         )
-        if boxes:
-            canvas.look_at(boxes[0])
+        if place or boxes:
+            canvas.look_at(place or boxes[0])
         self.organ_slot.show(
             canvas.view,
             self.transform_at(canvas.view_box),

@@ -147,7 +147,7 @@ class Growing:
             self._status.say("There is no preview yet. Click inside an organ.")
             return
         if labelling.canvas.look_at(preview.box):
-            document.show_organs()
+            document.show_organs(place=preview.box)
         labelling.accept([prompt for prompt in batch if prompt.answer], preview)
         self._workspace.set_preview(document, None)
         self._status.say(
