@@ -22,7 +22,7 @@ assert len(manifest.contributions.widgets) == 3
 
 def test_the_wheel_installs_outside_the_checkout_and_segments_a_file(tmp_path):
     def run(*command):
-        environment = os.environ | {"PYTHONPATH": str(site)}
+        environment = os.environ | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
 
     python, site = sys.executable, tmp_path / "site"

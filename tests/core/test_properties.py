@@ -85,7 +85,11 @@ assert segment(random((400, 330)), 3000).max() == 3000
 
 
 def test_odd_shapes_with_bounds_checking(tmp_path):
-    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    checked = {
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_OPT": "0",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
     result = subprocess.run(
         [sys.executable, "-c", _ODD_SHAPES],
         env=os.environ | checked,

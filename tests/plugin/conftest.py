@@ -9,20 +9,26 @@ from qtpy.QtWidgets import QFileDialog
 from window import User
 
 
-@pytest.fixture(scope="session", autouse=True)
-def quick_collections():
-    """napari collects garbage for each layer that goes. Let it skip the modules."""
-    gc.freeze()
+@pytest.fixture(scope="module")
+def viewer(qapp):
+    """Opening a window takes as long as a test, so a file's tests share one."""
+    gc.freeze()  # napari collects garbage for each layer that goes.
+    shared = napari.Viewer()
+    shared.window.resize(1366, 740)
+    yield shared
+    shared.close()
 
 
 @pytest.fixture
-def user(qtbot):
-    """qtbot fails the test if any slot raises."""
-    viewer = napari.Viewer()
-    viewer.window.resize(1366, 740)
+def user(qtbot, viewer):
+    """With a new widget. qtbot fails the test if any slot raises."""
     someone = User(viewer)
     yield someone
-    viewer.close()
+    for widget in list(viewer.window.dock_widgets.values()):
+        viewer.window.remove_dock_widget(widget.native)
+    viewer.layers.clear()
+    viewer.dims.ndisplay, viewer.dims.order = 2, tuple(range(viewer.dims.ndim))
+    viewer.theme, viewer.canvas.grid.enabled = "dark", False
     someone.wait(10)
     assert QThreadPool.globalInstance().waitForDone(30_000)
 
