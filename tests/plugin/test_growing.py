@@ -3,6 +3,7 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from phantoms import ball, dice
 from qtpy.QtCore import Qt
 from window import CONTROL, SHIFT
@@ -99,6 +100,9 @@ def test_mistaken_marks_are_explained_and_lose_nothing(user, balls):
         user.settle()
         assert message in user.status
         np.testing.assert_array_equal(user.preview, before)
+    user.viewer.layers.selection.active = user.viewer.layers[0]
+    user.click(SECOND)
+    assert "select the organs layer" in user.status
     assert user.labelling.marks == {OUTSIDE: 0, FIRST: 1}
 
 
@@ -149,6 +153,23 @@ def test_the_zoomed_supervoxels_can_be_shown_and_a_run_changes_nothing(growing):
     np.testing.assert_array_equal(growing.preview, before)
     growing.press("show supervoxels")
     assert zoomed not in growing.viewer.layers
+
+
+def test_a_files_channels_can_be_grown_on_together(user, balls, tmp_path):
+    stack = np.float32([balls[0][12, ::-1] / 9, balls[0][12]])
+    tifffile.imwrite(tmp_path / "two.ome.tif", stack, metadata={"axes": "CYX"})
+    user.viewer.open(tmp_path / "two.ome.tif", plugin="napari-isf")
+    user.widget.tabs.setCurrentIndex(1)
+    user.widget.tabs.setCurrentIndex(0)
+    user.sources.image.value = user.viewer.layers[0].unique_id
+    user.sources.channels.value = True
+    user.widget.tabs.setCurrentIndex(1)
+    user.settle()
+    user.click(FIRST[1:])
+    user.settle()
+    labeller = Labeller(stack, channel_axis=0)
+    labeller.mark([FIRST[1:]], 1)
+    np.testing.assert_array_equal(user.preview, labeller.labels)
 
 
 def test_a_click_in_the_grid_view_makes_one_mark(growing):

@@ -171,9 +171,17 @@ class Source:
 
     def reader(self, crop: Crop) -> Callable[[], Any]:
         """Gives the pixels, still lazy, with channels last. Any thread may call it."""
-        arrays = [
-            levels_of(layer)[self.level] for layer in (self.layer, *self.siblings)
-        ]
+        parts = self._parts(crop)
+        return lambda: _concatenated(parts())
+
+    def slicer(self, crop: Crop) -> Callable[[], Any]:
+        """The same for slicing alone, which spares a copy of the whole image."""
+        parts = self._parts(crop)
+        return lambda: _JoinedChannels(parts())
+
+    def _parts(self, crop: Crop) -> Callable[[], list[Any]]:
+        layers = self.layer, *self.siblings
+        arrays = [levels_of(layer)[self.level] for layer in layers]
         return partial(_pixels, arrays, self.roles, crop)
 
     def values_at(self, voxels: np.ndarray) -> np.ndarray:
@@ -202,7 +210,23 @@ class Source:
         )
 
 
-def _pixels(arrays: list[Any], roles: Roles, crop: Crop) -> Any:
+class _JoinedChannels:
+    """Several arrays as one, joined along their last axis as they are sliced."""
+
+    def __init__(self, parts: list[Any]) -> None:
+        self._parts = parts
+        self.shape = (*parts[0].shape[:-1], sum(part.shape[-1] for part in parts))
+        self.dtype = np.result_type(*(part.dtype for part in parts))
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Any:
+        return _concatenated([part[key[:-1]] for part in self._parts])[..., key[-1]]
+
+
+def _concatenated(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def _pixels(arrays: list[Any], roles: Roles, crop: Crop) -> list[Any]:
     key = tuple(
         {"space": span, "time": span.start, "channel": slice(None)}[role]
         for role, span in zip(roles, crop.box, strict=True)
@@ -219,4 +243,4 @@ def _pixels(arrays: list[Any], roles: Roles, crop: Crop) -> Any:
                 pixels, [r for r in roles if r != "time"].index("channel"), -1
             )
         channels.append(pixels if pixels.ndim > len(crop.space) else pixels[..., None])
-    return channels[0] if len(channels) == 1 else np.concatenate(channels, axis=-1)
+    return channels

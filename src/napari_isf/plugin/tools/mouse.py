@@ -1,10 +1,11 @@
 """The mouse, while one of our layers is active."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 
 import numpy as np
-from napari.layers import Layer
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
 from ...annotation.supervoxels import Voxel
 from ..layers.events import MouseEvent
@@ -36,6 +37,7 @@ class Mouse:
             "mouse_double_click_callbacks": self._click,
             "mouse_wheel_callbacks": self._wheel,
         }
+        self._viewer.mouse_drag_callbacks.append(self._remind)
 
     def equip(self, layer: Layer) -> None:
         self._layers = [x for x in self._layers if x in self._viewer.layers] + [layer]
@@ -44,6 +46,7 @@ class Mouse:
         self._keys.bind(layer)
 
     def close(self) -> None:
+        self._viewer.mouse_drag_callbacks.remove(self._remind)
         for layer in self._layers:
             for name, callback in self._callbacks.items():
                 if callback in getattr(layer, name):
@@ -93,13 +96,19 @@ class Mouse:
         if self._viewer.dims.ndisplay == 2 and self._toolbox.tool.drags:
             yield from self._drag(layer, event)
             return
-        start, moved = np.array(event.pos), 0.0
-        yield
-        while event.type == "mouse_move":
-            moved = max(moved, np.abs(event.pos - start).max())
-            yield
-        if max(moved, np.abs(event.pos - start).max()) <= _CLICK_PIXELS:
+        if (yield from _is_click(event)):
             self._click(layer, event)
+
+    def _remind(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
+        """Setting the contrast leaves the image active, and clicks then miss us."""
+        if (
+            event.button == _LEFT
+            and isinstance(viewer.layers.selection.active, Image)
+            and self._workspace.document is not None
+            and self._toolbox.tool.takes_clicks
+            and (yield from _is_click(event))
+        ):
+            self._status.say("To label, select the organs layer in the layer list.")
 
     def _click(self, layer: Layer, event: MouseEvent) -> None:
         if event.button != _LEFT or not self._is_ours(layer, event):
@@ -158,6 +167,16 @@ class Mouse:
         if "Shift" in event.modifiers and turn and self._is_ours(layer, event):
             self._move(layer, event)
             self._status.guarded(partial(self._keys.resize, int(np.sign(turn))))()
+
+
+def _is_click(event: MouseEvent) -> Generator[None, None, bool]:
+    """Follows a press until its release."""
+    start, moved = np.array(event.pos), 0.0
+    yield
+    while event.type == "mouse_move":
+        moved = max(moved, np.abs(event.pos - start).max())
+        yield
+    return bool(max(moved, np.abs(event.pos - start).max()) <= _CLICK_PIXELS)
 
 
 def _draws_box(event: MouseEvent) -> bool:

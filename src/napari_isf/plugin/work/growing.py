@@ -78,7 +78,7 @@ class Growing:
         if not prompts:
             self._workspace.set_preview(document, None)
             return False
-        read = source.reader(waiting.crop) if waiting and source else None
+        read = source.slicer(waiting.crop) if waiting and source else None
         spacing = document.image.geometry.spacing
 
         def work() -> Preview | None:
