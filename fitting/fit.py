@@ -28,7 +28,7 @@ from .lessons import Episode, Lesson
 from .phantoms import phantom
 
 _PROCESSES = 2
-_REPEATS, _REMEMBERED = 2, 1000  # Old lessons that join each new one: they cost half.
+_REPEATS, _REMEMBERED = 3, 3500  # Old lessons that join each new one: they cost half.
 _EPISODES, _PHANTOMS = 24, 40  # That a process takes turns among.
 _RATE, _WARM_STEPS = 0.007, 60
 _REPORT_STEPS = 500
@@ -37,15 +37,13 @@ _REPORT_STEPS = 500
 class Course(NamedTuple):
     is_flat: bool
     steps: int
-    across: tuple[
-        int, int
-    ]  # Views grow from the one to the other: small ones are cheap.
+    across: tuple[int, int]  # Views grow during the fit, as small ones are cheap.
     steps_per_phantom: int
 
 
 COURSES = {
-    "2d": Course(True, 4000, (128, 192), 8),
-    "3d": Course(False, 13000, (38, 50), 24),
+    "2d": Course(True, 3500, (128, 192), 7),
+    "3d": Course(False, 16000, (36, 48), 16),
 }
 
 
@@ -70,15 +68,15 @@ def _study(
     start, size = time.perf_counter(), learner.flat().size
     for step in range(1, course.steps + 1):
         done = step / course.steps
-        across = np.interp(done, (0.3, 0.9), course.across)
+        across = np.interp(done, (0.25, 0.8), course.across)
         if step % course.steps_per_phantom == 0:
             phantoms[:] = [*phantoms[1 - _PHANTOMS :], phantom(rng, course.is_flat)]
         gradients = shared[step % 2, :, :size]  # In turns, so one barrier is enough.
         turn = step % _EPISODES
-        terms, loss, gradients[rank] = learner.study(waiting[turn])
+        outputs, loss, gradients[rank] = learner.study(waiting[turn])
         losses.append(loss)
         past.append(waiting[turn])
-        waiting[turn] = streams[turn].send(terms)
+        waiting[turn] = streams[turn].send(outputs)
         for index in rng.integers(len(past), size=_REPEATS):
             gradients[rank] += learner.study(past[index].turned(rng))[2]
         barrier.wait()

@@ -33,16 +33,15 @@ class Learner:
         return torch.cat([p.detach().ravel() for p in self.parameters]).numpy()
 
     def study(self, lesson: Lesson) -> tuple[np.ndarray, float, Tensor]:
-        """The scorer's terms, its loss, and the gradient of that."""
+        """The network's outputs, its loss, and the gradient of that."""
         features = torch.from_numpy(np.moveaxis(lesson.features, 0, -1).copy())
         outputs = self._forward(features.float())
-        terms = outputs[..., :-1]
-        loss = _loss(terms, outputs[..., -1].mean(), lesson)
+        loss = _loss(outputs[..., :-1], outputs[..., -1].mean(), lesson)
         parts = torch.autograd.grad(loss, self.parameters)
         gradient = torch.cat([part.reshape(-1) for part in parts])
         # One freak phantom must not outweigh the rest of its batch.
         gradient /= gradient.norm().clamp(min=1e-6) ** 0.5
-        return terms.detach().numpy(), loss.item(), gradient
+        return outputs.detach().numpy(), loss.item(), gradient
 
     @torch.no_grad()
     def step(self, gradient: Tensor, rate: float) -> None:
@@ -90,9 +89,11 @@ class Learner:
         return self.mix(parts.reshape(z, y, x, -1), width)
 
     def double(self, cells: Tensor, like: Tensor) -> Tensor:
-        (z, y, x, channels), deep = cells.shape, 2 - self._is_flat
-        copies = cells[:, None, :, None, :, None].expand(z, deep, y, 2, x, 2, channels)
-        doubled = copies.reshape(deep * z, 2 * y, 2 * x, channels)
+        factors = 2 - self._is_flat, 2, 2
+        volume = functional.interpolate(
+            cells[None].movedim(-1, 1), scale_factor=factors
+        )
+        doubled = volume[0].movedim(0, -1)
         if doubled.shape == like.shape:
             return doubled
         return doubled[: like.shape[0], : like.shape[1], : like.shape[2]]

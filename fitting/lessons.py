@@ -13,6 +13,7 @@ from napari_isf.core.workers import Workers
 from napari_isf.labeller.border.change import Change
 from napari_isf.labeller.border.terms import factors_at, settle
 from napari_isf.labeller.scorer.features import cell_features, turned
+from napari_isf.labeller.scorer.fitted import verdict
 from napari_isf.labeller.view.grid import Grid, occupied
 from napari_isf.labeller.view.look import look_at
 from napari_isf.labeller.view.pixels import Pixels
@@ -24,7 +25,7 @@ from .phantoms.scene import Phantom
 from .user import Hand
 
 _POINTS = 10_000
-_MOST_ACTIONS = 14
+_MOST_ACTIONS = 1, 2, 14, 14, 14  # Short episodes show more objects.
 _FADE = 1.5, 4  # Its own, so that tuning the labeller's does not alter the fit.
 _NONE = np.zeros((0, 3), int)
 _WORKERS = Workers(1)
@@ -74,30 +75,31 @@ class Episode:
         top = 100 if phantom.image[..., 0].mean() > 10 else 1
         self._scaling = Scaling(((0, top),) * channels, clips=False, is_lab=False)
         self._found = np.zeros(grid.shape, bool)
-        self._taken = np.zeros(grid.shape, bool)
-        if rng.random() < 0.15:  # Some neighbours are labelled already.
+        self._taken, self._their_marks = np.zeros(grid.shape, bool), _NONE
+        if rng.random() < 0.2:  # Some neighbours are labelled already.
             done = rng.random(phantom.owners.max() + 1) < 0.5
             done[[0, owner]] = False
             self._taken = done[phantom.owners]
+            near = grid.widened(self._box, grid.side(self._box))
+            theirs = np.argwhere(self._taken[near]) + corner(near)
+            self._their_marks = rng.permutation(theirs[::50])[: rng.integers(8)]
         self._hand = Hand(rng, grid, self._truth)
         # Larger organs than a phantom can hold have more noise within each sample.
         self._hidden = self._between(0.05, 1.5) if rng.random() < 0.5 else 0
         self.dice: list[float] = []
 
     def lessons(self) -> Generator[Lesson, np.ndarray, None]:
-        """Each lesson is answered with the scorer's terms."""
-        rng, question = self._rng, Question(_NONE, _NONE, _NONE)
+        """Each lesson is answered with the network's outputs."""
+        rng, question = self._rng, Question(_NONE, self._their_marks, _NONE)
         if rng.random() < 0.12:
             self._found = self._spoiled()
-        for action in range(_MOST_ACTIONS):
+        for action in range(rng.choice(_MOST_ACTIONS)):
             if (aim := self._hand.correction(self._found)) is None:
                 return
             voxels, depth = aim
             if not self._found.any():
                 if rng.random() < (0.45 if self._grid.is_flat else 0.22) and not action:
-                    question = Question(
-                        _NONE, _NONE, _NONE, box=self._hand.box(voxels[0])
-                    )
+                    question = replace(question, box=self._hand.box(voxels[0]))
                 else:
                     question = self._asked(question, voxels)
                 change = yield from self._first_looks(question, depth)
@@ -125,7 +127,7 @@ class Episode:
         grid, place = self._grid, question.place
         if question.newest.size:
             box = grid.widened(
-                place, grid.side(self._box) * self._between(0.22, 2.8) + 4
+                place, grid.side(self._box) * self._between(0.18, 2.8) + 4
             )
         else:
             low, high = grid.ends(place)
@@ -148,6 +150,12 @@ class Episode:
         both = around([found, grid.widened(question.place, 0.1 * grid.side(found) + 3)])
         box = self._widened(both, 0.15, 0.9 if question.adds else 0.45)
         change = yield from self._look(question, box, depth)
+        # What is labelled may be a small part, such as a hemisphere's ventricle.
+        if question.adds and change.promise < self._rng.uniform(0.45, 0.95):
+            wide = self._widened(both, 0.4, 2.5)
+            afresh = yield from self._look(question, wide, depth, is_afresh=True)
+            if afresh.promise > change.promise:
+                return afresh
         close = grid.widened(self._widened(change.box, 0.25, 1), self._between(2, 9))
         if self._rng.random() < 0.5 and grid.side(close) < 0.85 * grid.side(box):
             change = yield from self._look(question, close, depth)
@@ -161,10 +169,11 @@ class Episode:
         return float(np.exp(self._rng.uniform(np.log(low), np.log(high))))
 
     def _look(
-        self, question: Question, box: Box, depth: float
+        self, question: Question, box: Box, depth: float, is_afresh: bool = False
     ) -> Generator[Lesson, np.ndarray, Change]:
         view = View.of(self._grid, box, self._across * self._between(0.9, 1.1))
         mine, taken = (picked(x, view.voxels) for x in (self._found, self._taken))
+        mine &= not is_afresh
         look = look_at(
             self._pixels, self._scaling, view, question, mine, taken, _WORKERS
         )
@@ -179,7 +188,7 @@ class Episode:
             weights += 4 * np.exp(-(apart**2).sum(axis=1) / (2.5 * depth + 3) ** 2)
         truths = self._truth[tuple(voxels.T)]
         unseen = np.count_nonzero(self._truth) - np.count_nonzero(self._truth[box])
-        terms = yield Lesson(
+        outputs = yield Lesson(
             cell_features(look).astype(np.float16),
             ((2 * view.in_cells(voxels) + 1) / view.cells - 1).astype(np.float32),
             factors,
@@ -187,7 +196,7 @@ class Episode:
             weights,
             unseen * _POINTS / size_of(box),
         )
-        return replace(Change.of(look, terms), fade=_FADE)
+        return replace(Change.of(look, *verdict(outputs)), fade=_FADE)
 
     def _apply(self, change: Change) -> None:
         look = change.look

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.core.boxes import Box, shape_of, whole
+from napari_isf.core.boxes import Box, around, overlap, shape_of, whole, within
 
 from .noise import noise
 
+FAR = -30.0  # The depth of what a solid does not reach.
 _LEAST_VOXELS = 120
 
 
@@ -33,6 +34,17 @@ class Solid(NamedTuple):
     def cut(self, depth: np.ndarray) -> "Solid":
         return Solid(self.box, np.minimum(self.depth, depth))
 
+    def joined(self, other: "Solid") -> "Solid":
+        box = around([self.box, other.box])
+        return Solid(box, np.maximum(self.within(box), other.within(box)))
+
+    def within(self, box: Box) -> np.ndarray:
+        """Its depth on another box."""
+        depth = np.full(shape_of(box), FAR, np.float32)
+        if shared := overlap(self.box, box):
+            depth[within(shared, box)] = self.depth[within(shared, self.box)]
+        return depth
+
 
 class Scene:
     """Later solids cover earlier ones, as an organ dents its neighbour."""
@@ -44,6 +56,7 @@ class Scene:
         self.shape = tuple(int(n) for n in shape)
         self.is_flat = self.shape[0] == 1
         self.box, self.extent = whole(self.shape), (np.array(shape) - 1) * self.steps
+        self.span = float(self.extent[1:].mean())
         self.image = np.zeros((channels, *self.shape), np.float32)
         self.owners = np.zeros(self.shape, np.int16)
         self.objects: dict[int, tuple[float, int]] = {}  # Weight, and first size.

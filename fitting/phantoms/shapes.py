@@ -10,9 +10,7 @@ from scipy.stats import special_ortho_group
 from napari_isf.core.boxes import Box, box_at, corner, shape_of
 
 from .noise import noise, periodic
-from .scene import Scene, Solid
-
-_FAR = -30.0
+from .scene import FAR, Scene, Solid
 
 
 class Part(NamedTuple):
@@ -111,7 +109,9 @@ def sheets(scene: Scene, box: Box, width: float) -> np.ndarray:
     return np.abs(scene.noise(box, width)) * np.float32(width)
 
 
-def furrows(scene: Scene, box: Box, centre: np.ndarray, size: float, width: float):  # noqa: ANN201
+def furrows(
+    scene: Scene, box: Box, centre: np.ndarray, size: float, width: float
+) -> np.ndarray:
     """The same for walls that run inwards, towards a centre."""
     field, grid = periodic(scene.is_flat, width), _coarse(scene, box)
     offsets = grid - centre[:, None, None, None].astype("f4")
@@ -122,11 +122,16 @@ def furrows(scene: Scene, box: Box, centre: np.ndarray, size: float, width: floa
 
 
 def solid(
-    scene: Scene, parts: list[Part], size: float, warp: float, blend: float = 0
+    scene: Scene,
+    parts: list[Part],
+    size: float,
+    warp: float,
+    blend: float = 0,
+    margin: float = 5,
 ) -> Solid:
     """Found at every second voxel, as a depth is smooth."""
     ends = [(p, part.reach) for part in parts if part.sign > 0 for p in part[:2]]
-    margin = 2 * warp * size + 5
+    margin += 2 * warp * size
     low = np.min([p - r for p, r in ends], axis=0) - margin
     high = np.max([p + r for p, r in ends], axis=0) + margin
     start = (low // scene.steps).clip(0, np.subtract(scene.shape, 1))
@@ -137,7 +142,7 @@ def solid(
         axis += (
             warp * size * noise(scene.rng, scene.is_flat, axis.shape, steps, size / 1.8)
         )
-    depth = np.full(grid[0].size, _FAR, np.float32)
+    depth = np.full(grid[0].size, FAR, np.float32)
     for part in parts:
         numbers = (np.asarray(x, np.float32)[()] for x in (*part, blend or size / 4))
         _add(grid.reshape(3, -1), *numbers, depth)

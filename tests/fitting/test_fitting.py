@@ -14,13 +14,13 @@ def first_lessons(is_flat, count):
     made, lessons = phantom(rng, is_flat), []
     weights = np.load(weights_path(is_flat)).astype("f4")
     while len(lessons) < count:
-        stream, terms = Episode(rng, made, 96 if is_flat else 32).lessons(), None
+        stream, answer = Episode(rng, made, 96 if is_flat else 32).lessons(), None
         try:
             while len(lessons) < count:
-                lessons.append(stream.send(terms))
+                lessons.append(stream.send(answer))
                 features = lessons[-1].features.astype("f4")
                 outputs = network(FittedLayers(weights, is_flat), features, is_flat)
-                terms = np.moveaxis(outputs[:-1], 0, -1).copy()
+                answer = np.moveaxis(outputs, 0, -1)
         except StopIteration:
             pass
     return lessons
@@ -43,5 +43,5 @@ def test_the_package_computes_what_pytorch_fits(is_flat):
     layers = FittedLayers(learner.flat(), is_flat)
     outputs = network(layers, lesson.features.astype("f4"), is_flat)
     expected = learner.study(lesson)[0]
-    np.testing.assert_allclose(np.moveaxis(outputs[:-1], 0, -1), expected, atol=1e-3)
+    np.testing.assert_allclose(np.moveaxis(outputs, 0, -1), expected, atol=1e-3)
     assert learner.flat().size == np.load(weights_path(is_flat)).size

@@ -14,16 +14,17 @@ from .border.change import Change
 from .border.terms import KEEP, settle
 from .border.tidy import strays
 from .draft import BACKGROUND, Draft
+from .nearby import piece_near
 from .scorer.fitted import score
 from .view.grid import occupied
 from .view.look import Zoom, look_at
 from .view.pixels import Pixels
 from .view.question import Question, ruled_by
 from .view.sampling import View
-from .zoom import piece_near, zoomed
+from .zoom import zoomed
 
 _ACROSS = {False: 50, True: 192}  # Samples along a side, in 3D and in 2D.
-_FIRST_BOLDNESS = 0.5  # An unsure first answer gains Dice by being generous.
+_FIRST_BOLDNESS = 0.2  # An unsure first answer gains Dice by being generous.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 
@@ -60,7 +61,8 @@ class Action:
             None if self._is_box else piece_near(self.draft, grid, self.organ, place)
         )
         action = self._without_far_box(piece)
-        change = zoomed(action.ask, grid, action.question, piece)
+        refusals = self.draft.voxels[self.draft.organs == BACKGROUND]
+        change = zoomed(action.ask, grid, action.question, piece, refusals).sharpened()
         reached = change.look.view.box_of(occupied(change.zones != KEEP) or ())
         box = grid.widened(around([reached, place]), 1)
         memory.require(

@@ -7,9 +7,10 @@ from scipy.special import expit
 from ..core.boxes import Box
 from .action import Action
 from .draft import Draft
+from .nearby import piece_near
 from .view.pixels import Pixels
 from .view.sampling import View
-from .zoom import framing, piece_near
+from .zoom import framing
 
 _BLUR = 2.0  # In samples. A thick doubt is worth more than a thin one.
 _ANSWERED = 4.0  # The same for how far an answer settles the matter.

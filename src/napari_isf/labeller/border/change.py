@@ -4,7 +4,7 @@ The scorer answers for the whole view. Only the change that joins the action cou
 and a rim around it in which the old border fades into the new.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,11 @@ from ...core.boxes import Box
 from ..view.grid import occupied
 from ..view.look import Look
 from .pieces import dilated
-from .terms import BORDER, IN, KEEP, OUT, sample_scores
+from .terms import BORDER, IN, KEEP, OUT, sample_scores, sharpened
 
 _SURE = 0.3  # A weaker score does not carry a change along.
 _HOLD = 3.0
-_CLOSE_CALL = 1.0
+_CLOSE_CALL = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
 _CURB, _CURBS = 0.7, 4
@@ -67,6 +67,11 @@ class Change:
             )
             change = Change.of(self.look, terms, self.promise)
         return change
+
+    def sharpened(self) -> "Change":
+        """The same change, with a border that follows finer folds."""
+        sharp = Change.of(self.look, sharpened(self.look, self.terms))
+        return replace(self, terms=sharp.terms, scores=sharp.scores)
 
     @cached_property
     def _distances(self) -> np.ndarray:

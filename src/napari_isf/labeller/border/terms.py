@@ -8,6 +8,7 @@ own tones. Where the image shows no edge, only the smooth constant is left.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.boxes import Box, corner, shape_of
 from ...core.compiled import inlined, kernel
@@ -17,6 +18,7 @@ from ..view.look import Look
 
 KEEP, OUT, IN, BORDER = range(4)  # What becomes of the voxels of a sample.
 _THREADED_VOXELS = 200_000
+_SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 2.5), 0.6
 
 
 class _Image(NamedTuple):
@@ -32,6 +34,19 @@ def sample_scores(look: Look, terms: np.ndarray) -> np.ndarray:
     spread = look.view.spread(np.ascontiguousarray(terms[..., : 2 + len(tones)]))
     size = np.sqrt((tones * tones).sum(axis=0))
     return spread[0] + spread[1] * size + (spread[2:] * tones).sum(axis=0)
+
+
+def sharpened(look: Look, terms: np.ndarray) -> np.ndarray:
+    """With more weight on how a voxel differs from its cell.
+
+    A coarse view hides folds such as sulci, and the scorer then smooths over them.
+    """
+    gain = np.float32(np.interp(look.view.step, _SHARP_STEPS, _SHARP_GAINS))
+    factors = np.stack([np.linalg.norm(look.tones, axis=0), *look.tones])
+    usual = ndimage.gaussian_filter(look.view.pooled(factors), (0, *[_SHARP_CELLS] * 3))
+    weights, sharp = terms[..., 1 : 1 + len(usual)], terms * (1 + gain)
+    sharp[..., 0] = terms[..., 0] - gain * np.einsum("zyxf,fzyx->zyx", weights, usual)
+    return sharp
 
 
 def factors_at(look: Look, values: np.ndarray, voxels: np.ndarray) -> np.ndarray:

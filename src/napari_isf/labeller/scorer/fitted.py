@@ -36,5 +36,10 @@ def score(look: Look, workers: Workers) -> tuple[np.ndarray, float]:
         return np.flip(np.moveaxis(outputs, 0, -1), flips)
 
     one, other = workers.map(answer, [(), (0, 1, 2)])
-    mean = (one + other) / 2
-    return np.ascontiguousarray(mean[..., :-1]), float(expit(mean[..., -1].mean()))
+    return verdict((one + other) / 2)
+
+
+def verdict(outputs: np.ndarray) -> tuple[np.ndarray, float]:
+    """The network's outputs for each cell, as terms and one promise."""
+    promise = float(expit(outputs[..., -1].mean()))
+    return np.ascontiguousarray(outputs[..., :-1]), promise

@@ -1,0 +1,118 @@
+"""A body: organs of many shapes that dent each other, in fat and under a skin."""
+
+import numpy as np
+
+from . import shapes, trunk
+from .scene import Scene, Solid
+from .tissue import Tissues
+
+
+def body(scene: Scene, tissues: Tissues) -> None:
+    rng, box, span = scene.rng, scene.box, scene.span
+    scene.image[:] = tissues.textured(box, tissues.fat, 0.6)
+    for _ in range(rng.integers(0, 3)):
+        width = scene.between(3, 14)
+        patches = width * (scene.noise(box, width) - rng.uniform(0, 1.3))
+        scene.paint(Solid(box, patches), tissues.textured(box, tissues.soft()))
+    for _ in range(rng.integers(0, 30)):
+        radius = scene.between(1, 4)
+        tissues.add(shapes.tube(scene, scene.place(), radius, 10 * radius), 0)
+    zoom = rng.choice([1, 1, 1.6])
+    count = int(rng.integers(12, 28) / zoom**1.5)
+    sizes = [zoom * span * scene.between(0.05, 0.2) for _ in range(count)]
+    if scene.chance(0.7):
+        sizes += [span * rng.uniform(0.2, 0.33)]
+    for size in sorted(sizes, key=lambda size: -size * scene.between(0.3, 3)):
+        _organ(scene, tissues, scene.free_place(1 - 1.6 * size / span), size)
+    for add, share in ((trunk.heart, 0.11), (trunk.spine, 0.11), (trunk.arch, 0.07)):
+        if scene.chance(share):
+            add(scene, tissues)
+            return
+    if scene.chance(0.55):
+        skin = shapes.ball(scene, scene.place(0.5), span * rng.uniform(0.55, 0.8))
+        height = np.full(scene.shape, 30, np.float32)
+        height[skin.box] = -skin.depth
+        outside = Solid(box, height)
+        for color in (tissues.soft(), tissues.fat, tissues.soft()):
+            scene.paint(outside, color)
+            scene.claim(outside)
+            outside = outside.grown(-tissues.broken(box, scene.between(1.5, 7)))
+        scene.paint(outside, tissues.air)
+
+
+def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> None:
+    rng, draw = scene.rng, scene.rng.random()
+    weight = size**0.7
+    if draw < 0.38:
+        tissues.add(shapes.lump(scene, centre, size), weight)
+    elif draw < 0.45:  # Ragged, as a tumour is.
+        lump = shapes.lump(scene, centre, size)
+        rags = (
+            size
+            * rng.uniform(0.06, 0.2)
+            * scene.noise(lump.box, size / 4).clip(-3, 1.5)
+        )
+        tissues.add(lump.grown(rags), weight)
+    elif draw < 0.49:  # A curved plate.
+        lump = shapes.lump(scene, centre, 1.5 * size)
+        level = scene.height(lump.box, centre, scene.direction())
+        level += 0.4 * size * scene.noise(lump.box, size)
+        half = max(2, size * rng.uniform(0.15, 0.4)) * (
+            1 + 0.25 * scene.noise(lump.box, size / 2)
+        )
+        tissues.add(lump.cut(half - np.abs(level)), weight)
+    elif draw < 0.55:
+        tissues.add(shapes.ball(scene, centre, size, 0.2), weight)
+    elif draw < 0.73:
+        radius = max(2, size * rng.uniform(0.3, 0.7))
+        tube = shapes.tube(scene, centre, radius, radius * scene.between(5, 30))
+        if scene.chance(0.2):
+            sheath = tube.grown(tissues.broken(tube.box, 2.5).clip(0, 4))
+            tissues.add(sheath, 0, tissues.bone())
+        tissues.add(tube, weight)
+    elif draw < 0.755:
+        tissues.add(shapes.tree(scene, centre, max(2, size / 3), 2 * size), weight / 2)
+    elif draw < 0.84:
+        _bone(scene, tissues, centre, size, weight)
+    elif draw < 0.94 and size > 8:
+        _chambers(scene, tissues, centre, size, weight)
+    else:  # Two organs with hardly an edge between them.
+        lump, color = shapes.lump(scene, centre, 1.2 * size), tissues.soft()
+        tissues.add(lump, weight, color)
+        level = scene.height(lump.box, centre, scene.direction())
+        half = lump.cut(level + size * 0.2 * scene.noise(lump.box, size))
+        other = tissues.unlike(color, scene.between(0.15, 1))
+        scene.paint(half, tissues.textured(half.box, other), 3)
+        tissues.claim(half, weight)
+
+
+def _bone(
+    scene: Scene, tissues: Tissues, centre: np.ndarray, size: float, weight: float
+) -> None:
+    make = shapes.spiky if scene.chance(0.6) else shapes.lump
+    bone = make(scene, centre, 0.8 * size)
+    cortex = tissues.bone() if scene.chance(0.7) else tissues.air
+    marrow = tissues.level + (tissues.bone() - tissues.level) * scene.rng.uniform(
+        0, 0.6
+    )
+    scene.paint(bone, tissues.textured(bone.box, cortex))
+    inner = bone.grown(-tissues.broken(bone.box, scene.between(0.8, 2.5)))
+    scene.paint(inner, tissues.textured(bone.box, marrow, 2))
+    tissues.claim(bone if cortex.any() else inner.grown(0.5), weight)
+
+
+def _chambers(
+    scene: Scene, tissues: Tissues, centre: np.ndarray, size: float, weight: float
+) -> None:
+    """A thick wall around a cavity, and a second cavity that is wrapped around it."""
+    blood, muscle = tissues.soft(), tissues.soft()
+    beside = centre + scene.direction() * size * 0.8
+    tissues.add(shapes.ball(scene, beside, size, 0.2), weight, blood)
+    wall = shapes.ball(scene, centre, size, 0.2)
+    tissues.add(wall, 5 * weight, muscle)  # Its cavity will take much of that back.
+    thickness = max(2.5, size * scene.rng.uniform(0.15, 0.38))
+    cavity = wall.grown(-thickness * (1 + 0.2 * scene.noise(wall.box, size / 2)))
+    scene.paint(cavity, tissues.textured(wall.box, blood))
+    ridges = 2 * scene.noise(wall.box, 2) - 1 - cavity.depth * 0.4
+    scene.paint(cavity.cut(ridges), muscle)
+    tissues.claim(cavity, weight)
