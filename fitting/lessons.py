@@ -150,7 +150,7 @@ class Episode:
         both = around([found, grid.widened(question.place, 0.1 * grid.side(found) + 3)])
         box = self._widened(both, 0.15, 0.9 if question.adds else 0.45)
         change = yield from self._look(question, box, depth)
-        # What is labelled may be a small part, such as a hemisphere's ventricle.
+        # A wide look with no labels teaches that marks on its parts mean the whole.
         if question.adds and change.promise < self._rng.uniform(0.45, 0.95):
             wide = self._widened(both, 0.4, 2.5)
             afresh = yield from self._look(question, wide, depth, is_afresh=True)

@@ -84,6 +84,14 @@ def test_a_box_confines_its_organ_and_a_background_box_stays_clear():
     assert labeller.labels[15:20, 20:25].all()
 
 
+def test_a_click_beside_a_small_organ_does_not_flood_the_large_one_around_it():
+    shape = (60, 60, 60)
+    small = ball(shape, (30, 30, 30), 4)
+    image = noisy(100.0 * ball(shape, (30, 30, 30), 26), 5)
+    found = clicked(image, ((30, 30, 37), 1), labels=small).labels
+    assert small.sum() < found.sum() < 0.2 * np.count_nonzero(image > 50)
+
+
 def test_a_stroke_joins_what_it_crosses():
     labeller = Labeller(FLAT + 80 * (FLAT_TRUTH == 1))
     stroke = [(26, x) for x in range(22, 61)]

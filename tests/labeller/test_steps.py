@@ -11,6 +11,7 @@ from skimage.measure import block_reduce, label
 from napari_isf.core.boxes import box_at, whole
 from napari_isf.labeller.border.pieces import Pieces, dilated
 from napari_isf.labeller.draft import ArrayBase, Draft
+from napari_isf.labeller.restraint import Restraint
 from napari_isf.labeller.scorer.convolution import FittedLayers
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
@@ -94,6 +95,16 @@ def test_a_walk_solves_the_laplacian():
     weights += weights.T
     expected = np.linalg.solve(np.diag(weights.sum(axis=1) + loss) - weights, supply)
     np.testing.assert_allclose(_walked(edges, flow, loss, supply), expected, rtol=1e-5)
+
+
+@given(st.integers(1, 30), st.integers(0, 30), st.floats(0, 1))
+def test_a_click_is_always_held_back_and_a_stroke_never(additions, refusals, promise):
+    click = Restraint(additions, refusals, is_click=True)
+    refused = click._replace(refusals=refusals + 1)
+    assert 1 < refused.most_growth(promise) <= click.most_growth(promise) < np.inf
+    assert 0 < refused.most_change() <= click.most_change()
+    stroke = click._replace(is_click=False)
+    assert stroke.most_growth(promise) == stroke.most_change() == np.inf
 
 
 def test_the_weights_are_under_a_megabyte():

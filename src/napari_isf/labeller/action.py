@@ -24,7 +24,7 @@ from .view.sampling import View
 from .zoom import zoomed
 
 _ACROSS = {False: 50, True: 192}  # Samples along a side, in 3D and in 2D.
-_FIRST_BOLDNESS = 0.2  # An unsure first answer gains Dice by being generous.
+_FIRST_BOLDNESS = {False: 0.2, True: 0.5}  # An unsure answer gains by being generous.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 
@@ -52,7 +52,7 @@ class Action:
         )
         terms, promise = score(look, self.workers)
         if not mine.any():
-            terms[..., 0] += _FIRST_BOLDNESS
+            terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
         return Change.of(look, terms, promise)
 
     def done(self) -> tuple[Draft, Zoom]:

@@ -95,8 +95,8 @@ def _correction(
         change = ask(box, _GLANCE).at_most(most)
     close = grid.widened(framing(grid, change.box, _CLOSE_MARGIN), _CLOSE_VOXELS)
     closer = ask(overlap(close, box) or box, 1)
-    if closer.promise < change.promise - _CLOSE_SLACK:  # It has lost its bearings.
-        return change
+    if change.promise > max(_GOOD_PROMISE, closer.promise + _CLOSE_SLACK):
+        return change  # Deep in a large organ, a close look can lose its bearings.
     return closer.at_most(min(most, max(_CLOSE_GROWTH * change.size, 0.05 * size)))
 
 
