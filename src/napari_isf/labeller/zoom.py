@@ -35,9 +35,10 @@ def zoomed(
     if piece is not None:
         near = grid.widened(question.place, 0.1 * grid.side(piece) + 3)
         box = around([piece, near])
+        counted = framing(grid, box, 0.1)
         restraint = Restraint(
-            count_marks(grid, framing(grid, box, 0.1), question.inside),
-            count_marks(grid, framing(grid, box, 0.1), refusals),
+            count_marks(grid, counted, question.inside),
+            count_marks(grid, counted, refusals),
             is_click=len(question.newest) < _CLICK_VOXELS,
         )
         return _correction(ask, grid, question, box, restraint)

@@ -38,9 +38,7 @@ class Change:
 
     @classmethod
     def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "Change":
-        terms, scores = terms.copy(), sample_scores(look, terms)
-        if _obey(look, terms, scores):
-            scores = sample_scores(look, terms)
+        terms, scores = _obedient(look, terms)
         return cls(look, terms, scores, _core(look, scores), promise)
 
     @cached_property
@@ -70,8 +68,8 @@ class Change:
 
     def sharpened(self) -> "Change":
         """The same change, with a border that follows finer folds."""
-        sharp = Change.of(self.look, sharpened(self.look, self.terms))
-        return replace(self, terms=sharp.terms, scores=sharp.scores)
+        terms, scores = _obedient(self.look, sharpened(self.look, self.terms))
+        return replace(self, terms=terms, scores=scores)
 
     @cached_property
     def _distances(self) -> np.ndarray:
@@ -94,6 +92,14 @@ class Change:
         zones[dilated(may_be_in) & dilated(may_be_out)] = BORDER
         zones[distances > self.fade[1]] = KEEP
         return zones
+
+
+def _obedient(look: Look, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Terms that follow the marks, and their scores."""
+    terms, scores = terms.copy(), sample_scores(look, terms)
+    if _obey(look, terms, scores):
+        scores = sample_scores(look, terms)
+    return terms, scores
 
 
 def _obey(look: Look, terms: np.ndarray, scores: np.ndarray) -> bool:
