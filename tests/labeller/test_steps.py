@@ -10,6 +10,7 @@ from skimage.measure import block_reduce, label
 
 from napari_isf.core.boxes import box_at, whole
 from napari_isf.labeller.border.pieces import Pieces, dilated
+from napari_isf.labeller.border.tidy import unfrayed
 from napari_isf.labeller.draft import ArrayBase, Draft
 from napari_isf.labeller.restraint import Restraint
 from napari_isf.labeller.scorer.convolution import FittedLayers
@@ -33,6 +34,22 @@ def test_pieces_and_dilation(mask):
         np.testing.assert_array_equal(found.meeting(piece), chosen)
         assert found.sizes[chosen].tolist() == [piece.sum()]
     np.testing.assert_array_equal(dilated(mask), ndimage.maximum_filter(mask, 3))
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_only_thick_slices_lose_their_spurs_and_only_new_ones(axis):
+    clean = np.zeros((3, 20, 20), bool)
+    clean[1, :, :10] = True
+    before = clean.copy()
+    before[1, 2, 10:14] = True
+    after = before.copy()
+    after[1, 15, 10:14], after[1, 10, 4] = True, False
+    turned = [np.moveaxis(x, 0, axis) for x in (before, after)]
+    spacing = np.where(np.arange(3) == axis, 6.0, 1)
+    found = np.moveaxis(unfrayed(*turned, spacing), axis, 0)
+    # The spur's root may stay, as a bump of one pixel.
+    np.testing.assert_array_equal(np.delete(found, 10, 2), np.delete(before, 10, 2))
+    np.testing.assert_array_equal(unfrayed(*turned, np.ones(3)), turned[1])
 
 
 @given(st.integers(0, 99))

@@ -12,7 +12,7 @@ from ..core.features import Scaling
 from ..core.workers import Workers
 from .border.change import Change
 from .border.terms import KEEP, settle
-from .border.tidy import strays
+from .border.tidy import strays, unfrayed
 from .draft import BACKGROUND, Draft
 from .nearby import piece_near
 from .scorer.fitted import score
@@ -114,6 +114,7 @@ class Action:
             allowed &= _confines(question.place, box)
         look, terms, hold, zones = change.look, change.terms, change.hold, change.zones
         after = settle(look, terms, hold, zones, box, values, before, self.workers)
+        after = unfrayed(before, after, grid.spacing)
         after = after | before if self._is_box else after
         allowed |= before
         after &= allowed

@@ -22,6 +22,9 @@ _MARGIN, _ADD_MARGIN, _CUT_MARGIN = 0.35, 0.55, 0.25  # In sides of the object.
 _GLANCE, _MOST_GLANCES = 0.8, 3
 _CLOSE_MARGIN, _CLOSE_VOXELS, _CLOSE_GROWTH = 0.5, 12, 1.5
 _FLOOD, _FLOOD_REACH = 3, 0.8  # In sizes, and in sides, of the most growth.
+_LEAP, _LEAP_GAIN, _TIGHT_MARGIN = 2, 0.1, 0.2
+_FIRST_SHARE, _GLANCE_SHARE = 0.5, 0.4  # An earlier look's say in the next one.
+_BOX_MARGINS = 0.15, 1.4  # In its plane, and across it.
 _CLICK_VOXELS = 6  # An unsteady click marks a few.
 
 
@@ -43,12 +46,10 @@ def zoomed(
         )
         return _correction(ask, grid, question, box, restraint)
     if question.newest.size:
-        change = _best_scale(ask, grid, question.place)
-    else:
-        change = ask(_around_box(grid, question.place), 1)
-    box = _beyond_rim(change, framing(grid, around([change.box, question.place])))
-    fitted = ask(box, 1)
-    return fitted if fitted.promise > change.promise - _REFIT_SLACK else change
+        return _refitted(ask, question.place, _best_scale(ask, grid, question.place))
+    change = ask(_around_box(grid, question.place), 1)
+    change = _refitted(ask, question.place, change)
+    return _refitted(ask, question.place, change) if _is_cut(change).any() else change
 
 
 def framing(grid: Grid, box: Box, margin: float = _MARGIN) -> Box:
@@ -68,11 +69,24 @@ def _best_scale(ask: Ask, grid: Grid, place: Box) -> Change:
     return changes[np.argmax(merits)]
 
 
+def _refitted(ask: Ask, place: Box, change: Change) -> Change:
+    """Look again, at the size of the first answer. Two looks err less than one."""
+    grid, found = change.look.view.grid, around([change.box, place])
+    fitted = ask(_beyond_rim(change, framing(grid, found)), 1)
+    gain = fitted.promise - change.promise
+    if fitted.size > _LEAP * change.size and gain < _LEAP_GAIN:
+        # The wider view has lost a thin edge, such as a bone's.
+        fitted = ask(framing(grid, found, _TIGHT_MARGIN), 1)
+    if fitted.promise < change.promise - _REFIT_SLACK:
+        return change
+    return fitted.blended(change, _FIRST_SHARE)
+
+
 def _around_box(grid: Grid, box: Box) -> Box:
     """An object is about as deep as a flat box is wide."""
     is_wide = np.array(shape_of(box)) > 1
     side = np.diff(grid.ends(box), axis=0)[0, is_wide].mean()
-    return grid.widened(box, np.where(is_wide, 0.3, 0.9) * side + 3)
+    return grid.widened(box, np.where(is_wide, *_BOX_MARGINS) * side + 3)
 
 
 def _correction(
@@ -98,7 +112,9 @@ def _correction(
     closer = ask(overlap(close, box) or box, 1)
     if change.promise > max(_GOOD_PROMISE, closer.promise + _CLOSE_SLACK):
         return change  # Deep in a large organ, a close look can lose its bearings.
-    return closer.at_most(min(most, max(_CLOSE_GROWTH * change.size, 0.05 * size)))
+    return closer.blended(change, _GLANCE_SHARE).at_most(
+        min(most, max(_CLOSE_GROWTH * change.size, 0.05 * size))
+    )
 
 
 def _is_cut(change: Change) -> np.ndarray:

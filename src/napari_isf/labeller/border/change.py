@@ -13,11 +13,13 @@ from scipy import ndimage
 from ...core.boxes import Box
 from ..view.grid import occupied
 from ..view.look import Look
+from ..view.sampling import picked, samples_within
 from .pieces import dilated
 from .terms import BORDER, IN, KEEP, OUT, sample_scores, sharpened
 
 _SURE = 0.3  # A weaker score does not carry a change along.
 _HOLD = 3.0
+_FIRM = 4.0  # No look may outvote another by being surer than this.
 _CLOSE_CALL = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
@@ -65,6 +67,21 @@ class Change:
             )
             change = Change.of(self.look, terms, self.promise)
         return change
+
+    def blended(self, other: "Change", share: float) -> "Change":
+        """With a share of another look's scores, wherever both have looked."""
+        view, theirs = self.look.view, other.look.view
+        found = samples_within(view.voxels, theirs.box)
+        if found is None:
+            return self
+        part, voxels = found
+        places = zip(voxels, theirs.scale, strict=True)
+        scores = picked(other.scores, [((x + 0.5) / k).astype(int) for x, k in places])
+        gaps = np.zeros(view.shape, np.float32)
+        gaps[part] = scores.clip(-_FIRM, _FIRM) - self.scores[part].clip(-_FIRM, _FIRM)
+        terms = self.terms.copy()
+        terms[..., 0] += share * view.pooled(gaps)
+        return Change.of(self.look, terms, self.promise)
 
     def sharpened(self) -> "Change":
         """The same change, with a border that follows finer folds."""

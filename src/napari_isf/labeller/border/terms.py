@@ -18,7 +18,7 @@ from ..view.look import Look
 
 KEEP, OUT, IN, BORDER = range(4)  # What becomes of the voxels of a sample.
 _THREADED_VOXELS = 200_000
-_SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 2), 0.6
+_SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 1.5), 0.6
 
 
 class _Image(NamedTuple):

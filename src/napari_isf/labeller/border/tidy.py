@@ -1,10 +1,28 @@
 """No specks, pinholes or crumbs, without touching those that were there before."""
 
 import numpy as np
+from scipy import ndimage
 
 from .pieces import Pieces, dilated
 
 _PINHOLE, _CRUMB = 0.02, 0.2  # Of the organ's largest piece.
+_THICK, _VOTES = 3, 2
+
+
+def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """In thick slices, the vote of each new pixel's neighbours within its slice.
+
+    A frayed edge there would be a row of tall spikes in 3D.
+    """
+    if spacing.max() < _THICK * np.median(spacing):
+        return after
+    is_new = dilated(before != after)
+    for _ in range(_VOTES):
+        votes = after.view(np.uint8)
+        for axis in np.argsort(spacing)[:2]:
+            votes = ndimage.correlate1d(votes, [1, 1, 1], axis)
+        after = np.where(is_new, votes > 4, after)
+    return after
 
 
 def strays(
