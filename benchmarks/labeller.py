@@ -64,6 +64,9 @@ def organs(data: Path) -> None:
         f"Of those, the {aside.sum()} objects kept aside": clicks[aside],
         "A box first": in_parallel(ours, Habits(5, starts_with_box=True), cases),
         "Careless clicks": in_parallel(ours, Habits(10, care=CARELESS), cases),
+        "One click, then answers to `doubt`": in_parallel(
+            ours, Habits(only_answers=True), cases
+        ),
         "GrowCut, clicks": growcut,
     }
     header = "Mean Dice after", *SHOWN

@@ -20,11 +20,14 @@ class Tool(Protocol):
 
     def box(self, corner: tuple, opposite: tuple, organ: int) -> None: ...
 
+    def doubt(self) -> tuple | None: ...
+
 
 class Habits(NamedTuple):
     actions: int = 20
     starts_with_box: bool = False
     care: float = CAREFUL
+    only_answers: bool = False  # After the first action, the tool chooses the voxel.
 
 
 class Result(NamedTuple):
@@ -39,8 +42,12 @@ def label(
     """Work towards `truth`, whose organs count from 1."""
     rng, found = np.random.default_rng(0), np.zeros_like(truth)
     for action in range(habits.actions):
-        if (voxel := _aim(found, truth, spacing, habits.care, rng)) is None:
-            yield Result(1, np.nan, True)
+        if action and habits.only_answers:
+            voxel = tool.doubt()
+        else:
+            voxel = _aim(found, truth, spacing, habits.care, rng)
+        if voxel is None:
+            yield Result(_dice(found, truth), np.nan, True)
             continue
         organ, is_box = int(truth[voxel]), habits.starts_with_box and not action
         corners = _loose_box(truth == organ, voxel, rng) if is_box else None
