@@ -85,7 +85,8 @@ class Change:
 
     def sharpened(self) -> "Change":
         """The same change, with a border that follows finer folds."""
-        terms, scores = _obedient(self.look, sharpened(self.look, self.terms))
+        terms = sharpened(self.look, self.terms, self.promise)
+        terms, scores = _obedient(self.look, terms)
         return replace(self, terms=terms, scores=scores)
 
     @cached_property

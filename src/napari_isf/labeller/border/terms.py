@@ -18,7 +18,8 @@ from ..view.look import Look
 
 KEEP, OUT, IN, BORDER = range(4)  # What becomes of the voxels of a sample.
 _THREADED_VOXELS = 200_000
-_SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 1.5), 0.6
+_SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 2.5), 0.6
+_SHARP_PROMISES = 0.7, 0.9
 
 
 class _Image(NamedTuple):
@@ -36,12 +37,14 @@ def sample_scores(look: Look, terms: np.ndarray) -> np.ndarray:
     return spread[0] + spread[1] * size + (spread[2:] * tones).sum(axis=0)
 
 
-def sharpened(look: Look, terms: np.ndarray) -> np.ndarray:
+def sharpened(look: Look, terms: np.ndarray, promise: float) -> np.ndarray:
     """With more weight on how a voxel differs from its cell.
 
     A coarse view hides folds such as sulci, and the scorer then smooths over them.
+    An unsure answer is left smooth, as it would only fray.
     """
-    gain = np.float32(np.interp(look.view.step, _SHARP_STEPS, _SHARP_GAINS))
+    trust = np.interp(promise, _SHARP_PROMISES, (0, 1))
+    gain = np.float32(np.interp(look.view.step, _SHARP_STEPS, _SHARP_GAINS) * trust)
     factors = np.stack([np.linalg.norm(look.tones, axis=0), *look.tones])
     usual = ndimage.gaussian_filter(look.view.pooled(factors), (0, *[_SHARP_CELLS] * 3))
     weights, sharp = terms[..., 1 : 1 + len(usual)], terms * (1 + gain)
