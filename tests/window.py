@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+RIGHT = Qt.MouseButton.RightButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 CONTROL = Qt.KeyboardModifier.ControlModifier
 PATIENCE = 120_000  # The first run of each kind compiles.
@@ -95,18 +96,37 @@ class User:
     def middle(self):
         return QPointF(self.canvas.width() / 2, self.canvas.height() / 2)
 
-    def send(self, kind, place, button, held, keys=PLAIN):
-        event = QMouseEvent(
-            kind, place, self.canvas.mapToGlobal(place), button, held, keys
-        )
-        QApplication.sendEvent(self.canvas, event)
+    @property
+    def panes(self):
+        """The two planes, and the surface."""
+        strip = self.widget.panes.strip
+        return *strip.planes, strip.surface
+
+    def place_in(self, pane, voxel):
+        row, column = pane.section(self.workspace.document).pixel_of(voxel) + 0.5
+        return QPointF(column, row)
+
+    def click_in(self, pane, *voxels, **options):
+        places = (self.place_in(pane, voxel) for voxel in voxels)
+        self.drag_on_canvas(*places, on=pane, **options)
+
+    @property
+    def crosshair(self):
+        return self.workspace.sight.crosshair(self.workspace.document).tolist()
+
+    def send(self, kind, place, button, held, keys=PLAIN, on=None):
+        target = self.canvas if on is None else on
+        event = QMouseEvent(kind, place, target.mapToGlobal(place), button, held, keys)
+        QApplication.sendEvent(target, event)
         self.wait(25)  # napari passes on a move only so often.
 
-    def drag_on_canvas(self, *places, keys=PLAIN):
-        self.send(QEvent.Type.MouseButtonPress, places[0], LEFT, LEFT, keys)
+    def drag_on_canvas(self, *places, keys=PLAIN, on=None, button=LEFT):
+        self.send(QEvent.Type.MouseButtonPress, places[0], button, button, keys, on)
         for place in places[1:]:
-            self.send(QEvent.Type.MouseMove, place, NO_BUTTON, LEFT, keys)
-        self.send(QEvent.Type.MouseButtonRelease, places[-1], LEFT, NO_BUTTON, keys)
+            self.send(QEvent.Type.MouseMove, place, NO_BUTTON, button, keys, on)
+        self.send(
+            QEvent.Type.MouseButtonRelease, places[-1], button, NO_BUTTON, keys, on
+        )
 
     def click(self, *voxels, keys=PLAIN):
         """Click one voxel, or drag through several."""

@@ -11,6 +11,7 @@ from .io.errors import missing_extra
 from .io.geometry import Geometry
 from .io.reading import read
 from .io.scan import Scan
+from .io.window import CT_WINDOWS
 
 _ICBM152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 _KNEE_SHAPE, _KNEE_SPACING = (64, 160, 128), (1.5, 0.8, 0.8)
@@ -62,7 +63,11 @@ def knee_with_patella() -> tuple[Scan, np.ndarray]:
     )
     geometry = Geometry.of_patient(affine, _KNEE_SHAPE, "mm")
     return Scan(
-        image.round().astype(np.int16), "ZYX", geometry, "synthetic knee CT"
+        image.round().astype(np.int16),
+        "ZYX",
+        geometry,
+        "synthetic knee CT",
+        ct_window=CT_WINDOWS["bone"],
     ), patella
 
 

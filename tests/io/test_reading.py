@@ -213,7 +213,7 @@ def test_a_layered_slicer_segmentation(tmp_path):
     np.testing.assert_array_equal(scan.stored.T, layers[0] + 2 * layers[1])
 
 
-def write_dicom(path, pixels, height, number):
+def write_dicom(path, pixels, height, number, **tags):
     one = Dataset()
     one.file_meta = FileMetaDataset()
     one.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
@@ -229,7 +229,22 @@ def write_dicom(path, pixels, height, number):
     one.PixelSpacing, one.SliceThickness = [0.7, 0.5], 9
     one.RescaleSlope, one.RescaleIntercept = 1, -1024
     one.set_pixel_data(pixels, "MONOCHROME2", 16)
+    one.update(tags)
     one.save_as(path, enforce_file_format=True)
+
+
+@pytest.mark.parametrize(
+    ("tags", "window"),
+    [
+        ({"WindowCenter": [-600, 40], "WindowWidth": [1200, 400]}, (-1200, 0)),
+        ({"WindowCenter": 40, "WindowWidth": 0}, (-160, 240)),
+        ({}, (-160, 240)),
+        ({"WindowCenter": 40, "WindowWidth": 80, "Modality": "MR"}, None),
+    ],
+)
+def test_a_ct_has_the_window_that_it_names(tmp_path, tags, window):
+    write_dicom(tmp_path / "a.dcm", VOLUME[0], 0, 1, **tags)
+    assert read(tmp_path / "a.dcm")[0].ct_window == window
 
 
 def test_dicom_goes_by_positions_and_is_rescaled(tmp_path):

@@ -24,6 +24,7 @@ def user(qtbot, viewer):
     """With a new widget. qtbot fails the test if any slot raises."""
     someone = User(viewer)
     yield someone
+    someone.widget.panes.close()
     for widget in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(widget.native)
     viewer.layers.clear()
@@ -46,6 +47,15 @@ def ready(user, balls):
     """A user who has run on the two balls."""
     user.viewer.add_image(balls[0], name="scan")
     user.run(150)
+    return user
+
+
+@pytest.fixture
+def growing(user, balls):
+    """A user who went straight to step 2."""
+    user.viewer.add_image(balls[0], name="scan")
+    user.widget.tabs.setCurrentIndex(1)
+    user.settle()
     return user
 
 

@@ -17,15 +17,6 @@ AROUND_SECOND = (12, 11, 32), (12, 33, 54)
 
 
 @pytest.fixture
-def growing(user, balls):
-    """A user who went straight to step 2."""
-    user.viewer.add_image(balls[0], name="scan")
-    user.widget.tabs.setCurrentIndex(1)
-    user.settle()
-    return user
-
-
-@pytest.fixture
 def gate(monkeypatch):
     """The labeller answers only while this is set."""
     answer, is_open = growth.answer, threading.Event()

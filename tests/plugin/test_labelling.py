@@ -108,8 +108,10 @@ def test_on_an_oblique_layer_the_label_appears_under_the_cursor(user):
         user.viewer.layers["organs"].opacity = 1
         user.widget.toolbox.leave()
         picture = user.viewer.screenshot(flash=False)
+        color = user.labelling.organs[1].rgb
+        user.viewer.layers.clear()
     red, green, blue, _ = picture[len(picture) // 2 + 9, picture.shape[1] // 2 + 9]
-    assert (red, green, blue) == pytest.approx(user.labelling.organs[1].rgb, abs=3)
+    assert (red, green, blue) == pytest.approx(color, abs=3)
 
 
 def test_a_locked_organ_survives_drags_and_the_brush(ready):

@@ -64,7 +64,7 @@ def test_samples_run_on_defaults_and_fit_the_screen(user, sample):
     user.viewer.open_sample("napari-isf", sample)
     user.run()
     assert user.supervoxels.max() == {"brain": 5000, "photograph": 1000}[sample]
-    assert user.viewer.layers["supervoxels"].contour == 1
+    assert user.viewer.layers["outlines"].data.any()
     for tab in range(3):
         user.widget.tabs.setCurrentIndex(tab)
         user.wait(20)
@@ -91,7 +91,7 @@ def test_steps_stream_and_the_slider_goes_back(user):
     user.press("Resume")
     user.settle()
     np.testing.assert_array_equal(user.supervoxels, expected[-1])
-    assert "onverged" in user.status
+    assert "Stopped after 10 iterations, with" in user.status
     user.panel.iterations.slider.value = 2
     np.testing.assert_array_equal(user.supervoxels, expected[1])
     user.press("Keep")
@@ -254,7 +254,7 @@ def test_output_layers_lie_exactly_on_the_image(user):
         affine=[[1, 0, 3], [0, 2, 1], [0, 0, 1]],
     )
     user.run(10)
-    for layer in user.viewer.layers:
+    for layer in (user.viewer.layers[name] for name in ("supervoxels", "organs")):
         np.testing.assert_allclose(
             layer.data_to_world((7, 9)), image.data_to_world((7, 9))
         )
@@ -306,9 +306,11 @@ def test_a_run_too_large_is_refused_with_the_memory_that_it_needs(user, monkeypa
 
 def test_styles_seeds_and_themes(ready, balls):
     iterations, layer = ready.panel.iterations, ready.viewer.layers["supervoxels"]
-    assert (layer.get_color(1) == layer.get_color(2)).all()
+    assert layer.opacity == 0
     iterations.style.value = "coloured regions"
-    assert layer.contour == 0
+    ready.settle()
+    assert layer.opacity > 0
+    assert "outlines" not in ready.viewer.layers
     assert (layer.get_color(1) != layer.get_color(2)).any()
     iterations.style.value = "mean colours"
     ready.settle()

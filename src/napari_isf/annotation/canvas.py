@@ -6,8 +6,19 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from ..core.boxes import Box, around, overlap, shape_of, size_of, whole, within
+from ..core.boxes import (
+    Box,
+    around,
+    corner,
+    moved,
+    overlap,
+    shape_of,
+    size_of,
+    whole,
+    within,
+)
 
 _BLOCK = 128
 DENSE_VOXELS = 1 << 28  # The most that napari is given to slice and to draw in 3D.
@@ -63,6 +74,17 @@ class Canvas:
             self.view[within(shared, self.view_box)] = block[within(shared, box)]
         # A new set, as a save in the background may be reading the old one.
         self._written = self._written.union(_blocks_in(box))
+
+    def box_of(self, organ: int, limits: Box) -> Box | None:
+        """The smallest box that holds an organ's voxels within some limits."""
+        found = []
+        for written in self.written_boxes():
+            if (box := overlap(written, limits)) and (
+                mask := self.array[box] == organ
+            ).any():
+                (inner,) = ndimage.find_objects(mask.view(np.uint8))
+                found.append(moved(inner, corner(box)))
+        return around(found) if found else None
 
     def written_boxes(self) -> list[Box]:
         """Disjoint boxes, outside which every voxel is 0."""

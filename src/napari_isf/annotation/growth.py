@@ -10,6 +10,7 @@ import numpy as np
 from ..core import memory
 from ..core.boxes import Box, around, overlap, shape_of, size_of, within
 from ..core.transform import regrow
+from ..labeller.api import Step
 from ..labeller.draft import ArrayBase, Base, Draft
 from ..labeller.resumed import ResumedLabeller
 from ..labeller.view.grid import bounds
@@ -35,7 +36,7 @@ def answer(
     crop, before = prompt.crop, _draft(prompt.crop, earlier, canvas)
     points = np.transpose(crop.local(prompt.voxels.T))
     try:
-        labeller = ResumedLabeller(read(), spacing, before, closed)
+        labeller = ResumedLabeller(read(), spacing, Step(before), closed)
         if prompt.is_box:
             labeller.box(points[0], points[1], prompt.organ)
         else:
@@ -48,6 +49,29 @@ def answer(
         prompt.voxels = prompt.voxels[~np.isin(under, list(closed))]
     step = labeller.step
     prompt.answer = Answer(step.draft.edits[len(before.edits) :], step.zoom)
+
+
+def doubt(
+    crop: Crop,
+    organ: int,
+    prompts: Sequence[Prompt],
+    canvas: Canvas,
+    read: Callable[[], Any],
+    spacing: Sequence[float],
+) -> np.ndarray | None:
+    """By the organ's newest prompt; with none, anywhere on what is accepted of it."""
+    own = [
+        bounds(crop.points_on_grid(prompt.voxels))
+        for prompt in prompts
+        if prompt.organ == organ and prompt.crop.box == crop.box and prompt.voxels.size
+    ]
+    if not own and (box := canvas.box_of(organ, crop.box)):
+        own = [crop.to_grid(box)]
+    if not own:
+        raise ValueError("The chosen organ has no voxels here. Click inside it first.")
+    step = Step(_draft(crop, prompts, canvas), organ, own[-1])
+    voxel = ResumedLabeller(read(), spacing, step).doubt()
+    return None if voxel is None else crop.to_full(voxel)
 
 
 def preview_of(

@@ -32,20 +32,6 @@ class Region(NamedTuple):
         box = (*self.box[:axis], slice(index, index + 1), *self.box[axis + 1 :])
         return Region(box, self.mask.take([start], axis))
 
-    def padded(self, shape: tuple[int, ...]) -> "Region":
-        """With a rim of empty voxels, but never past the image or out of its plane."""
-        widths = [
-            (min(1, span.start), min(1, n - span.stop))
-            if span.stop - span.start > 1
-            else (0, 0)
-            for span, n in zip(self.box, shape, strict=True)
-        ]
-        box = tuple(
-            slice(s.start - a, s.stop + b)
-            for s, (a, b) in zip(self.box, widths, strict=True)
-        )
-        return Region(box, np.pad(self.mask, widths))
-
 
 class RegionIndex:
     """The supervoxels' graph and hierarchy. It is made off the GUI thread."""

@@ -24,6 +24,10 @@ def box_at(start: Any, shape: Any) -> Box:
     return tuple(slice(int(a), int(a + n)) for a, n in zip(start, shape, strict=True))
 
 
+def moved(box: Box, offset: Any) -> Box:
+    return box_at(np.add(corner(box), offset), shape_of(box))
+
+
 def size_of(box: Box) -> int:
     return math.prod(shape_of(box))
 

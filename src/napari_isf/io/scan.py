@@ -29,6 +29,7 @@ class Scan:
     organs: tuple[Organ, ...] | None = None  # None for an image.
     made_by: dict[str, Any] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()  # The further levels of a pyramid.
+    ct_window: tuple[float, float] | None = None  # If the file says that it is a CT.
     file_axes: str = ""  # Their order in the file, if that differs.
 
     @classmethod

@@ -4,18 +4,21 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .api import Labeller, Step
-from .draft import Draft
 
 
 class ResumedLabeller(Labeller):
-    """Goes on from a draft, and tells what its action made of it."""
+    """Goes on from a step, and tells what its action made of it."""
 
     def __init__(
-        self, image: Any, spacing: Sequence[float], draft: Draft, locked: Iterable[int]
+        self,
+        image: Any,
+        spacing: Sequence[float],
+        step: Step,
+        locked: Iterable[int] = (),
     ) -> None:
         """`image` has its channels last."""
         super().__init__(image, spacing=spacing, channel_axis=-1)
-        self._steps, self.locked = [Step(draft)], set(locked)
+        self._steps, self.locked = [step], set(locked)
 
     @property
     def step(self) -> Step:

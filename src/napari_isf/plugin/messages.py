@@ -1,4 +1,6 @@
-"""Messages in napari's own notification area."""
+"""Words for the user, and napari's own notification area."""
+
+from ..io.geometry import Geometry
 
 
 def notify(text: str, is_error: bool = False) -> None:
@@ -18,3 +20,12 @@ def explain(error: BaseException) -> str:
             "There is not enough memory. Close other images, or use a smaller region."
         )
     return f"{type(error).__name__}: {error}"
+
+
+def size_text(size: float, geometry: Geometry) -> str:
+    if geometry.unit is None:
+        return f"{size:,.0f}"
+    if (geometry.unit, geometry.ndim) == ("mm", 3) and size >= 1000:
+        return f"{size / 1000:,.1f} mL"
+    number = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+    return f"{number} {geometry.unit}{'²³'[geometry.ndim - 2]}"

@@ -12,10 +12,12 @@ import numpy as np
 from ..errors import reading
 from ..geometry import LPS_TO_RAS, Geometry
 from ..scan import Scan, require_memory
+from ..window import SOFT_TISSUE
 from . import itk
 
 _SERIES, _NUMBER, _DESCRIPTION = "0020|000e", "0020|0011", "0008|103e"
 _ECHO, _INSTANCE, _POSITION = "0018|0086", "0020|0013", "0020|0032"
+_MODALITY, _WINDOW = "0008|0060", ("0028|1050", "0028|1051")
 # Directories, reports, presentation states, documents, and radiotherapy objects.
 _NO_IMAGE = re.compile(
     rb"1\.2\.840\.10008\.(1\.3\.10|5\.1\.4\.1\.1\.(88\.|11\.|104\.|66|481\.[2-9]))"
@@ -119,5 +121,22 @@ def _scan(slices: list[_Slice], named: bool) -> Scan:
     echo = first.tag(_ECHO) and f"echo {first.tag(_ECHO)}"
     name = " ".join(filter(None, (first.tag(_DESCRIPTION), echo))) if named else ""
     return Scan.from_stored(
-        data, "ZYXS"[: data.ndim], geometry, name=name, notes=tuple(notes)
+        data,
+        "ZYXS"[: data.ndim],
+        geometry,
+        name=name,
+        notes=tuple(notes),
+        ct_window=_ct_window(slices[len(slices) // 2]),
     )
+
+
+def _ct_window(one: _Slice) -> tuple[float, float] | None:
+    """The first that it names, of perhaps several."""
+    if one.tag(_MODALITY) != "CT":
+        return None
+    try:
+        centre, width = (float(one.tag(key).split("\\")[0]) for key in _WINDOW)
+    except ValueError:
+        return SOFT_TISSUE
+    is_valid = np.isfinite([centre, width]).all() and width > 1
+    return (centre - width / 2, centre + width / 2) if is_valid else SOFT_TISSUE

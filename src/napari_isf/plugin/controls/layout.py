@@ -15,6 +15,7 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from superqt import QCollapsible
 
 
 class Text(QLabel):
@@ -53,6 +54,16 @@ def row(*widgets: Widget | QWidget) -> QWidget:
 
 def column(*widgets: Widget | QWidget) -> QWidget:
     return _box(QVBoxLayout(), widgets)
+
+
+def folded(title: str, content: QWidget) -> QCollapsible:
+    made = QCollapsible(title)
+    made.layout().setContentsMargins(0, 0, 0, 0)
+    made.content().layout().setContentsMargins(0, 0, 0, 0)
+    made.toggleButton().setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    made.addWidget(content)
+    made.collapse(animate=False)
+    return made
 
 
 class _Page(QScrollArea):

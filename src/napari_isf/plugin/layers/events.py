@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
 import numpy as np
-from napari.utils.events import EventEmitter
 
 
 class MouseEvent(Protocol):
@@ -22,12 +21,12 @@ class MouseEvent(Protocol):
 
 
 class Listener:
-    """Connects to napari's events, and lets go of them all when the widget closes."""
+    """Connects to events or signals, and lets go of them all when its owner closes."""
 
     def __init__(self) -> None:
-        self._connections: list[tuple[EventEmitter, Callable[..., Any]]] = []
+        self._connections: list[tuple[Any, Callable[..., Any]]] = []
 
-    def __call__(self, event: EventEmitter, callback: Callable[..., Any]) -> None:
+    def __call__(self, event: Any, callback: Callable[..., Any]) -> None:
         event.connect(callback)
         self._connections.append((event, callback))
 

@@ -12,6 +12,7 @@ from napari.utils import CyclicLabelColormap
 from ...annotation.organs import MAX_ORGAN, Organ
 from ...io.geometry import Geometry
 from ...io.scan import Scan
+from ...io.window import Window, window_of
 from ..messages import notify
 from .placement import METADATA, geometry_of, transform_in
 
@@ -38,6 +39,12 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
     return tuple(
         Organ(**organ) for organ in metadata.get(METADATA, {}).get("organs", ())
     )
+
+
+def opening_window(layer: Layer) -> Window | None:
+    """The one in which our reader opened an image."""
+    fields = layer.metadata.get(METADATA, {}).get("window")
+    return Window(*fields) if fields else None
 
 
 def organ_colormap(organs: Iterable[Organ]) -> CyclicLabelColormap:
@@ -78,6 +85,9 @@ def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:
             options["name"] = f"{scan.name} {''.join(named) or f'channel {index}'}"
         if scan.organs is None:
             options["rgb"] = "S" in scan.axes
+            if not options["rgb"] and (window := _window(channel)):
+                options["contrast_limits"] = window.limits
+                metadata[METADATA]["window"] = tuple(window)
             if len(channels) > 1 and not options["rgb"]:
                 color = _CHANNEL_COLORS[index % len(_CHANNEL_COLORS)]
                 options |= {"colormap": color, "blending": "additive"}
@@ -90,6 +100,10 @@ def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:
         data = [channel.data, *channel.coarser] if channel.coarser else channel.data
         layers.append((data, options, "image" if scan.organs is None else "labels"))
     return layers
+
+
+def _window(scan: Scan) -> Window | None:
+    return window_of((scan.data, *scan.coarser)[-1], scan.ct_window)
 
 
 def _placement(scan: Scan) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from ...core.boxes import contains
 from .events import MouseEvent
 from .placement import Transform, matrix_of, transform_of
 
+Axes = tuple[int, ...]
 _FAINT = 0.1  # Of the contrast limits. Below it, a ray shows nothing.
 _VISIBLE = 0.4  # Of the ray's brightest voxel. There, a structure begins.
 
@@ -41,9 +42,7 @@ def _ratio(unit: str, world_unit: Any) -> float:
     return 1 / one.to(unit).magnitude if one.is_compatible_with(unit) else 1.0
 
 
-def shown_point(
-    transform: Transform, position: Sequence[float], dims: Dims
-) -> np.ndarray:
+def shown_point(transform: Transform, position: Any, dims: Dims) -> np.ndarray:
     """The data coordinates that napari shows at a world position.
 
     It slices and draws with separate blocks of the matrix. For an oblique layer,
@@ -63,6 +62,31 @@ def shown_point(
         np.linalg.pinv(matrix[np.ix_(drawn, drawn)]) @ (world - matrix[:-1, -1])[drawn]
     )
     return data
+
+
+def world_point(transform: Transform, point: np.ndarray, dims: Dims) -> np.ndarray:
+    """The inverse of `shown_point`, on the layer's own axes."""
+    matrix = matrix_of(transform)
+    drawn = drawn_axes(dims, len(point))
+    sliced = [axis for axis in range(len(point)) if axis not in drawn]
+    inverse, world = np.linalg.inv(matrix), np.empty(len(point))
+    world[sliced] = np.linalg.pinv(inverse[np.ix_(sliced, sliced)]) @ (
+        point[sliced] - inverse[sliced, -1]
+    )
+    world[drawn] = matrix[np.ix_(drawn, drawn)] @ point[drawn] + matrix[drawn, -1]
+    return world * to_world(transform["units"], dims)
+
+
+def time_point_in_view(
+    transform: Transform, shape: tuple[int, ...], space: Axes, dims: Dims
+) -> Crop:
+    start = np.rint(shown_point(transform, dims.point, dims))
+    return Crop.time_point(start.clip(0, np.subtract(shape, 1)), shape, space)
+
+
+def voxels_between(start: np.ndarray, end: np.ndarray) -> list[Voxel]:
+    points = np.linspace(start, end, int(4 * np.abs(end - start).max()) + 2)
+    return list(dict.fromkeys(map(tuple, _nearest(points).tolist())))
 
 
 def voxel_in_plane(transform: Transform, event: MouseEvent, dims: Dims) -> Voxel:
@@ -85,8 +109,7 @@ class Trail:
             return []
         end = shown_point(self._transform, event.position, viewer.dims)
         start, self._last = end if self._last is None else self._last, end
-        points = np.linspace(start, end, int(4 * np.abs(end - start).max()) + 2)
-        return list(dict.fromkeys(map(tuple, _nearest(points).tolist())))
+        return voxels_between(start, end)
 
 
 class Ray:

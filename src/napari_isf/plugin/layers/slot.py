@@ -45,7 +45,7 @@ class Slot:
             self.adopt(self._kind(data, **transform, **first_options))
             self._viewer.add_layer(self._layer)
             if active is not None and not self._takes_focus:
-                self._viewer.layers.selection.active = active
+                self._activate(active)
         elif self.layer is not None:
             if self._layer.data is not data:
                 editable = self._layer.editable
@@ -66,12 +66,14 @@ class Slot:
         if self.layer is not None:
             self._layer.refresh(extent=False)
 
-    def raise_to_top(self) -> None:
+    def raise_above(self, other: Layer | None = None) -> None:
+        """Right above another layer, or else to the top."""
         layers = self._viewer.layers
         if self.layer is not None:
             active = layers.selection.active
-            layers.move(layers.index(self._layer), len(layers))
-            layers.selection.active = active
+            place = len(layers) if other is None else layers.index(other) + 1
+            layers.move(layers.index(self._layer), place)
+            self._activate(active)
 
     def remove(self) -> None:
         layer, self._layer = self.layer, None
@@ -79,4 +81,14 @@ class Slot:
             active = self._viewer.layers.selection.active
             self._viewer.layers.remove(layer)
             if active is not None and active != layer:
-                self._viewer.layers.selection.active = active
+                self._activate(active)
+
+    def _activate(self, layer: Layer) -> None:
+        """napari 0.9 raises if it must name a label under a mouse that has not moved
+        since the view became 3D.
+        """
+        viewer, is_over = self._viewer, self._viewer.mouse_over_canvas
+        with viewer.events.mouse_over_canvas.blocker():
+            viewer.mouse_over_canvas = False
+            viewer.layers.selection.active = layer
+            viewer.mouse_over_canvas = is_over

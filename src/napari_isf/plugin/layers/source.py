@@ -18,7 +18,8 @@ from ...core.features import Range
 from ...io.geometry import Geometry
 from ...io.work_file import Reference
 from . import placement
-from .picking import shown_point
+from .layer_data import opening_window
+from .picking import time_point_in_view
 from .placement import METADATA, Transform
 
 Roles = tuple[str, ...]
@@ -72,8 +73,12 @@ def possible_roles(layer: Image) -> list[Roles]:
 
 
 def user_window(layer: Image) -> Range | None:
-    """The contrast limits, if they were narrowed from what napari would choose."""
+    """The contrast limits, if they are a CT's window or were narrowed by the user."""
     low, high = map(float, layer.contrast_limits)
+    if (opened := opening_window(layer)) and np.allclose(
+        (low, high), opened.limits, atol=0
+    ):
+        return (low, high) if opened.is_ct else None
     moved = not np.allclose((low, high), layer.contrast_limits_range, atol=0)
     data = levels_of(layer)[-1]
     if not isinstance(data, np.ndarray):
@@ -165,9 +170,7 @@ class Source:
 
     def crop(self, dims: Dims) -> Crop:
         """All of the time point in view."""
-        point = shown_point(self.transform, dims.point, dims)
-        start = np.rint(point).clip(0, np.subtract(self.shape, 1))
-        return Crop.time_point(start, self.shape, self.space)
+        return time_point_in_view(self.transform, self.shape, self.space, dims)
 
     def reader(self, crop: Crop) -> Callable[[], Any]:
         """Gives the pixels, still lazy, with channels last. Any thread may call it."""

@@ -220,6 +220,8 @@ class ExportPanel:
                 vertex_colors=np.tile(np.divide(organ.rgb, 255), (len(points), 1)),
                 **document.image.transform,
             )
+            if (solids := document.supervoxel_slot.layer) is not None:
+                solids.visible = False  # They would hide the surface.
             self._workspace.viewer.dims.ndisplay = 3
             self._workspace.viewer.add_layer(layer)
 

@@ -22,9 +22,10 @@ from ..tools.keys import Keys
 from ..tools.tool import Tool
 from ..tools.toolbox import Toolbox
 from ..work.opener import Opener
+from .finish_form import FinishForm
 from .organ_list import OrganList
 
-_KEYS = "1–9 choose an organ. Space-drag pans, the wheel zooms, Ctrl+Z undoes."
+_KEYS = "1–9 choose an organ. Space-drag pans. Hold H to see the bare image."
 _SLIDER_STEPS = 50  # For a tenfold count.
 
 
@@ -39,6 +40,7 @@ class LabelPanel:
         toolbox: Toolbox,
         keys: Keys,
         source: Callable[[], Source],
+        finish: FinishForm,
     ) -> None:
         self._workspace, self._status, self._source = workspace, status, source
         self._opener, self._toolbox, guarded = opener, toolbox, status.guarded
@@ -97,6 +99,7 @@ class LabelPanel:
                 button("Undo", guarded(keys.undo), "Ctrl+Z"),
                 button("Redo", guarded(keys.redo), "Ctrl+Shift+Z"),
             ),
+            finish.native,
             self.keys,
         )
         self.tool.changed.connect(self._choose_tool)

@@ -1,11 +1,11 @@
 """The list of organs, with their colours, locks and volumes."""
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...annotation.organs import Organ
-from ...io.geometry import Geometry
+from ..messages import size_text
 from ..state.status import Status
 from ..state.workspace import Workspace
 
@@ -40,13 +40,17 @@ class OrganList(QTableWidget):
             self.EditTrigger.DoubleClicked | self.EditTrigger.EditKeyPressed
         )
         self.setWordWrap(False)
-        self.setMinimumHeight(150)
+        self.setMinimumHeight(118)
         self.itemSelectionChanged.connect(self._choose)
         self.itemChanged.connect(self._edit)
         self.cellDoubleClicked.connect(self._recolor)
         workspace.document_changed.connect(self._refresh)
         workspace.voxels_changed.connect(self._refresh)
         workspace.preview_set.connect(self._refresh)
+
+    def sizeHint(self) -> QSize:
+        """It takes spare room, but must not push the tools out of view."""
+        return self.minimumSize()
 
     def keyboardSearch(self, search: str | None) -> None:
         """Digits mean here what they do on the canvas."""
@@ -67,7 +71,7 @@ class OrganList(QTableWidget):
             for row, value in enumerate(self._values):
                 gain, cell = gains.get(value, 0), self._cell(row, VOLUME)
                 voxels = document.labelling.counts[value] + gain
-                text = _size_text(
+                text = size_text(
                     voxels * document.image.geometry.voxel_volume,
                     document.image.geometry,
                 )
@@ -127,12 +131,3 @@ class OrganList(QTableWidget):
             color = QColorDialog.getColor(QColor(labelling.organs[value].color), self)
             if color.isValid():
                 labelling.edit_organ(value, color=color.name())
-
-
-def _size_text(size: float, geometry: Geometry) -> str:
-    if geometry.unit is None:
-        return f"{size:,.0f}"
-    if (geometry.unit, geometry.ndim) == ("mm", 3) and size >= 1000:
-        return f"{size / 1000:,.1f} mL"
-    number = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
-    return f"{number} {geometry.unit}{'²³'[geometry.ndim - 2]}"

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QProgressBar
-from superqt import QCollapsible
 
 from ...core.settings import Settings
 from ...io.names import safe_name
 from ...io.parameters import load_parameters, save_parameters
 from ..controls.dialogs import ask_folder, ask_open, ask_save
 from ..controls.inputs import button, timer
-from ..controls.layout import Form, Text, column, page, row
+from ..controls.layout import Form, Text, column, folded, page, row
 from ..state.runs import Request
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -97,11 +96,7 @@ class RunPanel:
             ),
             button("Load settings…", guarded(self._load), "Take them from a file."),
         )
-        self.more = QCollapsible("More settings")
-        self.more.layout().setContentsMargins(0, 0, 0, 0)
-        self.more.content().layout().setContentsMargins(0, 0, 0, 0)
-        self.more.addWidget(column(self._more, files))
-        self.more.collapse(animate=False)
+        self.more = folded("More settings", column(self._more, files))
         self.native = page(
             self._top,
             self.size_note,

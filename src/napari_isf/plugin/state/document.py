@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Vectors
 from napari.utils.events import Event
@@ -19,11 +20,13 @@ from ...io.geometry import Geometry
 from ...io.work_file import Reference
 from ..layers import placement
 from ..layers.layer_data import description, organ_colormap
+from ..layers.picking import time_point_in_view
 from ..layers.slot import Slot
 from ..layers.source import Source
 from .brush import Brush
 from .runs import RunRecord
 
+ORGAN_FILL = 0.55
 _CANVAS_PIXELS = 600
 
 
@@ -46,7 +49,9 @@ class Document:
         self.preview: Preview | None = None
         self.organ = next(iter(labelling.organs), 0)
         self.saved_revision = labelling.revision
-        self._equip = equip
+        self.is_outlined = False  # Whether its supervoxels are drawn as lines.
+        self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
+        self._dims, self._equip = viewer.dims, equip
         self._brush: Brush | None = None
         self.supervoxel_slot = Slot(viewer, on_added=equip, takes_focus=True)
         self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
@@ -55,6 +60,8 @@ class Document:
         self.mark_slot = Slot(viewer, Points, equip)
         self.box_slot = Slot(viewer, Vectors, equip)
         self.zoom_slot = Slot(viewer, on_added=equip)
+        self.outline_slot = Slot(viewer, on_added=equip)
+        self.cut_slot = Slot(viewer, on_added=equip)
         self.seed_slot = Slot(viewer, Points, equip)
         labelling.voxels_changed.connect(self.organ_slot.refresh)
         labelling.organs_changed.connect(self._describe_organs)
@@ -64,12 +71,22 @@ class Document:
         return [slot for slot in vars(self).values() if isinstance(slot, Slot)]
 
     @property
+    def layers(self) -> list[Layer]:
+        return [slot.layer for slot in self.slots if slot.layer is not None]
+
+    @property
     def space(self) -> tuple[int, ...]:
         return tuple(a for a, role in enumerate(self.image.roles) if role == "space")
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:
         return tuple(self.labelling.canvas.shape[axis] for axis in self.space)
+
+    @property
+    def in_view(self) -> Crop:
+        """All of the time point that is shown."""
+        shape = self.labelling.canvas.shape
+        return time_point_in_view(self.image.transform, shape, self.space, self._dims)
 
     @property
     def organ_crop(self) -> Crop:
@@ -155,7 +172,8 @@ class Document:
             canvas.view,
             self.transform_at(canvas.view_box),
             name="organs",
-            opacity=0.55,
+            opacity=ORGAN_FILL,
+            blending="translucent_no_depth",  # In 3D, through solid supervoxels.
             visible=visible,
             colormap=organ_colormap(self.labelling.organs.values()),
         )

@@ -16,6 +16,7 @@ from ..layers.events import Listener
 from ..layers.source import Source
 from .document import Document
 from .runs import RunRecord
+from .sight import Sight
 
 _IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
 
@@ -42,6 +43,7 @@ class Workspace:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer, self.listen = viewer, Listener()
+        self.sight = Sight(viewer)
         self.documents: list[Document] = []
         self.document: Document | None = None
         self.running: RunRecord | None = None

@@ -18,7 +18,7 @@ class Keys:
         workspace: Workspace,
         status: Status,
         toolbox: Toolbox,
-        accept: Callable[[], None],
+        more: dict[str, Callable[[], object]],
     ) -> None:
         self._workspace, self._status, self._toolbox = workspace, status, toolbox
         self.space_is_held = False
@@ -26,7 +26,7 @@ class Keys:
             "Control-Z": self.undo,
             "Control-Shift-Z": self.redo,
             "Control-Y": self.redo,
-            "Enter": accept,
+            **more,
             "]": partial(self.resize, +1),
             "[": partial(self.resize, -1),
             **{str(n): partial(workspace.choose_organ, n) for n in range(10)},

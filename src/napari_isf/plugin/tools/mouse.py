@@ -8,16 +8,18 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ...annotation.supervoxels import Voxel
+from ...core.boxes import corner
 from ..layers.events import MouseEvent
-from ..layers.picking import Ray, Trail, voxel_in_plane
+from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
+from .hand import Hand
 from .keys import Keys
 from .tool import Gesture
 from .toolbox import Toolbox
 
-_LEFT, _MIDDLE = 1, 3
+_LEFT, _RIGHT, _MIDDLE = 1, 2, 3
 _CLICK_PIXELS = 4  # A press that moves further is a drag.
 
 
@@ -25,10 +27,16 @@ class Mouse:
     """Turns presses, drags and moves into gestures for the chosen tool."""
 
     def __init__(
-        self, workspace: Workspace, status: Status, toolbox: Toolbox, keys: Keys
+        self,
+        workspace: Workspace,
+        status: Status,
+        toolbox: Toolbox,
+        hand: Hand,
+        keys: Keys,
     ) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._status, self._toolbox, self._keys = status, toolbox, keys
+        self._hand = hand
         self._zoomers: list[Callable[..., object]] = []
         self._layers: list[Layer] = []
         self._callbacks = {
@@ -37,7 +45,7 @@ class Mouse:
             "mouse_double_click_callbacks": self._click,
             "mouse_wheel_callbacks": self._wheel,
         }
-        self._viewer.mouse_drag_callbacks.append(self._remind)
+        self._viewer.mouse_drag_callbacks.extend((self._remind, self._point))
 
     def equip(self, layer: Layer) -> None:
         self._layers = [x for x in self._layers if x in self._viewer.layers] + [layer]
@@ -47,12 +55,14 @@ class Mouse:
 
     def close(self) -> None:
         self._viewer.mouse_drag_callbacks.remove(self._remind)
+        self._viewer.mouse_drag_callbacks.remove(self._point)
         for layer in self._layers:
             for name, callback in self._callbacks.items():
                 if callback in getattr(layer, name):
                     getattr(layer, name).remove(callback)
             self._keys.unbind(layer)
         self._layers = []
+        self._toolbox.leave()
         self.update()
 
     def update(self, _: object = None) -> None:
@@ -65,7 +75,6 @@ class Mouse:
         else:
             callbacks.extend(self._zoomers)
             self._zoomers = []
-            self._toolbox.leave()
 
     def _is_ours(self, layer: Layer, event: MouseEvent) -> bool:
         return (
@@ -110,40 +119,51 @@ class Mouse:
         ):
             self._status.say("To label, select the organs layer in the layer list.")
 
+    def _point(self, _: ViewerModel, event: MouseEvent) -> Iterator[None]:
+        """A click that labels nothing moves the crosshair."""
+        workspace = self._workspace
+        is_free = event.button == _LEFT and not self._toolbox.tool.takes_clicks
+        if (
+            (event.button == _RIGHT or is_free)
+            and workspace.sight.shows_planes
+            and (yield from _is_click(event))
+            and (voxel := self._pick(event))
+        ):
+            workspace.sight.go_to(workspace.require_document(), voxel)
+
+    def _axes(self, document: Document) -> Axes:
+        return tuple(drawn_axes(self._viewer.dims, len(document.image.roles)))
+
+    def _gesture(self, event: MouseEvent) -> Gesture | None:
+        try:
+            document = self._workspace.require_document()
+        except ValueError as error:
+            self._status.say(str(error))
+            return None
+        erases = "Shift" in event.modifiers
+        return Gesture(document, self._axes(document), erases, _draws_box(event))
+
     def _click(self, layer: Layer, event: MouseEvent) -> None:
         if event.button != _LEFT or not self._is_ours(layer, event):
             return
-        try:
-            document, tool = self._workspace.require_document(), self._toolbox.tool
-            self._toolbox.is_settled = True
-            if (voxel := self._pick(event)) is None:
-                raise ValueError("Nothing is visible there. Click on a structure.")
-            gesture = Gesture(document, "Shift" in event.modifiers, voxels=[voxel])
-            with document.labelling.history.step():
-                tool.use(gesture, [voxel])
-                tool.finish(gesture)
-        except ValueError as error:
-            self._status.say(str(error))
+        if gesture := self._gesture(event):
+            with self._hand.making(gesture) as extend:
+                if (voxel := self._pick(event)) is None:
+                    raise ValueError("Nothing is visible there. Click on a structure.")
+                extend([voxel])
 
     def _drag(self, layer: Layer, event: MouseEvent) -> Iterator[None]:
+        if (gesture := self._gesture(event)) is None:
+            return
+        trail = Trail(self._viewer, gesture.document.image.transform)
         layer.mouse_pan = False
         event.handled = True  # Or vispy redraws, to pick a visual.
         try:
-            document, tool = self._workspace.require_document(), self._toolbox.tool
-            self._toolbox.is_settled = True
-            gesture = Gesture(document, "Shift" in event.modifiers, _draws_box(event))
-            trail = Trail(self._viewer, document.image.transform)
-            with document.labelling.history.step():
-                while True:
-                    gesture.voxels += (reached := trail.extend(event))
-                    with document.labelling.at_once():
-                        tool.use(gesture, reached)
-                    if event.type == "mouse_release":
-                        break
+            with self._hand.making(gesture) as extend:
+                extend(trail.extend(event))
+                while event.type != "mouse_release":
                     yield
-                tool.finish(gesture)
-        except ValueError as error:
-            self._status.say(str(error))
+                    extend(trail.extend(event))
         finally:
             layer.mouse_pan = layer.mode == "pan_zoom"
 
@@ -159,8 +179,10 @@ class Mouse:
 
     def _move(self, layer: Layer, event: MouseEvent) -> None:
         document = self._workspace.document
-        outlines = document and document.supervoxels and self._is_ours(layer, event)
-        self._toolbox.hover(self._pick(event) if outlines else None)
+        if document and document.supervoxels and layer.mode == "pan_zoom":
+            self._toolbox.hover(self._pick(event), self._axes(document))
+        else:
+            self._toolbox.leave()
 
     def _wheel(self, layer: Layer, event: MouseEvent) -> None:
         turn = np.sum(event.delta)  # Some systems turn Shift and the wheel sideways.
@@ -184,12 +206,23 @@ def _draws_box(event: MouseEvent) -> bool:
 
 
 def _first_seen(document: Document, ray: Ray) -> Voxel | None:
-    """An organ that is shown, or else what the image shows."""
+    """An organ or a solid supervoxel that is shown, or else what the image shows."""
     seen, source = np.zeros(len(ray.voxels), bool), document.source
     if (organs := document.organ_slot.layer) is not None and organs.visible:
         values = document.labelling.canvas.array[tuple(ray.voxels.T)]
         shown = [o.value for o in document.labelling.organs.values() if o.visible]
         seen = np.isin(values, shown) & ray.unclipped(organs)
+    solids, supervoxels = document.supervoxel_slot.layer, document.supervoxels
+    if (
+        supervoxels
+        and solids is not None
+        and solids.visible
+        and document.solid is not None
+    ):
+        local = (ray.voxels - corner(supervoxels.crop.box))[:, document.space]
+        is_solid = document.solid.take(supervoxels.shown[tuple(local.T)], mode="clip")
+        if (hit := is_solid & ray.unclipped(solids)).any():
+            return ray.first_seen(seen | hit)
     if source is None:
         return ray.first_seen(seen)
     return ray.first_seen(seen, source.layer, source.values_at)

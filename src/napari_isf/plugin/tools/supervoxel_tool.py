@@ -4,7 +4,7 @@ import numpy as np
 
 from ...annotation.labelling import BACKGROUND
 from ...annotation.supervoxels import Region, Supervoxels, Voxel, region_at
-from ..layers.picking import drawn_axes
+from ..layers.picking import Axes
 from .tool import Gesture, Kit, Tool
 
 
@@ -12,7 +12,7 @@ class SupervoxelTool(Tool):
     """Acts once on each supervoxel that a gesture reaches, at a voxel of the crop."""
 
     def __init__(self, kit: Kit) -> None:
-        self._kit = kit
+        super().__init__(kit)
         self._done: tuple[Gesture, Supervoxels, set[int]] | None = None
 
     def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
@@ -48,31 +48,31 @@ class SupervoxelTool(Tool):
                 "Run again."
             )
 
-    def region_at(self, voxel: Voxel) -> Region | None:
+    def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
         document = self._kit.workspace.document
         supervoxels = document and document.supervoxels
         if not supervoxels or (local := supervoxels.crop.to_local(voxel)) is None:
             return None
         if (region := self.region(supervoxels, local)) is None:
             return None
-        region = self._in_plane(supervoxels, region, local)
-        return Region(*supervoxels.crop.place(*region.padded(supervoxels.crop.shape)))
+        if self._kit.slice_only.is_on:
+            region = _in_plane(supervoxels, region, local, axes)
+        return Region(*supervoxels.crop.place(*region))
 
     def _paint(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
         document = gesture.document
         value = BACKGROUND if gesture.erases else document.organ_to_draw()
         if region := self.region(supervoxels, voxel):
             if self._kit.slice_only.is_on:
-                region = self._in_plane(supervoxels, region, voxel)
+                region = _in_plane(supervoxels, region, voxel, gesture.axes)
             if not document.labelling.paint(*supervoxels.crop.place(*region), value):
                 self._kit.status.say("Locked and hidden organs stay as they are.")
 
-    def _in_plane(
-        self, supervoxels: Supervoxels, region: Region, voxel: Voxel
-    ) -> Region:
-        crop = supervoxels.crop
-        drawn = drawn_axes(self._kit.workspace.viewer.dims, len(crop.box))
-        for local, axis in enumerate(crop.space):
-            if axis not in drawn:
-                region = region.in_plane(local, voxel[local])
-        return region
+
+def _in_plane(
+    supervoxels: Supervoxels, region: Region, voxel: Voxel, axes: Axes
+) -> Region:
+    for local, axis in enumerate(supervoxels.crop.space):
+        if axis not in axes:
+            region = region.in_plane(local, voxel[local])
+    return region

@@ -1,16 +1,19 @@
 """What a tool is, and what it has to work with."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from magicgui.widgets import CheckBox
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
 from ...annotation.supervoxels import Region, Voxel
+from ..layers.picking import Axes
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
+from ..work.asking import Asking
+from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
 from ..work.jobs import Jobs
@@ -43,6 +46,8 @@ class Kit(NamedTuple):
     jobs: Jobs
     indexer: Indexer
     growing: Growing
+    asking: Asking
+    finishing: Finishing
     slice_only: SliceOnly
 
 
@@ -51,13 +56,14 @@ class Gesture:
     """One click or drag, which is one step of the history."""
 
     document: Document
+    axes: Axes  # Those of the image that are drawn where it is made.
     erases: bool
     draws_box: bool = False
     voxels: list[Voxel] = field(default_factory=list)  # All so far, on the whole image.
 
 
-class Tool(Protocol):
-    """What a click does. A tool that inherits from this gets the defaults."""
+class Tool:
+    """What a click does. By default, nothing."""
 
     name: str
     keys: str  # A line of help.
@@ -66,7 +72,8 @@ class Tool(Protocol):
     draws_boxes: bool = False
     options: QWidget | None = None  # Shown while it is chosen.
 
-    def __init__(self, kit: Kit) -> None: ...
+    def __init__(self, kit: Kit) -> None:
+        self._kit = kit
 
     def choose(self, is_chosen: bool) -> None:
         """It was picked up, or put down."""
@@ -77,8 +84,8 @@ class Tool(Protocol):
     def finish(self, gesture: Gesture) -> None:
         """The button was let go."""
 
-    def region_at(self, voxel: Voxel) -> Region | None:
-        """What to outline under the cursor."""
+    def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
+        """What to tint under the cursor."""
         return None
 
     def resize(self, voxel: Voxel, direction: int) -> None:

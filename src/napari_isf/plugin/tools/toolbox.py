@@ -3,6 +3,8 @@
 from psygnal import Signal
 
 from ...annotation.supervoxels import Voxel
+from ..layers.picking import Axes
+from .kinds.cut import Cut
 from .kinds.grow import Grow
 from .kinds.look import Look
 from .kinds.paint import Paint
@@ -11,7 +13,7 @@ from .kinds.split import Split
 from .kinds.split_between import SplitBetween
 from .tool import Kit, Tool
 
-TOOLS: tuple[type[Tool], ...] = (Grow, Paint, Similar, Split, SplitBetween, Look)
+TOOLS: tuple[type[Tool], ...] = (Grow, Paint, Similar, Split, SplitBetween, Cut, Look)
 
 
 class Toolbox:
@@ -19,12 +21,13 @@ class Toolbox:
 
     changed = Signal()
     hovered = Signal(object)  # A region of the current document, or None.
+    pointed = Signal(object)  # The voxel under the cursor, or None.
 
     def __init__(self, kit: Kit) -> None:
         self.tools = [kind(kit) for kind in TOOLS]
         self.tool = self.tools[0]
         self.is_settled = False  # Whether the user has chosen or used a tool yet.
-        self._under_cursor: Voxel | None = None
+        self._under_cursor: tuple[Voxel, Axes] | None = None
 
     def choose(self, tool: Tool) -> None:
         self.tool.choose(False)
@@ -38,14 +41,16 @@ class Toolbox:
         if not self.is_settled and self.tool.name != name:
             self.choose(next(tool for tool in self.tools if tool.name == name))
 
-    def hover(self, voxel: Voxel | None) -> None:
-        self._under_cursor = voxel
-        self.hovered.emit(None if voxel is None else self.tool.region_at(voxel))
+    def hover(self, voxel: Voxel | None, axes: Axes = ()) -> None:
+        self._under_cursor = None if voxel is None else (voxel, axes)
+        self.hovered.emit(None if voxel is None else self.tool.region_at(voxel, axes))
+        self.pointed.emit(voxel)
 
     def leave(self, _: object = None) -> None:
-        self.hover(None)
+        if self._under_cursor is not None:
+            self.hover(None)
 
     def resize(self, direction: int) -> None:
-        if self._under_cursor is not None:
-            self.tool.resize(self._under_cursor, direction)
-            self.hover(self._under_cursor)
+        if (place := self._under_cursor) is not None:
+            self.tool.resize(place[0], direction)
+            self.hover(*place)

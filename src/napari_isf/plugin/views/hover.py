@@ -1,4 +1,4 @@
-"""The outline of what a click would take."""
+"""A tint on what a click would take."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..state.workspace import Workspace
 
 
 class HoverView:
-    """Outlines one region of the current document, or none."""
+    """Tints one region of the current document, or none."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
@@ -27,24 +27,17 @@ class HoverView:
             and np.array_equal(self._shown[1].mask, mask)
         ):
             return
-        is_flat = len(self._workspace.viewer.dims.displayed) == 2
         layer = document.hover_slot.show(
             mask.astype(np.uint8),
             document.transform_at(box),
             name="under the cursor",
             colormap=one_color("#ff2d95"),
-            opacity=0.9 if is_flat else 0.5,
+            opacity=0.4,
             blending="translucent_no_depth",
         )
         self._shown = document, region
         if layer is not None and layer.editable:
-            layer.contour, layer.editable = int(is_flat), False
-
-    def reset(self, _: object = None) -> None:
-        """The 2D and the 3D view need layers with other looks."""
-        self._clear()
-        for document in self._workspace.documents:
-            document.hover_slot.remove()
+            layer.editable = False
 
     def _clear(self) -> None:
         if self._shown is not None:

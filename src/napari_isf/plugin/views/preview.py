@@ -6,12 +6,13 @@ import numpy as np
 
 from ...annotation.organs import Organ
 from ...core.boxes import shape_of
-from ..layers.layer_data import one_color, organ_colormap
-from ..state.document import Document
+from ..layers.layer_data import organ_colormap
+from ..state.document import ORGAN_FILL, Document
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
 
-_REMOVED_COLOR, _ZOOM_COLOR = "#000000", "#00a5e6"
+_REMOVED_COLOR = "#000000"
+_FILL, _FAINT_FILL = 0.45, 0.15
 
 
 class PreviewView:
@@ -19,7 +20,7 @@ class PreviewView:
 
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         self._workspace, self._jobs = workspace, jobs
-        self._shows_zoom = False
+        self._shows_zoom = self._is_faint = False
 
     def draw(self, document: Document) -> None:
         self._draw_preview(document)
@@ -32,6 +33,21 @@ class PreviewView:
     def fit_view(self, _: object = None) -> None:
         for document in self._workspace.documents:
             self._draw_zoom(document)
+
+    def fit_fill(self, _: object = None) -> None:
+        """Inside borders it is faint, for the organs too. 3D has no borders."""
+        workspace = self._workspace
+        is_faint = workspace.sight.shows_borders and workspace.viewer.dims.ndisplay == 2
+        if not (is_faint or self._is_faint):
+            return
+        self._is_faint = is_faint
+        for document in workspace.documents:
+            for slot, fill in (
+                (document.organ_slot, ORGAN_FILL),
+                (document.preview_slot, _FILL),
+            ):
+                if slot.layer is not None:
+                    slot.layer.opacity = _FAINT_FILL if is_faint else fill
 
     def _draw_preview(self, document: Document) -> None:
         slot, preview, organs = (
@@ -52,7 +68,8 @@ class PreviewView:
             data,
             document.transform_at(preview.box),
             name="grown (preview)",
-            opacity=0.45,
+            opacity=_FAINT_FILL if self._is_faint else _FILL,
+            blending="translucent_no_depth",
             colormap=organ_colormap(colors),
             metadata={"organs": organs},
         )
@@ -62,7 +79,7 @@ class PreviewView:
             layer.metadata["organs"], layer.colormap = organs, organ_colormap(colors)
         if is_new:
             layer.editable = False
-            document.mark_slot.raise_to_top()
+            document.mark_slot.raise_above()
 
     def _draw_zoom(self, document: Document) -> None:
         slot, name = document.zoom_slot, f"zoom {id(document)}"
@@ -86,10 +103,9 @@ class PreviewView:
                 labels.reshape(shape_of(box)),
                 document.transform_at(box),
                 name="zoomed supervoxels",
-                colormap=one_color(_ZOOM_COLOR),
-                opacity=0.4,
+                opacity=0,  # Only its outlines show.
             )
             if layer is not None:
-                layer.contour, layer.editable = 1, False
+                layer.editable = False
 
         self._jobs.start(name, zoom.on_voxels, show)

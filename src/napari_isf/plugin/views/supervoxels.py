@@ -1,24 +1,25 @@
-"""How supervoxels are drawn: as an outline, as regions, or in their mean colours."""
+"""How supervoxels are drawn: as outlines, regions or mean colours; in 3D, as solids."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image
 from napari.utils import CyclicLabelColormap
 from napari.utils.colormaps import label_colormap
+from napari.utils.events import Event
+from psygnal import Signal
 
 from ...annotation.supervoxels import Supervoxels
-from ..layers.layer_data import one_color
 from ..state.document import Document
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
+from . import solids
 
 OUTLINE, REGIONS, MEANS = STYLES = ("outline", "coloured regions", "mean colours")
-_OUTLINE_COLOR = "#00a5e6"  # Shows on black and on white.
-_OPACITY = {OUTLINE: 0.4, REGIONS: 0.5, MEANS: 1.0}
+_OPACITY = {OUTLINE: 0.0, REGIONS: 0.5, MEANS: 1.0}  # `outlines` draws the lines.
+_MEAN_SAMPLES = 200  # For each supervoxel.
 _NAME, _PREVIEW_NAME = "supervoxels", "supervoxels (preview of one slice)"
 _COLORS = 251  # A prime, so that neighbours on a grid seldom share a colour.
 
@@ -26,11 +27,12 @@ _COLORS = 251  # A prime, so that neighbours on a grid seldom share a colour.
 class SupervoxelView:
     """Draws each document's supervoxels and seeds, in the chosen style."""
 
+    restyled = Signal()
+
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
         self.style, self.shows_seeds = OUTLINE, False
-        # napari slices for 3D, and warns, before we can turn the outlines off.
-        warnings.filterwarnings("ignore", "Contours are not displayed")
+        self._cutting = solids.Cutting()
 
     def show(self, document: Document) -> None:
         """Draw new supervoxels, and bring the organs into view beside them."""
@@ -45,7 +47,7 @@ class SupervoxelView:
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:
-        """A new layer stays hidden until `fit_view`."""
+        """A new layer stays hidden until `_reveal`."""
         supervoxels = document.supervoxels
         if supervoxels is None:
             return
@@ -55,41 +57,71 @@ class SupervoxelView:
             document.transform_at(crop.box),
             name=_PREVIEW_NAME if supervoxels.is_preview else _NAME,
             visible=False,
-            **self._looks() if is_new else {},
+            **_plain_looks() if is_new else {},
         )
         if layer is not None:
             layer.metadata = document.metadata_for(crop, regions=supervoxels.count)
             if supervoxels.is_preview != layer.name.startswith(_PREVIEW_NAME):
                 layer.name = _PREVIEW_NAME if supervoxels.is_preview else _NAME
             layer.editable = False
-            if self.style == MEANS:
-                self._color_by_means(document, supervoxels)
+            if self.style == MEANS or not self._is_flat:
+                self._color(document, supervoxels)
         self._draw_seeds(document, supervoxels)
 
     def restyle(self, document: Document) -> None:
-        self._jobs.drop("colours")
+        self._jobs.drop(_job(document))
+        document.is_outlined = self._is_flat and self.style == OUTLINE
+        document.solid = None
         if (layer := document.supervoxel_slot.layer) is not None:
-            for name, value in self._looks().items():
-                setattr(layer, name, value)
-            self.fit_view(document)
+            # Solids wait for their colours: a plain block would hide the image.
+            layer.opacity = _OPACITY[self.style] if self._is_flat else 0
+            if len(layer.colormap.colors) != _COLORS + 1:
+                layer.colormap = label_colormap(_COLORS)
+        self._cutting.apply(document, self._viewer.dims)
         self.draw(document)
+        self.restyled.emit()
 
-    def fit_view(self, document: Document) -> None:
-        """napari has no outlines in 3D, and a solid block would hide the image."""
-        flat = len(self._viewer.dims.displayed) == 2
-        if (layer := document.supervoxel_slot.layer) is not None:
-            layer.contour = int(flat and self.style == OUTLINE)
-            if layer.visible != (visible := flat or self.style != OUTLINE):
-                layer.visible = visible
-
-    def fit_all(self, _: object = None) -> None:
+    def restyle_all(self, _: object = None) -> None:
         for document in self._workspace.documents:
-            self.fit_view(document)
+            self.restyle(document)
+
+    def on_contrast(self) -> None:
+        if self.style == MEANS or not self._is_flat:
+            for document in self._workspace.documents:
+                self.draw(document)
+
+    def cut(self, depth: float) -> None:
+        """Take away this share of the solids, from the side that faces the camera."""
+        ahead = self._viewer.scene.camera.view_direction
+        self._cutting = solids.Cutting.facing(ahead, depth)
+        for document in self._workspace.documents:
+            self._cutting.apply(document, self._viewer.dims)
+
+    def on_layers(self, event: Event) -> None:
+        """The cut face is shown and hidden with its solids."""
+        for document in self._workspace.documents:
+            if event.type == "visible" and document.supervoxel_slot.holds(event.source):
+                self._cutting.apply(document, self._viewer.dims)
+
+    def close(self) -> None:
+        """With nobody left to draw their outlines, the supervoxels get a fill."""
+        for document in self._workspace.documents:
+            if document.is_outlined and (layer := document.supervoxel_slot.layer):
+                layer.opacity = _OPACITY[REGIONS]
+
+    @property
+    def _is_flat(self) -> bool:
+        return len(self._viewer.dims.displayed) == 2
+
+    def _reveal(self, document: Document) -> None:
+        if (layer := document.supervoxel_slot.layer) is not None:
+            self.restyle(document)
+            layer.visible = True
 
     def _open_layers(self, document: Document) -> None:
         """Adding a layer and first drawing it each stall the window, so take turns."""
         steps: list[Callable[[], object]] = [
-            partial(self.fit_view, document),
+            partial(self._reveal, document),
             partial(document.show_organs, visible=False),
             document.reveal_organs,
             partial(self._workspace.supervoxels_drawn.emit, document),
@@ -102,18 +134,30 @@ class SupervoxelView:
 
         self._jobs.later(advance)
 
-    def _looks(self) -> dict[str, Any]:
-        outlined = self.style == OUTLINE
-        colormap = one_color(_OUTLINE_COLOR) if outlined else label_colormap(_COLORS)
-        return {"colormap": colormap, "opacity": _OPACITY[self.style]}
+    def _color(self, document: Document, supervoxels: Supervoxels) -> None:
+        layer, source = document.supervoxel_slot.layer, document.source
+        if layer is None or source is None:
+            return
+        read, labels = source.slicer(supervoxels.crop), supervoxels.shown
+        limits, is_flat = source.layer.contrast_limits, self._is_flat
 
-    def _color_by_means(self, document: Document, supervoxels: Supervoxels) -> None:
-        if document.source is not None:
-            read = document.source.reader(supervoxels.crop)
-            paint = _painter(document.supervoxel_slot.layer, document.source.layer)
-            self._jobs.start(
-                "colours", lambda: _means(read(), supervoxels.shown), paint
+        def measure() -> tuple[np.ndarray, np.ndarray | None]:
+            means = _means(read(), labels, supervoxels.count)
+            return means, None if is_flat else solids.solid_ones(labels, means, limits)
+
+        def paint(result: tuple[np.ndarray, np.ndarray | None]) -> None:
+            means, document.solid = result
+            colors = (
+                _mean_colors(means, source.layer)
+                if self.style == MEANS
+                else _colors(len(means))
             )
+            if document.solid is not None:
+                colors[~document.solid], layer.opacity = 0, 1
+            layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])
+            self._cutting.apply(document, self._viewer.dims)
+
+        self._jobs.start(_job(document), measure, paint)
 
     def _draw_seeds(self, document: Document, supervoxels: Supervoxels) -> None:
         if not self.shows_seeds or supervoxels.seeds is None:
@@ -132,22 +176,39 @@ class SupervoxelView:
             layer.editable = False
 
 
-def _means(pixels: Any, labels: np.ndarray) -> np.ndarray:
-    owners = labels.ravel()
-    channels = np.moveaxis(np.asarray(pixels), -1, 0)[:3]
-    sums = np.array([np.bincount(owners, channel.ravel()) for channel in channels])
-    return np.nan_to_num(sums / np.maximum(np.bincount(owners), 1)).T
+def _job(document: Document) -> str:
+    return f"colours {id(document)}"
 
 
-def _painter(layer: Labels, image: Image) -> Callable[[np.ndarray], None]:
-    def paint(means: np.ndarray) -> None:
-        shares = np.interp(means, image.contrast_limits, (0, 1)) ** image.gamma
-        colors = np.ones((len(means), 4))
-        if means.shape[1] == 1:
-            colors[:] = image.colormap.map(shares[:, 0])
-        else:
-            colors[:, :3] = np.pad(shares, [(0, 0), (0, 3 - means.shape[1])])
-        colors[0] = 0
-        layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])
+def _plain_looks() -> dict[str, Any]:
+    return {"colormap": label_colormap(_COLORS), "opacity": 0}
 
-    return paint
+
+def _means(pixels: Any, labels: np.ndarray, count: int) -> np.ndarray:
+    """Of a sample of the voxels. One that it misses is as dark as the darkest."""
+    stride = max(1, int((labels.size / count / _MEAN_SAMPLES) ** (1 / labels.ndim)))
+    key = (slice(None, None, stride),) * labels.ndim
+    owners, length = labels[key].ravel(), int(labels.max()) + 1
+    channels = np.moveaxis(np.asarray(pixels[(*key, slice(3))]), -1, 0)
+    sums = np.array([np.bincount(owners, x.ravel(), length) for x in channels])
+    counts = np.bincount(owners, minlength=length)
+    means = np.nan_to_num(sums / np.maximum(counts, 1)).T
+    means[counts == 0] = means[counts > 0].min(axis=0)
+    return means
+
+
+def _colors(count: int) -> np.ndarray:
+    """As in the slices."""
+    table = label_colormap(_COLORS).colors
+    return np.vstack([table[:1], np.resize(table[1:], (count - 1, 4))])
+
+
+def _mean_colors(means: np.ndarray, image: Image) -> np.ndarray:
+    shares = np.interp(means, image.contrast_limits, (0, 1)) ** image.gamma
+    colors = np.ones((len(means), 4))
+    if means.shape[1] == 1:
+        colors[:] = image.colormap.map(shares[:, 0])
+    else:
+        colors[:, :3] = np.pad(shares, [(0, 0), (0, 3 - means.shape[1])])
+    colors[0] = 0
+    return colors

@@ -39,10 +39,9 @@ class Dock(Container):
         """On removing a layer, napari 0.9 sends OpenGL whatever is pending, but in any
         context. After a change of colours that is not yet drawn, that crashes it.
         """
-        for window in QApplication.topLevelWidgets():
-            if self._watcher.is_inside(window):
-                for canvas in window.findChildren(QOpenGLWidget):
-                    canvas.makeCurrent()
+        with suppress(RuntimeError):  # The window may be gone.
+            for canvas in self._watcher.canvases():
+                canvas.makeCurrent()
 
 
 class _Watcher(QObject):
@@ -56,17 +55,23 @@ class _Watcher(QObject):
     ) -> None:
         super().__init__(widget)
         self._widget, self._on_hidden, self._on_removed = widget, on_hidden, on_removed
+        self._window: QWidget | None = None
         self._timer = QTimer(self, singleShot=True, interval=100)
         self._timer.timeout.connect(self._check_dock)
         widget.installEventFilter(self)
         widget.destroyed.connect(lambda *_: _at_the_very_end(on_removed))
         QApplication.instance().aboutToQuit.connect(self._remove)
 
-    def is_inside(self, window: QWidget) -> bool:
-        return any(watcher is self for watcher in window.findChildren(_Watcher))
+    def canvases(self) -> list[QOpenGLWidget]:
+        """Those of the window that the widget is in, or was last."""
+        return self._window.findChildren(QOpenGLWidget) if self._window else []
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
+        if event.type() == QEvent.Type.Show:
+            self._window = watched
+            while self._window.parentWidget() is not None:
+                self._window = self._window.parentWidget()
+        elif event.type() == QEvent.Type.ParentChange and watched.parent() is None:
             self._on_removed()
         elif event.type() == QEvent.Type.Hide and not event.spontaneous():
             window = watched.window()

@@ -10,13 +10,18 @@ from qtpy.QtWidgets import QTabWidget
 
 from ..controls.layout import Text
 from ..panels.export_panel import ExportPanel
+from ..panels.finish_form import FinishForm
 from ..panels.iterations import Iterations
 from ..panels.label_panel import LabelPanel
 from ..panels.recovery_banner import RecoveryBanner
 from ..panels.run_panel import RunPanel
+from ..panels.view_bar import ViewBar
+from ..panes.pane import PaneKit
+from ..panes.strip import PaneDock
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
+from ..tools.hand import Hand
 from ..tools.keys import Keys
 from ..tools.kinds.grow import Grow
 from ..tools.kinds.paint import Paint
@@ -26,9 +31,14 @@ from ..tools.toolbox import Toolbox
 from ..views.compass import show_compass
 from ..views.hover import HoverView
 from ..views.marks import draw_marks
+from ..views.outlines import OutlineView
+from ..views.peek import Peek
 from ..views.preview import PreviewView
+from ..views.readout import Readout
 from ..views.supervoxels import SupervoxelView
+from ..work.asking import Asking
 from ..work.block_runner import BlockRunner
+from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
 from ..work.jobs import Jobs
@@ -50,6 +60,7 @@ class SupervoxelWidget(Dock):
             napari_viewer,
             self.banner.native,
             self.tabs,
+            self.view_bar.native,
             self.status_line,
             on_hidden=self._interrupt,
             on_removed=self._end,
@@ -69,14 +80,39 @@ class SupervoxelWidget(Dock):
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace, status, jobs)
         self.storage = Storage(workspace, status, jobs)
-        self.toolbox = Toolbox(
-            Kit(workspace, status, jobs, indexer, growing, SliceOnly())
+        self.asking = asking = Asking(workspace, status, jobs, growing)
+        self.finishing = finishing = Finishing(workspace, status, jobs, growing)
+        self.toolbox = toolbox = Toolbox(
+            Kit(
+                workspace,
+                status,
+                jobs,
+                indexer,
+                growing,
+                asking,
+                finishing,
+                SliceOnly(),
+            )
         )
-        self.keys = Keys(workspace, status, self.toolbox, growing.accept)
-        self.mouse = Mouse(workspace, status, self.toolbox, self.keys)
+        self.keys = keys = Keys(
+            workspace,
+            status,
+            toolbox,
+            {
+                "Enter": growing.accept,
+                "D": asking.ask,
+                "Y": partial(asking.answer, True),
+                "N": partial(asking.answer, False),
+            },
+        )
+        hand = Hand(workspace, status, toolbox)
+        self.mouse = Mouse(workspace, status, toolbox, hand, keys)
         self.supervoxel_view = SupervoxelView(workspace, jobs)
         self.preview_view = PreviewView(workspace, jobs)
+        self.outline_view = OutlineView(workspace, jobs)
         self.hover_view = HoverView(workspace)
+        self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
+        self.panes = PaneDock(PaneKit(workspace, status, jobs, toolbox, hand, keys))
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
@@ -85,8 +121,16 @@ class SupervoxelWidget(Dock):
             workspace, status, self.runner, self.blocks, iterations
         )
         source = self.run_panel.sources.require_source
+        self.finish_form = FinishForm(workspace, status, self.finishing)
+        self.view_bar = ViewBar(workspace, self.run_panel.sources, self.supervoxel_view)
         self.label_panel = LabelPanel(
-            workspace, status, self.opener, self.toolbox, self.keys, source
+            workspace,
+            status,
+            self.opener,
+            self.toolbox,
+            self.keys,
+            source,
+            self.finish_form,
         )
         self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
         self.banner = RecoveryBanner(status, self.storage)
@@ -103,15 +147,36 @@ class SupervoxelWidget(Dock):
 
     def _connect(self) -> None:
         workspace, viewer, toolbox = self.workspace, self.workspace.viewer, self.toolbox
+        outlines, camera = self.outline_view, viewer.scene.camera
         wires: tuple[tuple[Any, list[Callable[..., object]]], ...] = (
             (self.status.said, [self.status_line.say]),
             (self.tabs.currentChanged, [self._on_tab]),
-            (workspace.layer_added, [self.mouse.equip]),
+            (workspace.layer_added, [self.mouse.equip, self._fill_soon]),
             (workspace.supervoxels_set, [self.supervoxel_view.show]),
             (workspace.supervoxels_drawn, [self.runner.go_on]),
             (workspace.supervoxels_changed, [self._unhover]),
-            (workspace.prompts_changed, [draw_marks, self.growing.update]),
-            (workspace.voxels_changed, [self.growing.update]),
+            (
+                workspace.prompts_changed,
+                [draw_marks, self.growing.update, self.asking.drop],
+            ),
+            (
+                workspace.voxels_changed,
+                [self.growing.update, outlines.on_voxels, self.asking.drop],
+            ),
+            (
+                workspace.document_changed,
+                [self.asking.drop, outlines.draw, outlines.fit_soon],
+            ),
+            (
+                workspace.sight.changed,
+                [
+                    self._on_sight,
+                    self.panes.update,
+                    self.preview_view.fit_fill,
+                    outlines.revive,
+                ],
+            ),
+            (self.supervoxel_view.restyled, [outlines.revive]),
             (workspace.drawing, [draw_marks]),
             (workspace.preview_set, [self.preview_view.draw]),
             (workspace.zoom_wanted, [self.preview_view.show_zoom]),
@@ -122,6 +187,7 @@ class SupervoxelWidget(Dock):
                     self.preview_view.draw,
                     draw_marks,
                     self.growing.update,
+                    outlines.reset,
                 ],
             ),
             (workspace.image_removed, [self.runner.abandon]),
@@ -132,6 +198,11 @@ class SupervoxelWidget(Dock):
             (workspace.closing, [self.runner.abandon, self.storage.retire]),
             (self.runner.started, [self._on_run]),
             (self.run_panel.sources.changed, [self._on_source]),
+            (
+                self.run_panel.sources.contrast_changed,
+                [self.supervoxel_view.on_contrast],
+            ),
+            (toolbox.pointed, [self.readout.tell]),
             (toolbox.changed, [self.mouse.update]),
             (toolbox.hovered, [self.hover_view.draw]),
         )
@@ -142,14 +213,33 @@ class SupervoxelWidget(Dock):
             (viewer.layers.selection.events.active, self.mouse.update),
             (viewer.events.mouse_over_canvas, toolbox.leave),
             (viewer.dims.events.current_step, toolbox.leave),
-            (viewer.dims.events.ndisplay, self.hover_view.reset),
+            (viewer.dims.events.ndisplay, toolbox.leave),
             (viewer.dims.events.ndisplay, self.preview_view.fit_view),
-            (viewer.dims.events.ndisplay, self.supervoxel_view.fit_all),
+            (viewer.dims.events.ndisplay, self.preview_view.fit_fill),
+            (viewer.dims.events.ndisplay, self.supervoxel_view.restyle_all),
+            (viewer.layers.events, self.supervoxel_view.on_layers),
+            (viewer.dims.events.ndisplay, outlines.reset),
+            (viewer.dims.events.order, outlines.reset),
+            (viewer.dims.events.point, outlines.draw),
+            (viewer.layers.events, outlines.on_layers),
+            (viewer.canvas.events.size, outlines.fit_soon),
+            (camera.events.zoom, outlines.fit_soon),
+            (camera.events.center, outlines.fit_soon),
         ):
             workspace.listen(event, callback)
 
     def _unhover(self) -> None:
         self.hover_view.draw(None)
+        self.readout.close()
+
+    def _fill_soon(self, _: object) -> None:
+        """A new organs layer takes the fill that was chosen, once it is in the list."""
+        if self.workspace.sight.shows_borders:
+            self.jobs.later(self.preview_view.fit_fill)
+
+    def _on_sight(self) -> None:
+        if self.workspace.sight.shows_planes and self.workspace.document is None:
+            self.status.guarded(self._get_ready)()
 
     def _on_tab(self, _: int) -> None:
         if self._is_labelling:
@@ -163,7 +253,8 @@ class SupervoxelWidget(Dock):
 
     def _on_source(self) -> None:
         """Later, as napari may be part-way through opening several layers."""
-        if self._is_labelling and self.workspace.document is None:
+        needs_one = self._is_labelling or self.workspace.sight.shows_planes
+        if needs_one and self.workspace.document is None:
             self.jobs.later(self._get_ready)
 
     @property
@@ -195,4 +286,12 @@ class SupervoxelWidget(Dock):
         self._interrupt()
         for part in (self.storage, self.status, self.jobs, self.mouse, self.workspace):
             part.close()
+        for view in (
+            self.panes,
+            self.peek,
+            self.readout,
+            self.outline_view,
+            self.supervoxel_view,
+        ):
+            view.close()
         show_compass(self.workspace.viewer, None)

@@ -140,7 +140,8 @@ def surface(document: Document) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
 
     def build() -> tuple[np.ndarray, np.ndarray]:
         vertices, triangles = surface_of(
-            canvas.array[crop.box].reshape(crop.shape) == value
+            canvas.array[crop.box].reshape(crop.shape) == value,
+            document.image.geometry.spacing,
         )
         return vertices + crop.local(corner(crop.box)), triangles
 

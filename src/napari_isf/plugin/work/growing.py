@@ -1,5 +1,6 @@
 """Answering marks and boxes one after another, and accepting their preview."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ...annotation import growth
@@ -27,6 +28,7 @@ class Growing:
         self._accepted: list[Prompt] = []  # The last of each batch that waits for that.
         self._previewed: dict[Document, int] = {}  # At which revision.
         self._problems: list[str] = []
+        self._waiting: list[Callable[[], None]] = []
         self._is_busy = False
 
     def add(self, document: Document, prompt: Prompt) -> None:
@@ -35,7 +37,12 @@ class Growing:
         self._status.say("Growing…" if growth.is_compiled() else _FIRST_TIME)
         document.labelling.set_prompts((*document.labelling.prompts, prompt))
 
-    def accept(self) -> None:
+    def when_idle(self, action: Callable[[], None]) -> None:
+        """Once all prompts are answered, and those accepted are written."""
+        self._waiting.append(action)
+        self.update()
+
+    def accept(self, moves_on: bool = True) -> None:
         """Once the prompts so far are answered. Later ones start a new preview."""
         document = self._workspace.document
         prompts = document.labelling.prompts if document else ()
@@ -44,7 +51,7 @@ class Growing:
         if prompts[-1] in self._accepted:
             return
         self._accepted.append(prompts[-1])
-        if self.starts_next_organ:
+        if self.starts_next_organ and moves_on:
             self._workspace.choose_organ(
                 document.labelling.next_organ(document.organ).value
             )
@@ -63,6 +70,11 @@ class Growing:
         for document in documents:
             if self._start(document):
                 return
+        self._release()
+
+    def _release(self) -> None:
+        while self._waiting and not self._is_busy:
+            self._waiting.pop(0)()
 
     def _start(self, document: Document) -> bool:
         """Start a document's next job, if it has one."""
@@ -126,6 +138,7 @@ class Growing:
     def _fail(self, error: BaseException) -> None:
         self._is_busy, self._accepted = False, []
         self._status.fail(error)
+        self._release()
 
     def _comment(self, prompt: Prompt, preview: Preview | None) -> None:
         if preview is None and not prompt.organ:

@@ -11,6 +11,7 @@ from psygnal import Signal
 
 from ...annotation.crop import Crop
 from ...annotation.growth import is_compiled
+from ...annotation.iteration_log import Progress
 from ...annotation.supervoxels import Supervoxels
 from ...core.boxes import box_at, corner, shape_of
 from ...core.features import Features
@@ -26,6 +27,7 @@ from .indexer import Indexer
 from .jobs import Jobs, Stream
 from .opener import Opener
 
+_SETTLED = 0.01  # The share of voxels that may still change.
 _PREVIEW_VOXELS = 2_000_000
 _DRAW_SECONDS = 0.6
 
@@ -175,14 +177,8 @@ class Runner:
             self._status.fail(error)
         elif progress:
             count = len(record.log.steps[len(progress) - 1].seeds)
-            ending = (
-                f"Converged after {len(progress)} iteration{'s' * (len(progress) > 1)}."
-                if progress[-1].converged
-                else f"Not converged at the limit of {len(progress)} iterations; "
-                f"{progress[-1].changed:.2%} still changed."
-            )
             made = record.note or f"{count} supervoxels."
-            self._status.say(f"{made} {ending} Click the image to label.")
+            self._status.say(f"{made} {_ending(progress)} Click the image to label.")
 
     def _conclude(self, document: Document, record: RunRecord) -> None:
         if record.log.steps:
@@ -214,6 +210,15 @@ class Runner:
             1,
         )
         return Crop(box_at(start, sides), crop.space)
+
+
+def _ending(progress: list[Progress]) -> str:
+    last, after = progress[-1], f"{len(progress)} iteration{'s' * (len(progress) > 1)}"
+    if last.converged:
+        return f"Converged after {after}."
+    if last.changed < _SETTLED:
+        return f"Settled after {after}."
+    return f"Stopped after {after}, with {last.changed:.1%} still changing."
 
 
 def _iterate(

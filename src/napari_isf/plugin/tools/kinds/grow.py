@@ -24,7 +24,8 @@ class Grow(Tool):
     drags = draws_boxes = True
 
     def __init__(self, kit: Kit) -> None:
-        self._kit, guarded = kit, kit.status.guarded
+        super().__init__(kit)
+        guarded = kit.status.guarded
         next_organ = CheckBox(
             text="next organ on Accept",
             tooltip="For many small objects, such as nuclei: a click and Enter each.",
@@ -39,6 +40,11 @@ class Grow(Tool):
         self.options = column(
             row(
                 button("Accept", accept, "Turn the grown preview into organs (Enter)."),
+                button(
+                    "Next doubt",
+                    guarded(kit.asking.ask),
+                    "Go to where the border is least sure (D). Answer with Y or N.",
+                ),
                 button(
                     "Clear marks",
                     guarded(self._clear),

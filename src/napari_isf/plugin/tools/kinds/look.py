@@ -1,6 +1,6 @@
 """The tool "only look"."""
 
-from ..tool import Kit, Tool
+from ..tool import Tool
 
 
 class Look(Tool):
@@ -9,6 +9,3 @@ class Look(Tool):
     name = "only look"
     keys = "Dragging pans, and clicks change nothing."
     takes_clicks = False
-
-    def __init__(self, kit: Kit) -> None:
-        pass

@@ -1,0 +1,1 @@
+"""The two other planes and the surface, beside napari's canvas."""

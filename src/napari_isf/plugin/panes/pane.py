@@ -1,0 +1,210 @@
+"""What every pane is: a picture that is made in the background, and follows drags."""
+
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
+from qtpy.QtWidgets import QWidget
+
+from ..state.document import Document
+from ..state.status import Status
+from ..state.workspace import Workspace
+from ..tools.hand import Hand
+from ..tools.keys import Keys
+from ..tools.toolbox import Toolbox
+from ..work.jobs import Jobs
+
+_ALIGN, _KEY = Qt.AlignmentFlag, Qt.KeyboardModifier
+_EDGES = (
+    _ALIGN.AlignTop | _ALIGN.AlignHCenter,
+    _ALIGN.AlignBottom | _ALIGN.AlignHCenter,
+    _ALIGN.AlignLeft | _ALIGN.AlignVCenter,
+    _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+)
+_LEAST_SIDE, _USUAL_SIDE, _NOTCH = 24, 230, 120
+
+
+class PaneKit(NamedTuple):
+    """All that a pane is handed."""
+
+    workspace: Workspace
+    status: Status
+    jobs: Jobs
+    toolbox: Toolbox
+    hand: Hand
+    keys: Keys
+
+
+class Move(NamedTuple):
+    """The mouse at one moment."""
+
+    pixel: np.ndarray  # Row and column.
+    button: Qt.MouseButton
+    shift: bool
+    control: bool
+    is_last: bool = False
+
+
+Drag = Generator[None, Move, None]
+
+
+class Pane(QWidget):
+    """Keys that it does not use go on to napari, so they work as on its canvas."""
+
+    def __init__(self, kit: PaneKit, tip: str) -> None:
+        super().__init__()
+        self._kit = kit
+        self._drag: Drag | None = None
+        self._is_stale = self._is_busy = self._is_closed = False
+        self.setToolTip(tip)
+        self.setMouseTracking(True)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    def work(self, document: Document) -> Callable[[], Any]:
+        """Reads what it needs now, and gives the slow rest, for another thread."""
+        raise NotImplementedError
+
+    def take(self, result: Any) -> None:
+        raise NotImplementedError
+
+    def paint(self, painter: QPainter, document: Document) -> None:
+        raise NotImplementedError
+
+    def drag(self, document: Document, move: Move) -> Drag:
+        raise NotImplementedError
+
+    def hover(self, move: Move | None) -> None:
+        """None when the mouse leaves."""
+
+    def turn_wheel(self, document: Document, move: Move, notches: float) -> None:
+        raise NotImplementedError
+
+    @property
+    def document(self) -> Document | None:
+        document = None if self._is_closed else self._kit.workspace.document
+        return document if document and len(document.space) == 3 else None
+
+    @property
+    def pixels(self) -> np.ndarray:
+        return np.array([self.height(), self.width()])
+
+    def refresh(self, _: object = None) -> None:
+        """However often it is called, one picture is made at a time."""
+        self._is_stale = True
+        if not self._is_busy:
+            self._is_busy = True
+            self._kit.jobs.later(self._start)
+
+    def end(self) -> None:
+        self._is_closed = True
+        if self._drag is not None:
+            self._drag.close()
+
+    def write(self, painter: QPainter, title: str, sides: str) -> None:
+        """`sides` are the patient's: at the top, the bottom, the left and the right."""
+        area = self.rect().adjusted(3, 1, -3, -1)
+        painter.setPen(QColor("#c8c8c8"))
+        painter.drawText(area, _ALIGN.AlignTop | _ALIGN.AlignLeft, title)
+        painter.setPen(QColor("orange"))
+        for edge, side in zip(_EDGES, sides, strict=False):
+            painter.drawText(area, edge, side)
+
+    def explain(self, painter: QPainter, text: str) -> None:
+        painter.setPen(QColor("#909090"))
+        flags = _ALIGN.AlignCenter | Qt.TextFlag.TextWordWrap
+        painter.drawText(self.rect().adjusted(16, 0, -16, 0), flags, text)
+
+    def _start(self) -> None:
+        self._is_stale = False
+        self._is_busy = False
+        if (document := self.document) is None:
+            if not self._is_closed:
+                self.update()
+        elif self.isVisible() and self.pixels.min() >= _LEAST_SIDE:
+            work, self._is_busy = self.work(document), True
+            self._kit.jobs.start(self.objectName(), work, self._done, self._fail)
+
+    def _done(self, result: Any) -> None:
+        self._is_busy = False
+        if not self._is_closed:
+            self.take(result)
+            self.update()
+            if self._is_stale:
+                self._start()
+
+    def _fail(self, error: BaseException) -> None:
+        self._is_busy = False
+        self._kit.status.fail(error)
+
+    def sizeHint(self) -> QSize:
+        return QSize(_USUAL_SIDE, _USUAL_SIDE)
+
+    def showEvent(self, _: QEvent) -> None:
+        self.refresh()
+
+    def resizeEvent(self, _: QEvent) -> None:
+        self.refresh()
+
+    def leaveEvent(self, _: QEvent) -> None:
+        self.hover(None)
+
+    def paintEvent(self, _: QEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), Qt.GlobalColor.black)
+            if document := self.document:
+                self.paint(painter, document)
+            else:
+                self.explain(painter, "This needs a 3D image.")
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self._drag is None and (document := self.document):
+            if (
+                self._kit.workspace.viewer.layers.selection.active
+                not in document.layers
+            ):
+                self._kit.workspace.activate_organs()  # The keys belong to our layers.
+            self._drag = self.drag(document, _move(event))
+            self._advance(None)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._drag is not None:
+            self._advance(_move(event))
+        elif self.document:
+            self.hover(_move(event))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._advance(_move(event)._replace(is_last=True))
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        turn = event.angleDelta().x() + event.angleDelta().y()
+        if turn and (document := self.document):
+            self.turn_wheel(document, _move(event), turn / _NOTCH)
+
+    def _advance(self, move: Any) -> None:
+        drag, self._drag = self._drag, None
+        if drag is not None:
+            with suppress(StopIteration):
+                drag.send(move)
+                self._drag = drag
+
+
+def picture_of(colors: np.ndarray) -> QImage:
+    """From bytes of red, green, blue and alpha. Any thread may call it."""
+    height, width = colors.shape[:2]
+    data = np.ascontiguousarray(colors).data
+    return QImage(data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
+
+
+def _move(event: QMouseEvent | QWheelEvent) -> Move:
+    place, keys = event.position(), event.modifiers()
+    return Move(
+        np.array([place.y(), place.x()]),
+        event.button(),
+        bool(keys & _KEY.ShiftModifier),
+        bool(keys & (_KEY.ControlModifier | _KEY.MetaModifier)),
+    )

@@ -1,0 +1,198 @@
+"""A plane through the crosshair, across the one that napari shows."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QKeyEvent, QPainter
+
+from ..layers.picking import drawn_axes, voxels_between
+from ..layers.sections import Section
+from ..state.document import Document
+from ..tools.kinds.brush import Brush
+from ..tools.tool import Gesture, Tool
+from . import framing, symbols
+from .pane import Drag, Move, Pane, PaneKit
+from .sheets import Sheet, Sheets
+
+_TIP = (
+    "Click to label. The right button moves the crosshair. The wheel zooms; with Ctrl, "
+    "it goes through the slices."
+)
+_BUTTON = Qt.MouseButton
+_ARROWS = {Qt.Key.Key_Left: -1, Qt.Key.Key_Right: 1}
+_ZOOM_STEP, _MOST_ZOOM = 1.25, 1000
+_IN_VIEW = 0.42  # Of the pane's side, from its centre.
+
+
+class PlanePane(Pane):
+    """`which` of napari's two drawn axes it cuts across."""
+
+    def __init__(self, kit: PaneKit, which: int) -> None:
+        super().__init__(kit, _TIP)
+        self.setObjectName(f"plane {which}")
+        self._which, self._sight = which, kit.workspace.sight
+        self.sheets = Sheets(kit.workspace)
+        self._zoom = 1.0  # Times the size at which all of the plane fits.
+        self._centre: np.ndarray | None = None
+        self._shown: tuple[Section, list[Sheet]] | None = None
+
+    def section(self, document: Document) -> Section:
+        axes, signs = framing.plane_across(document, *self._axes(document))
+        spacing = np.take(
+            document.image.geometry.spacing, [*map(document.space.index, axes)]
+        )
+        shape, pixels = (
+            np.take(document.labelling.canvas.shape, axes),
+            self.pixels.clip(1),
+        )
+        steps = (shape * spacing / pixels).max() / self._zoom / spacing
+        origin = self._sight.crosshair(document)
+        centre = np.take(origin if self._centre is None else self._centre, axes)
+        spare = (shape - pixels * steps).clip(0) / 2
+        centre = centre.clip((shape - 1) / 2 - spare, (shape - 1) / 2 + spare)
+        origin[list(axes)] = centre - signs * steps * (pixels - 1) / 2
+        return Section(
+            tuple(origin), axes, tuple(signs * steps), tuple(pixels.tolist())
+        )
+
+    def zoom_to(self, zoom: float) -> None:
+        """Around the crosshair."""
+        self._zoom, self._centre = float(np.clip(zoom, 1, _MOST_ZOOM)), None
+        self.refresh()
+
+    def follow_crosshair(self, _: object = None) -> None:
+        """Scrolling napari's slices moves only a line here, which needs no picture."""
+        if (document := self.document) and self.isVisible():
+            pixel = self.section(document).pixel_of(self._sight.crosshair(document))
+            if (
+                not self.underMouse()
+                and np.abs(pixel / self.pixels - 0.5).max() > _IN_VIEW
+            ):
+                self._centre = None
+            if not self._shown or self._shown[0] != self.section(document):
+                self.refresh()
+            self.update()
+
+    def work(self, document: Document) -> Callable[[], tuple[Section, list[Sheet]]]:
+        section = self.section(document)
+        self._centre = section.point_at((self.pixels - 1) / 2)
+        makers = self.sheets.makers(document, section)
+        return lambda: (section, [make() for make in makers])
+
+    def take(self, result: tuple[Section, list[Sheet]]) -> None:
+        self._shown = result
+
+    def forget(self) -> None:
+        """Another image, or other axes."""
+        self._shown = self._centre = None
+        self.sheets.forget()
+        self.refresh()
+
+    def paint(self, painter: QPainter, document: Document) -> None:
+        if self._shown is None:
+            return
+        section, sheets = self._shown
+        for sheet in sheets:
+            sheet.paint(painter)
+        crosshair, lines = self._sight.crosshair(document), document.outline_slot.layer
+        if lines is None or lines.visible:
+            symbols.paint_crosshair(
+                painter, section.pixel_of(crosshair), self.pixels.max()
+            )
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for slot, paint in (
+            (document.box_slot, symbols.paint_lines),
+            (document.mark_slot, symbols.paint_points),
+        ):
+            if slot.layer is not None and slot.layer.visible:
+                paint(painter, section, slot.layer)
+        (normal,) = set(document.space) - set(section.axes)
+        down, right = (
+            np.equal.outer(section.axes, document.space) * np.c_[[*section.steps]]
+        )
+        title = f"{framing.name_across(document, normal)} {section.origin[normal]:.0f}"
+        self.write(painter, title, framing.sides_of(document, down, right))
+
+    def drag(self, document: Document, move: Move) -> Drag:
+        tool, layer = self._kit.toolbox.tool, document.organ_slot.layer
+        mode = "pan_zoom" if layer is None else layer.mode
+        if move.button == _BUTTON.MiddleButton or self._kit.keys.space_is_held:
+            yield from self._pan(document, move)
+        elif move.button == _BUTTON.LeftButton and mode in ("paint", "erase"):
+            yield from self._use(Brush(layer), document, move)
+        elif move.button == _BUTTON.RightButton or not tool.takes_clicks:
+            while not move.is_last:
+                self._sight.go_to(document, self._point(document, move))
+                move = yield
+        elif mode == "pan_zoom":
+            yield from self._use(tool, document, move)
+        else:
+            self._kit.status.say(
+                "Of napari's own tools, only the brush and the eraser work here. "
+                "Press Z to put this one down."
+            )
+
+    def hover(self, move: Move | None) -> None:
+        if move and (document := self.document) and document.supervoxels:
+            point = self._point(document, move)
+            (voxel,) = voxels_between(point, point)
+            self._kit.toolbox.hover(voxel, self.section(document).axes)
+        else:
+            self._kit.toolbox.leave()
+
+    def turn_wheel(self, document: Document, move: Move, notches: float) -> None:
+        direction = int(np.sign(notches))
+        if move.control:
+            self._step(document, direction)
+        elif move.shift:
+            self.hover(move)
+            self._kit.status.guarded(partial(self._kit.keys.resize, direction))()
+        else:
+            grip = self._point(document, move)
+            self.zoom_to(self._zoom * _ZOOM_STEP**notches)
+            self._hold(document, grip, move)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in _ARROWS and (document := self.document):
+            self._step(document, _ARROWS[event.key()])
+        else:
+            event.ignore()
+
+    def _axes(self, document: Document) -> tuple[list[int], int]:
+        """The two that napari draws, and the one of them that this pane cuts across."""
+        drawn = drawn_axes(self._kit.workspace.viewer.dims, len(document.image.roles))[
+            -2:
+        ]
+        if not set(drawn) <= set(document.space):
+            drawn = list(document.space[1:])
+        return drawn, drawn[self._which]
+
+    def _point(self, document: Document, move: Move) -> np.ndarray:
+        return self.section(document).point_at(move.pixel - 0.5)
+
+    def _step(self, document: Document, direction: int) -> None:
+        point = self._sight.crosshair(document)
+        point[self._axes(document)[1]] += direction
+        self._sight.go_to(document, point)
+
+    def _hold(self, document: Document, grip: np.ndarray, move: Move) -> None:
+        """Bring a point under the mouse."""
+        centre = self.section(document).point_at((self.pixels - 1) / 2)
+        self._centre = centre + grip - self._point(document, move)
+        self.refresh()
+
+    def _pan(self, document: Document, move: Move) -> Drag:
+        grip = self._point(document, move)
+        while not (move := (yield)).is_last:
+            self._hold(document, grip, move)
+
+    def _use(self, tool: Tool, document: Document, move: Move) -> Drag:
+        axes, last = self.section(document).axes, self._point(document, move)
+        gesture = Gesture(document, axes, move.shift, move.control)
+        with self._kit.hand.making(gesture, tool) as extend:
+            extend(voxels_between(last, last))
+            while tool.drags and not move.is_last:
+                move = yield
+                extend(voxels_between(last, last := self._point(document, move)))

@@ -1,0 +1,72 @@
+"""How the user has chosen to look, and where the crosshair stands."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from psygnal import Signal
+
+from ..layers.picking import drawn_axes, shown_point, world_point
+from .document import Document
+
+
+class Sight:
+    """The crosshair is napari's own `dims.point`, so its sliders move it too."""
+
+    changed = Signal()
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self.shows_planes = self.shows_borders = self.asks = False
+
+    def set(self, name: str, is_on: bool) -> None:
+        if getattr(self, name) != is_on:
+            setattr(self, name, is_on)
+            self.changed.emit()
+
+    @property
+    def shows_crosshair(self) -> bool:
+        return self.shows_planes or self.asks
+
+    def crosshair(self, document: Document) -> np.ndarray:
+        """In the image's voxels. A channel's axis keeps its fraction."""
+        dims = self._viewer.dims
+        point = shown_point(document.image.transform, dims.point, dims)
+        space = list(document.space)
+        last = np.subtract(document.spatial_shape, 1)
+        point[space] = np.floor(point[space] + 0.5).clip(0, last)
+        return point
+
+    def go_to(self, document: Document, point: Any) -> None:
+        """Move the crosshair in space, and keep it on napari's canvas."""
+        dims, camera = self._viewer.dims, self._viewer.scene.camera
+        target, space = self.crosshair(document), list(document.space)
+        last = np.subtract(document.spatial_shape, 1)
+        target[space] = np.rint(np.take(point, space)).clip(0, last)
+        world = world_point(document.image.transform, target, dims)
+        dims.point = (*dims.point[: dims.ndim - len(world)], *world)
+        if dims.ndisplay == 2:
+            place = np.take(dims.point, dims.displayed)
+            pixels = np.abs(place - camera.center[-2:]) * camera.zoom
+            if (2 * pixels > self._viewer.canvas.size).any():
+                camera.center = place
+
+    @contextmanager
+    def steady(self, document: Document | None) -> Iterator[None]:
+        """A finer layer changes the steps of napari's sliders, which then move.
+
+        They snap to those steps, so the crosshair is put back in its voxel's middle.
+        """
+        dims = self._viewer.dims
+        point = np.array(dims.point)
+        if document and len(document.image.roles) <= dims.ndim:
+            transform = document.image.transform
+            voxel = np.rint(shown_point(transform, point, dims))
+            axes = np.subtract(drawn_axes(dims, len(voxel)), len(voxel))
+            point[axes] = world_point(transform, voxel, dims)[axes]
+        ranges = dims.range
+        yield
+        if dims.range != ranges and dims.ndim == len(point):
+            dims.point = tuple(point)

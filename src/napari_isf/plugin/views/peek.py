@@ -1,0 +1,34 @@
+"""Holding a key shows the bare image."""
+
+from collections.abc import Iterator
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+_KEY = "H"
+
+
+class Peek:
+    """Hides every layer that is no image, until the key is let go."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        # Kept, so that another press mends a release that went to another window.
+        self._hidden: list[Layer] = []
+        viewer.bind_key(_KEY, self._hold, overwrite=True)
+
+    def close(self) -> None:
+        self._restore()
+        self._viewer.bind_key(_KEY, None, overwrite=True)
+
+    def _hold(self, _: ViewerModel) -> Iterator[None]:
+        for layer in reversed(self._viewer.layers):
+            if layer.visible and not isinstance(layer, Image):
+                self._hidden.append(layer)
+                layer.visible = False
+        yield
+        self._restore()
+
+    def _restore(self) -> None:
+        while self._hidden:
+            self._hidden.pop().visible = True

@@ -1,0 +1,55 @@
+"""The size and the mean of the supervoxel under the cursor, in napari's status bar."""
+
+import numpy as np
+
+from ...annotation.supervoxels import Voxel, region_at
+from ..messages import size_text
+from ..state.workspace import Workspace
+from ..work.jobs import Jobs
+
+_JOB, _START = "readout", "supervoxel "
+_MOST_CHANNELS = 4
+
+
+class Readout:
+    """Measures in the background, as the image may be lazy."""
+
+    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+        self._told: tuple[object, int] | None = None
+
+    def tell(self, voxel: Voxel | None) -> None:
+        document = self._workspace.document
+        supervoxels = document and document.supervoxels
+        local = voxel and supervoxels and supervoxels.crop.to_local(voxel)
+        if not (document and supervoxels and local and supervoxels.shown[local]):
+            self.close()
+            return
+        labels, geometry = supervoxels.shown, document.image.geometry
+        if self._told == (told := (supervoxels, int(labels[local]))):
+            return
+        self._told = told
+        read = document.source.slicer(supervoxels.crop) if document.source else None
+
+        def measure() -> str:
+            region = region_at(labels, local)
+            assert region is not None
+            count = np.count_nonzero(region.mask)
+            size = size_text(count * geometry.voxel_volume, geometry)
+            text = f"{_START}{told[1]}: {size}{' voxels' * (geometry.unit is None)}"
+            if read is None:
+                return text
+            values = np.asarray(read()[(*region.box, slice(_MOST_CHANNELS))])
+            means = values[region.mask].mean(axis=0, dtype=float)
+            return f"{text}, mean {' '.join(f'{mean:.4g}' for mean in means)}"
+
+        self._jobs.start(_JOB, measure, self._show)
+
+    def close(self) -> None:
+        self._jobs.drop(_JOB)
+        self._told = None
+        if self._viewer.help.startswith(_START):
+            self._show("")
+
+    def _show(self, text: str) -> None:
+        self._viewer.help = text
