@@ -17,7 +17,7 @@ from user import CARELESS, Habits, Tool, label
 from napari_isf import Labeller
 
 SHOWN = 1, 3, 5, 10, 20
-# Neither looked at nor scored until the phantoms and the constants were final.
+# No phantom or constant was chosen by these.
 KEPT_ASIDE = "abdomen_mr_1", "glioma_mr_1", "nuclei_1", "prostate_mr_1", "spine_ct_1"
 SETBACK, WORST, LONG_SLICES = 0.1, 5, 600
 

@@ -44,6 +44,7 @@ def test_only_thick_slices_lose_their_spurs_and_only_new_ones(axis):
     before[1, 2, 10:14] = True
     after = before.copy()
     after[1, 15, 10:14], after[1, 10, 4] = True, False
+    after[2, 3:7, 3:7] = True
     turned = [np.moveaxis(x, 0, axis) for x in (before, after)]
     spacing = np.where(np.arange(3) == axis, 6.0, 1)
     found = np.moveaxis(unfrayed(*turned, spacing), axis, 0)

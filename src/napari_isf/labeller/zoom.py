@@ -16,7 +16,7 @@ Ask = Callable[[Box, float], Change]  # Scores a box, at a share of the usual de
 
 _REACHES = 0.12, 0.24, 0.5  # Of a first click's looks, in sides of the image.
 _LARGEST_SIDE = {False: 340, True: 1000}  # A larger volume, or plane, counts as this.
-_GOOD_PROMISE, _REFIT_SLACK, _CLOSE_SLACK = 0.85, 0.1, 0.15
+_GOOD_PROMISE, _CLOSE_SLACK = 0.85, 0.15
 _SCALE_COST = 0.03  # Too small an answer takes fewer clicks to mend than a flood.
 _MARGIN, _ADD_MARGIN, _CUT_MARGIN = 0.35, 0.55, 0.25  # In sides of the object.
 _GLANCE, _MOST_GLANCES = 0.8, 3
@@ -77,8 +77,6 @@ def _refitted(ask: Ask, place: Box, change: Change) -> Change:
     if fitted.size > _LEAP * change.size and gain < _LEAP_GAIN:
         # The wider view has lost a thin edge, such as a bone's.
         fitted = ask(framing(grid, found, _TIGHT_MARGIN), 1)
-    if fitted.promise < change.promise - _REFIT_SLACK:
-        return change
     return fitted.blended(change, _FIRST_SHARE)
 
 

@@ -6,15 +6,15 @@ from scipy import ndimage
 from .pieces import Pieces, dilated
 
 _PINHOLE, _CRUMB = 0.02, 0.2  # Of the organ's largest piece.
-_THICK, _VOTES = 3, 2
+_THICK, _VOTES, _ISLAND = 3, 2, 0.05
 
 
 def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     """In thick slices, the vote of each new pixel's neighbours within its slice.
 
-    A frayed edge there would be a row of tall spikes in 3D.
+    A frayed edge there, or a small island, would be tall spikes in 3D.
     """
-    if spacing.max() < _THICK * np.median(spacing):
+    if (thickness := spacing.max() / np.median(spacing)) < _THICK:
         return after
     is_new = dilated(before != after)
     for _ in range(_VOTES):
@@ -22,7 +22,13 @@ def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.n
         for axis in np.argsort(spacing)[:2]:
             votes = ndimage.correlate1d(votes, [1, 1, 1], axis)
         after = np.where(is_new, votes > 4, after)
-    return after
+    in_slice = ndimage.generate_binary_structure(3, 1)
+    in_slice.swapaxes(0, spacing.argmax())[[0, 2]] = False
+    islands = ndimage.label(after, in_slice)[0]
+    sizes = np.bincount(islands[after], minlength=1)
+    is_kept = sizes >= min(thickness**2, _ISLAND * sizes.max())
+    is_kept[islands[after & ~is_new]] = True
+    return after & is_kept[islands]
 
 
 def strays(
