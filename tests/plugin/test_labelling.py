@@ -233,6 +233,7 @@ def test_in_3d_a_click_takes_the_first_visible_structure(user):
     user.run(100)
     user.viewer.dims.ndisplay = 3
     user.viewer.reset_view()
+    user.settle()
 
     def clicked(offset=0):
         user.drag_on_canvas(user.middle + QPointF(offset, offset))

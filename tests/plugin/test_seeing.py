@@ -19,6 +19,10 @@ def screen(user):
     return user.viewer.screenshot(flash=False)[..., :3].astype(int)
 
 
+def readout(user):
+    return user.viewer.canvas.overlays["isf_readout"].text
+
+
 def is_blue(pixels):
     return pixels[..., 2] > pixels[..., 0] + 60
 
@@ -71,12 +75,11 @@ def test_hovering_tells_a_supervoxels_size_and_mean(ready, balls):
     ready.hover(FIRST)
     ready.settle()
     inside = ready.supervoxels == ready.supervoxels[FIRST]
-    assert (
-        f"{inside.sum()} voxels, mean {balls[0][inside].mean():.4g}"
-        in ready.viewer.help
+    assert f"{inside.sum()} voxels, mean {balls[0][inside].mean():.4g}" in readout(
+        ready
     )
     ready.widget.toolbox.leave()
-    assert "mean" not in ready.viewer.help
+    assert "mean" not in readout(ready)
 
 
 def test_solids_leave_out_the_background_and_can_be_cut_open(user):
@@ -93,7 +96,7 @@ def test_solids_leave_out_the_background_and_can_be_cut_open(user):
         user.widget.view_bar.cut.value = position
         user.send(QEvent.Type.MouseMove, user.middle, NO_BUTTON, NO_BUTTON)
         user.settle()
-        means.append(float(user.viewer.help.split()[-1]))
+        means.append(float(readout(user).split()[-1]))
     assert means == pytest.approx([100, 200], abs=15)
     user.widget.view_bar.cut.value = 175
     user.widget.toolbox.leave()
@@ -123,10 +126,10 @@ def test_a_ct_opens_in_a_window_and_the_run_uses_the_one_chosen(user, tmp_path):
 
 
 def test_a_run_with_little_still_changing_has_settled(user):
-    image = blobs((60, 80))
-    steps = iterate(image, 20, max_num_iter=50)
+    image = blobs((150, 200))
+    steps = iterate(image, 60, max_num_iter=50)
     count = next(s.index + 1 for s in steps if s.changed < 0.01 and not s.converged)
     user.viewer.add_image(image)
     user.form.iterations.value = count
-    user.run(20)
+    user.run(60)
     assert f"Settled after {count} iterations" in user.status

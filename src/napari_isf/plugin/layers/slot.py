@@ -89,6 +89,6 @@ class Slot:
         """
         viewer, is_over = self._viewer, self._viewer.mouse_over_canvas
         with viewer.events.mouse_over_canvas.blocker():
-            viewer.mouse_over_canvas = False
+            viewer.mouse_over_canvas = is_over and viewer.dims.ndisplay == 2
             viewer.layers.selection.active = layer
             viewer.mouse_over_canvas = is_over

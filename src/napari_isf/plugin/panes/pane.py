@@ -108,11 +108,13 @@ class Pane(QWidget):
     def write(self, painter: QPainter, title: str, sides: str) -> None:
         """`sides` are the patient's: at the top, the bottom, the left and the right."""
         area = self.rect().adjusted(3, 1, -3, -1)
-        painter.setPen(QColor("#c8c8c8"))
-        painter.drawText(area, _ALIGN.AlignTop | _ALIGN.AlignLeft, title)
-        painter.setPen(QColor("orange"))
-        for edge, side in zip(_EDGES, sides, strict=False):
-            painter.drawText(area, edge, side)
+        for shadow in ("black", None):  # So that they can be read on bone, too.
+            area.translate(*(1, 1) if shadow else (-1, -1))
+            painter.setPen(QColor(shadow or "white"))
+            painter.drawText(area, _ALIGN.AlignTop | _ALIGN.AlignLeft, title)
+            painter.setPen(QColor(shadow or "orange"))
+            for edge, side in zip(_EDGES, sides, strict=False):
+                painter.drawText(area, edge, side)
 
     def explain(self, painter: QPainter, text: str) -> None:
         painter.setPen(QColor("#909090"))

@@ -21,7 +21,7 @@ _BLENDINGS = {
     "minimum": _MODE.CompositionMode_Darken,
     "multiplicative": _MODE.CompositionMode_Multiply,
 }
-_DENSEST_OUTLINES = 0.2  # More would hide the image. Zooming in brings them back.
+_DENSEST_OUTLINES = 0.12  # More would hide the image. Zooming in brings them back.
 
 Colorist = Callable[[np.ndarray], np.ndarray]
 

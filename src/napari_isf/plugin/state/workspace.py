@@ -37,6 +37,7 @@ class Workspace:
     supervoxels_set = Signal(object)
     supervoxels_drawn = Signal(object)
     image_moved = Signal(object)
+    image_clipped = Signal(object)
     image_removed = Signal(object)
     organs_removed = Signal(object)
     closing = Signal(object)
@@ -113,6 +114,8 @@ class Workspace:
         document.source = source
         for name in _IMAGE_EVENTS:
             self.listen(getattr(source.layer.events, name), follow)
+        planes = source.layer.experimental_clipping_planes
+        self.listen(planes.events, lambda _: self.image_clipped.emit(document))
         follow()
 
     def select(self, document: Document | None) -> None:

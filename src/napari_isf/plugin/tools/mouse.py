@@ -212,17 +212,17 @@ def _first_seen(document: Document, ray: Ray) -> Voxel | None:
         values = document.labelling.canvas.array[tuple(ray.voxels.T)]
         shown = [o.value for o in document.labelling.organs.values() if o.visible]
         seen = np.isin(values, shown) & ray.unclipped(organs)
-    solids, supervoxels = document.supervoxel_slot.layer, document.supervoxels
-    if (
-        supervoxels
-        and solids is not None
-        and solids.visible
-        and document.solid is not None
-    ):
-        local = (ray.voxels - corner(supervoxels.crop.box))[:, document.space]
-        is_solid = document.solid.take(supervoxels.shown[tuple(local.T)], mode="clip")
-        if (hit := is_solid & ray.unclipped(solids)).any():
-            return ray.first_seen(seen | hit)
     if source is None:
         return ray.first_seen(seen)
+    if source.layer.depiction != "plane" and (solid := _in_solids(document, ray)).any():
+        return ray.first_seen(seen | solid)
     return ray.first_seen(seen, source.layer, source.values_at)
+
+
+def _in_solids(document: Document, ray: Ray) -> np.ndarray:
+    layer, supervoxels = document.supervoxel_slot.layer, document.supervoxels
+    if layer is None or not layer.visible or not supervoxels or document.solid is None:
+        return np.zeros(len(ray.voxels), bool)
+    local = (ray.voxels - corner(supervoxels.crop.box))[:, document.space]
+    labels = supervoxels.shown[tuple(local.T)]
+    return document.solid.take(labels, mode="clip") & ray.unclipped(layer)

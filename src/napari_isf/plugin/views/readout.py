@@ -1,13 +1,14 @@
-"""The size and the mean of the supervoxel under the cursor, in napari's status bar."""
+"""The size and the mean of the supervoxel under the cursor, in the canvas's corner."""
 
 import numpy as np
+from napari.components.overlays import TextOverlay
 
 from ...annotation.supervoxels import Voxel, region_at
 from ..messages import size_text
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
 
-_JOB, _START = "readout", "supervoxel "
+_JOB, _OVERLAY = "readout", "isf_readout"
 _MOST_CHANNELS = 4
 
 
@@ -36,7 +37,7 @@ class Readout:
             assert region is not None
             count = np.count_nonzero(region.mask)
             size = size_text(count * geometry.voxel_volume, geometry)
-            text = f"{_START}{told[1]}: {size}{' voxels' * (geometry.unit is None)}"
+            text = f"supervoxel {told[1]}: {size}{' voxels' * (geometry.unit is None)}"
             if read is None:
                 return text
             values = np.asarray(read()[(*region.box, slice(_MOST_CHANNELS))])
@@ -48,8 +49,11 @@ class Readout:
     def close(self) -> None:
         self._jobs.drop(_JOB)
         self._told = None
-        if self._viewer.help.startswith(_START):
-            self._show("")
+        self._show("")
 
     def _show(self, text: str) -> None:
-        self._viewer.help = text
+        overlays = self._viewer.canvas.overlays
+        if text and _OVERLAY not in overlays:
+            overlays[_OVERLAY] = TextOverlay(position="bottom_left", font_size=8)
+        if _OVERLAY in overlays:
+            overlays[_OVERLAY].text, overlays[_OVERLAY].visible = text, bool(text)

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import Dims
+from napari.layers import Labels
 
-from ...core.boxes import corner
 from ...core.features import Range
 from ..layers.picking import drawn_axes
 from ..layers.placement import matrix_of, resampled, transform_of
@@ -41,37 +41,51 @@ class Cutting(NamedTuple):
         return cls(depth, axis, 1 if ahead[axis] > 0 else -1)
 
     def apply(self, document: Document, dims: Dims) -> None:
-        layer, supervoxels = document.supervoxel_slot.layer, document.supervoxels
-        if layer is None or supervoxels is None:
+        """The solids also take the image's own clipping planes."""
+        layer, source = document.supervoxel_slot.layer, document.source
+        if layer is None:
             return
-        axes, crop = drawn_axes(dims, layer.ndim), supervoxels.crop
-        if not self.depth or len(axes) < 3 or document.solid is None:
+        axes = drawn_axes(dims, layer.ndim)
+        planes = [
+            {"position": x.position, "normal": x.normal, "enabled": x.enabled}
+            for x in (source.layer.experimental_clipping_planes if source else ())
+        ]
+        if self.depth and len(axes) == 3 and document.solid is not None:
+            axis = axes[self.axis]
+            index, plane = self._plane(layer, axes)
+            planes.append(plane)
+            _cover(document, layer, axis, index)
+        else:
             document.cut_slot.remove()
-            if len(layer.experimental_clipping_planes):
-                layer.experimental_clipping_planes = []
-            return
+        if planes or len(layer.experimental_clipping_planes):
+            layer.experimental_clipping_planes = planes
+
+    def _plane(self, layer: Labels, axes: list[int]) -> tuple[int, dict[str, Any]]:
+        """The slice that it lies in, and the plane in the world."""
         axis, matrix = axes[self.axis], matrix_of(transform_of(layer))
-        last = layer.data.shape[axis] - 1
-        is_forward = self.sign * matrix[axis, axis] > 0
-        index = round(last * (self.depth if is_forward else 1 - self.depth))
-        point = np.r_[np.eye(layer.ndim)[axis] * index, 1]
-        normal = np.linalg.inv(matrix)[axis, axes] * (1 if is_forward else -1)
-        plane = {"position": tuple((matrix @ point)[axes]), "normal": tuple(normal)}
-        layer.experimental_clipping_planes = [plane]
-        # napari leaves a cut face unlit, so one slice of the labels covers it.
-        start = np.add(corner(crop.box), point[:-1])
-        is_new = document.cut_slot.layer is None
-        face = document.cut_slot.show(
-            layer.data.take([index], axis),
-            resampled(document.image.transform, start),
-            name="cut face",
-            colormap=layer.colormap,
-            opacity=1,
-            rendering="translucent",
-        )
-        if face is not None:
-            if is_new:
-                document.cut_slot.raise_above(layer)
-            face.editable, face.visible = False, layer.visible
-            if not np.array_equal(face.colormap.colors, layer.colormap.colors):
-                face.colormap = layer.colormap
+        sign = 1 if self.sign * matrix[axis, axis] > 0 else -1
+        share = self.depth if sign > 0 else 1 - self.depth
+        index = round(share * (layer.data.shape[axis] - 1))
+        position = (matrix[:, axis] * index + matrix[:, -1])[axes]
+        normal = sign * np.linalg.inv(matrix)[axis, axes]
+        return index, {"position": tuple(position), "normal": tuple(normal)}
+
+
+def _cover(document: Document, solids: Labels, axis: int, index: int) -> None:
+    """napari leaves a cut face unlit, so one slice of the labels covers it."""
+    slot, is_new = document.cut_slot, document.cut_slot.layer is None
+    face = slot.show(
+        solids.data.take([index], axis),
+        resampled(transform_of(solids), np.eye(solids.ndim)[axis] * index),
+        name="cut face",
+        colormap=solids.colormap,
+        opacity=1,
+        rendering="translucent",
+    )
+    if face is None:
+        return
+    face.editable, face.visible = False, solids.visible
+    if is_new:
+        slot.raise_above(solids)
+    elif not np.array_equal(face.colormap.colors, solids.colormap.colors):
+        face.colormap = solids.colormap

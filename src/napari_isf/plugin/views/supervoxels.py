@@ -77,7 +77,7 @@ class SupervoxelView:
             layer.opacity = _OPACITY[self.style] if self._is_flat else 0
             if len(layer.colormap.colors) != _COLORS + 1:
                 layer.colormap = label_colormap(_COLORS)
-        self._cutting.apply(document, self._viewer.dims)
+        self.clip(document)
         self.draw(document)
         self.restyled.emit()
 
@@ -95,13 +95,16 @@ class SupervoxelView:
         ahead = self._viewer.scene.camera.view_direction
         self._cutting = solids.Cutting.facing(ahead, depth)
         for document in self._workspace.documents:
-            self._cutting.apply(document, self._viewer.dims)
+            self.clip(document)
+
+    def clip(self, document: Document) -> None:
+        self._cutting.apply(document, self._viewer.dims)
 
     def on_layers(self, event: Event) -> None:
         """The cut face is shown and hidden with its solids."""
         for document in self._workspace.documents:
             if event.type == "visible" and document.supervoxel_slot.holds(event.source):
-                self._cutting.apply(document, self._viewer.dims)
+                self.clip(document)
 
     def close(self) -> None:
         """With nobody left to draw their outlines, the supervoxels get a fill."""
@@ -155,7 +158,7 @@ class SupervoxelView:
             if document.solid is not None:
                 colors[~document.solid], layer.opacity = 0, 1
             layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])
-            self._cutting.apply(document, self._viewer.dims)
+            self.clip(document)
 
         self._jobs.start(_job(document), measure, paint)
 

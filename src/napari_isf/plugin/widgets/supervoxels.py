@@ -190,6 +190,7 @@ class SupervoxelWidget(Dock):
                     outlines.reset,
                 ],
             ),
+            (workspace.image_clipped, [self.supervoxel_view.clip]),
             (workspace.image_removed, [self.runner.abandon]),
             (
                 workspace.organs_removed,
