@@ -12,6 +12,7 @@ import napari
 import numpy as np
 from environment import ROOT
 from PIL import Image
+from qtpy.QtCore import QPointF
 
 from napari_isf import samples
 
@@ -50,11 +51,18 @@ def start(sample: str) -> User:
     return user
 
 
+def open_panes(user: User, *more: str) -> None:
+    for switch in ("3 planes", *more):
+        user.press(switch)
+    user.wait(300)
+
+
 def brain() -> None:
     user = start("brain")
     user.run()
     shoot(user, "brain-supervoxels")
     user.viewer.layers["supervoxels"].visible = False
+    open_panes(user, "borders")
     user.widget.tabs.setCurrentIndex(1)
     user.widget.label_panel.add_list("brain")
     for organ, corners in BRAIN_BOXES.items():
@@ -63,9 +71,9 @@ def brain() -> None:
     for organ, voxel in BRAIN_MARKS:
         user.workspace.choose_organ(organ or 1)
         user.click(voxel, keys=PLAIN if organ else SHIFT)
-    user.viewer.dims.order = (1, 0, 2)
-    user.viewer.fit_to_view()
-    user.look_at((0, 160, 0))
+    user.workspace.sight.go_to(user.workspace.document, (98, 158, 122))
+    surface = user.panes[2]
+    user.drag_on_canvas(QPointF(170, 100), QPointF(80, 115), on=surface)
     shoot(user, "brain-grown")
     user.press("Accept")
     user.settle()
@@ -79,16 +87,9 @@ def knee() -> None:
     user, patella = start("knee"), samples.knee_with_patella()[1]
     user.widget.tabs.setCurrentIndex(1)
     user.widget.label_panel.add_list("knee")
+    open_panes(user)
     user.click(np.argwhere(patella).mean(axis=0))
     shoot(user, "patella-click")
-    user.press("Accept")
-    user.settle()
-    user.widget.tabs.setCurrentIndex(2)
-    user.press("Show surface")
-    user.settle()
-    user.viewer.layers["organs"].visible = False
-    user.viewer.scene.camera.angles = (0, -35, 0)
-    shoot(user, "patella-surface")
     user.viewer.close()
 
 

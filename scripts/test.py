@@ -8,7 +8,13 @@ import sys
 
 import environment
 
-QUICK_TESTS = ["tests/annotation", "tests/io", "tests/labeller", "tests/released"]
+QUICK_TESTS = [
+    "tests/annotation",
+    "tests/finishing",
+    "tests/io",
+    "tests/labeller",
+    "tests/released",
+]
 
 
 def command(program: str, *options: str) -> list:

@@ -38,7 +38,7 @@ def test_pieces_and_dilation(mask):
 
 @pytest.mark.parametrize("axis", range(3))
 def test_only_thick_slices_lose_their_spurs_and_only_new_ones(axis):
-    clean = np.zeros((3, 20, 20), bool)
+    clean = np.zeros((3, 60, 20), bool)
     clean[1, :, :10] = True
     before = clean.copy()
     before[1, 2, 10:14] = True

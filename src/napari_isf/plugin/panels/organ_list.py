@@ -1,7 +1,7 @@
 """The list of organs, with their colours, locks and volumes."""
 
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...annotation.organs import Organ
@@ -51,6 +51,13 @@ class OrganList(QTableWidget):
     def sizeHint(self) -> QSize:
         """It takes spare room, but must not push the tools out of view."""
         return self.minimumSize()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Letters go on to the canvas."""
+        if event.text().isalpha():
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
 
     def keyboardSearch(self, search: str | None) -> None:
         """Digits mean here what they do on the canvas."""

@@ -58,7 +58,7 @@ class Pane(QWidget):
         super().__init__()
         self._kit = kit
         self._drag: Drag | None = None
-        self._is_stale = self._is_busy = self._is_closed = False
+        self._is_stale = self.is_busy = self._is_closed = False
         self.setToolTip(tip)
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -87,7 +87,11 @@ class Pane(QWidget):
     @property
     def document(self) -> Document | None:
         document = None if self._is_closed else self._kit.workspace.document
-        return document if document and len(document.space) == 3 else None
+        return (
+            document
+            if document and document.fits_viewer and len(document.space) == 3
+            else None
+        )
 
     @property
     def pixels(self) -> np.ndarray:
@@ -96,8 +100,8 @@ class Pane(QWidget):
     def refresh(self, _: object = None) -> None:
         """However often it is called, one picture is made at a time."""
         self._is_stale = True
-        if not self._is_busy:
-            self._is_busy = True
+        if not self.is_busy:
+            self.is_busy = True
             self._kit.jobs.later(self._start)
 
     def end(self) -> None:
@@ -123,16 +127,16 @@ class Pane(QWidget):
 
     def _start(self) -> None:
         self._is_stale = False
-        self._is_busy = False
+        self.is_busy = False
         if (document := self.document) is None:
             if not self._is_closed:
                 self.update()
         elif self.isVisible() and self.pixels.min() >= _LEAST_SIDE:
-            work, self._is_busy = self.work(document), True
+            work, self.is_busy = self.work(document), True
             self._kit.jobs.start(self.objectName(), work, self._done, self._fail)
 
     def _done(self, result: Any) -> None:
-        self._is_busy = False
+        self.is_busy = False
         if not self._is_closed:
             self.take(result)
             self.update()
@@ -140,7 +144,7 @@ class Pane(QWidget):
                 self._start()
 
     def _fail(self, error: BaseException) -> None:
-        self._is_busy = False
+        self.is_busy = False
         self._kit.status.fail(error)
 
     def sizeHint(self) -> QSize:

@@ -90,7 +90,7 @@ class Strip(QSplitter):
 
     def _on_zoom(self, _: object = None) -> None:
         """The planes magnify as much as napari's canvas does."""
-        viewer, document = self._kit.workspace.viewer, self._document
+        viewer, document = self._kit.workspace.viewer, self.surface.document
         if document is None or viewer.dims.ndisplay != 2:
             return
         shape = np.array(document.labelling.canvas.shape)

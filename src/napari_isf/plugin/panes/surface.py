@@ -147,12 +147,9 @@ def _camera(
     meshes: dict[int, Mesh], turn: np.ndarray, zoom: float, pixels: np.ndarray
 ) -> Camera:
     """All surfaces fit at zoom 1, however they are turned."""
-    points = np.vstack([mesh.vertices[::7] for mesh in meshes.values()])
+    points = np.vstack([mesh.vertices for mesh in meshes.values()])
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
-    radius = max(
-        np.linalg.norm(points - centre, axis=1).max(),
-        np.ptp(next(iter(meshes.values())).vertices, axis=0).max() / 2,
-    )
+    radius = np.linalg.norm(points - centre, axis=1).max()
     scale = _FILL * zoom * pixels.min() / (2 * radius)
     return Camera(turn, centre, float(scale), tuple(pixels.tolist()))
 

@@ -83,6 +83,11 @@ class Document:
         return tuple(self.labelling.canvas.shape[axis] for axis in self.space)
 
     @property
+    def fits_viewer(self) -> bool:
+        """Once its last layer is deleted, the viewer may have fewer axes than it."""
+        return len(self.image.roles) <= self._dims.ndim
+
+    @property
     def in_view(self) -> Crop:
         """All of the time point that is shown."""
         shape = self.labelling.canvas.shape

@@ -61,7 +61,7 @@ class Sight:
         """
         dims = self._viewer.dims
         point = np.array(dims.point)
-        if document and len(document.image.roles) <= dims.ndim:
+        if document and document.fits_viewer:
             transform = document.image.transform
             voxel = np.rint(shown_point(transform, point, dims))
             axes = np.subtract(drawn_axes(dims, len(voxel)), len(voxel))

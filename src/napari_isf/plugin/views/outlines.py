@@ -105,6 +105,7 @@ class OutlineView:
         axes = drawn_axes(dims, len(document.image.roles))
         return (
             dims.ndisplay == 2
+            and document.fits_viewer
             and set(axes) <= set(document.space)
             and (
                 any(Traced.of(document, sight.shows_borders))

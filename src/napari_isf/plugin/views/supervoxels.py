@@ -1,7 +1,7 @@
 """How supervoxels are drawn: as outlines, regions or mean colours; in 3D, as solids."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,13 +51,14 @@ class SupervoxelView:
         supervoxels = document.supervoxels
         if supervoxels is None:
             return
-        crop, is_new = supervoxels.crop, document.supervoxel_slot.layer is None
+        crop = supervoxels.crop
         layer = document.supervoxel_slot.show(
             crop.expand(supervoxels.shown),
             document.transform_at(crop.box),
             name=_PREVIEW_NAME if supervoxels.is_preview else _NAME,
             visible=False,
-            **_plain_looks() if is_new else {},
+            colormap=_plain_colormap(),
+            opacity=0,
         )
         if layer is not None:
             layer.metadata = document.metadata_for(crop, regions=supervoxels.count)
@@ -75,8 +76,8 @@ class SupervoxelView:
         if (layer := document.supervoxel_slot.layer) is not None:
             # Solids wait for their colours: a plain block would hide the image.
             layer.opacity = _OPACITY[self.style] if self._is_flat else 0
-            if len(layer.colormap.colors) != _COLORS + 1:
-                layer.colormap = label_colormap(_COLORS)
+            if not np.array_equal(layer.colormap.colors, _plain_colormap().colors):
+                layer.colormap = _plain_colormap()
         self.clip(document)
         self.draw(document)
         self.restyled.emit()
@@ -114,7 +115,7 @@ class SupervoxelView:
 
     @property
     def _is_flat(self) -> bool:
-        return len(self._viewer.dims.displayed) == 2
+        return self._viewer.dims.ndisplay == 2
 
     def _reveal(self, document: Document) -> None:
         if (layer := document.supervoxel_slot.layer) is not None:
@@ -183,8 +184,9 @@ def _job(document: Document) -> str:
     return f"colours {id(document)}"
 
 
-def _plain_looks() -> dict[str, Any]:
-    return {"colormap": label_colormap(_COLORS), "opacity": 0}
+@cache
+def _plain_colormap() -> CyclicLabelColormap:
+    return label_colormap(_COLORS)
 
 
 def _means(pixels: Any, labels: np.ndarray, count: int) -> np.ndarray:
@@ -202,7 +204,7 @@ def _means(pixels: Any, labels: np.ndarray, count: int) -> np.ndarray:
 
 def _colors(count: int) -> np.ndarray:
     """As in the slices."""
-    table = label_colormap(_COLORS).colors
+    table = _plain_colormap().colors
     return np.vstack([table[:1], np.resize(table[1:], (count - 1, 4))])
 
 
