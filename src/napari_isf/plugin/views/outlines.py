@@ -133,9 +133,9 @@ class OutlineView:
         high = np.minimum(corners.max(axis=0), np.take(shape, axes) - 0.5)
         moves = np.array([point_at(pixel) - point_at(0 * pixel) for pixel in np.eye(2)])
         steps = np.linalg.norm(moves, axis=0)
-        counts = np.floor((high - low) / steps).astype(int)
-        if counts.min() < 1:
+        if not steps.all() or (high - low < steps).any():
             return None
+        counts = np.floor((high - low) / steps).astype(int)
         origin = (np.array(shape) - 1) / 2
         origin[axes] = low + steps / 2
         return Section(*(tuple(x) for x in (origin, axes, steps, counts.tolist())))

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from magicgui.widgets import Container
 from napari.components import ViewerModel
+from psygnal import EmitLoopError
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QApplication, QOpenGLWidget, QSizePolicy, QWidget
 
@@ -91,5 +92,5 @@ class _Watcher(QObject):
 
 def _at_the_very_end(action: Callable[[], None]) -> None:
     # By now Qt may have deleted our timers, and the collector the widget's parts.
-    with suppress(RuntimeError, AttributeError):
+    with suppress(RuntimeError, AttributeError, EmitLoopError):
         action()

@@ -1,6 +1,5 @@
 """The dock widget: supervoxels, label, export. All of its wiring is here."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -47,6 +46,8 @@ from ..work.runner import Runner
 from ..work.storage import Storage
 from .dock import Dock
 
+Wires = list[tuple[Any, ...]]  # Each is a signal or an event, and what it calls.
+
 
 class SupervoxelWidget(Dock):
     """Builds the state, the controllers and the panels, and connects them."""
@@ -55,7 +56,9 @@ class SupervoxelWidget(Dock):
         super().__init__(labels=False)
         self._build_controllers(napari_viewer)
         self._build_panels()
-        self._connect()
+        for signal, *slots in (*self._view_wires(), *self._work_wires()):
+            for slot in slots:
+                self.workspace.listen(signal, slot)
         self.fill(
             napari_viewer,
             self.banner.native,
@@ -144,90 +147,69 @@ class SupervoxelWidget(Dock):
         self.tabs.addTab(self.run_panel.native, "1 Supervoxels")
         self.tabs.addTab(self.label_panel.native, "2 Label")
         self.tabs.addTab(self.export_panel.native, "3 Export")
+        self.tabs.currentChanged.connect(self._on_tab)
 
-    def _connect(self) -> None:
-        workspace, viewer, toolbox = self.workspace, self.workspace.viewer, self.toolbox
-        outlines, camera = self.outline_view, viewer.scene.camera
-        wires: tuple[tuple[Any, list[Callable[..., object]]], ...] = (
-            (self.status.said, [self.status_line.say]),
-            (self.tabs.currentChanged, [self._on_tab]),
-            (workspace.layer_added, [self.mouse.equip, self._fill_soon]),
-            (workspace.supervoxels_set, [self.supervoxel_view.show]),
-            (workspace.supervoxels_drawn, [self.runner.go_on]),
-            (workspace.supervoxels_changed, [self._unhover]),
-            (
-                workspace.prompts_changed,
-                [draw_marks, self.growing.update, self.asking.drop],
-            ),
-            (
-                workspace.voxels_changed,
-                [self.growing.update, outlines.on_voxels, self.asking.drop],
-            ),
-            (
-                workspace.document_changed,
-                [self.asking.drop, outlines.draw, outlines.fit_soon],
-            ),
-            (
-                workspace.sight.changed,
-                [
-                    self._on_sight,
-                    self.panes.update,
-                    self.preview_view.fit_fill,
-                    outlines.revive,
-                ],
-            ),
-            (self.supervoxel_view.restyled, [outlines.revive]),
-            (workspace.drawing, [draw_marks]),
-            (workspace.preview_set, [self.preview_view.draw]),
-            (workspace.zoom_wanted, [self.preview_view.show_zoom]),
-            (
-                workspace.image_moved,
-                [
-                    self.supervoxel_view.draw,
-                    self.preview_view.draw,
-                    draw_marks,
-                    self.growing.update,
-                    outlines.reset,
-                ],
-            ),
-            (workspace.image_clipped, [self.supervoxel_view.clip]),
-            (workspace.image_removed, [self.runner.abandon]),
-            (
-                workspace.organs_removed,
-                [self.runner.abandon, self.storage.flush, self._close_soon],
-            ),
-            (workspace.closing, [self.runner.abandon, self.storage.retire]),
-            (self.runner.started, [self._on_run]),
-            (self.run_panel.sources.changed, [self._on_source]),
-            (
-                self.run_panel.sources.contrast_changed,
-                [self.supervoxel_view.on_contrast],
-            ),
-            (toolbox.pointed, [self.readout.tell]),
-            (toolbox.changed, [self.mouse.update]),
-            (toolbox.hovered, [self.hover_view.draw]),
+    def _work_wires(self) -> Wires:
+        workspace, toolbox, dims = (
+            self.workspace,
+            self.toolbox,
+            self.workspace.viewer.dims,
         )
-        for signal, slots in wires:
-            for slot in slots:
-                signal.connect(slot)
-        for event, callback in (
-            (viewer.layers.selection.events.active, self.mouse.update),
-            (viewer.events.mouse_over_canvas, toolbox.leave),
-            (viewer.dims.events.current_step, toolbox.leave),
-            (viewer.dims.events.ndisplay, toolbox.leave),
-            (viewer.dims.events.ndisplay, self.preview_view.fit_view),
-            (viewer.dims.events.ndisplay, self.preview_view.fit_fill),
-            (viewer.dims.events.ndisplay, self.supervoxel_view.restyle_all),
-            (viewer.layers.events, self.supervoxel_view.on_layers),
-            (viewer.dims.events.ndisplay, outlines.reset),
-            (viewer.dims.events.order, outlines.reset),
-            (viewer.dims.events.point, outlines.draw),
-            (viewer.layers.events, outlines.on_layers),
+        grow, drop_question = self.growing.update, self.asking.drop
+        return [
+            (self.status.said, self.status_line.say),
+            (workspace.layer_added, self.mouse.equip),
+            (workspace.supervoxels_drawn, self.runner.go_on),
+            (workspace.prompts_changed, grow, drop_question),
+            (workspace.voxels_changed, grow, drop_question),
+            (workspace.document_changed, drop_question),
+            (workspace.image_moved, grow),
+            (workspace.image_removed, self.runner.abandon),
+            (workspace.organs_removed, self.runner.abandon, self.storage.flush),
+            (workspace.organs_removed, self._close_soon),
+            (workspace.closing, self.runner.abandon, self.storage.retire),
+            (workspace.sight.changed, self._on_sight),
+            (self.runner.started, self._on_run),
+            (self.run_panel.sources.changed, self._on_source),
+            (toolbox.changed, self.mouse.update),
+            (workspace.viewer.layers.selection.events.active, self.mouse.update),
+            (workspace.viewer.events.mouse_over_canvas, toolbox.leave),
+            (dims.events.current_step, toolbox.leave),
+            (dims.events.ndisplay, toolbox.leave),
+        ]
+
+    def _view_wires(self) -> Wires:
+        workspace, viewer = self.workspace, self.workspace.viewer
+        supervoxels, preview = self.supervoxel_view, self.preview_view
+        outlines, dims, camera = self.outline_view, viewer.dims, viewer.scene.camera
+        return [
+            (workspace.layer_added, self._fill_soon),
+            (workspace.document_changed, outlines.draw, outlines.fit_soon),
+            (workspace.supervoxels_set, supervoxels.show),
+            (workspace.supervoxels_changed, self._unhover),
+            (workspace.prompts_changed, draw_marks),
+            (workspace.drawing, draw_marks),
+            (workspace.voxels_changed, outlines.on_voxels),
+            (workspace.preview_set, preview.draw),
+            (workspace.zoom_wanted, preview.show_zoom),
+            (workspace.image_moved, supervoxels.draw, preview.draw, draw_marks),
+            (workspace.image_moved, outlines.reset),
+            (workspace.image_clipped, supervoxels.clip),
+            (workspace.sight.changed, self.panes.update, preview.fit_fill),
+            (workspace.sight.changed, outlines.revive),
+            (supervoxels.restyled, outlines.revive),
+            (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
+            (self.toolbox.hovered, self.hover_view.draw),
+            (self.toolbox.pointed, self.readout.tell),
+            (viewer.layers.events, supervoxels.on_layers, outlines.on_layers),
+            (dims.events.ndisplay, preview.fit_view, preview.fit_fill),
+            (dims.events.ndisplay, supervoxels.restyle_all, outlines.reset),
+            (dims.events.order, outlines.reset),
+            (dims.events.point, outlines.draw),
             (viewer.canvas.events.size, outlines.fit_soon),
             (camera.events.zoom, outlines.fit_soon),
             (camera.events.center, outlines.fit_soon),
-        ):
-            workspace.listen(event, callback)
+        ]
 
     def _unhover(self) -> None:
         self.hover_view.draw(None)
