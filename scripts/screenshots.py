@@ -26,7 +26,12 @@ BRAIN_BOXES = {
     3: [(152, 138, 44), (152, 194, 152)],
 }
 # The organ (0 for the background) and the voxel of each click.
-BRAIN_MARKS = [(1, (118, 180, 122)), (2, (118, 180, 74)), (3, (134, 160, 98))]
+BRAIN_MARKS = [
+    (1, (118, 180, 122)),
+    (2, (118, 180, 74)),
+    (1, (152, 92, 132)),
+    (2, (152, 92, 64)),
+]
 
 
 def shoot(user: User, name: str) -> None:
@@ -71,7 +76,7 @@ def brain() -> None:
     for organ, voxel in BRAIN_MARKS:
         user.workspace.choose_organ(organ or 1)
         user.click(voxel, keys=PLAIN if organ else SHIFT)
-    user.workspace.sight.go_to(user.workspace.document, (98, 158, 122))
+    user.workspace.sight.go_to(user.workspace.document, (92, 158, 128))
     surface = user.panes[2]
     user.drag_on_canvas(QPointF(170, 100), QPointF(80, 115), on=surface)
     shoot(user, "brain-grown")

@@ -102,6 +102,7 @@ class LabelPanel:
             finish.native,
             self.keys,
         )
+        self.native.widget().layout().setStretchFactor(self.organs, 1)
         self.tool.changed.connect(self._choose_tool)
         self.granularity.changed.connect(self._slide)
         self.regions.changed.connect(self._cut)

@@ -22,7 +22,7 @@ _CORNERS = {
     Qt.Corner.BottomLeftCorner: _AREA.LeftDockWidgetArea,
     Qt.Corner.BottomRightCorner: _AREA.RightDockWidgetArea,
 }
-_HEIGHT = 0.35  # Of the window's.
+_HEIGHT = 0.32  # Of the window's.
 
 
 class Strip(QSplitter):

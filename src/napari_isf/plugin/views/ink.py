@@ -74,6 +74,9 @@ def _between(labels: np.ndarray) -> np.ndarray:
     lines = np.zeros(labels.shape, bool)
     lines[1:] = labels[1:] != labels[:-1]
     lines[:, 1:] |= labels[:, 1:] != labels[:, :-1]
+    # A staircase needs only every other corner, and then hides less.
+    above, below = lines[:-2, 1:-1], lines[2:, 1:-1]
+    lines[1:-1, 1:-1] &= ~(above & ~below & (lines[1:-1, :-2] ^ lines[1:-1, 2:]))
     return lines
 
 
