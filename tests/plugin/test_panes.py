@@ -7,6 +7,7 @@ import pytest
 from phantoms import dice
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtTest import QTest
+from scipy import ndimage
 from window import CONTROL, RIGHT, SHIFT
 
 from napari_isf import Labeller
@@ -51,7 +52,8 @@ def test_a_patient_is_shown_upright_and_in_proportion(user, tmp_path):
     axial, coronal, _ = open_planes(user)
     go_to(user, np.argwhere(image.data).mean(axis=0))
     for pane in (axial, coronal):
-        rows, columns = np.nonzero((picture(user, pane) == 255).all(axis=-1))
+        is_white = (picture(user, pane) == 255).all(axis=-1)
+        rows, columns = np.nonzero(ndimage.binary_opening(is_white, np.ones((5, 5))))
         assert np.ptp(rows) == pytest.approx(np.ptp(columns), abs=2)
         assert rows.max() < pane.height() / 2
         assert columns.min() > pane.width() / 2
