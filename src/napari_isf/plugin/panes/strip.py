@@ -146,6 +146,7 @@ class PaneDock:
         strip, self.strip = self.strip, None
         if strip is not None:
             strip.end()
+            strip.deleteLater()  # Or the collector might, on a worker's thread.
             self._kit.workspace.sight.set("shows_planes", False)
 
 
