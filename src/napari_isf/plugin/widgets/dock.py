@@ -60,7 +60,10 @@ class _Watcher(QObject):
         self._timer = QTimer(self, singleShot=True, interval=100)
         self._timer.timeout.connect(self._check_dock)
         widget.installEventFilter(self)
-        widget.destroyed.connect(lambda *_: _at_the_very_end(on_removed))
+        self._at_end: Callable[..., None] | None = lambda *_: _at_the_very_end(
+            on_removed
+        )
+        widget.destroyed.connect(self._at_end)
         QApplication.instance().aboutToQuit.connect(self._remove)
 
     def canvases(self) -> list[QOpenGLWidget]:
@@ -73,7 +76,7 @@ class _Watcher(QObject):
             while self._window.parentWidget() is not None:
                 self._window = self._window.parentWidget()
         elif event.type() == QEvent.Type.ParentChange and watched.parent() is None:
-            self._on_removed()
+            self._remove()
         elif event.type() == QEvent.Type.Hide and not event.spontaneous():
             window = watched.window()
             if window.parent() is None and not window.isVisible():
@@ -87,6 +90,10 @@ class _Watcher(QObject):
             self._on_hidden()
 
     def _remove(self) -> None:
+        # Called after the collector has emptied it, the function would crash Python.
+        if self._at_end is not None:
+            self._widget.destroyed.disconnect(self._at_end)
+            self._at_end = None
         self._on_removed()
 
 
