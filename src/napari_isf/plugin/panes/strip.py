@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+from napari.layers import Image, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QDockWidget, QSplitter
@@ -54,6 +55,9 @@ class Strip(QSplitter):
             (kit.toolbox.hovered, self._on_hover),
         ):
             self._listen(event, callback)
+        self._listen(viewer.layers.events.inserted, self._on_inserted)
+        for layer in viewer.layers:
+            self._watch(layer)
 
     def end(self) -> None:
         self._listen.close()
@@ -65,6 +69,15 @@ class Strip(QSplitter):
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self._on_closed()
         return super().event(event)
+
+    def _on_inserted(self, event: Event) -> None:
+        self._watch(event.value)
+
+    def _watch(self, layer: Layer) -> None:
+        """The list of layers does not always pass these events on."""
+        if isinstance(layer, Image):
+            for name in _LOOKS:
+                self._listen(getattr(layer.events, name), self._on_edit)
 
     def _on_layers(self, event: Event) -> None:
         outlines = self._document and self._document.outline_slot.layer
