@@ -3,7 +3,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-collect_ignore = ["oracle.py", "phantoms.py", "window.py"]  # Helpers, with no doctests.
+collect_ignore = [
+    "dicoms.py",
+    "oracle.py",
+    "phantoms.py",
+    "window.py",
+]  # Helpers, with no doctests.
 
 settings.register_profile(
     "quick",

@@ -45,15 +45,24 @@ contributions:
     - command: napari-isf.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.nii", "*.nii.gz", "*.mgz", "*.mgh",
-         "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
-         "*.dcm", "*.ima", "*.zarr", "*.isf"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.svs", "*.ndpi", "*.scn",
+         "*.bif", "*.qptiff", "*.companion.ome", "*.nii", "*.nii.gz", "*.hdr", "*.img",
+         "*.hdr.gz", "*.img.gz", "*.mgz", "*.mgh", "*.png", "*.jpg", "*.jpeg", "*.bmp",
+         "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mrc", "*.mrcs", "*.map", "*.rec",
+         "*.st", "*.mrc.gz", "*.map.gz", "*.npy", "*.czi", "*.dcm", "*.ima", "*.dicom",
+         "*.zarr", "*.isf",
+         # DICOM with no ending, or named by a number. A plain "*" would have napari
+         # offer us for every file.
+         "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.]", "*[!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "*.[0-9]", "*.[0-9][0-9]", "*[0-9][0-9][0-9]"]
   writers:
     - command: napari-isf.write
       display_name: Labels with voxel size and names
       layer_types: [labels]
       filename_extensions:
-        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png]
+        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png, .dcm]
   sample_data:
     - command: napari-isf.sample_brain
       key: brain

@@ -6,17 +6,15 @@ import imagecodecs
 import nibabel
 import nrrd
 import numpy as np
-import pydicom
 import pytest
 import SimpleITK
 import tifffile
 import zarr
 from numcodecs import Pickle
 from PIL import Image, ImageOps
-from pydicom.dataset import Dataset, FileMetaDataset
 
+from napari_isf.io import lazy
 from napari_isf.io.errors import FileError
-from napari_isf.io.formats import tiff
 from napari_isf.io.reading import read
 
 VOLUME = np.random.default_rng(0).integers(0, 3000, (6, 10, 11)).astype(np.uint16)
@@ -102,7 +100,7 @@ def test_one_scan_is_shown_alike_from_mgz_and_nifti(data):
 )
 @pytest.mark.parametrize("lazily", [False, True])
 def test_plain_tiffs(tmp_path, monkeypatch, options, lazily):
-    monkeypatch.setattr(tiff, "LAZY_BYTES", 0 if lazily else 1 << 30)
+    monkeypatch.setattr(lazy, "LAZY_BYTES", 0 if lazily else 1 << 30)
     path = tmp_path / "Ünï cöde.TIF"
     tifffile.imwrite(path, VOLUME, **options)
     (scan,) = read(path)
@@ -211,56 +209,6 @@ def test_a_layered_slicer_segmentation(tmp_path):
     (scan,) = read(tmp_path / "a.seg.nrrd")
     assert [organ.name for organ in scan.organs] == ["liver", "spleen"]
     np.testing.assert_array_equal(scan.stored.T, layers[0] + 2 * layers[1])
-
-
-def write_dicom(path, pixels, height, number, **tags):
-    one = Dataset()
-    one.file_meta = FileMetaDataset()
-    one.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
-    one.SOPClassUID, one.Modality, one.InstanceNumber = (
-        pydicom.uid.CTImageStorage,
-        "CT",
-        number,
-    )
-    one.ImagePositionPatient, one.ImageOrientationPatient = (
-        [5, 6, height],
-        [1, 0, 0, 0, 1, 0],
-    )
-    one.PixelSpacing, one.SliceThickness = [0.7, 0.5], 9
-    one.RescaleSlope, one.RescaleIntercept = 1, -1024
-    one.set_pixel_data(pixels, "MONOCHROME2", 16)
-    one.update(tags)
-    one.save_as(path, enforce_file_format=True)
-
-
-@pytest.mark.parametrize(
-    ("tags", "window"),
-    [
-        ({"WindowCenter": [-600, 40], "WindowWidth": [1200, 400]}, (-1200, 0)),
-        ({"WindowCenter": 40, "WindowWidth": 0}, (-160, 240)),
-        ({}, (-160, 240)),
-        ({"WindowCenter": 40, "WindowWidth": 80, "Modality": "MR"}, None),
-    ],
-)
-def test_a_ct_has_the_window_that_it_names(tmp_path, tags, window):
-    write_dicom(tmp_path / "a.dcm", VOLUME[0], 0, 1, **tags)
-    assert read(tmp_path / "a.dcm")[0].ct_window == window
-
-
-def test_dicom_goes_by_positions_and_is_rescaled(tmp_path):
-    for name, z in zip("fbdaec", range(6), strict=True):
-        write_dicom(tmp_path / name, VOLUME[z], 2 * z, ord(name))
-        write_dicom(tmp_path / f"{name}2", VOLUME[z] // 2, 2 * z, ord(name) + 100)
-    first, second = read(tmp_path)
-    assert first.geometry.spacing == (2, 0.7, 0.5)
-    np.testing.assert_array_equal(first.data, VOLUME[::-1] - 1024.0)
-    np.testing.assert_array_equal(second.data, VOLUME[::-1] // 2 - 1024.0)
-    for name in ("d", "d2"):
-        (tmp_path / name).unlink()
-    assert "missing slices" in read(tmp_path)[0].notes[0]
-    (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-100])
-    with pytest.raises(FileError, match="/a: "):
-        read(tmp_path)
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

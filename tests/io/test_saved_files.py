@@ -32,7 +32,7 @@ def test_newer_damaged_and_pickled_work_is_refused(tmp_path):
     newer = altered(
         tmp_path,
         "work.json",
-        lambda text: text.replace(b'"version": 1', b'"version": 3'),
+        lambda text: text.replace(b'"version": 1', b'"version": 99'),
     )
     with pytest.raises(FileError, match="newer napari-isf"):
         load_work(newer)

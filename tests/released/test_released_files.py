@@ -5,11 +5,14 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import pytest
+import zarr
 
 from napari_isf import segment_blocks
 from napari_isf.annotation.growth import preview_of
 from napari_isf.annotation.organs import Organ
 from napari_isf.blocks.tasks import Segmenter
+from napari_isf.cli import main
 from napari_isf.core.settings import Settings
 from napari_isf.io.parameters import load_parameters
 from napari_isf.io.reading import read
@@ -65,6 +68,27 @@ def test_version_2_opens_with_its_preview_and_saves_again(tmp_path):
         assert labelling.counts[1] == 12
 
 
+def test_version_3_keeps_an_atlas_number():
+    labelling = load_work(HERE / "work_3.isf").labelling
+    organ = labelling.organs[labelling.canvas.array[0, 0, 7]]
+    assert (organ.number, labelling.counts[1]) == (484_682_470, 3)
+
+
+@pytest.mark.parametrize(
+    ("image", "labels"),
+    [
+        ("unplaced.nii", "unplaced_export.tif"),
+        ("calibrated.tif", "calibrated_export.nii"),
+    ],
+)
+def test_exports_of_version_1_lie_on_images_with_no_position(tmp_path, image, labels):
+    shutil.unpack_archive(HERE / "work_1_with_images.zip", tmp_path)
+    (scan,), (exported,) = read(tmp_path / image), read(tmp_path / labels)
+    found, note = exported.on_grid(scan.grid)
+    np.testing.assert_array_equal(found, scan.data > np.median(scan.data) + 500)
+    assert not note
+
+
 def test_parameters_of_version_1():
     expected = Settings(77, "mix-root", alpha=0.2, intensity_range=(-160, 240))
     assert load_parameters(HERE / "parameters_1.json") == expected
@@ -81,14 +105,29 @@ def test_an_export_of_version_1():
     assert (scan.data[0, 0, 7], scan.data[1:3, 2:4, :3].sum()) == (300, 12)
 
 
-def test_a_later_release_resumes_a_block_job_of_version_1(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_later_release_resumes_a_block_job(tmp_path, monkeypatch, version):
     y, x = np.indices((32, 48))
     image = da.from_array(((x // 7 * 40 + y // 9 * 25) % 200).astype("u1"))
     expected = segment_blocks(image, tmp_path / "anew.zarr", 60, block=16).compute()
-    shutil.unpack_archive(HERE / "block_job_1.zip", tmp_path)
+    shutil.unpack_archive(HERE / f"block_job_{version}.zip", tmp_path)
     ran, segment_one = [], Segmenter.__call__
     monkeypatch.setattr(Segmenter, "__call__", lambda *a: ran.append(segment_one(*a)))
     monkeypatch.setattr("napari_isf.io.record.version", lambda _: "9.9")
     resumed = segment_blocks(image, tmp_path / "job.zarr", 60, block=16)
     np.testing.assert_array_equal(resumed, expected)
+    assert len(ran) == 3
+
+
+@pytest.mark.parametrize("name", ["ct", "calibrated.tif", "colour.tif"])
+def test_a_block_job_of_version_1_ends_as_it_began(tmp_path, monkeypatch, name):
+    """On inputs that are read in another way now. It holds that release's result."""
+    shutil.unpack_archive(HERE / "block_job_1_with_images.zip", tmp_path)
+    ran, segment_one = [], Segmenter.__call__
+    monkeypatch.setattr(Segmenter, "__call__", lambda *a: ran.append(segment_one(*a)))
+    source = tmp_path / name
+    store = source.with_suffix(".zarr")
+    assert main(["segment", str(source), str(store), "-n", "60", "--block", "16"]) == 0
+    expected = np.load(tmp_path / f"{source.stem}_expected.npy")
+    np.testing.assert_array_equal(zarr.open(store / "0"), expected)
     assert len(ran) == 3

@@ -1,6 +1,5 @@
 """The part of a many-axis image that one run covers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -72,16 +71,5 @@ class Crop:
         array = self.expand(array)
         return box_at(self.to_full(corner(box)), array.shape), array
 
-    def fitting(self, levels: Sequence[Any], shape: tuple[int, ...], what: str) -> Any:
-        """The level of some labels that fits a grid, with or without its time axes."""
-        for data in levels:
-            if data.shape in (shape, self.local(shape)):
-                return data
-        raise ValueError(
-            f"The {what} has shape {levels[0].shape} but the image has {shape}. Choose "
-            "one on the image's grid, or none."
-        )
-
     def read(self, data: Any) -> np.ndarray:
-        box = self.box if data.ndim == len(self.box) else self.local(self.box)
-        return np.asarray(data[box]).reshape(self.shape)
+        return np.asarray(data[self.box]).reshape(self.shape)

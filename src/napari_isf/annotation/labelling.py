@@ -37,10 +37,44 @@ class Labelling:
 
     @classmethod
     def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
-        labelling = cls(tuple(labels.shape), organs)
+        """Numbers that the canvas cannot hold are stood in for by free ones."""
+        known = {organ.value: organ for organ in organs}
+        labelling = cls(
+            tuple(labels.shape), (o for o in known.values() if o.value <= MAX_ORGAN)
+        )
+        high, revisit = {value for value in known if value > MAX_ORGAN}, []
         for box in boxes_in(whole(labels.shape)):
-            labelling.load(box, np.asarray(labels[box]))
+            block = np.asarray(labels[box])
+            if block.max() > MAX_ORGAN:
+                high.update(np.unique(block[block > MAX_ORGAN]).tolist())
+                block = np.where(block > MAX_ORGAN, 0, block)
+                revisit.append(box)
+            labelling.load(box, block)
+        numbers = np.array(sorted(high))
+        stand_ins = labelling._stand_in_for(known, numbers.tolist())
+        for box in revisit:
+            block = np.asarray(labels[box])
+            places = np.searchsorted(numbers, block)
+            labelling.load(box, stand_ins[places] * (block > MAX_ORGAN))
         return labelling
+
+    def _stand_in_for(self, known: dict[int, Organ], numbers: list[int]) -> np.ndarray:
+        free = np.setdiff1d(np.arange(1, MAX_ORGAN + 1), list(self.organs))
+        if len(numbers) > len(free):
+            raise ValueError(
+                f"There are over {MAX_ORGAN} labels, the limit. Crop them, or merge "
+                "some."
+            )
+        added = {
+            value: replace(
+                known.get(number) or Organ.numbered(value, f"organ {number}"),
+                value=value,
+                atlas_number=number,
+            )
+            for value, number in zip(free.tolist(), numbers, strict=False)
+        }
+        self.organs = dict(sorted((self.organs | added).items()))
+        return free
 
     @property
     def is_empty(self) -> bool:
@@ -51,7 +85,7 @@ class Labelling:
         return marks_of(self.prompts)
 
     def load(self, box: Box, block: np.ndarray) -> None:
-        """Fill an empty box, outside the history."""
+        """Fill empty voxels, outside the history."""
         if block.min() < 0 or block.max() > MAX_ORGAN:
             raise ValueError(
                 f"Organs' numbers run from 1 to {MAX_ORGAN}. Renumber the labels."

@@ -22,6 +22,7 @@ class Organ:
     color: str
     visible: bool = True
     locked: bool = False
+    atlas_number: int = 0  # Its number in files, if that is too high for `value`.
 
     def __post_init__(self) -> None:
         if not isinstance(self.value, int) or self.value < 1:
@@ -31,8 +32,8 @@ class Organ:
         if not re.fullmatch("#[0-9a-fA-F]{6}", self.color):
             raise ValueError(f"An organ's colour must be #rrggbb, not {self.color!r}.")
         # A name stays on one line in every format.
-        name = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", self.name).split())
-        object.__setattr__(self, "name", name or f"organ {self.value}")
+        name = " ".join(re.sub("[\x00-\x1f\x7f\ud800-\udfff]", " ", self.name).split())
+        object.__setattr__(self, "name", name or f"organ {self.number}")
 
     @classmethod
     def numbered(cls, value: int, name: str = "") -> "Organ":
@@ -40,6 +41,10 @@ class Organ:
             return cls(value, name, _PALETTE[value - 1])
         shares = colorsys.hsv_to_rgb(value * 0.618034 % 1, 0.7, 0.95)
         return cls(value, name, hex_color(*(round(255 * s) for s in shares)))
+
+    @property
+    def number(self) -> int:
+        return self.atlas_number or self.value
 
     @property
     def rgb(self) -> tuple[int, ...]:

@@ -22,7 +22,7 @@ from ..core.lattice import Lattice
 from ..core.settings import Settings, whole_number
 from ..core.workers import core_count
 from ..io.errors import FileError, optional
-from ..io.formats import ome_zarr
+from ..io.formats import zarr_writer
 from ..io.scan import Scan
 from ..io.work_file import checksum
 from .claims import Claims
@@ -52,17 +52,29 @@ def segment_scan(
 ) -> int:
     """Write an OME-Zarr label image, and return its highest label."""
     spacing = scan.geometry.stored_spacing
-    volumes = [
-        Volume(dask.array.asarray(one.pixels(stored=True))) for one in scan.along("T")
-    ]
+    volumes = _volumes(scan)
     layout = _layout(volumes[0], spacing, settings, block)
     settings = replace(
         settings, alpha=settings.alpha_for(Lattice(layout.shape, spacing).ndim)
     )
     store = Store(path, overwrite)
+    made_by = {"content": "supervoxels", "parameters": asdict(settings), "block": block}
+
+    def job_on(sample: np.ndarray) -> dict[str, Any]:
+        grid = {"shape": scan.data.shape, "spacing": spacing}
+        return made_by | grid | {"sample": checksum(sample)}
+
+    # A job of version 1 ends as it began: on uncorrected values, and with 16-bit white.
+    is_old = False
+    if store.version == 1:
+        old = _volumes(scan.as_first_read(scan.geometry) if scan.uncorrected else scan)
+        if is_old := store.holds(job_on(_sample(old[0])), 1):
+            volumes = old
     sample = _sample(volumes[0])
     scaling = scaling_of(sample, settings.intensity_range, settings.convert2lab)
-    made_by = {"content": "supervoxels", "parameters": asdict(settings), "block": block}
+    is_deep = scaling.is_lab and 255 < scaling.ranges[0][1] < 65535
+    if is_old and is_deep and settings.intensity_range is None:
+        scaling = scaling._replace(ranges=((0, 65535),))
     total, done = 2 * len(volumes) * math.prod(layout.counts), 0
 
     def tick(count: int = 1) -> None:
@@ -71,10 +83,8 @@ def segment_scan(
         progress(done, total)
 
     with _mapper(scheduler, workers) as run, _disk_errors(path):
-        store.begin(
-            made_by
-            | {"shape": scan.data.shape, "spacing": spacing, "sample": checksum(sample)}
-        )
+        if not is_old:
+            store.begin(job_on(sample))
         all_claims = [
             Claims(store.scratch / str(t), layout) for t in range(len(volumes))
         ]
@@ -91,7 +101,7 @@ def segment_scan(
         )
         highest = int(counts.sum(axis=1).max())
         leading = (len(volumes),) if "T" in scan.axes else ()
-        factors = ome_zarr.level_factors(layout.shape, spacing)
+        factors = zarr_writer.level_factors(layout.shape, spacing)
         levels = _arrays(store.path, leading, layout, factors, highest)
         for time, claims, own in zip(
             np.ndindex(leading), all_claims, counts, strict=True
@@ -113,9 +123,14 @@ def segment_scan(
         axes = "".join(axis for axis in scan.axes if axis in "TZYX")
         labels = Scan(shown, axes, scan.geometry, organs=(), made_by=made_by)
         # Until this is written, no reader takes the folder for an image.
-        ome_zarr.describe_labels(store.path, labels, factors)
+        zarr_writer.describe_labels(store.path, labels, factors)
         store.finish()
     return highest
+
+
+def _volumes(scan: Scan) -> list[Volume]:
+    moments = scan.along("T")
+    return [Volume(dask.array.asarray(one.pixels(stored=True))) for one in moments]
 
 
 def _layout(

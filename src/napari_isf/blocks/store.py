@@ -10,7 +10,8 @@ from ..io.errors import FileError
 from ..io.formats.ome_zarr import UNFINISHED, is_ours
 from ..io.record import stamp
 
-_VERSION = 1
+_VERSION = 2
+_DESCRIPTION = "job.json"
 
 
 class Store:
@@ -37,11 +38,20 @@ class Store:
             self.path = self._target.with_name(f"{self._target.name}.unfinished")
         self.scratch = self.path / UNFINISHED
 
+    @property
+    def version(self) -> int | None:
+        """That of the unfinished job here, if there is one."""
+        return self._begun().get("version")
+
+    def holds(self, job: dict[str, Any], version: int = _VERSION) -> bool:
+        """Any release resumes a job in its version of the format."""
+        unsigned = {"napari_isf": None}
+        return self._begun() | unsigned == json.loads(_text(job, version)) | unsigned
+
     def begin(self, job: dict[str, Any]) -> None:
         """Keep earlier blocks only if the same job made them."""
-        text = json.dumps(stamp("napari-isf job", _VERSION) | job, indent=1)
-        description = self.scratch / "job.json"
-        if description.exists() and _job_in(description.read_text()) == _job_in(text):
+        description = self.scratch / _DESCRIPTION
+        if self.holds(job):
             return
         if description.exists() and not self._overwrite:
             raise FileError(
@@ -51,7 +61,7 @@ class Store:
         if self.path.exists():
             shutil.rmtree(self.path)
         self.scratch.mkdir(parents=True)
-        write_files({description: text_writer(text)})
+        write_files({description: text_writer(_text(job, _VERSION))})
 
     def finish(self) -> None:
         # One rename ends the job, however long the deleting then takes.
@@ -61,10 +71,13 @@ class Store:
             self.path.rename(self._target)
             shutil.rmtree(old)
 
+    def _begun(self) -> dict[str, Any]:
+        description = self.scratch / _DESCRIPTION
+        return json.loads(description.read_text()) if description.exists() else {}
 
-def _job_in(text: str) -> dict[str, Any]:
-    """Any release resumes a job in its version of the format."""
-    return json.loads(text) | {"napari_isf": None}
+
+def _text(job: dict[str, Any], version: int) -> str:
+    return json.dumps(stamp("napari-isf job", version) | job, indent=1)
 
 
 def is_finished(path: Path) -> bool:

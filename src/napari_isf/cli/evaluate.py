@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     labels, truth = (
-        options.read_one(arguments.labels),
-        options.read_one(arguments.truth),
+        options.read_one(arguments.labels, is_labels=True),
+        options.read_one(arguments.truth, is_labels=True),
     )
     pixels = None
     if arguments.image:
@@ -32,9 +32,11 @@ def run(arguments: argparse.Namespace) -> int:
         channels = [
             one for channel in image.along("C") for one in channel.along("S")[:3]
         ]
-        pixels = np.stack([channel.on_grid_of(labels) for channel in channels], axis=-1)
-    regions = labels.on_grid_of(labels)
-    found = truth_scores(regions, truth.on_grid_of(labels))
+        planes, notes = zip(*(c.on_grid(labels.grid) for c in channels), strict=True)
+        pixels = np.stack(planes, axis=-1)
+        options.tell("napari-isf", notes[0])
+    regions = options.on_grid(labels, labels)
+    found = truth_scores(regions, options.on_grid(truth, labels))
     found |= image_scores(regions, pixels, labels.geometry.spacing)
     if arguments.json:
         print(json.dumps(found, indent=2))

@@ -6,13 +6,15 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..core.choices import COMPONENTS, METHODS
 from ..core.features import checked_spacing
 from ..core.settings import Settings
 from ..io.geometry import Geometry
 from ..io.parameters import load_parameters
-from ..io.reading import read
-from ..io.scan import AXES, Scan
+from ..io.reading import contents
+from ..io.scan import AXES, Part, Scan
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -145,16 +147,47 @@ def _renamed(scan: Scan, axes: str) -> Scan:
         geometry = Geometry(
             tuple(sides.get(a, 1) for a in "ZYX" if a in axes), geometry.unit
         )
-    return Scan.from_stored(data, axes, geometry, name=scan.name)
+    kept = {"name": scan.name, "dicom_files": scan.dicom_files}
+    return Scan.from_stored(data, axes, geometry, **kept)
 
 
-def read_one(path: Path) -> Scan:
-    first, *others = read(path)
-    if others:
+def add_series(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--series",
+        type=int,
+        action="append",
+        metavar="N",
+        help="of a disc or file with several volumes, only this one, counted from 1; "
+        "may be repeated (0 lists them)",
+    )
+
+
+def chosen(path: Path, parts: list[Part], numbers: list[int]) -> dict[int, Part]:
+    if not all(0 < number <= len(parts) for number in numbers):
+        raise ValueError(f"{path} holds {_listed(parts)}\nChoose with --series N.")
+    return {number: parts[number - 1] for number in numbers}
+
+
+def _listed(parts: list[Part]) -> str:
+    rows = (f"\n  {number}: {part.title}" for number, part in enumerate(parts, 1))
+    return "these volumes:" + "".join(rows)
+
+
+def read_one(path: Path, is_labels: bool = False) -> Scan:
+    """Of an image with its labels, the one that is meant."""
+    parts = contents(path)
+    parts = [part for part in parts if part.is_labels == is_labels] or parts
+    if len(parts) > 1:
         raise ValueError(
-            f"{path} holds {len(others) + 1} volumes. Save the one that you mean alone."
+            f"{path} holds {len(parts)} volumes. Save the one that you mean alone."
         )
-    return first
+    return parts[0].load()
+
+
+def on_grid(scan: Scan, image: Scan) -> np.ndarray:
+    labels, note = scan.on_grid(image.grid)
+    tell("napari-isf", note)
+    return labels
 
 
 def tell(path: Path | str, *notes: str | None) -> None:

@@ -15,8 +15,9 @@ from ..core.lattice import long_axes
 from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets
+from ..io.formats import zarr_writer
 from ..io.names import distinct_stems, split_name, with_tag
-from ..io.reading import read
+from ..io.reading import contents
 from ..io.scan import Scan
 from ..io.seeds import read_seeds
 from . import options
@@ -54,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=Path,
         metavar="FILE",
-        help="text with one seed on each line, as [z] y x",
+        help="one seed on each line, as [z] y x; or CSV from napari or Excel",
     )
     add(
         "--size",
@@ -63,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--workers", type=int, metavar="N", help="the number of threads (all cores)")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
+    options.add_series(parser)
     options.add_settings(parser)
     options.add_reading(parser)
     add = parser.add_argument_group("for an output that ends in .zarr").add_argument
@@ -132,15 +134,19 @@ def _segment_file(
     arguments: argparse.Namespace,
     batch: bool = False,
 ) -> str:
-    scans = read(path)
+    parts = contents(path)
+    images = {n: part for n, part in enumerate(parts, 1) if not part.is_labels}
+    wanted = options.chosen(
+        path, parts, arguments.series or list(images) or list(range(1, len(parts) + 1))
+    )
     inputs = [*arguments.inputs, *filter(None, [arguments.mask])]
     outcome = "skipped"
-    for number, found in enumerate(scans, 1):
-        scan = options.as_told(found, arguments)
+    for number, part in wanted.items():
+        scan = options.as_told(part.load(), arguments)
         output = target
         if batch and not arguments.format:
             output = target.with_name(target.name + export.usual_ending(scan.geometry))
-        if len(scans) > 1:
+        if len(wanted) > 1:
             output = with_tag(output, str(number))
         in_blocks = output.suffix.lower() == _ZARR
         if batch and not arguments.overwrite and _is_done(output):
@@ -150,14 +156,16 @@ def _segment_file(
         own = _settings_for(scan, settings, arguments.size)
         if in_blocks:
             count = _segment_in_blocks(scan, output, own, arguments)
+            notes = zarr_writer.notes(scan.geometry)
         else:
-            export.check_fit(output, scan.spatial_shape, own.n_segments)
+            export.check_fit(output, scan, own.n_segments)
             labels = _segment_in_memory(scan, own, arguments)
             output = export.export(
                 output, labels, overwrite=arguments.overwrite, inputs=inputs
             )[0]
-            count = labels.data.max()
+            count, notes = labels.data.max(), export.notes_on(output, labels)
         options.tell(path, *scan.notes)
+        options.tell(output, *notes)
         print(f"Wrote {output}: {count} supervoxels.")
         outcome = "done"
     return outcome
@@ -189,7 +197,9 @@ def _segment_in_memory(
         raise ValueError(
             "--all-iterations takes one time point. Leave it out for a series."
         )
-    mask = options.read_one(arguments.mask).on_grid_of(scan) if arguments.mask else None
+    mask = None
+    if arguments.mask:
+        mask = options.on_grid(options.read_one(arguments.mask, is_labels=True), scan)
     seeds = read_seeds(arguments.seeds, scan) if arguments.seeds else None
     workers = thread_pool(arguments.workers)
     frames: list[np.ndarray] = []
@@ -227,6 +237,7 @@ def _segment_in_memory(
         scan.geometry,
         organs=(),
         made_by={"content": "supervoxels", "parameters": asdict(settings)},
+        dicom_files=scan.dicom_files,
     )
 
 

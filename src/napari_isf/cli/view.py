@@ -16,10 +16,11 @@ from ..evaluation._measures import boundaries
 from ..io.atomic import write_files
 from ..io.errors import optional
 from ..io.export import export, usual_ending
-from ..io.reading import read
-from ..io.scan import Scan
+from ..io.reading import FEW_VOLUMES, contents
+from ..io.scan import Part, Scan
 from ..io.work_file import ENDING, load_work
 from ..samples import SAMPLES
+from . import options
 
 _DEMO = Path("napari-isf-demo")
 _PREVIEW_HEIGHT = 700
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"files, folders, or saved work ({ENDING})",
     )
     add("--sample", choices=SAMPLES, help="what to open when there is no IMAGE (brain)")
+    options.add_series(parser)
     add("--version", action="version", version=version("napari-isf"))
 
 
@@ -42,12 +44,16 @@ def run(arguments: argparse.Namespace) -> int:
     works = [path for path in arguments.images if path.suffix.lower() == ENDING]
     for path in works:
         load_work(path)
-    scans: list[tuple[Scan, Path | None]] = [
-        (scan, path)
-        for path in arguments.images
-        if path not in works
-        for scan in read(path)
-    ]
+    scans: list[tuple[Scan, Path | None]] = []
+    choices: dict[Path, list[Part]] = {}
+    for path in (path for path in arguments.images if path not in works):
+        parts = contents(path)
+        if arguments.series:
+            parts = list(options.chosen(path, parts, arguments.series).values())
+        elif len(parts) > FEW_VOLUMES:
+            choices[path] = parts
+            continue
+        scans += [(part.load(), path) for part in parts]
     if not _has_display():
         if arguments.images:
             raise ValueError("There is no display. Use: napari-isf segment IN OUT -n N")
@@ -65,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         except ValueError:
             if arguments.sample:
                 raise
-    launch(scans, works)
+    launch(scans, works, choices)
     return 0
 
 

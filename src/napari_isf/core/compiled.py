@@ -4,7 +4,11 @@ They release the GIL and run on ordinary threads: numba's own `parallel=True`
 aborts the process when napari enters it at the same moment.
 """
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -14,7 +18,26 @@ Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _compiler(**options: Any) -> Compiler:
-    return numba.njit(nogil=True, error_model="numpy", **options)
+    compiler = partial(numba.njit, nogil=True, error_model="numpy", **options)
+
+    def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
+        try:
+            return compiler()(function)
+        except RuntimeError:  # Neither the package's folder nor home can be written.
+            return compiler(cache=_cache_until_exit())(function)
+
+    return compile_
+
+
+def _cache_until_exit() -> bool:
+    """napari's own kernels, which cannot do without a cache, then use it too."""
+    try:
+        folder = tempfile.mkdtemp(prefix="napari-isf-")
+    except OSError:
+        return False
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+    return True
 
 
 # Reference counting inside a loop costs more than the loop, so only kernels

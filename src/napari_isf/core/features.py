@@ -254,8 +254,13 @@ def _rgb_range(
     least, most = float(colors.min()), float(colors.max())
     if not convert2lab and (least < -0.01 or most > 255):
         return None
-    white = next((top for top in (1, 255, 65535) if most <= top * 1.01), most)
-    return window or (0, white)
+    return window or (0, white_of(most))
+
+
+def white_of(most: float) -> float:
+    """Cameras fill only 10 to 14 bits of 16. Read as 16, their colours are black."""
+    tops = (2**bits - 1 for bits in (1, *range(8, 17)))
+    return next((top for top in tops if most <= top * 1.01), most)
 
 
 def _scale_grey(pixels: np.ndarray, ranges: np.ndarray, clip: bool) -> np.ndarray:

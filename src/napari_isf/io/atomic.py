@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from .errors import FileError
+from .errors import FileError, Refusal
 
 Writer = Callable[[Path], object]
 
@@ -60,6 +60,8 @@ def write_files(
                 shutil.copymode(target, draft)
         for path, draft in reversed(drafts.items()):
             draft.replace(path)
+    except Refusal as error:
+        raise FileError(f"Cannot write {path}: {error}") from None
     except OSError as error:
         raise FileError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file is "

@@ -43,7 +43,7 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
-        raise missing_extra(module, extra, purpose) from None
+        raise missing_extra(module.split(".")[0], extra, purpose) from None
 
 
 def missing_extra(package: str, extra: str, purpose: str) -> Refusal:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..annotation.organs import Organ
+from ..annotation.organs import MAX_ORGAN, Organ
 from .atomic import Writer, text_writer, write_files
 from .errors import FileError
-from .formats import nifti, picture, seg_nrrd, tiff
+from .formats import nifti, picture, seg_nrrd, tiff_writer
+from .formats.dicom import seg_writer
 from .geometry import Geometry
 from .label_table import format_table
 from .names import table_beside, with_tag
@@ -22,16 +23,32 @@ class Format:
     name: str
     endings: tuple[str, ...]
     write: Callable[[Path, Scan], None]
+    notes: Callable[[Scan], list[str]]  # What it cannot hold of these labels.
     has_time: bool = True
     has_table: bool = True  # Whether other programs need the names beside the file.
 
 
+DICOM_SEG = Format(
+    "DICOM SEG", (".dcm",), seg_writer.write, seg_writer.notes, has_table=False
+)
 FORMATS = (
-    Format("NIfTI", (".nii.gz", ".nii"), nifti.write),
-    Format("OME-TIFF", (".ome.tif", ".ome.tiff"), tiff.write_ome),
-    Format("ImageJ TIFF", (".tif", ".tiff"), tiff.write_imagej),
-    Format("3D Slicer", (".seg.nrrd", ".nrrd"), seg_nrrd.write, False, False),
-    Format("PNG", (".png",), picture.write, has_time=False),
+    Format("NIfTI", (".nii.gz", ".nii"), nifti.write, nifti.notes),
+    Format(
+        "OME-TIFF", (".ome.tif", ".ome.tiff"), tiff_writer.write_ome, tiff_writer.notes
+    ),
+    Format(
+        "ImageJ TIFF", (".tif", ".tiff"), tiff_writer.write_imagej, tiff_writer.notes
+    ),
+    Format(
+        "3D Slicer",
+        (".seg.nrrd", ".nrrd"),
+        seg_nrrd.write,
+        seg_nrrd.notes,
+        False,
+        False,
+    ),
+    Format("PNG", (".png",), picture.write, picture.notes, has_time=False),
+    DICOM_SEG,
 )
 
 
@@ -47,25 +64,48 @@ def usual_ending(geometry: Geometry) -> str:
     return ".nii.gz" if geometry.directions or geometry.header else ".tif"
 
 
-def check_fit(path: Path, shape: tuple[int, ...], highest: int) -> None:
+def check_fit(path: Path, scan: Scan, highest: int) -> None:
+    shape, format_ = scan.spatial_shape, format_of(path)
     flat = len(shape) == 2 or 1 in shape
-    if format_of(path).name == "PNG" and (not flat or highest > 65535):
+    if format_.name == "PNG" and (not flat or highest > 65535):
         raise FileError(
             f"Cannot write {path}: PNG holds one 2D image with labels up to 65535. "
             "Use .tif or .nii.gz."
         )
+    if format_ is DICOM_SEG and not scan.dicom_files:
+        raise FileError(
+            f"Cannot write {path}: DICOM SEG needs the DICOM series that was labelled. "
+            "Open that, or use .nii.gz."
+        )
+
+
+def notes_on(path: Path, scan: Scan) -> list[str]:
+    """What the user should know of this export."""
+    return format_of(path).notes(scan)
+
+
+def _with_own_numbers(scan: Scan) -> Scan:
+    """An atlas's numbers, in place of those that stood in for them."""
+    organs = scan.organs or ()
+    if not any(organ.atlas_number for organ in organs):
+        return scan
+    dtype = np.min_scalar_type(max(organ.number for organ in organs))
+    table = np.arange(MAX_ORGAN + 1, dtype=dtype)
+    table[[organ.value for organ in organs]] = [organ.number for organ in organs]
+    own = (replace(organ, value=organ.number, atlas_number=0) for organ in organs)
+    return replace(scan, data=table[np.asarray(scan.data)], organs=tuple(own))
 
 
 def plan(path: Path, scan: Scan, per_organ: bool = False) -> dict[Path, Writer]:
     """Each file of an export, with the function that writes it."""
-    format_ = format_of(path)
+    format_, scan = format_of(path), _with_own_numbers(scan)
     data = np.asarray(scan.data)
     if data.min() < 0:
         raise FileError(
             f"Cannot write {path}: some labels are negative. Renumber them."
         )
-    check_fit(path, scan.spatial_shape, int(data.max()))
-    scan = replace(scan, data=data.astype(np.min_scalar_type(data.max())))
+    check_fit(path, scan, int(data.max()))
+    scan = replace(scan, data=data.astype(np.min_scalar_type(int(data.max()))))
     parts = {path: scan}
     if "T" in scan.axes and not format_.has_time:
         parts = {

@@ -8,6 +8,7 @@ from nibabel.orientations import io_orientation
 
 from ..core.features import checked_spacing
 from .errors import Refusal
+from .units import conversion
 
 # The directions in which the shown axes run, as radiologists view each plane. All
 # three have one handedness, so that napari's 3D view is never a mirror image.
@@ -16,27 +17,7 @@ _PATIENT_AXES = ("LR", "PA", "IS")
 OPPOSITE = dict(zip("LRPAIS", "RLAPSI", strict=True))
 _THICK_SLICES = 1.5
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-_MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}
-_UNIT_NAMES = {
-    "nm": ("nanometer", "nanometre"),
-    "µm": ("um", "μm", "\\u00b5m", "micron", "micrometer", "micrometre"),
-    "mm": ("millimeter", "millimetre"),
-    "cm": ("centimeter", "centimetre"),
-    "inch": ("in", "inche"),
-    "m": ("meter", "metre"),
-}
-
-
-def known_unit(text: object) -> str | None:
-    name = str(text).strip().lower().removesuffix("s")
-    return next((u for u, names in _UNIT_NAMES.items() if name in (u, *names)), None)
-
-
-def conversion(unit: str | None, target: str | None) -> float:
-    """The factor from one unit to another; 1 if either is unknown."""
-    if unit is None or target is None or unit == target:
-        return 1.0
-    return _MILLIMETRES[unit] / _MILLIMETRES[target]
+_UNPLACED = [0, 0]  # As the codes of a NIfTI with neither qform nor sform.
 
 
 @dataclass(frozen=True)
@@ -47,7 +28,8 @@ class Geometry:
     unit: str | None = None
     order: tuple[int, ...] = ()  # The stored axis behind each shown one.
     flips: tuple[bool, ...] = ()  # Whether each shown axis runs against it.
-    affine: list[list[float]] | None = None  # From (i, j, k); to RAS with directions.
+    # From (i, j, k): to RAS with directions, and else to ITK's space, which is LPS.
+    affine: list[list[float]] | None = None
     directions: str | None = None  # Towards which side of the patient each axis runs.
     header: dict[str, Any] = field(default_factory=dict)  # To hand back to NIfTI.
 
@@ -63,9 +45,13 @@ class Geometry:
 
     @classmethod
     def of_patient(
-        cls, affine: np.ndarray, stored_shape: tuple[int, ...], unit: str | None
+        cls,
+        affine: np.ndarray,
+        stored_shape: tuple[int, ...],
+        unit: str | None,
+        directions: str | None = None,
     ) -> "Geometry":
-        """Upright, in the plane of thick slices if there are any, or else axial."""
+        """Upright: by default in the plane of any thick slices, or else axial."""
         sides = np.linalg.norm(affine[:3, :3], axis=0)
         if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
             raise Refusal(
@@ -74,9 +60,10 @@ class Geometry:
             )
         patient_axes, signs = io_orientation(affine).T.astype(int)
         thickness = np.where(np.array(stored_shape[::-1]) == 1, np.inf, sides)
-        directions = _AXIAL
+        across = 2
         if thickness.max() > _THICK_SLICES * np.median(thickness):
-            directions = (_SAGITTAL, _CORONAL, _AXIAL)[patient_axes[thickness.argmax()]]
+            across = patient_axes[thickness.argmax()]
+        directions = directions or (_SAGITTAL, _CORONAL, _AXIAL)[across]
         runs = [
             _PATIENT_AXES[a][int(s > 0)]
             for a, s in zip(patient_axes, signs, strict=True)
@@ -97,6 +84,47 @@ class Geometry:
         sides = np.linalg.norm(affine[:3, :ndim], axis=0)[::-1]
         spacing = tuple(float(f"{side:.7g}") for side in sides)
         return cls(spacing, unit, affine=affine.tolist())
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Geometry":
+        geometry = cls(**fields)
+        # Older files give such a grid the place that nibabel makes up for it.
+        is_unplaced = geometry.header.get("codes") == _UNPLACED
+        return geometry.unplaced() if is_unplaced else geometry
+
+    def unplaced(self) -> "Geometry":
+        """Shown the same way, but with no sides, and where ITK puts such a grid."""
+        affine = replace(self, affine=None).file_affine().tolist()
+        header = self.header | {"codes": _UNPLACED}
+        return replace(self, affine=affine, directions=None, header=header)
+
+    def facing(self, directions: str) -> "Geometry":
+        """The same grid in a patient, with its shown axes running another way."""
+        turned = self.of_patient(self.file_affine(), (0, 0, 0), self.unit, directions)
+        return replace(turned, header=self.header)
+
+    @property
+    def in_patient(self) -> bool:
+        return self.directions is not None
+
+    @property
+    def has_position(self) -> bool:
+        return self.affine is not None and self.header.get("codes") != _UNPLACED
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether a voxel size alone would not say where it lies."""
+        affine = (LPS_TO_RAS if self.in_patient else np.eye(4)) @ self.file_affine()
+        steps = affine[:3, [*range(self.ndim), 3]] / min(self.spacing)
+        steps[range(self.ndim), range(self.ndim)] = steps.diagonal()[: self.ndim] < 0
+        return not np.allclose(steps, 0, atol=1e-4)
+
+    @property
+    def tilt(self) -> float:
+        """By how many degrees its axes miss right angles, as under a tilted gantry."""
+        axes = self.file_affine()[:3, : self.ndim] / self.stored_spacing[::-1]
+        cosines = np.abs(axes.T @ axes - np.eye(self.ndim))
+        return float(np.degrees(np.arcsin(min(1, cosines.max()))))
 
     @property
     def ndim(self) -> int:
@@ -138,9 +166,14 @@ class Geometry:
 
     def shown_affine(self, shape: tuple[int, ...]) -> np.ndarray:
         """The 4 x 4 map to space from shown indices; in 2D, the third is 0."""
-        return self.file_affine() @ self._to_file_indices(shape)
+        return self.file_affine() @ self.to_file_indices(shape)
 
-    def _to_file_indices(self, shape: tuple[int, ...]) -> np.ndarray:
+    def itk_affine(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The same to LPS, the one space in which all grids can be compared."""
+        affine = self.shown_affine(shape)
+        return LPS_TO_RAS @ affine if self.in_patient else affine
+
+    def to_file_indices(self, shape: tuple[int, ...]) -> np.ndarray:
         matrix = np.eye(4)
         matrix[: self.ndim] = 0
         for axis, (stored, flip) in enumerate(zip(self.order, self.flips, strict=True)):
@@ -159,7 +192,7 @@ class Geometry:
         sampling = np.eye(4)
         sampling[range(self.ndim), range(self.ndim)] = step
         sampling[: self.ndim, 3] = start
-        back = np.linalg.inv(self._to_file_indices(new_shape))
+        back = np.linalg.inv(self.to_file_indices(new_shape))
         affine = self.shown_affine(shape) @ sampling @ back
         spacing = tuple(np.multiply(self.spacing, step).tolist())
         return replace(self, spacing=spacing, affine=affine.tolist(), header={})
@@ -168,8 +201,8 @@ class Geometry:
         if np.allclose(spacing, self.spacing, rtol=1e-6, atol=0):
             return replace(self, unit=unit)
         changed = replace(self, spacing=spacing, unit=unit, header={})
-        if self.affine is None:
-            return changed
+        if not self.has_position:
+            return changed.unplaced() if self.affine else changed
         affine = self.file_affine()
         ratios = np.divide(changed.stored_spacing, self.stored_spacing)
         affine[:, : self.ndim] *= ratios[::-1]
@@ -179,8 +212,10 @@ class Geometry:
         factor = conversion(self.unit, unit)
         if factor == 1:
             return self
-        affine = np.diag([factor] * 3 + [1]) @ self.file_affine()
         spacing = tuple(side * factor for side in self.spacing)
+        if not self.has_position:
+            return self.with_spacing(spacing, unit)
+        affine = np.diag([factor] * 3 + [1]) @ self.file_affine()
         return replace(
             self, spacing=spacing, unit=unit, affine=affine.tolist(), header={}
         )

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core import memory
 from .errors import reading
+
+LAZY_BYTES = 1 << 30
 
 
 class _Reader:
@@ -30,3 +33,15 @@ def lazy(source: Any, path: Path, chunks: tuple[int, ...]) -> Any:
     reader = _Reader(source, path)
     meta = np.empty((0,) * reader.ndim, reader.dtype)
     return dask.array.from_array(reader, chunks, name=False, meta=meta)
+
+
+def is_large(nbytes: int) -> bool:
+    return nbytes >= min(LAZY_BYTES, memory.available() // 4)
+
+
+def loaded_or_lazy(mapped: np.ndarray, path: Path) -> Any:
+    """Of an array that is mapped from its file."""
+    if not is_large(mapped.nbytes):
+        return np.array(mapped)
+    chunks = ((1,) * mapped.ndim + (16, 1024, 1024))[-mapped.ndim :]
+    return lazy(mapped, path, chunks).astype(mapped.dtype.newbyteorder("="))

@@ -1,10 +1,14 @@
 """File names."""
 
+import os
 import re
+import tempfile
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-_ENDING = re.compile(r"(\.(ome|seg))?\.[a-z]\w{1,4}(\.gz)?$", re.IGNORECASE)
+_ENDING = re.compile(r"(\.(ome|seg|companion))?\.[a-z]\w{1,4}(\.gz)?$", re.IGNORECASE)
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -28,6 +32,34 @@ def with_tag(path: Path, tag: str) -> Path:
 
 def safe_name(text: str) -> str:
     return "_".join(re.findall(r"(?:[^\W_]|-)+", text))[:40]
+
+
+def readable(name: str) -> str:
+    """Old archives unpack to names in Latin-1, which Python keeps as surrogates."""
+    try:
+        return name.encode().decode()
+    except UnicodeEncodeError:
+        return os.fsencode(name).decode("latin-1")
+
+
+@contextmanager
+def plainly_named(path: Path, content: bytes | None = None) -> Iterator[Path]:
+    """The file among its neighbours under a UTF-8 path, perhaps with other content.
+
+    On any other path, libraries written in C++ abort the process.
+    """
+    if content is None and readable(str(path)) == str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for neighbour in path.parent.absolute().iterdir():
+            Path(folder, neighbour.name).symlink_to(neighbour)
+        alias = Path(folder, Path(folder).name + path.suffix)
+        if content is None:
+            alias.symlink_to(path.absolute())
+        else:
+            alias.write_bytes(content)
+        yield alias
 
 
 def table_beside(path: Path) -> Path:

@@ -1,159 +1,179 @@
 """The one path by which napari and the command line read a file or a folder."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
+from . import masks, stacks
 from .errors import FileError, Refusal, reading
-from .formats import dicom, itk, nifti, ome_zarr, picture, tiff
-from .geometry import Geometry
-from .label_table import read_table
-from .names import natural_order, split_name, table_beside
-from .scan import Scan, no_size_note, require_memory
+from .formats import czi, itk, mrc, nifti, npy, ome_tiff, ome_zarr, picture, tiff
+from .formats.dicom import disc
+from .names import natural_order, readable, split_name
+from .scan import Part, Scan
 
-Reader = Callable[[Path], list[Scan]]
-_FORMATS: list[tuple[str, tuple[str, ...], Reader]] = [
-    ("TIFF", (".tif", ".tiff", ".btf", ".tf8"), tiff.read),
-    ("NIfTI", (".nii", ".nii.gz"), nifti.read),
-    ("MGH", (".mgz", ".mgh"), nifti.read),
-    ("a PNG, JPEG or BMP", (".png", ".jpg", ".jpeg", ".bmp"), picture.read),
-    ("NRRD", (".nrrd", ".nhdr"), itk.read_nrrd),
-    ("MetaImage", (".mha", ".mhd"), itk.read_metaimage),
-    ("DICOM", (".dcm", ".ima"), dicom.read),
-]
-ENDINGS = tuple(ending for _, endings, _ in _FORMATS for ending in endings)
-_SLICE_ENDINGS = _FORMATS[0][1] + _FORMATS[3][1]
-_LABEL_NAME = re.compile("label|mask|seg|truth", re.IGNORECASE)
+
+class _Format(NamedTuple):
+    name: str
+    endings: tuple[str, ...]
+    read: Callable[[Path], list[Scan]]
+
+
+_FORMATS = (
+    _Format("TIFF", tiff.ENDINGS, tiff.read),
+    _Format("a TIFF slide", tiff.SLIDE_ENDINGS, tiff.read),
+    _Format("OME-XML", (ome_tiff.COMPANION,), tiff.read),
+    _Format("NIfTI", (".nii", ".nii.gz"), nifti.read),
+    _Format(
+        "NIfTI or Analyze", (".hdr", ".img", ".hdr.gz", ".img.gz"), nifti.read_pair
+    ),
+    _Format("MGH", (".mgz", ".mgh"), nifti.read),
+    _Format("a PNG, JPEG or BMP", picture.ENDINGS, picture.read),
+    _Format("NRRD", (".nrrd", ".nhdr"), itk.read_nrrd),
+    _Format("MetaImage", (".mha", ".mhd"), itk.read_metaimage),
+    _Format(
+        "MRC", (".mrc", ".mrcs", ".map", ".rec", ".st", ".mrc.gz", ".map.gz"), mrc.read
+    ),
+    _Format("a NumPy array", (".npy",), npy.read),
+    _Format("CZI", (".czi",), czi.read),
+)
+ENDINGS = (*(e for format_ in _FORMATS for e in format_.endings), *disc.ENDINGS)
+FEW_VOLUMES = 3  # Of more, the user is asked which to open.
+_SLICE_ENDINGS = tiff.ENDINGS + picture.ENDINGS
 
 
 def read(path: Path) -> list[Scan]:
     """The volumes at `path`; most files hold one. Raises FileError."""
-    kind, reader = _format_of(path)
-    with reading(path, kind):
-        if path.is_file() and not path.stat().st_size:
-            raise Refusal("the file is empty. Copy or export it again.")
-        scans = reader(path)
-    stem = split_name(path)[0]
-    return [
-        _recognise_labels(
-            replace(
-                scan,
-                name=f"{stem} {number} {scan.name}".strip() if len(scans) > 1 else stem,
-            ),
-            path,
-        )
-        for number, scan in enumerate(scans, 1)
-    ]
+    return [part.load() for part in contents(path)]
 
 
 def read_stack(paths: Sequence[Path]) -> list[Scan]:
     """Several files as the slices of one volume, in natural order."""
-    paths = sorted(paths, key=natural_order)
-    with reading(paths[0].parent, "a folder of slices"):
-        if all(map(dicom.is_image, paths)):
-            return dicom.read_series(paths)
-        first = read(paths[0])[0]
-        if len(paths) == 1:
-            return [first]
-        new = "T" if "Z" in first.axes else "Z"
-        if new in first.axes:
-            raise Refusal("its files are whole time series. Open them one at a time.")
-        require_memory((len(paths), *first.data.shape), first.data.dtype.itemsize)
-        planes = [first.data]
-        for path in paths[1:]:
-            planes.append(read(path)[0].data)
-            if planes[-1].shape != first.data.shape:
-                raise Refusal(
-                    f"{path.name} has shape {planes[-1].shape} but {paths[0].name} has "
-                    f"{first.data.shape}, so they are not slices of one volume. Open "
-                    "or "
-                    "name the files one by one."
-                )
-    notes = [f"Its {len(paths)} files are stacked along {new}, from {paths[0].name}."]
-    numbers = [[n for n, _ in natural_order(path) if n >= 0][-1:] for path in paths]
-    if all(numbers) and np.ptp(np.diff(np.ravel(numbers))):
-        notes.append("Their numbers are not evenly spaced. Check that none is missing.")
-    geometry = first.geometry
-    if new == "Z":
-        geometry = Geometry((geometry.spacing[-1], *geometry.spacing), geometry.unit)
-        notes.append(no_size_note("Z"))
-    at = int("C" in first.axes)
-    axes = first.axes[:at] + new + first.axes[at:]
-    return [Scan(np.stack(planes, at), axes, geometry, notes=tuple(notes))]
+    folder = paths[0].parent
+    with reading(folder, "a folder of slices"):
+        parts = (
+            disc.parts_of(paths) if any(map(disc.is_dicom, paths)) else _stacked(paths)
+        )
+    return [part.load() for part in _named(parts, folder)]
+
+
+def contents(path: Path) -> list[Part]:
+    """The same as `read`, to choose from."""
+    if path.name.upper() == "DICOMDIR" and path.is_file():
+        path = path.parent  # Its folder holds all that it lists, in whichever case.
+    with reading(path, "an image"):
+        parts = _in_folder(path) if path.is_dir() else _in_file(path)
+    return _named(parts, path)
 
 
 def can_read(path: Path) -> bool:
     try:
-        _format_of(path)
+        with reading(path, "an image"):
+            if not path.is_dir():
+                return path.name.lower().endswith(ENDINGS) or disc.is_dicom(path)
+            return ome_zarr.is_store(path) or bool(
+                _slices_in(path) or next(disc.files_in(path), None)
+            )
     except FileError:
         return False
-    return not path.is_dir() or ome_zarr.is_store(path) or bool(_slices_in(path))
 
 
-def _format_of(path: Path) -> tuple[str, Reader]:
-    with reading(path, "an image"):
-        if path.is_dir():
-            return (
-                ("Zarr", ome_zarr.read)
-                if ome_zarr.is_store(path)
-                else ("", _read_folder)
-            )
-        path.stat()
-        for kind, endings, reader in _FORMATS:
-            if path.name.lower().endswith(endings):
-                return kind, reader
-        if dicom.is_image(path):
-            return "DICOM", dicom.read
+def _in_file(path: Path) -> list[Part]:
+    if not path.stat().st_size:
+        raise Refusal("the file is empty. Copy or export it again.")
+    name = path.name.lower()
+    format_ = next((f for f in _FORMATS if name.endswith(f.endings)), None)
+    # Scanners name their files .img too.
+    if (format_ is None or name.endswith(".img")) and disc.is_dicom(path):
+        return disc.parts_of([path])
+    if format_ is None:
         raise Refusal(
-            f"its ending is none of {', '.join(ENDINGS)}. Convert or rename it."
+            f"it is not DICOM, and its ending is none of {', '.join(ENDINGS)}. Convert "
+            "or rename it."
         )
+    with reading(path, format_.name):
+        return _parts(format_.read(path), path)
+
+
+def _in_folder(folder: Path) -> list[Part]:
+    if ome_zarr.is_store(folder):
+        with reading(folder, "Zarr"):
+            return _parts(ome_zarr.read(folder), folder)
+    slices, files = _slices_in(folder), list(disc.files_in(folder))
+    if not (slices or files):
+        raise Refusal(
+            "it holds no DICOM, TIFF or picture slices. Name the files inside it."
+        )
+    parts = disc.parts_of(files, may_be_none=bool(slices))
+    used = set(files if parts else slices)
+    others = [
+        path
+        for path in _files_in(folder)
+        if path not in used and path.name.lower().endswith(ENDINGS)
+    ]
+    parts = parts or _stacked(slices)
+    others = [path for path in others if not path.name.endswith(ome_tiff.COMPANION)]
+    if not others:
+        return parts
+    more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+    note = f"Left out: {readable(others[0].name)}{more}. Open such files by name."
+    return [part.noting(note) for part in parts]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    found = (p for p in folder.iterdir() if p.is_file() and p.name[0] != ".")
+    return sorted(found, key=natural_order)
 
 
 def _slices_in(folder: Path) -> list[Path]:
-    def files(pattern: str) -> list[Path]:
-        return [p for p in folder.glob(pattern) if p.is_file() and p.name[0] != "."]
-
-    here = files("*")
-    return (
-        list(filter(dicom.is_image, here))
-        or [path for path in here if path.name.lower().endswith(_SLICE_ENDINGS)]
-        or list(filter(dicom.is_image, files("*/*") + files("*/*/*")))
-    )
+    return [p for p in _files_in(folder) if p.name.lower().endswith(_SLICE_ENDINGS)]
 
 
-def _read_folder(folder: Path) -> list[Scan]:
-    if paths := _slices_in(folder):
-        return read_stack(paths)
-    raise Refusal(
-        "it holds no DICOM, TIFF or picture slices. Name the files inside it."
-    )
+def _stacked(paths: Sequence[Path]) -> list[Part]:
+    """Masks that lie among their images are a volume of their own."""
+    paths = sorted(paths, key=natural_order)
+    sets = ome_tiff.one_of_each_set(paths)
+    if len(sets) < len(paths) or len(paths) == 1:
+        return [part for path in sets for part in _in_file(path)]
+    groups = [
+        [path for path in paths if masks.is_named_as_labels(path) == is_named]
+        for is_named in (False, True)
+    ]
+    return [
+        part
+        for group in filter(None, groups)
+        for part in _parts([stacks.stack(group, _read_plainly)], group[0])
+    ]
 
 
-def _recognise_labels(scan: Scan, path: Path) -> Scan:
-    if scan.data.dtype.kind not in "iu" or "S" in scan.axes:
-        return scan
-    table = table_beside(path)
-    if table.is_file() and scan.made_by.get("content") != "supervoxels":
-        try:
-            own = scan.organs or ()
-            return replace(scan, organs=read_table(table, own) or own)
-        except FileError as error:  # The labels are worth more than their names.
-            return replace(scan, organs=scan.organs or ()).noting(str(error))
-    if scan.organs is None and _LABEL_NAME.search(path.name) and _is_flat(scan.data):
-        return replace(scan, organs=()).noting(
-            "Its name and values are those of labels. If it is an image, choose "
-            "Convert to Image in the layer's menu."
-        )
-    return scan
+def _read_plainly(path: Path) -> list[Scan]:
+    """One slice does not show whether a stack holds labels."""
+    for format_ in _FORMATS:
+        if path.name.lower().endswith(format_.endings):
+            with reading(path, format_.name):
+                return format_.read(path)
+    return read(path)
 
 
-def _is_flat(data: np.ndarray) -> bool:
-    """Whether most voxels that are not 0 equal their neighbour, as labels do."""
-    if not isinstance(data, np.ndarray) or data.min() < 0:
-        return False
-    rows = data.reshape(-1, data.shape[-1])[:: max(1, data.size // 1_000_000) | 1]
-    marked = rows[:, 1:] != 0
-    return bool((marked & (rows[:, 1:] == rows[:, :-1])).sum() >= 0.7 * marked.sum())
+def _parts(scans: list[Scan], path: Path) -> list[Part]:
+    return [Part.of(masks.recognised(scan, path)) for scan in scans]
+
+
+def _named(parts: list[Part], path: Path) -> list[Part]:
+    """After the path. Images are numbered if there are several."""
+    stem, named = readable(split_name(path)[0]), []
+    is_alone = sum(not part.is_labels for part in parts) == 1
+    for number, part in enumerate(sorted(parts, key=lambda p: p.is_labels), 1):
+        name = f"{stem} {number} {part.name}".strip()
+        if len(parts) == 1 or (is_alone and not part.is_labels):
+            name = stem
+        elif is_alone:
+            name = f"{stem} {part.name or 'labels'}"
+        named.append(part._replace(name=name, load=partial(_load, part, name, path)))
+    return named
+
+
+def _load(part: Part, name: str, path: Path) -> Scan:
+    with reading(path, "an image"):
+        return replace(part.load(), name=name)

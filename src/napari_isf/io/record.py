@@ -1,7 +1,7 @@
 """The JSON record inside each export: its organs, its grid, and what made it."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -39,11 +39,29 @@ def encode(scan: Scan) -> str:
             "axes": scan.axes,
             "shape": scan.stored.shape,
             "geometry": scan.geometry.to_json(),
-            "organs": [asdict(organ) for organ in scan.organs or ()],
+            "organs": [_fields(organ) for organ in scan.organs or ()],
             "made_by": scan.made_by,
         }
     )
     return text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
+
+
+def _fields(organ: Organ) -> dict[str, Any]:
+    names = ("value", "name", "color", "visible", "locked")
+    return {name: getattr(organ, name) for name in names}
+
+
+def organs_of(
+    record: dict[str, Any], named: tuple[Organ, ...] | None
+) -> tuple[Organ, ...]:
+    """The names and colours in a format's own fields win, as others may edit them."""
+    recorded = {fields["value"]: Organ(**fields) for fields in record["organs"]}
+    if not named or record["made_by"].get("content") == "supervoxels" or not recorded:
+        return tuple(recorded.values())
+    return tuple(
+        replace(recorded.get(organ.value, organ), name=organ.name, color=organ.color)
+        for organ in named
+    )
 
 
 def decode(text: str | None) -> dict[str, Any] | None:
@@ -63,9 +81,9 @@ def restore(scan: Scan, text: str | None) -> Scan:
     record = decode(text)
     if record is None or scan.data.dtype.kind not in "iu":
         return scan
-    organs = tuple(Organ(**organ) for organ in record["organs"])
+    organs = organs_of(record, scan.organs)
     scan = replace(scan, organs=organs, made_by=record["made_by"])
-    geometry = Geometry(**record["geometry"])
+    geometry = Geometry.from_json(record["geometry"])
     stored, shape = scan.stored, tuple(record["shape"])
     if long_axes(stored.shape) != long_axes(shape):
         return scan
@@ -85,12 +103,11 @@ def _agree(header: Geometry, recorded: Geometry) -> bool:
     if header.affine is None and header.unit is None:
         return True  # The format, or this export, has no calibration of its own.
     found, expected = header.file_affine(), recorded.in_unit(header.unit).file_affine()
-    if header.affine is None:
-        count = min(header.ndim, recorded.ndim)
-        found, expected = (
-            np.linalg.norm(m[:3, :count], axis=0) for m in (found, expected)
-        )
-    elif recorded.directions is None:
+    count = min(header.ndim, recorded.ndim)
+    found, expected = (m[:3, [*range(count), 3]] for m in (found, expected))
+    if not header.has_position:
+        found, expected = (np.linalg.norm(m[:, :-1], axis=0) for m in (found, expected))
+    elif not recorded.in_patient:  # Older NIfTIs hold such a grid mirrored.
         found, expected = np.abs(found), np.abs(expected)
     return bool(
         np.allclose(found, expected, rtol=1e-4, atol=1e-5 * min(header.spacing))

@@ -1,18 +1,20 @@
 """An image or a label image, as every format reads and writes it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..annotation.organs import Organ
 from ..core import memory
-from ..core.lattice import long_axes
 from .errors import Refusal
-from .geometry import OPPOSITE, Geometry
+from .geometry import Geometry
+from .grids import Grid, overlay, regridded
 
 AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
+_NO_SIZE = "The file gives no voxel size along"
 _MAX_CHANNELS = 4  # Of an axis that the file does not name.
 
 
@@ -31,6 +33,10 @@ class Scan:
     coarser: tuple[Any, ...] = ()  # The further levels of a pyramid.
     ct_window: tuple[float, float] | None = None  # If the file says that it is a CT.
     file_axes: str = ""  # Their order in the file, if that differs.
+    is_inverted: bool = False  # Whether low values are meant to look white.
+    dicom_files: tuple[str, ...] = ()  # Which a DICOM SEG of it must refer to.
+    # Gives the stored array as work and block jobs knew it, before it was read rightly.
+    uncorrected: Callable[[], Any] | None = None
 
     @classmethod
     def from_stored(
@@ -50,10 +56,7 @@ class Scan:
 
         def shown(array: Any) -> Any:
             array = array.transpose([axes.index(axis) for axis in ordered])
-            array = geometry.to_shown(array, _first_spatial(ordered))
-            if not isinstance(array, np.ndarray):
-                return array
-            return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
+            return _packed(geometry.to_shown(array, _first_spatial(ordered)))
 
         rest["coarser"] = tuple(map(shown, rest.get("coarser", ())))
         return cls(shown(data), ordered, geometry, file_axes=axes, **rest)
@@ -70,6 +73,10 @@ class Scan:
     def spatial_shape(self) -> tuple[int, ...]:
         first = _first_spatial(self.axes)
         return self.data.shape[first : first + self.geometry.ndim]
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.name, self.spatial_shape, self.geometry)
 
     def along(self, axis: str) -> list["Scan"]:
         """Each channel or time point; or just this scan, if it has no such axis."""
@@ -104,30 +111,79 @@ class Scan:
         colors = np.asarray(self.data[..., :3], np.int64)
         return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
 
-    def on_grid_of(self, image: "Scan") -> np.ndarray:
-        """These labels as `image` is shown. With no patient, by the files' grids."""
-        data = self.as_labels()
-        own, other = self.geometry, image.geometry
-        labels = np.asarray(data.data)
-        if own.directions and other.directions:
-            sides = [{d, OPPOSITE[d]} for d in own.directions]
-            order = tuple(sides.index({d, OPPOSITE[d]}) for d in other.directions)
-            flips = tuple(d not in own.directions for d in other.directions)
-            labels = replace(own, order=order, flips=flips).to_shown(
-                labels, _first_spatial(data.axes)
-            )
-        elif own.ndim == other.ndim:
-            labels = other.to_shown(np.asarray(data.stored), _first_spatial(data.axes))
-        shape = image.spatial_shape
-        if long_axes(labels.shape) != long_axes(shape):
+    def on_grid(self, image: Grid) -> tuple[np.ndarray, str]:
+        """These labels as `image` is shown, and a note if that took any doing."""
+        labels = self.as_labels()
+        if labels.data.size != math.prod(self.spatial_shape):
             raise ValueError(
-                f"{self.name} has shape {labels.shape} but {image.name} has {shape}. "
-                "Both must lie on one grid."
+                f"{self.name} has several channels or time points, {self.data.shape}. "
+                "Save the one that you mean alone."
             )
-        return labels.reshape(shape)
+        found = overlay(self.grid, image)
+        data = labels.data.reshape(self.spatial_shape)
+        return np.asarray(regridded(data, found.matrix, image.shape)), found.note
+
+    def rearranged(self, geometry: Geometry) -> "Scan":
+        """The same stored voxels, under another geometry."""
+        first = _first_spatial(self.axes)
+        data, *coarser = (
+            _packed(geometry.to_shown(self.geometry.to_stored(level, first), first))
+            for level in (self.data, *self.coarser)
+        )
+        return replace(self, data=data, coarser=tuple(coarser), geometry=geometry)
+
+    def facing(self, directions: str) -> "Scan":
+        return self.rearranged(self.geometry.facing(directions))
+
+    def as_first_read(self, geometry: Geometry) -> "Scan":
+        """Without the corrections that older work and block jobs know nothing of."""
+        stored = self.uncorrected() if self.uncorrected else self.stored
+        axes = self.axes
+        if stored.shape != self.stored.shape or geometry.ndim != self.geometry.ndim:
+            axes = ("ZYX"[-geometry.ndim :] + "S")[: stored.ndim]
+        kept = {
+            key: getattr(self, key) for key in ("name", "channel_names", "ct_window")
+        }
+        return Scan.from_stored(stored, axes, geometry, **kept)
+
+    @property
+    def is_size_assumed(self) -> bool:
+        return any(note.startswith(_NO_SIZE) for note in self.notes)
 
     def noting(self, *notes: str) -> "Scan":
         return replace(self, notes=(*self.notes, *notes))
+
+
+class Part(NamedTuple):
+    """One of the volumes at a path. A disc's are read only if they are chosen."""
+
+    name: str
+    shape: tuple[int, ...]
+    is_labels: bool
+    load: Callable[[], Scan]
+    details: str = ""
+
+    @classmethod
+    def of(cls, scan: Scan) -> "Part":
+        return cls(scan.name, scan.data.shape, scan.organs is not None, lambda: scan)
+
+    def noting(self, note: str) -> "Part":
+        return self._replace(load=lambda: self.load().noting(note))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def title(self) -> str:
+        size = "×".join(map(str, self.shape))
+        return f"{self.name} ({size}{', ' * bool(self.details)}{self.details})"
+
+
+def _packed(array: Any) -> Any:
+    if not isinstance(array, np.ndarray):
+        return array
+    return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
 
 
 def _first_spatial(axes: str) -> int:
@@ -157,6 +213,12 @@ def guess_axes(axes: str, shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]
     )
 
 
+def unnamed_axes(data: Any) -> str:
+    """Of a bare array. A short last axis of bytes is a colour."""
+    is_rgb = data.ndim > 2 and data.shape[-1] in (3, 4) and data.dtype == np.uint8
+    return ("?" * data.ndim + ("YXS" if is_rgb else "YX"))[-data.ndim :]
+
+
 def require_memory(shape: tuple[int, ...], itemsize: int) -> None:
     """Turning an image upright takes one copy."""
     if min(shape) < 1:
@@ -170,6 +232,6 @@ def require_memory(shape: tuple[int, ...], itemsize: int) -> None:
 
 def no_size_note(axes: str) -> str:
     return (
-        f"The file gives no voxel size along {axes}, so one was assumed. To change "
-        "it, use the widget's voxel size, or --spacing."
+        f"{_NO_SIZE} {axes}, so one was assumed. To change it, use the widget's voxel "
+        "size, or --spacing."
     )

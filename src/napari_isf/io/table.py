@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..annotation.organs import Organ
 from ..regions.measure import Measurements
 from .atomic import text_writer, write_files
 from .geometry import Geometry
@@ -17,15 +18,16 @@ Table = dict[str, list[Any]]
 
 def table_of(
     found: Measurements,
-    names: Mapping[int, str] | None,
+    organs: Mapping[int, Organ] | None,
     geometry: Geometry,
     shape: tuple[int, ...],
 ) -> Table:
     ndim, unit = geometry.ndim, geometry.unit or "px"
     affine = geometry.shown_affine(shape)
     table: Table = {"label": found.values.tolist()}
-    if names is not None:
-        table["name"] = [names[value] for value in table["label"]]
+    if organs is not None:
+        rows = [organs[value] for value in table["label"]]
+        table = {"label": [o.number for o in rows], "name": [o.name for o in rows]}
     table["voxels"] = found.voxels.tolist()
     size = f"{'volume' if ndim == 3 else 'area'} ({unit}{'²³'[ndim - 2]})"
     table[size] = (found.voxels * geometry.voxel_volume).tolist()

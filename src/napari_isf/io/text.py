@@ -14,7 +14,8 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, fallback: str | None = None) -> str:
+    """Give an encoding to fall back on where letters beyond ASCII do not matter."""
     if path.stat().st_size > MAX_BYTES:
         raise Refusal(
             f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right "
@@ -27,7 +28,11 @@ def read_text(path: Path) -> str:
     try:
         text = content.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise Refusal(f"line {line} is not Unicode. Save the file as UTF-8.") from None
+        if fallback is None:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise Refusal(
+                f"line {line} is not Unicode. Save the file as UTF-8."
+            ) from None
+        text = content.decode(fallback)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -31,7 +31,7 @@ def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
     """Of a grey image. `ct_window` is the one that its file names."""
     if data.dtype.kind not in "iuf":
         return None
-    values = data if isinstance(data, np.ndarray) else _middle(data)
+    values = data if isinstance(data, np.ndarray) else middle_of(data)
     full, finite = (values.min(), values.max()), None
     if not np.isfinite(full).all():
         if not (finite := np.isfinite(values)).any():
@@ -47,7 +47,7 @@ def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
     return Window(limits, (low, high), ct_window is not None)
 
 
-def _middle(data: Any) -> np.ndarray:
+def middle_of(data: Any) -> np.ndarray:
     """Of a lazy image, reading more would delay its opening."""
     starts = (max(0, (n - _LAZY_SIDE) // 2) for n in data.shape[-2:])
     key = (

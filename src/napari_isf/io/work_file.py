@@ -28,7 +28,7 @@ from .work_prompts import loaded_prompts, stored_prompts
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 2
+_VERSION = 3
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 
@@ -179,7 +179,7 @@ def _reference(saved: dict[str, Any], work: Path) -> Reference:
         tuple(saved["roles"]),
         saved["level"],
         saved["transform"],
-        Geometry(**saved["geometry"]),
+        Geometry.from_json(saved["geometry"]),
     )
 
 

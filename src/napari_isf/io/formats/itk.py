@@ -2,6 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,38 +12,49 @@ import numpy as np
 
 from .. import record
 from ..errors import Refusal, check_claim, optional
-from ..geometry import LPS_TO_RAS, Geometry, known_unit
-from ..scan import Scan, require_memory
+from ..geometry import LPS_TO_RAS, Geometry
+from ..names import plainly_named
+from ..scan import Scan, no_size_note, require_memory
+from ..text import read_text
+from ..units import known_unit, unit_notes
 from . import seg_nrrd
 
 _HEADER_BYTES = 1 << 16
+_NO_SIDES = "Its header gives no position or orientation, so no sides are named."
 
 
-def library(purpose: str) -> Any:
-    sitk = optional("SimpleITK", "itk", purpose)
+def _library() -> Any:
+    sitk = optional("SimpleITK", "itk", "this format")
     sitk.ProcessObject.SetGlobalWarningDisplay(False)
     return sitk
 
 
-def header_of(path: Path, image_io: str) -> Any:
-    reader = library("this format").ImageFileReader()
+@contextmanager
+def _opened(path: Path, image_io: str, content: bytes | None = None) -> Iterator[Any]:
+    reader = _library().ImageFileReader()
     reader.SetImageIO(image_io)
-    reader.SetFileName(str(path))
-    reader.ReadImageInformation()
-    return reader
+    with plainly_named(path, content) as name:
+        reader.SetFileName(str(name))
+        reader.ReadImageInformation()
+        yield reader
 
 
-def pixel_bytes(reader: Any) -> int:
-    name = library("").GetPixelIDValueAsString(reader.GetPixelID())
+def read_voxels(path: Path, image_io: str) -> np.ndarray:
+    with _opened(path, image_io) as reader:
+        return _voxels_of(reader)
+
+
+def _pixel_bytes(reader: Any) -> int:
+    name = _library().GetPixelIDValueAsString(reader.GetPixelID())
     return int(re.findall(r"\d+", name)[0]) // 8 * reader.GetNumberOfComponents()
 
 
-def voxels_of(reader: Any) -> np.ndarray:
-    require_memory(reader.GetSize(), pixel_bytes(reader))
-    return library("").GetArrayFromImage(reader.Execute())
+def _voxels_of(reader: Any) -> np.ndarray:
+    require_memory(reader.GetSize(), _pixel_bytes(reader))
+    return _library().GetArrayFromImage(reader.Execute())
 
 
-def affine_of(reader: Any) -> np.ndarray:
+def _affine_of(reader: Any) -> np.ndarray:
     """From (i, j, k) to ITK's space, which is LPS for a patient."""
     ndim = reader.GetDimension()
     count = min(ndim, 3)
@@ -52,34 +66,58 @@ def affine_of(reader: Any) -> np.ndarray:
 
 
 def read_nrrd(path: Path) -> list[Scan]:
-    reader = header_of(path, "NrrdImageIO")
-    fields = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys()}
-    header = _header_text(path)
+    header = _header_text(path).split("\n\n")[0]
     in_patient = re.search(r"^space: *(left|right|ras|las|lps)", header, re.M | re.I)
     units = re.search(r'^(?:space )?units:.*?"([^"]+)"', header, re.M)
-    scan = _scan(reader, bool(in_patient), known_unit(units[1]) if units else None)
+    unit = known_unit(units[1]) if units else None
+    with _opened(path, "NrrdImageIO") as reader:
+        fields = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys()}
+        scan = _scan(reader, bool(in_patient), unit)
     if "Segment0_ID" in fields:
         scan = seg_nrrd.with_segments(scan, fields)
+    if not re.search(r"^space (directions|origin):", header, re.M):
+        scan = _unplaced(scan, bool(re.search("^spacings:", header, re.M)))
+    scan = scan.noting(*unit_notes(units and units[1]))
     return [record.restore(scan, fields.get(seg_nrrd.RECORD_FIELD))]
 
 
 def read_metaimage(path: Path) -> list[Scan]:
     # ITK prints to the terminal about these faults, or passes over them.
-    header = _header_text(path)
-    last = re.search(r"^ElementDataFile *= *(.*?)\r?\n", header, re.M)
+    header, mended = _header_text(path), None
+    if path.suffix.lower() == ".mhd" and "LOCAL" not in header.upper():
+        typed = read_text(path, "latin-1")  # As an editor may have saved it.
+        mended = typed.encode() if header.startswith(("ï»¿", "ÿþ", "þÿ")) else None
+        header = typed + "\n"
+    last = re.search(r"^\s*ElementDataFile\s*[=:]\s*(.*?)\s*?\n", header, re.M)
     if last is None:
         raise ValueError("no MetaImage header")
-    reader = header_of(path, "MetaImageIO")
-    packed = re.search(r"^CompressedDataSize *= *(\d+)", header, re.M)
-    claimed = (
-        int(packed[1]) if packed else math.prod(reader.GetSize()) * pixel_bytes(reader)
-    )
-    if packed or not re.search(r"^CompressedData *= *True", header, re.M):
-        if last[1].upper() == "LOCAL":
-            check_claim(last.end() + claimed, path)
-        elif (beside := path.parent / last[1]).is_file():
-            check_claim(claimed, beside)
-    return [_scan(reader, in_patient=True, unit=None)]
+    header = header[: last.end()]
+
+    def has(pattern: str) -> re.Match[str] | None:
+        return re.search(rf"^\s*{pattern}", header, re.M)
+
+    with _opened(path, "MetaImageIO", mended) as reader:
+        packed = has(r"CompressedDataSize\s*[=:]\s*(\d+)")
+        claimed = math.prod(reader.GetSize()) * _pixel_bytes(reader)
+        claimed = int(packed[1]) if packed else claimed
+        if packed or not has(r"CompressedData\s*[=:]\s*[Tt1]"):
+            if last[1].upper() == "LOCAL":
+                check_claim(last.end() + claimed, path)
+            elif (beside := path.parent / last[1]).is_file():
+                check_claim(claimed, beside)
+        scan = _scan(reader, in_patient=True, unit=None)
+    if not has("(Offset|Origin|Position|TransformMatrix|Rotation|Orientation)"):
+        scan = _unplaced(scan, bool(has("Element(Spacing|Size)")))
+    return [scan]
+
+
+def _unplaced(scan: Scan, has_size: bool) -> Scan:
+    geometry = scan.geometry
+    notes = [_NO_SIDES] * geometry.in_patient
+    if not has_size:
+        geometry = replace(geometry, unit=None)
+        notes.append(no_size_note("ZYX"[-geometry.ndim :]))
+    return replace(scan, geometry=geometry.unplaced()).noting(*notes)
 
 
 def _header_text(path: Path) -> str:
@@ -91,14 +129,14 @@ def _scan(reader: Any, in_patient: bool, unit: str | None) -> Scan:
     ndim = reader.GetDimension()
     if not 2 <= ndim <= 4:
         raise Refusal(f"it has {ndim} axes. Save it with 2 to 4.")
-    data, axes = voxels_of(reader), "TZYX"[-ndim:]
+    data, axes = _voxels_of(reader), "TZYX"[-ndim:]
     if data.ndim > ndim:
         axes += "S" if data.dtype == np.uint8 and data.shape[-1] in (3, 4) else "C"
     if in_patient and ndim > 2:
         shape = reader.GetSize()[2::-1]
         geometry = Geometry.of_patient(
-            LPS_TO_RAS @ affine_of(reader), shape, unit or "mm"
+            LPS_TO_RAS @ _affine_of(reader), shape, unit or "mm"
         )
     else:
-        geometry = Geometry.of_grid(affine_of(reader), min(ndim, 3), unit)
+        geometry = Geometry.of_grid(_affine_of(reader), min(ndim, 3), unit)
     return Scan.from_stored(data, axes, geometry)

@@ -7,6 +7,7 @@ import numpy as np
 from ..atomic import write_files
 from ..errors import FileError
 from ..geometry import Geometry
+from ..units import unit_name
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 
@@ -24,7 +25,10 @@ def save_mesh(
     if np.linalg.det(affine) < 0:
         triangles = triangles[:, ::-1]
     # 3D Slicer reads the SPACE tag, and would assume LPS without it.
-    title = "napari-isf SPACE=" + ("RAS" if geometry.directions else "LPS")
+    space = "RAS" if geometry.in_patient else "LPS"
+    title = f"napari-isf SPACE={space} UNIT={unit_name(geometry.unit)}"
+    if geometry.unit not in (None, "Å", "inch"):
+        title += f" ({geometry.unit.replace('µ', 'u')})"
     write = {".stl": _write_stl, ".obj": _write_obj}.get(path.suffix.lower())
     if write is None:
         raise FileError(f"Cannot write {path}: end its name with .stl or .obj.")

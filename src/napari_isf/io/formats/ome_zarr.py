@@ -1,34 +1,31 @@
-"""Zarr arrays and OME-Zarr 0.4 and 0.5, read lazily. Labels are written as 0.5."""
+"""Zarr arrays and OME-Zarr 0.4 and 0.5, read lazily."""
 
 import json
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import Organ
+from ...annotation.organs import Organ, hex_color
 from .. import record
 from ..errors import Refusal
-from ..geometry import Geometry, conversion, known_unit
+from ..geometry import Geometry
 from ..lazy import lazy
-from ..scan import Scan, guess_axes, no_size_note, require_memory
+from ..names import natural_order
+from ..scan import Scan, guess_axes, no_size_note, require_memory, unnamed_axes
+from ..units import conversion, length, unit_notes
 
 UNFINISHED = "napari-isf-unfinished"
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
-_RECORD = "napari-isf"
+RECORD_KEY = "napari-isf"
 # Other codecs of Zarr 2 can unpickle, which would run the file's code.
 _SAFE_CODECS = {
     *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd"),
     *("crc32", "crc32c", "delta", "fixedscaleoffset", "fletcher32", "shuffle"),
 }
-_UNITS = {
-    "nm": "nanometer",
-    "µm": "micrometer",
-    "mm": "millimeter",
-    "cm": "centimeter",
-    "inch": "inch",
-    "m": "meter",
-}
+_MAX_IMAGES = 10_000
 
 
 def is_store(path: Path) -> bool:
@@ -38,7 +35,9 @@ def is_store(path: Path) -> bool:
 def is_ours(path: Path) -> bool:
     """Whether it is a finished label image that we wrote."""
     description = path / "zarr.json"
-    return description.is_file() and f'"{_RECORD}"'.encode() in description.read_bytes()
+    return (
+        description.is_file() and f'"{RECORD_KEY}"'.encode() in description.read_bytes()
+    )
 
 
 def read(path: Path) -> list[Scan]:
@@ -48,63 +47,89 @@ def read(path: Path) -> list[Scan]:
         raise Refusal(
             "the job that writes it has not finished. Run it again to resume."
         )
-    node = zarr.open(path.resolve(), mode="r")
-    if isinstance(node, zarr.Array):
-        names = (
-            getattr(node.metadata, "dimension_names", None)
-            or "?" * (node.ndim - 2) + "YX"
+    scans = list(
+        islice(_scans_in(zarr.open(path.resolve(), mode="r"), path), _MAX_IMAGES + 1)
+    )
+    if not scans:
+        raise Refusal("it is a group with no image. Open another folder.")
+    if len(scans) > _MAX_IMAGES:
+        raise Refusal(
+            f"it holds over {_MAX_IMAGES:,} images, the limit. Open a folder in it."
         )
-        axes, notes = guess_axes(_letters(names), node.shape)
-        spatial = "".join(axis for axis in "ZYX" if axis in axes)
-        geometry = Geometry((1,) * len(spatial))
-        return [
-            Scan.from_stored(
-                _lazy(node, path), axes, geometry, notes=(*notes, no_size_note(spatial))
-            )
-        ]
+    return scans
+
+
+def _scans_in(node: Any, path: Path) -> Iterator[Scan]:
+    """At any depth, which covers plates, bioformats2raw and the group `labels`."""
+    if hasattr(node, "shape"):
+        if node.ndim >= 2:
+            yield _array(node, path)
+        return
     attributes: Any = node.attrs.get("ome", dict(node.attrs))
-    if "multiscales" not in attributes:
-        if (path / "0").is_dir():
-            return read(path / "0")  # As bioformats2raw lays it out.
-        raise Refusal("it is a group with no image. Open one of the arrays inside it.")
-    return [_pyramid(node, attributes, path)]
+    pyramids = attributes.get("multiscales", ())
+    yield from (_pyramid(node, pyramid, attributes, path) for pyramid in pyramids)
+    levels = {one["path"].split("/")[0] for p in pyramids for one in p["datasets"]}
+    folder = path / node.path
+    for child in sorted(folder.iterdir(), key=natural_order):
+        is_image = child.name not in levels and child.name != "tables"
+        if is_image and is_store(child) and not child.is_symlink():
+            yield from _scans_in(node[child.name], path)
 
 
-def _letters(names: Any) -> str:
+def _array(array: Any, path: Path) -> Scan:
+    names = getattr(array.metadata, "dimension_names", None)
+    names = names or array.attrs.get("_ARRAY_DIMENSIONS") or unnamed_axes(array)
+    axes, notes = guess_axes(_letters([{"name": name} for name in names]), array.shape)
+    spatial = "".join(axis for axis in "ZYX" if axis in axes)
+    return Scan.from_stored(
+        _lazy(array, path),
+        axes,
+        Geometry((1,) * len(spatial)),
+        name=array.path,
+        notes=(*notes, no_size_note(spatial)),
+    )
+
+
+def _letters(axes: list[dict[str, Any]]) -> str:
+    """By their types. Names count only where there is none, and to order space."""
     known = {"time": "T", "channel": "C"}
-    letters = (known.get(str(name), str(name).upper()) for name in names)
-    return "".join(letter if letter in tuple("CTZYX") else "?" for letter in letters)
+    names = [known.get(str(a["name"]).lower(), str(a["name"]).upper()) for a in axes]
+    letters = [
+        known.get(axis["type"], "?") if axis.get("type") else name
+        for axis, name in zip(axes, names, strict=True)
+    ]
+    letters = [letter if letter in tuple("CTZYXS") else "?" for letter in letters]
+    space = [index for index, axis in enumerate(axes) if axis.get("type") == "space"]
+    if not space and not {"X", "Y"} <= set(letters):
+        space = [index for index, letter in enumerate(letters) if letter not in "CTS"][
+            -3:
+        ]
+    usual = "ZYX"[-len(space) :]
+    is_named = {names[index] for index in space} == set(usual)
+    for index, letter in zip(space[-3:], usual, strict=False):
+        letters[index] = names[index] if is_named else letter
+    return "".join(letters)
 
 
-def _pyramid(group: Any, attributes: dict[str, Any], path: Path) -> Scan:
-    pyramid = attributes["multiscales"][0]
+def _pyramid(
+    group: Any, pyramid: dict[str, Any], attributes: dict[str, Any], path: Path
+) -> Scan:
     levels = [_lazy(group[level["path"]], path) for level in pyramid["datasets"]]
     described = [
         axis if isinstance(axis, dict) else {"name": axis}
         for axis in pyramid.get("axes", "tczyx")
     ]
-    axes, notes = guess_axes(_letters(a["name"] for a in described), levels[0].shape)
-    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
-    for owner in (pyramid["datasets"][0], pyramid):
-        for step in owner.get("coordinateTransformations", ()):
-            scale = scale * step.get("scale", 1)
-            shift = shift * step.get("scale", 1) + step.get("translation", 0)
-    spatial = [axes.index(axis) for axis in "XYZ" if axis in axes]
-    units = [known_unit(described[i].get("unit")) for i in spatial]
-    affine = np.eye(4)
-    for row, (index, unit) in enumerate(zip(spatial, units, strict=True)):
-        factor = conversion(unit, units[0])
-        affine[row, row], affine[row, 3] = scale[index] * factor, shift[index] * factor
-    geometry = Geometry.of_grid(affine, len(spatial), units[0])
-    ours = record.decode(group.attrs.get(_RECORD))
-    organs = None
-    if ours:
-        geometry, organs = (
-            Geometry(**ours["geometry"]),
-            tuple(Organ(**o) for o in ours["organs"]),
+    axes, guessed = guess_axes(_letters(described), levels[0].shape)
+    geometry, notes = _geometry(pyramid, described, axes)
+    is_label = "image-label" in attributes or "labels" in group.path.split("/")
+    organs = _organs(attributes.get("image-label") or {}) if is_label else None
+    if ours := record.decode(group.attrs.get(RECORD_KEY)):
+        organs, recorded = (
+            record.organs_of(ours, organs),
+            Geometry.from_json(ours["geometry"]),
         )
-    elif "image-label" in attributes:
-        organs = ()
+        if np.allclose(geometry.spacing, recorded.stored_spacing, rtol=1e-5, atol=0):
+            geometry, notes = recorded, ()
     channels = attributes.get("omero", {}).get("channels", ())
     # OME-Zarr pads with axes of length one, which are of no use as sliders.
     key = tuple(
@@ -116,12 +141,58 @@ def _pyramid(group: Any, attributes: dict[str, Any], path: Path) -> Scan:
         first,
         "".join(axis for axis, kept in zip(axes, key, strict=True) if kept != 0),
         geometry,
-        notes=notes,
+        name=group.path.replace("labels/", "") or str(pyramid.get("name") or ""),
+        notes=guessed + notes,
         channel_names=tuple(str(channel.get("label", "")) for channel in channels),
         organs=organs,
         made_by=ours["made_by"] if ours else {},
         coarser=coarser,
     )
+
+
+def _geometry(
+    pyramid: dict[str, Any], described: list[dict[str, Any]], axes: str
+) -> tuple[Geometry, tuple[str, ...]]:
+    steps = [
+        step
+        for owner in (pyramid["datasets"][0], pyramid)
+        for step in owner.get("coordinateTransformations", ())
+    ]
+    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
+    for step in steps:
+        scale = scale * step.get("scale", 1)
+        shift = shift * step.get("scale", 1) + step.get("translation", 0)
+    spatial = [axes.index(axis) for axis in "XYZ" if axis in axes]
+    texts = [described[index].get("unit") for index in spatial]
+    affine, unit = np.eye(4), length(1, texts[0])[1]
+    for row, (index, text) in enumerate(zip(spatial, texts, strict=True)):
+        factor, own = length(1, text)
+        factor *= conversion(own, unit)
+        affine[row, row], affine[row, 3] = scale[index] * factor, shift[index] * factor
+    notes = unit_notes(*texts)
+    if not any("scale" in step for step in steps):
+        notes += (no_size_note("ZYX"[-len(spatial) :]),)
+    notes += tuple(
+        f"Its transformation of the type {step.get('type')} is not applied."
+        for step in steps
+        if not {"scale", "translation"} & set(step) and step.get("type") != "identity"
+    )
+    return Geometry.of_grid(affine, len(spatial), unit), notes
+
+
+def _organs(label: dict[str, Any]) -> tuple[Organ, ...]:
+    names, colors = (
+        {int(row["label-value"]): row.get(field) for row in label.get(table, ())}
+        for table, field in (("properties", "name"), ("colors", "rgba"))
+    )
+    organs = []
+    for value in sorted({*names, *colors}):
+        name, rgba = str(names.get(value) or ""), colors.get(value)
+        if value > 0 and rgba:
+            organs.append(Organ(value, name, hex_color(*map(int, rgba[:3]))))
+        elif value > 0 and name:
+            organs.append(Organ.numbered(value, name))
+    return tuple(organs)
 
 
 def _lazy(array: Any, path: Path) -> Any:
@@ -141,63 +212,3 @@ def _lazy(array: Any, path: Path) -> Any:
     if np.prod(np.divide(array.shape, array.chunks)) > 1e9:
         raise Refusal(f"its header claims the shape {array.shape}, in over 10⁹ chunks.")
     return lazy(array, path, array.chunks)
-
-
-def level_factors(
-    shape: tuple[int, ...], spacing: tuple[float, ...]
-) -> list[np.ndarray]:
-    """Each level's step along the spatial axes. Fine axes are halved first."""
-    levels = [np.ones(len(shape), int)]
-    while len(levels) < 2 or max(np.divide(shape, levels[-1])) > 256:
-        sides = np.where(levels[-1] < shape, levels[-1] * spacing, np.inf)
-        levels.append(levels[-1] * np.where(sides < 1.5 * sides.min(), 2, 1))
-    return levels
-
-
-def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
-    """Make a folder whose arrays 0, 1, ... hold `scan` into a label image."""
-    import zarr  # Slow to import, and seldom used.
-
-    geometry = scan.geometry
-    time = [{"name": "t", "type": "time"}] * ("T" in scan.axes)
-    unit = {"unit": _UNITS[geometry.unit]} if geometry.unit else {}
-    space = [
-        {"name": a.lower(), "type": "space", **unit} for a in scan.axes[len(time) :]
-    ]
-    origin = geometry.file_affine()[: geometry.ndim, 3][::-1] * (
-        geometry.directions is None
-    )
-    spacing = np.array(geometry.stored_spacing)
-    datasets = [
-        {
-            "path": str(level),
-            "coordinateTransformations": [
-                {
-                    "type": "scale",
-                    "scale": [1.0] * len(time) + (spacing * step).tolist(),
-                },
-                {
-                    "type": "translation",
-                    "translation": [0.0] * len(time) + origin.tolist(),
-                },
-            ],
-        }
-        for level, step in enumerate(factors)
-    ]
-    label: dict[str, Any] = {}
-    if scan.organs:
-        label["colors"] = [
-            {"label-value": o.value, "rgba": [*o.rgb, 255]} for o in scan.organs
-        ]
-        label["properties"] = [
-            {"label-value": o.value, "name": o.name} for o in scan.organs
-        ]
-    pyramid = {
-        "name": "labels",
-        "axes": time + space,
-        "datasets": datasets,
-        "type": "nearest",
-    }
-    ome = {"version": "0.5", "multiscales": [pyramid], "image-label": label}
-    group = zarr.open_group(path, mode="a")
-    group.update_attributes({"ome": ome, _RECORD: record.encode(scan)})

@@ -1,17 +1,21 @@
 """PNG, JPEG and BMP."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin
 
+from ...annotation.organs import Organ, hex_color
 from .. import record
 from ..errors import Refusal
 from ..geometry import Geometry
+from ..masks import is_named_as_labels, look_like_labels
 from ..scan import Scan, require_memory
 
+ENDINGS = (".png", ".jpg", ".jpeg", ".bmp")
 _KEY = "napari-isf"
 _PNG_BIT_DEPTH = 24  # Where that stands in the file.
 # For each EXIF orientation: whether rows and columns swap, then which run backwards.
@@ -30,12 +34,36 @@ def read(path: Path) -> list[Scan]:
     with _open(path) as image:
         require_memory(image.size, 4)
         image.load()
-        pixels = _pixels(image, path)
+        pixels, organs = _pixels(image, path), _palette_organs(image, path)
+        indices = pixels if organs is None else np.array(image)
+        frames = getattr(image, "n_frames", 1)
         orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
         text = image.info.get(_KEY)
     geometry = Geometry((1, 1), None, *_ORIENTATIONS.get(orientation, ((), ())))
-    scan = Scan.from_stored(pixels, "YXS"[: pixels.ndim], geometry)
+    scan = Scan.from_stored(indices, "YXS"[: indices.ndim], geometry, organs=organs)
+    if organs is not None:
+        scan = replace(scan, uncorrected=lambda: pixels).noting(
+            "Its palette's indices are read as labels. To open it as a picture, use "
+            "napari's own reader."
+        )
+    if frames > 1:
+        scan = scan.noting(f"Only the first of its {frames} frames is read.")
     return [record.restore(scan, text)]
+
+
+def _palette_organs(image: Image.Image, path: Path) -> tuple[Organ, ...] | None:
+    """Of a mask that stores each class as an index, as Pascal VOC and labelme do."""
+    if image.mode != "P":
+        return None
+    indices, colors = np.array(image), np.zeros((256, 3), int)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    colors[: len(palette)] = palette
+    used = np.unique(indices).tolist()
+    if np.equal(colors[used].T, used).all():  # Greys, which the pixels are already.
+        return None
+    if not look_like_labels(indices, is_named_as_labels(path)):
+        return None
+    return tuple(Organ(v, "", hex_color(*colors[v].tolist())) for v in used if v)
 
 
 def _open(path: Path) -> Image.Image:
@@ -62,6 +90,16 @@ def _pixels(image: Image.Image, path: Path) -> np.ndarray:
         return pixels[..., 0] if (pixels == pixels[..., :1]).all() else pixels
     target = {"1": "L", "LA": "L", "CMYK": "RGB", "YCbCr": "RGB"}.get(image.mode)
     return np.array(image.convert(target) if target else image)
+
+
+def notes(scan: Scan) -> list[str]:
+    geometry = scan.geometry
+    if not (geometry.unit or geometry.is_moved or set(geometry.spacing) != {1}):
+        return []
+    return [
+        "PNG holds no voxel size or position that other programs heed. For them, use "
+        ".nii.gz."
+    ]
 
 
 def write(path: Path, scan: Scan) -> None:

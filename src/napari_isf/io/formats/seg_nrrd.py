@@ -19,6 +19,19 @@ from ..scan import Scan
 RECORD_FIELD = "napari_isf"
 
 
+def notes(scan: Scan) -> list[str]:
+    geometry, found = scan.geometry, []
+    if geometry.unit not in (None, "mm"):
+        found.append(
+            f"Its sizes are in millimetres, not {geometry.unit}. 3D Slicer may ignore "
+            "the image's own unit; if so, give the image its size in mm there."
+        )
+    qform = geometry.header.get("qform")
+    if qform and not np.allclose(qform, geometry.file_affine(), atol=1e-2):
+        found.append("It lies at its source's sform. ITK may put that at its qform.")
+    return found
+
+
 def write(path: Path, scan: Scan) -> None:
     geometry = scan.geometry.in_unit("mm")  # Slicer's one unit.
     affine = geometry.file_affine()
@@ -56,9 +69,12 @@ def write(path: Path, scan: Scan) -> None:
 
 
 def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, str]:
-    boxes = {
-        value: box for value, box in enumerate(ndimage.find_objects(data), 1) if box
-    }
+    values = np.arange(int(data.max()) + 1) if data.max() < 1 << 16 else None
+    if values is None:  # An atlas's numbers would make a list of 10⁹ boxes.
+        values = np.union1d(data, [0])
+        data = np.searchsorted(values, data)
+    found = zip(values[1:].tolist(), ndimage.find_objects(data), strict=True)
+    boxes = {value: box for value, box in found if box}
     organs = organs or tuple(Organ.numbered(v, f"supervoxel {v}") for v in boxes)
     fields: dict[str, str] = {}
     for index, organ in enumerate(organs):

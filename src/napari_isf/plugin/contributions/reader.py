@@ -8,28 +8,44 @@ import napari
 from ...io import reading
 from ...io.work_file import ENDING, load_work
 from ..layers.docks import supervoxel_widget
-from ..layers.layer_data import LayerData, noted_layers
+from ..layers.opening import opened
 
 Paths = str | Sequence[str]
+_NOTHING_MORE = [(None,)]  # napari's way to say that a reader adds no layer.
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list] | None:
     first = _paths(path)[0]
     if first.suffix.lower() == ENDING:
         return _open_work
-    known = first.name.lower().endswith(reading.ENDINGS) or reading.can_read(first)
-    return _read if known else None
+    is_known = first.name.lower().endswith(reading.ENDINGS) or reading.can_read(first)
+    return _read if is_known else None
 
 
 def _paths(path: Paths) -> list[Path]:
     return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
 
 
-def _read(path: Paths) -> list[LayerData]:
+def _read(path: Paths) -> list:
     first, *others = paths = _paths(path)
+    viewer = napari.current_viewer()
+    layers = list(viewer.layers) if viewer else []
     if others:
-        return noted_layers([(scan, None) for scan in reading.read_stack(paths)])
-    return noted_layers([(scan, first) for scan in reading.read(first)])
+        return opened([(scan, None) for scan in reading.read_stack(paths)], layers)
+    parts = reading.contents(first)
+    if viewer and len(parts) > reading.FEW_VOLUMES and _has_user():
+        from ..panels.volume_picker import VolumePicker
+
+        VolumePicker(viewer, parts, first)
+        return _NOTHING_MORE
+    return opened(((part.load(), first) for part in parts), layers)
+
+
+def _has_user() -> bool:
+    """A script, which has no event loop around it, gets every volume."""
+    from qtpy.QtCore import QThread
+
+    return QThread.currentThread().loopLevel() > 0
 
 
 def _open_work(path: Paths) -> list:
@@ -39,4 +55,4 @@ def _open_work(path: Paths) -> list:
     if viewer is None:
         raise ValueError("Saved work opens in a napari window. Use: napari-isf FILE")
     supervoxel_widget(viewer).open_work(_paths(path)[0])
-    return [(None,)]  # napari's way to say that there is nothing more to add.
+    return _NOTHING_MORE

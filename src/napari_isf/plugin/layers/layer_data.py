@@ -1,6 +1,6 @@
 """Scans as napari's layer data, and back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,11 @@ from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
 from ...annotation.organs import MAX_ORGAN, Organ
+from ...core.features import white_of
 from ...io.geometry import Geometry
 from ...io.scan import Scan
-from ...io.window import Window, window_of
-from ..messages import notify
+from ...io.units import unit_name
+from ...io.window import Window, middle_of, window_of
 from .placement import METADATA, geometry_of, transform_in
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -64,9 +65,11 @@ def one_color(color: str) -> CyclicLabelColormap:
     return CyclicLabelColormap(colors=["transparent", color])
 
 
-def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:
+def layers_of(
+    scan: Scan, path: Path | None = None, translate: np.ndarray | None = None
+) -> list[LayerData]:
     """One layer for each channel."""
-    channels, layers = scan.along("C"), []
+    channels, layers, placed = scan.along("C"), [], placement_of(scan, translate)
     for index, channel in enumerate(channels):
         roles = ["time"] * ("T" in scan.axes) + ["space"] * scan.geometry.ndim
         metadata = description(
@@ -78,8 +81,10 @@ def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:
             made_by=scan.made_by,
             organs=[asdict(organ) for organ in scan.organs or ()],
             channel_of=scan.name if len(channels) > 1 else None,
+            translate=placed["translate"],
+            dicom_files=scan.dicom_files,
         )
-        options = {"name": scan.name, "metadata": metadata, **_placement(channel)}
+        options = {"name": scan.name, "metadata": metadata, **placed}
         if len(channels) > 1:
             named = scan.channel_names[index : index + 1]
             options["name"] = f"{scan.name} {''.join(named) or f'channel {index}'}"
@@ -88,6 +93,11 @@ def layers_of(scan: Scan, path: Path | None = None) -> list[LayerData]:
             if not options["rgb"] and (window := _window(channel)):
                 options["contrast_limits"] = window.limits
                 metadata[METADATA]["window"] = tuple(window)
+            if options["rgb"] and channel.data.dtype == np.uint16:
+                options["contrast_limits"] = limits = _black_and_white(channel)
+                metadata[METADATA]["window"] = tuple(Window(limits, limits, False))
+            if scan.is_inverted and not options["rgb"]:
+                options["colormap"] = "gray_r"
             if len(channels) > 1 and not options["rgb"]:
                 color = _CHANNEL_COLORS[index % len(_CHANNEL_COLORS)]
                 options |= {"colormap": color, "blending": "additive"}
@@ -106,27 +116,39 @@ def _window(scan: Scan) -> Window | None:
     return window_of((scan.data, *scan.coarser)[-1], scan.ct_window)
 
 
-def _placement(scan: Scan) -> dict[str, Any]:
-    """A patient's scan keeps its own grid, as napari cannot slice an oblique one."""
+def _black_and_white(scan: Scan) -> tuple[float, float]:
+    data = (scan.data, *scan.coarser)[-1]
+    colors = (data[..., channel] for channel in range(3))
+    most = max(
+        (one if isinstance(one, np.ndarray) else middle_of(one)).max() for one in colors
+    )
+    return 0.0, float(max(255, white_of(most)))
+
+
+def placement_of(scan: Scan, translate: np.ndarray | None = None) -> dict[str, Any]:
+    """napari cannot slice an oblique grid, so the world's axes are the scan's own.
+
+    They meet at the origin of its header's space. So parallel grids overlay.
+    """
     geometry, times = scan.geometry, int("T" in scan.axes)
-    options: dict[str, Any] = {
-        "scale": (1,) * times + geometry.spacing,
-        "units": ("pixel",) * times + (geometry.unit or "pixel",) * geometry.ndim,
+    scale, start = np.array(geometry.spacing), np.zeros(geometry.ndim)
+    if geometry.affine is not None:
+        affine = geometry.shown_affine(scan.spatial_shape)[:3]
+        steps = affine[:, : geometry.ndim]
+        diagonal = steps[geometry.ndim - 1 :: -1].diagonal()
+        if not (geometry.in_patient or any(geometry.flips)) and np.allclose(
+            np.abs(diagonal), scale, atol=0
+        ):
+            scale = np.copysign(scale, diagonal)
+        start = np.linalg.lstsq(steps / scale, affine[:, 3])[0]
+        start = np.round(start / scale, 6) * scale + 0.0
+    return {
+        "scale": (1,) * times + tuple(scale.tolist()),
+        "translate": (0,) * times
+        + tuple((start if translate is None else translate).tolist()),
+        "units": ("pixel",) * times + (unit_name(geometry.unit),) * geometry.ndim,
         "axis_labels": ("t",) * times + geometry.axis_labels,
     }
-    if (
-        geometry.affine is not None
-        and not geometry.directions
-        and not any(geometry.flips)
-    ):
-        affine = geometry.file_affine()[: geometry.ndim][::-1]
-        linear = affine[:, : geometry.ndim][:, ::-1]
-        if np.allclose(linear, np.diag(np.diag(linear))):
-            options["scale"] = (1,) * times + tuple(
-                np.copysign(geometry.spacing, np.diag(linear))
-            )
-            options["translate"] = (0,) * times + tuple(affine[:, 3])
-    return options
 
 
 def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
@@ -139,22 +161,24 @@ def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
     space = [axis for axis, role in enumerate(roles) if role == "space"]
     shape = tuple(data.shape[axis] for axis in space)
     geometry = geometry_of(transform_in(state, data.ndim), space, shape, metadata)
+    others = [
+        str(n) for axis, n in enumerate(data.shape) if axis not in space and n > 1
+    ]
+    joined = f"Its {' × '.join(others)} time points lie along one axis."
     data = np.moveaxis(data, space, range(-len(space), 0)).reshape(-1, *shape)
     timed = len(data) > 1
     return Scan(
         data if timed else data[0],
         "T" * timed + "ZYX"[-len(space) :],
         geometry,
+        notes=(joined,) * (len(others) > 1),
         organs=organs_in(metadata),
         made_by=known.get("made_by", {}),
     )
 
 
-def noted_layers(scans: Sequence[tuple[Scan, Path | None]]) -> list[LayerData]:
-    for scan, _ in scans:
-        if scan.notes:
-            notify(f"{scan.name}: {' '.join(scan.notes)}")
-    return [layer for scan, path in scans for layer in layers_of(scan, path)]
+def dicom_files_of(layer: Layer) -> tuple[str, ...]:
+    return tuple(layer.metadata.get(METADATA, {}).get("dicom_files", ()))
 
 
 def paths_of(layers: Iterable[Layer]) -> list[Path]:

@@ -10,7 +10,8 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 
-from ...io.geometry import Geometry, conversion, known_unit
+from ...io.geometry import Geometry
+from ...io.units import conversion, known_unit
 
 Transform = dict[str, Any]
 METADATA = "napari_isf"  # Our key in a layer's metadata.
@@ -80,7 +81,7 @@ def geometry_of(
     spacing = tuple(np.linalg.norm(columns[:, :-1], axis=0).tolist())
     known = metadata.get(METADATA, {})
     if tuple(known.get("shape", ())) == tuple(shape):
-        return Geometry(**known["geometry"]).with_spacing(spacing, units[-1])
+        return Geometry.from_json(known["geometry"]).with_spacing(spacing, units[-1])
     affine, ndim = np.eye(4), len(space)
     affine[:ndim, :ndim], affine[:ndim, 3] = columns[::-1, -2::-1], columns[::-1, -1]
     return Geometry(spacing, units[-1], affine=affine.tolist())

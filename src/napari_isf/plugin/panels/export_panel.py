@@ -16,6 +16,7 @@ from ...io.atomic import Writer, write_files
 from ...io.formats.mesh import save_mesh
 from ...io.names import safe_name, table_beside
 from ...io.table import Table, save_csv
+from ...io.units import unit_name
 from ...io.work_file import ENDING
 from ..controls.dialogs import ask_open, ask_save, confirm
 from ..controls.inputs import button
@@ -28,6 +29,9 @@ from ..state.workspace import Workspace
 from ..work import exporting
 from ..work.jobs import Jobs
 from ..work.storage import Storage
+
+# The files, those that may not be replaced yet, and what their format cannot hold.
+Written = tuple[dict[Path, Writer], list[Path], list[str]]
 
 
 class ExportPanel:
@@ -129,6 +133,8 @@ class ExportPanel:
         exporting.labels_to_export(document, content)
         usual = export.usual_ending(document.image.geometry)
         formats = sorted(export.FORMATS, key=lambda f: usual not in f.endings)
+        if not exporting.dicom_files(document):
+            formats.remove(export.DICOM_SEG)
         path = self._ask(
             document,
             "Export",
@@ -149,17 +155,19 @@ class ExportPanel:
         whole, revision = labelling.canvas.shows_all, labelling.revision
         confirmed = {path, table_beside(path)}
 
-        def write() -> tuple[dict[Path, Writer], list[Path]]:
-            files = export.plan(path, labels(), per_organ=content == exporting.MASKS)
+        def write() -> Written:
+            files = export.plan(
+                path, scan := labels(), per_organ=content == exporting.MASKS
+            )
             unasked = [
                 name for name in files if name not in confirmed and name.exists()
             ]
             if not unasked:
                 write_files(files, inputs=inputs)
-            return files, unasked
+            return files, unasked, [*scan.notes, *export.notes_on(path, scan)]
 
-        def done(result: tuple[dict[Path, Writer], list[Path]]) -> None:
-            files, unasked = result
+        def done(result: Written) -> None:
+            files, unasked, notes = result
             if unasked:
                 if confirm(
                     self.native,
@@ -176,7 +184,8 @@ class ExportPanel:
                 if of_organs and not whole
                 else ""
             )
-            self._status.say(f"Exported {next(iter(files))}{others}.{part}")
+            said = f"Exported {next(iter(files))}{others}.{part}"
+            self._status.say(" ".join([said, *notes]))
 
         self._status.say("Exporting…")
         self._jobs.start(f"export {path}", write, done)
@@ -237,7 +246,11 @@ class ExportPanel:
         if path := self._ask(
             document, "Save mesh", name, {"STL": (".stl",), "OBJ": (".obj",)}
         ):
-            self._save(path, lambda: save_mesh(path, *build(), geometry, shape))
+            self._save(
+                path,
+                lambda: save_mesh(path, *build(), geometry, shape),
+                f" Its unit is the {unit_name(geometry.unit)}.",
+            )
 
     def _measure(self, then: Callable[[Table], object]) -> None:
         def show(table: Table) -> None:
@@ -266,7 +279,7 @@ class ExportPanel:
                 lambda table: self._save(path, partial(save_csv, path, table))
             )
 
-    def _save(self, path: Path, write: Callable[[], None]) -> None:
+    def _save(self, path: Path, write: Callable[[], None], note: str = "") -> None:
         self._jobs.start(
-            f"save {path}", write, lambda _: self._status.say(f"Saved {path}.")
+            f"save {path}", write, lambda _: self._status.say(f"Saved {path}.{note}")
         )

@@ -143,9 +143,7 @@ class LabelPanel:
                 )
             )
         if menu.isEmpty():
-            menu.addAction("No other labels layer has the image's shape").setEnabled(
-                False
-            )
+            menu.addAction("There is no other labels layer").setEnabled(False)
 
     def _choose_tool(self, tool: Tool) -> None:
         self._toolbox.is_settled = True

@@ -107,7 +107,7 @@ class OrganList(QTableWidget):
         return self.item(row, column)
 
     def _fill(self, row: int, organ: Organ) -> None:
-        self._cell(row, COLOR).setText(str(organ.value))
+        self._cell(row, COLOR).setText(str(organ.number))
         self._cell(row, COLOR).setData(
             Qt.ItemDataRole.DecorationRole, QColor(organ.color)
         )

@@ -82,6 +82,7 @@ class RunPanel:
             form.beta,
             form.sigma,
             sources.mask,
+            sources.seeds,
             form.range_mode,
             form.range_text,
             form.color,
@@ -139,13 +140,7 @@ class RunPanel:
         self._show_state()
 
     def request(self) -> Request:
-        source = self.sources.require_source()
-        return Request(
-            source,
-            self.sources.crop(),
-            self.form.settings(source),
-            self.sources.mask_data(),
-        )
+        return self.sources.request(self.form.settings(self.sources.require_source()))
 
     def run(self) -> None:
         self._describe()
@@ -207,6 +202,8 @@ class RunPanel:
                 size = form.size_text(source, self.sources.crop().shape)
             with suppress(ValueError):
                 window = form.intensity_range(source)
+        if seeds := self.sources.seeds.value and self.sources.seeds.current_choice:
+            size = f"One for each point of {seeds}."
         self.size_note.say(size)
         origin = "as typed" if form.range_is_typed else "from the contrast limits"
         self.range_note.say(

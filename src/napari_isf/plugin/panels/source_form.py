@@ -1,22 +1,26 @@
-"""The controls that say what to segment: image, axes, level, region and mask."""
+"""What to segment: image, axes, level, region, mask, seeds."""
 
 import math
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points
 from napari.utils.events import Event
 from psygnal import Signal
 
 from ...annotation.crop import Crop
 from ...core import memory
 from ...core.features import checked_spacing
-from ...io.geometry import known_unit
+from ...core.settings import Settings
+from ...io.units import known_unit, unit_name
 from ..controls.inputs import Listing, set_quietly
 from ..layers import placement
+from ..layers.meeting import fitted
 from ..layers.regions_of_interest import REGIONS
+from ..layers.seed_points import seeds_in
 from ..layers.source import Roles, Source, are_channels, levels_of, possible_roles
+from ..state.runs import Request
 from ..state.status import Status
 from ..state.workspace import Workspace
 
@@ -28,6 +32,7 @@ class SourceForm:
 
     changed = Signal()
     contrast_changed = Signal()
+    image_chosen = Signal()
 
     def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
@@ -60,6 +65,11 @@ class SourceForm:
         self.mask = Listing(
             label="mask", tooltip="Segment only where this labels layer is not 0."
         )
+        self.seeds = Listing(
+            label="seeds",
+            tooltip="Start one supervoxel at each point of this Points layer. The "
+            "count and the sampling then do not apply.",
+        )
         self.voxel_size = LineEdit(
             label="voxel size",
             tooltip="One size for each axis, then a unit, such as: 2 0.5 0.5 µm",
@@ -68,7 +78,14 @@ class SourceForm:
         self.voxel_size.native.editingFinished.connect(
             status.guarded(self._set_voxel_size)
         )
-        for control in (self.axes, self.channels, self.level, self.region, self.mask):
+        for control in (
+            self.axes,
+            self.channels,
+            self.level,
+            self.region,
+            self.mask,
+            self.seeds,
+        ):
             control.changed.connect(lambda _: self._announce())
         layers = self._viewer.layers
         for event in (
@@ -109,19 +126,34 @@ class SourceForm:
 
     def require_source(self) -> Source:
         if (source := self.source) is None:
+            layers = self._viewer.layers
             raise ValueError(
-                "There is no image. Open one, or try File > Open Sample > napari-isf."
+                "There is no image, only labels. Open their scan; or if they are an "
+                "image, choose Convert to Image in the layer's menu."
+                if any(
+                    isinstance(x, Labels) and not self._workspace.owner_of(x)
+                    for x in layers
+                )
+                else "There is no image. Open one, or try File > Open Sample > "
+                "napari-isf."
             )
         return source
 
     def crop(self) -> Crop:
         return REGIONS[self.region.value](self.require_source(), self._viewer)
 
-    def mask_data(self) -> Any:
-        source, layer = self.require_source(), self._by_id(self.mask.value)
-        if layer is None:
-            return None
-        return self.crop().fitting(levels_of(layer), source.shape, "mask")
+    def request(self, settings: Settings) -> Request:
+        source, crop = self.require_source(), self.crop()
+        mask, seeds, notes = None, None, []
+        if (layer := self._by_id(self.mask.value)) is not None:
+            mask, _, note = fitted(layer, source)
+            notes.append(note)
+        if (layer := self._by_id(self.seeds.value)) is not None:
+            seeds, note = seeds_in(layer, source, crop, self._viewer.dims)
+            notes.append(note)
+        return Request(
+            source, crop, settings, mask, seeds, " ".join(filter(None, notes))
+        )
 
     def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if isinstance(layer, Image)]
@@ -141,6 +173,12 @@ class SourceForm:
             )
         ]
         self.mask.offer([("none", ""), *masks])
+        points = [
+            (layer.name, layer.unique_id)
+            for layer in self._viewer.layers
+            if isinstance(layer, Points) and self._workspace.owner_of(layer) is None
+        ]
+        self.seeds.offer([("none", ""), *points])
         self._on_image()
 
     def _follow_active(self, _: object = None) -> None:
@@ -167,6 +205,7 @@ class SourceForm:
             return
         self._layer = layer
         set_quietly(self.mask, "")
+        set_quietly(self.seeds, "")
         set_quietly(self.region, "whole image")
         if layer is not None and layer.unique_id not in self._known:
             self._known.append(layer.unique_id)
@@ -174,6 +213,7 @@ class SourceForm:
             self._workspace.listen(layer.events.scale, self._on_scale)
             self._workspace.listen(layer.events.data, self._on_data)
         self._describe()
+        self.image_chosen.emit()
 
     def _on_contrast(self, event: Event) -> None:
         if event.source == self._layer:
@@ -233,15 +273,14 @@ class SourceForm:
         except ValueError:
             raise ValueError(
                 f"The voxel size must be {len(source.space)} positive numbers, and "
-                "then "
-                "nm, µm, mm, cm, m or no unit."
+                "then a unit such as Å, nm, µm or mm, or none."
             ) from None
         ratios = np.divide(sides, Source(source.layer, source.roles).geometry.spacing)
         for layer in (source.layer, *self.siblings):
             transform = placement.transform_of(layer)
             for axis, ratio in zip(source.space, ratios, strict=True):
                 transform["scale"][axis] *= ratio
-                transform["units"][axis] = unit or "pixel"
+                transform["units"][axis] = unit_name(unit)
             placement.place(layer, transform)
         self._announce()
 

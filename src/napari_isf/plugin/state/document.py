@@ -71,6 +71,10 @@ class Document:
         return [slot for slot in vars(self).values() if isinstance(slot, Slot)]
 
     @property
+    def supervoxel_slots(self) -> list[Slot]:
+        return [self.supervoxel_slot, self.hover_slot, self.cut_slot, self.seed_slot]
+
+    @property
     def layers(self) -> list[Layer]:
         return [slot.layer for slot in self.slots if slot.layer is not None]
 

@@ -25,6 +25,8 @@ class Request:
     crop: Crop
     settings: Settings
     mask: Any = None  # On the grid of the source's labels.
+    seeds: np.ndarray | None = None  # In the crop's voxels.
+    note: str = ""  # What it took to fit those two to the image.
 
     def features(self) -> Callable[[Workers], Features]:
         """Reads the layers now, so that the worker need not touch napari."""

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from psygnal import Signal
 
 from ..layers.picking import drawn_axes, shown_point, world_point
+from ..layers.source import Source
 from .document import Document
 
 
@@ -52,6 +53,27 @@ class Sight:
             pixels = np.abs(place - camera.center[-2:]) * camera.zoom
             if (2 * pixels > self._viewer.canvas.size).any():
                 camera.center = place
+
+    def bring_into_view(self, source: Source) -> None:
+        """Only if none of it is in view."""
+        viewer, space = self._viewer, list(source.space)
+        dims, camera, shape = viewer.dims, viewer.scene.camera, np.array(source.shape)
+        if dims.ndisplay != 2 or len(shape) > dims.ndim:
+            return
+        low, high = np.sort(
+            [
+                world_point(source.transform, at, dims)
+                for at in (0 * shape - 0.5, shape - 0.5)
+            ],
+            axis=0,
+        )
+        point, reach = np.array(dims.point), np.zeros(dims.ndim)
+        point[list(dims.displayed)] = camera.center[-2:]
+        reach[list(dims.displayed)] = np.divide(viewer.canvas.size, 2 * camera.zoom)
+        own, reach = point[-len(shape) :], reach[-len(shape) :]
+        if ((own + reach < low) | (own - reach > high))[space].any():
+            own[space] = world_point(source.transform, shape // 2, dims)[space]
+            dims.point, camera.center = tuple(point), point[list(dims.displayed)]
 
     @contextmanager
     def steady(self, document: Document | None) -> Iterator[None]:

@@ -1,9 +1,11 @@
 """The open documents, and which one is current."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from napari.utils.events import Event
 from psygnal import Signal
 
@@ -13,7 +15,7 @@ from ...annotation.supervoxels import Supervoxels
 from ...core.settings import Settings
 from ...io.work_file import Reference
 from ..layers.events import Listener
-from ..layers.source import Source
+from ..layers.source import Source, are_channels
 from .document import Document
 from .runs import RunRecord
 from .sight import Sight
@@ -39,6 +41,7 @@ class Workspace:
     image_moved = Signal(object)
     image_clipped = Signal(object)
     image_removed = Signal(object)
+    pixels_replaced = Signal(object)
     organs_removed = Signal(object)
     closing = Signal(object)
 
@@ -114,6 +117,11 @@ class Workspace:
         document.source = source
         for name in _IMAGE_EVENTS:
             self.listen(getattr(source.layer.events, name), follow)
+        for layer in self.viewer.layers:
+            if layer == source.layer or (
+                isinstance(layer, Image) and are_channels(source.layer, layer)
+            ):
+                self.listen(layer.events.data, partial(self._on_data, document))
         planes = source.layer.experimental_clipping_planes
         self.listen(planes.events, lambda _: self.image_clipped.emit(document))
         follow()
@@ -134,6 +142,12 @@ class Workspace:
     def set_supervoxels(self, document: Document, supervoxels: Supervoxels) -> None:
         document.supervoxels = supervoxels
         self.supervoxels_set.emit(document)
+        self.supervoxels_changed.emit()
+
+    def drop_supervoxels(self, document: Document) -> None:
+        document.supervoxels = document.run = None
+        for slot in document.supervoxel_slots:
+            slot.remove()
         self.supervoxels_changed.emit()
 
     def set_preview(self, document: Document, preview: Preview | None) -> None:
@@ -162,6 +176,16 @@ class Workspace:
         for document in self.documents:
             document.close()
         self.listen.close()
+
+    def _on_data(self, document: Document, event: Event) -> None:
+        source = document.source
+        if (
+            document in self.documents
+            and source
+            and event.source in (source.layer, *source.siblings)
+        ):
+            document.image = replace(document.image, checksum="")
+            self.pixels_replaced.emit(document)
 
     def _on_active(self, event: Event) -> None:
         if event.value is not None and (owner := self.owner_of(event.value)):

@@ -23,8 +23,9 @@ from ..controls.plots import Plots
 from ..layers.docks import supervoxel_widget
 from ..layers.events import Listener
 from ..layers.layer_data import one_color
+from ..layers.meeting import fitted
 from ..layers.slot import Slot
-from ..layers.source import levels_of
+from ..layers.source import Source
 from ..messages import explain
 from ..work.jobs import Jobs, Stream
 from .dock import Dock
@@ -55,6 +56,7 @@ class CompareWidget(Dock):
         self._missed = Slot(napari_viewer)
         self.points: list[Point] = []
         self.status = Text("This varies the settings of the Supervoxels widget.")
+        self.note = Text()
         self.jobs = Jobs(self._fail)
         self.truth = Listing(
             label="ground truth",
@@ -83,6 +85,7 @@ class CompareWidget(Dock):
         content = page(
             Form(self.truth, self.vary, self.show_missed),
             row(self.start_button, self.stop_button),
+            self.note,
             self.status,
             self.plots,
         )
@@ -137,7 +140,7 @@ class CompareWidget(Dock):
                 "There is no run to score. Press Run in the Supervoxels widget."
             )
         steps, features = list(record.log.steps.values()), record.features
-        truth = self._truth(record.request.source.shape, record.request.crop)
+        truth = self._truth(record.request.source, record.request.crop)
         self._names = [str(step.index + 1) for step in steps]
         return lambda _: (
             Point(
@@ -153,7 +156,7 @@ class CompareWidget(Dock):
         request = panel.request()
         request.source.require_memory(request.crop)
         truth, prepare = (
-            self._truth(request.source.shape, request.crop),
+            self._truth(request.source, request.crop),
             request.features(),
         )
         variants = SWEEPS[self.vary.value](
@@ -168,20 +171,22 @@ class CompareWidget(Dock):
         def work(workers: Workers) -> Iterator[Point]:
             features = prepare(workers)
             for name, settings in variants.items():
-                labels = Run(features, settings, workers).labels()
+                labels = Run(features, settings, workers, request.seeds).labels()
                 yield Point(
                     name, _scores(labels, truth(), features), partial(adopt, settings)
                 )
 
         return work
 
-    def _truth(self, shape: tuple[int, ...], crop: Crop) -> Callable[[], Any]:
+    def _truth(self, source: Source, crop: Crop) -> Callable[[], Any]:
         layer = next(
             (x for x in self._viewer.layers if x.unique_id == self.truth.value), None
         )
         if layer is None:
+            self.note.say("")
             return lambda: None
-        data = crop.fitting(levels_of(layer), shape, "ground truth")
+        data, _, note = fitted(layer, source)
+        self.note.say(note)
         return partial(crop.read, data)
 
     def _add(self, point: Point) -> None:
@@ -216,7 +221,7 @@ class CompareWidget(Dock):
             self._missed.remove()
             return
         document = self._main_widget().workspace.document
-        if document is None or (supervoxels := document.supervoxels) is None:
+        if not (document and document.source and (supervoxels := document.supervoxels)):
             return
         crop = supervoxels.crop
 
@@ -230,7 +235,7 @@ class CompareWidget(Dock):
             )
 
         try:
-            truth = self._truth(document.labelling.canvas.shape, crop)
+            truth = self._truth(document.source, crop)
         except ValueError as error:
             self._fail(error)
             return

@@ -1,20 +1,26 @@
 """Opening napari with the widget."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import napari
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
-from ...io.scan import Scan
+from ...io.scan import Part, Scan
 from ..layers.docks import supervoxel_widget
-from ..layers.layer_data import noted_layers
+from ..layers.opening import opened
+from ..panels.volume_picker import VolumePicker
 
 _WIDTH, _HEIGHT = 1366, 768
 
 
-def launch(scans: Sequence[tuple[Scan, Path | None]], works: Sequence[Path]) -> None:
+def launch(
+    scans: Sequence[tuple[Scan, Path | None]],
+    works: Sequence[Path],
+    choices: Mapping[Path, Sequence[Part]],
+) -> None:
     viewer = napari.Viewer(title="napari-isf")
     screen = QApplication.primaryScreen().availableGeometry()
     *_, width, height = viewer.window.geometry()
@@ -25,10 +31,13 @@ def launch(scans: Sequence[tuple[Scan, Path | None]], works: Sequence[Path]) -> 
             min(_WIDTH, screen.width()),
             min(max(height, _HEIGHT), screen.height() - 24),
         )
-    for layer in noted_layers(scans):
-        viewer.add_layer(napari.layers.Layer.create(*layer))
+    for scan in scans:
+        for layer in opened([scan], viewer.layers):
+            viewer.add_layer(napari.layers.Layer.create(*layer))
     widget = supervoxel_widget(viewer)
     for path in works:
         widget.open_work(path)
+    for path, parts in choices.items():
+        QTimer.singleShot(200, partial(VolumePicker, viewer, parts, path))
     QTimer.singleShot(200, viewer.fit_to_view)  # Once the dock has taken its room.
     napari.run()

@@ -165,6 +165,7 @@ class SupervoxelWidget(Dock):
             (workspace.document_changed, drop_question),
             (workspace.image_moved, grow),
             (workspace.image_removed, self.runner.abandon),
+            (workspace.pixels_replaced, self.runner.forget),
             (workspace.organs_removed, self.runner.abandon, self.storage.flush),
             (workspace.organs_removed, self._close_soon),
             (workspace.closing, self.runner.abandon, self.storage.retire),
@@ -199,6 +200,7 @@ class SupervoxelWidget(Dock):
             (workspace.sight.changed, outlines.revive),
             (supervoxels.restyled, outlines.revive),
             (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
+            (self.run_panel.sources.image_chosen, self._show_image_soon),
             (self.toolbox.hovered, self.hover_view.draw),
             (self.toolbox.pointed, self.readout.tell),
             (viewer.layers.events, supervoxels.on_layers, outlines.on_layers),
@@ -219,6 +221,15 @@ class SupervoxelWidget(Dock):
         """A new organs layer takes the fill that was chosen, once it is in the list."""
         if self.workspace.sight.shows_borders:
             self.jobs.later(self.preview_view.fit_fill)
+
+    def _show_image_soon(self) -> None:
+        """Scans of different patients can lie far apart."""
+
+        def show() -> None:
+            if (source := self.run_panel.sources.source) is not None:
+                self.workspace.sight.bring_into_view(source)
+
+        self.jobs.later(show)
 
     def _on_sight(self) -> None:
         if self.workspace.sight.shows_planes and self.workspace.document is None:

@@ -9,6 +9,7 @@ from psygnal import Signal
 
 from ...core.boxes import corner
 from ...core.workers import Workers
+from ...io.formats import zarr_writer
 from ...io.reading import read
 from ...io.scan import Scan
 from ..controls.inputs import timer
@@ -44,8 +45,8 @@ class BlockRunner:
 
     def start(self, request: Request, path: Path) -> None:
         source, settings = request.source, request.settings
-        if request.mask is not None:
-            raise ValueError("Blocks take no mask. Set the mask to none.")
+        if request.mask is not None or request.seeds is not None:
+            raise ValueError("Blocks take no mask and no seeds. Set both to none.")
         if source.path is not None and path.resolve() in (
             source.path,
             *source.path.parents,
@@ -73,10 +74,14 @@ class BlockRunner:
 
         def show(scan: Scan) -> None:
             ((levels, options, kind),) = layers_of(scan, path)
-            options["metadata"][METADATA]["roles"] = source.roles
+            options["metadata"][METADATA] |= {
+                "roles": source.roles,
+                "translate": transform["translate"],
+            }
             data = [crop.expand(level) for level in levels]
             self._viewer.add_layer(Layer.create(data, options | transform, kind))
-            self._status.say(f"Wrote {path}. It is open, and read as you look.")
+            notes = " ".join(zarr_writer.notes(geometry))
+            self._status.say(f"Wrote {path}. It is open, and read as you look. {notes}")
 
         self._stop()
         self.progress, self._stream = (0, 0), Stream(work, show, self._end)

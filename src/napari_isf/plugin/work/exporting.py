@@ -14,7 +14,7 @@ from ...io.scan import Scan
 from ...io.table import Table, table_of
 from ...regions.measure import Block, measure
 from ...regions.surface import surface_of
-from ..layers.layer_data import scan_of
+from ..layers.layer_data import dicom_files_of, scan_of
 from ..state.document import Document
 
 ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
@@ -27,6 +27,15 @@ ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
 
 def labels_to_export(document: Document, content: str) -> Callable[[], Scan]:
     """Checks now. The function that it returns copies the voxels, on any thread."""
+    labels, files = _labels(document, content), dicom_files(document)
+    return lambda: replace(labels(), dicom_files=files)
+
+
+def dicom_files(document: Document) -> tuple[str, ...]:
+    return dicom_files_of(document.source.layer) if document.source else ()
+
+
+def _labels(document: Document, content: str) -> Callable[[], Scan]:
     if content in (ORGANS, MASKS):
         return _organs(document)
     supervoxels = document.supervoxels
@@ -102,11 +111,7 @@ def table(document: Document, of_organs: bool) -> Callable[[], Table]:
     shown = document.supervoxels
     crop = time_point(document) if of_organs or shown is None else shown.crop
     read = document.source.reader(time_point(document))
-    names = (
-        {value: organ.name for value, organ in labelling.organs.items()}
-        if of_organs
-        else None
-    )
+    organs = labelling.organs if of_organs else None
 
     def labels_in(box: Box) -> np.ndarray:
         if of_organs or shown is None:
@@ -123,10 +128,10 @@ def table(document: Document, of_organs: bool) -> Callable[[], Table]:
                 yield Block(corner(local), labels_in(box), np.asarray(pixels[local]))
 
     highest = (
-        max(names, default=0) if names is not None else shown.count if shown else 0
+        max(organs, default=0) if organs is not None else shown.count if shown else 0
     )
     shape = document.spatial_shape
-    return lambda: table_of(measure(blocks(), highest), names, geometry, shape)
+    return lambda: table_of(measure(blocks(), highest), organs, geometry, shape)
 
 
 def surface(document: Document) -> Callable[[], tuple[np.ndarray, np.ndarray]]:

@@ -1,9 +1,12 @@
 """Giving an image its document: a blank one, or one from labels that are open."""
 
+from functools import partial
+
 from napari.layers import Labels
 
 from ...annotation.labelling import Labelling
 from ..layers.layer_data import organs_in
+from ..layers.meeting import fitted, fitted_from
 from ..layers.placement import METADATA
 from ..layers.source import Source
 from ..state.document import Document, blank_labelling
@@ -27,7 +30,7 @@ class Opener:
             if len(exports) == 1:
                 (layer,) = exports
                 labelling = Labelling.from_labels(layer.data, organs_in(layer.metadata))
-                return self._take_over(source, layer, labelling)
+                return self._take_over(source, layer, True, "", labelling)
             blank = blank_labelling(source.shape)
             document = workspace.add(source.reference(), blank, source)
         document.source = source
@@ -45,43 +48,75 @@ class Opener:
         return document
 
     def continuable(self, source: Source) -> list[Labels]:
+        """Labels that are not ours, and the organs of other images and levels."""
+        workspace = self._workspace
+        own = workspace.find(source)
         return [
             layer
-            for layer in self._workspace.viewer.layers
+            for layer in workspace.viewer.layers
             if isinstance(layer, Labels)
-            and not layer.multiscale
-            and layer.data.shape == source.shape
-            and self._workspace.owner_of(layer) is None
+            and (
+                (owner := workspace.owner_of(layer)) is None
+                or (owner is not own and owner.organ_slot.holds(layer))
+            )
         ]
 
     def continue_layer(self, source: Source, layer: Labels) -> None:
-        data, organs = layer.data, organs_in(layer.metadata)
+        owner, organs = self._workspace.owner_of(layer), organs_in(layer.metadata)
+        if owner is not None and owner.source is not None:  # Its layer may show a part.
+            canvas = owner.labelling.canvas
+            labels = fitted_from(canvas.array, layer.name, owner.source, source)
+        else:
+            labels = fitted(layer, source)
+        in_place = owner is None and labels.data is layer.data
+        self._status.say(f"Reading {layer.name}…")
         self._jobs.start(
             "continue",
-            lambda: Labelling.from_labels(data, organs),
-            lambda labelling: self._take_over(source, layer, labelling),
+            lambda: Labelling.from_labels(labels.data, organs),
+            partial(self._take_over, source, layer, in_place, labels.note),
         )
 
     def _take_over(
-        self, source: Source, layer: Labels, labelling: Labelling
+        self,
+        source: Source,
+        layer: Labels,
+        in_place: bool,
+        note: str,
+        labelling: Labelling,
     ) -> Document:
+        """Labels that had to change are copied, and their layer is only hidden."""
         workspace = self._workspace
         if not labelling.organs:
             labelling.organs = blank_labelling((1,)).organs
+        if any(organ.atlas_number for organ in labelling.organs.values()):
+            in_place = False
         earlier = workspace.find(source)
         document = workspace.add(source.reference(), labelling, source)
-        document.organ_slot.adopt(layer)
-        document.show_organs()
         if earlier is not None:
             workspace.close_document(earlier)
-            if earlier.supervoxels is not None:
-                workspace.set_supervoxels(document, earlier.supervoxels)
+        if in_place:
+            document.organ_slot.adopt(layer)
+        else:
+            layer.visible = False
+        document.show_organs()
+        if earlier is not None and earlier.supervoxels is not None:
+            workspace.set_supervoxels(document, earlier.supervoxels)
+        workspace.select(document)
         workspace.activate_organs()
-        self._status.say(f"Labelling goes on in {layer.name}.")
+        where = layer.name if in_place else f"a copy of {layer.name}"
+        self._status.say(f"Labelling goes on in {where}. {note}".strip())
         return document
 
 
 def _is_export(layer: Labels, source: Source) -> bool:
     """Whether we exported these organs from this image."""
     made_by = layer.metadata.get(METADATA, {}).get("made_by", {})
-    return made_by.get("content") == "organs" and made_by["image"] == source.layer.name
+    if made_by.get("content") != "organs" or made_by["image"] != source.layer.name:
+        return False
+    try:
+        return (
+            "translate" in layer.metadata[METADATA]
+            and fitted(layer, source).data is layer.data
+        )
+    except ValueError:
+        return False

@@ -70,7 +70,11 @@ class Runner:
         document = self._document = self._opener.document_for(request.source)
         reused = last.features if live and last and key == self._key else None
         record = self._workspace.running = RunRecord(request, reused)
-        plane = None if paused else self._plane_in_view(request)
+        plane = (
+            None
+            if paused or request.seeds is not None
+            else self._plane_in_view(request)
+        )
         work = partial(_iterate, record, request.features(), plane)
         receive, end = (
             partial(f, document, record) for f in (self._receive, self._end)
@@ -114,6 +118,19 @@ class Runner:
             self._stop()
             self._status.say("Stopped.")
             self.changed.emit()
+
+    def forget(self, document: Document) -> None:
+        """Its image has other pixels now."""
+        had_any = document.supervoxels is not None or document is self._document
+        self.abandon(document)
+        self._key = ()
+        self._workspace.drop_supervoxels(document)
+        self.changed.emit()
+        if had_any:
+            self._status.say(
+                f"The pixels of {document.image.name} were replaced, so its "
+                "supervoxels are gone. The organs stay. Press Run for new ones."
+            )
 
     def go_on(self, document: Document) -> None:
         """The worker waits for this after a slice's preview."""
@@ -178,7 +195,8 @@ class Runner:
         elif progress:
             count = len(record.log.steps[len(progress) - 1].seeds)
             made = record.note or f"{count} supervoxels."
-            self._status.say(f"{made} {_ending(progress)} Click the image to label.")
+            advice = record.request.note or "Click the image to label."
+            self._status.say(f"{made} {_ending(progress)} {advice}")
 
     def _conclude(self, document: Document, record: RunRecord) -> None:
         if record.log.steps:
@@ -233,7 +251,7 @@ def _iterate(
         yield preview
         # Adding a layer takes napari twice as long while every core is busy.
         record.preview_drawn.wait(_DRAW_SECONDS)
-    run = Run(features, request.settings, workers)
+    run = Run(features, request.settings, workers, request.seeds)
     record.note = run.note
     for step in run.steps(dtype=None):
         record.log.add(step)

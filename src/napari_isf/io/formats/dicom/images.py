@@ -1,0 +1,128 @@
+"""A volume of DICOM frames as a scan, in the values that its tags call for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pydicom.pixels import apply_color_lut, apply_modality_lut
+
+from ....core.workers import core_count
+from ...errors import reading
+from ...scan import Scan, require_memory
+from ...window import SOFT_TISSUE
+from .. import itk
+from .frames import Frame, Header, leniently
+from .pixels import stored_pixels
+from .space import geometry_of
+from .volumes import Volume
+
+_SCALE = "PixelValueTransformationSequence"
+
+
+def load(volume: Volume) -> Scan:
+    frames = volume.frames
+    first, files = frames[0], tuple(dict.fromkeys(str(f.header.path) for f in frames))
+    with leniently(first.header.path):
+        geometry, notes = geometry_of(volume.moments[0], "Z" in volume.axes)
+        data = _values(frames)
+        window = _ct_window(frames[len(frames) // 2])
+        is_inverted = first.text("PhotometricInterpretation") == "MONOCHROME1"
+    if is_inverted:
+        notes += ("It is MONOCHROME1, so it is shown inverted. Its values are kept.",)
+    colors = data.shape[3:]
+    return Scan.from_stored(
+        data.reshape(volume.shape + colors),
+        volume.axes + "S" * len(colors),
+        geometry,
+        notes=notes,
+        ct_window=window,
+        is_inverted=is_inverted,
+        dicom_files=files,
+        uncorrected=partial(_as_itk_reads, files),
+    )
+
+
+def _values(frames: Sequence[Frame]) -> np.ndarray:
+    tags, places = frames[0].header.tags, defaultdict(list)
+    for place, frame in enumerate(frames):
+        places[frame.header].append(place)
+    scales = list(map(_scale, frames))
+    dtype = np.result_type(*set(map(_dtype, frames, scales)))
+    is_palette = tags.get("PhotometricInterpretation") == "PALETTE COLOR"
+    colors = (3,) if is_palette or tags.get("SamplesPerPixel", 1) > 1 else ()
+    shape = len(frames), tags.Rows, tags.Columns, *colors
+    require_memory(
+        (max(len(frames), frames[0].header.count), *shape[1:]), dtype.itemsize
+    )
+    data = np.empty(shape, dtype)
+
+    def fill(header: Header) -> None:
+        with reading(header.path, "DICOM"):
+            pixels = stored_pixels(header)
+            for place in places[header]:
+                plane = pixels[frames[place].index]
+                if is_palette:
+                    plane = apply_color_lut(plane, header.tags)[..., :3]
+                    plane = plane >> 8 * (plane.itemsize - dtype.itemsize)
+                elif header.tags.get("ModalityLUTSequence"):
+                    plane = apply_modality_lut(plane, header.tags)
+                elif scales[place] != (1, 0):
+                    plane = plane * scales[place][0] + scales[place][1]
+                data[place] = plane
+
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(fill, places))
+    return data
+
+
+def _scale(frame: Frame) -> tuple[float, float]:
+    slope = frame.number("RescaleSlope", _SCALE) or frame.number("DoseGridScaling")
+    return slope or 1.0, frame.number("RescaleIntercept", _SCALE)
+
+
+def _dtype(frame: Frame, scale: tuple[float, float]) -> np.dtype:
+    """The smallest that holds all that could be stored, as in ITK.
+
+    Saved work knows its image by a checksum, which depends on this.
+    """
+    tags = frame.header.tags
+    size, is_signed = max(1, tags.BitsAllocated // 8), tags.get("PixelRepresentation")
+    if is_signed is None and size >= 4:
+        return np.dtype(f"f{size}")
+    if tags.get("ModalityLUTSequence"):
+        return np.dtype(np.uint16)
+    if scale == (1, 0):
+        return np.dtype(f"{'i' if is_signed else 'u'}{size}")
+    if not all(number.is_integer() for number in scale):
+        return np.dtype(float)
+    count = 2 ** (tags.get("BitsStored") or 8 * size)
+    ends = (np.array([0, count - 1]) - bool(is_signed) * count // 2) * scale[0] + scale[
+        1
+    ]
+    kinds = ("u1", "u2", "u4") if ends.min() >= 0 else ("i1", "i2", "i4")
+    fitting = (
+        kind
+        for kind in kinds
+        if np.iinfo(kind).min <= ends.min() and ends.max() <= np.iinfo(kind).max
+    )
+    return np.dtype(next(fitting, float))
+
+
+def _ct_window(frame: Frame) -> tuple[float, float] | None:
+    """The first that it names, of perhaps several."""
+    if frame.text("Modality") != "CT":
+        return None
+    centre, width = (
+        frame.number(keyword, "FrameVOILUTSequence", np.nan)
+        for keyword in ("WindowCenter", "WindowWidth")
+    )
+    is_valid = np.isfinite(centre) and width > 1
+    return (centre - width / 2, centre + width / 2) if is_valid else SOFT_TISSUE
+
+
+def _as_itk_reads(files: Sequence[str]) -> np.ndarray:
+    """It inverts MONOCHROME1, and leaves a file's frames as they are stored."""
+    return np.concatenate([itk.read_voxels(Path(f), "GDCMImageIO") for f in files])

@@ -1,0 +1,74 @@
+"""Writing labels as TIFF."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .. import record
+from ..scan import Scan
+from .tiff_sizes import RECORD_KEY
+
+_CLASSIC_BYTES = (1 << 32) - (1 << 26)
+
+
+def notes(scan: Scan) -> list[str]:
+    if not scan.geometry.is_moved:
+        return []
+    return [
+        "TIFF holds no position or orientation that other programs heed, so only "
+        "napari-isf puts it back on its scan. For the others, use .nii.gz."
+    ]
+
+
+def write_imagej(path: Path, scan: Scan) -> None:
+    """ImageJ has no 32-bit integers and no BigTIFF; such labels become OME-TIFF."""
+    if scan.data.dtype.itemsize > 2 or scan.data.nbytes > _CLASSIC_BYTES:
+        write_ome(path, scan)
+        return
+    *depth, height, width = scan.geometry.stored_spacing
+    unit = scan.geometry.unit or "pixel"
+    unit = {"µm": "micron", "Å": "angstrom"}.get(unit, unit)  # It must be ASCII.
+    metadata: dict[str, Any] = {"unit": unit, "Info": record.encode(scan)}
+    if depth:
+        metadata["spacing"] = depth[0]
+    if scan.geometry.has_position and not scan.geometry.in_patient:
+        origin = scan.geometry.file_affine()[:3, 3]
+        for axis, at, side in zip("xyz", origin, (width, height, *depth), strict=False):
+            metadata |= {f"{axis}origin": float(-at / side)} if at else {}
+    _write(path, scan, metadata, imagej=True, resolution=(1 / width, 1 / height))
+
+
+def write_ome(path: Path, scan: Scan) -> None:
+    metadata: dict[str, Any] = {"Description": record.encode(scan)}
+    unit = {None: "pixel", "inch": "in"}.get(scan.geometry.unit, scan.geometry.unit)
+    for axis, size in zip("XYZ", scan.geometry.stored_spacing[::-1], strict=False):
+        metadata |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+    _write(path, scan, metadata, ome=True, bigtiff=scan.data.nbytes > _CLASSIC_BYTES)
+
+
+def _write(path: Path, scan: Scan, metadata: dict[str, Any], **options: Any) -> None:
+    data, axes = scan.stored, scan.axes
+    if "imagej" in options:  # Or tifffile would take a width of one for the samples.
+        data, axes = data[..., np.newaxis], axes + "S"
+    tifffile.imwrite(
+        path,
+        data,
+        photometric="minisblack",
+        compression="zlib",
+        metadata={"axes": axes, **metadata},
+        **options,
+    )
+
+
+def write_shaped(path: Path, data: np.ndarray, scan: Scan | None) -> None:
+    """Any array with its very shape and type, as napari's own writer keeps them."""
+    tifffile.imwrite(
+        path,
+        data,
+        photometric="minisblack",
+        compression="zlib",
+        bigtiff=data.nbytes > _CLASSIC_BYTES,
+        metadata={RECORD_KEY: record.encode(scan)} if scan else {},
+    )

@@ -1,0 +1,78 @@
+"""Files that each hold one slice, or one time point, as a single scan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .errors import Refusal
+from .geometry import Geometry
+from .names import natural_order, readable
+from .scan import Scan, no_size_note, require_memory
+
+
+def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
+    first, *dropped = read(paths[0])
+    if len(paths) == 1 and not dropped:
+        return first
+    new = "T" if "Z" in first.axes else "Z"
+    if new in first.axes:
+        raise Refusal("its files are whole time series. Open them one at a time.")
+    require_memory((len(paths), *first.data.shape), first.data.dtype.itemsize)
+    scans, has_more = [first], bool(dropped)
+    for path in paths[1:]:
+        scan, *dropped = read(path)
+        if scan.data.shape != first.data.shape:
+            raise Refusal(
+                f"{path.name} has shape {scan.data.shape} but {paths[0].name} has "
+                f"{first.data.shape}, so they are not slices of one volume. Open or "
+                "name the files one by one."
+            )
+        scans.append(scan)
+        has_more |= bool(dropped)
+    notes = [
+        f"Its {len(paths)} files are stacked along {new}, from "
+        f"{readable(paths[0].name)}.",
+        *_doubts(paths, scans),
+        *["Only the first image of each file is read."] * has_more,
+        *first.notes,
+    ]
+    geometry = first.geometry
+    if new == "Z":
+        geometry = Geometry((geometry.spacing[-1], *geometry.spacing), geometry.unit)
+        notes.append(no_size_note("Z"))
+    at = int("C" in first.axes)
+    organs = {o.value: o for scan in scans for o in scan.organs or ()}
+    return replace(
+        first,
+        data=np.stack([scan.data for scan in scans], at),
+        axes=first.axes[:at] + new + first.axes[at:],
+        geometry=geometry,
+        notes=tuple(notes),
+        organs=None if first.organs is None else tuple(organs.values()),
+        coarser=(),
+        file_axes="",
+        uncorrected=first.uncorrected and (lambda: _uncorrected(scans, at)),
+    )
+
+
+def _uncorrected(scans: list[Scan], axis: int) -> np.ndarray:
+    return np.stack(
+        [s.uncorrected() if s.uncorrected else s.stored for s in scans], axis
+    )
+
+
+def _doubts(paths: Sequence[Path], scans: list[Scan]) -> list[str]:
+    doubts = []
+    numbers = [[n for n, _ in natural_order(path) if n >= 0][-1:] for path in paths]
+    if len(paths) > 1 and all(numbers) and np.ptp(np.diff(np.ravel(numbers))):
+        doubts.append(
+            "Their numbers are not evenly spaced. Check that none is missing."
+        )
+    first = scans[0].geometry.file_affine()
+    if not all(np.allclose(scan.geometry.file_affine(), first) for scan in scans):
+        doubts.append(
+            "Their voxel sizes or positions differ. The first file's are used."
+        )
+    return doubts
