@@ -16,7 +16,9 @@ import zarr
 from dicoms import write_series
 from PIL import Image
 from pylibCZIrw import czi
+from skimage.data import astronaut
 
+from napari_isf.cli import main
 from napari_isf.io import lazy
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export
@@ -127,6 +129,34 @@ def test_imagejs_origin_is_read_and_written(tmp_path):
             ("axes", "ZYX"),
             ("unit", "um"),
         }
+
+
+def test_omes_stage_position_is_read_and_written(tmp_path):
+    places = {"PositionX": [0.01] * 6, "PositionXUnit": ["mm"] * 6}
+    places |= {"PositionY": [7] * 6, "PositionZ": [2, 5, 8, 11, 14, 17]}
+    places["PositionZUnit"] = ["µm"] * 6  # Y is in the stage's own steps.
+    sizes = {"PhysicalSizeX": 1, "PhysicalSizeY": 1, "PhysicalSizeZ": 3}
+    metadata = {"axes": "ZYX", "Plane": places, **sizes}
+    tifffile.imwrite(tmp_path / "a.ome.tif", VOLUME, metadata=metadata)
+    (scan,) = read(tmp_path / "a.ome.tif")
+    assert scan.geometry.file_affine()[:3, 3].tolist() == [10, 0, 2]
+    written = tifffile.tiffcomment(export(tmp_path / "b.ome.tif", scan)[0])
+    last = tifffile.xml2dict(written)["OME"]["Image"]["Pixels"]["Plane"][-1]
+    assert [last[f"Position{axis}"] for axis in "XYZ"] == [10, 0, 17]
+
+
+@pytest.mark.parametrize("bits", [10, 11, 12, 14, 16])
+def test_deep_colour_gives_what_its_8_bit_copy_does(tmp_path, bits):
+    photograph = astronaut()[::4, ::4]
+    deep = np.rint(photograph * ((2**bits - 1) / 255)).astype(np.uint16)
+    found = []
+    for pixels in (photograph, deep):
+        tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb")
+        for command in (["segment", "--iterations", "1"], ["sky"]):
+            files = [str(tmp_path / name) for name in ("a.tif", "b.tif")]
+            main([*command, *files, "-n", "30", "--overwrite"])
+            found.append(tifffile.imread(files[1]))
+    assert np.mean(np.equal(found[:2], found[2:]), axis=(1, 2)).min() > 0.98
 
 
 def write_ome_set(folder, kind):
@@ -294,6 +324,7 @@ def test_czi_scenes_and_channels(tmp_path):
     first, second = read(tmp_path / "a.czi")
     np.testing.assert_array_equal(second.data, [VOLUME + 10, VOLUME + 11])
     assert first.geometry == Geometry((1, 0.2, 0.2), "µm")
+    assert second.geometry.file_affine()[:3, 3].tolist() == [4, 0, 0]
     assert first.channel_names == ("DAPI", "GFP")
 
 

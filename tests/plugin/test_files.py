@@ -304,7 +304,8 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
     user.settle()
     written = nibabel.load(path)
     places = nibabel.affines.apply_affine(
-        written.affine, np.argwhere(written.get_fdata())
+        np.diag([-1, -1, 1, 1]) @ written.affine,  # A plain grid lies as in ITK.
+        np.argwhere(written.get_fdata()),
     )
     voxels = np.argwhere(user.labelling.canvas.array[...])
     expected = voxels[near | (voxels[:, 1] >= 100)] * (2, 1, 1) + (0, 5, 5)

@@ -13,6 +13,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 from scipy.spatial.transform import Rotation
+from skimage.data import astronaut
 
 from napari_isf.plugin.panels.volume_picker import VolumePicker
 
@@ -189,6 +190,21 @@ def test_a_points_layer_gives_the_seeds(user, balls):
     assert [user.supervoxels[at] for at in (SECOND, (1, 1, 1), FIRST)] == [1, 2, 3]
     assert "3 supervoxels" in user.status
     assert "1 of the points" in user.status
+
+
+def test_a_click_on_12_bit_colour_grows_what_it_does_on_8(user):
+    photograph, grown = astronaut()[:256:2, 100:356:2], []
+    for pixels in (photograph, np.rint(photograph * (4095 / 255)).astype(np.uint16)):
+        user.viewer.add_image(pixels)
+        user.widget.tabs.setCurrentIndex(1)
+        user.settle()
+        user.click((60, 62))
+        user.settle()
+        grown.append(user.preview)
+        user.viewer.layers.clear()
+        user.settle()
+    assert grown[0].sum() > 50
+    np.testing.assert_array_equal(*grown)
 
 
 def test_replaced_pixels_end_the_supervoxels_and_keep_the_organs(ready, balls):

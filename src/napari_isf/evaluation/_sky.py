@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..annotation.organs import Organ
 from ..core.api import segment
+from ..core.features import white_of
 from ..core.settings import Settings, number
 from ..regions.graph import graph_of
 from ..regions.merging import sky_nodes
@@ -62,4 +63,7 @@ def find_sky(pixels: np.ndarray, settings: Settings, threshold: float) -> np.nda
     """From a photograph with its channels last. Three or four are RGB by default."""
     if settings.convert2lab is None:
         settings = replace(settings, convert2lab=pixels.shape[-1] in (3, 4))
-    return sky(pixels, segment(pixels, channel_axis=-1, **asdict(settings)), threshold)
+    labels = segment(pixels, channel_axis=-1, **asdict(settings))
+    if settings.convert2lab and (most := pixels[..., :3].max()) > 255:
+        pixels = pixels[..., :3] * (255 / white_of(most))  # The rule needs Lab too.
+    return sky(pixels, labels, threshold)

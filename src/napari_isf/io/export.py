@@ -140,7 +140,9 @@ def export(
     inputs: Iterable[Path] = (),
 ) -> list[Path]:
     files = plan(path, scan, per_organ)
-    write_files(files, overwrite=overwrite, inputs=inputs)
+    write_files(
+        files, overwrite=overwrite, inputs=[*inputs, *map(Path, scan.dicom_files)]
+    )
     return list(files)
 
 

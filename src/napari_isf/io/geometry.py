@@ -1,5 +1,6 @@
 """How a shown array relates to its file's grid, and to physical space."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -97,6 +98,14 @@ class Geometry:
         affine = replace(self, affine=None).file_affine().tolist()
         header = self.header | {"codes": _UNPLACED}
         return replace(self, affine=affine, directions=None, header=header)
+
+    def starting_at(self, origin: Sequence[float]) -> "Geometry":
+        """For formats that give an origin only if it is not 0."""
+        if not any(origin):
+            return self
+        affine = self.file_affine()
+        affine[: self.ndim, 3] = origin[::-1]
+        return replace(self, affine=affine.tolist())
 
     def facing(self, directions: str) -> "Geometry":
         """The same grid in a patient, with its shown axes running another way."""

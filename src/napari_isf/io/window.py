@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.features import Range
+from ..core.features import Range, white_of
 from ..core.intensity import default_range
 
 SOFT_TISSUE = (-160.0, 240.0)
@@ -45,6 +45,13 @@ def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
     limits = ct_window or default_range(values, finite)
     low, high = map(float, full if full[0] < full[1] else limits)
     return Window(limits, (low, high), ct_window is not None)
+
+
+def white_in(colors: Any) -> float:
+    """Of an RGB image, whose camera may fill only some of its bits."""
+    parts = (colors[..., channel] for channel in range(3))
+    most = max((x if isinstance(x, np.ndarray) else middle_of(x)).max() for x in parts)
+    return float(max(255, white_of(most)))
 
 
 def middle_of(data: Any) -> np.ndarray:

@@ -54,11 +54,14 @@ def _scan(
     known = {a: float(f"{m * 1e6:.7g}") for a in spatial if (m := metres.get(a, 0)) > 0}
     missing = "".join(axis for axis in spatial if axis not in known)
     sides = tuple(known.get(axis, known.get("X", 1)) for axis in spatial)
+    corner = np.array((0, area.y, area.x)[-len(sides) :]) * (scene is not None)
     channels = metadata.iterfind("./Metadata/Information/Image/Dimensions/Channels/*")
     return Scan.from_stored(
         data,
         "".join(ranges) + "YX" + "S" * is_rgb,
-        Geometry(sides, "µm" if known else None),
+        Geometry(sides, "µm" if known else None).starting_at(
+            np.multiply(corner, sides).tolist()
+        ),
         name=" ".join(f"{axis}{index}" for axis, index in fixed.items()),
         notes=(no_size_note(missing),) if missing else (),
         channel_names=tuple(channel.get("Name", "") for channel in channels),

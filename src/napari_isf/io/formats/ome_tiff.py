@@ -74,6 +74,8 @@ def described(xml: str, index: int) -> Described:
     image = images[min(index, len(images) - 1)]
     pixels = image.findall("{*}Pixels")[0]
     units = {axis: pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"}
+    planes = pixels.findall("{*}Plane")
+    first: Any = next((p for p in planes if p.get("TheZ", "0") == "0"), {})
     return Described(
         {
             axis: length(float(size), unit)
@@ -83,4 +85,9 @@ def described(xml: str, index: int) -> Described:
         image.findtext("{*}Description"),
         tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel")),
         unit_notes(*units.values()),
+        {
+            axis: length(float(at), first.get(f"Position{axis}Unit"))
+            for axis in "ZYX"
+            if (at := first.get(f"Position{axis}"))
+        },
     )

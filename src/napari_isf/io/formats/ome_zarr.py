@@ -67,9 +67,11 @@ def _scans_in(node: Any, path: Path) -> Iterator[Scan]:
         return
     attributes: Any = node.attrs.get("ome", dict(node.attrs))
     pyramids = attributes.get("multiscales", ())
-    yield from (_pyramid(node, pyramid, attributes, path) for pyramid in pyramids)
-    levels = {one["path"].split("/")[0] for p in pyramids for one in p["datasets"]}
     folder = path / node.path
+    notes = ["Its tables are not read."] * (folder / "tables").is_dir()
+    for pyramid in pyramids:
+        yield _pyramid(node, pyramid, attributes, path).noting(*notes)
+    levels = {one["path"].split("/")[0] for p in pyramids for one in p["datasets"]}
     for child in sorted(folder.iterdir(), key=natural_order):
         is_image = child.name not in levels and child.name != "tables"
         if is_image and is_store(child) and not child.is_symlink():

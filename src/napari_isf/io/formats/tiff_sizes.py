@@ -31,6 +31,7 @@ class Described(NamedTuple):
     record: str | None = None  # The text that may hold ours.
     channel_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    origin: dict[str, tuple[float, str | None]] | None = None
 
 
 def described(file: Any, index: int) -> Described:
@@ -70,13 +71,19 @@ def geometry_of(
     # ImageJ leaves out a depth of one unit; elsewhere, cubes are the best guess.
     assumed = 1 if imagej else known.get("X", 1)
     geometry = Geometry(tuple(known.get(axis, assumed) for axis in spatial), unit)
-    # ImageJ names the voxel that lies at 0.
-    zero = [float((imagej or {}).get(f"{a.lower()}origin", 0)) for a in spatial[::-1]]
-    if not any(zero):
-        return geometry, notes
-    affine = geometry.file_affine()
-    affine[: len(zero), 3] = -affine.diagonal()[: len(zero)] * zero
-    return Geometry(geometry.spacing, unit, affine=affine.tolist()), notes
+    origin = [
+        # ImageJ names the voxel that lies at 0.
+        -side * float(imagej.get(f"{axis.lower()}origin", 0))
+        if imagej
+        else _in_unit((found.origin or {}).get(axis), unit)
+        for axis, side in zip(spatial, geometry.spacing, strict=True)
+    ]
+    return geometry.starting_at(origin), notes
+
+
+def _in_unit(place: tuple[float, str | None] | None, unit: str | None) -> float:
+    """A stage may count in steps of its own, which are of no use."""
+    return place[0] * conversion(place[1], unit) if place and place[1] and unit else 0
 
 
 def calibration(

@@ -1,5 +1,6 @@
 """Writing labels as TIFF."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +34,10 @@ def write_imagej(path: Path, scan: Scan) -> None:
     metadata: dict[str, Any] = {"unit": unit, "Info": record.encode(scan)}
     if depth:
         metadata["spacing"] = depth[0]
-    if scan.geometry.has_position and not scan.geometry.in_patient:
-        origin = scan.geometry.file_affine()[:3, 3]
-        for axis, at, side in zip("xyz", origin, (width, height, *depth), strict=False):
-            metadata |= {f"{axis}origin": float(-at / side)} if at else {}
+    for (axis, at), side in zip(
+        _origin(scan).items(), (width, height, *depth), strict=False
+    ):
+        metadata[f"{axis.lower()}origin"] = -at / side
     _write(path, scan, metadata, imagej=True, resolution=(1 / width, 1 / height))
 
 
@@ -45,7 +46,24 @@ def write_ome(path: Path, scan: Scan) -> None:
     unit = {None: "pixel", "inch": "in"}.get(scan.geometry.unit, scan.geometry.unit)
     for axis, size in zip("XYZ", scan.geometry.stored_spacing[::-1], strict=False):
         metadata |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+    if scan.geometry.unit and (origin := _origin(scan)):
+        count = math.prod(scan.stored.shape[:-2])
+        depth = scan.stored.shape[-3] if "Z" in origin else 1
+        metadata["Plane"] = {}
+        for axis, at in origin.items():
+            step = scan.geometry.stored_spacing[0] * (axis == "Z")
+            metadata["Plane"] |= {
+                f"Position{axis}": [at + step * (n % depth) for n in range(count)],
+                f"Position{axis}Unit": [unit] * count,
+            }
     _write(path, scan, metadata, ome=True, bigtiff=scan.data.nbytes > _CLASSIC_BYTES)
+
+
+def _origin(scan: Scan) -> dict[str, float]:
+    """That of a plain grid. A patient's would be of no use without its orientation."""
+    origin = scan.geometry.file_affine()[: scan.geometry.ndim, 3].tolist()
+    is_kept = any(origin) and not scan.geometry.in_patient
+    return dict(zip("XYZ", origin, strict=False)) if is_kept else {}
 
 
 def _write(path: Path, scan: Scan, metadata: dict[str, Any], **options: Any) -> None:

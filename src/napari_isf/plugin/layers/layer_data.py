@@ -10,11 +10,10 @@ from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
 from ...annotation.organs import MAX_ORGAN, Organ
-from ...core.features import white_of
 from ...io.geometry import Geometry
 from ...io.scan import Scan
 from ...io.units import unit_name
-from ...io.window import Window, middle_of, window_of
+from ...io.window import Window, white_in, window_of
 from .placement import METADATA, geometry_of, transform_in
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -94,7 +93,10 @@ def layers_of(
                 options["contrast_limits"] = window.limits
                 metadata[METADATA]["window"] = tuple(window)
             if options["rgb"] and channel.data.dtype == np.uint16:
-                options["contrast_limits"] = limits = _black_and_white(channel)
+                options["contrast_limits"] = limits = (
+                    0.0,
+                    white_in((channel.data, *channel.coarser)[-1]),
+                )
                 metadata[METADATA]["window"] = tuple(Window(limits, limits, False))
             if scan.is_inverted and not options["rgb"]:
                 options["colormap"] = "gray_r"
@@ -114,15 +116,6 @@ def layers_of(
 
 def _window(scan: Scan) -> Window | None:
     return window_of((scan.data, *scan.coarser)[-1], scan.ct_window)
-
-
-def _black_and_white(scan: Scan) -> tuple[float, float]:
-    data = (scan.data, *scan.coarser)[-1]
-    colors = (data[..., channel] for channel in range(3))
-    most = max(
-        (one if isinstance(one, np.ndarray) else middle_of(one)).max() for one in colors
-    )
-    return 0.0, float(max(255, white_of(most)))
 
 
 def placement_of(scan: Scan, translate: np.ndarray | None = None) -> dict[str, Any]:
@@ -182,8 +175,8 @@ def dicom_files_of(layer: Layer) -> tuple[str, ...]:
 
 
 def paths_of(layers: Iterable[Layer]) -> list[Path]:
-    found = (
-        layer.metadata.get(METADATA, {}).get("path") or layer.source.path
-        for layer in layers
-    )
+    found = []
+    for layer in layers:
+        own = layer.metadata.get(METADATA, {}).get("path") or layer.source.path
+        found += [own, *dicom_files_of(layer)]
     return [Path(path) for path in found if path]

@@ -16,6 +16,7 @@ from ...annotation.crop import Crop
 from ...core import memory
 from ...core.features import Range
 from ...io.geometry import Geometry
+from ...io.window import white_in
 from ...io.work_file import Reference
 from . import placement
 from .layer_data import opening_window
@@ -182,6 +183,16 @@ class Source:
         parts = self._parts(crop)
         return lambda: _JoinedChannels(parts())
 
+    def labeller_pixels(self, crop: Crop) -> Callable[[], Any]:
+        """The labeller knows colour only by values up to 255."""
+        read, layer = self.slicer(crop), self.layer
+        if not layer.rgb or self.data.dtype != np.uint16:
+            return read
+        window, coarsest = opening_window(layer), levels_of(layer)[-1]
+        return lambda: _Scaled(
+            read(), 255 / (window.full[1] if window else white_in(coarsest))
+        )
+
     def _parts(self, crop: Crop) -> Callable[[], list[Any]]:
         layers = self.layer, *self.siblings
         arrays = [levels_of(layer)[self.level] for layer in layers]
@@ -223,6 +234,18 @@ class _JoinedChannels:
 
     def __getitem__(self, key: tuple[slice, ...]) -> Any:
         return _concatenated([part[key[:-1]] for part in self._parts])[..., key[-1]]
+
+
+class _Scaled:
+    """Colours from 0 to 255, made as they are sliced."""
+
+    def __init__(self, pixels: Any, factor: float) -> None:
+        self._pixels, self._factor = pixels, np.float32(factor)
+        self.shape, self.dtype = pixels.shape, np.dtype(np.uint8)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        scaled = np.asarray(self._pixels[key]) * self._factor
+        return np.rint(scaled).clip(0, 255).astype(np.uint8)
 
 
 def _concatenated(parts: list[Any]) -> Any:

@@ -126,7 +126,7 @@ def _fill_between(document: Document) -> Touch:
         raise ValueError("This needs the image. Use Locate image, in step 3.")
     spacing, read = (
         document.image.geometry.spacing,
-        document.source.slicer(document.in_view),
+        document.source.labeller_pixels(document.in_view),
     )
 
     def fill(mask: np.ndarray, part: Crop) -> np.ndarray:

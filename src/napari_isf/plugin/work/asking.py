@@ -73,7 +73,7 @@ class Asking:
             organ,
             labelling.prompts,
             labelling.canvas,
-            source.slicer(crop),
+            source.labeller_pixels(crop),
             document.image.geometry.spacing,
         )
         revision = labelling.revision

@@ -90,7 +90,7 @@ class Growing:
         if not prompts:
             self._workspace.set_preview(document, None)
             return False
-        read = source.slicer(waiting.crop) if waiting and source else None
+        read = source.labeller_pixels(waiting.crop) if waiting and source else None
         spacing = document.image.geometry.spacing
 
         def work() -> Preview | None:

@@ -26,7 +26,11 @@ class Opener:
         workspace = self._workspace
         document = workspace.find(source)
         if document is None:
-            exports = [x for x in self.continuable(source) if _is_export(x, source)]
+            exports = [
+                layer
+                for layer in self.continuable(source)
+                if workspace.owner_of(layer) is None and _is_export(layer, source)
+            ]
             if len(exports) == 1:
                 (layer,) = exports
                 labelling = Labelling.from_labels(layer.data, organs_in(layer.metadata))
@@ -114,9 +118,6 @@ def _is_export(layer: Labels, source: Source) -> bool:
     if made_by.get("content") != "organs" or made_by["image"] != source.layer.name:
         return False
     try:
-        return (
-            "translate" in layer.metadata[METADATA]
-            and fitted(layer, source).data is layer.data
-        )
+        return fitted(layer, source).data is layer.data
     except ValueError:
         return False

@@ -31,10 +31,15 @@ def is_dicom(path: Path) -> bool:
 
 
 def files_in(folder: Path) -> Iterator[Path]:
-    seen = 0
-    for here, folders, names in os.walk(folder):
+    seen, visited = 0, set()
+    for here, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(here)) in visited:
+            folders[:] = []
+            continue
+        visited.add(real)
         is_deepest = len(Path(here).relative_to(folder).parts) + 1 >= _DEPTH
-        folders[:] = [] if is_deepest else sorted(f for f in folders if f[0] != ".")
+        kept = (f for f in folders if f[0] != "." and not f.endswith(".zarr"))
+        folders[:] = [] if is_deepest else sorted(kept)
         if (seen := seen + len(names) + 1) > _MAX_FILES:
             raise Refusal(
                 f"it holds over {_MAX_FILES:,} files, the limit. Open a folder in it."
