@@ -53,6 +53,7 @@ def test_lists_as_people_and_spreadsheets_save_them(tmp_path, text, encoding):
         ("x,y\n1,2", "names 2 axes"),
         ("z (mm),y (mm),x (mm)\n1,2,3", "not in voxels"),
         ('1,2,"1,024"', "thousands"),
+        ("1;2;1.024", "thousands"),
         ("1,2,3\n9,2,3", "line 2 lies outside"),
         ("z,y,x", "no seeds"),
     ],

@@ -141,6 +141,17 @@ def test_labels_that_lie_elsewhere_are_refused_and_a_far_scan_comes_into_view(
     assert "lies outside ct" in user.status
 
 
+def test_every_slice_is_shown_beside_a_scan_half_a_slice_away(user, tmp_path, balls):
+    for name, height in (("a.nii", 1), ("b.nii", 0)):
+        scan = itk_image(balls[0], np.eye(3), origin=(0, 0, height))
+        image = load(user.viewer, scan, tmp_path / name)
+    dims, shown = user.viewer.dims, set()
+    for step in range(dims.nsteps[0]):
+        dims.set_current_step(0, step)
+        shown.add(np.round(image.world_to_data(dims.point)[0]))
+    assert shown >= set(range(24))
+
+
 def test_moved_layers_serve_as_mask_and_truth_where_they_are_shown(ready, balls):
     user, truth = ready, balls[1]
     layer = user.viewer.add_labels(truth[2:, 9:], translate=(2, 9, 0), name="part")

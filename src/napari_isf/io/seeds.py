@@ -34,7 +34,9 @@ def read_seeds(path: Path, scan: Scan) -> np.ndarray:
         columns = _columns(header, geometry.ndim)
         is_shown = any(map(_NAPARI_AXIS.fullmatch, header))
         sides = shape if is_shown else shape[np.argsort(geometry.order)]
-        points = np.array([_seed(row, columns, sides) for row in rows])
+        # Where semicolons part the cells, points may part the thousands.
+        marks = ",." if any(";" in lines[number - 1] for number, _ in rows) else ","
+        points = np.array([_seed(row, columns, sides, marks) for row in rows])
     if is_shown:
         return points
     points = points[:, geometry.order]
@@ -118,7 +120,9 @@ def _columns(header: list[str], ndim: int) -> list[int] | None:
     return found[-ndim:]  # Any before them are time or channels.
 
 
-def _seed(row: Row, columns: list[int] | None, sides: np.ndarray) -> list[int]:
+def _seed(
+    row: Row, columns: list[int] | None, sides: np.ndarray, marks: str
+) -> list[int]:
     number, cells = row
     if columns is None:
         cells = list(filter(None, cells))
@@ -137,10 +141,11 @@ def _seed(row: Row, columns: list[int] | None, sides: np.ndarray) -> list[int]:
             f"name the columns {', '.join('zyx'[-len(sides) :])} in a header."
         )
     for cell, side in zip(cells, sides, strict=True):
-        if re.fullmatch(r"[1-9]\d?,\d{3}", cell) and int(cell.replace(",", "")) < side:
+        grouped = re.fullmatch(rf"([1-9]\d?)[{marks}](\d{{3}})", cell)
+        if grouped and int(grouped[1] + grouped[2]) < side:
             raise Refusal(
                 f"in line {number}, {cell} may be thousands or a decimal. Save the "
-                "numbers without a thousands separator, and with a decimal point."
+                "numbers without a thousands separator, and with fewer decimals."
             )
     point = np.floor(np.array([c.replace(",", ".") for c in cells], float) + 0.5)
     if not ((point >= 0) & (point < sides)).all():

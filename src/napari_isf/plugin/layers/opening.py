@@ -21,6 +21,8 @@ from .meeting import grid_of
 from .placement import METADATA
 from .source import Source, possible_roles
 
+_NUDGE = 1e-4  # Of a voxel.
+
 
 def opened(
     scans: Iterable[tuple[Scan, Path | None]], layers: Iterable[Layer]
@@ -34,7 +36,9 @@ def opened(
         scan, anchor = _beside(found, sources)
         if scan.notes:
             notify(f"{scan.name}: {' '.join(scan.notes)}")
-        made += layers_of(scan, path, _translate(scan, anchor) if anchor else None)
+        placed = placement_of(scan, _translate(scan, anchor) if anchor else None)
+        start = np.array(placed["translate"][-scan.geometry.ndim :])
+        made += layers_of(scan, path, start + _nudge(scan, start, sources))
     return made
 
 
@@ -85,7 +89,8 @@ def _beside(scan: Scan, sources: list[Source]) -> tuple[Scan, Source | None]:
         if is_image and (adopted := _adopted(scan, source, found)) is not None:
             return adopted, source
     if fellows:
-        scan = scan.noting(f"By its header, it lies outside {fellows[0].layer.name}.")
+        other = max(fellows, key=lambda one: isinstance(one.layer, Image))
+        scan = scan.noting(f"By its header, it lies outside {other.layer.name}.")
     return scan, None
 
 
@@ -163,3 +168,17 @@ def _translate(scan: Scan, anchor: Source) -> np.ndarray:
     translate = (start + scale * voxel) * factor - sides * middle
     is_same = np.allclose(translate, start, rtol=0, atol=1e-3 * np.abs(sides).min())
     return start if is_same else translate
+
+
+def _nudge(scan: Scan, start: np.ndarray, sources: list[Source]) -> np.ndarray:
+    """Half-way between two slices, napari rounds to the even one, and skips the odd.
+
+    Its sliders would stop there for a layer that lies half a slice beside another.
+    """
+    sides, is_tied = np.array(scan.geometry.spacing), np.zeros(len(start), bool)
+    for source in (one for one in sources if len(one.space) == len(start)):
+        factor = conversion(source.geometry.unit, scan.geometry.unit)
+        apart = start - np.take(source.layer.translate, source.space) * factor
+        steps = apart / np.minimum(sides, np.multiply(source.geometry.spacing, factor))
+        is_tied |= np.abs(steps % 1 - 0.5) < _NUDGE / 2
+    return is_tied * sides * _NUDGE

@@ -53,7 +53,8 @@ class Volume:
         first = self.moments[0][0]
         with leniently(first.header.path):
             number, date = first.text("SeriesNumber"), first.text("StudyDate")
-            words = first.text("Modality"), number and f"series {number}", date
+            day = date and f"{date[:4]}-{date[4:6]}-{date[6:]}"
+            words = first.text("Modality"), number and f"series {number}", day
         return ", ".join(filter(None, words))
 
 
