@@ -8,9 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 from PIL import Image
 
 from ..core.api import segment
+from ..core.compiled import folder_until_exit
 from ..core.settings import Settings, usual_count
 from ..evaluation._measures import boundaries
 from ..io.atomic import write_files
@@ -63,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         import qtpy  # noqa: F401
     except ImportError:
         optional("PyQt6", "all", "The window")
+    _find_room_for_napari()
     from ..plugin.widgets.launch import launch
 
     if arguments.sample or not arguments.images:
@@ -73,6 +76,18 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
     launch(scans, works, choices)
     return 0
+
+
+def _find_room_for_napari() -> None:
+    """It does not start where its icons and settings cannot be written."""
+    for variable, folder in (
+        ("XDG_CACHE_HOME", platformdirs.user_cache_path()),
+        ("XDG_CONFIG_HOME", platformdirs.user_config_path()),
+    ):
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        is_usable = nearest.is_dir() and os.access(nearest, os.W_OK)
+        if not is_usable and (other := folder_until_exit()):
+            os.environ[variable] = other
 
 
 def _has_display() -> bool:

@@ -24,20 +24,21 @@ def _compiler(**options: Any) -> Compiler:
         try:
             return compiler()(function)
         except RuntimeError:  # Neither the package's folder nor home can be written.
-            return compiler(cache=_cache_until_exit())(function)
+            # napari's own kernels, which cannot do without a cache, use this one too.
+            numba.config.CACHE_DIR = folder = folder_until_exit() or ""  # type: ignore[attr-defined]
+            return compiler(cache=bool(folder))(function)
 
     return compile_
 
 
-def _cache_until_exit() -> bool:
-    """napari's own kernels, which cannot do without a cache, then use it too."""
+def folder_until_exit() -> str | None:
+    """A private one, for caches that have no place to last."""
     try:
         folder = tempfile.mkdtemp(prefix="napari-isf-")
     except OSError:
-        return False
+        return None
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
-    return True
+    return folder
 
 
 # Reference counting inside a loop costs more than the loop, so only kernels

@@ -175,10 +175,10 @@ def _nudge(scan: Scan, start: np.ndarray, sources: list[Source]) -> np.ndarray:
 
     Its sliders would stop there for a layer that lies half a slice beside another.
     """
-    sides, is_tied = np.array(scan.geometry.spacing), np.zeros(len(start), bool)
+    sides, signs = np.array(scan.geometry.spacing), np.zeros(len(start))
     for source in (one for one in sources if len(one.space) == len(start)):
         factor = conversion(source.geometry.unit, scan.geometry.unit)
         apart = start - np.take(source.layer.translate, source.space) * factor
         steps = apart / np.minimum(sides, np.multiply(source.geometry.spacing, factor))
-        is_tied |= np.abs(steps % 1 - 0.5) < _NUDGE / 2
-    return is_tied * sides * _NUDGE
+        signs = np.where(np.abs(steps % 1 - 0.5) < _NUDGE / 2, -np.sign(steps), signs)
+    return signs * sides * _NUDGE

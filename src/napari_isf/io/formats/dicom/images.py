@@ -57,7 +57,7 @@ def _values(frames: Sequence[Frame]) -> np.ndarray:
     require_memory(
         (max(len(frames), frames[0].header.count), *shape[1:]), dtype.itemsize
     )
-    data = np.empty(shape, dtype)
+    data, wide = np.empty(shape, dtype), float if dtype.kind == "f" else np.int64
 
     def fill(header: Header) -> None:
         with reading(header.path, "DICOM"):
@@ -69,9 +69,11 @@ def _values(frames: Sequence[Frame]) -> np.ndarray:
                     plane = plane >> 8 * (plane.itemsize - dtype.itemsize)
                 elif header.tags.get("ModalityLUTSequence"):
                     plane = apply_modality_lut(plane, header.tags)
-                elif scales[place] != (1, 0):
-                    plane = plane * scales[place][0] + scales[place][1]
                 data[place] = plane
+                if scales[place] != (1, 0):  # In place, which is several times quicker.
+                    slope, intercept = np.array(scales[place], wide).astype(dtype)
+                    data[place] *= slope
+                    data[place] += intercept
 
     with ThreadPoolExecutor(core_count()) as pool:
         list(pool.map(fill, places))
@@ -79,6 +81,8 @@ def _values(frames: Sequence[Frame]) -> np.ndarray:
 
 
 def _scale(frame: Frame) -> tuple[float, float]:
+    if frame.header.tags.get("ModalityLUTSequence"):
+        return 1, 0
     slope = frame.number("RescaleSlope", _SCALE) or frame.number("DoseGridScaling")
     return slope or 1.0, frame.number("RescaleIntercept", _SCALE)
 
