@@ -1,5 +1,7 @@
 """Other programs' labels open as labels, with their names; images never do."""
 
+from dataclasses import replace
+
 import nibabel
 import numpy as np
 import pytest
@@ -34,7 +36,15 @@ def through_nifti(path, voxels, **fields):
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i8", "f4", "f8"])
 @pytest.mark.parametrize(
-    "values", [CLASSES == 1, 255 * (CLASSES > 2), CLASSES, CLASSES * 41, 0 * CLASSES]
+    "values",
+    [
+        CLASSES == 1,
+        255 * (CLASSES > 2),
+        CLASSES,
+        CLASSES * 41,
+        CLASSES + 1,
+        0 * CLASSES,
+    ],
 )
 def test_masks_of_any_type_and_name(tmp_path, values, dtype):
     scan = through_nifti(tmp_path / "liver.nii", values.astype(dtype))
@@ -125,6 +135,9 @@ def test_edited_segment_fields_beat_our_record(tmp_path):
     (path,) = export(tmp_path / "a.seg.nrrd", scan)
     path.write_bytes(path.read_bytes().replace(b"0_Name:=liver", b"0_Name:=spleen"))
     assert read(path)[0].organs == (Organ(1, "spleen", "#102030", locked=True),)
+    export(path, replace(scan, organs=()), overwrite=True)
+    path.write_bytes(path.read_bytes().replace(b"=supervoxel 1", b"=spleen"))
+    assert read(path)[0].organs[0].name == "spleen"
 
 
 def test_the_labels_group_of_an_ome_zarr(tmp_path):

@@ -70,6 +70,10 @@ def test_a_cropped_mask_lies_on_its_scan_with_no_window(
     crop = SimpleITK.DICOMOrient(itk_image(balls[1], axes)[33:55, 10:, 2:22], "RAS")
     labels = load(model, crop, tmp_path / f"liver{ending}")
     assert middle_of(labels, 2) == pytest.approx(middle_of(image, 160), abs=1e-3)
+    plane = load(
+        model, itk_image(balls[1], axes)[43:44, 10:, 2:22], tmp_path / "a.nrrd"
+    )
+    assert middle_of(plane, 2) == pytest.approx(middle_of(image, 160), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -305,6 +309,8 @@ def test_released_work_opens_with_its_organs_on_its_image(user, tmp_path):
         values = np.asarray(image.data, float)
         lesion = np.abs(values - np.median(values)) > np.ptp(values) / 2
         np.testing.assert_array_equal(organs.data, lesion)
+        centre = (user.viewer.dims.point[0], *user.viewer.scene.camera.center[1:])
+        assert image.world_to_data(centre)[1:] == pytest.approx((3, 4), abs=0.51)
         for voxel in ((0, 0, 0), (0, 5, 7)):
             assert organs.data_to_world(voxel) == image.data_to_world(voxel)
         user.viewer.layers.clear()

@@ -107,8 +107,8 @@ class Geometry:
         affine[: self.ndim, 3] = origin[::-1]
         return replace(self, affine=affine.tolist())
 
-    def facing(self, directions: str) -> "Geometry":
-        """The same grid in a patient, with its shown axes running another way."""
+    def facing(self, directions: str | None) -> "Geometry":
+        """The same grid with its shown axes running another way, or the usual one."""
         turned = self.of_patient(self.file_affine(), (0, 0, 0), self.unit, directions)
         return replace(turned, header=self.header)
 

@@ -41,12 +41,20 @@ def recognised(scan: Scan, path: Path) -> Scan:
         return scan
     if (labels := _in_whole_numbers(scan)) is None:
         return replace(scan, organs=None)
-    labels = labels.noting(*[_GUESSED] * is_guess)
+    labels = _as_on_a_volume(labels).noting(*[_GUESSED] * is_guess)
     own = labels.organs or ()
     try:
         return replace(labels, organs=(has_table and read_table(table, own)) or own)
     except FileError as error:  # The labels are worth more than their names.
         return replace(labels, organs=own).noting(str(error))
+
+
+def _as_on_a_volume(scan: Scan) -> Scan:
+    """A mask that was cropped to one plane is not to be shown as a slice of its own."""
+    geometry = scan.geometry
+    if scan.made_by or not geometry.in_patient or 1 not in scan.spatial_shape:
+        return scan
+    return scan.facing(None)
 
 
 def look_like_labels(data: Any, is_likely: bool = False) -> bool:
@@ -65,11 +73,11 @@ def look_like_labels(data: Any, is_likely: bool = False) -> bool:
         return True
     if flat < _FLAT * (0.6 if rows.max() < _SMALL_NUMBER else 1):
         return False
-    if is_likely or equal.all() or rows.min() > 0:
+    if is_likely or equal.all() or rows.min() > 1:
         return is_likely
     values = np.unique(rows)
     if len(values) <= 3:  # Or else it may be a drawing in a few greys.
-        return bool(values[-1] < _SMALL_NUMBER or values[-1] == 255)
+        return bool(values[-1] < _SMALL_NUMBER or values[-1] in (255, 65535))
     before, after = (np.searchsorted(values, side[~equal]) for side in (left, right))
     return _have_no_order(before, after, len(values))
 

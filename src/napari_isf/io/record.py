@@ -51,12 +51,17 @@ def _fields(organ: Organ) -> dict[str, Any]:
     return {name: getattr(organ, name) for name in names}
 
 
+def unnamed(value: int) -> str:
+    """For formats in which every label needs a name."""
+    return f"supervoxel {value}"
+
+
 def organs_of(
     record: dict[str, Any], named: tuple[Organ, ...] | None
 ) -> tuple[Organ, ...]:
     """The names and colours in a format's own fields win, as others may edit them."""
     recorded = {fields["value"]: Organ(**fields) for fields in record["organs"]}
-    if not named or record["made_by"].get("content") == "supervoxels" or not recorded:
+    if not named or all(o.name == unnamed(o.value) for o in named):
         return tuple(recorded.values())
     return tuple(
         replace(recorded.get(organ.value, organ), name=organ.name, color=organ.color)

@@ -132,7 +132,7 @@ class Scan:
         )
         return replace(self, data=data, coarser=tuple(coarser), geometry=geometry)
 
-    def facing(self, directions: str) -> "Scan":
+    def facing(self, directions: str | None) -> "Scan":
         return self.rearranged(self.geometry.facing(directions))
 
     def as_first_read(self, geometry: Geometry) -> "Scan":

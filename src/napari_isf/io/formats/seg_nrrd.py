@@ -75,7 +75,7 @@ def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, st
         data = np.searchsorted(values, data)
     found = zip(values[1:].tolist(), ndimage.find_objects(data), strict=True)
     boxes = {value: box for value, box in found if box}
-    organs = organs or tuple(Organ.numbered(v, f"supervoxel {v}") for v in boxes)
+    organs = organs or tuple(Organ.numbered(v, record.unnamed(v)) for v in boxes)
     fields: dict[str, str] = {}
     for index, organ in enumerate(organs):
         box = boxes.get(organ.value, (slice(0, 0),) * 3)

@@ -63,8 +63,8 @@ def _checked_scan(data: np.ndarray, state: dict[str, Any]) -> Scan:
     scan = scan_of(data, state)
     if scan.notes:
         raise ValueError("The labels have more axes than space and time.")
-    if data.min() < 0:
-        raise ValueError("Some labels are negative, which other formats do not take.")
+    if data.min() < 0 or int(data.max()) >= 1 << 32:
+        raise ValueError("Some labels are negative, or need over 32 bits.")
     return scan
 
 

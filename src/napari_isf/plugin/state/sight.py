@@ -72,8 +72,16 @@ class Sight:
         reach[list(dims.displayed)] = np.divide(viewer.canvas.size, 2 * camera.zoom)
         own, reach = point[-len(shape) :], reach[-len(shape) :]
         if ((own + reach < low) | (own - reach > high))[space].any():
-            own[space] = world_point(source.transform, shape // 2, dims)[space]
-            dims.point, camera.center = tuple(point), point[list(dims.displayed)]
+            self.centre_on(source)
+
+    def centre_on(self, source: Source) -> None:
+        dims, space = self._viewer.dims, list(source.space)
+        point, middle = np.array(dims.point), np.array(source.shape) // 2
+        point[-len(middle) :][space] = world_point(source.transform, middle, dims)[
+            space
+        ]
+        dims.point = tuple(point)
+        self._viewer.scene.camera.center = point[list(dims.displayed)]
 
     @contextmanager
     def steady(self, document: Document | None) -> Iterator[None]:

@@ -230,7 +230,10 @@ class Storage:
         earlier = workspace.find(source)
         if earlier is not None and not earlier.is_unsaved:
             workspace.close_document(earlier)
+        before = document.image.transform["translate"]
         workspace.attach(document, source)
+        if before != document.image.transform["translate"]:  # Older work has no origin.
+            workspace.sight.centre_on(source)
         workspace.select(document)
         workspace.activate_organs()
         if work is not None:

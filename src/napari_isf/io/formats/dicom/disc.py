@@ -59,7 +59,7 @@ def parts_of(paths: Sequence[Path], may_be_none: bool = False) -> list[Part]:
     found = volumes.volumes_of([h for h in headers if not h.is_segmentation])
     parts = [
         Part(one.name, one.shape, False, partial(images.load, one), one.details)
-        for one in found
+        for one in sorted(found, key=lambda one: one.axes == "YX")  # Pictures last.
     ]
     parts += [segmentations.part_of(h) for h in headers if h.is_segmentation]
     listed = "; ".join(f"{count} × {kind}" for kind, count in left_out.items())
