@@ -2,6 +2,8 @@
 
 import itertools
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -26,6 +28,9 @@ class Jobs(QObject):
         self._executors: dict[str, ThreadPoolExecutor] = {}
         self._newest: dict[str, Future] = {}
         self._numbers = itertools.count()
+        self._waiting: deque[tuple[str, Future, Any, Any]] = deque()
+        self._turn = QTimer(self, singleShot=True, interval=_TURN_MILLISECONDS)
+        self._turn.timeout.connect(self._take_turn)
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -57,7 +62,18 @@ class Jobs(QObject):
         future.set_result(None)
         self._newest[name] = future
         job = name, future, lambda _: action(), None
-        QTimer.singleShot(_TURN_MILLISECONDS, lambda: self._deliver(job))
+        self._waiting.append(job)
+        if not self._turn.isActive():
+            self._turn.start()
+
+    def _take_turn(self) -> None:
+        """Slow actions, such as adding a layer, do not share one stall."""
+        end = time.perf_counter() + _TURN_MILLISECONDS / 1000
+        for _ in range(len(self._waiting)):
+            if self._waiting and time.perf_counter() < end:
+                self._deliver(self._waiting.popleft())
+        if self._waiting:
+            self._turn.start()
 
     def drop(self, name: str) -> None:
         if future := self._newest.pop(name, None):
@@ -71,6 +87,7 @@ class Jobs(QObject):
     def close(self) -> None:
         """Report nothing more. What has begun, such as a save, still ends."""
         self._newest.clear()
+        self._waiting.clear()
         while self._executors:
             self._executors.popitem()[1].shutdown(wait=False)
 
