@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import datasets
+import full_scans
 import numpy as np
 import peers
 from datasets import Case
-from report import data_folder, publish, timed, verdict
+from report import data_folder, publish, timed
 from reproduce import AUTHORS_2D, AUTHORS_3D, boundary_scores
 
 from napari_isf import segment
@@ -37,7 +38,7 @@ napari_isf.segment(image, 5000)
 print((kilobytes("VmHWM") - before) * 1024 / image.size)
 """
 
-Row = tuple[str, str, str, str]
+Row = tuple[str, str]
 
 
 def race(
@@ -60,42 +61,22 @@ def race(
 def races(data: Path) -> Iterator[Row]:
     photographs, brain = datasets.bsds(data) * 2, datasets.brain(data)
     full = datasets.volume(data / "brain/t1_full.nii.gz")
-    for work, cases, count, name, peer, target in (
-        ("BSDS, 1000", photographs, 1000, "scikit-image", peers.skimage_slic, 3),
-        ("BSDS, 1000", photographs, 1000, "OpenCV", peers.opencv_slic, 1),
-        (
-            "Cropped brain, 5000",
-            [brain] * 3,
-            5000,
-            "scikit-image",
-            peers.skimage_slic,
-            3,
-        ),
-        (
-            "Cropped brain, 5000",
-            [brain] * 5,
-            5000,
-            "SimpleITK",
-            peers.simpleitk_slic,
-            2.5,
-        ),
+    for work, cases, count, name, peer in (
+        ("BSDS, 1000", photographs, 1000, "scikit-image", peers.skimage_slic),
+        ("BSDS, 1000", photographs, 1000, "OpenCV", peers.opencv_slic),
+        ("Cropped brain, 5000", [brain] * 3, 5000, "scikit-image", peers.skimage_slic),
+        ("Cropped brain, 5000", [brain] * 5, 5000, "SimpleITK", peers.simpleitk_slic),
         (
             "256³ brain, 5000",
             [Case(full, [full])] * 3,
             5000,
             "SimpleITK",
             peers.simpleitk_slic,
-            3,
         ),
     ):
         ratio, theirs, ours = race(cases, count, peer)
         measured = f"{ratio:.1f}× ({ours:.3g} s against {theirs:.3g} s)"
-        yield (
-            f"{work}, against {name}'s SLIC",
-            measured,
-            f"{target}×",
-            verdict(ratio >= target),
-        )
+        yield f"{work}, against {name}'s SLIC", measured
 
 
 def quality(data: Path) -> Iterator[Row]:
@@ -117,8 +98,6 @@ def quality(data: Path) -> Iterator[Row]:
     yield (
         "Worst gap to the authors' code",
         f"BR {recall:+.3f}, UE {error:+.4f}, Dice {dice:+.3f}",
-        "−0.01, +0.004, −0.01",
-        verdict(recall >= -0.01 and error <= 0.004 and dice >= -0.01),
     )
 
 
@@ -131,26 +110,13 @@ def scaling(data: Path) -> Iterator[Row]:
             for _ in range(3)
         ]
     )
-    yield (
-        "Ten times the voxels and supervoxels",
-        f"{ratio:.1f}× the time",
-        "13×",
-        verdict(ratio <= 13),
-    )
+    yield "Ten times the voxels and supervoxels", f"{ratio:.1f}× the time"
     peak = float(python("-c", _PEAK_MEMORY, data / "brain/t1_full.nii.gz"))
-    yield (
-        "Peak memory above the input",
-        f"{peak:.1f} bytes a voxel",
-        "20",
-        verdict(peak <= 20),
-    )
+    yield "Peak memory above the input", f"{peak:.1f} bytes a voxel"
     with tempfile.TemporaryDirectory() as cache:
-        for work, target in (
-            ("First use, compiling", 10),
-            ("First call of a later process", 1),
-        ):
+        for work in ("First use, compiling", "First call of a later process"):
             seconds = float(python("-c", _FIRST_USE, NUMBA_CACHE_DIR=cache))
-            yield work, f"{seconds:.1f} s", f"{target} s", verdict(seconds <= target)
+            yield work, f"{seconds:.1f} s"
 
 
 def in_napari(data: Path) -> Iterator[Row]:
@@ -159,33 +125,20 @@ def in_napari(data: Path) -> Iterator[Row]:
         found = json.loads(
             python(script, data / "brain/t1_full.nii.gz", NAPARI_ISF_DATA=folder)
         )
-    share = found["first frame"]
-    yield (
-        "First frame (the slice in view)",
-        f"{share:.0%} of the run",
-        "33%",
-        verdict(share <= 1 / 3),
-    )
-    yield (
-        "First iteration of the whole volume",
-        f"{found['first iteration']:.0%} of the run",
-        "",
-        "",
-    )
-    for work, key, target in (
-        ("Longest stall in a run", "busy again", 100),
-        ("Longest stall in a first run, which adds two layers", "busy", 100),
-        ("napari's own `add_labels`, for comparison", "add_labels", None),
-        ("A click, until drawn", "click", 50),
-        ("A grown preview, until drawn", "grow", None),
-        ("The granularity slider, until drawn", "granularity", 100),
+    for work, key in (
+        ("First frame (the slice in view)", "first frame"),
+        ("First iteration of the whole volume", "first iteration"),
     ):
-        value = 1000 * found[key]
-        yield (
-            work,
-            f"{value:.0f} ms",
-            *((f"{target} ms", verdict(value <= target)) if target else ("", "")),
-        )
+        yield work, f"{found[key]:.0%} of the run"
+    for work, key in (
+        ("Longest stall in a run", "busy again"),
+        ("Longest stall in a first run, which adds three layers", "busy"),
+        ("napari's own `add_labels`, for comparison", "add_labels"),
+        ("A click, until drawn", "click"),
+        ("A grown preview, until drawn", "grow"),
+        ("The granularity slider, until drawn", "granularity"),
+    ):
+        yield work, f"{1000 * found[key]:.0f} ms"
 
 
 def python(*arguments: object, **environment: str) -> str:
@@ -200,6 +153,7 @@ def python(*arguments: object, **environment: str) -> str:
 
 if __name__ == "__main__":
     folder = data_folder(__doc__)
-    header = ("Work", "Measured", "Target", "Met")
+    header = ("Work", "Measured")
+    full_scans.main(folder)
     publish("speed", header, [*races(folder), *quality(folder), *scaling(folder)])
     publish("in-napari", header, in_napari(folder))

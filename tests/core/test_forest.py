@@ -22,6 +22,8 @@ from napari_isf.core.workers import Cancelled, Workers
 def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_MIN_VOXELS", 1)
     monkeypatch.setattr(tiles, "_SUPERVOXELS_ACROSS", 1)
+    monkeypatch.setattr(tiles, "_CACHED_VOXELS", 1)
+    monkeypatch.setattr(tiles, "_SHORTEST_ROW", 5)
 
 
 def start(image, mask=None, **options):
@@ -52,6 +54,7 @@ def test_the_forest_is_sound_and_agrees_with_a_full_transform(
     )
     lattice = features.lattice
     assert len(tiles.plan(lattice, 80)) >= 3
+    assert tiles.plan(lattice, 80)[0].cuts or len(shape) == 3
     voxels = lattice.flatten(lattice.from_image(np.argwhere(mask)))
     rule = power_rule(features, alpha, 12, Workers())
     for step in run.steps():
@@ -70,7 +73,7 @@ def test_the_forest_is_sound_and_agrees_with_a_full_transform(
         assert (full.labels(voxels) == step.labels[mask]).mean() >= 0.98
 
 
-@pytest.mark.parametrize("method", ["grid-mean", "mix-root", "dynamic"])
+@pytest.mark.parametrize("method", ["grid-mean", "mix-root", "dynamic", "merged"])
 def test_labels_do_not_depend_on_the_threads(small_tiles, method):
     image = noisy(blobs((50, 60, 44)), 3)
     alone = segment(image, 400, method=method, workers=1)
@@ -83,10 +86,11 @@ def test_labels_do_not_depend_on_the_threads(small_tiles, method):
 def test_walls_leave_no_seam(small_tiles):
     image = noisy(blobs((64, 64, 40)), 3)
     labels = segment(image, 300)
-    walls = tiles.plan(prepare(image, Workers()).lattice, 300)[0].walls[0]
-    changes = (labels[1:] != labels[:-1]).mean(axis=(1, 2))
+    first = tiles.plan(prepare(image, Workers()).lattice, 300)[0]
     assert pieces(labels) == 300
-    assert changes[walls].mean() < 1.2 * changes.mean()
+    for planes, walls in ((labels, first.walls[0]), (labels.T, list(first.cuts))):
+        changes = (planes[1:] != planes[:-1]).mean(axis=(1, 2))
+        assert changes[walls].mean() < 1.2 * changes.mean()
 
 
 def test_a_cancelled_transform_stops():

@@ -172,6 +172,24 @@ def test_dynamic_keeps_a_small_distinct_object_and_prunes_on_schedule():
     assert majority_dice(steps[-1].labels, spot) == 1
 
 
+def test_merged_streams_a_fine_forest_and_spends_little_on_air():
+    shape = (40, 60, 60)
+    body, spot = ball(shape, (20, 30, 30), 18), ball(shape, (17, 25, 36), 3)
+    image = noisy(body * 100.0 + spot * 60, 2)
+    first, last = iterate(image, 60, method="merged")
+    assert (len(first.seeds), len(last.seeds), last.converged) == (2250, 60, True)
+    assert body[tuple(last.seeds.T)].mean() > 0.5 > 2 * body.mean()
+    assert majority_dice(last.labels, body * 1 + spot) > 0.97
+
+
+def test_merged_joins_voxels_that_touch_only_by_corners():
+    mask = np.eye(12, dtype=bool)
+    labels = segment(
+        mask * 1.0, 2, method="merged", adjacency=8, mask=mask, seeds=np.argwhere(mask)
+    )
+    assert np.count_nonzero(np.diff(labels.diagonal())) == 1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -9,10 +9,10 @@ from skimage.measure import label as connected_pieces
 
 from ..core.boxes import Box, box_at, corner
 from ..core.features import Features
+from ..core.graph import Graph, build_graph
+from ..core.merge_tree import MergeTree, relabel
 from ..core.settings import Settings
 from ..core.workers import Workers
-from ..regions.graph import Graph, build_graph
-from ..regions.hierarchy import MergeTree, relabel
 from ..regions.merging import similar
 from ..regions.splitting import split_region
 from .crop import Crop

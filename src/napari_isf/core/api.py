@@ -45,18 +45,20 @@ def segment(
         The number of supervoxels. A warning tells of the two exceptions: "regmin"
         merges seeds that share a minimum, and each piece of a mask needs a seed.
     method : str
-        "grid-mean", "mix-mean", "grid-root", "mix-root", "regmin", "slic-isf" or
-        "dynamic". A method sets the next four arguments, unless they are given.
-    sampling : {"grid", "mixed", "regmin", "slic", "oversampled"}, optional
+        "grid-mean", "mix-mean", "grid-root", "mix-root", "regmin", "slic-isf",
+        "dynamic" or "merged". A method sets the next four arguments, unless they
+        are given. "merged" fits organs best.
+    sampling : {"grid", "mixed", "regmin", "slic", "oversampled", "fine"}, optional
         Where the first seeds go.
     path_cost : {"f1", "f2", "f3", "dynamic"}, optional
         What a voxel is compared with: its seed, its supervoxel's last mean, the
         gradient, or its supervoxel's running mean.
     adjacency : {4, 8, 6, 26, "faces", "full", "lean"}, optional
         The neighbours of a voxel. The names mean 4 or 6, 8 or 26, and 8 or 6.
-    seed_update : {"center", "color", "none", "relevance", "dominance"}, optional
-        What happens to the seeds between iterations. The last two drop spare seeds:
-        by DISF's rule, or by that rule against larger neighbours only.
+    seed_update : {"center", "color", "none", "relevance", "dominance", "merge"}
+        What happens to the seeds between iterations. The last three are rid of spare
+        ones: by DISF's rule, by that rule against larger neighbours only, or by
+        merging their trees after the last iteration.
     alpha : float, optional
         Raise it to follow fainter edges; lower it for rounder supervoxels and for
         noisy images. Contrast above 1 / alpha, on a scale of 0 to 100, acts as an
@@ -78,7 +80,7 @@ def segment(
         window. The default is a robust range of each channel, with no clipping.
     seeds : array of int, shape (count, ndim), optional
         Voxels to start from, in place of sampling. Row ``i`` gets label ``i + 1``.
-        They set the count, except that "dynamic" prunes them to `n_segments`.
+        They set the count, except that "dynamic" and "merged" end with `n_segments`.
     workers : int, optional
         The number of threads; all cores by default. It never changes the result.
     convert2lab : bool, optional

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import paths
 from .features import Features
-from .sampling.grid import grid_seeds
+from .sampling.grid import fine_seeds, grid_seeds
 from .sampling.minima import oversampled_seeds, regional_minima_seeds
 from .sampling.mixed import mixed_seeds
 from .sampling.slic import slic_seeds
@@ -51,6 +51,7 @@ class Adjacency(Choice):
 class SeedUpdate(Choice):
     find: Finder | None = None
     prunes: bool = False
+    merges: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ SAMPLINGS = {
     "regmin": Sampling("flattest spots", regional_minima_seeds, "fewer"),
     "slic": Sampling("SLIC centres", slic_seeds),
     "oversampled": Sampling("many, then fewer", oversampled_seeds, "more"),
+    "fine": Sampling("a much finer grid", fine_seeds, "more"),
 }
 PATH_COSTS = {
     "f1": PathCost("seed colour", paths.power_rule),
@@ -86,6 +88,7 @@ SEED_UPDATES = {
     "none": SeedUpdate("seeds stay"),
     "relevance": SeedUpdate("keep the relevant", prunes=True),
     "dominance": SeedUpdate("keep the dominant", prunes=True),
+    "merge": SeedUpdate("centre, then merge", nearest_to_centre, merges=True),
 }
 METHODS = {
     "grid-mean": Method("for most scans", "grid", "f2", "faces", "center"),
@@ -97,6 +100,7 @@ METHODS = {
     "dynamic": Method(
         "few, exact regions", "oversampled", "dynamic", "lean", "dominance"
     ),
+    "merged": Method("closest fit", "fine", "f2", "faces", "merge", 2),
 }
 COMPONENTS: dict[str, dict[str, Any]] = {
     "sampling": SAMPLINGS,

@@ -1,6 +1,7 @@
 """A spanning forest that is kept from one iteration to the next."""
 
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -63,9 +64,9 @@ class Forest:
         np.copyto(lattice.interior(self.voxels.costs), FREE, where=inside)
         for stage in self._stages[:-1]:
             lattice.interior(self.voxels.nodes)[stage.wall_rows] |= stage.bit
-        self._wall_starts, self._tile_starts = self._stages[0].group(
-            lattice.row_starts.ravel()
-        )
+        first = self._stages[0]
+        lattice.interior(self.voxels.nodes)[..., list(first.cuts)] |= first.bit
+        self._walls, self._tiles = first.runs()
 
     def grow(self, trees: Trees) -> None:
         """Bring the forest up to date by growing the moved trees again."""
@@ -105,9 +106,8 @@ class Forest:
         if isinstance(rule, RunningMean):
             rule = rule.restarted(moved.size, nodes.size)
         paths = self._paths._replace(colors=colors, rule=rule)
-        width = self._lattice.shape[2]
 
-        def uprooted(starts: np.ndarray) -> tuple[np.ndarray, int]:
+        def uprooted(starts: np.ndarray, width: int) -> tuple[np.ndarray, int]:
             freed = np.empty(starts.size * width + _SPARE, np.int32)
             return freed, uproot(self.voxels, starts, width, moved, seeds, freed)
 
@@ -117,10 +117,11 @@ class Forest:
             return regrow(self.voxels, paths, new_queue(), bit, doubts, count, stop)
 
         first, *later = self._stages
-        freed, count = uprooted(self._wall_starts)
-        waiting = freed[:count]
+        waiting = np.concatenate(
+            [freed[:count] for freed, count in starmap(uprooted, self._walls)]
+        )
         deferred = self._workers.map(
-            lambda starts: mend(first.bit, *uprooted(starts)), self._tile_starts
+            lambda runs: mend(first.bit, *uprooted(*runs)), self._tiles
         )
         for stage in later:
             waiting, groups = stage.group(np.concatenate([waiting, *deferred]))

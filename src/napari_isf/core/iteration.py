@@ -12,6 +12,7 @@ from .census import Census
 from .features import Features
 from .forest import Forest
 from .guard import Guard
+from .merging import merged
 from .planting import first_trees
 from .relevance import keep_relevant
 from .seed_update import move_seeds
@@ -38,7 +39,7 @@ class Step:
         The share of voxels whose label changed; 1 in the first iteration.
     converged : bool
         True if no seed moves after this iteration. If it is false in the last
-        step, the run ended at `max_num_iter`.
+        step, the run ended at `max_num_iter`. A merge ends a run too.
     """
 
     index: int
@@ -75,33 +76,36 @@ class Run:
         if settings.convergence_guard:
             self._guard = Guard(features, new_forest, self.trees)
         self._converged = False
+        self._merged: tuple[np.ndarray, np.ndarray] | None = None
 
     def labels(self) -> np.ndarray:
         """Run to the end, without the copies that steps need."""
         for _ in self._passes():
             pass
-        return self._census.labels.reshape(self._features.lattice.image_shape)
+        return self._result()[0].reshape(self._features.lattice.image_shape)
 
     def steps(self, dtype: type | None = np.int32) -> Iterator[Step]:
         """Each iteration's result; with no `dtype`, in uint16 where that holds it."""
         lattice = self._features.lattice
         for index in self._passes():
-            compact = np.uint16 if self.trees.total < 1 << 16 else np.uint32
+            labels, seeds = self._result()
+            compact = np.uint16 if len(seeds) < 1 << 16 else np.uint32
             yield Step(
                 index,
-                self._census.labels.astype(dtype or compact).reshape(
-                    lattice.image_shape
-                ),
-                lattice.to_image(self.trees.seeds[1:]),
+                labels.astype(dtype or compact).reshape(lattice.image_shape),
+                lattice.to_image(seeds),
                 self.forest.total_cost(),
                 self._census.changes / self._features.count,
                 self._converged,
             )
 
+    def _result(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._merged or (self._census.labels, self.trees.seeds[1:])
+
     def _passes(self) -> Iterator[int]:
         guard, last = self._guard, self._settings.passes - 1
         first_count = self.trees.total
-        settled = False
+        settled, merges = False, self._settings.merges
         for index in range(last + 1):
             self.forest.grow(self.trees)
             if guard:
@@ -109,7 +113,7 @@ class Run:
             self._census.update(self.forest.voxels.nodes, self.trees)
             if settled:
                 following = self.trees
-            elif self.trees.total > self._goal and not guard:
+            elif self.trees.total > self._goal and not (guard or merges):
                 count = round(first_count * math.exp(-index - 1))
                 count = self._goal if index + 1 >= last else max(count, self._goal)
                 larger_only = self._settings.name_of("seed_update") != "relevance"
@@ -121,6 +125,9 @@ class Run:
                 settled = not following.moved.any()
             has_dummies = guard is not None and self.trees.total > self._goal
             self._converged = settled and not has_dummies
+            if merges and (settled or index == last) and self.trees.total > self._goal:
+                self._merged = merged(self.trees, self._census, self.forest, self._goal)
+                self._converged = True
             yield index
             if self._converged or index == last:
                 return

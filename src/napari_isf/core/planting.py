@@ -17,7 +17,7 @@ def first_trees(
     """The trees, the final count, and the reason if that is not the one asked for."""
     _check_adjacency(settings, features)
     sampling, asked = settings.choice("sampling"), settings.n_segments
-    prunes = settings.prunes and settings.passes > 1
+    prunes = settings.merges or (settings.prunes and settings.passes > 1)
     if seeds is not None:
         points = checked_seeds(seeds, features)
         asked = min(asked, len(points)) if prunes else len(points)

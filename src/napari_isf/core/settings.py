@@ -57,11 +57,12 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.convergence_guard and (
-            self.name_of("path_cost") == "dynamic" or self.prunes
+            self.name_of("path_cost") == "dynamic" or self.prunes or self.merges
         ):
             raise ValueError(
                 "The convergence guard needs seeds that move and costs that hold "
-                "still. Turn it off, or leave out the dynamic method's components."
+                "still. Turn it off, or leave out the components of the methods "
+                "dynamic and merged."
             )
 
     def name_of(self, component: str) -> str:
@@ -76,9 +77,13 @@ class Settings:
     @property
     def prunes(self) -> bool:
         """Whether the run starts with spare seeds, and drops some after each pass."""
-        return (
-            self.choice("seed_update").prunes or self.choice("sampling").count == "more"
-        )
+        is_more = self.choice("sampling").count == "more"
+        return self.choice("seed_update").prunes or (is_more and not self.merges)
+
+    @property
+    def merges(self) -> bool:
+        """Whether spare seeds stay, and their trees are merged at the end."""
+        return self.choice("seed_update").merges
 
     @property
     def passes(self) -> int:

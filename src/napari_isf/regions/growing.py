@@ -16,8 +16,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..core.features import Range
-from .graph import Graph, checked_labels, graph_of
-from .hierarchy import MergeTree, relabel
+from ..core.graph import Graph
+from ..core.merge_tree import MergeTree, relabel
+from .graph import checked_labels, graph_of
 
 # Contrasts are on the features' scale of 0 to 100.
 _CONTRAST = 1.5  # The flow falls by e for each such step.

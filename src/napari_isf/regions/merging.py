@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .graph import Graph
+from ..core.graph import Graph
 
 
 def merged(graph: Graph, joined: np.ndarray) -> np.ndarray:

@@ -8,14 +8,24 @@ import numpy as np
 from ..boxes import Box, shape_of, size_of
 from ..features import Features
 from ..lattice import Lattice
+from ..transform import MAX_LABELS
 from ..workers import Workers
 
 _MAX_TRIES = 2_000_000
+_FINER, _FEWEST_VOXELS = 12, 4
+_FINE_COUNT, _FINE_VOXELS = 60_000, 64  # Even a few regions need fine borders.
 
 
 def grid_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
     box = bounding_box(features)
     return fit_to_mask(features, count, box, lambda n: grid(features.lattice, box, n))
+
+
+def fine_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
+    """A much finer grid, whose trees are to be merged."""
+    many = max(_FINER * count, min(_FINE_COUNT, features.count // _FINE_VOXELS))
+    many = min(many, features.count // _FEWEST_VOXELS, MAX_LABELS // 2)
+    return grid_seeds(features, max(count, many), workers)
 
 
 def bounding_box(features: Features) -> Box:

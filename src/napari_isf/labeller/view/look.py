@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from ...core.boxes import corner, shape_of
 from ...core.features import Scaling, prepare
+from ...core.graph import Graph, build_graph
 from ...core.iteration import Run
 from ...core.settings import Settings
 from ...core.workers import Workers
-from ...regions.graph import Graph, build_graph
 from .contrast import Contrast
 from .pixels import Pixels
 from .question import Question

@@ -122,11 +122,9 @@ def _keep_largest(_: Document) -> Touch:
 
 
 def _fill_between(document: Document) -> Touch:
-    if document.source is None:
-        raise ValueError("This needs the image. Use Locate image, in step 3.")
     spacing, read = (
         document.image.geometry.spacing,
-        document.source.labeller_pixels(document.in_view),
+        document.require_source().labeller_pixels(document.in_view),
     )
 
     def fill(mask: np.ndarray, part: Crop) -> np.ndarray:

@@ -109,6 +109,11 @@ class Document:
             and not self.labelling.is_empty
         )
 
+    def require_source(self) -> Source:
+        if self.source is None:
+            raise ValueError("This needs the image. Use Locate image, in step 3.")
+        return self.source
+
     def follow_image(self) -> None:
         """Take up a change to the image layer's name, voxel size or position."""
         if self.source is not None and self.source.shape == self.labelling.canvas.shape:

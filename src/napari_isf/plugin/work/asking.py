@@ -36,8 +36,7 @@ class Asking:
 
     def ask(self) -> None:
         document = self._workspace.require_document()
-        if document.source is None:
-            raise ValueError("This needs the image. Use Locate image, in step 3.")
+        document.require_source()
         if not (organ := document.organ_to_draw()):
             raise ValueError("Choose an organ in the list first.")
         if not self._is_seeking:

@@ -105,12 +105,10 @@ def time_point(document: Document) -> Crop:
 
 
 def table(document: Document, of_organs: bool) -> Callable[[], Table]:
-    if document.source is None:
-        raise ValueError("Intensities need the image. Use Locate image.")
     labelling, geometry = document.labelling, document.image.geometry
     shown = document.supervoxels
     crop = time_point(document) if of_organs or shown is None else shown.crop
-    read = document.source.reader(time_point(document))
+    read = document.require_source().reader(time_point(document))
     organs = labelling.organs if of_organs else None
 
     def labels_in(box: Box) -> np.ndarray:

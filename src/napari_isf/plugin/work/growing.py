@@ -32,8 +32,7 @@ class Growing:
         self._is_busy = False
 
     def add(self, document: Document, prompt: Prompt) -> None:
-        if document.source is None:
-            raise ValueError("Growing needs the image. Use Locate image, in step 3.")
+        document.require_source()
         self._status.say("Growing…" if growth.is_compiled() else _FIRST_TIME)
         document.labelling.set_prompts((*document.labelling.prompts, prompt))
 
