@@ -224,8 +224,10 @@ def test_every_image_in_a_zarr_is_read(tmp_path, places):
     for number, place in enumerate(places):
         root.create_group(place)
         write_zarr(tmp_path / "a.zarr" / place, space("zyx"), VOLUME + number)
-    found = [scan.data for scan in read(tmp_path / "a.zarr")]
-    np.testing.assert_array_equal(found, [VOLUME, VOLUME + 1])
+    root.create_array("times", data=np.arange(3))
+    scans = read(tmp_path / "a.zarr")
+    np.testing.assert_array_equal([x.data for x in scans], [VOLUME, VOLUME + 1])
+    assert scans[0].notes == ("Not read, as damaged or no image: times.",)
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])

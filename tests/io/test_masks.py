@@ -43,6 +43,8 @@ def through_nifti(path, voxels, **fields):
         CLASSES,
         CLASSES * 41,
         CLASSES + 1,
+        np.indices(SHAPE)[1] // 25,
+        np.indices(SHAPE)[0] < 5,
         0 * CLASSES,
     ],
 )

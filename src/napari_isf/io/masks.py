@@ -60,7 +60,10 @@ def _as_on_a_volume(scan: Scan) -> Scan:
 def look_like_labels(data: Any, is_likely: bool = False) -> bool:
     """Whether these are whole numbers in flat patches, with no order among them."""
     is_lazy = not isinstance(data, np.ndarray)
-    rows = _marked_rows(middle_of(data) if is_lazy else data)
+    data = middle_of(data) if is_lazy else data
+    rows = _marked_rows(data)
+    if (rows == rows[:, :1]).all():  # Bands have their borders across the rows.
+        rows = _marked_rows(data.swapaxes(-1, -2))
     if not rows.size:
         return is_likely or not is_lazy
     if rows.min() < 0 or not _are_whole(rows):
@@ -69,17 +72,21 @@ def look_like_labels(data: Any, is_likely: bool = False) -> bool:
     left, right = rows[:, :-1], rows[:, 1:]
     marked, equal = right != 0, left == right
     flat = (marked & equal).sum() / max(1, marked.sum())
-    if rows.max() == 1 and (is_likely or not equal.all()):
+    if rows.max() == 1 and (is_likely or not data.all()):
         return True
-    if flat < _FLAT * (0.6 if rows.max() < _SMALL_NUMBER else 1):
+    if flat < _FLAT * (0.6 if _is_usual(rows.max()) else 1):
         return False
     if is_likely or equal.all() or rows.min() > 1:
         return is_likely
     values = np.unique(rows)
     if len(values) <= 3:  # Or else it may be a drawing in a few greys.
-        return bool(values[-1] < _SMALL_NUMBER or values[-1] in (255, 65535))
+        return _is_usual(values[-1])
     before, after = (np.searchsorted(values, side[~equal]) for side in (left, right))
     return _have_no_order(before, after, len(values))
+
+
+def _is_usual(highest: Any) -> bool:
+    return bool(highest < _SMALL_NUMBER or highest in (255, 65535))
 
 
 def _have_no_order(left: np.ndarray, right: np.ndarray, count: int) -> bool:

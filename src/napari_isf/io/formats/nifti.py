@@ -105,7 +105,7 @@ def _caret_organs(text: bytes) -> tuple[Organ, ...]:
     """From the table that TotalSegmentator and Connectome Workbench keep."""
     try:
         rows = ElementTree.fromstring(text.rstrip(b"\0")).findall(".//LabelTable/Label")
-    except ElementTree.ParseError:
+    except (ElementTree.ParseError, ValueError, LookupError):  # Some other text.
         return ()
     organs = {}
     for row in rows:

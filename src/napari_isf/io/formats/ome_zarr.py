@@ -47,38 +47,43 @@ def read(path: Path) -> list[Scan]:
         raise Refusal(
             "the job that writes it has not finished. Run it again to resume."
         )
-    scans = list(
-        islice(_scans_in(zarr.open(path.resolve(), mode="r"), path), _MAX_IMAGES + 1)
-    )
+    faults: dict[str, Exception] = {}
+    found = _scans_in(zarr.open(path.resolve(), mode="r"), path, faults)
+    scans = list(islice(found, _MAX_IMAGES + 1))
     if not scans:
-        raise Refusal("it is a group with no image. Open another folder.")
+        none = Refusal("it is a group with no image. Open another folder.")
+        raise next(iter(faults.values()), none)
     if len(scans) > _MAX_IMAGES:
         raise Refusal(
             f"it holds over {_MAX_IMAGES:,} images, the limit. Open a folder in it."
         )
-    return scans
+    note = f"Not read, as damaged or no image: {', '.join(list(faults)[:5])}."
+    return [scan.noting(note) if faults else scan for scan in scans]
 
 
-def _scans_in(node: Any, path: Path) -> Iterator[Scan]:
+def _scans_in(node: Any, path: Path, faults: dict[str, Exception]) -> Iterator[Scan]:
     """At any depth, which covers plates, bioformats2raw and the group `labels`."""
     if hasattr(node, "shape"):
-        if node.ndim >= 2:
-            yield _array(node, path)
+        yield _array(node, path)
         return
     attributes: Any = node.attrs.get("ome", dict(node.attrs))
     pyramids = attributes.get("multiscales", ())
-    folder = path / node.path
-    notes = ["Its tables are not read."] * (folder / "tables").is_dir()
-    for pyramid in pyramids:
-        yield _pyramid(node, pyramid, attributes, path).noting(*notes)
+    yield from (_pyramid(node, pyramid, attributes, path) for pyramid in pyramids)
     levels = {one["path"].split("/")[0] for p in pyramids for one in p["datasets"]}
-    for child in sorted(folder.iterdir(), key=natural_order):
-        is_image = child.name not in levels and child.name != "tables"
-        if is_image and is_store(child) and not child.is_symlink():
-            yield from _scans_in(node[child.name], path)
+    for child in sorted((path / node.path).iterdir(), key=natural_order):
+        if child.name in levels or not is_store(child):
+            continue
+        try:
+            if child.name == "tables" or child.is_symlink():
+                raise Refusal(f"its {child.name} is no image of its own.")
+            yield from _scans_in(node[child.name], path, faults)
+        except Exception as error:  # One odd part must not keep the images shut.
+            faults[child.relative_to(path).as_posix()] = error
 
 
 def _array(array: Any, path: Path) -> Scan:
+    if array.ndim < 2:
+        raise Refusal(f"its array of shape {array.shape} is no image. Open another.")
     names = getattr(array.metadata, "dimension_names", None)
     names = names or array.attrs.get("_ARRAY_DIMENSIONS") or unnamed_axes(array)
     axes, notes = guess_axes(_letters([{"name": name} for name in names]), array.shape)

@@ -15,11 +15,13 @@ _CLASSIC_BYTES = (1 << 32) - (1 << 26)
 
 
 def notes(scan: Scan) -> list[str]:
-    if not scan.geometry.is_moved:
+    geometry = scan.geometry
+    is_itk_sized = geometry.header and set(geometry.spacing) != {1}
+    if not (geometry.in_patient or geometry.is_moved or is_itk_sized):
         return []
     return [
-        "TIFF holds no position or orientation that other programs heed, so only "
-        "napari-isf puts it back on its scan. For the others, use .nii.gz."
+        "TIFF holds no position, orientation or voxel size that ITK or 3D Slicer "
+        "heed. To overlay the scan there, use .nii.gz."
     ]
 
 

@@ -16,7 +16,6 @@ class Fitted(NamedTuple):
     """Labels with the shape of an image's own."""
 
     data: Any  # It is sliced by boxes, and may be lazy.
-    is_same: bool  # Whether it has the very voxels that it had.
     note: str
 
 
@@ -38,8 +37,7 @@ def fitted_from(data: Any, name: str, home: Source, image: Source) -> Fitted:
     own, other = _grids(home, image)
     found = overlay(own._replace(name=name), other)
     matrix = _on_all_axes(found, name, home, image)
-    is_same = found.is_same and np.prod(home.shape) == np.prod(image.shape)
-    return Fitted(regridded(data, matrix, image.shape), bool(is_same), found.note)
+    return Fitted(regridded(data, matrix, image.shape), found.note)
 
 
 def grid_of(source: Source) -> Grid:

@@ -146,7 +146,7 @@ class SourceForm:
         source, crop = self.require_source(), self.crop()
         mask, seeds, notes = None, None, []
         if (layer := self._by_id(self.mask.value)) is not None:
-            mask, _, note = fitted(layer, source)
+            mask, note = fitted(layer, source)
             notes.append(note)
         if (layer := self._by_id(self.seeds.value)) is not None:
             seeds, note = seeds_in(layer, source, crop, self._viewer.dims)

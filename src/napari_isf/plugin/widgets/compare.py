@@ -185,7 +185,7 @@ class CompareWidget(Dock):
         if layer is None:
             self.note.say("")
             return lambda: None
-        data, _, note = fitted(layer, source)
+        data, note = fitted(layer, source)
         self.note.say(note)
         return partial(crop.read, data)
 
