@@ -85,7 +85,7 @@ def test_steps_stream_and_the_slider_goes_back(user):
     for number in (1, 2, 3):
         user.press("Step")
         user.until(lambda n=number: f"iteration {n}" in user.status)
-        user.wait(50)
+        user.until(lambda: user.widget.jobs.is_idle)
         np.testing.assert_array_equal(user.supervoxels, expected[number - 1])
         assert len(plot.yData) == number
     user.press("Resume")

@@ -1,8 +1,10 @@
 """What a finished block leaves on disk: its supervoxels, and the seeds it hands on."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -10,6 +12,14 @@ import numpy as np
 from ..core.boxes import Box, overlap, shape_of, within
 from ..io.atomic import write_files
 from .layout import Index, Layout
+
+# NumPy parses a header with `ast`, which in Python 3.11 is not safe on two threads.
+_PARSING = threading.Lock()
+
+
+def _array(file: Any, name: str) -> Any:
+    with _PARSING:
+        return file[name]
 
 
 @dataclass(frozen=True)
@@ -40,13 +50,13 @@ class Claims:
 
     def member(self, index: Index, name: str) -> np.ndarray:
         with np.load(self.path(index), allow_pickle=False) as file:
-            return file[name]
+            return _array(file, name)
 
     def labels_in(self, index: Index, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
         """The block's labels that fall in `box`, each part with its place there."""
         with np.load(self.path(index), allow_pickle=False) as file:
             for number, cell in enumerate(self.layout.cells(index)):
                 if (shared := overlap(cell, box)) and str(number) in file:
-                    content = imagecodecs.zstd_decode(file[str(number)])
+                    content = imagecodecs.zstd_decode(_array(file, str(number)))
                     labels = np.frombuffer(content, "<u4").reshape(shape_of(cell))
                     yield within(shared, box), labels[within(shared, cell)]

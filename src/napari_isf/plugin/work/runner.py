@@ -157,8 +157,8 @@ class Runner:
             record.features,
             step.seeds,
         )
+        self._jobs.later(self.changed.emit)  # The plots' turn, before any new layer's.
         self._workspace.set_supervoxels(document, supervoxels)
-        self._jobs.later(self.changed.emit)  # The plots get a turn of their own.
 
     def _stop(self) -> None:
         if self._stream is not None:
