@@ -8,7 +8,7 @@ import napari_isf
 
 _CODE = """
 import napari_isf
-from napari_isf.core.queue import enlarged
+from napari_isf.core.transform.queue import enlarged
 import numpy as np
 print(napari_isf.__file__, enlarged(np.zeros(1, np.int32), 2).size)
 """

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from phantoms import blobs, noisy, pieces
 
 from napari_isf import iterate, segment
-from napari_isf.core import tiles
 from napari_isf.core.features import UNIT, prepare
 from napari_isf.core.forest import Forest
 from napari_isf.core.iteration import Run
-from napari_isf.core.paths import power_rule
-from napari_isf.core.queue import TOLERANCE
+from napari_isf.core.rules import power_rule
 from napari_isf.core.settings import Settings
+from napari_isf.core.transform import tiles
+from napari_isf.core.transform.queue import TOLERANCE
 from napari_isf.core.workers import Cancelled, Workers
 
 
@@ -54,7 +54,7 @@ def test_the_forest_is_sound_and_agrees_with_a_full_transform(
     )
     lattice = features.lattice
     assert len(tiles.plan(lattice, 80)) >= 3
-    assert tiles.plan(lattice, 80)[0].cuts or len(shape) == 3
+    assert tiles.plan(lattice, 80)[0].walls[2] or len(shape) == 3
     voxels = lattice.flatten(lattice.from_image(np.argwhere(mask)))
     rule = power_rule(features, alpha, 12, Workers())
     for step in run.steps():
@@ -88,7 +88,7 @@ def test_walls_leave_no_seam(small_tiles):
     labels = segment(image, 300)
     first = tiles.plan(prepare(image, Workers()).lattice, 300)[0]
     assert pieces(labels) == 300
-    for planes, walls in ((labels, first.walls[0]), (labels.T, list(first.cuts))):
+    for planes, walls in ((labels, first.walls[0]), (labels.T, first.walls[2])):
         changes = (planes[1:] != planes[:-1]).mean(axis=(1, 2))
         assert changes[walls].mean() < 1.2 * changes.mean()
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import memory
 from ..core.boxes import Box, around, overlap, shape_of, size_of, within
-from ..core.transform import regrow
+from ..core.transform.regrowth import regrow
 from ..labeller.api import Step
 from ..labeller.draft import ArrayBase, Base, Draft
 from ..labeller.resumed import ResumedLabeller

@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiled import inlined, kernel
 from .features import Features
-from .transform import LABEL_SHIFT
+from .transform.voxels import LABEL_SHIFT, Voxels, next_fresh
 from .trees import Trees
 from .workers import Workers, split
 
@@ -29,57 +29,85 @@ def _tally(
     sums: np.ndarray,
     sign: float,
     label: int,
-    point: tuple[int, int, int],
-    voxel: int,
+    row: tuple[int, int, int],
+    columns: np.ndarray,
+    first: int,
+    stop: int,
 ) -> None:
+    """Add some voxels of one row and one tree, or take them away."""
+    z, y, start = row
     count = len(scene.channels)
-    row = np.uint64(label * (_COLOR + count))
-    apart = contrast = np.float32(-0.0)
-    for axis in range(3):
-        along = np.float32(point[axis]) - scene.seeds[np.uint64(label * 3 + axis)]
-        apart += (along * scene.spacing[axis]) ** 2
-    for channel in range(count):
-        value = np.float32(scene.features[np.uint64(voxel * count + channel)])
-        contrast += (value - scene.colors[np.uint64(label * count + channel)]) ** 2
-        sums[row + np.uint64(_COLOR + channel)] += sign * value
-    for axis in range(3):
-        sums[row + np.uint64(_POSITION + axis)] += sign * point[axis]
-    sums[row + np.uint64(_SIZE)] += sign
-    sums[row + np.uint64(_SEED_DISTANCE)] += sign * np.sqrt(apart)
-    sums[row + np.uint64(_COLOR_DISTANCE)] += sign * np.sqrt(contrast)
+    at, seed = np.uint64(label * (_COLOR + count)), np.uint64(label * 3)
+    seeds, spacing = scene.seeds, scene.spacing
+    aside = ((np.float32(z) - seeds[seed]) * spacing[0]) ** 2
+    aside += ((np.float32(y) - seeds[seed + np.uint64(1)]) * spacing[1]) ** 2
+    seed_x, side = seeds[seed + np.uint64(2)], spacing[2]
+    xs, distances, contrasts = 0, 0.0, 0.0
+    for i in range(first, stop):
+        x = columns[np.uint64(i)]
+        square = np.float32(-0.0)
+        for channel in range(count):
+            value = np.float32(scene.features[np.uint64((start + x) * count + channel)])
+            difference = value - scene.colors[np.uint64(label * count + channel)]
+            square += difference**2
+            sums[at + np.uint64(_COLOR + channel)] += sign * value
+        contrasts += abs(difference) if count == 1 else np.sqrt(square)
+        distances += np.sqrt(aside + ((np.float32(x) - seed_x) * side) ** 2)
+        xs += x
+    size = stop - first
+    for column, total in enumerate((size, size * z, size * y, xs)):
+        sums[at + np.uint64(_SIZE + column)] += sign * total
+    sums[at + np.uint64(_SEED_DISTANCE)] += sign * distances
+    sums[at + np.uint64(_COLOR_DISTANCE)] += sign * contrasts
 
 
 @kernel
 def _survey(
     scene: _Scene,
-    nodes: np.ndarray,
+    voxels: Voxels,
     labels: np.ndarray,
     row_starts: np.ndarray,
     rows: tuple[int, int],
     moved: np.ndarray,
     columns: np.ndarray,
+    ends: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Count moved trees afresh, and the voxels that other trees won or lost."""
     _, height, width = labels.shape
+    nodes = voxels.nodes
     for row in range(*rows):
         z, y = divmod(row, height)
         start, known = row_starts[z, y], labels[z, y]
-        count = 0
-        for x in range(width):
-            new = np.uint32(nodes[np.uint64(start + x)] >> LABEL_SHIFT)
-            columns[np.uint64(count)] = x
-            count += (new != known[x]) | moved[new]
+        count = first = runs = 0
+        while first < width:
+            first, stop = next_fresh(voxels, start, first, width)
+            for x in range(first, stop):
+                new = np.uint32(nodes[np.uint64(start + x)] >> LABEL_SHIFT)
+                columns[np.uint64(count)] = x
+                count += (new != known[np.uint64(x)]) | moved[new]
+            first = stop
+        last = -1
         for i in range(count):
             column = columns[i]
-            voxel, point = np.uint32(start + column), (z, y, np.int64(column))
-            old, new = np.uint32(known[column]), np.uint32(nodes[voxel] >> LABEL_SHIFT)
-            known[column] = new
-            _tally(scene, sums, 1.0, new, point, voxel)
+            pair = (
+                np.int64(known[column]) << 32
+                | nodes[np.uint64(start + column)] >> LABEL_SHIFT
+            )
+            known[column] = np.uint32(pair)
+            ends[np.uint64(runs), 0] = i
+            ends[np.uint64(runs), 1] = pair
+            runs += pair != last
+            last = pair
+        ends[runs, 0] = count
+        for run in range(runs):
+            first, stop, pair = ends[run, 0], ends[run + 1, 0], ends[run, 1]
+            old, new = np.uint32(pair >> 32), np.uint32(pair)
+            _tally(scene, sums, 1.0, new, (z, y, start), columns, first, stop)
             changes = np.uint64(new * (_COLOR + len(scene.channels)) + _CHANGES)
-            sums[changes] += new != old
+            sums[changes] += (new != old) * (stop - first)
             if not moved[old] and old != 0:
-                _tally(scene, sums, -1.0, old, point, voxel)
+                _tally(scene, sums, -1.0, old, (z, y, start), columns, first, stop)
 
 
 class Statistics(NamedTuple):
@@ -101,11 +129,12 @@ class Census:
         self.bands: list[tuple[int, int]] = []
         self._sums = np.zeros((0, _COLOR + len(features.channels)))
 
-    def update(self, nodes: np.ndarray, trees: Trees) -> None:
+    def update(self, voxels: Voxels, trees: Trees) -> None:
         features, lattice = self.features, self.features.lattice
         moved = trees.moved
         if len(moved) != len(self._sums) or moved[1:].all():
             moved = np.arange(max(len(moved), len(self._sums))) > 0
+            voxels.is_fresh[:] = True
             self._sums = np.zeros((len(trees.moved), self._sums.shape[1]))
             # Fixed bands, as the order of a floating-point sum changes its value.
             parts = min(_MAX_BANDS, lattice.size // max(60_000, 64 * trees.total))
@@ -123,12 +152,13 @@ class Census:
             columns = np.empty(lattice.shape[2], np.uint32)
             _survey(
                 scene,
-                nodes,
+                voxels,
                 self.labels,
                 lattice.row_starts,
                 rows,
                 moved,
                 columns,
+                np.empty((columns.size + 1, 2), np.int64),
                 sums,
             )
             return sums

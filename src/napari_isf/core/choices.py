@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import paths
+from . import rules
 from .features import Features
 from .sampling.grid import fine_seeds, grid_seeds
 from .sampling.minima import oversampled_seeds, regional_minima_seeds
@@ -72,10 +72,10 @@ SAMPLINGS = {
     "fine": Sampling("a much finer grid", fine_seeds, "more"),
 }
 PATH_COSTS = {
-    "f1": PathCost("seed colour", paths.power_rule),
-    "f2": PathCost("mean colour", paths.power_rule, uses_mean=True),
-    "f3": PathCost("strongest edge", paths.gradient_rule, uses_alpha=False),
-    "dynamic": PathCost("running mean", paths.running_mean_rule, uses_alpha=False),
+    "f1": PathCost("seed colour", rules.power_rule),
+    "f2": PathCost("mean colour", rules.power_rule, uses_mean=True),
+    "f3": PathCost("strongest edge", rules.gradient_rule, uses_alpha=False),
+    "dynamic": PathCost("running mean", rules.running_mean_rule, uses_alpha=False),
 }
 ADJACENCIES = {
     "faces": Adjacency("4 or 6 neighbours", (4, 6)),

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numba
+import numba.extending
 
 # To a type checker, a kernel takes anything: numba converts between number types.
 Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -48,3 +49,5 @@ allocating_kernel = _compiler(cache=True, _nrt=True)
 inlined = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 # Multiplies and adds in one instruction, so the last bit depends on the processor.
 fused_kernel = _compiler(cache=True, _nrt=False, fastmath={"contract"})
+# Its function gets types, and returns a signature and a writer of LLVM code.
+intrinsic: Compiler = numba.extending.intrinsic

@@ -1,16 +1,19 @@
 """A spanning forest that is kept from one iteration to the next."""
 
 from functools import partial
-from itertools import starmap
 from typing import Any
 
 import numpy as np
 
+from .boxes import Box, shape_of
 from .features import Features
-from .paths import Confined, Paths, RunningMean, is_additive
-from .queue import new_queue
-from .tiles import plan
-from .transform import (
+from .transform.excerpt import Excerpt
+from .transform.paths import Confined, Paths, RunningMean, is_additive
+from .transform.queue import new_queue
+from .transform.regrowth import regrow
+from .transform.tiles import Stage, plan
+from .transform.uprooting import PLANTED, fell, scan_rows
+from .transform.voxels import (
     ARC,
     FREE,
     LABEL_SHIFT,
@@ -18,13 +21,12 @@ from .transform import (
     OUTSIDE,
     WALLS,
     Voxels,
-    regrow,
-    uproot,
 )
 from .trees import Trees
-from .workers import Workers
+from .workers import Workers, split
 
-_SPARE = 4096  # Room for the doubts that one batch can raise.
+_FEW_MOVED = 0.12  # Below this share of the trees, following them beats a scan.
+_MANY_MOVED = 0.25  # Above this one, a tile is worth copying.
 
 
 class Forest:
@@ -44,29 +46,20 @@ class Forest:
         # the whole image, with all trees starting anew, settles them fairly.
         self._differential = is_additive(rule)
         self._stages = plan(lattice, count if self._differential else 1)
-        self._total = 0
+        self._roots = np.zeros(1, np.int64)
+        self._moves = lattice.moves(diagonals)
         offsets, lengths = lattice.arcs(diagonals)
         self.steps = np.array(offsets)
         self._paths = Paths(
             offsets,
-            self.steps,
-            lengths,
+            tuple(lengths),
+            tuple(range(1, len(offsets) + 1)),
             features.channels,
             features.values.ravel(),
             np.empty(0, np.float32),
             rule,
         )
-        self.voxels = Voxels(
-            np.full(lattice.padded_size, OUTSIDE),
-            np.zeros(lattice.padded_size, np.int32),
-        )
-        inside = True if features.inside is None else features.inside
-        np.copyto(lattice.interior(self.voxels.costs), FREE, where=inside)
-        for stage in self._stages[:-1]:
-            lattice.interior(self.voxels.nodes)[stage.wall_rows] |= stage.bit
-        first = self._stages[0]
-        lattice.interior(self.voxels.nodes)[..., list(first.cuts)] |= first.bit
-        self._walls, self._tiles = first.runs()
+        self.voxels = _free_voxels(features, self._stages, workers)
 
     def grow(self, trees: Trees) -> None:
         """Bring the forest up to date by growing the moved trees again."""
@@ -77,7 +70,7 @@ class Forest:
         self._grow(trees, Confined(self._paths.rule, regions), afresh=True)
 
     def labels(self, voxels: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self.voxels.nodes[voxels] >> LABEL_SHIFT
+        return (self.voxels.nodes[voxels] >> LABEL_SHIFT).view(np.int32)
 
     def parents(self, voxels: np.ndarray) -> np.ndarray:
         """Each voxel's predecessor on its path. A root is its own."""
@@ -94,35 +87,89 @@ class Forest:
                 f"{trees.total:,}. Ask for fewer supervoxels, or crop the image."
             )
         moved = trees.moved
-        if afresh or trees.total < self._total:
-            moved = np.arange(max(trees.total, self._total) + 1) > 0
-        self._total = trees.total
-        seeds = np.zeros(moved.size, np.int64)  # Voxel 0 is padding, and never a root.
-        seeds[: trees.total + 1] = self._lattice.flatten(trees.seeds)
-        labels = np.flatnonzero(moved[: trees.total + 1])
-        nodes = self.voxels.nodes
-        nodes[seeds[labels]] = nodes[seeds[labels]] & WALLS | labels << LABEL_SHIFT
-        colors = trees.colors.flatten()
+        if afresh or moved.size < self._roots.size:
+            moved = np.arange(max(moved.size, self._roots.size)) > 0
         if isinstance(rule, RunningMean):
-            rule = rule.restarted(moved.size, nodes.size)
-        paths = self._paths._replace(colors=colors, rule=rule)
+            rule = rule.restarted(moved.size)
+        paths = self._paths._replace(colors=trees.colors.flatten(), rule=rule)
+        self.voxels.is_fresh[:] = False
+        if moved.mean() < _FEW_MOVED:
+            stages, doubts = self._stages, self._fell(moved)
+            self._plant(trees, moved, cost=0)
+        else:
+            self._plant(trees, moved, cost=PLANTED)
+            stages, doubts = self._stages[1:], self._first_stage(paths, moved)
+        for stage in stages:
+            doubts, groups = stage.group(doubts)
+            mend = partial(self._mend, self.voxels, paths, stage.bit)
+            doubts = np.concatenate([doubts, *self._workers.map(mend, groups)])
 
-        def uprooted(starts: np.ndarray, width: int) -> tuple[np.ndarray, int]:
-            freed = np.empty(starts.size * width + _SPARE, np.int32)
-            return freed, uproot(self.voxels, starts, width, moved, seeds, freed)
+    def _plant(self, trees: Trees, moved: np.ndarray, cost: Any) -> None:
+        self._roots = self._lattice.flatten(trees.seeds)
+        labels = np.flatnonzero(moved[: trees.total + 1])
+        (costs, nodes, _), seeds = self.voxels, self._roots[labels]
+        nodes[seeds] = nodes[seeds] & WALLS | labels << LABEL_SHIFT
+        costs[seeds] = cost
 
-        def mend(bit: int, doubts: np.ndarray, count: int | None = None) -> np.ndarray:
-            count = doubts.size if count is None else count
-            stop = self._workers.stop
-            return regrow(self.voxels, paths, new_queue(), bit, doubts, count, stop)
+    def _fell(self, moved: np.ndarray) -> np.ndarray:
+        """Free the moved trees, and list their voxels in raster order."""
+        roots = self._roots[moved[: self._roots.size]]
+        parts = np.array_split(roots, self._workers.count)
+        each = partial(fell, self.voxels, self._paths.offsets)
+        freed = np.concatenate(self._workers.map(each, parts))
+        freed.sort()
+        return freed
 
-        first, *later = self._stages
-        waiting = np.concatenate(
-            [freed[:count] for freed, count in starmap(uprooted, self._walls)]
+    def _first_stage(self, paths: Paths, moved: np.ndarray) -> np.ndarray:
+        """Scan each tile for moved trees and mend it at once. Returns walls' doubts."""
+        lattice, stage = self._lattice, self._stages[0]
+        copies = stage.walls[2] and moved.mean() > _MANY_MOVED
+        copies = copies and not isinstance(paths.rule, Confined)
+
+        def scan(voxels: Voxels, starts: np.ndarray, length: int) -> np.ndarray:
+            freed = np.empty(starts.size * length, np.int32)
+            return freed[: scan_rows(voxels, starts, length, moved, freed)]
+
+        def in_place(tile: Box) -> np.ndarray:
+            starts = lattice.row_starts[tile[:2]].ravel() + tile[2].start
+            freed = scan(self.voxels, starts, shape_of(tile)[2])
+            return self._mend(self.voxels, paths, stage.bit, freed)
+
+        def in_copy(tile: Box) -> np.ndarray:
+            part = Excerpt(lattice, tile, self.voxels, paths, self._moves)
+            freed = scan(part.voxels, part.starts, shape_of(tile)[2])
+            return part.put_back(self._mend(part.voxels, part.paths, stage.bit, freed))
+
+        self.voxels.is_fresh[:] = bool(copies)
+        walls = self._workers.map(
+            lambda runs: scan(self.voxels, *runs), stage.wall_runs
         )
-        deferred = self._workers.map(
-            lambda runs: mend(first.bit, *uprooted(*runs)), self._tiles
-        )
-        for stage in later:
-            waiting, groups = stage.group(np.concatenate([waiting, *deferred]))
-            deferred = self._workers.map(partial(mend, stage.bit), groups)
+        tiles = self._workers.map(in_copy if copies else in_place, stage.tiles)
+        return np.concatenate([*walls, *tiles])
+
+    def _mend(
+        self, voxels: Voxels, paths: Paths, wall: int, doubts: np.ndarray
+    ) -> np.ndarray:
+        stop = self._workers.stop
+        return regrow(
+            voxels, paths, new_queue(), wall, doubts, doubts.size, stop
+        ).copy()
+
+
+def _free_voxels(features: Features, stages: list[Stage], workers: Workers) -> Voxels:
+    """All threads write these, as the first touch of memory is slow."""
+    lattice, size = features.lattice, features.lattice.padded_size
+    voxels = Voxels.holding(np.empty(size, np.float32), np.zeros(size, np.uint32))
+    spans = [slice(*span) for span in split(size, size >> 20)]
+    workers.map(lambda span: voxels.costs[span].fill(OUTSIDE), spans)
+    costs, nodes = map(lattice.interior, voxels[:2])
+    z, y, x = (np.bitwise_or.reduce([s.bits(a) for s in stages]) for a in range(3))
+
+    def fill(span: tuple[int, int]) -> None:
+        planes = slice(*span)
+        inside = True if features.inside is None else features.inside[planes]
+        np.copyto(costs[planes], FREE, where=inside)
+        np.bitwise_or(z[planes, None, None], y[:, None] | x, out=nodes[planes])
+
+    workers.map(fill, split(lattice.shape[0], size >> 20))
+    return voxels

@@ -4,8 +4,8 @@ import numpy as np
 
 from .compiled import kernel
 from .features import UNIT, Features
-from .queue import SHIFT
 from .smoothing import smoothed
+from .transform.queue import SHIFT
 from .workers import Workers, split
 
 

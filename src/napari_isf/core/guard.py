@@ -6,7 +6,7 @@ import numpy as np
 
 from .features import Features
 from .forest import Forest
-from .queue import TOLERANCE
+from .transform.queue import TOLERANCE
 from .trees import Trees
 
 

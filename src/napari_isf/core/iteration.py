@@ -110,7 +110,7 @@ class Run:
             self.forest.grow(self.trees)
             if guard:
                 self.trees = guard.cover(self.forest, self.trees)
-            self._census.update(self.forest.voxels.nodes, self.trees)
+            self._census.update(self.forest.voxels, self.trees)
             if settled:
                 following = self.trees
             elif self.trees.total > self._goal and not (guard or merges):

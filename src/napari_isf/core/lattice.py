@@ -99,11 +99,15 @@ class Lattice:
                 return side
         return max(side, 1.0)
 
-    def arcs(self, diagonals: bool) -> tuple[tuple[int, ...], np.ndarray]:
-        """Flat offsets and lengths. Arc k is the reverse of arc -1 - k."""
+    def moves(self, diagonals: bool) -> np.ndarray:
+        """The step to each neighbour. Arc k is the reverse of arc -1 - k."""
         moves = np.array(list(product(*(range(-b, b + 1) for b in self.border))))
         axes_moved = np.abs(moves).sum(axis=1)
-        moves = moves[axes_moved > 0 if diagonals else axes_moved == 1]
+        return moves[axes_moved > 0 if diagonals else axes_moved == 1]
+
+    def arcs(self, diagonals: bool) -> tuple[tuple[int, ...], np.ndarray]:
+        """The moves' flat offsets, and their lengths."""
+        moves = self.moves(diagonals)
         lengths = np.linalg.norm(moves * self.spacing, axis=1)
         return tuple((moves @ self.strides).tolist()), lengths.astype(np.float32)
 

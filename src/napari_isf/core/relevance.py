@@ -10,7 +10,7 @@ from .census import Census
 from .compiled import kernel
 from .features import UNIT
 from .forest import Forest
-from .transform import LABEL_SHIFT
+from .transform.voxels import LABEL_SHIFT
 from .trees import Trees
 
 _FAINT_CONTRAST = UNIT / 2  # Keeps flat areas in order of size.

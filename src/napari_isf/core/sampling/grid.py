@@ -8,7 +8,7 @@ import numpy as np
 from ..boxes import Box, shape_of, size_of
 from ..features import Features
 from ..lattice import Lattice
-from ..transform import MAX_LABELS
+from ..transform.voxels import MAX_LABELS
 from ..workers import Workers
 
 _MAX_TRIES = 2_000_000

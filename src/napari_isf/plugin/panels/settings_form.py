@@ -19,7 +19,7 @@ from ...core.choices import COMPONENTS, METHODS
 from ...core.features import Range
 from ...core.lattice import long_axes
 from ...core.settings import Settings, default_alpha, usual_count
-from ...core.transform import MAX_LABELS
+from ...core.transform.voxels import MAX_LABELS
 from ..controls.inputs import keeping_focus, set_quietly, slider
 from ..layers.source import Source, user_window
 

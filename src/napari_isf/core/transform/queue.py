@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import allocating_kernel, inlined
+from ..compiled import allocating_kernel, inlined
 
 SHIFT = 17  # Keeps the exponent and six bits of the mantissa.
 TOLERANCE = 2.0 ** (SHIFT - 23)
@@ -108,18 +108,18 @@ def push(queue: Queue, voxel: int, cost: float) -> None:
 
 
 @inlined
-def lowest_bucket(queue: Queue) -> int:
+def lowest_bucket(queue: Queue) -> np.uint32:
     """The first bucket with entries, or BUCKETS if there is none."""
     bucket = queue.state[_LOWEST]
     while bucket < BUCKETS and queue.tails[np.uint32(bucket)] == _NONE:
         bucket += 1
     queue.state[_LOWEST] = bucket
-    return bucket
+    return np.uint32(bucket)
 
 
 @inlined
-def pop_batch(queue: Queue, bucket: int, costs: np.ndarray, batch: np.ndarray) -> int:
-    """Move a bucket's oldest live entries to `batch`, and count them."""
+def pop_batch(queue: Queue, bucket: int, batch: np.ndarray) -> int:
+    """Move a bucket's oldest entries to `batch`, and count them."""
     pool, heads, tails, _ = queue
     count = 0
     while tails[bucket] != _NONE and count + CHUNK <= batch.size:
@@ -129,10 +129,9 @@ def pop_batch(queue: Queue, bucket: int, costs: np.ndarray, batch: np.ndarray) -
             end = tails[bucket]
             tails[bucket] = _NONE
         else:
-            heads[bucket] = pool[end]
-        for slot in range(chunk, end):
-            voxel = np.uint32(pool[np.uint32(slot)])
-            batch[np.uint32(count)] = voxel
-            count += bucket_of(costs[voxel]) == bucket
+            heads[bucket] = pool[np.uint32(end)]
+        for slot in range(CHUNK):  # A fixed length has no branch to mispredict.
+            batch[np.uint64(count + slot)] = pool[np.uint64(chunk + slot)]
+        count += end - chunk
         _give_back(queue, chunk)
     return count

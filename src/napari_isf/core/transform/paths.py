@@ -1,7 +1,8 @@
 """Path costs: what it costs a tree to extend a path by one arc.
 
 The type of a rule selects its formula when a kernel is compiled, so a rule
-costs nothing in runs that do not use it.
+costs nothing in runs that do not use it. A formula prices all arcs at once: out
+of one voxel to a tuple of its neighbours, or into one from lanes of theirs.
 """
 
 from collections.abc import Callable
@@ -10,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .compiled import inlined
-from .features import UNIT, Features
-from .gradient import gradient_image
-from .workers import Workers
+from ..compiled import inlined
+from ..features import UNIT
+from .gathering import pick, pick_channel
+from .lanes import lanes_of, only, raised, square_root
 
 # Costs saturate here, below the infinity that marks a voxel as free.
 MAX_COST = np.float32(3e38)
@@ -26,8 +27,8 @@ class Paths(NamedTuple):
     """The graph and its weights. Tuples fix their loops' lengths at compile time."""
 
     offsets: tuple[int, ...]
-    steps: np.ndarray  # The offsets again, for an index known only at run time.
-    lengths: np.ndarray
+    lengths: tuple[np.float32, ...]
+    arcs: tuple[int, ...]  # As nodes hold them.
     channels: tuple[int, ...]
     features: np.ndarray  # Flat: voxel * channels + channel.
     colors: np.ndarray  # Each label's reference colour, flat in the same way.
@@ -57,11 +58,10 @@ class RunningMean(NamedTuple):
     """The dynamic cost: the highest contrast with the growing tree's mean colour."""
 
     sizes: np.ndarray
-    counted: np.ndarray
 
     @classmethod
-    def restarted(cls, labels: int, voxels: int) -> "RunningMean":
-        return cls(np.zeros(labels, np.float32), np.zeros(voxels, bool))
+    def restarted(cls, labels: int) -> "RunningMean":
+        return cls(np.zeros(labels, np.float32))
 
 
 class Confined(NamedTuple):
@@ -71,66 +71,51 @@ class Confined(NamedTuple):
     regions: np.ndarray
 
 
-def power_rule(features: Features, alpha: float, beta: float, workers: Workers) -> Any:
-    alpha_squared = np.float32(min(alpha / UNIT, 1e18) ** 2)
-    if beta == 12:
-        return TwelfthPower(alpha_squared)
-    return Power(alpha_squared, np.float32(min(beta / 2, 1e30)))
-
-
-def gradient_rule(
-    features: Features, alpha: float, beta: float, workers: Workers
-) -> Any:
-    return Highest(gradient_image(features, workers))
-
-
-def running_mean_rule(
-    features: Features, alpha: float, beta: float, workers: Workers
-) -> Any:
-    return RunningMean.restarted(0, 0)
-
-
 def is_additive(rule: Any) -> bool:
     return isinstance(rule, Power | TwelfthPower)
 
 
 @inlined
-def _squared_contrast(paths: Paths, voxel: int, label: int) -> np.float32:
+def _difference(paths: Paths, voxel: Any, label: Any, channel: int) -> Any:
     count = len(paths.channels)
-    total = np.float32(-0.0)  # The compiler may drop a sum with -0, not with 0.
-    for channel in range(count):
-        feature = np.float32(paths.features[np.uint64(voxel * count + channel)])
-        difference = feature - paths.colors[np.uint64(label * count + channel)]
-        total += difference * difference
+    feature = pick_channel(paths.features, voxel, count, channel)
+    return feature - pick_channel(paths.colors, label, count, channel)
+
+
+@inlined
+def _squared_contrast(paths: Paths, voxel: Any, label: Any) -> Any:
+    difference = _difference(paths, voxel, label, np.int64(0))
+    total = difference * difference
+    for channel in range(1, len(paths.channels)):
+        difference = _difference(paths, voxel, label, channel)
+        total = total + difference * difference
     return total
 
 
-def _power(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any) -> Any:
+def _power(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
     square = _squared_contrast(paths, voxel, label) * rule.alpha_squared
-    return min(cost + paths.lengths[arc] + square**rule.half_beta, MAX_COST)
+    weight = raised(square, rule.half_beta)
+    return min(cost + lanes_of(paths.lengths) + weight, MAX_COST)
 
 
-def _twelfth(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any) -> Any:
+def _twelfth(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
     square = max(_squared_contrast(paths, voxel, label) * rule.alpha_squared, _FAINT)
     cube = square * square * square
-    return min(cost + paths.lengths[arc] + cube * cube, MAX_COST)
+    return min(cost + lanes_of(paths.lengths) + cube * cube, MAX_COST)
 
 
-def _highest(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any) -> Any:
-    return max(cost, rule.gradient[voxel])
+def _highest(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
+    return max(cost, pick(rule.gradient, voxel))
 
 
-def _running(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any) -> Any:
-    contrast = np.sqrt(_squared_contrast(paths, voxel, label))
+def _running(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
+    contrast = square_root(_squared_contrast(paths, voxel, label))
     return max(cost, contrast * np.float32(1 / UNIT))
 
 
-def _confined(
-    rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any
-) -> Any:
-    if rule.regions[voxel] != label:
-        return np.float32(np.inf)
-    return extend(rule.rule, paths, cost, label, voxel, arc)
+def _confined(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
+    offers = extend(rule.rule, paths, cost, label, voxel)
+    return only(offers, pick(rule.regions, voxel) == label)
 
 
 _FORMULAS = {
@@ -142,22 +127,19 @@ _FORMULAS = {
 }
 
 
-def extend(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any) -> Any:
-    """The cost of tree `label`'s path once it has reached `voxel` by `arc`."""
-    return _FORMULAS[type(rule)](rule, paths, cost, label, voxel, arc)
+def extend(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
+    """The cost of tree `label`'s path once it has reached `voxel`, for each arc."""
+    return _FORMULAS[type(rule)](rule, paths, cost, label, voxel)
 
 
 @overload(extend, jit_options=_INLINE)
 def _compile_extend(
-    rule: Any, paths: Any, cost: Any, label: Any, voxel: Any, arc: Any
+    rule: Any, paths: Any, cost: Any, label: Any, voxel: Any
 ) -> Callable[..., Any]:
     return _FORMULAS[rule.instance_class]
 
 
 def _update_mean(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
-    if rule.counted[voxel]:  # The queue may hold a voxel twice.
-        return
-    rule.counted[voxel] = True
     rule.sizes[label] += np.float32(1)
     count = len(paths.channels)
     for channel in range(count):

@@ -1,0 +1,1 @@
+"""The image foresting transform: one pass, from seeds to a forest."""
