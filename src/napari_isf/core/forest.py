@@ -25,8 +25,8 @@ from .transform.voxels import (
 from .trees import Trees
 from .workers import Workers, split
 
-_FEW_MOVED = 0.12  # Below this share of the trees, following them beats a scan.
-_MANY_MOVED = 0.25  # Above this one, a tile is worth copying.
+_FEW_MOVED = 0.08  # Below this share of the trees, following them beats a scan.
+_MANY_MOVED = 0.15  # Above this one, a tile is worth copying.
 
 
 class Forest:
@@ -101,7 +101,7 @@ class Forest:
             stages, doubts = self._stages[1:], self._first_stage(paths, moved)
         for stage in stages:
             doubts, groups = stage.group(doubts)
-            mend = partial(self._mend, self.voxels, paths, stage.bit)
+            mend = partial(self._mend_sorted, paths, stage.bit)
             doubts = np.concatenate([doubts, *self._workers.map(mend, groups)])
 
     def _plant(self, trees: Trees, moved: np.ndarray, cost: Any) -> None:
@@ -112,13 +112,11 @@ class Forest:
         costs[seeds] = cost
 
     def _fell(self, moved: np.ndarray) -> np.ndarray:
-        """Free the moved trees, and list their voxels in raster order."""
+        """Free the moved trees, and list their voxels."""
         roots = self._roots[moved[: self._roots.size]]
         parts = np.array_split(roots, self._workers.count)
         each = partial(fell, self.voxels, self._paths.offsets)
-        freed = np.concatenate(self._workers.map(each, parts))
-        freed.sort()
-        return freed
+        return np.concatenate(self._workers.map(each, parts))
 
     def _first_stage(self, paths: Paths, moved: np.ndarray) -> np.ndarray:
         """Scan each tile for moved trees and mend it at once. Returns walls' doubts."""
@@ -146,6 +144,10 @@ class Forest:
         )
         tiles = self._workers.map(in_copy if copies else in_place, stage.tiles)
         return np.concatenate([*walls, *tiles])
+
+    def _mend_sorted(self, paths: Paths, wall: int, doubts: np.ndarray) -> np.ndarray:
+        doubts.sort()  # Their order settles ties, so it must not depend on threads.
+        return self._mend(self.voxels, paths, wall, doubts)
 
     def _mend(
         self, voxels: Voxels, paths: Paths, wall: int, doubts: np.ndarray

@@ -3,7 +3,7 @@
 import numpy as np
 
 _SAMPLES = 200_000
-_PERCENTILES = (0.5, 99.5)
+_SHARES = np.array([0.5, 99.5]) / 100
 _PADDING_GAP = 0.4  # Of the range of all other values.
 _NOISE_SPAN = 8  # Pure noise spans 4.6 mean differences between near voxels.
 _QUIET_SPAN = 60  # At this span, noise is too faint to shape supervoxels.
@@ -14,15 +14,12 @@ def default_range(
 ) -> tuple[float, float]:
     """A range that ignores hot pixels and padding, yet does not magnify noise."""
     values, neighbours = _sample_pairs(image, inside)
-    kept_low, kept_high = _without_padding(np.sort(values))
-    kept = (values >= kept_low) & (values <= kept_high)
-    low, high = _percentiles(values[kept])
-
-    pairs = kept & (neighbours >= kept_low) & (neighbours <= kept_high)
-    differences = np.clip(values[pairs], low, high) - np.clip(
-        neighbours[pairs], low, high
-    )
-    noise = float(np.abs(differences).mean()) if pairs.any() else 0.0
+    kept = _without_padding(np.sort(values))
+    low, high = _percentiles(kept)
+    pairs = np.minimum(values, neighbours) >= kept[0]
+    pairs &= np.maximum(values, neighbours) <= kept[-1]
+    differences = values.clip(low, high) - neighbours.clip(low, high)
+    noise = float(np.abs(differences[pairs]).mean(dtype=float)) if pairs.any() else 0.0
     if high - low > _NOISE_SPAN * noise:
         return low, high
 
@@ -42,11 +39,13 @@ def _sample_pairs(
     count = image.size if inside is None else np.count_nonzero(inside)
     stride = max(1, int((count / _SAMPLES) ** (1 / 3)))
     axis = int(np.argmax(image.shape))
-    grid = [np.arange(0, n, stride) for n in image.shape]
-    here = np.ix_(*grid)
-    grid[axis] = np.minimum(grid[axis] + 2, image.shape[axis] - 1)
-    there = np.ix_(*grid)
-    values, neighbours = image[here].astype(float), image[there].astype(float)
+    here = (slice(None, None, stride),) * image.ndim
+    further = np.minimum(
+        np.arange(0, image.shape[axis], stride) + 2, image.shape[axis] - 1
+    )
+    there = (*here[:axis], further, *here[axis + 1 :])
+    exact = np.float32 if image.dtype.itemsize <= 2 else np.float64
+    values, neighbours = (image[at].astype(exact, order="C") for at in (here, there))
     if inside is None:
         return values.ravel(), neighbours.ravel()
     neighbours[~inside[there]] = np.nan
@@ -55,22 +54,23 @@ def _sample_pairs(
     return values[inside[here]], neighbours[inside[here]]
 
 
-def _percentiles(values: np.ndarray) -> tuple[float, float]:
-    low, high = np.percentile(values, _PERCENTILES, method="nearest")
+def _percentiles(ordered: np.ndarray) -> tuple[float, float]:
+    low, high = ordered[np.rint((ordered.size - 1) * _SHARES).astype(int)]
     return float(low), float(high)
 
 
-def _without_padding(ordered: np.ndarray) -> tuple[float, float]:
+def _without_padding(ordered: np.ndarray) -> np.ndarray:
     """Drop an extreme value that a wide gap parts from all the others."""
     least, most = ordered[0], ordered[-1]
-    others = ordered[(ordered > least) & (ordered < most)]
-    if others.size == 0:
-        return least, most
-    low, high = _percentiles(others)
+    first, stop = ordered.searchsorted(least, "right"), ordered.searchsorted(most)
+    if first >= stop:
+        return ordered
+    low, high = _percentiles(ordered[first:stop])
     gap = _PADDING_GAP * (high - low)
     if gap == 0:
-        return least, most
-    return (
-        others[0] if low - least > gap else least,
-        others[-1] if most - high > gap else most,
-    )
+        return ordered
+    return ordered[
+        first if low - float(least) > gap else 0 : stop
+        if float(most) - high > gap
+        else None
+    ]
