@@ -142,7 +142,7 @@ def _measure_faces(
                 key = np.int64(min(here[x], there[x])) << 32 | max(here[x], there[x])
                 slot = _slot_for(keys, key)
                 used += keys[slot] == 0
-                if 2 * used > keys.size:
+                if 4 * used > 3 * keys.size:
                     return False
                 keys[slot] = key
                 one = np.uint64(row_starts[z, y] + x)

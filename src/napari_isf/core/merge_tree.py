@@ -6,6 +6,7 @@ import numpy as np
 
 from .compiled import allocating_kernel, inlined, kernel
 from .graph import Graph
+from .neighbours import compacted, listed, renew
 from .workers import Workers, split
 
 # Squared contrasts. They keep flat areas merging in order of size.
@@ -36,14 +37,6 @@ def _merge_cost(
     return ward * ward * square**_CONTRAST_POWER * outline / area
 
 
-@inlined
-def _root(parents: np.ndarray, node: int) -> int:
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = parents[node]
-    return node
-
-
 @allocating_kernel
 def _agglomerate(
     sizes: np.ndarray,
@@ -56,17 +49,14 @@ def _agglomerate(
 ) -> np.ndarray:
     """Up to `limit` merges in order, as rows of the kept and the absorbed node.
 
-    Each node has a chain of half-edges, and one live heap entry: its cheapest merge
-    when it last looked. It looks again if that partner has changed since.
+    Each node has one live heap entry: its cheapest merge when it last looked.
+    It looks again if that partner has changed since.
     """
     count = sizes.size
-    parents, stamps = np.arange(count), np.zeros(count, np.int64)
-    firsts, seen = np.full(count, -1), np.full(count, -1)
-    ends = edges.ravel()
-    following, shared = np.empty(ends.size, np.int64), np.empty(ends.size)
-    for half in range(ends.size):
-        shared[half] = areas[half // 2]
-        following[half], firsts[ends[half ^ 1]] = firsts[ends[half ^ 1]], half
+    parents = np.arange(count).astype(np.uint32)
+    stamps, seen = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    lists, end = listed(count, edges, areas), edges.size
+    spans, others, shared = lists
     partners, looked = np.arange(count), np.full(count, -1)
     heap = [(0.0, node) for node in range(count)]
     merges = np.empty((count, 2), np.int64)
@@ -75,37 +65,30 @@ def _agglomerate(
         node = heapq.heappop(heap)[1]
         if parents[node] != node:
             continue
-        partner, extra = partners[node], -1
+        partner, absorbed = partners[node], node
         if looked[node] == stamps[partner] and partner != node:
             total = sizes[node] + sizes[partner]
             for c in range(colors.shape[1]):
                 colors[node, c] += (
                     (colors[partner, c] - colors[node, c]) * sizes[partner] / total
                 )
-            sizes[node], parents[partner], extra = total, node, firsts[partner]
+            sizes[node], parents[partner], absorbed = total, node, partner
             stamps[node] += 1
             stamps[partner] += 1
             merges[done, 0], merges[done, 1] = node, partner
             done += 1
-        # Rebuild the chain with one half-edge for each neighbour.
-        chains, firsts[node] = (firsts[node], extra), -1
-        for half in chains:
-            while half >= 0:
-                this, half = half, following[half]
-                other = _root(parents, ends[this])
-                if other != node and seen[other] >= 0:
-                    shared[seen[other]] += shared[this]
-                elif other != node:
-                    seen[other] = this
-                    following[this], firsts[node] = firsts[node], this
-        best, half = np.inf, firsts[node]
-        while half >= 0:
-            other = _root(parents, ends[half])
-            seen[other] = -1
-            cost = _merge_cost(sizes, colors, node, other, shared[half], ndim, is_fine)
+        longest = spans[node, 1] - spans[node, 0]
+        if absorbed != node:
+            longest += spans[absorbed, 1] - spans[absorbed, 0]
+        if end + longest > others.size:
+            end = compacted(lists)
+        first, end = end, renew(lists, parents, seen, (node, absorbed), end)
+        best = np.inf
+        for place in range(end - 1, first - 1, -1):
+            other, area = others[np.uint64(place)], shared[np.uint64(place)]
+            cost = _merge_cost(sizes, colors, node, other, area, ndim, is_fine)
             if cost < best:
                 best, partners[node], looked[node] = cost, other, stamps[other]
-            half = following[half]
         if best < np.inf:
             heapq.heappush(heap, (best, node))
     return merges[:done]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled import allocating_kernel, inlined, kernel
+from ...core.compiled import allocating_kernel, kernel
+from ...core.neighbours import root_of
 
 
 class Pieces(NamedTuple):
@@ -56,14 +57,6 @@ def dilated(mask: np.ndarray) -> np.ndarray:
     return mask
 
 
-@inlined
-def _root(owners: np.ndarray, run: int) -> int:
-    while owners[run] != run:
-        owners[run] = owners[owners[run]]
-        run = owners[run]
-    return run
-
-
 @allocating_kernel
 def _joined(
     starts: np.ndarray, rows: np.ndarray, values: np.ndarray, height: int, width: int
@@ -76,7 +69,7 @@ def _joined(
             run, other = rows[row], rows[row - back]
             while run < rows[row + 1]:
                 if values[run] == values[other]:
-                    one, two = _root(owners, run), _root(owners, other)
+                    one, two = root_of(owners, run), root_of(owners, other)
                     owners[max(one, two)] = min(one, two)
                 lead = starts[run + 1] - starts[other + 1] - back * width
                 run, other = run + (lead <= 0), other + (lead >= 0)
