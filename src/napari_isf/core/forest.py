@@ -40,12 +40,11 @@ class Forest:
         count: int,
         workers: Workers,
     ) -> None:
+        """The tiles will suit `count` trees. For one, there is a single queue."""
         self._lattice = lattice = features.lattice
         self._workers = workers
-        # Where a path costs its highest arc, ties are the rule. Only one queue over
-        # the whole image, with all trees starting anew, settles them fairly.
         self._differential = is_additive(rule)
-        self._stages = plan(lattice, count if self._differential else 1)
+        self._stages = plan(lattice, count)
         self._roots = np.zeros(1, np.int64)
         self._moves = lattice.moves(diagonals)
         offsets, lengths = lattice.arcs(diagonals)
@@ -99,6 +98,8 @@ class Forest:
         else:
             self._plant(trees, moved, cost=PLANTED)
             stages, doubts = self._stages[1:], self._first_stage(paths, moved)
+        if isinstance(rule, RunningMean):
+            rule.sizes[:] = np.inf  # Means hold still, now that trees span tiles.
         for stage in stages:
             doubts, groups = stage.group(doubts)
             mend = partial(self._mend_sorted, paths, stage.bit)

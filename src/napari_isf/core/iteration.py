@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from .planting import first_trees
 from .relevance import keep_relevant
 from .seed_update import move_seeds
 from .settings import Settings
+from .transform.paths import RunningMean, is_additive
 from .trees import Trees
 from .workers import Workers
 
@@ -69,7 +71,8 @@ class Run:
         rule = settings.choice("path_cost").rule(
             features, alpha, settings.beta, workers
         )
-        new_forest = partial(Forest, features, rule, diagonals, self._goal, workers)
+        count = self._goal if self._can_tile(rule) else 1
+        new_forest = partial(Forest, features, rule, diagonals, count, workers)
         self.forest = new_forest()
         self._census = Census(features, workers)
         self._guard = None
@@ -99,6 +102,20 @@ class Run:
                 self._converged,
             )
 
+    def _can_tile(self, rule: Any) -> bool:
+        """Where a path costs its highest arc, ties are the rule, and walls win them.
+
+        A seed in a wall then gets next to nothing, so there must be some to spare.
+        """
+        settings = self._settings
+        return is_additive(rule) or (
+            isinstance(rule, RunningMean)
+            and self._features.lattice.ndim == 3
+            and settings.prunes
+            and settings.passes > 1
+            and self.trees.total >= 2 * self._goal
+        )
+
     def _result(self) -> tuple[np.ndarray, np.ndarray]:
         return self._merged or (self._census.labels, self.trees.seeds[1:])
 
@@ -114,12 +131,7 @@ class Run:
             if settled:
                 following = self.trees
             elif self.trees.total > self._goal and not (guard or merges):
-                count = round(first_count * math.exp(-index - 1))
-                count = self._goal if index + 1 >= last else max(count, self._goal)
-                larger_only = self._settings.name_of("seed_update") != "relevance"
-                following = keep_relevant(
-                    self.trees, self._census, self.forest, count, larger_only
-                )
+                following = self._pruned(first_count, index + 1)
             else:
                 following = self._moved_seeds()
                 settled = not following.moved.any()
@@ -134,6 +146,15 @@ class Run:
             if guard and (settled or index + 1 == last):
                 following = guard.without_dummies(following)
             self.trees = following
+
+    def _pruned(self, first_count: int, passes: int) -> Trees:
+        """By DISF's schedule; twice as fast in volumes, which fit no worse for it."""
+        larger_only = self._settings.name_of("seed_update") != "relevance"
+        rate = 2 if larger_only and self._features.lattice.ndim == 3 else 1
+        count = max(self._goal, round(first_count * math.exp(-rate * passes)))
+        if passes + 1 >= self._settings.passes:
+            count = self._goal
+        return keep_relevant(self.trees, self._census, self.forest, count, larger_only)
 
     def _moved_seeds(self) -> Trees:
         find = self._settings.choice("seed_update").find

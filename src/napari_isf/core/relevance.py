@@ -7,40 +7,52 @@ and Iterative Spanning Forest".
 import numpy as np
 
 from .census import Census
-from .compiled import kernel
+from .compiled import inlined, kernel
 from .features import UNIT
 from .forest import Forest
 from .transform.voxels import LABEL_SHIFT
 from .trees import Trees
+from .workers import split
 
 _FAINT_CONTRAST = UNIT / 2  # Keeps flat areas in order of size.
+_FAR = np.float32(np.inf)
 
 
 @kernel
 def _least_contrasts(
     nodes: np.ndarray,
     forward: np.ndarray,
+    span: tuple[int, int],
     colors: np.ndarray,
     ranks: np.ndarray,
+    pairs: np.ndarray,
     least: np.ndarray,
 ) -> None:
     """Each tree's least squared contrast with a neighbour of no lower rank."""
-    for offset in forward:
-        last_one = last_other = np.uint32(0)
-        for voxel in range(nodes.size - offset):
-            one = np.uint32(nodes[voxel] >> LABEL_SHIFT)
-            other = np.uint32(nodes[np.uint64(voxel + offset)] >> LABEL_SHIFT)
-            seen = (one == last_one) & (other == last_other)
-            if (one == other) | seen | (one == 0) | (other == 0):
-                continue
-            last_one, last_other = one, other
-            square = np.float32(0)
-            for channel in range(colors.shape[1]):
-                square += (colors[one, channel] - colors[other, channel]) ** 2
-            if ranks[one] <= ranks[other]:
-                least[one] = min(least[one], square)
-            if ranks[other] <= ranks[one]:
-                least[other] = min(least[other], square)
+    for first in range(span[0], span[1], pairs.size):
+        for offset in forward:
+            count = last = 0
+            for voxel in range(
+                first, min(first + pairs.size, span[1], nodes.size - offset)
+            ):
+                one = np.int64(nodes[np.uint64(voxel)] >> LABEL_SHIFT)
+                other = np.int64(nodes[np.uint64(voxel + offset)] >> LABEL_SHIFT)
+                pairs[np.uint64(count)] = pair = int(one << 32 | other)
+                count += int((one != other) & (pair != last) & (one * other != 0))
+                last = pair
+            for pair in pairs[:count]:
+                _compare(np.uint32(pair >> 32), np.uint32(pair), colors, ranks, least)
+
+
+@inlined
+def _compare(
+    one: int, other: int, colors: np.ndarray, ranks: np.ndarray, least: np.ndarray
+) -> None:
+    square = np.float32(0)
+    for channel in range(colors.shape[1]):
+        square += (colors[one, channel] - colors[other, channel]) ** 2
+    least[one] = min(least[one], square if ranks[one] <= ranks[other] else _FAR)
+    least[other] = min(least[other], square if ranks[other] <= ranks[one] else _FAR)
 
 
 def keep_relevant(
@@ -58,13 +70,15 @@ def keep_relevant(
     if larger_only:
         ranks[np.argsort(statistics.sizes, kind="stable") + 1] = labels
 
-    def contrasts(forward: np.ndarray) -> np.ndarray:
-        least = np.full(len(colors), np.inf, np.float32)
-        _least_contrasts(forest.voxels.nodes, forward, colors, ranks, least)
+    nodes, forward = forest.voxels.nodes, forest.steps[forest.steps > 0]
+
+    def contrasts(span: tuple[int, int]) -> np.ndarray:
+        least, pairs = np.full(len(colors), _FAR), np.empty(2048, np.int64)
+        _least_contrasts(nodes, forward, span, colors, ranks, pairs, least)
         return least[1:]
 
-    forward = forest.steps[forest.steps > 0]
-    least = np.min(census.workers.map(contrasts, np.array_split(forward, 2)), axis=0)
+    spans = split(nodes.size, census.workers.count)
+    least = np.min(census.workers.map(contrasts, spans), axis=0)
     relevance = statistics.sizes * (np.sqrt(least) + larger_only * _FAINT_CONTRAST)
     ranking = np.lexsort((-statistics.sizes, -relevance))
     # The best seed of each piece of the mask stays, whatever its rank.
