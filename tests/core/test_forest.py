@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from phantoms import blobs, noisy, pieces
+from scipy import ndimage
 
 from napari_isf import iterate, segment
 from napari_isf.core.features import UNIT, prepare
@@ -81,6 +82,49 @@ def test_labels_do_not_depend_on_the_threads(small_tiles, method):
         np.testing.assert_array_equal(
             segment(image, 400, method=method, workers=workers), alone
         )
+
+
+@pytest.mark.parametrize("method", ["grid-mean", "dynamic"])
+def test_a_tile_ends_the_same_in_a_copy(small_tiles, monkeypatch, method):
+    image = noisy(blobs((30, 36, 44), 2), 3)[..., None] * [1, -1]
+    options = {"method": method, "channel_axis": -1, "mask": blobs((30, 36, 44)) > 20}
+    copied = segment(image, 200, **options)
+    monkeypatch.setattr("napari_isf.core.forest._MANY_MOVED", 2)
+    np.testing.assert_array_equal(segment(image, 200, **options), copied)
+
+
+@pytest.mark.parametrize("few", [0, 0.99])
+def test_the_census_follows_scans_and_fellings(small_tiles, monkeypatch, few):
+    monkeypatch.setattr("napari_isf.core.forest._FEW_MOVED", few)
+    features, run = start(noisy(blobs((24, 40, 90)), 4), n_segments=150)
+    lattice, labels = features.lattice, np.arange(1, 151)
+    for step in run.steps():
+        np.testing.assert_array_equal(
+            step.labels, lattice.interior(run.forest.labels())
+        )
+        found = run._census.statistics(labels)
+        offsets = np.moveaxis(np.indices(lattice.shape), 0, -1)
+        offsets = offsets - step.seeds[step.labels - 1]
+        for mean, values in (
+            (found.colors[:, 0], features.volume[..., 0]),
+            (found.centres[:, 2], np.indices(lattice.shape)[2]),
+            (found.seed_distances, np.linalg.norm(offsets, axis=-1)),
+        ):
+            expected = ndimage.mean(values, step.labels, labels)
+            np.testing.assert_allclose(mean, expected, rtol=1e-4)
+    assert step.index > 2
+
+
+@given(seed=st.integers(0, 999), noise=st.sampled_from([0, 3]), masked=st.booleans())
+def test_dynamic_in_tiles_keeps_its_promises(small_tiles, seed, noise, masked):
+    shape = (30, 34, 40)
+    mask = blobs(shape, seed + 1) > 30 if masked else np.ones(shape, bool)
+    count = 100 + ndimage.label(mask)[1]
+    image = noisy(blobs(shape, seed), noise, seed).round()
+    for step in iterate(image, count, method="dynamic", mask=mask):
+        assert step.labels.max() == pieces(step.labels) == len(step.seeds)
+        np.testing.assert_array_equal(step.labels > 0, mask)
+    assert len(step.seeds) == count
 
 
 def test_walls_leave_no_seam(small_tiles):

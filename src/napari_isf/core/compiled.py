@@ -19,7 +19,9 @@ Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _compiler(**options: Any) -> Compiler:
-    compiler = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    compiler = partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
 
     def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
         try:

@@ -8,7 +8,7 @@ import numpy as np
 from .boxes import Box, shape_of
 from .features import Features
 from .transform.excerpt import Excerpt
-from .transform.paths import Confined, Paths, RunningMean, is_additive
+from .transform.paths import Confined, Paths, RunningMean, hold_still, is_additive
 from .transform.queue import new_queue
 from .transform.regrowth import regrow
 from .transform.tiles import Stage, plan
@@ -98,8 +98,7 @@ class Forest:
         else:
             self._plant(trees, moved, cost=PLANTED)
             stages, doubts = self._stages[1:], self._first_stage(paths, moved)
-        if isinstance(rule, RunningMean):
-            rule.sizes[:] = np.inf  # Means hold still, now that trees span tiles.
+        hold_still(rule, slice(None))  # Any tree may now span tiles.
         for stage in stages:
             doubts, groups = stage.group(doubts)
             mend = partial(self._mend_sorted, paths, stage.bit)
@@ -140,6 +139,8 @@ class Forest:
             return part.put_back(self._mend(part.voxels, part.paths, stage.bit, freed))
 
         self.voxels.is_fresh[:] = bool(copies)
+        in_walls = self.voxels.nodes[self._roots] & stage.bit
+        hold_still(paths.rule, np.flatnonzero(in_walls))
         walls = self._workers.map(
             lambda runs: scan(self.voxels, *runs), stage.wall_runs
         )

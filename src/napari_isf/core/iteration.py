@@ -103,9 +103,9 @@ class Run:
             )
 
     def _can_tile(self, rule: Any) -> bool:
-        """Where a path costs its highest arc, ties are the rule, and walls win them.
+        """Where a path costs its highest arc, ties are the rule, and follow the walls.
 
-        A seed in a wall then gets next to nothing, so there must be some to spare.
+        Only "dynamic" in a volume gains enough to bear that.
         """
         settings = self._settings
         return is_additive(rule) or (

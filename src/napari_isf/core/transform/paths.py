@@ -71,6 +71,12 @@ class Confined(NamedTuple):
     regions: np.ndarray
 
 
+def hold_still(rule: Any, labels: Any) -> None:
+    """Two threads cannot update one running mean in a fixed order, so it must stop."""
+    if isinstance(rule, RunningMean):
+        rule.sizes[labels] = np.inf
+
+
 def is_additive(rule: Any) -> bool:
     return isinstance(rule, Power | TwelfthPower)
 
