@@ -141,6 +141,16 @@ def in_napari(data: Path) -> Iterator[Row]:
         yield work, f"{1000 * found[key]:.0f} ms"
 
 
+def first_use(data: Path) -> Iterator[Row]:
+    script = Path(__file__).with_name("first_use.py")
+    for action in ("Run", "click"):
+        with tempfile.TemporaryDirectory() as folder:
+            folders = {"NAPARI_ISF_DATA": folder, "NUMBA_CACHE_DIR": folder}
+            image = data / "organs/heart_mr_1/image.nii.gz"
+            first, later = json.loads(python(script, image, action, **folders))
+        yield f"The first {action} ever", f"{first:.1f} s, against {later:.1f} s later"
+
+
 def python(*arguments: object, **environment: str) -> str:
     """The last line that a new process prints. It gets a screen if there is none."""
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
@@ -156,4 +166,4 @@ if __name__ == "__main__":
     header = ("Work", "Measured")
     full_scans.main(folder)
     publish("speed", header, [*races(folder), *quality(folder), *scaling(folder)])
-    publish("in-napari", header, in_napari(folder))
+    publish("in-napari", header, [*in_napari(folder), *first_use(folder)])

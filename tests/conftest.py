@@ -34,3 +34,9 @@ def data():
 def own_data_folder(tmp_path, monkeypatch):
     """Tests must not see, or leave, the user's unsaved work."""
     monkeypatch.setenv("NAPARI_ISF_DATA", str(tmp_path / "user data"))
+
+
+@pytest.fixture(autouse=True)
+def no_rehearsals(monkeypatch):
+    """Their runs in the background would meet other tests' patches."""
+    monkeypatch.setattr("napari_isf.plugin.work.warmer.Warmer.prepare", lambda *_: None)

@@ -126,6 +126,11 @@ class Source:
         return tuple(self.shape[axis] for axis in self.space)
 
     @property
+    def channels(self) -> int:
+        own = math.prod(self.data.shape) // max(1, math.prod(self.shape))
+        return own * (1 + len(self.siblings))
+
+    @property
     def _steps(self) -> np.ndarray:
         """A label's voxel is as wide as all channels, so it shows on each."""
         return np.divide(levels_of(self.layer)[0].shape[: len(self.roles)], self.shape)

@@ -6,6 +6,8 @@ from pathlib import Path
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QProgressBar
 
+from ...annotation.rehearsal import Kind
+from ...core.lattice import long_axes
 from ...core.settings import Settings
 from ...io.names import safe_name
 from ...io.parameters import load_parameters, save_parameters
@@ -18,6 +20,7 @@ from ..state.workspace import Workspace
 from ..views.compass import show_compass
 from ..work.block_runner import BlockRunner
 from ..work.runner import Runner
+from ..work.warmer import warmer
 from .iterations import Iterations
 from .settings_form import SettingsForm
 from .source_form import SourceForm
@@ -124,6 +127,8 @@ class RunPanel:
         sources.changed.connect(self._on_source)
         for signal in (form.changed, sources.contrast_changed, self.live.changed):
             signal.connect(self._on_setting)
+        for signal in (form.changed, sources.changed):
+            signal.connect(self._warm_up)
         runner.changed.connect(self._show_state)
         self.blocks.changed.connect(self._show_state)
         workspace.settings_offered.connect(self.adopt)
@@ -137,6 +142,7 @@ class RunPanel:
             workspace.listen(event, self._show_compass)
         workspace.listen(viewer.scene.camera.events.zoom, self._on_zoom)
         self._on_source()
+        self._warm_up()
         self._show_state()
 
     def request(self) -> Request:
@@ -166,6 +172,11 @@ class RunPanel:
         # A half-typed control must not keep the work from being saved.
         except ValueError:
             return Settings()
+
+    def _warm_up(self) -> None:
+        if (source := self.sources.source) is not None:
+            ndim = 3 if len(long_axes(source.spatial_shape)) == 3 else 2
+            warmer().prepare(Kind.of(ndim, source.channels, self._current_settings()))
 
     def _run_live(self) -> None:
         if self.live.value and self.sources.source and not self._workspace.is_closed:

@@ -26,6 +26,7 @@ from ..state.workspace import Workspace
 from .indexer import Indexer
 from .jobs import Jobs, Stream
 from .opener import Opener
+from .warmer import warmer
 
 _SETTLED = 0.01  # The share of voxels that may still change.
 _PREVIEW_VOXELS = 2_000_000
@@ -70,11 +71,9 @@ class Runner:
         document = self._document = self._opener.document_for(request.source)
         reused = last.features if live and last and key == self._key else None
         record = self._workspace.running = RunRecord(request, reused)
-        plane = (
-            None
-            if paused or request.seeds is not None
-            else self._plane_in_view(request)
-        )
+        # A preview's kernels are the last to be ready, and are not worth waiting for.
+        previews = not (paused or warmer().is_compiling) and request.seeds is None
+        plane = self._plane_in_view(request) if previews else None
         work = partial(_iterate, record, request.features(), plane)
         receive, end = (
             partial(f, document, record) for f in (self._receive, self._end)

@@ -1,0 +1,147 @@
+"""Has the kernels for an image ready before the user asks for them.
+
+numba's compiler is mostly Python, and on a thread it would make the window crawl.
+So other processes compile, and this one only loads what they leave in the cache.
+"""
+
+import atexit
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from functools import cache
+
+import numba
+from numba.core import event
+
+from ...annotation import rehearsal
+from ...annotation.rehearsal import Kind
+
+_MOST_CHANNELS = 32
+_ATTEMPTS = 4  # The user's own compiling cuts one short.
+_QUIET_SECONDS = 2
+
+
+class _NotCached(Exception):
+    """The rehearsal came to a kernel that must be compiled."""
+
+
+class Warmer(event.Listener):
+    """Works on the newest kind that it was given, on a thread of its own."""
+
+    def __init__(self) -> None:
+        self._change = threading.Condition()
+        self._wanted: Kind | None = None
+        self._done: list[Kind] = []
+        self._helpers: list[subprocess.Popen] = []
+        self._compiling, self._quiet_from, self._is_closed = 0, 0.0, False
+        self._thread = threading.Thread(None, self._serve, "napari-isf", daemon=True)
+        event.register("numba:compile", self)
+        atexit.register(self._close)
+        self._thread.start()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._wanted is not None
+
+    @property
+    def is_compiling(self) -> bool:
+        return any(helper.poll() is None for helper in self._helpers)
+
+    def prepare(self, kind: Kind) -> None:
+        with self._change:
+            if kind not in self._done and kind.channels <= _MOST_CHANNELS:
+                self._wanted = kind
+                self._change.notify()
+
+    def on_start(self, compilation: event.Event) -> None:
+        """The user's own work comes first, and must not share the cache's files."""
+        if _is_ours(compilation):
+            if threading.current_thread() is self._thread:
+                raise _NotCached
+            with self._change:
+                self._compiling += 1
+                self._stop_helpers()
+
+    def on_end(self, compilation: event.Event) -> None:
+        if _is_ours(compilation) and threading.current_thread() is not self._thread:
+            with self._change:
+                self._compiling = max(0, self._compiling - 1)
+                self._quiet_from = time.monotonic() + _QUIET_SECONDS
+
+    def _serve(self) -> None:
+        while True:
+            with self._change:
+                self._change.wait_for(lambda: self._wanted or self._is_closed)
+            if self._is_closed or (kind := self._wanted) is None:
+                return
+            # The user's own run will meet any fault too, and can explain it.
+            with suppress(Exception):
+                self._warm(kind)
+            with self._change:
+                self._done.append(kind)
+                if self._wanted == kind:
+                    self._wanted = None
+
+    def _warm(self, kind: Kind) -> None:
+        if not rehearsal.has_cache():  # It takes seconds to learn that by trying.
+            self._start_helpers(kind)
+        for _ in range(_ATTEMPTS):
+            with suppress(_NotCached):
+                rehearsal.rehearse(kind)
+                return
+            if not self.is_compiling:
+                self._start_helpers(kind)
+            for helper in self._helpers:
+                helper.wait()
+            if self._is_closed:
+                return
+
+    def _start_helpers(self, kind: Kind) -> None:
+        with self._change:
+            while not self._is_closed:
+                if not self._compiling and time.monotonic() >= self._quiet_from:
+                    shares = range(len(rehearsal.SHARES))
+                    self._helpers = [_helper(kind, share) for share in shares]
+                    return
+                self._change.wait(0.2)
+
+    def _stop_helpers(self) -> None:
+        for helper in self._helpers:
+            helper.kill()  # numba writes each file atomically.
+
+    def _close(self) -> None:
+        with self._change:
+            self._is_closed = True
+            self._stop_helpers()
+            self._change.notify()
+        self._thread.join()
+
+
+@cache
+def warmer() -> Warmer:
+    """Kernels belong to the process, so all widgets share one."""
+    return Warmer()
+
+
+def _is_ours(compilation: event.Event) -> bool:
+    module = compilation.data["dispatcher"].py_func.__module__
+    return str(module).startswith("napari_isf.")
+
+
+def _helper(kind: Kind, share: int) -> subprocess.Popen:
+    """It finds the same packages and cache as we do, and none in the user's folder."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    if folder := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+        environment["NUMBA_CACHE_DIR"] = folder
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", rehearsal.__name__, json.dumps(kind), str(share)],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
