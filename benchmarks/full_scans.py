@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import nibabel
@@ -15,7 +16,8 @@ from napari_isf.evaluation import majority_dice
 
 _COUNT = 5000
 _LEAST_VOXELS = 2_000_000
-_METHODS = ("grid-mean", "merged")
+_METHODS = ("grid-mean", "merged", "dynamic")
+_ROUNDS = 3
 
 
 def scans(data: Path) -> Iterator[tuple[str, Case]]:
@@ -50,28 +52,45 @@ def slic(case: Case) -> tuple[float, np.ndarray]:
     return seconds, SimpleITK.GetArrayFromImage(labels) + 1
 
 
+def _segmented(case: Case, **options: object) -> tuple[float, np.ndarray]:
+    return timed(segment, case.image, _COUNT, **(case.options | options))
+
+
 def measure(case: Case) -> list[float]:
     """SLIC's time and fit; then each method's speed against it, and its fit."""
-    seconds, labels = slic(case)
-    row = [seconds, majority_dice(labels, case.truths[0])]
-    for method in _METHODS:
-        own, labels = timed(segment, case.image, _COUNT, method=method, **case.options)
-        row += [seconds / own, majority_dice(labels, case.truths[0])]
-    return row
+    runners = [slic, *(partial(_segmented, method=method) for method in _METHODS)]
+    times, fits = np.zeros((2, _ROUNDS, len(runners)))
+    for turn, column in np.ndindex(times.shape):
+        times[turn, column], labels = runners[column](case)
+        if not turn:
+            fits[turn, column] = majority_dice(labels, case.truths[0])
+    speeds = np.median(times[:, :1] / times, axis=0)
+    speeds[0] = np.median(times[:, 0])
+    slower = np.median(times[:, -1] / times[:, 1])
+    return [*np.column_stack([speeds, fits[0]]).ravel(), slower]
+
+
+def second_thread(data: Path) -> tuple[str, str]:
+    liver = dict(scans(data))["liver"]
+    times = [[_segmented(liver, workers=n)[0] for n in (1, 2)] for _ in range(5)]
+    gain = np.median(np.divide(*np.transpose(times)))
+    return "Two threads against one, on the liver", f"{gain:.2f}×"
 
 
 def main(data: Path) -> None:
+    cases = dict(scans(data))
     for method in _METHODS:
-        segment(np.random.default_rng(0).random((20, 20, 20)), 10, method=method)
-    rows = {name: measure(case) for name, case in scans(data)}
+        _segmented(cases["aorta_ct_1"], method=method)
+    rows = {name: measure(case) for name, case in cases.items()}
     table = np.array(list(rows.values()))
     is_fit = np.arange(table.shape[1]) % 2 == 1
     rows["Median speed, mean fit"] = np.where(
         is_fit, table.mean(0), np.median(table, 0)
     )
-    formats = ("{:.1f}", "{:.3f}", *("{:.1f}×", "{:.3f}") * len(_METHODS))
+    formats = ("{:.1f}", "{:.3f}", *("{:.1f}×", "{:.3f}") * len(_METHODS), "{:.1f}")
+    methods = (x for method in _METHODS for x in (f"`{method}`", "Fit"))
     publish(
         "full-scans",
-        ("Scan", "SLIC, s", "Fit", *(x for m in _METHODS for x in (f"`{m}`", "Fit"))),
+        ("Scan", "SLIC, s", "Fit", *methods, "Its time over `grid-mean`'s"),
         ((name, *map(str.format, formats, row)) for name, row in rows.items()),
     )

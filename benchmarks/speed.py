@@ -102,6 +102,7 @@ def quality(data: Path) -> Iterator[Row]:
 
 
 def scaling(data: Path) -> Iterator[Row]:
+    yield full_scans.second_thread(data)
     small = datasets.brain(data).image
     large = np.tile(small, (5, 2, 1))
     ratio = np.median(

@@ -25,6 +25,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_SUPERVOXELS_ACROSS", 1)
     monkeypatch.setattr(tiles, "_CACHED_VOXELS", 1)
     monkeypatch.setattr(tiles, "_SHORTEST_ROW", 5)
+    monkeypatch.setattr("napari_isf.core.forest._QUICKLY_SCANNED", 0)
 
 
 def start(image, mask=None, **options):

@@ -70,7 +70,7 @@ def _survey(
     rows: tuple[int, int],
     moved: np.ndarray,
     columns: np.ndarray,
-    ends: np.ndarray,
+    runs: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Count moved trees afresh, and the voxels that other trees won or lost."""
@@ -79,7 +79,7 @@ def _survey(
     for row in range(*rows):
         z, y = divmod(row, height)
         start, known = row_starts[z, y], labels[z, y]
-        count = first = runs = 0
+        count = first = found = 0
         while first < width:
             first, stop = next_fresh(voxels, start, first, width)
             for x in range(first, stop):
@@ -87,21 +87,18 @@ def _survey(
                 columns[np.uint64(count)] = x
                 count += (new != known[np.uint64(x)]) | moved[new]
             first = stop
+        # A run is where one old label meets one new: its first column, and the pair.
         last = -1
         for i in range(count):
             column = columns[i]
-            pair = (
-                np.int64(known[column]) << 32
-                | nodes[np.uint64(start + column)] >> LABEL_SHIFT
-            )
-            known[column] = np.uint32(pair)
-            ends[np.uint64(runs), 0] = i
-            ends[np.uint64(runs), 1] = pair
-            runs += pair != last
+            new = np.uint32(nodes[np.uint64(start + column)] >> LABEL_SHIFT)
+            pair, known[column] = np.int64(known[column]) << 32 | new, new
+            runs[np.uint64(found), 0], runs[np.uint64(found), 1] = i, pair
+            found += pair != last
             last = pair
-        ends[runs, 0] = count
-        for run in range(runs):
-            first, stop, pair = ends[run, 0], ends[run + 1, 0], ends[run, 1]
+        runs[found, 0] = count
+        for run in range(found):
+            first, stop, pair = runs[run, 0], runs[run + 1, 0], runs[run, 1]
             old, new = np.uint32(pair >> 32), np.uint32(pair)
             _tally(scene, sums, 1.0, new, (z, y, start), columns, first, stop)
             changes = np.uint64(new * (_COLOR + len(scene.channels)) + _CHANGES)
@@ -138,6 +135,7 @@ class Census:
             self._sums = np.zeros((len(trees.moved), self._sums.shape[1]))
             # Fixed bands, as the order of a floating-point sum changes its value.
             parts = min(_MAX_BANDS, lattice.size // max(60_000, 64 * trees.total))
+            parts = max(parts, 2 * (lattice.size > 1_000_000))
             self.bands = split(lattice.row_starts.size, parts)
         scene = _Scene(
             features.channels,

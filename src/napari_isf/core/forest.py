@@ -27,6 +27,10 @@ from .workers import Workers, split
 
 _FEW_MOVED = 0.08  # Below this share of the trees, following them beats a scan.
 _MANY_MOVED = 0.15  # Above this one, a tile is worth copying.
+_QUICKLY_SCANNED = 400_000  # Voxels.
+_SPARE = 32  # With no room for a voxel's children, a list would be copied.
+
+Listed = tuple[np.ndarray, int]  # Some voxels at the start of a buffer.
 
 
 class Forest:
@@ -92,7 +96,7 @@ class Forest:
             rule = rule.restarted(moved.size)
         paths = self._paths._replace(colors=trees.colors.flatten(), rule=rule)
         self.voxels.is_fresh[:] = False
-        if moved.mean() < _FEW_MOVED:
+        if moved.mean() < _FEW_MOVED and self._lattice.size > _QUICKLY_SCANNED:
             stages, doubts = self._stages, self._fell(moved)
             self._plant(trees, moved, cost=0)
         else:
@@ -124,9 +128,9 @@ class Forest:
         copies = stage.walls[2] and moved.mean() > _MANY_MOVED
         copies = copies and not isinstance(paths.rule, Confined)
 
-        def scan(voxels: Voxels, starts: np.ndarray, length: int) -> np.ndarray:
-            freed = np.empty(starts.size * length, np.int32)
-            return freed[: scan_rows(voxels, starts, length, moved, freed)]
+        def scan(voxels: Voxels, starts: np.ndarray, length: int) -> Listed:
+            freed = np.empty(starts.size * length + _SPARE, np.int32)
+            return freed, scan_rows(voxels, starts, length, moved, freed)
 
         def in_place(tile: Box) -> np.ndarray:
             starts = lattice.row_starts[tile[:2]].ravel() + tile[2].start
@@ -141,23 +145,20 @@ class Forest:
         self.voxels.is_fresh[:] = bool(copies)
         in_walls = self.voxels.nodes[self._roots] & stage.bit
         hold_still(paths.rule, np.flatnonzero(in_walls))
-        walls = self._workers.map(
-            lambda runs: scan(self.voxels, *runs), stage.wall_runs
-        )
-        tiles = self._workers.map(in_copy if copies else in_place, stage.tiles)
-        return np.concatenate([*walls, *tiles])
+        each = self._workers.map
+        walls = each(lambda runs: scan(self.voxels, *runs), stage.wall_runs)
+        tiles = each(in_copy if copies else in_place, stage.tiles)
+        return np.concatenate([*(freed[:count] for freed, count in walls), *tiles])
 
     def _mend_sorted(self, paths: Paths, wall: int, doubts: np.ndarray) -> np.ndarray:
         doubts.sort()  # Their order settles ties, so it must not depend on threads.
-        return self._mend(self.voxels, paths, wall, doubts)
+        return self._mend(self.voxels, paths, wall, (doubts, doubts.size))
 
     def _mend(
-        self, voxels: Voxels, paths: Paths, wall: int, doubts: np.ndarray
+        self, voxels: Voxels, paths: Paths, wall: int, doubts: Listed
     ) -> np.ndarray:
-        stop = self._workers.stop
-        return regrow(
-            voxels, paths, new_queue(), wall, doubts, doubts.size, stop
-        ).copy()
+        deferred = regrow(voxels, paths, new_queue(), wall, *doubts, self._workers.stop)
+        return deferred.copy()  # Without the room behind it.
 
 
 def _free_voxels(features: Features, stages: list[Stage], workers: Workers) -> Voxels:

@@ -80,9 +80,13 @@ def oversampled_seeds(features: Features, count: int, workers: Workers) -> np.nd
     dense = round(features.count / _OVERSAMPLED_STEP**lattice.ndim)
     many = min(features.count, max(dense, _MIN_OVERSAMPLING * count))
     seeds = lattice.flatten(grid_seeds(features, many, workers))
-    around = seeds[:, None] + np.array([0, *lattice.arcs(diagonals=True)[0]])
-    lowest = gradient_image(features, workers)[around].argmin(axis=1)
-    moved = around[np.arange(many), lowest]
+    steps = np.array([0, *lattice.arcs(diagonals=True)[0]])
+    gradient = gradient_image(features, workers)
+
+    def lowest(part: np.ndarray) -> np.ndarray:
+        return part + steps[gradient[part[:, None] + steps].argmin(axis=1)]
+
+    moved = np.concatenate(workers.map(lowest, np.array_split(seeds, many // 9000 + 1)))
     moved = moved[_firsts(moved)]
     return lattice.unflatten(moved if moved.size >= count else seeds)
 

@@ -66,8 +66,9 @@ class Stage:
 
     def bits(self, axis: int) -> np.ndarray:
         """This stage's bit for each plane that is a wall."""
-        planes = np.arange(self.lattice.shape[axis])
-        return np.isin(planes, self.walls[axis]) * np.uint32(self.bit)
+        bits = np.zeros(self.lattice.shape[axis], np.uint32)
+        bits[self.walls[axis]] = self.bit
+        return bits
 
     @cached_property
     def wall_runs(self) -> list[tuple[np.ndarray, int]]:
