@@ -43,6 +43,7 @@ class Kind(NamedTuple):
         options: dict[str, Any] = {name: settings.name_of(name) for name in COMPONENTS}
         options["beta"] = 12 if settings.beta == 12 else 2  # All others are alike.
         options["convergence_guard"] = settings.convergence_guard
+        options["convert2lab"] = settings.convert2lab
         return cls(ndim, channels, options)
 
 

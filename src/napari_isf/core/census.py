@@ -88,7 +88,7 @@ def _survey(
                 count += (new != known[np.uint64(x)]) | moved[new]
             first = stop
         # A run is where one old label meets one new: its first column, and the pair.
-        last = -1
+        last = np.int64(-1)
         for i in range(count):
             column = columns[i]
             new = np.uint32(nodes[np.uint64(start + column)] >> LABEL_SHIFT)

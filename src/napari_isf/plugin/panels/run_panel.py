@@ -176,7 +176,9 @@ class RunPanel:
     def _warm_up(self) -> None:
         if (source := self.sources.source) is not None:
             ndim = 3 if len(long_axes(source.spatial_shape)) == 3 else 2
-            warmer().prepare(Kind.of(ndim, source.channels, self._current_settings()))
+            with suppress(ValueError):  # A control may be half-typed.
+                settings = self.form.settings(source)
+                warmer().prepare(Kind.of(ndim, source.channels, settings))
 
     def _run_live(self) -> None:
         if self.live.value and self.sources.source and not self._workspace.is_closed:

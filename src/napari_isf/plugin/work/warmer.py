@@ -53,8 +53,10 @@ class Warmer(event.Listener):
 
     def prepare(self, kind: Kind) -> None:
         with self._change:
-            if kind not in self._done and kind.channels <= _MOST_CHANNELS:
+            is_new = kind not in (self._wanted, *self._done)
+            if is_new and kind.channels <= _MOST_CHANNELS:
                 self._wanted = kind
+                self._stop_helpers()
                 self._change.notify()
 
     def on_start(self, compilation: event.Event) -> None:
@@ -82,8 +84,8 @@ class Warmer(event.Listener):
             with suppress(Exception):
                 self._warm(kind)
             with self._change:
-                self._done.append(kind)
                 if self._wanted == kind:
+                    self._done.append(kind)
                     self._wanted = None
 
     def _warm(self, kind: Kind) -> None:
@@ -97,12 +99,12 @@ class Warmer(event.Listener):
                 self._start_helpers(kind)
             for helper in self._helpers:
                 helper.wait()
-            if self._is_closed:
+            if self._is_closed or self._wanted != kind:
                 return
 
     def _start_helpers(self, kind: Kind) -> None:
         with self._change:
-            while not self._is_closed:
+            while not self._is_closed and self._wanted == kind:
                 if not self._compiling and time.monotonic() >= self._quiet_from:
                     shares = range(len(rehearsal.SHARES))
                     self._helpers = [_helper(kind, share) for share in shares]
@@ -134,7 +136,8 @@ def _is_ours(compilation: event.Event) -> bool:
 
 def _helper(kind: Kind, share: int) -> subprocess.Popen:
     """It finds the same packages and cache as we do, and none in the user's folder."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    folders = (str(folder) for folder in sys.path if folder)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     if folder := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         environment["NUMBA_CACHE_DIR"] = folder
     return subprocess.Popen(
