@@ -28,7 +28,7 @@ from ..core.workers import Workers
 from ..labeller.api import Labeller
 from ..labeller.border.pieces import Pieces
 
-_SIDES = {2: 360, 3: 51}  # Just enough for two tiles.
+_SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
 
 
 class Kind(NamedTuple):
