@@ -34,6 +34,7 @@ def install_python_packages(*groups: str) -> None:
     wanted = ["--quiet", "--editable", ".[all]", *extra]
     run(PYTHON, "-m", "pip", "install", "--quiet", "uv")
     quick = [PYTHON, "-m", "uv", "pip", "install", "--python", PYTHON, *wanted]
+    quick.append("--compile-bytecode")  # As pip does, or first steps stall on imports.
     # uv is far quicker, but does not know of a mirror that pip is set to use.
     if subprocess.run(quick, cwd=ROOT).returncode:
         run(PYTHON, "-m", "pip", "install", *wanted)

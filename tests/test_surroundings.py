@@ -8,9 +8,9 @@ import napari_isf
 
 _CODE = """
 import napari_isf
-from napari_isf.core.transform.queue import enlarged
+from napari_isf.core.merge_tree import relabel
 import numpy as np
-print(napari_isf.__file__, enlarged(np.zeros(1, np.int32), 2).size)
+print(napari_isf.__file__, relabel(np.array([1]), np.array([0, 3]))[0])
 """
 
 

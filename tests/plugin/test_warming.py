@@ -18,15 +18,17 @@ from napari_isf import Labeller, segment
 from napari_isf.annotation.rehearsal import Kind
 from napari_isf.annotation.supervoxels import RegionIndex
 from napari_isf.core.features import prepare
+from napari_isf.core.merge_tree import relabel
 from napari_isf.core.settings import Settings
-from napari_isf.core.transform.queue import enlarged
 from napari_isf.core.workers import Workers
+from napari_isf.labeller.border import terms
+from napari_isf.labeller.scorer import convolution, walks
 from napari_isf.plugin.work.warmer import warmer
 
 warmer().prepare(Kind.of(3, 1, Settings()))
 while not warmer().is_compiling:
     time.sleep(0.05)
-enlarged(np.zeros(1, np.int32), 2)
+relabel(np.zeros(1, int), np.zeros(1, int))
 print("helpers went on:", warmer().is_compiling)
 while warmer().is_busy:
     time.sleep(0.05)
@@ -41,6 +43,8 @@ with event.install_recorder("numba:compile") as recorder:
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
+kernels = walks._walked, convolution._accumulate, terms._settle
+print("variants:", [len(kernel.signatures) for kernel in kernels])
 """
 
 
@@ -51,7 +55,11 @@ def test_helpers_give_way_to_the_user_and_then_compile_all(tmp_path):
         text=True,
         timeout=600,
     )
-    assert printed.splitlines() == ["helpers went on: False", "compiled: []"]
+    assert printed.splitlines() == [
+        "helpers went on: False",
+        "compiled: []",
+        "variants: [1, 1, 1]",
+    ]
 
 
 def test_the_widget_asks_for_the_kind_of_its_image_and_method(user, monkeypatch):

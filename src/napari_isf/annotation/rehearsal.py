@@ -1,18 +1,14 @@
-"""The user's first steps, acted out on a made-up image so that their kernels are ready.
+"""The user's first steps, acted out on a made-up image to compile their kernels."""
 
-As a program, it takes a kind of work and the number of a share.
-"""
-
-import gc
 import json
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.boxes import whole
 from ..core.census import Census
 from ..core.choices import COMPONENTS
 from ..core.features import Features, prepare
@@ -26,7 +22,14 @@ from ..core.transform.voxels import LABEL_SHIFT, Voxels
 from ..core.trees import Trees
 from ..core.workers import Workers
 from ..labeller.api import Labeller
+from ..labeller.border.change import Change
 from ..labeller.border.pieces import Pieces
+from ..labeller.border.terms import settle
+from ..labeller.checks import checked_pixels
+from ..labeller.scorer.fitted import score
+from ..labeller.view.look import look_at
+from ..labeller.view.question import Question
+from ..labeller.view.sampling import View
 
 _SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
 
@@ -47,9 +50,9 @@ class Kind(NamedTuple):
         return cls(ndim, channels, options)
 
 
-def _image(ndim: int, channels: int) -> np.ndarray:
+def _image(ndim: int, channels: int, side: int | None = None) -> np.ndarray:
     """A noisy ball."""
-    shape = (_SIDES[ndim],) * ndim
+    shape = (side or _SIDES[ndim],) * ndim
     distances = np.linalg.norm(np.indices(shape) / shape[0] - 0.5, axis=0)
     noise = np.random.default_rng(0).integers(20, size=(*shape, channels), dtype="u1")
     return noise + (distances[..., None] < 0.2) * np.uint8(100)
@@ -86,22 +89,34 @@ def _census(kind: Kind) -> None:
     move_seeds(trees, census, nearest_to_centre, use_mean=True)
 
 
-def _pieces(kind: Kind) -> None:
+def _stripes(features: Features, *_: Any) -> np.ndarray:
+    """Supervoxels that need no forest."""
+    return np.indices(features.lattice.shape)[1] + 1
+
+
+def _border(kind: Kind) -> None:
     """The same for `_click`."""
-    mask = np.ones((2, 2, 2), bool)
-    Pieces.of(mask).meeting(mask)
+    pixels = checked_pixels(_image(kind.ndim, kind.channels, 16), None, -1, None)
+    box, workers = whole(pixels.grid.shape), Workers(1)
+    view, scaling = View.of(pixels.grid, box, 16), pixels.scaling_near(box)
+    mark, nothing = np.zeros((1, 3), int), np.zeros(view.shape, bool)
+    question = Question(mark, mark[:0], mark)
+    look = look_at(pixels, scaling, view, question, nothing, nothing, workers, _stripes)
+    change = Change.of(look, *score(look, workers))
+    values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
+    settle(look, change.terms, change.hold, change.zones, box, values, before, workers)
+    Pieces.of(before).meeting(before)
 
 
 def _index(kind: Kind) -> None:
     features = _features(2, kind.channels)
-    stripes = np.indices(features.lattice.shape)[1] + 1
-    MergeTree(build_graph(features, stripes, Workers(1)))
+    MergeTree(build_graph(features, _stripes(features), Workers(1)))
 
 
 # Shares run at once, each with its most urgent act first. numba's cache has no lock,
 # so two shares must not compile one kernel for different types.
 SHARES: list[list[Callable[[Kind], None]]] = [
-    [_census, _pieces, _index],
+    [_census, _border, _index],
     [_run, _click, _preview],
 ]
 
@@ -118,9 +133,9 @@ def rehearse(kind: Kind) -> None:
             act(kind)
 
 
-if __name__ == "__main__":
-    gc.disable()  # The compiler makes millions of objects, and this process is brief.
+def main(kind: str, share: str) -> None:
+    """In a process of its own, with a kind as JSON and the number of a share."""
     if hasattr(os, "nice"):
-        os.nice(10)
-    for act in SHARES[int(sys.argv[2])]:
-        act(Kind(*json.loads(sys.argv[1])))
+        os.nice(19)  # Below the threads of a Run, which give way to the window.
+    for act in SHARES[int(share)]:
+        act(Kind(*json.loads(kind)))

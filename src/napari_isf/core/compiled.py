@@ -48,6 +48,9 @@ def folder_until_exit() -> str | None:
 # that allocate have it.
 kernel = _compiler(cache=True, _nrt=False)
 allocating_kernel = _compiler(cache=True, _nrt=True)
+# Only kernels may call these three. With no way in from Python, they compile sooner.
+inner = _compiler(_nrt=False, no_cpython_wrapper=True)
+allocating_inner = _compiler(_nrt=True, no_cpython_wrapper=True)
 inlined = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 # Multiplies and adds in one instruction, so the last bit depends on the processor.
 fused_kernel = _compiler(cache=True, _nrt=False, fastmath={"contract"})

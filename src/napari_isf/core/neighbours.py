@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import allocating_kernel, inlined
+from .compiled import allocating_inner, inlined
 
 
 class Lists(NamedTuple):
@@ -25,7 +25,7 @@ def root_of(parents: np.ndarray, node: int) -> np.uint32:
     return at
 
 
-@allocating_kernel
+@allocating_inner
 def listed(count: int, edges: np.ndarray, areas: np.ndarray) -> Lists:
     """The lists take two places for each edge, at the start of a larger pool."""
     ends, spans = edges.ravel(), np.zeros((count, 2), np.int64)
@@ -42,7 +42,7 @@ def listed(count: int, edges: np.ndarray, areas: np.ndarray) -> Lists:
     return lists
 
 
-@allocating_kernel
+@allocating_inner
 def compacted(lists: Lists) -> int:
     """Move the live lists to the start of the pool, and return where they stop."""
     spans, others, areas = lists

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .census import Census, Statistics
-from .compiled import kernel
+from .compiled import inner, kernel
 from .features import UNIT
 from .trees import Trees
 
@@ -39,7 +39,7 @@ def _nearest_members(
                             found[i, 0], found[i, 1], found[i, 2] = z, y, x
 
 
-@kernel
+@inner
 def _span(centre: float, radius: float, length: int) -> tuple[int, int]:
     return max(0, int(np.ceil(centre - radius))), min(length, int(centre + radius) + 1)
 

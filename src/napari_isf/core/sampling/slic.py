@@ -6,7 +6,7 @@ cancelled.
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import inner, kernel
 from ..features import UNIT, Features
 from ..workers import Workers
 from .grid import grid_seeds
@@ -43,7 +43,7 @@ def _assign(
                     best[x] = min(distance, best[x])
 
 
-@kernel
+@inner
 def _window(centre: float, scale: float, length: int) -> tuple[int, int]:
     low, high = np.ceil((centre - 1) / scale), (centre + 1) / scale + 1
     return max(0, int(low)), min(length, int(high))

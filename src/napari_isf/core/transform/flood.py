@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import allocating_kernel, inlined, kernel
+from ..compiled import allocating_inner, inlined, inner
 from .gathering import append, around, pick
 from .lanes import GROUP, is_any, lanes_of
 from .paths import Paths, absorb, extend
@@ -34,7 +34,7 @@ class Scratch(NamedTuple):
     winners: np.ndarray
 
 
-@allocating_kernel
+@allocating_inner
 def new_scratch(arcs: int) -> Scratch:
     size = _BATCH * arcs + GROUP
     rows = np.empty((5, size), np.int32)
@@ -122,7 +122,7 @@ def _accept(
         push(queue, target, scratch.offers[winner])
 
 
-@kernel
+@inner
 def flood(
     voxels: Voxels,
     paths: Paths,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import allocating_kernel, inlined
+from ..compiled import allocating_inner, inlined
 
 SHIFT = 17  # Keeps the exponent and six bits of the mantissa.
 TOLERANCE = 2.0 ** (SHIFT - 23)
@@ -38,7 +38,7 @@ def highest_cost_in(bucket: int) -> np.float32:
     return np.uint32(((bucket + 1) << SHIFT) - 1).view(np.float32)
 
 
-@allocating_kernel
+@allocating_inner
 def enlarged(array: np.ndarray, size: int) -> np.ndarray:
     """`array`, or a longer copy if it holds fewer than `size` items."""
     if size <= array.size:
@@ -76,7 +76,7 @@ def _give_back(queue: Queue, chunk: int) -> None:
     queue.state[_SPARE] += 1
 
 
-@allocating_kernel
+@allocating_inner
 def with_room(queue: Queue, pushes: int) -> Queue:
     if has_room(queue, pushes):
         return queue

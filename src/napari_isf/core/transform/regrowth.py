@@ -7,7 +7,7 @@ voxel is handed back to the caller for a later stage.
 
 import numpy as np
 
-from ..compiled import allocating_kernel, kernel
+from ..compiled import allocating_kernel, inner
 from .flood import flood, new_scratch
 from .gathering import around, pick
 from .lanes import least, only
@@ -17,7 +17,7 @@ from .uprooting import release
 from .voxels import ARC, LABEL_SHIFT, QUEUED, WALLS, Voxels
 
 
-@kernel
+@inner
 def _sort_out(
     voxels: Voxels,
     offsets: tuple[int, ...],
@@ -43,7 +43,7 @@ def _sort_out(
     return kept, waiting
 
 
-@kernel
+@inner
 def _invite(
     voxels: Voxels, paths: Paths, queue: Queue, rim: np.ndarray, count: int
 ) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import allocating_kernel, kernel
+from ..compiled import allocating_kernel, inner, kernel
 from .queue import enlarged
 from .voxels import ARC, LABEL_SHIFT, Voxels, free
 
@@ -30,7 +30,7 @@ def scan_rows(
     return count
 
 
-@kernel
+@inner
 def _release_some(
     voxels: Voxels,
     offsets: tuple[int, ...],

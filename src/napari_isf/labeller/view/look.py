@@ -1,6 +1,7 @@
 """One look at the object: its view, in its own contrast, divided by ISF."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.boxes import corner, shape_of
-from ...core.features import Scaling, prepare
+from ...core.features import Features, Scaling, prepare
 from ...core.graph import Graph, build_graph
 from ...core.iteration import Run
 from ...core.settings import Settings
@@ -22,6 +23,7 @@ TONE = 12.5  # In the units of ISF's features.
 _ALPHA, _ITERATIONS = 0.2, 2
 _SUPERVOXEL, _SUPERPIXEL = 110, 45  # In samples.
 _TYPICAL = 300
+_Divider = Callable[[Features, int, Workers], np.ndarray]
 
 
 class Zoom(NamedTuple):
@@ -52,6 +54,11 @@ class Look:
     graph: Graph
 
 
+def _forest(features: Features, count: int, workers: Workers) -> np.ndarray:
+    settings = Settings(count, alpha=_ALPHA, max_num_iter=_ITERATIONS)
+    return Run(features, settings, workers).labels()
+
+
 def look_at(
     pixels: Pixels,
     scaling: Scaling,
@@ -60,7 +67,9 @@ def look_at(
     mine: np.ndarray,
     taken: np.ndarray,
     workers: Workers,
+    divide: _Divider = _forest,
 ) -> Look:
+    """`divide` makes about so many supervoxels."""
     question = question.within(view.box)
     block, missing = pixels.read(view.strided, scaling)
     values = view.averaged(block)
@@ -71,7 +80,7 @@ def look_at(
     contrast = Contrast.of(values, _typical(values, view, question, mine))
     tones = contrast.tones(values)
     texture = np.log(scatter / contrast.spread + np.float32(0.1))
-    supervoxels, graph = _divided(tones, view, workers)
+    supervoxels, graph = _divided(tones, view, workers, divide)
     return Look(
         view, question, mine, taken, contrast, tones, texture, supervoxels, graph
     )
@@ -100,12 +109,10 @@ def _typical(
 
 
 def _divided(
-    tones: np.ndarray, view: View, workers: Workers
+    tones: np.ndarray, view: View, workers: Workers, divide: _Divider
 ) -> tuple[np.ndarray, Graph]:
     scaling = Scaling(((0, 100 / TONE),) * len(tones), clips=False, is_lab=False)
     features = prepare(tones, workers, channel_axis=0, scaling=scaling)
     size = _SUPERPIXEL if view.grid.is_flat else _SUPERVOXEL
-    count = max(2, math.prod(view.shape) // size)
-    settings = Settings(count, alpha=_ALPHA, max_num_iter=_ITERATIONS)
-    supervoxels = Run(features, settings, workers).labels()
+    supervoxels = divide(features, max(2, math.prod(view.shape) // size), workers)
     return supervoxels, build_graph(features, supervoxels, workers)

@@ -13,6 +13,7 @@ import threading
 import time
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 
 import numba
 from numba.core import event
@@ -23,6 +24,14 @@ from ...annotation.rehearsal import Kind
 _MOST_CHANNELS = 32
 _ATTEMPTS = 4  # The user's own compiling cuts one short.
 _QUIET_SECONDS = 2
+_WINDOWS_FLAGS = "CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"
+# Importing and compiling make millions of objects, and the process is brief.
+_HELPER = f"""
+import gc, sys
+gc.disable()
+from {rehearsal.__name__} import main
+main(*sys.argv[1:])
+"""
 
 
 class _NotCached(Exception):
@@ -91,6 +100,7 @@ class Warmer(event.Listener):
     def _warm(self, kind: Kind) -> None:
         if not rehearsal.has_cache():  # It takes seconds to learn that by trying.
             self._start_helpers(kind)
+        import_module("pandas")  # Or napari would, as it adds the first labels.
         for _ in range(_ATTEMPTS):
             with suppress(_NotCached):
                 rehearsal.rehearse(kind)
@@ -138,13 +148,14 @@ def _helper(kind: Kind, share: int) -> subprocess.Popen:
     """It finds the same packages and cache as we do, and none in the user's folder."""
     folders = (str(folder) for folder in sys.path if folder)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+    environment["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads spin at import.
     if folder := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         environment["NUMBA_CACHE_DIR"] = folder
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", rehearsal.__name__, json.dumps(kind), str(share)],
+        [sys.executable, "-P", "-c", _HELPER, json.dumps(kind), str(share)],
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        creationflags=sum(getattr(subprocess, flag, 0) for flag in _WINDOWS_FLAGS),
     )
