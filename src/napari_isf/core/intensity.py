@@ -69,8 +69,6 @@ def _without_padding(ordered: np.ndarray) -> np.ndarray:
     gap = _PADDING_GAP * (high - low)
     if gap == 0:
         return ordered
-    return ordered[
-        first if low - float(least) > gap else 0 : stop
-        if float(most) - high > gap
-        else None
-    ]
+    start = first if low - float(least) > gap else 0
+    end = stop if float(most) - high > gap else None
+    return ordered[start:end]

@@ -155,6 +155,9 @@ class Geometry:
             return ("z", "y", "x")[-self.ndim :]
         return tuple(f"{OPPOSITE[d]}→{d}" for d in self.directions)
 
+    def stored_shape(self, shown: Sequence[int]) -> tuple[int, ...]:
+        return tuple(shown[axis] for axis in np.argsort(self.order))
+
     def to_shown(self, stored: Any, first: int = 0) -> Any:
         """Rearrange the spatial axes, which begin at axis `first`."""
         return self._flip(_permute(stored, self.order, first), first)

@@ -33,7 +33,9 @@ def read_seeds(path: Path, scan: Scan) -> np.ndarray:
         header, rows = _table(lines, geometry.ndim)
         columns = _columns(header, geometry.ndim)
         is_shown = any(map(_NAPARI_AXIS.fullmatch, header))
-        sides = shape if is_shown else shape[np.argsort(geometry.order)]
+        sides = (
+            shape if is_shown else np.array(geometry.stored_shape(scan.spatial_shape))
+        )
         # Where semicolons part the cells, points may part the thousands.
         marks = ",." if any(";" in lines[number - 1] for number, _ in rows) else ","
         points = np.array([_seed(row, columns, sides, marks) for row in rows])

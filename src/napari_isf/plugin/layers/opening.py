@@ -120,10 +120,7 @@ def _adopted(scan: Scan, image: Source, found: Overlay) -> Scan | None:
     grid = grid_of(image)
     if are_comparable(scan.geometry, grid.geometry):
         return None
-    stored, other = (
-        tuple(np.take(one.shape, np.argsort(one.geometry.order)))
-        for one in (scan.grid, grid)
-    )
+    stored, other = (one.geometry.stored_shape(one.shape) for one in (scan.grid, grid))
     if found.is_same and stored == other:
         return scan.rearranged(grid.geometry).noting(*filter(None, [found.note]))
     is_whole = scan.geometry.in_patient and not found.is_cut_off
@@ -144,11 +141,10 @@ def _askew(scan: Scan, anchor: Source) -> float:
     """By how many of the anchor's voxels a corner is off, if the turn is ignored."""
     directions = anchor.geometry.directions or ""
     own = scan.geometry.facing(directions)
-    stored = np.take(scan.spatial_shape, np.argsort(scan.geometry.order))
-    shape = tuple(stored[list(own.order)].tolist())
-    steps = mapping(grid_of(anchor), scan.grid._replace(shape=shape, geometry=own))[
-        :, :-1
-    ]
+    stored = scan.geometry.stored_shape(scan.spatial_shape)
+    shape = tuple(stored[axis] for axis in own.order)
+    grid = scan.grid._replace(shape=shape, geometry=own)
+    steps = mapping(grid_of(anchor), grid)[:, :-1]
     shown = np.diag(
         np.divide(own.in_unit(anchor.geometry.unit).spacing, anchor.geometry.spacing)
     )
