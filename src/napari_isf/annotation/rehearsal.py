@@ -95,7 +95,7 @@ def _stripes(features: Features, *_: Any) -> np.ndarray:
 
 
 def _border(kind: Kind) -> None:
-    """The same for `_click`."""
+    """The parts of `_click` that need no forest."""
     pixels = checked_pixels(_image(kind.ndim, kind.channels, 16), None, -1, None)
     box, workers = whole(pixels.grid.shape), Workers(1)
     view, scaling = View.of(pixels.grid, box, 16), pixels.scaling_near(box)
@@ -113,11 +113,16 @@ def _index(kind: Kind) -> None:
     MergeTree(build_graph(features, _stripes(features), Workers(1)))
 
 
-# Shares run at once, each with its most urgent act first. numba's cache has no lock,
-# so two shares must not compile one kernel for different types.
-SHARES: list[list[Callable[[Kind], None]]] = [
-    [_census, _border, _index],
-    [_run, _click, _preview],
+# The most urgent first, each with its share. Shares run at once, and numba's cache has
+# no lock, so two of them must not compile one kernel for different types.
+SHARES = 2
+ACTS: list[tuple[Callable[[Kind], None], int]] = [
+    (_census, 0),
+    (_border, 0),
+    (_run, 1),
+    (_click, 1),
+    (_index, 0),
+    (_preview, 1),
 ]
 
 
@@ -127,15 +132,11 @@ def has_cache() -> bool:
     return bool(folder) and any(Path(folder).glob("*regrow-*"))
 
 
-def rehearse(kind: Kind) -> None:
-    for share in SHARES:
-        for act in share:
-            act(kind)
-
-
 def main(kind: str, share: str) -> None:
-    """In a process of its own, with a kind as JSON and the number of a share."""
+    """Act out one share of a kind, which is JSON, and name each act once it is done."""
     if hasattr(os, "nice"):
         os.nice(19)  # Below the threads of a Run, which give way to the window.
-    for act in SHARES[int(share)]:
-        act(Kind(*json.loads(kind)))
+    for act, owner in ACTS:
+        if owner == int(share):
+            act(Kind(*json.loads(kind)))
+            print(act.__name__, flush=True)

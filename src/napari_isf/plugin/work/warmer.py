@@ -98,25 +98,33 @@ class Warmer(event.Listener):
                     self._wanted = None
 
     def _warm(self, kind: Kind) -> None:
-        if not rehearsal.has_cache():  # It takes seconds to learn that by trying.
-            self._start_helpers(kind)
-        import_module("pandas")  # Or napari would, as it adds the first labels.
-        for _ in range(_ATTEMPTS):
-            with suppress(_NotCached):
-                rehearsal.rehearse(kind)
-                return
-            if not self.is_compiling:
+        for attempt in range(_ATTEMPTS):
+            if attempt or not rehearsal.has_cache():
                 self._start_helpers(kind)
-            for helper in self._helpers:
-                helper.wait()
+            try:
+                with suppress(_NotCached):
+                    return self._follow_helpers(kind)
+            finally:
+                self._stop_helpers()
+                for helper in self._helpers:
+                    helper.communicate()
+                self._helpers = []
+
+    def _follow_helpers(self, kind: Kind) -> None:
+        """Load each act's kernels as soon as they are there."""
+        import_module("pandas")  # Or napari would, as it adds the first labels.
+        for act, share in rehearsal.ACTS:
+            if self._helpers:
+                _wait_for(self._helpers[share], act.__name__)
             if self._is_closed or self._wanted != kind:
                 return
+            act(kind)
 
     def _start_helpers(self, kind: Kind) -> None:
         with self._change:
             while not self._is_closed and self._wanted == kind:
                 if not self._compiling and time.monotonic() >= self._quiet_from:
-                    shares = range(len(rehearsal.SHARES))
+                    shares = range(rehearsal.SHARES)
                     self._helpers = [_helper(kind, share) for share in shares]
                     return
                 self._change.wait(0.2)
@@ -144,6 +152,13 @@ def _is_ours(compilation: event.Event) -> bool:
     return str(module).startswith("napari_isf.")
 
 
+def _wait_for(helper: subprocess.Popen, word: str) -> None:
+    """Until it prints that, or ends."""
+    for line in helper.stdout or ():
+        if word.encode() in line:
+            return
+
+
 def _helper(kind: Kind, share: int) -> subprocess.Popen:
     """It finds the same packages and cache as we do, and none in the user's folder."""
     folders = (str(folder) for folder in sys.path if folder)
@@ -155,7 +170,7 @@ def _helper(kind: Kind, share: int) -> subprocess.Popen:
         [sys.executable, "-P", "-c", _HELPER, json.dumps(kind), str(share)],
         env=environment,
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         creationflags=sum(getattr(subprocess, flag, 0) for flag in _WINDOWS_FLAGS),
     )
