@@ -13,7 +13,7 @@ from reproduce import DISF, boundary_scores, scores_of
 from speed import race
 
 from napari_isf import hierarchy, segment
-from napari_isf.core.graph import Graph
+from napari_isf.core.merging.graph import Graph
 from napari_isf.core.settings import default_alpha
 from napari_isf.evaluation import majority_dice
 from napari_isf.regions.graph import graph_of

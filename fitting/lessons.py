@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.core.boxes import Box, around, corner, shape_of, size_of
-from napari_isf.core.features import Scaling
-from napari_isf.core.workers import Workers
+from napari_isf.core.image.features import Scaling
 from napari_isf.labeller.border.change import Change
 from napari_isf.labeller.border.terms import factors_at, settle
 from napari_isf.labeller.scorer.features import cell_features, turned
@@ -19,6 +17,8 @@ from napari_isf.labeller.view.look import look_at
 from napari_isf.labeller.view.pixels import Pixels
 from napari_isf.labeller.view.question import Question
 from napari_isf.labeller.view.sampling import View, picked
+from napari_isf.support.boxes import Box, around, corner, shape_of, size_of
+from napari_isf.support.threads import Workers
 
 from .phantoms.noise import noise
 from .phantoms.scene import Phantom

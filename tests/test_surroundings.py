@@ -8,7 +8,7 @@ import napari_isf
 
 _CODE = """
 import napari_isf
-from napari_isf.core.merge_tree import relabel
+from napari_isf.core.merging.merge_tree import relabel
 import numpy as np
 print(napari_isf.__file__, relabel(np.array([1]), np.array([0, 3]))[0])
 """

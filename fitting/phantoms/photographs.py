@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.core.boxes import Box, whole
+from napari_isf.support.boxes import Box, whole
 
 from . import shapes
 from .scene import Phantom, Scene, Solid, as_field

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from .io.errors import missing_extra
-from .io.geometry import Geometry
 from .io.reading import read
 from .io.scan import Scan
+from .io.space.geometry import Geometry
 from .io.window import CT_WINDOWS
 
 _ICBM152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"

@@ -11,10 +11,10 @@ from napari_isf.annotation.history import Change, History
 from napari_isf.annotation.labelling import Labelling
 from napari_isf.annotation.organs import Organ
 from napari_isf.annotation.supervoxels import Supervoxels, region_at
-from napari_isf.core.boxes import whole
-from napari_isf.core.features import prepare
+from napari_isf.core.image.features import prepare
 from napari_isf.core.settings import Settings
-from napari_isf.core.workers import Workers
+from napari_isf.support.boxes import whole
+from napari_isf.support.threads import Workers
 
 SHAPE = (5, 6, 7)
 actions = st.lists(

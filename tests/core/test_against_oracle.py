@@ -5,9 +5,9 @@ from phantoms import blobs, noisy
 from skimage import color, data
 
 from napari_isf import iterate, segment
-from napari_isf.core.features import UNIT, prepare
-from napari_isf.core.gradient import gradient_image
-from napari_isf.core.workers import Workers
+from napari_isf.core.forest.gradient import gradient_image
+from napari_isf.core.image.features import UNIT, prepare
+from napari_isf.support.threads import Workers
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ from phantoms import blobs, noisy, pieces
 from scipy import ndimage
 
 from napari_isf import iterate, segment
-from napari_isf.core.features import UNIT, prepare
-from napari_isf.core.forest import Forest
+from napari_isf.core.forest import tiles
+from napari_isf.core.forest.cost_rules import power_rule
+from napari_isf.core.forest.queue import TOLERANCE
+from napari_isf.core.forest.spanning_forest import Forest
+from napari_isf.core.image.features import UNIT, prepare
 from napari_isf.core.iteration import Run
-from napari_isf.core.rules import power_rule
 from napari_isf.core.settings import Settings
-from napari_isf.core.transform import tiles
-from napari_isf.core.transform.queue import TOLERANCE
-from napari_isf.core.workers import Cancelled, Workers
+from napari_isf.support.threads import Cancelled, Workers
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_SUPERVOXELS_ACROSS", 1)
     monkeypatch.setattr(tiles, "_CACHED_VOXELS", 1)
     monkeypatch.setattr(tiles, "_SHORTEST_ROW", 5)
-    monkeypatch.setattr("napari_isf.core.forest._QUICKLY_SCANNED", 0)
+    monkeypatch.setattr("napari_isf.core.forest.spanning_forest._QUICKLY_SCANNED", 0)
 
 
 def start(image, mask=None, **options):
@@ -90,13 +90,13 @@ def test_a_tile_ends_the_same_in_a_copy(small_tiles, monkeypatch, method):
     image = noisy(blobs((30, 36, 44), 2), 3)[..., None] * [1, -1]
     options = {"method": method, "channel_axis": -1, "mask": blobs((30, 36, 44)) > 20}
     copied = segment(image, 200, **options)
-    monkeypatch.setattr("napari_isf.core.forest._MANY_MOVED", 2)
+    monkeypatch.setattr("napari_isf.core.forest.spanning_forest._MANY_MOVED", 2)
     np.testing.assert_array_equal(segment(image, 200, **options), copied)
 
 
 @pytest.mark.parametrize("few", [0, 0.99])
 def test_the_census_follows_scans_and_fellings(small_tiles, monkeypatch, few):
-    monkeypatch.setattr("napari_isf.core.forest._FEW_MOVED", few)
+    monkeypatch.setattr("napari_isf.core.forest.spanning_forest._FEW_MOVED", few)
     features, run = start(noisy(blobs((24, 40, 90)), 4), n_segments=150)
     lattice, labels = features.lattice, np.arange(1, 151)
     for step in run.steps():

@@ -8,10 +8,10 @@ from scipy import ndimage
 from skimage import data
 
 from napari_isf import iterate, segment
-from napari_isf.core.features import UNIT, prepare
-from napari_isf.core.intensity import default_range
-from napari_isf.core.workers import Workers
+from napari_isf.core.image.features import UNIT, prepare
+from napari_isf.core.image.intensity import default_range
 from napari_isf.evaluation import compactness, majority_dice
+from napari_isf.support.threads import Workers
 
 BALL = ball((40, 46, 52), (17, 25, 22), 11.5)
 PHANTOM = noisy(60 + 120.0 * BALL, 5).round()

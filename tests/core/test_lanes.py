@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_isf.core.transform.gathering import append, around, pick
-from napari_isf.core.transform.lanes import GROUP, is_any, least, only, square_root
+from napari_isf.support.gathering import append, around, pick
+from napari_isf.support.lanes import GROUP, is_any, least, only, square_root
 
 
 @numba.njit

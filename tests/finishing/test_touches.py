@@ -13,7 +13,6 @@ from skimage.measure import points_in_poly
 from napari_isf.annotation.canvas import Canvas
 from napari_isf.annotation.crop import Crop
 from napari_isf.annotation.retouching import Touch, retouched
-from napari_isf.core.boxes import whole
 from napari_isf.finishing.between import filled_between
 from napari_isf.finishing.lasso import Lasso
 from napari_isf.finishing.outline import smoothed, with_margin
@@ -22,6 +21,7 @@ from napari_isf.finishing.pieces import (
     without_holes,
     without_small_pieces,
 )
+from napari_isf.support.boxes import whole
 
 MASKS = arrays(
     bool,

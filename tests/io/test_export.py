@@ -22,9 +22,9 @@ from napari_isf.annotation.organs import Organ
 from napari_isf.io.atomic import write_files
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export
-from napari_isf.io.geometry import Geometry
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
+from napari_isf.io.space.geometry import Geometry
 
 ORGANS = (Organ(1, 'Lëber <&> "x" \\n', "#102030"), Organ(2, "../spleen", "#ff8000"))
 ENDINGS = [".nii.gz", ".nii", ".tif", ".ome.tif", ".seg.nrrd"]

@@ -23,9 +23,9 @@ from napari_isf.io import lazy
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export
 from napari_isf.io.formats.mesh import save_mesh
-from napari_isf.io.geometry import Geometry
 from napari_isf.io.reading import read
-from napari_isf.io.units import unit_name
+from napari_isf.io.space.geometry import Geometry
+from napari_isf.io.space.units import unit_name
 
 VOLUME = np.random.default_rng(0).integers(0, 3000, (6, 10, 11)).astype(np.uint16)
 UNITS = pint.UnitRegistry()

@@ -14,11 +14,11 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 from napari_isf.cli import main
-from napari_isf.io import grids
 from napari_isf.io.export import export, notes_on
-from napari_isf.io.geometry import Geometry
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
+from napari_isf.io.space import grids
+from napari_isf.io.space.geometry import Geometry
 
 LABELS = np.random.default_rng(0).integers(1, 200, (7, 9, 11)).astype(np.uint8)
 

@@ -14,9 +14,9 @@ from scipy import ndimage
 from napari_isf.annotation.labelling import Labelling
 from napari_isf.annotation.organs import Organ
 from napari_isf.io.export import export
-from napari_isf.io.geometry import Geometry
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
+from napari_isf.io.space.geometry import Geometry
 
 SHAPE = (20, 60, 64)
 CLASSES = sum(

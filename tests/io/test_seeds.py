@@ -5,10 +5,10 @@ from napari.layers import Points
 from npe2 import PluginManager
 
 from napari_isf.io.errors import FileError
-from napari_isf.io.geometry import Geometry
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
-from napari_isf.io.seeds import read_seeds
+from napari_isf.io.space.geometry import Geometry
+from napari_isf.io.tables.seeds import read_seeds
 
 SCAN = Scan(np.zeros((9, 20, 2000), np.uint8), "ZYX", Geometry((1, 1, 1)))
 

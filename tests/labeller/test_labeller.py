@@ -218,7 +218,7 @@ def test_marks_are_obeyed_and_undo_and_replay_are_exact(actions):
 def test_the_number_of_cores_does_not_matter(monkeypatch):
     results = []
     for cores in (1, 3):
-        monkeypatch.setattr("napari_isf.core.workers.core_count", lambda n=cores: n)
+        monkeypatch.setattr("napari_isf.support.threads.core_count", lambda n=cores: n)
         results.append(clicked(IMAGE, (FIRST, 1), ((20, 26, 38), 1)).labels)
     np.testing.assert_array_equal(*results)
 

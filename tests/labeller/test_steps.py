@@ -8,7 +8,6 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage, sparse
 from skimage.measure import block_reduce, label
 
-from napari_isf.core.boxes import box_at, whole
 from napari_isf.labeller.border.pieces import Pieces, dilated
 from napari_isf.labeller.border.tidy import unfrayed
 from napari_isf.labeller.draft import ArrayBase, Draft
@@ -18,6 +17,7 @@ from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
 from napari_isf.labeller.view.grid import Grid
 from napari_isf.labeller.view.sampling import View
+from napari_isf.support.boxes import box_at, whole
 
 MASKS = arrays(
     bool, array_shapes(min_dims=3, max_dims=3, max_side=6), fill=st.nothing()

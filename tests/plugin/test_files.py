@@ -15,7 +15,7 @@ from window import SHIFT
 
 from napari_isf.annotation import canvas
 from napari_isf.cli import main
-from napari_isf.io import recovery
+from napari_isf.io.stored import recovery
 from napari_isf.plugin.panels import export_panel
 
 FIRST, OUTSIDE = (12, 22, 16), (12, 4, 30)

@@ -9,8 +9,8 @@ from scipy import ndimage
 from window import SHIFT
 
 from napari_isf import Labeller
-from napari_isf.core.boxes import whole
 from napari_isf.finishing import pieces
+from napari_isf.support.boxes import whole
 
 FIRST = 12, 22, 16
 

@@ -14,7 +14,7 @@ from window import User
 
 from napari_isf import iterate, samples, segment
 from napari_isf.annotation.iteration_log import IterationLog
-from napari_isf.core.forest import Forest
+from napari_isf.core.forest.spanning_forest import Forest
 from napari_isf.plugin.work import runner
 
 
@@ -294,7 +294,7 @@ def test_a_level_of_a_multiscale_image(user):
 
 
 def test_a_run_too_large_is_refused_with_the_memory_that_it_needs(user, monkeypatch):
-    monkeypatch.setattr("napari_isf.core.memory.available", lambda: 20e9)
+    monkeypatch.setattr("napari_isf.support.memory.available", lambda: 20e9)
     user.viewer.add_image(
         da.zeros((141, 4800, 4800), dtype="u2", chunks=(1, 4800, 4800)),
         contrast_limits=(0, 1),

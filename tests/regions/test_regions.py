@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_isf import evaluation, grow, hierarchy, segment
 from napari_isf.io.formats.mesh import save_mesh
-from napari_isf.io.geometry import Geometry
+from napari_isf.io.space.geometry import Geometry
 from napari_isf.regions import growing
 from napari_isf.regions.graph import graph_of
 from napari_isf.regions.measure import Block, measure

@@ -14,9 +14,9 @@ from napari_isf.annotation.organs import Organ
 from napari_isf.blocks.tasks import Segmenter
 from napari_isf.cli import main
 from napari_isf.core.settings import Settings
-from napari_isf.io.parameters import load_parameters
 from napari_isf.io.reading import read
-from napari_isf.io.work_file import checksum, load_work, save_work
+from napari_isf.io.stored.parameters import load_parameters
+from napari_isf.io.stored.work_file import checksum, load_work, save_work
 
 HERE = Path(__file__).parent
 VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
@@ -113,7 +113,7 @@ def test_a_later_release_resumes_a_block_job(tmp_path, monkeypatch, version):
     shutil.unpack_archive(HERE / f"block_job_{version}.zip", tmp_path)
     ran, segment_one = [], Segmenter.__call__
     monkeypatch.setattr(Segmenter, "__call__", lambda *a: ran.append(segment_one(*a)))
-    monkeypatch.setattr("napari_isf.io.record.version", lambda _: "9.9")
+    monkeypatch.setattr("napari_isf.io.stored.record.version", lambda _: "9.9")
     resumed = segment_blocks(image, tmp_path / "job.zarr", 60, block=16)
     np.testing.assert_array_equal(resumed, expected)
     assert len(ran) == 3

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..core.boxes import (
+from ..support.boxes import (
     Box,
     around,
     corner,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.boxes import Box, box_at, corner, shape_of, whole, within
-from ..core.lattice import long_axes
+from ..core.image.lattice import long_axes
 from ..labeller.view.grid import Grid
+from ..support.boxes import Box, box_at, corner, shape_of, whole, within
 
 
 @dataclass(frozen=True, eq=False)

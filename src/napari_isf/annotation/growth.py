@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core import memory
-from ..core.boxes import Box, around, overlap, shape_of, size_of, within
-from ..core.transform.regrowth import regrow
+from ..core.forest.regrowth import regrow
 from ..labeller.api import Step
 from ..labeller.draft import ArrayBase, Base, Draft
 from ..labeller.resumed import ResumedLabeller
 from ..labeller.view.grid import bounds
 from ..labeller.view.sampling import picked, samples_within
+from ..support import memory
+from ..support.boxes import Box, around, overlap, shape_of, size_of, within
 from .canvas import Canvas
 from .crop import Crop
 from .prompts import Answer, Preview, Prompt

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ..core.boxes import Box, shape_of, whole
+from ..support.boxes import Box, shape_of, whole
 from .canvas import Canvas, boxes_in
 from .history import Change, History
 from .organs import MAX_ORGAN, Organ

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import block_reduce
 
-from ..core.boxes import Box, around, corner, moved, overlap, within
 from ..regions.surface import surface_of, vertex_normals
+from ..support.boxes import Box, around, corner, moved, overlap, within
 from .canvas import Canvas
 from .crop import Crop
 from .prompts import Preview

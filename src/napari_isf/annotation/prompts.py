@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.boxes import Box, contains, corner, overlap, within
 from ..labeller.draft import Edit
 from ..labeller.view.grid import bounds
 from ..labeller.view.look import Zoom
+from ..support.boxes import Box, contains, corner, overlap, within
 from .crop import Crop
 
 

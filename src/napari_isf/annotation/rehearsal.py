@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.boxes import whole
-from ..core.census import Census
 from ..core.choices import COMPONENTS
-from ..core.features import Features, prepare
-from ..core.graph import build_graph
+from ..core.forest.regrowth import regrow
+from ..core.forest.trees import Trees
+from ..core.forest.voxels import LABEL_SHIFT, Voxels
+from ..core.image.features import Features, prepare
 from ..core.iteration import Run
-from ..core.merge_tree import MergeTree, relabel
-from ..core.seed_update import move_seeds, nearest_to_centre
+from ..core.merging.graph import build_graph
+from ..core.merging.merge_tree import MergeTree, relabel
+from ..core.seeds.tree_statistics import Census
+from ..core.seeds.updates import move_seeds, nearest_to_centre
 from ..core.settings import Settings
-from ..core.transform.regrowth import regrow
-from ..core.transform.voxels import LABEL_SHIFT, Voxels
-from ..core.trees import Trees
-from ..core.workers import Workers
 from ..labeller.api import Labeller
 from ..labeller.border.change import Change
 from ..labeller.border.pieces import Pieces
@@ -30,6 +28,8 @@ from ..labeller.scorer.fitted import score
 from ..labeller.view.look import look_at
 from ..labeller.view.question import Question
 from ..labeller.view.sampling import View
+from ..support.boxes import whole
+from ..support.threads import Workers
 
 _SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
 

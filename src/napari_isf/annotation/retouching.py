@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import memory
-from ..core.boxes import Box, box_at, corner, overlap, shape_of, size_of
+from ..support import memory
+from ..support.boxes import Box, box_at, corner, overlap, shape_of, size_of
 from .canvas import Canvas
 from .crop import Crop
 from .prompts import Preview

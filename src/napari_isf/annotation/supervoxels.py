@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
-from ..core.boxes import Box, box_at, corner
-from ..core.features import Features
-from ..core.graph import Graph, build_graph
-from ..core.merge_tree import MergeTree, relabel
+from ..core.image.features import Features
+from ..core.merging.graph import Graph, build_graph
+from ..core.merging.merge_tree import MergeTree, relabel
 from ..core.settings import Settings
-from ..core.workers import Workers
 from ..regions.merging import similar
 from ..regions.splitting import split_region
+from ..support.boxes import Box, box_at, corner
+from ..support.threads import Workers
 from .crop import Crop
 
 Voxel = tuple[int, ...]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.features import checked_spacing
+from ..core.image.features import checked_spacing
 from ..core.settings import Settings, count_for_size
 
 
@@ -59,8 +59,8 @@ def segment_blocks(
     """
     import dask.array  # With the two below, too slow for `import napari_isf`.
 
-    from ..io.geometry import Geometry
     from ..io.scan import Scan
+    from ..io.space.geometry import Geometry
     from .job import segment_scan
 
     if (n_segments is None) == (size is None):

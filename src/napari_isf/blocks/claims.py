@@ -9,8 +9,8 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from ..core.boxes import Box, overlap, shape_of, within
 from ..io.atomic import write_files
+from ..support.boxes import Box, overlap, shape_of, within
 from .layout import Index, Layout
 
 # NumPy parses a header with `ast`, which in Python 3.11 is not safe on two threads.

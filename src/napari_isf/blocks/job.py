@@ -16,15 +16,15 @@ import dask.threaded
 import numpy as np
 import zarr
 
-from ..core import memory
-from ..core.features import scaling_of
-from ..core.lattice import Lattice
+from ..core.image.features import scaling_of
+from ..core.image.lattice import Lattice
 from ..core.settings import Settings, whole_number
-from ..core.workers import core_count
 from ..io.errors import FileError, optional
 from ..io.formats import zarr_writer
 from ..io.scan import Scan
-from ..io.work_file import checksum
+from ..io.stored.work_file import checksum
+from ..support import memory
+from ..support.threads import core_count
 from .claims import Claims
 from .layout import Index, Layout
 from .store import Store

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.boxes import contains, corner, shape_of, within
-from ..core.features import Scaling, prepare
+from ..core.image.features import Scaling, prepare
 from ..core.iteration import Run
 from ..core.settings import Settings
-from ..core.workers import Workers
+from ..support.boxes import contains, corner, shape_of, within
+from ..support.threads import Workers
 from .claims import Claims
 from .layout import Index
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..core.choices import COMPONENTS, METHODS
-from ..core.features import checked_spacing
+from ..core.image.features import checked_spacing
 from ..core.settings import Settings
-from ..io.geometry import Geometry
-from ..io.parameters import load_parameters
 from ..io.reading import contents
 from ..io.scan import AXES, Part, Scan
+from ..io.space.geometry import Geometry
+from ..io.stored.parameters import load_parameters
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from tqdm import tqdm
 
 from ..core.api import features_for, thread_pool
+from ..core.image.lattice import long_axes
 from ..core.iteration import Run
-from ..core.lattice import long_axes
 from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets
@@ -19,7 +19,7 @@ from ..io.formats import zarr_writer
 from ..io.names import distinct_stems, split_name, with_tag
 from ..io.reading import contents
 from ..io.scan import Scan
-from ..io.seeds import read_seeds
+from ..io.tables.seeds import read_seeds
 from . import options
 
 _ZARR = ".zarr"

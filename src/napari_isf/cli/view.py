@@ -12,7 +12,6 @@ import platformdirs
 from PIL import Image
 
 from ..core.api import segment
-from ..core.compiled import folder_until_exit
 from ..core.settings import Settings, usual_count
 from ..evaluation._measures import boundaries
 from ..io.atomic import write_files
@@ -20,8 +19,9 @@ from ..io.errors import optional
 from ..io.export import export, usual_ending
 from ..io.reading import FEW_VOLUMES, contents
 from ..io.scan import Part, Scan
-from ..io.work_file import ENDING, load_work
+from ..io.stored.work_file import ENDING, load_work
 from ..samples import SAMPLES
+from ..support.compiling import folder_until_exit
 from . import options
 
 _DEMO = Path("napari-isf-demo")

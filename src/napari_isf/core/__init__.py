@@ -1,1 +1,1 @@
-"""The engine: arrays in, labels out. Internal; it imports no other folder."""
+"""The engine: arrays in, labels out. Internal; it imports only `support`."""

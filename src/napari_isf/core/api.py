@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .features import Features, Range, prepare
+from ..support.threads import Workers
+from .image.features import Features, Range, prepare
 from .iteration import Run, Step
 from .settings import Settings, whole_number
-from .workers import Workers
 
 
 def segment(

@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import rules
-from .features import Features
-from .sampling.grid import fine_seeds, grid_seeds
-from .sampling.minima import oversampled_seeds, regional_minima_seeds
-from .sampling.mixed import mixed_seeds
-from .sampling.slic import slic_seeds
-from .seed_update import Finder, nearest_to_centre, nearest_to_mean_color
-from .workers import Workers
+from ..support.threads import Workers
+from .forest import cost_rules
+from .image.features import Features
+from .seeds.sampling.grid import fine_seeds, grid_seeds
+from .seeds.sampling.minima import oversampled_seeds, regional_minima_seeds
+from .seeds.sampling.mixed import mixed_seeds
+from .seeds.sampling.slic import slic_seeds
+from .seeds.updates import Finder, nearest_to_centre, nearest_to_mean_color
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,10 @@ SAMPLINGS = {
     "fine": Sampling("a much finer grid", fine_seeds, "more"),
 }
 PATH_COSTS = {
-    "f1": PathCost("seed colour", rules.power_rule),
-    "f2": PathCost("mean colour", rules.power_rule, uses_mean=True),
-    "f3": PathCost("strongest edge", rules.gradient_rule, uses_alpha=False),
-    "dynamic": PathCost("running mean", rules.running_mean_rule, uses_alpha=False),
+    "f1": PathCost("seed colour", cost_rules.power_rule),
+    "f2": PathCost("mean colour", cost_rules.power_rule, uses_mean=True),
+    "f3": PathCost("strongest edge", cost_rules.gradient_rule, uses_alpha=False),
+    "dynamic": PathCost("running mean", cost_rules.running_mean_rule, uses_alpha=False),
 }
 ADJACENCIES = {
     "faces": Adjacency("4 or 6 neighbours", (4, 6)),

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .census import Census
-from .features import Features
-from .forest import Forest
-from .guard import Guard
-from .merging import merged
-from .planting import first_trees
-from .relevance import keep_relevant
-from .seed_update import move_seeds
+from ..support.threads import Workers
+from .forest.paths import RunningMean, is_additive
+from .forest.spanning_forest import Forest
+from .forest.trees import Trees
+from .image.features import Features
+from .initial_seeds import first_trees
+from .merging.final_merge import merged
+from .seeds.guard import Guard
+from .seeds.relevance import keep_relevant
+from .seeds.tree_statistics import Census
+from .seeds.updates import move_seeds
 from .settings import Settings
-from .transform.paths import RunningMean, is_additive
-from .trees import Trees
-from .workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

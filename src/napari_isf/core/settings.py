@@ -7,8 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from .choices import ADJACENCIES, COMPONENTS, METHODS
-from .features import Range, checked_range
-from .lattice import long_axes
+from .image.features import Range, checked_range
+from .image.lattice import long_axes
 
 _SPELLINGS = {
     "centre": "center",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.lattice import long_axes
+from ..core.image.lattice import long_axes
 from . import _measures
 
 MEASURES = {

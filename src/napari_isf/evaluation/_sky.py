@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..annotation.organs import Organ
 from ..core.api import segment
-from ..core.features import white_of
+from ..core.image.features import white_of
 from ..core.settings import Settings, number
 from ..regions.graph import graph_of
 from ..regions.merging import sky_nodes

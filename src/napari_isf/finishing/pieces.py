@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..core.lattice import long_axes
+from ..core.image.lattice import long_axes
 from .outline import Spacing
 
 

@@ -12,10 +12,10 @@ from .atomic import Writer, text_writer, write_files
 from .errors import FileError
 from .formats import nifti, picture, seg_nrrd, tiff_writer
 from .formats.dicom import seg_writer
-from .geometry import Geometry
-from .label_table import format_table
 from .names import table_beside, with_tag
 from .scan import Scan
+from .space.geometry import Geometry
+from .tables.label_table import format_table
 
 
 @dataclass(frozen=True)

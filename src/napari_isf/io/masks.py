@@ -9,9 +9,9 @@ import numpy as np
 
 from ..annotation.organs import Organ, hex_color
 from .errors import FileError
-from .label_table import read_table
 from .names import table_beside
 from .scan import Scan
+from .tables.label_table import read_table
 from .window import middle_of
 
 _NAME = re.compile("label|mask|seg|truth", re.IGNORECASE)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..annotation.organs import Organ
-from ..core import memory
+from ..support import memory
 from .errors import Refusal
-from .geometry import Geometry
-from .grids import Grid, overlay, regridded
+from .space.geometry import Geometry
+from .space.grids import Grid, overlay, regridded
 
 AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
 _NO_SIZE = "The file gives no voxel size along"

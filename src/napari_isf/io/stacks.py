@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from .errors import Refusal
-from .geometry import Geometry
 from .names import natural_order, readable
 from .scan import Scan, no_size_note, require_memory
+from .space.geometry import Geometry
 
 
 def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:

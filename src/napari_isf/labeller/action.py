@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import memory
-from ..core.boxes import Box, around, corner, overlap, shape_of, size_of, within
-from ..core.features import Scaling
-from ..core.workers import Workers
+from ..core.image.features import Scaling
+from ..support import memory
+from ..support.boxes import Box, around, corner, overlap, shape_of, size_of, within
+from ..support.threads import Workers
 from .border.change import Change
 from .border.terms import KEEP, settle
 from .border.tidy import strays, unfrayed

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.boxes import Box, corner, shape_of, whole
-from ..core.features import Range
-from ..core.lattice import long_axes
+from ..core.image.features import Range
+from ..core.image.lattice import long_axes
+from ..support.boxes import Box, corner, shape_of, whole
 from .action import Action
 from .checks import checked_labels, checked_organ, checked_pixels, checked_voxels
 from .doubt import most_doubtful

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import memory
-from ..core.features import (
+from ..core.image.features import (
     Range,
     check_real,
     checked_range,
     checked_spacing,
     spatial_shape,
 )
+from ..support import memory
 from .view.grid import Grid
 from .view.pixels import Pixels
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..core.boxes import Box
+from ..support.boxes import Box
 from .action import Action
 from .draft import Draft
 from .nearby import piece_near

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..core.boxes import Box, around, contains, overlap, whole
+from ..support.boxes import Box, around, contains, overlap, whole
 from .draft import Draft
 from .view.grid import Grid
 from .view.sampling import View

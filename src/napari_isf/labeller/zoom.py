@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.boxes import Box, around, overlap, shape_of, whole
+from ..support.boxes import Box, around, overlap, shape_of, whole
 from .border.change import Change
 from .nearby import count_marks
 from .restraint import Restraint

@@ -1,6 +1,6 @@
 """Words for the user, and napari's own notification area."""
 
-from ..io.geometry import Geometry
+from ..io.space.geometry import Geometry
 
 
 def notify(text: str, is_error: bool = False) -> None:

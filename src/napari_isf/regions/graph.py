@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.features import Range, prepare
-from ..core.graph import Graph, build_graph
-from ..core.workers import Workers
+from ..core.image.features import Range, prepare
+from ..core.merging.graph import Graph, build_graph
+from ..support.threads import Workers
 
 
 def checked_labels(name: str, labels: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

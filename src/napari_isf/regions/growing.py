@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..core.features import Range
-from ..core.graph import Graph
-from ..core.merge_tree import MergeTree, relabel
+from ..core.image.features import Range
+from ..core.merging.graph import Graph
+from ..core.merging.merge_tree import MergeTree, relabel
 from .graph import checked_labels, graph_of
 
 # Contrasts are on the features' scale of 0 to 100.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.features import Range
-from ..core.merge_tree import MergeTree, relabel
+from ..core.image.features import Range
+from ..core.merging.merge_tree import MergeTree, relabel
 from ..core.settings import whole_number
 from .graph import graph_of
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..core.graph import Graph
+from ..core.merging.graph import Graph
 
 
 def merged(graph: Graph, joined: np.ndarray) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.features import UNIT, Features
+from ..core.image.features import UNIT, Features
 from ..core.iteration import Run
 from ..core.settings import Settings
-from ..core.workers import Workers
+from ..support.threads import Workers
 
 PIECES = 4
 _EDGE_AT = 0.6  # Of the colours' spread: the first run's alpha missed this edge.

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..errors import optional
-from ..geometry import Geometry
 from ..names import plainly_named
 from ..scan import Scan, no_size_note, require_memory
+from ..space.geometry import Geometry
 
 
 def read(path: Path) -> list[Scan]:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import record
 from ..errors import Refusal, check_claim, optional
-from ..geometry import LPS_TO_RAS, Geometry
 from ..names import plainly_named
 from ..scan import Scan, no_size_note, require_memory
-from ..text import read_text
-from ..units import known_unit, unit_notes
+from ..space.geometry import LPS_TO_RAS, Geometry
+from ..space.units import known_unit, unit_notes
+from ..stored import record
+from ..tables.text import read_text
 from . import seg_nrrd
 
 _HEADER_BYTES = 1 << 16

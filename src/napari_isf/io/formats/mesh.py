@@ -6,8 +6,8 @@ import numpy as np
 
 from ..atomic import write_files
 from ..errors import FileError
-from ..geometry import Geometry
-from ..units import unit_name
+from ..space.geometry import Geometry
+from ..space.units import unit_name
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 

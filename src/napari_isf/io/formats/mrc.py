@@ -8,9 +8,9 @@ import mrcfile
 import numpy as np
 
 from ..errors import Refusal
-from ..geometry import Geometry
 from ..lazy import loaded_or_lazy
 from ..scan import Scan, no_size_note, require_memory
+from ..space.geometry import Geometry
 
 _IMOD = (1146047817).to_bytes(4, "little")  # At byte 152, before IMOD's own flags.
 

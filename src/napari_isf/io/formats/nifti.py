@@ -12,12 +12,12 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...annotation.organs import Organ, hex_color
-from .. import record
 from ..errors import Refusal, check_claim
-from ..geometry import LPS_TO_RAS, Geometry
 from ..names import split_name
 from ..scan import Scan, require_memory
-from ..units import conversion, known_unit
+from ..space.geometry import LPS_TO_RAS, Geometry
+from ..space.units import conversion, known_unit
+from ..stored import record
 
 _GZIP_RATIO = 1032  # The most that deflate can compress.
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron", None: "unknown"}

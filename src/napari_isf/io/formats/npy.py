@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import Refusal
-from ..geometry import Geometry
 from ..lazy import loaded_or_lazy
 from ..scan import Scan, guess_axes, no_size_note, unnamed_axes
+from ..space.geometry import Geometry
 
 
 def read(path: Path) -> list[Scan]:

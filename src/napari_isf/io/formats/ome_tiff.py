@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import tifffile
 
 from ..errors import Refusal, reading
-from ..text import read_text
-from ..units import length, unit_notes
+from ..space.units import length, unit_notes
+from ..tables.text import read_text
 from .tiff_sizes import Described
 
 COMPANION = ".companion.ome"

@@ -9,11 +9,11 @@ import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin
 
 from ...annotation.organs import Organ, hex_color
-from .. import record
 from ..errors import Refusal
-from ..geometry import Geometry
 from ..masks import is_named_as_labels, look_like_labels
 from ..scan import Scan, require_memory
+from ..space.geometry import Geometry
+from ..stored import record
 
 ENDINGS = (".png", ".jpg", ".jpeg", ".bmp")
 _KEY = "napari-isf"

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...annotation.organs import Organ, hex_color
-from .. import record
-from ..geometry import LPS_TO_RAS
 from ..scan import Scan
+from ..space.geometry import LPS_TO_RAS
+from ..stored import record
 
 RECORD_FIELD = "napari_isf"
 

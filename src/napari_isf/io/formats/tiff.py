@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .. import record
 from ..errors import DAMAGED, Refusal, check_claim
 from ..lazy import is_large, lazy
 from ..scan import Scan, guess_axes, require_memory
+from ..stored import record
 from . import ome_tiff, tiff_sizes
 
 ENDINGS = (".tif", ".tiff", ".btf", ".tf8", ".tf2")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..geometry import Geometry
 from ..scan import no_size_note
-from ..units import conversion, known_unit, unit_notes
+from ..space.geometry import Geometry
+from ..space.units import conversion, known_unit, unit_notes
 
 RECORD_KEY = "napari_isf"
 _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # Inches are a printer's, not a scan's.

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...core.boxes import Box
+from ...support.boxes import Box
 from ..view.grid import occupied
 from ..view.look import Look
 from ..view.sampling import picked, samples_within

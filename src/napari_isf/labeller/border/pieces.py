@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled import allocating_kernel, kernel
-from ...core.neighbours import root_of
+from ...core.merging.neighbours import root_of
+from ...support.compiling import allocating_kernel, kernel
 
 
 class Pieces(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...core.boxes import Box, corner, shape_of
-from ...core.compiled import inlined, kernel
-from ...core.workers import Workers, split
+from ...support.boxes import Box, corner, shape_of
+from ...support.compiling import inlined, kernel
+from ...support.threads import Workers, split
 from ..scorer.network import TERMS
 from ..view.look import Look
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.compiled import fused_kernel
+from ...support.compiling import fused_kernel
 
 _TILE = 512  # Cells whose sums stay in the nearest cache.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.boxes import corner, shape_of
+from ...support.boxes import corner, shape_of
 from ..view.contrast import TONES
 from ..view.look import Look
 from ..view.sampling import View

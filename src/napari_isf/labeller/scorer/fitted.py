@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from ...core.workers import Workers
+from ...support.threads import Workers
 from ..view.look import Look
 from .convolution import FittedLayers
 from .features import cell_features, turned

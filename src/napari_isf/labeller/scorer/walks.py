@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...core.compiled import allocating_kernel
+from ...support.compiling import allocating_kernel
 from ..view.look import TONE, Look
 
 _SHARP, _SOFT = 0.5, 1.5  # Conductance falls by e for this many usual edges.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.boxes import Box, box_at, whole
-from ...core.lattice import Lattice
+from ...core.image.lattice import Lattice
+from ...support.boxes import Box, box_at, whole
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...core.boxes import corner, shape_of
-from ...core.features import Features, Scaling, prepare
-from ...core.graph import Graph, build_graph
+from ...core.image.features import Features, Scaling, prepare
 from ...core.iteration import Run
+from ...core.merging.graph import Graph, build_graph
 from ...core.settings import Settings
-from ...core.workers import Workers
+from ...support.boxes import corner, shape_of
+from ...support.threads import Workers
 from .contrast import Contrast
 from .pixels import Pixels
 from .question import Question

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.boxes import Box, corner
-from ...core.features import UNIT, Range, Scaling, scaling_of
-from ...core.lab import to_lab
+from ...core.image.features import UNIT, Range, Scaling, scaling_of
+from ...core.image.lab import to_lab
+from ...support.boxes import Box, corner
 from .grid import Grid, bounds
 
 _SAMPLE_REACH, _SAMPLES_ACROSS = 48, 24

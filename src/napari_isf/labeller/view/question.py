@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.boxes import Box, contains
+from ...support.boxes import Box, contains
 from .grid import bounds
 
 

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from ...core.boxes import Box, box_at, corner, shape_of
+from ...support.boxes import Box, box_at, corner, shape_of
 from .grid import Grid
 
 _MULTIPLE = 8  # The scorer halves the view several times.

@@ -6,7 +6,7 @@ from pathlib import Path
 import napari
 
 from ...io import reading
-from ...io.work_file import ENDING, load_work
+from ...io.stored.work_file import ENDING, load_work
 from ..layers.docks import supervoxel_widget
 from ..layers.opening import opened
 

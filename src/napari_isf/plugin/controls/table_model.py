@@ -2,7 +2,7 @@
 
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 
-from ...io.table import Table
+from ...io.tables.measurements import Table
 
 
 class TableModel(QAbstractTableModel):

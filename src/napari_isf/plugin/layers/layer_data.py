@@ -10,9 +10,9 @@ from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
 from ...annotation.organs import MAX_ORGAN, Organ
-from ...io.geometry import Geometry
 from ...io.scan import Scan
-from ...io.units import unit_name
+from ...io.space.geometry import Geometry
+from ...io.space.units import unit_name
 from ...io.window import Window, white_in, window_of
 from .placement import METADATA, geometry_of, transform_in
 

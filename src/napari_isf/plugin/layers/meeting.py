@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Labels, Layer
 
-from ...io.grids import Grid, Overlay, overlay, regridded
+from ...io.space.grids import Grid, Overlay, overlay, regridded
 from . import placement
 from .placement import METADATA
 from .source import Source, levels_of

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from napari.layers import Image, Layer
 
-from ...io.grids import Overlay, are_comparable, mapping, overlay
 from ...io.scan import Scan
-from ...io.units import conversion
+from ...io.space.grids import Overlay, are_comparable, mapping, overlay
+from ...io.space.units import conversion
 from ..messages import notify
 from .layer_data import LayerData, description, layers_of, placement_of
 from .meeting import grid_of

@@ -14,7 +14,7 @@ from napari.layers import Image, Layer
 
 from ...annotation.crop import Crop
 from ...annotation.supervoxels import Voxel
-from ...core.boxes import contains
+from ...support.boxes import contains
 from .events import MouseEvent
 from .placement import Transform, matrix_of, transform_of
 

@@ -10,8 +10,8 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 
-from ...io.geometry import Geometry
-from ...io.units import conversion, known_unit
+from ...io.space.geometry import Geometry
+from ...io.space.units import conversion, known_unit
 
 Transform = dict[str, Any]
 METADATA = "napari_isf"  # Our key in a layer's metadata.

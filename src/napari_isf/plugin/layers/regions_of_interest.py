@@ -5,7 +5,7 @@ from napari.components import Dims, ViewerModel
 from napari.layers import Shapes
 
 from ...annotation.crop import Crop
-from ...core.boxes import box_at, corner, shape_of
+from ...support.boxes import box_at, corner, shape_of
 from .picking import drawn_axes, shown_point, to_world
 from .source import Source
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Labels
 
-from ...core.boxes import Box
+from ...support.boxes import Box
 from .picking import Axes, to_world
 from .placement import Transform, matrix_of, transform_of
 from .source import levels_of

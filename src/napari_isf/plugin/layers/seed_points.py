@@ -5,7 +5,7 @@ from napari.components import Dims
 from napari.layers import Points
 
 from ...annotation.crop import Crop
-from ...core.boxes import contains, corner
+from ...support.boxes import contains, corner
 from .picking import to_world
 from .placement import matrix_of, transform_of
 from .source import Source

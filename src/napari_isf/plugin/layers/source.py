@@ -13,11 +13,11 @@ from napari.components import Dims
 from napari.layers import Image, Labels
 
 from ...annotation.crop import Crop
-from ...core import memory
-from ...core.features import Range
-from ...io.geometry import Geometry
+from ...core.image.features import Range
+from ...io.space.geometry import Geometry
+from ...io.stored.work_file import Reference
 from ...io.window import white_in
-from ...io.work_file import Reference
+from ...support import memory
 from . import placement
 from .layer_data import opening_window
 from .picking import time_point_in_view

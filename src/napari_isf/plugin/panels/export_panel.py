@@ -10,14 +10,14 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Surface
 from qtpy.QtWidgets import QTableView
 
-from ...core.boxes import corner
 from ...io import export
 from ...io.atomic import Writer, write_files
 from ...io.formats.mesh import save_mesh
 from ...io.names import safe_name, table_beside
-from ...io.table import Table, save_csv
-from ...io.units import unit_name
-from ...io.work_file import ENDING
+from ...io.space.units import unit_name
+from ...io.stored.work_file import ENDING
+from ...io.tables.measurements import Table, save_csv
+from ...support.boxes import corner
 from ..controls.dialogs import ask_open, ask_save, confirm
 from ..controls.inputs import button
 from ..controls.layout import Text, page, row

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Labels
 
 from ...annotation.iteration_log import BUDGET
-from ...core import memory
+from ...support import memory
 from ..controls.inputs import button, set_quietly, slider
 from ..controls.layout import Form, column, row
 from ..controls.plots import Plots

@@ -3,9 +3,9 @@
 from datetime import datetime
 from pathlib import Path
 
-from ...io import recovery
 from ...io.errors import FileError
-from ...io.work_file import image_name
+from ...io.stored import recovery
+from ...io.stored.work_file import image_name
 from ..controls.dialogs import confirm
 from ..controls.inputs import button
 from ..controls.layout import Text, column, row

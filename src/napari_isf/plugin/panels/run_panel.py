@@ -7,10 +7,10 @@ from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QProgressBar
 
 from ...annotation.rehearsal import Kind
-from ...core.lattice import long_axes
+from ...core.image.lattice import long_axes
 from ...core.settings import Settings
 from ...io.names import safe_name
-from ...io.parameters import load_parameters, save_parameters
+from ...io.stored.parameters import load_parameters, save_parameters
 from ..controls.dialogs import ask_folder, ask_open, ask_save
 from ..controls.inputs import button, timer
 from ..controls.layout import Form, Text, column, folded, page, row

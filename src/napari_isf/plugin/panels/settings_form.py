@@ -16,10 +16,10 @@ from magicgui.widgets import (
 from psygnal import Signal
 
 from ...core.choices import COMPONENTS, METHODS
-from ...core.features import Range
-from ...core.lattice import long_axes
+from ...core.forest.voxels import MAX_LABELS
+from ...core.image.features import Range
+from ...core.image.lattice import long_axes
 from ...core.settings import Settings, default_alpha, usual_count
-from ...core.transform.voxels import MAX_LABELS
 from ..controls.inputs import keeping_focus, set_quietly, slider
 from ..layers.source import Source, user_window
 

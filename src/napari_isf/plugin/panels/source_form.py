@@ -10,10 +10,10 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ...annotation.crop import Crop
-from ...core import memory
-from ...core.features import checked_spacing
+from ...core.image.features import checked_spacing
 from ...core.settings import Settings
-from ...io.units import known_unit, unit_name
+from ...io.space.units import known_unit, unit_name
+from ...support import memory
 from ..controls.inputs import Listing, set_quietly
 from ..layers import placement
 from ..layers.meeting import fitted

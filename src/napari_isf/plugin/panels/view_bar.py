@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 from qtpy.QtCore import Qt
 
-from ...core.features import Range
+from ...core.image.features import Range
 from ...io.window import CT_WINDOWS, Window, window_of
 from ..controls.inputs import Listing, set_quietly, slider
 from ..controls.layout import Form, column, row

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...io.geometry import OPPOSITE
+from ...io.space.geometry import OPPOSITE
 from ..layers.picking import Axes
 from ..layers.placement import matrix_of
 from ..state.document import Document

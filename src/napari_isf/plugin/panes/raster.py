@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...annotation.meshes import Mesh
-from ...core.compiled import kernel
+from ...support.compiling import kernel
 
 _LIGHT = np.array([0.85, -0.4, -0.35])  # From the viewer's upper left.
 _AMBIENT, _GLOSS = 0.25, 0.25

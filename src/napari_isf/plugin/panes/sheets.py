@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from qtpy.QtGui import QImage, QPainter
 
-from ...core.boxes import corner
+from ...support.boxes import corner
 from ..layers.sections import Cut, Section, cutter
 from ..state.document import Document
 from ..state.workspace import Workspace

@@ -10,7 +10,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QTimer
 
 from ...annotation.labelling import Labelling
-from ...core.boxes import Box, around, box_at, corner
+from ...support.boxes import Box, around, box_at, corner
 
 
 class Brush:

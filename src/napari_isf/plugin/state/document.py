@@ -15,9 +15,9 @@ from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
 from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
-from ...core.boxes import Box, corner
-from ...io.geometry import Geometry
-from ...io.work_file import Reference
+from ...io.space.geometry import Geometry
+from ...io.stored.work_file import Reference
+from ...support.boxes import Box, corner
 from ..layers import placement
 from ..layers.layer_data import description, organ_colormap
 from ..layers.picking import time_point_in_view

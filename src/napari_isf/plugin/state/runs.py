@@ -11,9 +11,9 @@ import numpy as np
 from ...annotation.crop import Crop
 from ...annotation.iteration_log import IterationLog
 from ...core.api import features_for
-from ...core.features import Features
+from ...core.image.features import Features
 from ...core.settings import Settings
-from ...core.workers import Workers
+from ...support.threads import Workers
 from ..layers.source import Source
 
 

@@ -13,7 +13,7 @@ from ...annotation.labelling import Labelling
 from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
 from ...core.settings import Settings
-from ...io.work_file import Reference
+from ...io.stored.work_file import Reference
 from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document

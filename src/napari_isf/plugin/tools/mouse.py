@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ...annotation.supervoxels import Voxel
-from ...core.boxes import corner
+from ...support.boxes import corner
 from ..layers.events import MouseEvent
 from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
 from ..state.document import Document

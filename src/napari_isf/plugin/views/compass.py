@@ -3,7 +3,7 @@
 from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
 
-from ...io.geometry import OPPOSITE
+from ...io.space.geometry import OPPOSITE
 from ..layers import placement
 from ..layers.picking import drawn_axes
 from ..layers.source import Source

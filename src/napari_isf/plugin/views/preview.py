@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 
 from ...annotation.organs import Organ
-from ...core.boxes import shape_of
+from ...support.boxes import shape_of
 from ..layers.layer_data import organ_colormap
 from ..state.document import ORGAN_FILL, Document
 from ..state.workspace import Workspace

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Labels
 
-from ...core.features import Range
+from ...core.image.features import Range
 from ..layers.picking import drawn_axes
 from ..layers.placement import matrix_of, resampled, transform_of
 from ..state.document import Document

@@ -10,13 +10,13 @@ from napari.components import ViewerModel
 from napari.layers import Labels
 
 from ...annotation.crop import Crop
-from ...core.features import Features
+from ...core.image.features import Features
 from ...core.iteration import Run
 from ...core.settings import Settings
-from ...core.workers import Workers
 from ...evaluation._measures import missed_boundaries
 from ...evaluation._scores import MEASURES, image_scores, truth_scores
 from ...evaluation._sweeps import SWEEPS
+from ...support.threads import Workers
 from ..controls.inputs import Listing, button
 from ..controls.layout import Form, Text, page, row
 from ..controls.plots import Plots

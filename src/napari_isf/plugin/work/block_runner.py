@@ -7,11 +7,11 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 
-from ...core.boxes import corner
-from ...core.workers import Workers
 from ...io.formats import zarr_writer
 from ...io.reading import read
 from ...io.scan import Scan
+from ...support.boxes import corner
+from ...support.threads import Workers
 from ..controls.inputs import timer
 from ..layers.layer_data import layers_of
 from ..layers.placement import METADATA, resampled

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...annotation.canvas import boxes_in
 from ...annotation.crop import Crop
-from ...core import memory
-from ...core.boxes import Box, corner, overlap, within
 from ...io.scan import Scan
-from ...io.table import Table, table_of
+from ...io.tables.measurements import Table, table_of
 from ...regions.measure import Block, measure
 from ...regions.surface import surface_of
+from ...support import memory
+from ...support.boxes import Box, corner, overlap, within
 from ..layers.layer_data import dicom_files_of, scan_of
 from ..state.document import Document
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...io.reading import ENDINGS, can_read, contents
 from ...io.scan import Part, Scan
-from ...io.work_file import Reference, checksum
+from ...io.stored.work_file import Reference, checksum
 from ...samples import sample_named
 from ..layers.layer_data import LayerData, layers_of
 

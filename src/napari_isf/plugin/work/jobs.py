@@ -11,7 +11,7 @@ from typing import Any
 from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
 
-from ...core.workers import Cancelled, Workers
+from ...support.threads import Cancelled, Workers
 
 _TURN_MILLISECONDS = 10
 _STREAMS = 8  # A paused run holds one of Qt's threads, of which there may be only two.

@@ -13,11 +13,11 @@ from ...annotation.crop import Crop
 from ...annotation.growth import is_compiled
 from ...annotation.iteration_log import Progress
 from ...annotation.supervoxels import Supervoxels
-from ...core.boxes import box_at, corner, shape_of
-from ...core.features import Features
+from ...core.image.features import Features
+from ...core.image.lattice import long_axes
 from ...core.iteration import Run
-from ...core.lattice import long_axes
-from ...core.workers import Workers
+from ...support.boxes import box_at, corner, shape_of
+from ...support.threads import Workers
 from ..layers.picking import drawn_axes, shown_point
 from ..state.document import Document
 from ..state.runs import Request, RunRecord

@@ -10,10 +10,10 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from ...annotation.supervoxels import Supervoxels
-from ...core.workers import Workers
-from ...io import recovery
 from ...io.errors import FileError
-from ...io.work_file import Partition, Work, checksum, load_work, save_work
+from ...io.stored import recovery
+from ...io.stored.work_file import Partition, Work, checksum, load_work, save_work
+from ...support.threads import Workers
 from ..layers.source import Source, levels_of
 from ..state.document import Document
 from ..state.runs import Request

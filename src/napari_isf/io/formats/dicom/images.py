@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from pydicom.pixels import apply_color_lut, apply_modality_lut
 
-from ....core.workers import core_count
+from ....support.threads import core_count
 from ...errors import reading
 from ...scan import Scan, require_memory
 from ...window import SOFT_TISSUE

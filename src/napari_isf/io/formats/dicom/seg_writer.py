@@ -10,8 +10,8 @@ from skimage.color import rgb2lab
 
 from ....annotation.organs import Organ
 from ...errors import FileError, Refusal, optional
-from ...grids import Grid, overlay, regridded
 from ...scan import Scan
+from ...space.grids import Grid, overlay, regridded
 
 # These must be present, but anonymisers remove them.
 _MAY_BE_EMPTY = (

@@ -8,8 +8,8 @@ from skimage.color import lab2rgb
 
 from ....annotation.organs import Organ, hex_color
 from ...errors import Refusal
-from ...geometry import Geometry
 from ...scan import Part, Scan, require_memory
+from ...space.geometry import Geometry
 from .frames import Frame, Header, leniently
 from .pixels import stored_pixels
 from .space import geometry_of, stack_geometry

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry import LPS_TO_RAS, Geometry
 from ...scan import no_size_note
+from ...space.geometry import LPS_TO_RAS, Geometry
 from .frames import Frame
 
 _UNEVEN = 0.05

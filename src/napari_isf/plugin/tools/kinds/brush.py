@@ -5,7 +5,7 @@ from napari.layers import Labels
 
 from ....annotation.labelling import BACKGROUND
 from ....annotation.supervoxels import Voxel
-from ....core.boxes import box_at, overlap, whole
+from ....support.boxes import box_at, overlap, whole
 from ..tool import Gesture, Tool
 
 

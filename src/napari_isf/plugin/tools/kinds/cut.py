@@ -7,8 +7,8 @@ from ....annotation.labelling import BACKGROUND
 from ....annotation.prompts import Prompt
 from ....annotation.retouching import Touch
 from ....annotation.supervoxels import Voxel
-from ....core.boxes import contains, corner
 from ....finishing.lasso import Lasso
+from ....support.boxes import contains, corner
 from ...controls.layout import Form
 from ..tool import Gesture, Kit, Tool
 

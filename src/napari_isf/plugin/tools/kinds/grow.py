@@ -7,7 +7,7 @@ from ....annotation.crop import Crop
 from ....annotation.labelling import BACKGROUND
 from ....annotation.prompts import Prompt
 from ....annotation.supervoxels import Voxel
-from ....core.boxes import contains, whole
+from ....support.boxes import contains, whole
 from ...controls.inputs import button
 from ...controls.layout import column, row
 from ..tool import Gesture, Kit, Tool

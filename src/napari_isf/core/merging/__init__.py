@@ -1,0 +1,1 @@
+"""Merging supervoxels: their graph, and the order in which neighbours merge."""

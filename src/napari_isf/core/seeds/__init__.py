@@ -1,0 +1,1 @@
+"""The seeds: where they start, and how each iteration moves or drops them."""

@@ -1,1 +1,0 @@
-"""The image foresting transform: one pass, from seeds to a forest."""

@@ -1,0 +1,1 @@
+"""Where voxels lie: geometry, units, and how two grids line up."""

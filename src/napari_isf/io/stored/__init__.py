@@ -1,0 +1,1 @@
+"""Our own versioned formats: saved work, parameters, and the record in exports."""

@@ -1,0 +1,119 @@
+"""The JSON record inside each export: its organs, its grid, and what made it."""
+
+import json
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ...annotation.organs import Organ
+from ...core.image.lattice import long_axes
+from ..errors import Refusal
+from ..scan import Scan
+from ..space.geometry import Geometry
+
+_FORMAT = "napari-isf labels"
+_VERSION = 1
+
+
+def stamp(kind: str, number: int) -> dict[str, Any]:
+    return {"format": kind, "version": number, "napari_isf": version("napari-isf")}
+
+
+def check_stamp(content: Any, kind: str, newest: int) -> None:
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise Refusal(f"it is not a file of {kind}. Choose another file.")
+    if int(content["version"]) > newest:
+        raise Refusal(
+            f"a newer napari-isf wrote it, in version {content['version']} of the "
+            f"format; this one reads up to version {newest}. Update napari-isf."
+        )
+
+
+def encode(scan: Scan) -> str:
+    """ASCII on one line, with nothing that XML or a NRRD header would escape."""
+    text = json.dumps(
+        stamp(_FORMAT, _VERSION)
+        | {
+            "axes": scan.axes,
+            "shape": scan.stored.shape,
+            "geometry": scan.geometry.to_json(),
+            "organs": [_fields(organ) for organ in scan.organs or ()],
+            "made_by": scan.made_by,
+        }
+    )
+    return text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
+
+
+def _fields(organ: Organ) -> dict[str, Any]:
+    names = ("value", "name", "color", "visible", "locked")
+    return {name: getattr(organ, name) for name in names}
+
+
+def unnamed(value: int) -> str:
+    """For formats in which every label needs a name."""
+    return f"supervoxel {value}"
+
+
+def organs_of(
+    record: dict[str, Any], named: tuple[Organ, ...] | None
+) -> tuple[Organ, ...]:
+    """The names and colours in a format's own fields win, as others may edit them."""
+    recorded = {fields["value"]: Organ(**fields) for fields in record["organs"]}
+    if not named or all(o.name == unnamed(o.value) for o in named):
+        return tuple(recorded.values())
+    return tuple(
+        replace(recorded.get(organ.value, organ), name=organ.name, color=organ.color)
+        for organ in named
+    )
+
+
+def decode(text: str | None) -> dict[str, Any] | None:
+    if not text or _FORMAT not in text[:40]:
+        return None
+    record, _ = json.JSONDecoder().raw_decode(text)
+    check_stamp(record, _FORMAT, _VERSION)
+    return record
+
+
+def restore(scan: Scan, text: str | None) -> Scan:
+    """Add what a record knows to a scan read from the file's own header.
+
+    Another program may have changed the voxels' grid and kept the record. Then
+    the header is right.
+    """
+    record = decode(text)
+    if record is None or scan.data.dtype.kind not in "iu":
+        return scan
+    organs = organs_of(record, scan.organs)
+    scan = replace(scan, organs=organs, made_by=record["made_by"])
+    geometry = Geometry.from_json(record["geometry"])
+    stored, shape = scan.stored, tuple(record["shape"])
+    if long_axes(stored.shape) != long_axes(shape):
+        return scan
+    if not _agree(scan.geometry, geometry):
+        return scan
+    return Scan.from_stored(
+        stored.reshape(shape),
+        record["axes"],
+        geometry,
+        name=scan.name,
+        organs=organs,
+        made_by=scan.made_by,
+    )
+
+
+def _agree(header: Geometry, recorded: Geometry) -> bool:
+    if header.affine is None and header.unit is None:
+        return True  # The format, or this export, has no calibration of its own.
+    found, expected = header.file_affine(), recorded.in_unit(header.unit).file_affine()
+    count = min(header.ndim, recorded.ndim)
+    found, expected = (m[:3, [*range(count), 3]] for m in (found, expected))
+    if not header.has_position:
+        found, expected = (np.linalg.norm(m[:, :-1], axis=0) for m in (found, expected))
+    elif not recorded.in_patient:  # Older NIfTIs hold such a grid mirrored.
+        found, expected = np.abs(found), np.abs(expected)
+    return bool(
+        np.allclose(found, expected, rtol=1e-4, atol=1e-5 * min(header.spacing))
+    )

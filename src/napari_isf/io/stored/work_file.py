@@ -1,0 +1,197 @@
+"""A whole piece of work in one file. docs/files.md describes the format."""
+
+import hashlib
+import json
+import math
+import os
+import zipfile
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...annotation.crop import Crop
+from ...annotation.labelling import Labelling
+from ...annotation.organs import Organ
+from ...core.settings import Settings
+from ...support.boxes import box_at, corner
+from ..atomic import write_files
+from ..errors import Refusal, reading
+from ..scan import require_memory
+from ..space.geometry import Geometry
+from ..tables.text import MAX_BYTES
+from .parameters import settings_from
+from .record import check_stamp, stamp
+from .work_prompts import loaded_prompts, stored_prompts
+
+ENDING = ".isf"
+_FORMAT = "napari-isf work"
+_VERSION = 3
+_INDEX = "work.json"
+_SAMPLED_VOXELS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Which image the work belongs to, and how it lies on that image's layer."""
+
+    name: str
+    path: str | None
+    checksum: str
+    shape: tuple[int, ...]
+    roles: tuple[str, ...]  # For each axis: "space", "time" or "channel".
+    level: int
+    transform: dict[str, Any]  # Of the organs' layer, as napari's keyword arguments.
+    geometry: Geometry  # Of the organs' spatial axes.
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    labels: np.ndarray
+    crop: Crop
+    settings: Settings
+    regions: int | None = None  # The cut that was shown, if it was a coarser one.
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    image: Reference
+    settings: Settings
+    labelling: Labelling
+    supervoxels: Partition | None = None
+
+
+def checksum(data: Any) -> str:
+    """Of the voxels, so it holds across formats. A lazy array gives only its middle."""
+    digest = hashlib.sha256(repr(tuple(map(int, data.shape))).encode())
+    if not isinstance(data, np.ndarray):
+        sides = np.minimum(data.shape, int(_SAMPLED_VOXELS ** (1 / len(data.shape))))
+        data = np.asarray(data[box_at((data.shape - sides) // 2, sides)])
+    for plane in data if data.ndim > 2 else [data]:
+        digest.update(np.ascontiguousarray(plane, data.dtype.newbyteorder("<")).data)
+    return "sha256:" + digest.hexdigest()
+
+
+def save_work(path: Path, work: Work) -> None:
+    inputs = [Path(work.image.path)] if work.image.path else []
+    write_files({path: lambda draft: _write(draft, work)}, inputs=inputs)
+
+
+def _write(path: Path, work: Work) -> None:
+    labelling, partition = work.labelling, work.supervoxels
+    prompts = (
+        labelling.prompts
+    )  # Read first: Accept may come while the blocks are written.
+    index: dict[str, Any] = stamp(_FORMAT, _VERSION) | {
+        "image": asdict(work.image)
+        | {"relative_path": _relative(work.image.path, path)},
+        "parameters": asdict(work.settings),
+        "shape": labelling.canvas.shape,
+        "organs": [asdict(organ) for organ in labelling.organs.values()],
+        "blocks": [],
+        "supervoxels": None,
+    }
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def store(name: str, array: np.ndarray) -> None:
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+        for box in labelling.canvas.written_boxes():
+            block = np.array(labelling.canvas.array[box])
+            if block.any():
+                name = f"organs/{len(index['blocks'])}.npy"
+                store(name, block.astype(np.min_scalar_type(block.max())))
+                index["blocks"].append({"file": name, "start": corner(box)})
+        index["prompts"] = stored_prompts(prompts, store)
+        if partition is not None:
+            store("supervoxels.npy", partition.labels)
+            index["supervoxels"] = {
+                "file": "supervoxels.npy",
+                "start": corner(partition.crop.box),
+                "parameters": asdict(partition.settings),
+                "regions": partition.regions,
+            }
+        archive.writestr(_INDEX, json.dumps(index, indent=1))
+
+
+def _relative(image: str | None, work: Path) -> str | None:
+    try:
+        return image and Path(os.path.relpath(image, work.parent)).as_posix()
+    except ValueError:  # On another drive.
+        return None
+
+
+def image_name(path: Path) -> str:
+    with reading(path, "saved work"), zipfile.ZipFile(path) as archive:
+        return str(_index(archive)["image"]["name"])
+
+
+def load_work(path: Path) -> Work:
+    with reading(path, "saved work"), zipfile.ZipFile(path) as archive:
+        index = _index(archive)
+        image = _reference(index["image"], path)
+        shape = tuple(index["shape"])
+        labelling = Labelling(shape, (Organ(**organ) for organ in index["organs"]))
+        for block in index["blocks"]:
+            array = _array(archive, block["file"])
+            labelling.load(box_at(block["start"], array.shape), array)
+        space = tuple(a for a, role in enumerate(image.roles) if role == "space")
+        labelling.prompts = loaded_prompts(index, space, partial(_array, archive))
+        work = Work(image, settings_from(index["parameters"]), labelling)
+        if not (saved := index["supervoxels"]):
+            return work
+        labels = _array(archive, saved["file"])
+        sides = np.ones(len(shape), int)
+        sides[list(space)] = labels.shape
+        crop = Crop(box_at(saved["start"], sides), space)
+        if any(
+            span.start < 0 or span.stop > n
+            for span, n in zip(crop.box, shape, strict=True)
+        ):
+            raise ValueError("its supervoxels lie outside its image")
+        settings = settings_from(saved["parameters"])
+        return replace(
+            work, supervoxels=Partition(labels, crop, settings, saved["regions"])
+        )
+
+
+def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
+    if archive.getinfo(_INDEX).file_size > MAX_BYTES:
+        raise Refusal(f"its {_INDEX} is over {MAX_BYTES >> 20} MB, the limit.")
+    index = json.loads(archive.read(_INDEX))
+    check_stamp(index, _FORMAT, _VERSION)
+    return index
+
+
+def _reference(saved: dict[str, Any], work: Path) -> Reference:
+    """An image that moved together with its work is found beside it."""
+    path, relative = saved["path"], saved["relative_path"]
+    if relative and (work.parent / relative).exists():
+        path = str((work.parent / relative).resolve())
+    return Reference(
+        saved["name"],
+        path,
+        saved["checksum"],
+        tuple(saved["shape"]),
+        tuple(saved["roles"]),
+        saved["level"],
+        saved["transform"],
+        Geometry.from_json(saved["geometry"]),
+    )
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        if (
+            dtype.kind != "u"
+            or math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size
+        ):
+            raise ValueError(f"{name} does not hold the labels that it claims")
+        require_memory(shape, dtype.itemsize)
+        member.seek(0)
+        return np.lib.format.read_array(member, allow_pickle=False)

@@ -1,0 +1,1 @@
+"""Tables and other text files: seeds, label names, and measurements."""

@@ -1,0 +1,58 @@
+"""Measurements as a table in physical units, and as CSV."""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...annotation.organs import Organ
+from ...regions.measure import Measurements
+from ..atomic import text_writer, write_files
+from ..space.geometry import Geometry
+
+Table = dict[str, list[Any]]
+
+
+def table_of(
+    found: Measurements,
+    organs: Mapping[int, Organ] | None,
+    geometry: Geometry,
+    shape: tuple[int, ...],
+) -> Table:
+    ndim, unit = geometry.ndim, geometry.unit or "px"
+    affine = geometry.shown_affine(shape)
+    table: Table = {"label": found.values.tolist()}
+    if organs is not None:
+        rows = [organs[value] for value in table["label"]]
+        table = {"label": [o.number for o in rows], "name": [o.name for o in rows]}
+    table["voxels"] = found.voxels.tolist()
+    size = f"{'volume' if ndim == 3 else 'area'} ({unit}{'²³'[ndim - 2]})"
+    table[size] = (found.voxels * geometry.voxel_volume).tolist()
+    centroids = found.centroids @ affine[:ndim, :ndim].T + affine[:ndim, 3]
+    for axis, column in zip(
+        "RAS" if geometry.directions else "xyz", centroids.T, strict=False
+    ):
+        table[f"centroid {axis} ({unit})"] = column.tolist()
+    several = found.means.shape[1] > 1
+    for channel, pair in enumerate(np.stack([found.means.T, found.deviations.T], 1), 1):
+        for name, column in zip(("mean", "standard deviation"), pair, strict=True):
+            table[f"{name} {channel}" if several else name] = column.tolist()
+    return table
+
+
+def save_csv(path: Path, table: Table) -> None:
+    text = io.StringIO()
+    rows = (map(_cell, row) for row in zip(*table.values(), strict=True))
+    csv.writer(text).writerows([table, *rows])
+    # The byte-order mark tells Excel that this is UTF-8.
+    write_files({path: text_writer(text.getvalue(), "utf-8-sig")})
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run a name that starts like a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return f"{value:.10g}" if isinstance(value, float) else value

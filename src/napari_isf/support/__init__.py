@@ -1,0 +1,1 @@
+"""What every folder uses: boxes, memory limits, threads, and compiling. Internal."""
