@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_isf.core.image.features import Scaling
-from napari_isf.labeller.border.change import Change
+from napari_isf.labeller.border.change import BorderChange
 from napari_isf.labeller.border.terms import factors_at, settle
 from napari_isf.labeller.scorer.features import cell_features, turned
 from napari_isf.labeller.scorer.fitted import verdict
@@ -22,7 +22,7 @@ from napari_isf.support.threads import Workers
 
 from .phantoms.noise import noise
 from .phantoms.scene import Phantom
-from .user import Hand
+from .user import Clicker
 
 _POINTS = 10_000
 _MOST_ACTIONS = 1, 2, 14, 14, 14  # Short episodes show more objects.
@@ -83,7 +83,7 @@ class Episode:
             near = grid.widened(self._box, grid.side(self._box))
             theirs = np.argwhere(self._taken[near]) + corner(near)
             self._their_marks = rng.permutation(theirs[::50])[: rng.integers(8)]
-        self._hand = Hand(rng, grid, self._truth)
+        self._clicker = Clicker(rng, grid, self._truth)
         # Larger organs than a phantom can hold have more noise within each sample.
         self._hidden = self._between(0.05, 1.5) if rng.random() < 0.5 else 0
         self.dice: list[float] = []
@@ -94,18 +94,18 @@ class Episode:
         if rng.random() < 0.12:
             self._found = self._spoiled()
         for action in range(rng.choice(_MOST_ACTIONS)):
-            if (aim := self._hand.correction(self._found)) is None:
+            if (aim := self._clicker.correction(self._found)) is None:
                 return
             voxels, depth = aim
             if not self._found.any():
                 if rng.random() < (0.45 if self._grid.is_flat else 0.22) and not action:
-                    question = replace(question, box=self._hand.box(voxels[0]))
+                    question = replace(question, box=self._clicker.box(voxels[0]))
                 else:
                     question = self._asked(question, voxels)
                 change = yield from self._first_looks(question, depth)
             else:
                 if rng.random() < 0.08:
-                    voxels = self._hand.confirmation(self._found)
+                    voxels = self._clicker.confirmation(self._found)
                 question = self._asked(question, voxels)
                 change = yield from self._later_looks(question, depth)
             self._apply(change)
@@ -122,7 +122,7 @@ class Episode:
 
     def _first_looks(
         self, question: Question, depth: float
-    ) -> Generator[Lesson, np.ndarray, Change]:
+    ) -> Generator[Lesson, np.ndarray, BorderChange]:
         """At a guessed scale, and then at that of the answer."""
         grid, place = self._grid, question.place
         if question.newest.size:
@@ -144,7 +144,7 @@ class Episode:
 
     def _later_looks(
         self, question: Question, depth: float
-    ) -> Generator[Lesson, np.ndarray, Change]:
+    ) -> Generator[Lesson, np.ndarray, BorderChange]:
         """At the whole organ, and then closer, at what would change."""
         grid, found = self._grid, occupied(self._found) or ()
         both = around([found, grid.widened(question.place, 0.1 * grid.side(found) + 3)])
@@ -170,7 +170,7 @@ class Episode:
 
     def _look(
         self, question: Question, box: Box, depth: float, is_afresh: bool = False
-    ) -> Generator[Lesson, np.ndarray, Change]:
+    ) -> Generator[Lesson, np.ndarray, BorderChange]:
         view = View.of(self._grid, box, self._across * self._between(0.9, 1.1))
         mine, taken = (picked(x, view.voxels) for x in (self._found, self._taken))
         mine &= not is_afresh
@@ -196,9 +196,9 @@ class Episode:
             weights,
             unseen * _POINTS / size_of(box),
         )
-        return replace(Change.of(look, *verdict(outputs)), fade=_FADE)
+        return replace(BorderChange.of(look, *verdict(outputs)), fade=_FADE)
 
-    def _apply(self, change: Change) -> None:
+    def _apply(self, change: BorderChange) -> None:
         look = change.look
         box = look.view.box
         values = self._pixels.read(box, self._scaling)[0]

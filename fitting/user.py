@@ -10,7 +10,7 @@ from napari_isf.support.boxes import Box, box_at, corner, shape_of, size_of
 _MOST_VOXELS = 120_000  # Depth in a larger mistake is measured on a coarser grid.
 
 
-class Hand:
+class Clicker:
     """Finds what is most wrong, and marks it with this user's habits."""
 
     def __init__(self, rng: np.random.Generator, grid: Grid, truth: np.ndarray) -> None:

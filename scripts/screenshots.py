@@ -76,7 +76,7 @@ def brain() -> None:
     for organ, voxel in BRAIN_MARKS:
         user.workspace.choose_organ(organ or 1)
         user.click(voxel, keys=PLAIN if organ else SHIFT)
-    user.workspace.sight.go_to(user.workspace.document, (92, 158, 128))
+    user.workspace.view_state.go_to(user.workspace.document, (92, 158, 128))
     surface = user.panes[2]
     user.drag_on_canvas(QPointF(170, 100), QPointF(80, 115), on=surface)
     shoot(user, "brain-grown")

@@ -37,6 +37,6 @@ def own_data_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def no_rehearsals(monkeypatch):
+def no_precompiling(monkeypatch):
     """Their runs in the background would meet other tests' patches."""
     monkeypatch.setattr("napari_isf.plugin.work.warmer.Warmer.prepare", lambda *_: None)

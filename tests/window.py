@@ -112,7 +112,7 @@ class User:
 
     @property
     def crosshair(self):
-        return self.workspace.sight.crosshair(self.workspace.document).tolist()
+        return self.workspace.view_state.crosshair(self.workspace.document).tolist()
 
     def send(self, kind, place, button, held, keys=PLAIN, on=None):
         target = self.canvas if on is None else on

@@ -103,7 +103,7 @@ def test_the_census_follows_scans_and_fellings(small_tiles, monkeypatch, few):
         np.testing.assert_array_equal(
             step.labels, lattice.interior(run.forest.labels())
         )
-        found = run._census.statistics(labels)
+        found = run._statistics.means_of(labels)
         offsets = np.moveaxis(np.indices(lattice.shape), 0, -1)
         offsets = offsets - step.seeds[step.labels - 1]
         for mean, values in (

@@ -97,7 +97,7 @@ def test_labels_with_no_position_go_by_the_files_own_order_and_say_so(tmp_path):
 
 def test_sizes_are_compared_across_units():
     coarse = Scan(LABELS, "ZYX", Geometry((200,) * 3, "nm"))
-    fine = grids.Grid("fine", (14, 18, 22), Geometry((0.1,) * 3, "µm"))
+    fine = grids.PlacedGrid("fine", (14, 18, 22), Geometry((0.1,) * 3, "µm"))
     expected = LABELS.repeat(2, 0).repeat(2, 1).repeat(2, 2)
     np.testing.assert_array_equal(coarse.on_grid(fine)[0], expected)
 

@@ -212,7 +212,7 @@ def test_the_labels_open_without_their_image_and_it_is_asked_for(
 
 _LABEL_THEN_HANG = """
 import napari, sys
-from napari_isf.io import recovery
+from napari_isf.io.stored import recovery
 from window import User
 user = User(napari.Viewer())
 user.viewer.open(sys.argv[1], plugin="napari-isf")

@@ -39,7 +39,7 @@ def seen_at(user, pane, voxel):
 
 
 def go_to(user, voxel):
-    user.workspace.sight.go_to(user.workspace.document, voxel)
+    user.workspace.view_state.go_to(user.workspace.document, voxel)
     user.settle()
 
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from napari_isf.annotation.rehearsal import Kind
+from napari_isf.annotation.precompile import Kind
 from napari_isf.core.settings import Settings
 from napari_isf.plugin.work.warmer import Warmer
 
@@ -15,12 +15,12 @@ import time
 import numpy as np
 from numba.core import event
 from napari_isf import Labeller, segment
-from napari_isf.annotation.rehearsal import Kind
+from napari_isf.annotation.precompile import Kind
 from napari_isf.annotation.supervoxels import RegionIndex
-from napari_isf.core.features import prepare
-from napari_isf.core.merge_tree import relabel
+from napari_isf.core.image.features import prepare
+from napari_isf.core.merging.merge_tree import relabel
 from napari_isf.core.settings import Settings
-from napari_isf.core.workers import Workers
+from napari_isf.support.threads import Workers
 from napari_isf.labeller.border import terms
 from napari_isf.labeller.scorer import convolution, walks
 from napari_isf.plugin.work.warmer import warmer

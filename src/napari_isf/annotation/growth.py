@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.forest.regrowth import regrow
-from ..labeller.api import Step
+from ..labeller.api import LabellerState
 from ..labeller.draft import ArrayBase, Base, Draft
 from ..labeller.resumed import ResumedLabeller
 from ..labeller.view.grid import bounds
@@ -36,7 +36,7 @@ def answer(
     crop, before = prompt.crop, _draft(prompt.crop, earlier, canvas)
     points = np.transpose(crop.local(prompt.voxels.T))
     try:
-        labeller = ResumedLabeller(read(), spacing, Step(before), closed)
+        labeller = ResumedLabeller(read(), spacing, LabellerState(before), closed)
         if prompt.is_box:
             labeller.box(points[0], points[1], prompt.organ)
         else:
@@ -69,7 +69,7 @@ def doubt(
         own = [crop.to_grid(box)]
     if not own:
         raise ValueError("The chosen organ has no voxels here. Click inside it first.")
-    step = Step(_draft(crop, prompts, canvas), organ, own[-1])
+    step = LabellerState(_draft(crop, prompts, canvas), organ, own[-1])
     voxel = ResumedLabeller(read(), spacing, step).doubt()
     return None if voxel is None else crop.to_full(voxel)
 

@@ -1,4 +1,4 @@
-"""What a finished block leaves on disk: its supervoxels, and the seeds it hands on."""
+"""What a finished block leaves on disk: its supervoxels, and seeds for the next."""
 
 import threading
 from collections.abc import Iterator

@@ -28,7 +28,7 @@ from ..support.threads import core_count
 from .claims import Claims
 from .layout import Index, Layout
 from .store import Store
-from .tasks import Assembler, Segmenter, Shrinker, Volume
+from .tasks import Assembler, LazyImage, Segmenter, Shrinker
 
 BLOCK = 128
 _SMALLEST_BLOCK = 8
@@ -128,13 +128,13 @@ def segment_scan(
     return highest
 
 
-def _volumes(scan: Scan) -> list[Volume]:
+def _volumes(scan: Scan) -> list[LazyImage]:
     moments = scan.along("T")
-    return [Volume(dask.array.asarray(one.pixels(stored=True))) for one in moments]
+    return [LazyImage(dask.array.asarray(one.pixels(stored=True))) for one in moments]
 
 
 def _layout(
-    volume: Volume, spacing: tuple[float, ...], settings: Settings, block: int
+    volume: LazyImage, spacing: tuple[float, ...], settings: Settings, block: int
 ) -> Layout:
     if whole_number("block", block) < _SMALLEST_BLOCK:
         raise ValueError(
@@ -173,7 +173,7 @@ def _layout(
     return Layout(tuple(shape), block, steps)
 
 
-def _sample(volume: Volume) -> np.ndarray:
+def _sample(volume: LazyImage) -> np.ndarray:
     """Small boxes spread over the volume, stacked, to fix one intensity range."""
     *shape, channels = volume.pixels.shape
     side = round(_SAMPLE_VOXELS ** (1 / len(shape)))

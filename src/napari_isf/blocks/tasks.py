@@ -15,7 +15,7 @@ from .layout import Index
 
 
 @dataclass(frozen=True, eq=False)
-class Volume:
+class LazyImage:
     """A lazy image that dask does not look into.
 
     In one graph, chunks would stay in memory until every window over them had run.
@@ -31,7 +31,7 @@ class Volume:
 class Segmenter:
     """The task that runs ISF on one block and its surroundings."""
 
-    volume: Volume
+    volume: LazyImage
     claims: Claims
     settings: Settings
     spacing: tuple[float, ...]

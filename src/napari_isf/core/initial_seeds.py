@@ -44,7 +44,7 @@ def first_trees(
             if count > asked
             else "seeds that share a regional minimum were merged."
         )
-    return Trees.planted(points, features.colors_at(points), pieces), count, note
+    return Trees.from_seeds(points, features.colors_at(points), pieces), count, note
 
 
 def _check_adjacency(settings: Settings, features: Features) -> None:

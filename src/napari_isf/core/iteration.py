@@ -18,7 +18,7 @@ from .initial_seeds import first_trees
 from .merging.final_merge import merged
 from .seeds.guard import Guard
 from .seeds.relevance import keep_relevant
-from .seeds.tree_statistics import Census
+from .seeds.tree_statistics import TreeStatistics
 from .seeds.updates import move_seeds
 from .settings import Settings
 
@@ -74,7 +74,7 @@ class Run:
         count = self._goal if self._can_tile(rule) else 1
         new_forest = partial(Forest, features, rule, diagonals, count, workers)
         self.forest = new_forest()
-        self._census = Census(features, workers)
+        self._statistics = TreeStatistics(features, workers)
         self._guard = None
         if settings.convergence_guard:
             self._guard = Guard(features, new_forest, self.trees)
@@ -98,7 +98,7 @@ class Run:
                 labels.astype(dtype or compact).reshape(lattice.image_shape),
                 lattice.to_image(seeds),
                 self.forest.total_cost(),
-                self._census.changes / self._features.count,
+                self._statistics.changes / self._features.count,
                 self._converged,
             )
 
@@ -117,7 +117,7 @@ class Run:
         )
 
     def _result(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._merged or (self._census.labels, self.trees.seeds[1:])
+        return self._merged or (self._statistics.labels, self.trees.seeds[1:])
 
     def _passes(self) -> Iterator[int]:
         guard, last = self._guard, self._settings.passes - 1
@@ -127,7 +127,7 @@ class Run:
             self.forest.grow(self.trees)
             if guard:
                 self.trees = guard.cover(self.forest, self.trees)
-            self._census.update(self.forest.voxels, self.trees)
+            self._statistics.update(self.forest.voxels, self.trees)
             if settled:
                 following = self.trees
             elif self.trees.total > self._goal and not (guard or merges):
@@ -138,7 +138,9 @@ class Run:
             has_dummies = guard is not None and self.trees.total > self._goal
             self._converged = settled and not has_dummies
             if merges and (settled or index == last) and self.trees.total > self._goal:
-                self._merged = merged(self.trees, self._census, self.forest, self._goal)
+                self._merged = merged(
+                    self.trees, self._statistics, self.forest, self._goal
+                )
                 self._converged = True
             yield index
             if self._converged or index == last:
@@ -154,12 +156,14 @@ class Run:
         count = max(self._goal, round(first_count * math.exp(-rate * passes)))
         if passes + 1 >= self._settings.passes:
             count = self._goal
-        return keep_relevant(self.trees, self._census, self.forest, count, larger_only)
+        return keep_relevant(
+            self.trees, self._statistics, self.forest, count, larger_only
+        )
 
     def _moved_seeds(self) -> Trees:
         find = self._settings.choice("seed_update").find
         if find is None:
             return self.trees._replace(moved=np.zeros_like(self.trees.moved))
         use_mean = self._settings.choice("path_cost").uses_mean
-        moved = move_seeds(self.trees, self._census, find, use_mean)
+        moved = move_seeds(self.trees, self._statistics, find, use_mean)
         return self._guard.vet(self.forest, self.trees, moved) if self._guard else moved

@@ -11,7 +11,7 @@ from ..annotation.organs import Organ
 from ..support import memory
 from .errors import Refusal
 from .space.geometry import Geometry
-from .space.grids import Grid, overlay, regridded
+from .space.grids import PlacedGrid, overlay, regridded
 
 AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
 _NO_SIZE = "The file gives no voxel size along"
@@ -75,8 +75,8 @@ class Scan:
         return self.data.shape[first : first + self.geometry.ndim]
 
     @property
-    def grid(self) -> Grid:
-        return Grid(self.name, self.spatial_shape, self.geometry)
+    def grid(self) -> PlacedGrid:
+        return PlacedGrid(self.name, self.spatial_shape, self.geometry)
 
     def along(self, axis: str) -> list["Scan"]:
         """Each channel or time point; or just this scan, if it has no such axis."""
@@ -111,7 +111,7 @@ class Scan:
         colors = np.asarray(self.data[..., :3], np.int64)
         return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
 
-    def on_grid(self, image: Grid) -> tuple[np.ndarray, str]:
+    def on_grid(self, image: PlacedGrid) -> tuple[np.ndarray, str]:
         """These labels as `image` is shown, and a note if that took any doing."""
         labels = self.as_labels()
         if labels.data.size != math.prod(self.spatial_shape):

@@ -10,7 +10,7 @@ from ..core.image.features import Scaling
 from ..support import memory
 from ..support.boxes import Box, around, corner, overlap, shape_of, size_of, within
 from ..support.threads import Workers
-from .border.change import Change
+from .border.change import BorderChange
 from .border.terms import KEEP, settle
 from .border.tidy import strays, unfrayed
 from .draft import BACKGROUND, Draft
@@ -39,7 +39,7 @@ class Action:
     yielding: Collection[int] = ()  # The other organs that it may take voxels from.
     workers: Workers = field(default_factory=Workers)
 
-    def ask(self, box: Box, detail: float = 1) -> Change:
+    def ask(self, box: Box, detail: float = 1) -> BorderChange:
         """Run ISF on a box, and score it."""
         grid = self.pixels.grid
         view = View.of(grid, box, detail * _ACROSS[grid.is_flat])
@@ -53,7 +53,7 @@ class Action:
         terms, promise = score(look, self.workers)
         if not mine.any():
             terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
-        return Change.of(look, terms, promise)
+        return BorderChange.of(look, terms, promise)
 
     def done(self) -> tuple[Draft, Zoom]:
         grid, place = self.pixels.grid, self.question.place
@@ -101,7 +101,7 @@ class Action:
         frames = (frame for frame in self.draft.frames if frame.organ == BACKGROUND)
         return [part for frame in frames if (part := overlap(frame.box, box))]
 
-    def _settled(self, change: Change, box: Box) -> Draft:
+    def _settled(self, change: BorderChange, box: Box) -> Draft:
         grid, question = self.pixels.grid, self.question.within(box)
         values, missing = self.pixels.read(box, self._scaling)
         labels = self.draft.read(box)

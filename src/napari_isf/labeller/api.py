@@ -1,4 +1,4 @@
-"""`Labeller`: check an action, and hand it to each organ that it bears on."""
+"""`Labeller`: check a click or a box, and apply it to the organs that it affects."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from .view.look import Zoom
 _BOXED_MARKS = 200  # That stand for the voxels in a box of background.
 
 
-class Step(NamedTuple):
+class LabellerState(NamedTuple):
     """The draft after an action, and which organ that was about, and where."""
 
     draft: Draft
@@ -81,7 +81,7 @@ class Labeller:
         self._pixels = checked_pixels(image, spacing, channel_axis, intensity_range)
         self._grid = grid = self._pixels.grid
         base = None if labels is None else ArrayBase(checked_labels(labels, grid))
-        self._steps = [Step(Draft(base))]
+        self._steps = [LabellerState(Draft(base))]
         self.locked: set[int] = set()
 
     @property
@@ -125,7 +125,7 @@ class Labeller:
         else:
             for organ in others:
                 draft, zoom = self._cut(draft, organ, points[under == organ])
-        self._record(Step(draft, organ, bounds(points), zoom))
+        self._record(LabellerState(draft, organ, bounds(points), zoom))
 
     def box(self, corner: ArrayLike, opposite: ArrayLike, organ: int) -> None:
         """Label the object that a box is drawn around; with organ 0, clear the box.
@@ -177,7 +177,7 @@ class Labeller:
             raise ValueError(f"Organ {number} is locked. Unlock it, or choose another.")
         return number
 
-    def _record(self, step: Step) -> None:
+    def _record(self, step: LabellerState) -> None:
         if step.organ == BACKGROUND:  # It bore on no organ, so the last stays in focus.
             step = self._steps[-1]._replace(draft=step.draft, zoom=None)
         self._steps.append(step)
@@ -196,7 +196,7 @@ class Labeller:
         others = set(draft.at(middle).tolist()) - {organ, BACKGROUND} - self.locked
         action = Action(self._pixels, draft, organ, draft.question(organ), others)
         draft, zoom = action.done()
-        self._record(Step(draft, organ, box, zoom))
+        self._record(LabellerState(draft, organ, box, zoom))
 
     def _clear(self, box: Box) -> None:
         draft, labels = self._draft.framed(box, BACKGROUND), self._draft.read(box)
@@ -209,7 +209,7 @@ class Labeller:
                 draft, organ, voxels[:: len(voxels) // _BOXED_MARKS + 1]
             )
             draft = draft.edited(box, labels == organ, BACKGROUND)
-        self._record(Step(draft, organ, box, zoom))
+        self._record(LabellerState(draft, organ, box, zoom))
 
 
 def _voxels(box: Box, mask: np.ndarray) -> np.ndarray:

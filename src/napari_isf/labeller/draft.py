@@ -67,7 +67,7 @@ class Edit(NamedTuple):
         return self._replace(bits=bits)
 
 
-class Frame(NamedTuple):
+class DrawnBox(NamedTuple):
     """A box that the user drew."""
 
     box: Box
@@ -87,7 +87,7 @@ class Draft:
     organs: np.ndarray = field(
         default_factory=lambda: np.zeros(0, int)
     )  # Of each voxel.
-    frames: tuple[Frame, ...] = ()
+    frames: tuple[DrawnBox, ...] = ()
 
     @property
     def dtype(self) -> np.dtype:
@@ -161,5 +161,5 @@ class Draft:
             self,
             voxels=self.voxels[kept],
             organs=self.organs[kept],
-            frames=(*frames, Frame(box, organ)),
+            frames=(*frames, DrawnBox(box, organ)),
         )

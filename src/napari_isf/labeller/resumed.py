@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .api import Labeller, Step
+from .api import Labeller, LabellerState
 
 
 class ResumedLabeller(Labeller):
@@ -13,7 +13,7 @@ class ResumedLabeller(Labeller):
         self,
         image: Any,
         spacing: Sequence[float],
-        step: Step,
+        step: LabellerState,
         locked: Iterable[int] = (),
     ) -> None:
         """`image` has its channels last."""
@@ -21,5 +21,5 @@ class ResumedLabeller(Labeller):
         self._steps, self.locked = [step], set(locked)
 
     @property
-    def step(self) -> Step:
+    def step(self) -> LabellerState:
         return self._steps[-1]

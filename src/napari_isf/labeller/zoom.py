@@ -6,13 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..support.boxes import Box, around, overlap, shape_of, whole
-from .border.change import Change
+from .border.change import BorderChange
 from .nearby import count_marks
 from .restraint import Restraint
 from .view.grid import Grid
 from .view.question import Question
 
-Ask = Callable[[Box, float], Change]  # Scores a box, at a share of the usual detail.
+Ask = Callable[
+    [Box, float], BorderChange
+]  # Scores a box, at a share of the usual detail.
 
 _REACHES = 0.12, 0.24, 0.5  # Of a first click's looks, in sides of the image.
 _LARGEST_SIDE = {False: 340, True: 1000}  # A larger volume, or plane, counts as this.
@@ -30,7 +32,7 @@ _CLICK_VOXELS = 6  # An unsteady click marks a few.
 
 def zoomed(
     ask: Ask, grid: Grid, question: Question, piece: Box | None, refusals: np.ndarray
-) -> Change:
+) -> BorderChange:
     """The answer at the best scale.
 
     `piece` holds the organ's nearby voxels, and `refusals` the background's marks.
@@ -56,7 +58,7 @@ def framing(grid: Grid, box: Box, margin: float = _MARGIN) -> Box:
     return grid.widened(box, margin * grid.side(box) + 3)
 
 
-def _best_scale(ask: Ask, grid: Grid, place: Box) -> Change:
+def _best_scale(ask: Ask, grid: Grid, place: Box) -> BorderChange:
     """A click says nothing of size, so try several, and trust the scorer's promise."""
     side = min(grid.side(whole(grid.shape)), _LARGEST_SIDE[grid.is_flat])
     changes = []
@@ -69,7 +71,7 @@ def _best_scale(ask: Ask, grid: Grid, place: Box) -> Change:
     return changes[np.argmax(merits)]
 
 
-def _refitted(ask: Ask, place: Box, change: Change) -> Change:
+def _refitted(ask: Ask, place: Box, change: BorderChange) -> BorderChange:
     """Look again, at the size of the first answer. Two looks err less than one."""
     grid, found = change.look.view.grid, around([change.box, place])
     fitted = ask(_beyond_rim(change, framing(grid, found)), 1)
@@ -89,7 +91,7 @@ def _around_box(grid: Grid, box: Box) -> Box:
 
 def _correction(
     ask: Ask, grid: Grid, question: Question, box: Box, restraint: Restraint
-) -> Change:
+) -> BorderChange:
     """A glance at the whole organ finds what changes, and a close look settles it."""
     margin = _ADD_MARGIN * (1 + restraint.haste / 2) if question.adds else _CUT_MARGIN
     box = framing(grid, box, margin)
@@ -115,7 +117,7 @@ def _correction(
     )
 
 
-def _is_cut(change: Change) -> np.ndarray:
+def _is_cut(change: BorderChange) -> np.ndarray:
     """For both ends of each axis, whether the view ends before the change does."""
     view = change.look.view
     ends = [
@@ -124,7 +126,7 @@ def _is_cut(change: Change) -> np.ndarray:
     return np.transpose(ends) & view.grid.goes_beyond(view.box)
 
 
-def _beyond_rim(change: Change, box: Box) -> Box:
+def _beyond_rim(change: BorderChange, box: Box) -> Box:
     """A box, lengthened wherever the change was cut short."""
     grid = change.look.view.grid
     ends = grid.ends(change.box)

@@ -1,4 +1,4 @@
-"""Words for the user, and napari's own notification area."""
+"""Error messages, sizes as text, and napari's notifications."""
 
 from ..io.space.geometry import Geometry
 

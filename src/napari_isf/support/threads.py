@@ -1,4 +1,4 @@
-"""Threads for one run, and the switch that stops them."""
+"""A thread pool for one run, which can be cancelled."""
 
 import math
 import os

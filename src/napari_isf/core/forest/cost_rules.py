@@ -1,4 +1,4 @@
-"""The rule of each path cost, for an image and its parameters."""
+"""Setting up each path cost (f1, f2, f3, dynamic) for an image and its parameters."""
 
 from typing import Any
 

@@ -11,9 +11,9 @@ from ..image.features import Features
 from .paths import Confined, Paths, RunningMean, hold_still, is_additive
 from .queue import new_queue
 from .regrowth import regrow
-from .tile_copy import Excerpt
+from .tile_copy import TileCopy
 from .tiles import Stage, plan
-from .tree_removal import PLANTED, fell, scan_rows
+from .tree_removal import NEW_SEED, remove_trees, scan_rows
 from .trees import Trees
 from .voxels import ARC, FREE, LABEL_SHIFT, MAX_LABELS, OUTSIDE, WALLS, Voxels
 
@@ -89,10 +89,10 @@ class Forest:
         paths = self._paths._replace(colors=trees.colors.flatten(), rule=rule)
         self.voxels.is_fresh[:] = False
         if moved.mean() < _FEW_MOVED and self._lattice.size > _QUICKLY_SCANNED:
-            stages, doubts = self._stages, self._fell(moved)
+            stages, doubts = self._stages, self._remove_trees(moved)
             self._plant(trees, moved, cost=0)
         else:
-            self._plant(trees, moved, cost=PLANTED)
+            self._plant(trees, moved, cost=NEW_SEED)
             stages, doubts = self._stages[1:], self._first_stage(paths, moved)
         hold_still(rule, slice(None))  # Any tree may now span tiles.
         for stage in stages:
@@ -107,11 +107,11 @@ class Forest:
         nodes[seeds] = nodes[seeds] & WALLS | labels << LABEL_SHIFT
         costs[seeds] = cost
 
-    def _fell(self, moved: np.ndarray) -> np.ndarray:
+    def _remove_trees(self, moved: np.ndarray) -> np.ndarray:
         """Free the moved trees, and list their voxels."""
         roots = self._roots[moved[: self._roots.size]]
         parts = np.array_split(roots, self._workers.count)
-        each = partial(fell, self.voxels, self._paths.offsets)
+        each = partial(remove_trees, self.voxels, self._paths.offsets)
         return np.concatenate(self._workers.map(each, parts))
 
     def _first_stage(self, paths: Paths, moved: np.ndarray) -> np.ndarray:
@@ -130,7 +130,7 @@ class Forest:
             return self._mend(self.voxels, paths, stage.bit, freed)
 
         def in_copy(tile: Box) -> np.ndarray:
-            part = Excerpt(lattice, tile, self.voxels, paths, self._moves)
+            part = TileCopy(lattice, tile, self.voxels, paths, self._moves)
             freed = scan(part.voxels, part.starts, shape_of(tile)[2])
             return part.put_back(self._mend(part.voxels, part.paths, stage.bit, freed))
 

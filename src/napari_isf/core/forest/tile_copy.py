@@ -12,7 +12,7 @@ from .paths import Paths
 from .voxels import Voxels
 
 
-class Excerpt:
+class TileCopy:
     """Its `voxels`, `paths` and `starts` stand in for those of the whole forest."""
 
     def __init__(

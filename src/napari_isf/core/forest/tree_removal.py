@@ -1,4 +1,4 @@
-"""Freeing the voxels of trees, or of parts of trees."""
+"""Removing trees or subtrees from the forest, so that their voxels are free again."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ...support.compiling import allocating_kernel, inner, kernel
 from .queue import enlarged
 from .voxels import ARC, LABEL_SHIFT, Voxels, free
 
-PLANTED = np.float32(-2)  # The cost of a new seed, until a scan has passed it.
+NEW_SEED = np.float32(-2)  # The cost of a new seed, until a scan has passed it.
 
 
 @kernel
@@ -23,7 +23,7 @@ def scan_rows(
             count += moved[np.uint32(nodes[np.uint32(position)] >> LABEL_SHIFT)]
         for i in range(done, count):
             voxel = np.uint32(out[np.uint32(i)])
-            if costs[voxel] == PLANTED:
+            if costs[voxel] == NEW_SEED:
                 costs[voxel] = 0
             else:
                 free(voxels, voxel)
@@ -68,7 +68,9 @@ def release(
     return doubts, count
 
 
-def fell(voxels: Voxels, offsets: tuple[int, ...], roots: np.ndarray) -> np.ndarray:
+def remove_trees(
+    voxels: Voxels, offsets: tuple[int, ...], roots: np.ndarray
+) -> np.ndarray:
     """Free whole trees, and list their voxels. For a few, this beats a scan."""
     voxels.nodes[roots] |= ARC  # No arc has this number, but they are roots no more.
     freed, count = release(voxels, offsets, 0, roots.astype(np.int32), roots.size)

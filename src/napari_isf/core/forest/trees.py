@@ -14,7 +14,7 @@ class Trees(NamedTuple):
     pieces: np.ndarray  # The piece of the mask that each lies in.
 
     @classmethod
-    def planted(
+    def from_seeds(
         cls, seeds: np.ndarray, colors: np.ndarray, pieces: np.ndarray
     ) -> "Trees":
         """New trees, from arrays that have no row 0 yet."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..forest.spanning_forest import Forest
 from ..forest.trees import Trees
-from ..seeds.tree_statistics import Census
+from ..seeds.tree_statistics import TreeStatistics
 from .graph import Graph, build_graph
 from .merge_tree import MergeTree, relabel
 
@@ -15,11 +15,11 @@ _AIR_WEIGHT = 0.05  # So supervoxels in air grow about twenty times as large.
 
 
 def merged(
-    trees: Trees, census: Census, forest: Forest, count: int
+    trees: Trees, statistics: TreeStatistics, forest: Forest, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels, and for each of them the seed of its largest tree."""
-    features, workers = census.features, census.workers
-    graph = build_graph(features, census.labels, workers)
+    features, workers = statistics.features, statistics.workers
+    graph = build_graph(features, statistics.labels, workers)
     is_air = (graph.colors < _AIR).all(axis=1) & (not features.is_lab)
     weighed = replace(graph, sizes=graph.sizes * np.where(is_air, _AIR_WEIGHT, 1))
     tree = MergeTree(weighed, is_fine=True, fewest=count)
@@ -28,7 +28,7 @@ def merged(
     table = tree.table(count)
     by_size = np.argsort(-graph.sizes[1:], kind="stable") + 1
     largest = by_size[np.unique(table[by_size], return_index=True)[1]]
-    return relabel(census.labels, table, workers), trees.seeds[largest]
+    return relabel(statistics.labels, table, workers), trees.seeds[largest]
 
 
 def _with_corners(graph: Graph, forest: Forest) -> Graph:

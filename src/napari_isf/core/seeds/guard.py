@@ -59,10 +59,12 @@ class Guard:
             both = zip(trees._replace(moved=hosts), dummies, strict=True)
             trees = Trees(*(np.concatenate(pair) for pair in both))
             forest.grow(trees)
-        # The census must count again every tree that was grown again.
+        # Every tree that was grown again needs new statistics.
         return trees._replace(moved=np.arange(trees.total + 1) > 0)
 
     def without_dummies(self, trees: Trees) -> Trees:
         self._bounds = None
         real = slice(1, self._real + 1)
-        return Trees.planted(trees.seeds[real], trees.colors[real], trees.pieces[real])
+        return Trees.from_seeds(
+            trees.seeds[real], trees.colors[real], trees.pieces[real]
+        )

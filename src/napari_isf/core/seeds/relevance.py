@@ -12,7 +12,7 @@ from ..forest.spanning_forest import Forest
 from ..forest.trees import Trees
 from ..forest.voxels import LABEL_SHIFT
 from ..image.features import UNIT
-from .tree_statistics import Census
+from .tree_statistics import TreeStatistics
 
 _FAINT_CONTRAST = UNIT / 2  # Keeps flat areas in order of size.
 _FAR = np.float32(np.inf)
@@ -56,7 +56,11 @@ def _compare(
 
 
 def keep_relevant(
-    trees: Trees, census: Census, forest: Forest, count: int, larger_only: bool
+    trees: Trees,
+    statistics: TreeStatistics,
+    forest: Forest,
+    count: int,
+    larger_only: bool,
 ) -> Trees:
     """Relevance is a tree's size times its least contrast with a neighbour.
 
@@ -64,11 +68,11 @@ def keep_relevant(
     `larger_only` spares one of them.
     """
     labels = np.arange(1, trees.total + 1)
-    statistics = census.statistics(labels)
-    colors = np.vstack([statistics.colors[:1], statistics.colors])
+    means = statistics.means_of(labels)
+    colors = np.vstack([means.colors[:1], means.colors])
     ranks = np.zeros(len(colors), np.int64)
     if larger_only:
-        ranks[np.argsort(statistics.sizes, kind="stable") + 1] = labels
+        ranks[np.argsort(means.sizes, kind="stable") + 1] = labels
 
     nodes, forward = forest.voxels.nodes, forest.steps[forest.steps > 0]
 
@@ -77,10 +81,10 @@ def keep_relevant(
         _least_contrasts(nodes, forward, span, colors, ranks, pairs, least)
         return least[1:]
 
-    spans = split(nodes.size, census.workers.count)
-    least = np.min(census.workers.map(contrasts, spans), axis=0)
-    relevance = statistics.sizes * (np.sqrt(least) + larger_only * _FAINT_CONTRAST)
-    ranking = np.lexsort((-statistics.sizes, -relevance))
+    spans = split(nodes.size, statistics.workers.count)
+    least = np.min(statistics.workers.map(contrasts, spans), axis=0)
+    relevance = means.sizes * (np.sqrt(least) + larger_only * _FAINT_CONTRAST)
+    ranking = np.lexsort((-means.sizes, -relevance))
     # The best seed of each piece of the mask stays, whatever its rank.
     needed = np.unique(trees.pieces[1:][ranking], return_index=True)[1]
     ranking = np.concatenate([ranking[needed], np.delete(ranking, needed)])
@@ -89,6 +93,6 @@ def keep_relevant(
     order = np.arange(count)
     order[np.isin(order, kept, invert=True)] = kept[kept >= count]
     seeds = trees.seeds[order + 1]
-    return Trees.planted(
-        seeds, census.features.colors_at(seeds), trees.pieces[order + 1]
+    return Trees.from_seeds(
+        seeds, statistics.features.colors_at(seeds), trees.pieces[order + 1]
     )

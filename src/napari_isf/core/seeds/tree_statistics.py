@@ -15,7 +15,7 @@ _SIZE, _POSITION, _SEED_DISTANCE, _COLOR_DISTANCE, _CHANGES, _COLOR = 0, 1, 4, 5
 _MAX_BANDS = 16
 
 
-class _Scene(NamedTuple):
+class _Inputs(NamedTuple):
     channels: tuple[int, ...]
     features: np.ndarray
     seeds: np.ndarray
@@ -24,8 +24,8 @@ class _Scene(NamedTuple):
 
 
 @inlined
-def _tally(
-    scene: _Scene,
+def _add_to_sums(
+    inputs: _Inputs,
     sums: np.ndarray,
     sign: float,
     label: int,
@@ -36,9 +36,9 @@ def _tally(
 ) -> None:
     """Add some voxels of one row and one tree, or take them away."""
     z, y, start = row
-    count = len(scene.channels)
+    count = len(inputs.channels)
     at, seed = np.uint64(label * (_COLOR + count)), np.uint64(label * 3)
-    seeds, spacing = scene.seeds, scene.spacing
+    seeds, spacing = inputs.seeds, inputs.spacing
     aside = ((np.float32(z) - seeds[seed]) * spacing[0]) ** 2
     aside += ((np.float32(y) - seeds[seed + np.uint64(1)]) * spacing[1]) ** 2
     seed_x, side = seeds[seed + np.uint64(2)], spacing[2]
@@ -47,8 +47,10 @@ def _tally(
         x = columns[np.uint64(i)]
         square = np.float32(-0.0)
         for channel in range(count):
-            value = np.float32(scene.features[np.uint64((start + x) * count + channel)])
-            difference = value - scene.colors[np.uint64(label * count + channel)]
+            value = np.float32(
+                inputs.features[np.uint64((start + x) * count + channel)]
+            )
+            difference = value - inputs.colors[np.uint64(label * count + channel)]
             square += difference**2
             sums[at + np.uint64(_COLOR + channel)] += sign * value
         contrasts += abs(difference) if count == 1 else np.sqrt(square)
@@ -62,8 +64,8 @@ def _tally(
 
 
 @kernel
-def _survey(
-    scene: _Scene,
+def _count_changes(
+    inputs: _Inputs,
     voxels: Voxels,
     labels: np.ndarray,
     row_starts: np.ndarray,
@@ -100,14 +102,16 @@ def _survey(
         for run in range(found):
             first, stop, pair = runs[run, 0], runs[run + 1, 0], runs[run, 1]
             old, new = np.uint32(pair >> 32), np.uint32(pair)
-            _tally(scene, sums, 1.0, new, (z, y, start), columns, first, stop)
-            changes = np.uint64(new * (_COLOR + len(scene.channels)) + _CHANGES)
+            _add_to_sums(inputs, sums, 1.0, new, (z, y, start), columns, first, stop)
+            changes = np.uint64(new * (_COLOR + len(inputs.channels)) + _CHANGES)
             sums[changes] += (new != old) * (stop - first)
             if not moved[old] and old != 0:
-                _tally(scene, sums, -1.0, old, (z, y, start), columns, first, stop)
+                _add_to_sums(
+                    inputs, sums, -1.0, old, (z, y, start), columns, first, stop
+                )
 
 
-class Statistics(NamedTuple):
+class TreeMeans(NamedTuple):
     sizes: np.ndarray
     centres: np.ndarray
     colors: np.ndarray
@@ -115,7 +119,7 @@ class Statistics(NamedTuple):
     color_distances: np.ndarray
 
 
-class Census:
+class TreeStatistics:
     """Follows which tree holds each voxel, and sums up each tree."""
 
     def __init__(self, features: Features, workers: Workers) -> None:
@@ -137,7 +141,7 @@ class Census:
             parts = min(_MAX_BANDS, lattice.size // max(60_000, 64 * trees.total))
             parts = max(parts, 2 * (lattice.size > 1_000_000))
             self.bands = split(lattice.row_starts.size, parts)
-        scene = _Scene(
+        inputs = _Inputs(
             features.channels,
             features.values.ravel(),
             trees.seeds.astype(np.float32).ravel(),
@@ -145,11 +149,11 @@ class Census:
             lattice.spacing.astype(np.float32),
         )
 
-        def survey(rows: tuple[int, int]) -> np.ndarray:
+        def count_changes(rows: tuple[int, int]) -> np.ndarray:
             sums = np.zeros(self._sums.size)
             columns = np.empty(lattice.shape[2], np.uint32)
-            _survey(
-                scene,
+            _count_changes(
+                inputs,
                 voxels,
                 self.labels,
                 lattice.row_starts,
@@ -161,7 +165,7 @@ class Census:
             )
             return sums
 
-        change, *others = self.workers.map(survey, self.bands)
+        change, *others = self.workers.map(count_changes, self.bands)
         for other in others:
             change += other
         change = change.reshape(self._sums.shape)
@@ -175,10 +179,10 @@ class Census:
     def total(self) -> int:
         return len(self._sums) - 1
 
-    def statistics(self, labels: np.ndarray) -> Statistics:
+    def means_of(self, labels: np.ndarray) -> TreeMeans:
         sums = self._sums[labels]
         means = sums / sums[:, _SIZE, None]
-        return Statistics(
+        return TreeMeans(
             sums[:, _SIZE],
             np.ascontiguousarray(means[:, _POSITION : _POSITION + 3]),
             means[:, _COLOR:].astype(np.float32),

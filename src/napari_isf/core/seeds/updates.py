@@ -7,9 +7,9 @@ import numpy as np
 from ...support.compiling import inner, kernel
 from ..forest.trees import Trees
 from ..image.features import UNIT
-from .tree_statistics import Census, Statistics
+from .tree_statistics import TreeMeans, TreeStatistics
 
-Finder = Callable[[Census, Statistics], np.ndarray]
+Finder = Callable[[TreeStatistics, TreeMeans], np.ndarray]
 
 
 @kernel
@@ -44,10 +44,12 @@ def _span(centre: float, radius: float, length: int) -> tuple[int, int]:
     return max(0, int(np.ceil(centre - radius))), min(length, int(centre + radius) + 1)
 
 
-def nearest_to_centre(census: Census, statistics: Statistics) -> np.ndarray:
-    found = np.empty((census.touched.size, 3), np.int64)
-    spacing = census.features.lattice.spacing
-    _nearest_members(census.labels, census.touched, statistics.centres, spacing, found)
+def nearest_to_centre(statistics: TreeStatistics, means: TreeMeans) -> np.ndarray:
+    found = np.empty((statistics.touched.size, 3), np.int64)
+    spacing = statistics.features.lattice.spacing
+    _nearest_members(
+        statistics.labels, statistics.touched, means.centres, spacing, found
+    )
     return found
 
 
@@ -59,7 +61,7 @@ def _most_typical(
     row_starts: np.ndarray,
     rows: tuple[int, int],
     slots: np.ndarray,
-    statistics: Statistics,
+    means: TreeMeans,
     spacing: np.ndarray,
     best: np.ndarray,
 ) -> None:
@@ -73,53 +75,55 @@ def _most_typical(
             voxel = np.uint32(row_starts[z, y] + x)
             contrast = 0.0
             for c in range(len(channels)):
-                contrast += (features[voxel, c] - statistics.colors[slot, c]) ** 2
+                contrast += (features[voxel, c] - means.colors[slot, c]) ** 2
             if contrast > best[slot, 0]:
                 continue
             apart = 0.0
             for axis, at in enumerate((z, y, x)):
-                apart += ((at - statistics.centres[slot, axis]) * spacing[axis]) ** 2
+                apart += ((at - means.centres[slot, axis]) * spacing[axis]) ** 2
             if contrast < best[slot, 0] or apart < best[slot, 1]:
                 best[slot, 0], best[slot, 1], best[slot, 2] = contrast, apart, voxel
 
 
-def nearest_to_mean_color(census: Census, statistics: Statistics) -> np.ndarray:
+def nearest_to_mean_color(statistics: TreeStatistics, means: TreeMeans) -> np.ndarray:
     """Ties go to the centre, or seeds in flat areas would drift to a corner."""
-    features, lattice = census.features, census.features.lattice
-    order = np.arange(census.touched.size)
-    slots = np.full(census.total + 1, -1)
-    slots[census.touched] = order
+    features, lattice = statistics.features, statistics.features.lattice
+    order = np.arange(statistics.touched.size)
+    slots = np.full(statistics.total + 1, -1)
+    slots[statistics.touched] = order
 
     def search(rows: tuple[int, int]) -> np.ndarray:
         best = np.full((order.size, 3), np.inf)
         _most_typical(
-            census.labels,
+            statistics.labels,
             features.values,
             features.channels,
             lattice.row_starts,
             rows,
             slots,
-            statistics,
+            means,
             lattice.spacing,
             best,
         )
         return best
 
-    best = np.stack(census.workers.map(search, census.bands))
+    best = np.stack(statistics.workers.map(search, statistics.bands))
     band = np.lexsort((best[..., 1], best[..., 0]), axis=0)[0]
     return lattice.unflatten(best[band, order, 2].astype(int))
 
 
-def move_seeds(trees: Trees, census: Census, find: Finder, use_mean: bool) -> Trees:
+def move_seeds(
+    trees: Trees, statistics: TreeStatistics, find: Finder, use_mean: bool
+) -> Trees:
     """Equations 5 and 6, for the trees that changed. The others passed them before."""
-    features, labels = census.features, census.touched
-    statistics = census.statistics(labels)
-    points = find(census, statistics)
-    colors = statistics.colors if use_mean else features.colors_at(points)
+    features, labels = statistics.features, statistics.touched
+    means = statistics.means_of(labels)
+    points = find(statistics, means)
+    colors = means.colors if use_mean else features.colors_at(points)
     shift = (points - trees.seeds[labels]) * features.lattice.spacing
     tint = colors - trees.colors[labels]
-    far = np.einsum("ij,ij->i", shift, shift) > statistics.seed_distances
-    far |= np.einsum("ij,ij->i", tint, tint) > statistics.color_distances * UNIT + 1e-3
+    far = np.einsum("ij,ij->i", shift, shift) > means.seed_distances
+    far |= np.einsum("ij,ij->i", tint, tint) > means.color_distances * UNIT + 1e-3
     movers = labels[far]
     new = trees._replace(
         seeds=trees.seeds.copy(),

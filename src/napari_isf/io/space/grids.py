@@ -1,4 +1,4 @@
-"""Where two voxel grids meet. Only this decides whether they are the same."""
+"""Comparing two voxel grids, and resampling labels from one to the other."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -17,7 +17,7 @@ _TIE = 1e-4
 _PIECE, _READ = 1 << 21, 1 << 26  # The most voxels that are made, and read, at once.
 
 
-class Grid(NamedTuple):
+class PlacedGrid(NamedTuple):
     """The spatial axes of an array, as it is shown."""
 
     name: str
@@ -36,7 +36,7 @@ class Overlay:
     is_cut_off: bool = False
 
 
-def overlay(labels: Grid, image: Grid) -> Overlay:
+def overlay(labels: PlacedGrid, image: PlacedGrid) -> Overlay:
     """Raises ValueError if the labels have no place on the image."""
     own, other = labels.geometry, image.geometry
     if are_comparable(own, other):
@@ -59,18 +59,18 @@ def are_comparable(own: Geometry, other: Geometry) -> bool:
     )
 
 
-def mapping(labels: Grid, image: Grid) -> np.ndarray:
+def mapping(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray:
     """From the image's indices to those of the labels, by their headers alone."""
     own, other = (grid.geometry.itk_affine(grid.shape) for grid in (labels, image))
     other[:3] *= conversion(image.geometry.unit, labels.geometry.unit)
     return _between(np.linalg.solve(own, other), labels, image)
 
 
-def _between(matrix: np.ndarray, labels: Grid, image: Grid) -> np.ndarray:
+def _between(matrix: np.ndarray, labels: PlacedGrid, image: PlacedGrid) -> np.ndarray:
     return matrix[: len(labels.shape), [*range(len(image.shape)), 3]]
 
 
-def _voxel_for_voxel(labels: Grid, image: Grid) -> np.ndarray | None:
+def _voxel_for_voxel(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray | None:
     """In the order of their files; or as shown, as for a mask of a turned photo."""
     grids = labels, image
     for matrices in (
@@ -88,7 +88,7 @@ def _voxel_for_voxel(labels: Grid, image: Grid) -> np.ndarray | None:
     return None
 
 
-def _assumption(labels: Grid, image: Grid) -> str:
+def _assumption(labels: PlacedGrid, image: PlacedGrid) -> str:
     own, other = labels.geometry, image.geometry
     sides, other_sides = [
         sorted(long_axes(grid.shape, grid.geometry.in_unit(other.unit).spacing))
@@ -110,7 +110,7 @@ def _assumption(labels: Grid, image: Grid) -> str:
     )
 
 
-def _by_position(labels: Grid, image: Grid) -> Overlay:
+def _by_position(labels: PlacedGrid, image: PlacedGrid) -> Overlay:
     flat, solid = sorted((labels.shape, image.shape), key=len)
     if len(flat) < len(long_axes(solid)):
         raise ValueError(
@@ -154,7 +154,7 @@ def _corners(shape: tuple[int, ...], margin: float = 0) -> np.ndarray:
     return np.array(list(product(*((-margin, n - 1 + margin) for n in shape), [1])))
 
 
-def _touches(matrix: np.ndarray, grid: Grid, other: Grid) -> bool:
+def _touches(matrix: np.ndarray, grid: PlacedGrid, other: PlacedGrid) -> bool:
     """Whether the other grid reaches among the centres of this one's voxels."""
     points = _corners(grid.shape, 0.5 - _CLOSE) @ matrix.T
     return bool(

@@ -1,4 +1,4 @@
-"""Which part of the scorer's answer an action may bring about.
+"""Which part of the scorer's answer one click or box may apply.
 
 The scorer answers for the whole view. Only the change that joins the action counts,
 and a rim around it in which the old border fades into the new.
@@ -27,7 +27,7 @@ _CURB, _CURBS = 0.7, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class BorderChange:
     """The scorer's answer to one look, and the samples that the action changes."""
 
     look: Look
@@ -39,7 +39,7 @@ class Change:
     fade: tuple[float, float] = (3, 6)
 
     @classmethod
-    def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "Change":
+    def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "BorderChange":
         terms, scores = _obedient(look, terms)
         return cls(look, terms, scores, _core(look, scores), promise)
 
@@ -53,7 +53,7 @@ class Change:
         """That of the core, in voxels."""
         return np.count_nonzero(self.core) * float(self.look.view.scale.prod())
 
-    def at_most(self, size: float) -> "Change":
+    def at_most(self, size: float) -> "BorderChange":
         """With the scores turned against it, until only its surest part is left."""
         change, sign = self, 1 if self.look.question.adds else -1
         for _ in range(_CURBS):
@@ -65,10 +65,10 @@ class Change:
                 * _CURB
                 * ndimage.uniform_filter((self._distances < 2).astype(np.float32), 3)
             )
-            change = Change.of(self.look, terms, self.promise)
+            change = BorderChange.of(self.look, terms, self.promise)
         return change
 
-    def blended(self, other: "Change", share: float) -> "Change":
+    def blended(self, other: "BorderChange", share: float) -> "BorderChange":
         """With a share of another look's scores, wherever both have looked."""
         view, theirs = self.look.view, other.look.view
         found = samples_within(view.voxels, theirs.box)
@@ -81,9 +81,9 @@ class Change:
         gaps[part] = scores.clip(-_FIRM, _FIRM) - self.scores[part].clip(-_FIRM, _FIRM)
         terms = self.terms.copy()
         terms[..., 0] += share * view.pooled(gaps)
-        return Change.of(self.look, terms, self.promise)
+        return BorderChange.of(self.look, terms, self.promise)
 
-    def sharpened(self) -> "Change":
+    def sharpened(self) -> "BorderChange":
         """The same change, with a border that follows finer folds."""
         terms = sharpened(self.look, self.terms, self.promise)
         terms, scores = _obedient(self.look, terms)

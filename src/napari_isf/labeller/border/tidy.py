@@ -1,4 +1,4 @@
-"""No specks, pinholes or crumbs, without touching those that were there before."""
+"""Remove the specks and pinholes that an action made, and keep older ones."""
 
 import numpy as np
 from scipy import ndimage

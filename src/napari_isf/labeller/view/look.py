@@ -1,4 +1,4 @@
-"""One look at the object: its view, in its own contrast, divided by ISF."""
+"""The scorer's input: a zoomed view, its local contrast, and its supervoxels."""
 
 import math
 from collections.abc import Callable

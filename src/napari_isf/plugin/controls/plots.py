@@ -68,7 +68,11 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
             for side in ("left", "bottom"):
                 plot.getAxis(side).setStyle(tickFont=font, maxTickLevel=0)
             curve = plot.plot(
-                pen=_LINE, symbol="o", symbolSize=7, symbolBrush=_LINE, symbolPen=None
+                drawer=_LINE,
+                symbol="o",
+                symbolSize=7,
+                symbolBrush=_LINE,
+                symbolPen=None,
             )
             curve.sigPointsClicked.connect(
                 lambda _, points, __: self.clicked.emit(points[0].index())

@@ -16,8 +16,8 @@ from ...io.scan import Scan
 from ...io.space.grids import Overlay, are_comparable, mapping, overlay
 from ...io.space.units import conversion
 from ..messages import notify
+from .label_alignment import grid_of
 from .layer_data import LayerData, description, layers_of, placement_of
-from .meeting import grid_of
 from .placement import METADATA
 from .source import Source, possible_roles
 

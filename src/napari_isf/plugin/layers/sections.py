@@ -34,7 +34,7 @@ class Section:
         return np.subtract(points, self.origin)[..., list(self.axes)] / self.steps
 
 
-class Cut(NamedTuple):
+class SectionValues(NamedTuple):
     """The pixels of a section that a layer covers, and its values there."""
 
     box: Box
@@ -43,7 +43,7 @@ class Cut(NamedTuple):
 
 def cutter(
     layer: Image | Labels, section: Section, grid: Transform, dims: Dims
-) -> Callable[[], Cut] | None:
+) -> Callable[[], SectionValues] | None:
     """Any thread may call it. None if the layer is elsewhere, or askew to the grid."""
     if layer.ndim > len(section.origin):
         return None
@@ -73,10 +73,10 @@ def cutter(
     if any(isinstance(at, int) and not 0 <= at < n for at, n in pairs):
         return None
 
-    def cut() -> Cut:
+    def cut() -> SectionValues:
         plane = np.asarray(data[tuple(key)])
         plane = plane.swapaxes(0, 1) if axes[0] > axes[1] else plane
-        return Cut(tuple(box), plane[picks[0]].take(picks[1], axis=1))
+        return SectionValues(tuple(box), plane[picks[0]].take(picks[1], axis=1))
 
     return cut
 

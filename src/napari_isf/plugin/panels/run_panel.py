@@ -6,7 +6,7 @@ from pathlib import Path
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QProgressBar
 
-from ...annotation.rehearsal import Kind
+from ...annotation.precompile import Kind
 from ...core.image.lattice import long_axes
 from ...core.settings import Settings
 from ...io.names import safe_name

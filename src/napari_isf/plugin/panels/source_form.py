@@ -16,7 +16,7 @@ from ...io.space.units import known_unit, unit_name
 from ...support import memory
 from ..controls.inputs import Listing, set_quietly
 from ..layers import placement
-from ..layers.meeting import fitted
+from ..layers.label_alignment import fitted
 from ..layers.regions_of_interest import REGIONS
 from ..layers.seed_points import seeds_in
 from ..layers.source import Roles, Source, are_channels, levels_of, possible_roles

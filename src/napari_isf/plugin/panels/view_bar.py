@@ -1,4 +1,4 @@
-"""The row under the tabs: how to look, in any step."""
+"""The row of view options under the tabs."""
 
 from functools import partial
 
@@ -21,7 +21,7 @@ _CUSTOM, _CUT_STEPS = "own contrast", 200
 
 
 class ViewBar:
-    """The switches of the workspace's `Sight`, the window, and in 3D the cut."""
+    """The switches of the workspace's `ViewState`, the window, and in 3D the cut."""
 
     def __init__(
         self, workspace: Workspace, sources: SourceForm, supervoxels: SupervoxelView
@@ -50,12 +50,12 @@ class ViewBar:
             control.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._cut_row = Form(self.cut)
         self.native = column(self._cut_row, row(self.planes, self.borders, self.window))
-        sight = workspace.sight
-        self.planes.changed.connect(partial(sight.set, "shows_planes"))
-        self.borders.changed.connect(partial(sight.set, "shows_borders"))
+        view_state = workspace.view_state
+        self.planes.changed.connect(partial(view_state.set, "shows_planes"))
+        self.borders.changed.connect(partial(view_state.set, "shows_borders"))
         self.window.changed.connect(self._set_window)
         self.cut.changed.connect(lambda step: supervoxels.cut(step / _CUT_STEPS))
-        sight.changed.connect(self._show_switches)
+        view_state.changed.connect(self._show_switches)
         workspace.supervoxels_changed.connect(self._show_switches)
         workspace.listen(workspace.viewer.dims.events.ndisplay, self._show_switches)
         sources.changed.connect(self._on_source)
@@ -74,9 +74,9 @@ class ViewBar:
 
     def _show_switches(self, _: object = None) -> None:
         workspace, source = self._workspace, self._sources.source
-        set_quietly(self.planes, workspace.sight.shows_planes)
+        set_quietly(self.planes, workspace.view_state.shows_planes)
         is_volume = source is not None and len(source.space) == 3
-        self.planes.enabled = is_volume or workspace.sight.shows_planes
+        self.planes.enabled = is_volume or workspace.view_state.shows_planes
         has_solids = bool(workspace.document and workspace.document.supervoxels)
         self._cut_row.setVisible(
             has_solids and len(workspace.viewer.dims.displayed) == 3

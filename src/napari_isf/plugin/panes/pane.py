@@ -1,4 +1,4 @@
-"""What every pane is: a picture that is made in the background, and follows drags."""
+"""The base of the panes: a picture that is made in the background, and mouse drags."""
 
 from collections.abc import Callable, Generator
 from contextlib import suppress
@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..tools.hand import Hand
+from ..tools.gestures import Gestures
 from ..tools.keys import Keys
 from ..tools.toolbox import Toolbox
 from ..work.jobs import Jobs
@@ -28,13 +28,13 @@ _LEAST_SIDE, _USUAL_SIDE, _NOTCH = 24, 230, 120
 
 
 class PaneKit(NamedTuple):
-    """All that a pane is handed."""
+    """The state and the controllers that every pane gets."""
 
     workspace: Workspace
     status: Status
     jobs: Jobs
     toolbox: Toolbox
-    hand: Hand
+    gestures: Gestures
     keys: Keys
 
 

@@ -10,7 +10,7 @@ from qtpy.QtGui import QKeyEvent, QPainter
 from ..layers.picking import drawn_axes, voxels_between
 from ..layers.sections import Section
 from ..state.document import Document
-from ..tools.kinds.brush import Brush
+from ..tools.kinds.pane_brush import PaneBrush
 from ..tools.tool import Gesture, Tool
 from . import framing, symbols
 from .pane import Drag, Move, Pane, PaneKit
@@ -32,7 +32,7 @@ class PlanePane(Pane):
     def __init__(self, kit: PaneKit, which: int) -> None:
         super().__init__(kit, _TIP)
         self.setObjectName(f"plane {which}")
-        self._which, self._sight = which, kit.workspace.sight
+        self._which, self._view_state = which, kit.workspace.view_state
         self.sheets = Sheets(kit.workspace)
         self._zoom = 1.0  # Times the size at which all of the plane fits.
         self._centre: np.ndarray | None = None
@@ -48,7 +48,7 @@ class PlanePane(Pane):
             self.pixels.clip(1),
         )
         steps = (shape * spacing / pixels).max() / self._zoom / spacing
-        origin = self._sight.crosshair(document)
+        origin = self._view_state.crosshair(document)
         centre = np.take(origin if self._centre is None else self._centre, axes)
         spare = (shape - pixels * steps).clip(0) / 2
         centre = centre.clip((shape - 1) / 2 - spare, (shape - 1) / 2 + spare)
@@ -65,7 +65,9 @@ class PlanePane(Pane):
     def follow_crosshair(self, _: object = None) -> None:
         """Scrolling napari's slices moves only a line here, which needs no picture."""
         if (document := self.document) and self.isVisible():
-            pixel = self.section(document).pixel_of(self._sight.crosshair(document))
+            pixel = self.section(document).pixel_of(
+                self._view_state.crosshair(document)
+            )
             if (
                 not self.underMouse()
                 and np.abs(pixel / self.pixels - 0.5).max() > _IN_VIEW
@@ -96,7 +98,10 @@ class PlanePane(Pane):
         section, sheets = self._shown
         for sheet in sheets:
             sheet.paint(painter)
-        crosshair, lines = self._sight.crosshair(document), document.outline_slot.layer
+        crosshair, lines = (
+            self._view_state.crosshair(document),
+            document.outline_slot.layer,
+        )
         if lines is None or lines.visible:
             symbols.paint_crosshair(
                 painter, section.pixel_of(crosshair), self.pixels.max()
@@ -121,10 +126,10 @@ class PlanePane(Pane):
         if move.button == _BUTTON.MiddleButton or self._kit.keys.space_is_held:
             yield from self._pan(document, move)
         elif move.button == _BUTTON.LeftButton and mode in ("paint", "erase"):
-            yield from self._use(Brush(layer), document, move)
+            yield from self._use(PaneBrush(layer), document, move)
         elif move.button == _BUTTON.RightButton or not tool.takes_clicks:
             while not move.is_last:
-                self._sight.go_to(document, self._point(document, move))
+                self._view_state.go_to(document, self._point(document, move))
                 move = yield
         elif mode == "pan_zoom":
             yield from self._use(tool, document, move)
@@ -173,9 +178,9 @@ class PlanePane(Pane):
         return self.section(document).point_at(move.pixel - 0.5)
 
     def _step(self, document: Document, direction: int) -> None:
-        point = self._sight.crosshair(document)
+        point = self._view_state.crosshair(document)
         point[self._axes(document)[1]] += direction
-        self._sight.go_to(document, point)
+        self._view_state.go_to(document, point)
 
     def _hold(self, document: Document, grip: np.ndarray, move: Move) -> None:
         """Bring a point under the mouse."""
@@ -191,7 +196,7 @@ class PlanePane(Pane):
     def _use(self, tool: Tool, document: Document, move: Move) -> Drag:
         axes, last = self.section(document).axes, self._point(document, move)
         gesture = Gesture(document, axes, move.shift, move.control)
-        with self._kit.hand.making(gesture, tool) as extend:
+        with self._kit.gestures.making(gesture, tool) as extend:
             extend(voxels_between(last, last))
             while tool.drags and not move.is_last:
                 move = yield

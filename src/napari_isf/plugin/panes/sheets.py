@@ -9,10 +9,10 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtGui import QImage, QPainter
 
 from ...support.boxes import corner
-from ..layers.sections import Cut, Section, cutter
+from ..layers.sections import Section, SectionValues, cutter
 from ..state.document import Document
 from ..state.workspace import Workspace
-from ..views.ink import Traced
+from ..views.outline_drawing import OutlinedLayers
 from .pane import picture_of
 
 _MODE = QPainter.CompositionMode
@@ -49,7 +49,7 @@ class Sheets:
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._dims = workspace, workspace.viewer.dims
-        self._cuts: dict[tuple[Any, ...], Callable[[], Cut] | None] = {}
+        self._cuts: dict[tuple[Any, ...], Callable[[], SectionValues] | None] = {}
 
     def forget(self) -> None:
         self._cuts = {}
@@ -70,16 +70,16 @@ class Sheets:
                 makers.append(_maker(layer, cut))
         lines = document.outline_slot.layer
         if lines is None or lines.visible:
-            makers.append(self._ink(document, section))
+            makers.append(self._outlines(document, section))
         return makers
 
     def _is_outline(self, layer: Layer) -> bool:
         return any(d.outline_slot.holds(layer) for d in self._workspace.documents)
 
-    def _ink(self, document: Document, section: Section) -> Callable[[], Sheet]:
-        traced = Traced.of(document, self._workspace.sight.shows_borders)
-        draw = traced.pen(document, section, self._dims, _DENSEST_OUTLINES)
-        palette = _bytes(traced.palette())
+    def _outlines(self, document: Document, section: Section) -> Callable[[], Sheet]:
+        outlined = OutlinedLayers.of(document, self._workspace.view_state.shows_borders)
+        draw = outlined.drawer(document, section, self._dims, _DENSEST_OUTLINES)
+        palette = _bytes(outlined.palette())
         return lambda: Sheet((0, 0), picture_of(palette.take(draw(), axis=0)))
 
 
@@ -87,7 +87,9 @@ def _is_shown(layer: Layer) -> bool:
     return isinstance(layer, Image | Labels) and layer.visible and layer.opacity > 0
 
 
-def _maker(layer: Image | Labels, cut: Callable[[], Cut]) -> Callable[[], Sheet]:
+def _maker(
+    layer: Image | Labels, cut: Callable[[], SectionValues]
+) -> Callable[[], Sheet]:
     color = _image_colors(layer) if isinstance(layer, Image) else _label_colors(layer)
     looks = layer.opacity, str(layer.blending)
 

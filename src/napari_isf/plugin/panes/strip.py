@@ -51,7 +51,7 @@ class Strip(QSplitter):
             (workspace.document_changed, self._on_document),
             (workspace.voxels_changed, self._on_edit),
             (workspace.preview_set, self._on_edit),
-            (workspace.sight.changed, self._on_edit),
+            (workspace.view_state.changed, self._on_edit),
             (kit.toolbox.hovered, self._on_hover),
         ):
             self._listen(event, callback)
@@ -139,7 +139,7 @@ class PaneDock:
         self.strip: Strip | None = None
 
     def update(self) -> None:
-        if not self._kit.workspace.sight.shows_planes:
+        if not self._kit.workspace.view_state.shows_planes:
             self.close()
         elif self.strip is None:
             self.strip = Strip(self._kit, self._forget)
@@ -160,7 +160,7 @@ class PaneDock:
         if strip is not None:
             strip.end()
             strip.deleteLater()  # Or the collector might, on a worker's thread.
-            self._kit.workspace.sight.set("shows_planes", False)
+            self._kit.workspace.view_state.set("shows_planes", False)
 
 
 def _under_canvas(dock: QDockWidget) -> None:

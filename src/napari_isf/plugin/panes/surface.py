@@ -89,7 +89,9 @@ class SurfacePane(Pane):
         camera, picture, _ = self.frame
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         painter.drawImage(self.rect(), picture)
-        voxel = np.take(self._kit.workspace.sight.crosshair(document), document.space)
+        voxel = np.take(
+            self._kit.workspace.view_state.crosshair(document), document.space
+        )
         place = camera.project(voxel * document.image.geometry.spacing)
         symbols.paint_crosshair(painter, place[1:] / _FINENESS, _CROSSHAIR_PIXELS)
         painter.setPen(Qt.GlobalColor.white)
@@ -131,7 +133,7 @@ class SurfacePane(Pane):
             position = frame.camera.unproject(np.array([near, row, column]))
             point = np.zeros(len(document.image.roles))
             point[list(document.space)] = position / document.image.geometry.spacing
-            self._kit.workspace.sight.go_to(document, point)
+            self._kit.workspace.view_state.go_to(document, point)
 
 
 def _state(document: Document) -> tuple[object, ...]:

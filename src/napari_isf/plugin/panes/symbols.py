@@ -8,7 +8,7 @@ from qtpy.QtCore import QLineF, QPointF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 
 from ..layers.sections import Section
-from ..views.ink import CROSSHAIR_COLOR, CROSSHAIR_GAP
+from ..views.outline_drawing import CROSSHAIR_COLOR, CROSSHAIR_GAP
 
 _MARK_RADIUS, _BOX_WIDTH = 4, 1.5
 

@@ -1,4 +1,4 @@
-"""The line of text by which the widget speaks to the user."""
+"""The widget's status line: hints and errors."""
 
 from collections.abc import Callable
 

@@ -18,7 +18,7 @@ from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document
 from .runs import RunRecord
-from .sight import Sight
+from .view_state import ViewState
 
 _IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
 
@@ -30,7 +30,7 @@ class Workspace:
     supervoxels_changed = Signal()
     voxels_changed = Signal()
     zoom_wanted = Signal(bool)
-    drawing = Signal(object, object)  # A document, and the prompt in hand or None.
+    drawing = Signal(object, object)  # A document, and the prompt being drawn or None.
     settings_offered = Signal(Settings)
     layer_added = Signal(object)
     # Each of these names a document.
@@ -47,7 +47,7 @@ class Workspace:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer, self.listen = viewer, Listener()
-        self.sight = Sight(viewer)
+        self.view_state = ViewState(viewer)
         self.documents: list[Document] = []
         self.document: Document | None = None
         self.running: RunRecord | None = None

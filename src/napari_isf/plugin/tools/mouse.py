@@ -14,7 +14,7 @@ from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from .hand import Hand
+from .gestures import Gestures
 from .keys import Keys
 from .tool import Gesture
 from .toolbox import Toolbox
@@ -31,12 +31,12 @@ class Mouse:
         workspace: Workspace,
         status: Status,
         toolbox: Toolbox,
-        hand: Hand,
+        gestures: Gestures,
         keys: Keys,
     ) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._status, self._toolbox, self._keys = status, toolbox, keys
-        self._hand = hand
+        self._gestures = gestures
         self._zoomers: list[Callable[..., object]] = []
         self._layers: list[Layer] = []
         self._callbacks = {
@@ -125,11 +125,11 @@ class Mouse:
         is_free = event.button == _LEFT and not self._toolbox.tool.takes_clicks
         if (
             (event.button == _RIGHT or is_free)
-            and workspace.sight.shows_planes
+            and workspace.view_state.shows_planes
             and (yield from _is_click(event))
             and (voxel := self._pick(event))
         ):
-            workspace.sight.go_to(workspace.require_document(), voxel)
+            workspace.view_state.go_to(workspace.require_document(), voxel)
 
     def _axes(self, document: Document) -> Axes:
         return tuple(drawn_axes(self._viewer.dims, len(document.image.roles)))
@@ -147,7 +147,7 @@ class Mouse:
         if event.button != _LEFT or not self._is_ours(layer, event):
             return
         if gesture := self._gesture(event):
-            with self._hand.making(gesture) as extend:
+            with self._gestures.making(gesture) as extend:
                 if (voxel := self._pick(event)) is None:
                     raise ValueError("Nothing is visible there. Click on a structure.")
                 extend([voxel])
@@ -159,7 +159,7 @@ class Mouse:
         layer.mouse_pan = False
         event.handled = True  # Or vispy redraws, to pick a visual.
         try:
-            with self._hand.making(gesture) as extend:
+            with self._gestures.making(gesture) as extend:
                 extend(trail.extend(event))
                 while event.type != "mouse_release":
                     yield

@@ -1,4 +1,4 @@
-"""The common ground of the tools that work on the supervoxels of a run."""
+"""The base of the tools that work on the supervoxels of a run."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from ..layers.picking import Axes
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..work.asking import Asking
+from ..work.doubt_review import DoubtReview
 from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
@@ -39,14 +39,14 @@ class SliceOnly:
 
 
 class Kit(NamedTuple):
-    """All that a tool is handed."""
+    """The state and the controllers that every tool gets."""
 
     workspace: Workspace
     status: Status
     jobs: Jobs
     indexer: Indexer
     growing: Growing
-    asking: Asking
+    doubts: DoubtReview
     finishing: Finishing
     slice_only: SliceOnly
 
@@ -76,7 +76,7 @@ class Tool:
         self._kit = kit
 
     def choose(self, is_chosen: bool) -> None:
-        """It was picked up, or put down."""
+        """The user has chosen it, or another tool."""
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
         """The gesture has reached these voxels."""

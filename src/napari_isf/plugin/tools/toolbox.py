@@ -1,4 +1,4 @@
-"""The table of tools, and which one is in hand."""
+"""The table of tools, and which one is chosen."""
 
 from psygnal import Signal
 
@@ -6,14 +6,22 @@ from ...annotation.supervoxels import Voxel
 from ..layers.picking import Axes
 from .kinds.cut import Cut
 from .kinds.grow import Grow
-from .kinds.look import Look
+from .kinds.look import OnlyLook
 from .kinds.paint import Paint
 from .kinds.similar import Similar
 from .kinds.split import Split
 from .kinds.split_between import SplitBetween
 from .tool import Kit, Tool
 
-TOOLS: tuple[type[Tool], ...] = (Grow, Paint, Similar, Split, SplitBetween, Cut, Look)
+TOOLS: tuple[type[Tool], ...] = (
+    Grow,
+    Paint,
+    Similar,
+    Split,
+    SplitBetween,
+    Cut,
+    OnlyLook,
+)
 
 
 class Toolbox:

@@ -11,9 +11,9 @@ _BACKGROUND_COLOR = "#202020"
 _MARK_PIXELS, _LINE_PIXELS = 12, 2
 
 
-def draw_marks(document: Document, in_hand: Prompt | None = None) -> None:
-    """`in_hand` is the stroke or the box that is still being drawn."""
-    prompts = [*document.labelling.prompts, *filter(None, [in_hand])]
+def draw_marks(document: Document, unfinished: Prompt | None = None) -> None:
+    """`unfinished` is the stroke or the box that is still being drawn."""
+    prompts = [*document.labelling.prompts, *filter(None, [unfinished])]
     _draw_points(document, prompts)
     _draw_boxes(document, [p for p in prompts if p.is_box and p.voxels.size])
 

@@ -17,7 +17,7 @@ from ..layers.sections import Section
 from ..state.document import Document
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
-from .ink import CROSSHAIR, CROSSHAIR_GAP, Traced
+from .outline_drawing import CROSSHAIR, CROSSHAIR_GAP, OutlinedLayers
 
 _SPARE = 1.3  # Times the canvas, so that a short pan needs no new layer.
 _CHANGES = {"data", "translate", "visible", "colormap", "inserted", "removed"}
@@ -37,7 +37,7 @@ class OutlineView:
             self.fit_soon()
 
     def on_voxels(self) -> None:
-        if self._workspace.sight.shows_borders:
+        if self._workspace.view_state.shows_borders:
             self.draw()
 
     def draw(self, _: object = None) -> None:
@@ -66,7 +66,7 @@ class OutlineView:
 
     def close(self) -> None:
         self._sections = {}
-        with self._workspace.sight.steady(self._workspace.document):
+        with self._workspace.view_state.steady(self._workspace.document):
             for document in self._workspace.documents:
                 document.outline_slot.remove()
 
@@ -81,7 +81,7 @@ class OutlineView:
             self.close()
         old, self._sections, self._is_stale = self._sections, {}, False
         try:
-            with self._workspace.sight.steady(self._workspace.document):
+            with self._workspace.view_state.steady(self._workspace.document):
                 for document in self._workspace.documents:
                     self._place(document, old.get(document))
         finally:
@@ -101,21 +101,21 @@ class OutlineView:
             self.draw()
 
     def _needs_lines(self, document: Document) -> bool:
-        dims, sight = self._viewer.dims, self._workspace.sight
+        dims, view_state = self._viewer.dims, self._workspace.view_state
         axes = drawn_axes(dims, len(document.image.roles))
         return (
             dims.ndisplay == 2
             and document.fits_viewer
             and set(axes) <= set(document.space)
             and (
-                any(Traced.of(document, sight.shows_borders))
+                any(OutlinedLayers.of(document, view_state.shows_borders))
                 or self._has_crosshair(document)
             )
         )
 
     def _has_crosshair(self, document: Document) -> bool:
         workspace = self._workspace
-        return workspace.sight.shows_crosshair and document is workspace.document
+        return workspace.view_state.shows_crosshair and document is workspace.document
 
     def _in_view(self, document: Document, spare: float) -> Section | None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera
@@ -155,24 +155,24 @@ class OutlineView:
             layer.editable = False
 
     def _draw(self, document: Document, section: Section) -> None:
-        layer, sight = document.outline_slot.layer, self._workspace.sight
+        layer, view_state = document.outline_slot.layer, self._workspace.view_state
         if layer is None or not layer.visible:
             return
-        origin = (crosshair := sight.crosshair(document)).copy()
+        origin = (crosshair := view_state.crosshair(document)).copy()
         origin[list(section.axes)] = np.take(section.origin, section.axes)
         section = replace(section, origin=tuple(origin))
-        traced = Traced.of(document, sight.shows_borders)
-        ink = traced.pen(document, section, self._viewer.dims)()
+        outlined = OutlinedLayers.of(document, view_state.shows_borders)
+        drawing = outlined.drawer(document, section, self._viewer.dims)()
         if self._has_crosshair(document):
-            _draw_crosshair(ink, section.pixel_of(crosshair))
-        ink = ink.T if section.axes[0] > section.axes[1] else ink
+            _draw_crosshair(drawing, section.pixel_of(crosshair))
+        drawing = drawing.T if section.axes[0] > section.axes[1] else drawing
         if not np.array_equal(
-            palette := traced.palette(), layer.metadata.get("palette")
+            palette := outlined.palette(), layer.metadata.get("palette")
         ):
             layer.metadata["palette"] = palette
             layer.colormap = CyclicLabelColormap(colors=palette)
-        if not np.array_equal(shown := layer.data.reshape(ink.shape), ink):
-            shown[...] = ink
+        if not np.array_equal(shown := layer.data.reshape(drawing.shape), drawing):
+            shown[...] = drawing
             layer.refresh(extent=False, thumbnail=False)
 
 
@@ -183,9 +183,9 @@ def _covers(old: Section, new: Section) -> bool:
     return bool((start > -1).all() and (start + new.shape < np.add(old.shape, 1)).all())
 
 
-def _draw_crosshair(ink: np.ndarray, pixel: np.ndarray) -> None:
+def _draw_crosshair(drawing: np.ndarray, pixel: np.ndarray) -> None:
     row, column = np.rint(pixel).astype(int)
-    for lines, line, centre in ((ink, row, column), (ink.T, column, row)):
+    for lines, line, centre in ((drawing, row, column), (drawing.T, column, row)):
         if 0 <= line < len(lines):
             is_far = np.abs(np.arange(lines.shape[1]) - centre) > CROSSHAIR_GAP
             lines[line, is_far] = CROSSHAIR

@@ -37,7 +37,9 @@ class PreviewView:
     def fit_fill(self, _: object = None) -> None:
         """Inside borders it is faint, for the organs too. 3D has no borders."""
         workspace = self._workspace
-        is_faint = workspace.sight.shows_borders and workspace.viewer.dims.ndisplay == 2
+        is_faint = (
+            workspace.view_state.shows_borders and workspace.viewer.dims.ndisplay == 2
+        )
         if not (is_faint or self._is_faint):
             return
         self._is_faint = is_faint

@@ -22,8 +22,8 @@ from ..controls.layout import Form, Text, page, row
 from ..controls.plots import Plots
 from ..layers.docks import supervoxel_widget
 from ..layers.events import Listener
+from ..layers.label_alignment import fitted
 from ..layers.layer_data import one_color
-from ..layers.meeting import fitted
 from ..layers.slot import Slot
 from ..layers.source import Source
 from ..messages import explain

@@ -1,4 +1,4 @@
-"""What every dock widget needs: a place in napari, and word of its own end."""
+"""The base of our dock widgets. It tells them when they are hidden or removed."""
 
 from collections.abc import Callable
 from contextlib import suppress

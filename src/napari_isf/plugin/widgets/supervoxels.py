@@ -20,7 +20,7 @@ from ..panes.strip import PaneDock
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..tools.hand import Hand
+from ..tools.gestures import Gestures
 from ..tools.keys import Keys
 from ..tools.kinds.grow import Grow
 from ..tools.kinds.paint import Paint
@@ -35,8 +35,8 @@ from ..views.peek import Peek
 from ..views.preview import PreviewView
 from ..views.readout import Readout
 from ..views.supervoxels import SupervoxelView
-from ..work.asking import Asking
 from ..work.block_runner import BlockRunner
+from ..work.doubt_review import DoubtReview
 from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
@@ -83,7 +83,7 @@ class SupervoxelWidget(Dock):
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace, status, jobs)
         self.storage = Storage(workspace, status, jobs)
-        self.asking = asking = Asking(workspace, status, jobs, growing)
+        self.doubts = doubts = DoubtReview(workspace, status, jobs, growing)
         self.finishing = finishing = Finishing(workspace, status, jobs, growing)
         self.toolbox = toolbox = Toolbox(
             Kit(
@@ -92,7 +92,7 @@ class SupervoxelWidget(Dock):
                 jobs,
                 indexer,
                 growing,
-                asking,
+                doubts,
                 finishing,
                 SliceOnly(),
             )
@@ -103,19 +103,19 @@ class SupervoxelWidget(Dock):
             toolbox,
             {
                 "Enter": growing.accept,
-                "D": asking.ask,
-                "Y": partial(asking.answer, True),
-                "N": partial(asking.answer, False),
+                "D": doubts.ask,
+                "Y": partial(doubts.answer, True),
+                "N": partial(doubts.answer, False),
             },
         )
-        hand = Hand(workspace, status, toolbox)
-        self.mouse = Mouse(workspace, status, toolbox, hand, keys)
+        gestures = Gestures(workspace, status, toolbox)
+        self.mouse = Mouse(workspace, status, toolbox, gestures, keys)
         self.supervoxel_view = SupervoxelView(workspace, jobs)
         self.preview_view = PreviewView(workspace, jobs)
         self.outline_view = OutlineView(workspace, jobs)
         self.hover_view = HoverView(workspace)
         self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
-        self.panes = PaneDock(PaneKit(workspace, status, jobs, toolbox, hand, keys))
+        self.panes = PaneDock(PaneKit(workspace, status, jobs, toolbox, gestures, keys))
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
@@ -155,7 +155,7 @@ class SupervoxelWidget(Dock):
             self.toolbox,
             self.workspace.viewer.dims,
         )
-        grow, drop_question = self.growing.update, self.asking.drop
+        grow, drop_question = self.growing.update, self.doubts.drop
         return [
             (self.status.said, self.status_line.say),
             (workspace.layer_added, self.mouse.equip),
@@ -169,7 +169,7 @@ class SupervoxelWidget(Dock):
             (workspace.organs_removed, self.runner.abandon, self.storage.flush),
             (workspace.organs_removed, self._close_soon),
             (workspace.closing, self.runner.abandon, self.storage.retire),
-            (workspace.sight.changed, self._on_sight),
+            (workspace.view_state.changed, self._on_view_state),
             (self.runner.started, self._on_run),
             (self.run_panel.sources.changed, self._on_source),
             (toolbox.changed, self.mouse.update),
@@ -196,8 +196,8 @@ class SupervoxelWidget(Dock):
             (workspace.image_moved, supervoxels.draw, preview.draw, draw_marks),
             (workspace.image_moved, outlines.reset),
             (workspace.image_clipped, supervoxels.clip),
-            (workspace.sight.changed, self.panes.update, preview.fit_fill),
-            (workspace.sight.changed, outlines.revive),
+            (workspace.view_state.changed, self.panes.update, preview.fit_fill),
+            (workspace.view_state.changed, outlines.revive),
             (supervoxels.restyled, outlines.revive),
             (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
             (self.run_panel.sources.image_chosen, self._show_image_soon),
@@ -219,7 +219,7 @@ class SupervoxelWidget(Dock):
 
     def _fill_soon(self, _: object) -> None:
         """A new organs layer takes the fill that was chosen, once it is in the list."""
-        if self.workspace.sight.shows_borders:
+        if self.workspace.view_state.shows_borders:
             self.jobs.later(self.preview_view.fit_fill)
 
     def _show_image_soon(self) -> None:
@@ -227,12 +227,12 @@ class SupervoxelWidget(Dock):
 
         def show() -> None:
             if (source := self.run_panel.sources.source) is not None:
-                self.workspace.sight.bring_into_view(source)
+                self.workspace.view_state.bring_into_view(source)
 
         self.jobs.later(show)
 
-    def _on_sight(self) -> None:
-        if self.workspace.sight.shows_planes and self.workspace.document is None:
+    def _on_view_state(self) -> None:
+        if self.workspace.view_state.shows_planes and self.workspace.document is None:
             self.status.guarded(self._get_ready)()
 
     def _on_tab(self, _: int) -> None:
@@ -247,7 +247,7 @@ class SupervoxelWidget(Dock):
 
     def _on_source(self) -> None:
         """Later, as napari may be part-way through opening several layers."""
-        needs_one = self._is_labelling or self.workspace.sight.shows_planes
+        needs_one = self._is_labelling or self.workspace.view_state.shows_planes
         if needs_one and self.workspace.document is None:
             self.jobs.later(self._get_ready)
 

@@ -5,8 +5,8 @@ from functools import partial
 from napari.layers import Labels
 
 from ...annotation.labelling import Labelling
+from ..layers.label_alignment import fitted, fitted_from
 from ..layers.layer_data import organs_in
-from ..layers.meeting import fitted, fitted_from
 from ..layers.placement import METADATA
 from ..layers.source import Source
 from ..state.document import Document, blank_labelling

@@ -233,7 +233,7 @@ class Storage:
         before = document.image.transform["translate"]
         workspace.attach(document, source)
         if before != document.image.transform["translate"]:  # Older work has no origin.
-            workspace.sight.centre_on(source)
+            workspace.view_state.centre_on(source)
         workspace.select(document)
         workspace.activate_organs()
         if work is not None:

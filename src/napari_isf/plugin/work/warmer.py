@@ -1,4 +1,4 @@
-"""Has the kernels for an image ready before the user asks for them.
+"""Compile numba kernels in background processes, so that the first Run does not wait.
 
 numba's compiler is mostly Python, and on a thread it would make the window crawl.
 So other processes compile, and this one only loads what they leave in the cache.
@@ -18,8 +18,8 @@ from importlib import import_module
 import numba
 from numba.core import event
 
-from ...annotation import rehearsal
-from ...annotation.rehearsal import Kind
+from ...annotation import precompile
+from ...annotation.precompile import Kind
 
 _MOST_CHANNELS = 32
 _ATTEMPTS = 4  # The user's own compiling cuts one short.
@@ -29,17 +29,17 @@ _WINDOWS_FLAGS = "CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"
 _HELPER = f"""
 import gc, sys
 gc.disable()
-from {rehearsal.__name__} import main
+from {precompile.__name__} import main
 main(*sys.argv[1:])
 """
 
 
 class _NotCached(Exception):
-    """The rehearsal came to a kernel that must be compiled."""
+    """A trial reached a kernel that must be compiled."""
 
 
 class Warmer(event.Listener):
-    """Works on the newest kind that it was given, on a thread of its own."""
+    """Prepares the kernels for the newest kind of image, on a thread of its own."""
 
     def __init__(self) -> None:
         self._change = threading.Condition()
@@ -99,7 +99,7 @@ class Warmer(event.Listener):
 
     def _warm(self, kind: Kind) -> None:
         for attempt in range(_ATTEMPTS):
-            if attempt or not rehearsal.has_cache():
+            if attempt or not precompile.has_cache():
                 self._start_helpers(kind)
             try:
                 with suppress(_NotCached):
@@ -111,21 +111,23 @@ class Warmer(event.Listener):
                 self._helpers = []
 
     def _follow_helpers(self, kind: Kind) -> None:
-        """Load each act's kernels as soon as they are there."""
+        """Load each trial's kernels as soon as they are there."""
         import_module("pandas")  # Or napari would, as it adds the first labels.
-        for act, share in rehearsal.ACTS:
+        for trial, helper_number in precompile.TRIALS:
             if self._helpers:
-                _wait_for(self._helpers[share], act.__name__)
+                _wait_for(self._helpers[helper_number], trial.__name__)
             if self._is_closed or self._wanted != kind:
                 return
-            act(kind)
+            trial(kind)
 
     def _start_helpers(self, kind: Kind) -> None:
         with self._change:
             while not self._is_closed and self._wanted == kind:
                 if not self._compiling and time.monotonic() >= self._quiet_from:
-                    shares = range(rehearsal.SHARES)
-                    self._helpers = [_helper(kind, share) for share in shares]
+                    numbers = range(precompile.HELPERS)
+                    self._helpers = [
+                        _helper(kind, helper_number) for helper_number in numbers
+                    ]
                     return
                 self._change.wait(0.2)
 
@@ -159,7 +161,7 @@ def _wait_for(helper: subprocess.Popen, word: str) -> None:
             return
 
 
-def _helper(kind: Kind, share: int) -> subprocess.Popen:
+def _helper(kind: Kind, helper_number: int) -> subprocess.Popen:
     """It finds the same packages and cache as we do, and none in the user's folder."""
     folders = (str(folder) for folder in sys.path if folder)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
@@ -167,7 +169,7 @@ def _helper(kind: Kind, share: int) -> subprocess.Popen:
     if folder := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         environment["NUMBA_CACHE_DIR"] = folder
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _HELPER, json.dumps(kind), str(share)],
+        [sys.executable, "-P", "-c", _HELPER, json.dumps(kind), str(helper_number)],
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

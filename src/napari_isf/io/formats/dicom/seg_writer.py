@@ -11,7 +11,7 @@ from skimage.color import rgb2lab
 from ....annotation.organs import Organ
 from ...errors import FileError, Refusal, optional
 from ...scan import Scan
-from ...space.grids import Grid, overlay, regridded
+from ...space.grids import PlacedGrid, overlay, regridded
 
 # These must be present, but anonymisers remove them.
 _MAY_BE_EMPTY = (
@@ -81,7 +81,7 @@ def _on_source_frames(scan: Scan) -> tuple[list[Any], np.ndarray]:
         geometry, _ = space.geometry_of(volume.moments[0], "Z" in volume.axes)
         stored = volume.shape[-geometry.ndim :]
         shape = tuple(stored[axis] for axis in geometry.order)
-        found = overlay(scan.grid, Grid("the DICOM series", shape, geometry))
+        found = overlay(scan.grid, PlacedGrid("the DICOM series", shape, geometry))
         if len(volume.frames) > 1 and not geometry.in_patient:
             raise Refusal(
                 "DICOM SEG needs each frame's position in the patient, and the source "

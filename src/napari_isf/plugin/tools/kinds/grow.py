@@ -42,7 +42,7 @@ class Grow(Tool):
                 button("Accept", accept, "Turn the grown preview into organs (Enter)."),
                 button(
                     "Next doubt",
-                    guarded(kit.asking.ask),
+                    guarded(kit.doubts.ask),
                     "Go to where the border is least sure (D). Answer with Y or N.",
                 ),
                 button(

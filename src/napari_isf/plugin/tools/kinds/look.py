@@ -3,7 +3,7 @@
 from ..tool import Tool
 
 
-class Look(Tool):
+class OnlyLook(Tool):
     """Leaves the mouse to napari."""
 
     name = "only look"

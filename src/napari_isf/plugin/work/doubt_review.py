@@ -23,7 +23,7 @@ class _Question(NamedTuple):
     voxel: np.ndarray
 
 
-class Asking:
+class DoubtReview:
     """An answer is an ordinary mark, so undo takes it back."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Asking:
         """The user has done something else."""
         if not self._is_seeking:
             self._question = None
-            self._workspace.sight.set("asks", False)
+            self._workspace.view_state.set("asks", False)
 
     def _seek(self, document: Document, organ: int) -> None:
         labelling, source, crop = document.labelling, document.source, document.in_view
@@ -91,10 +91,10 @@ class Asking:
         self._jobs.start("doubt", work, show, self._end)
 
     def _show(self, question: _Question) -> None:
-        document, sight = question.document, self._workspace.sight
+        document, view_state = question.document, self._workspace.view_state
         name = document.labelling.organs[question.organ].name
-        sight.go_to(document, question.voxel)
-        sight.set("asks", True)
+        view_state.go_to(document, question.voxel)
+        view_state.set("asks", True)
         self._workspace.activate_organs()
         self._question, self._is_seeking = question, False
         self._status.say(f"Is the crosshair in {name}? Press Y for yes, N for no.")

@@ -1,4 +1,4 @@
-"""How the user has chosen to look, and where the crosshair stands."""
+"""The view's switches (planes, borders), and the position of the crosshair."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from ..layers.source import Source
 from .document import Document
 
 
-class Sight:
+class ViewState:
     """The crosshair is napari's own `dims.point`, so its sliders move it too."""
 
     changed = Signal()

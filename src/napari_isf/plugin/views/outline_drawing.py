@@ -17,14 +17,14 @@ _OUTLINE_COLOR = (0.0, 0.65, 0.9, 0.75)  # Shows on black and on white.
 _ORGAN_COLORS = 256 - _FIRST_ORGAN
 
 
-class Traced(NamedTuple):
+class OutlinedLayers(NamedTuple):
     """The layers of a document that get lines."""
 
     supervoxels: list[Labels]
     organs: list[Labels]
 
     @classmethod
-    def of(cls, document: Document, with_organs: bool) -> "Traced":
+    def of(cls, document: Document, with_organs: bool) -> "OutlinedLayers":
         supervoxels = [document.supervoxel_slot] * document.is_outlined
         organs = [document.organ_slot, document.preview_slot] * with_organs
         return cls(
@@ -42,7 +42,7 @@ class Traced(NamedTuple):
             colors[_FIRST_ORGAN:] = self.organs[-1].colormap.map(values)
         return colors
 
-    def pen(
+    def drawer(
         self, document: Document, section: Section, dims: Dims, densest: float = 1
     ) -> Callable[[], np.ndarray]:
         """It gives numbers in the palette, on any thread.
@@ -56,15 +56,15 @@ class Traced(NamedTuple):
         )
 
         def draw() -> np.ndarray:
-            ink = np.zeros(section.shape, np.uint8)
+            drawing = np.zeros(section.shape, np.uint8)
             for box, labels in (cut() for cut in supervoxels if cut):
                 lines = _between(labels)
                 if np.count_nonzero(lines) <= densest * lines.size:
-                    np.copyto(ink[box], OUTLINE, where=lines)
+                    np.copyto(drawing[box], OUTLINE, where=lines)
             for box, labels in (cut() for cut in organs if cut):
                 rim = _rim(labels)
-                ink[box][rim] = _FIRST_ORGAN + (labels[rim] - 1) % _ORGAN_COLORS
-            return ink
+                drawing[box][rim] = _FIRST_ORGAN + (labels[rim] - 1) % _ORGAN_COLORS
+            return drawing
 
         return draw
 

@@ -12,7 +12,7 @@ from .toolbox import Toolbox
 Extend = Callable[[list[Voxel]], None]
 
 
-class Hand:
+class Gestures:
     """Makes each gesture one step of the history, and its errors a hint."""
 
     def __init__(self, workspace: Workspace, status: Status, toolbox: Toolbox) -> None:
@@ -36,6 +36,6 @@ class Hand:
         except ValueError as error:
             self._status.say(str(error))
             return
-        if self._workspace.sight.shows_planes:  # They show where the user works.
+        if self._workspace.view_state.shows_planes:  # They show where the user works.
             middle = gesture.voxels[len(gesture.voxels) // 2]
-            self._workspace.sight.go_to(gesture.document, middle)
+            self._workspace.view_state.go_to(gesture.document, middle)

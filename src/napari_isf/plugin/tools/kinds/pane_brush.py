@@ -9,7 +9,7 @@ from ....support.boxes import box_at, overlap, whole
 from ..tool import Gesture, Tool
 
 
-class Brush(Tool):
+class PaneBrush(Tool):
     """Paints a disc as wide as the layer's brush. It is not in the list of tools."""
 
     drags = True

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Labels, Layer
 
-from ...io.space.grids import Grid, Overlay, overlay, regridded
+from ...io.space.grids import Overlay, PlacedGrid, overlay, regridded
 from . import placement
 from .placement import METADATA
 from .source import Source, levels_of
@@ -40,15 +40,15 @@ def fitted_from(data: Any, name: str, home: Source, image: Source) -> Fitted:
     return Fitted(regridded(data, matrix, image.shape), found.note)
 
 
-def grid_of(source: Source) -> Grid:
+def grid_of(source: Source) -> PlacedGrid:
     """By its file's header; or else by its layer, which may give it no position."""
     geometry = source.geometry
     if not _has_file(source) and not source.level and _is_at_origin(source.layer):
         geometry = replace(geometry, affine=None)
-    return Grid(source.layer.name, source.spatial_shape, geometry)
+    return PlacedGrid(source.layer.name, source.spatial_shape, geometry)
 
 
-def _grids(labels: Source, image: Source) -> tuple[Grid, Grid]:
+def _grids(labels: Source, image: Source) -> tuple[PlacedGrid, PlacedGrid]:
     """Headers count, unless the user has made or moved a layer in the viewer."""
     if _has_file(labels) and not (_was_moved(labels) or _was_moved(image)):
         return grid_of(labels), grid_of(image)
@@ -72,10 +72,10 @@ def _grids(labels: Source, image: Source) -> tuple[Grid, Grid]:
     return own._replace(geometry=geometry), other
 
 
-def _in_world(source: Source) -> Grid:
+def _in_world(source: Source) -> PlacedGrid:
     shape = source.spatial_shape
     geometry = placement.geometry_of(source.transform, source.space, shape, {})
-    return Grid(source.layer.name, shape, geometry)
+    return PlacedGrid(source.layer.name, shape, geometry)
 
 
 def _has_file(source: Source) -> bool:

@@ -1,4 +1,4 @@
-"""The user's first steps, acted out on a made-up image to compile their kernels."""
+"""Trial runs and clicks on a synthetic image, which compile the numba kernels."""
 
 import json
 import os
@@ -16,11 +16,11 @@ from ..core.image.features import Features, prepare
 from ..core.iteration import Run
 from ..core.merging.graph import build_graph
 from ..core.merging.merge_tree import MergeTree, relabel
-from ..core.seeds.tree_statistics import Census
+from ..core.seeds.tree_statistics import TreeStatistics
 from ..core.seeds.updates import move_seeds, nearest_to_centre
 from ..core.settings import Settings
 from ..labeller.api import Labeller
-from ..labeller.border.change import Change
+from ..labeller.border.change import BorderChange
 from ..labeller.border.pieces import Pieces
 from ..labeller.border.terms import settle
 from ..labeller.checks import checked_pixels
@@ -78,15 +78,15 @@ def _preview(kind: Kind) -> None:
         _run(kind._replace(ndim=2))
 
 
-def _census(kind: Kind) -> None:
-    """A part of `_run` that the other share has time for."""
+def _statistics(kind: Kind) -> None:
+    """A part of `_run` that the other helper has time for."""
     features = _features(2, kind.channels)
     nodes = np.full(features.lattice.padded_size, 1 << LABEL_SHIFT, np.uint32)
     seeds = np.zeros((1, 3), int)
-    trees = Trees.planted(seeds, features.colors_at(seeds), np.zeros(1, int))
-    census = Census(features, Workers(1))
-    census.update(Voxels.holding(nodes.view(np.float32), nodes), trees)
-    move_seeds(trees, census, nearest_to_centre, use_mean=True)
+    trees = Trees.from_seeds(seeds, features.colors_at(seeds), np.zeros(1, int))
+    statistics = TreeStatistics(features, Workers(1))
+    statistics.update(Voxels.holding(nodes.view(np.float32), nodes), trees)
+    move_seeds(trees, statistics, nearest_to_centre, use_mean=True)
 
 
 def _stripes(features: Features, *_: Any) -> np.ndarray:
@@ -102,7 +102,7 @@ def _border(kind: Kind) -> None:
     mark, nothing = np.zeros((1, 3), int), np.zeros(view.shape, bool)
     question = Question(mark, mark[:0], mark)
     look = look_at(pixels, scaling, view, question, nothing, nothing, workers, _stripes)
-    change = Change.of(look, *score(look, workers))
+    change = BorderChange.of(look, *score(look, workers))
     values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
     settle(look, change.terms, change.hold, change.zones, box, values, before, workers)
     Pieces.of(before).meeting(before)
@@ -113,11 +113,11 @@ def _index(kind: Kind) -> None:
     MergeTree(build_graph(features, _stripes(features), Workers(1)))
 
 
-# The most urgent first, each with its share. Shares run at once, and numba's cache has
-# no lock, so two of them must not compile one kernel for different types.
-SHARES = 2
-ACTS: list[tuple[Callable[[Kind], None], int]] = [
-    (_census, 0),
+# The most urgent first, each with its helper process. Those run at once, and numba's
+# cache has no lock, so two must not compile one kernel for different types.
+HELPERS = 2
+TRIALS: list[tuple[Callable[[Kind], None], int]] = [
+    (_statistics, 0),
     (_border, 0),
     (_run, 1),
     (_click, 1),
@@ -132,11 +132,11 @@ def has_cache() -> bool:
     return bool(folder) and any(Path(folder).glob("*regrow-*"))
 
 
-def main(kind: str, share: str) -> None:
-    """Act out one share of a kind, which is JSON, and name each act once it is done."""
+def main(kind: str, helper_number: str) -> None:
+    """Run one helper's trials for a kind (as JSON), and print each name when done."""
     if hasattr(os, "nice"):
         os.nice(19)  # Below the threads of a Run, which give way to the window.
-    for act, owner in ACTS:
-        if owner == int(share):
-            act(Kind(*json.loads(kind)))
-            print(act.__name__, flush=True)
+    for trial, owner in TRIALS:
+        if owner == int(helper_number):
+            trial(Kind(*json.loads(kind)))
+            print(trial.__name__, flush=True)
