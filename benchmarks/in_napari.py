@@ -39,9 +39,11 @@ class HastyUser(User):
     def timed_mark(self, voxel: np.ndarray) -> float:
         press, release = self._halves(voxel)
         press()
-        return self.seconds_until_drawn(
-            release, lambda: not self.widget.jobs.is_running("growth")
-        )
+        return self.seconds_until_drawn(release, self._has_grown)
+
+    def _has_grown(self) -> bool:
+        is_previewing = self.widget.jobs.is_running("preview", self.workspace.document)
+        return not (self.editor.waiting or is_previewing)
 
     def _halves(self, voxel: np.ndarray) -> tuple[Callable, Callable]:
         place = self.look_at(voxel)

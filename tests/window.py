@@ -7,6 +7,8 @@ from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
 
+from napari_isf.editing.organ_list import EditOrgan
+
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 RIGHT = Qt.MouseButton.RightButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
@@ -54,6 +56,13 @@ class User:
         shown = np.zeros(self.labelling.canvas.shape, int)
         shown[tuple(map(slice, start, start + layer.data.shape))] = layer.data
         return shown
+
+    @property
+    def editor(self):
+        return self.workspace.document.editor
+
+    def edit_organ(self, value, **changes):
+        self.editor.submit(EditOrgan(value, changes))
 
     def wait(self, milliseconds=1):
         QTest.qWait(milliseconds)

@@ -10,9 +10,10 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 from skimage.measure import points_in_poly
 
-from napari_isf.annotation.canvas import Canvas
 from napari_isf.annotation.crop import Crop
-from napari_isf.annotation.retouching import Touch, retouched
+from napari_isf.annotation.labelling import Labelling
+from napari_isf.editing.history import Snapshot
+from napari_isf.editing.retouching import Retouch, Touch
 from napari_isf.finishing.between import filled_between
 from napari_isf.finishing.lasso import Lasso
 from napari_isf.finishing.outline import smoothed, with_margin
@@ -109,12 +110,13 @@ def test_filling_says_what_it_needs():
 
 
 def test_a_touch_leaves_other_organs_and_time_points_alone():
-    canvas = Canvas((2, 9, 140))
-    canvas.array[:, 4, 127], canvas.array[:, 4, 128] = 1, 2
+    labels = np.zeros((2, 9, 140), int)
+    labels[:, 4, 127], labels[:, 4, 128] = 1, 2
     touch = Touch(lambda mask, _: with_margin(mask, (1, 1), 1), 1)
     crop = Crop((slice(1, 2), *whole((9, 140))), (1, 2))
-    box, changed, values, gains = retouched(canvas, crop, 1, (1, 1), touch)
-    canvas.write(box, changed, values[changed])
-    assert np.argwhere(canvas.array == 1)[:, 0].tolist() == [0, 1, 1, 1, 1]
-    assert canvas.array[1, 4, 126:130].tolist() == [1, 1, 2, 0]
-    assert gains[1] == 3
+    before = Snapshot(Labelling.from_labels(labels))
+    outcome = Retouch(crop, 1, (1, 1), touch).apply(before)
+    after = np.asarray(outcome.snapshot.labelling.canvas)
+    assert np.argwhere(after == 1)[:, 0].tolist() == [0, 1, 1, 1, 1]
+    assert after[1, 4, 126:130].tolist() == [1, 1, 2, 0]
+    assert outcome.value == 3

@@ -11,6 +11,7 @@ from phantoms import ball, blobs, noisy
 from PIL import Image
 from scipy import ndimage
 
+from napari_isf.annotation.canvas import Patch
 from napari_isf.annotation.labelling import Labelling
 from napari_isf.annotation.organs import Organ
 from napari_isf.io.export import export
@@ -159,13 +160,13 @@ def test_the_labels_group_of_an_ome_zarr(tmp_path):
 def test_atlas_numbers_are_edited_and_export_as_they_came(tmp_path, ending):
     labelling = Labelling.from_labels(ATLAS, [Organ(484_682_470, "SUB", "#010203")])
     named = {organ.name: organ.value for organ in labelling.organs.values()}
-    corner, expected = np.s_[:2, :2, :2], ATLAS.copy()
-    labelling.paint(
-        tuple(slice(0, 2) for _ in SHAPE), np.ones((2, 2, 2), bool), named["SUB"]
+    corner, expected = np.s_[0:2, 0:2, 0:2], ATLAS.copy()
+    labelling = labelling.painted(
+        [Patch(corner, np.ones((2, 2, 2), bool), named["SUB"])]
     )
     expected[corner] = 484_682_470
     organs = tuple(labelling.organs.values())
-    scan = Scan(labelling.canvas.array, "ZYX", Geometry((1, 1, 1)), organs=organs)
+    scan = Scan(np.asarray(labelling.canvas), "ZYX", Geometry((1, 1, 1)), organs=organs)
     path = export(tmp_path / f"a{ending}", scan)[0]
     (found,) = read(path)
     np.testing.assert_array_equal(

@@ -17,6 +17,7 @@ from napari_isf.annotation import canvas
 from napari_isf.cli import main
 from napari_isf.io.stored import recovery
 from napari_isf.plugin.panels import export_panel
+from napari_isf.plugin.state import organ_layer
 
 FIRST, OUTSIDE = (12, 22, 16), (12, 4, 30)
 LAS = np.diag([-1.0, 1.0, 2.0, 1.0])
@@ -114,7 +115,7 @@ def test_export_choices_and_the_input_is_never_replaced(
 
 def test_the_table_and_the_surface(labelled, scan_file, choose_file):
     user, inside = labelled, labelled.organs == 1
-    user.labelling.edit_organ(1, name="=1+1")
+    user.edit_organ(1, name="=1+1")
     path = choose_file(scan_file.with_name("table.csv"))
     user.press("Save CSV…")
     user.settle()
@@ -279,8 +280,8 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
         user.look_at(voxel)
         return user.viewer.layers["organs"].get_value(place, world=True)
 
-    monkeypatch.setattr(canvas, "DENSE_VOXELS", huge.size - 1 if near else 1000)
-    monkeypatch.setattr(canvas, "_BLOCK", 16)
+    monkeypatch.setattr(organ_layer, "DENSE_VOXELS", huge.size - 1 if near else 1000)
+    monkeypatch.setattr(canvas, "_BLOCK_VOXELS", 16**3)
     camera = user.viewer.scene.camera
     user.sources.region.value = "region in view"
     camera.center, camera.zoom = (0, 45, 45), 15
@@ -297,7 +298,7 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
     user.viewer.layers["organs"].mode = "paint"
     user.click((20, 105, 150))
     user.viewer.layers["organs"].mode = "pan_zoom"
-    assert user.labelling.canvas.array[20, 105, 150] == 1
+    assert np.asarray(user.labelling.canvas)[20, 105, 150] == 1
 
     path = choose_file(tmp_path / "region.nii")
     user.press("Export")
@@ -307,7 +308,7 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
         np.diag([-1, -1, 1, 1]) @ written.affine,  # A plain grid lies as in ITK.
         np.argwhere(written.get_fdata()),
     )
-    voxels = np.argwhere(user.labelling.canvas.array[...])
+    voxels = np.argwhere(np.asarray(user.labelling.canvas))
     expected = voxels[near | (voxels[:, 1] >= 100)] * (2, 1, 1) + (0, 5, 5)
     np.testing.assert_allclose(places.mean(axis=0)[::-1], expected.mean(axis=0))
     assert ("not in it" in user.status) != near

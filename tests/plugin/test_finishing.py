@@ -9,6 +9,8 @@ from scipy import ndimage
 from window import SHIFT
 
 from napari_isf import Labeller
+from napari_isf.annotation.canvas import Patch
+from napari_isf.editing.painting import PaintVoxels
 from napari_isf.finishing import pieces
 from napari_isf.support.boxes import whole
 
@@ -16,7 +18,7 @@ FIRST = 12, 22, 16
 
 
 def paint(user, mask, organ=1):
-    user.labelling.paint(whole(mask.shape), mask, organ)
+    user.editor.submit(PaintVoxels([Patch(whole(mask.shape), mask, organ)]))
 
 
 def finish(user, text):
@@ -37,8 +39,8 @@ def test_touches_are_physical_respect_locks_and_undo_one_by_one(user, balls):
         True,
     )
     paint(user, rough)
-    paint(user, wall, user.labelling.add_organ().value)
-    user.labelling.edit_organ(2, locked=True)
+    paint(user, wall, 2)
+    user.edit_organ(2, locked=True)
     form.size.setValue(1)
     form.least.setValue(2)
     assert (form.size.suffix(), form.least.suffix()) == (" mm", " mm³")
@@ -59,7 +61,9 @@ def test_touches_are_physical_respect_locks_and_undo_one_by_one(user, balls):
     assert "locked" in user.status
 
 
-def test_an_edit_during_a_touch_is_not_lost(growing, balls, monkeypatch):
+def test_an_edit_during_a_touch_shows_at_once_and_comes_after_it(
+    growing, balls, monkeypatch
+):
     largest, gate = pieces.largest_piece, threading.Event()
     monkeypatch.setattr(pieces, "largest_piece", lambda x: gate.wait() and largest(x))
     larger = ball(balls[1].shape, (12, 22, 43), 11)
@@ -67,9 +71,10 @@ def test_an_edit_during_a_touch_is_not_lost(growing, balls, monkeypatch):
     growing.press("Keep largest")
     growing.wait(50)
     paint(growing, larger)
+    assert growing.organs[larger].all()
     gate.set()
     growing.settle()
-    np.testing.assert_array_equal(growing.organs, larger)
+    np.testing.assert_array_equal(growing.organs, (balls[1] == 1) | larger)
 
 
 def test_a_lasso_cuts_through_all_slices_or_one(growing, balls):

@@ -11,6 +11,7 @@ from window import CONTROL, SHIFT
 from napari_isf import Labeller
 from napari_isf.annotation import canvas, growth
 from napari_isf.plugin.panels.organ_list import VOLUME
+from napari_isf.plugin.state import organ_layer
 
 FIRST, SECOND, OUTSIDE = (12, 22, 16), (12, 22, 43), (12, 4, 30)
 AROUND_SECOND = (12, 11, 32), (12, 33, 54)
@@ -19,8 +20,8 @@ AROUND_SECOND = (12, 11, 32), (12, 33, 54)
 @pytest.fixture
 def gate(monkeypatch):
     """The labeller answers only while this is set."""
-    answer, is_open = growth.answer, threading.Event()
-    monkeypatch.setattr(growth, "answer", lambda *a: is_open.wait() and answer(*a))
+    answer, is_open = growth.answered, threading.Event()
+    monkeypatch.setattr(growth, "answered", lambda *a: is_open.wait() and answer(*a))
     yield is_open
     is_open.set()
 
@@ -124,7 +125,7 @@ def test_a_locked_organ_keeps_its_voxels_and_its_preview(growing):
     user.click(FIRST)
     user.settle()
     locked = user.preview == 1
-    user.labelling.edit_organ(1, locked=True)
+    user.edit_organ(1, locked=True)
     user.press("Add")
     user.click(FIRST, SECOND)
     user.press("Accept")
@@ -178,8 +179,8 @@ def test_a_click_in_the_grid_view_makes_one_mark(growing):
 def test_a_time_point_of_a_lazy_series_too_large_for_a_plain_canvas(
     user, balls, monkeypatch
 ):
-    monkeypatch.setattr(canvas, "DENSE_VOXELS", 1000)
-    monkeypatch.setattr(canvas, "_BLOCK", 16)
+    monkeypatch.setattr(organ_layer, "DENSE_VOXELS", balls[0].size // 2)
+    monkeypatch.setattr(canvas, "_BLOCK_VOXELS", 16**3)
     series = da.from_array(np.stack([balls[0][::-1] / 2, balls[0]] * 3), 20)
     user.viewer.add_image(series, contrast_limits=(0, 220))
     user.widget.tabs.setCurrentIndex(1)
@@ -188,7 +189,7 @@ def test_a_time_point_of_a_lazy_series_too_large_for_a_plain_canvas(
         user.click((3, *voxel))
         user.press("Accept")
         user.settle()
-    found = user.labelling.canvas.array[...]
+    found = np.asarray(user.labelling.canvas)
     assert dice(found[3] > 0, balls[1] > 0) > 0.95
     assert found.sum() == found[3].sum()
     assert user.viewer.layers["organs"].get_value((3, *SECOND), world=True) == 1
@@ -206,11 +207,13 @@ def test_marks_boxes_and_the_preview_survive_saving_and_a_crash(
     user.click(FIRST)
     path = choose_file(tmp_path / "work.isf")
     user.press("Save work…")
-    user.until(lambda: "Saved" in user.status)
     gate.set()
     user.settle()
     expected = user.preview
     assert expected.sum() > answered.sum()
+    user.undo()
+    user.click(FIRST)
+    user.settle()
 
     gate.clear()
     user.viewer.layers.remove("organs")  # What is unsaved goes where a crash leaves it.

@@ -98,7 +98,7 @@ def test_organs_move_to_a_registered_scan_and_export_on_that(
     first = load(user.viewer, itk_image(balls[0]), tmp_path / "t1.nii")
     load(user.viewer, itk_image(balls[1]), tmp_path / "liver.nii")
     go_on(user, "liver")
-    user.labelling.edit_organ(2, name="spleen")
+    user.edit_organ(2, name="spleen")
     other = resampled(itk_image(balls[0]), (1, 1, 3), np.eye(3))
     second = load(user.viewer, other, tmp_path / "t2.nii")
     assert middle_of(second, 160) == pytest.approx(middle_of(first, 160), abs=0.6)

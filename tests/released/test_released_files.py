@@ -25,7 +25,7 @@ VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
 def assert_is_version_1_work(work):
     organs = np.zeros((4, 6, 8))
     organs[1:3, 2:4, :3], organs[0, 0, 7] = 1, 300
-    np.testing.assert_array_equal(work.labelling.canvas.array, organs)
+    np.testing.assert_array_equal(np.asarray(work.labelling.canvas), organs)
     assert list(work.labelling.organs.values()) == [
         Organ(1, "patella", "#e6550d", locked=True),
         Organ(300, "Fémur", "#010203", visible=False),
@@ -62,7 +62,7 @@ def test_version_2_opens_with_its_preview_and_saves_again(tmp_path):
             (2, False, [[0, 5, 5]]),
         ]
         assert [p.answer is None for p in labelling.prompts] == [False, False, True]
-        preview = preview_of(labelling.prompts, labelling.canvas, ())
+        preview = preview_of(labelling)
         assert preview.box == np.s_[3:4, 1:3, 1:6]
         assert preview.values.tolist() == [[[2, 2, 2, 2, 0], [2, 2, 2, 2, 2]]]
         assert labelling.counts[1] == 12
@@ -70,7 +70,7 @@ def test_version_2_opens_with_its_preview_and_saves_again(tmp_path):
 
 def test_version_3_keeps_an_atlas_number():
     labelling = load_work(HERE / "work_3.isf").labelling
-    organ = labelling.organs[labelling.canvas.array[0, 0, 7]]
+    organ = labelling.organs[np.asarray(labelling.canvas)[0, 0, 7]]
     assert (organ.number, labelling.counts[1]) == (484_682_470, 3)
 
 

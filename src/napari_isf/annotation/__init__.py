@@ -1,1 +1,1 @@
-"""Organs and the edits made to them, with no Qt. Internal."""
+"""The user's work as values that never change: organs, marks, supervoxels. Internal."""

@@ -1,22 +1,22 @@
-"""Growing prompts into a preview with the labeller, off the GUI thread."""
+"""Growing prompts into a preview with the labeller. Any thread may."""
 
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.forest.regrowth import regrow
 from ..labeller.api import LabellerState
-from ..labeller.draft import ArrayBase, Base, Draft
+from ..labeller.draft import Draft
 from ..labeller.resumed import ResumedLabeller
 from ..labeller.view.grid import bounds
 from ..labeller.view.sampling import picked, samples_within
 from ..support import memory
-from ..support.boxes import Box, around, overlap, shape_of, size_of, within
-from .canvas import Canvas
+from ..support.boxes import Box, around, shape_of, size_of, within
+from .canvas import Canvas, counted
 from .crop import Crop
+from .labelling import Labelling
 from .prompts import Answer, Preview, Prompt
 
 
@@ -24,63 +24,55 @@ def is_compiled() -> bool:
     return bool(getattr(regrow, "signatures", True))
 
 
-def answer(
-    prompt: Prompt,
-    earlier: Sequence[Prompt],
-    canvas: Canvas,
-    read: Callable[[], Any],
-    spacing: Sequence[float],
-    closed: Collection[int],
-) -> None:
-    """Give a prompt its answer. If that raises, the prompt is left empty."""
-    crop, before = prompt.crop, _draft(prompt.crop, earlier, canvas)
-    points = np.transpose(crop.local(prompt.voxels.T))
-    try:
-        labeller = ResumedLabeller(read(), spacing, LabellerState(before), closed)
-        if prompt.is_box:
-            labeller.box(points[0], points[1], prompt.organ)
-        else:
-            labeller.mark(points, prompt.organ)
-    except Exception:
-        prompt.voxels, prompt.answer = prompt.voxels[:0], Answer()
-        raise
-    if closed and not prompt.is_box:  # The labeller has passed over those.
-        under = before.at(crop.points_on_grid(prompt.voxels))
-        prompt.voxels = prompt.voxels[~np.isin(under, list(closed))]
+class ImageReader(NamedTuple):
+    """One time point and choice of channels, for the labeller on any thread."""
+
+    read: Callable[[], Any]
+    spacing: Sequence[float]
+
+
+def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
+    """The prompt, with what the labeller makes of it after the earlier ones."""
+    crop, before = prompt.crop, _draft(prompt.crop, earlier)
+    closed = [organ for organ in earlier.closed if organ != prompt.organ]
+    points, voxels = np.transpose(crop.local(prompt.voxels.T)), prompt.voxels
+    labeller = ResumedLabeller(
+        image.read(), image.spacing, LabellerState(before), closed
+    )
+    if prompt.is_box:
+        labeller.box(points[0], points[1], prompt.organ)
+    else:
+        labeller.mark(points, prompt.organ)
+        if closed:  # The labeller has passed over marks in those.
+            voxels = voxels[~np.isin(before.at(crop.points_on_grid(voxels)), closed)]
     step = labeller.step
-    prompt.answer = Answer(step.draft.edits[len(before.edits) :], step.zoom)
+    answer = Answer(step.draft.edits[len(before.edits) :], step.zoom)
+    return replace(prompt, voxels=voxels, answer=answer)
 
 
 def doubt(
-    crop: Crop,
-    organ: int,
-    prompts: Sequence[Prompt],
-    canvas: Canvas,
-    read: Callable[[], Any],
-    spacing: Sequence[float],
+    labelling: Labelling, crop: Crop, organ: int, image: ImageReader
 ) -> np.ndarray | None:
     """By the organ's newest prompt; with none, anywhere on what is accepted of it."""
     own = [
         bounds(crop.points_on_grid(prompt.voxels))
-        for prompt in prompts
+        for prompt in labelling.prompts
         if prompt.organ == organ and prompt.crop.box == crop.box and prompt.voxels.size
     ]
-    if not own and (box := canvas.box_of(organ, crop.box)):
+    if not own and (box := labelling.canvas.box_of(organ, crop.box)):
         own = [crop.to_grid(box)]
     if not own:
         raise ValueError("The chosen organ has no voxels here. Click inside it first.")
-    step = LabellerState(_draft(crop, prompts, canvas), organ, own[-1])
-    voxel = ResumedLabeller(read(), spacing, step).doubt()
+    step = LabellerState(_draft(crop, labelling), organ, own[-1])
+    voxel = ResumedLabeller(image.read(), image.spacing, step).doubt()
     return None if voxel is None else crop.to_full(voxel)
 
 
-def preview_of(
-    prompts: Sequence[Prompt], canvas: Canvas, closed: Collection[int]
-) -> Preview | None:
+def preview_of(labelling: Labelling) -> Preview | None:
     """A closed organ loses nothing, but keeps what it had grown before it closed."""
     edits = [
         (prompt.crop.from_grid(edit.box), edit)
-        for prompt in prompts
+        for prompt in labelling.prompts
         for edit in (prompt.answer.edits if prompt.answer else ())
     ]
     if not edits:
@@ -89,30 +81,22 @@ def preview_of(
     memory.require(
         8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
     )
-    before = np.array(canvas.array[box])
+    before = labelling.canvas[box]
     values = before.copy()
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
     changed = values != before
-    for organ in closed:
+    for organ in labelling.closed:
         changed &= before != organ
-    gains = _counted(values[changed])
-    gains.subtract(_counted(before[changed]))
+    gains = counted(values[changed])
+    gains.subtract(counted(before[changed]))
     return Preview(box, changed, values, gains)
 
 
-def _counted(values: np.ndarray) -> Counter[int]:
-    counts = np.bincount(values)
-    return Counter({int(v): int(counts[v]) for v in np.flatnonzero(counts)})
-
-
-def _draft(crop: Crop, prompts: Sequence[Prompt], canvas: Canvas) -> Draft:
-    base: Base = _WrittenBlocks(canvas, crop)
-    if isinstance(canvas.array, np.ndarray):
-        base = ArrayBase(canvas.array[crop.box].reshape(crop.grid.shape))
-    draft = Draft(base)
-    for prompt in prompts:
+def _draft(crop: Crop, labelling: Labelling) -> Draft:
+    draft = Draft(_TimePoint(labelling.canvas, crop))
+    for prompt in labelling.prompts:
         if prompt.answer is None or prompt.crop.box != crop.box:
             continue
         if prompt.voxels.size:
@@ -125,22 +109,22 @@ def _draft(crop: Crop, prompts: Sequence[Prompt], canvas: Canvas) -> Draft:
     return draft
 
 
-class _WrittenBlocks:
-    """One time point of a compressed canvas, of which only what is written is read."""
+class _TimePoint:
+    """One time point of a canvas, on the labeller's three axes."""
 
-    dtype = np.dtype(np.uint16)
+    dtype = Canvas.dtype
 
     def __init__(self, canvas: Canvas, crop: Crop) -> None:
         self._canvas, self._crop = canvas, crop
 
     def read(self, box: Box) -> np.ndarray:
-        return self._canvas.array[self._crop.from_grid(box)].reshape(shape_of(box))
+        return self._canvas[self._crop.from_grid(box)].reshape(shape_of(box))
 
     def pick(self, voxels: list[np.ndarray]) -> np.ndarray:
         labels = np.zeros([len(axis) for axis in voxels], self.dtype)
-        for written in self._canvas.written_boxes():
-            if shared := overlap(written, self._crop.box):
-                box = self._crop.to_grid(shared)
-                if found := samples_within(voxels, box):
-                    labels[found[0]] = picked(self.read(box), found[1])
+        reach = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in voxels)
+        for part, values in self._canvas.blocks_in(self._crop.from_grid(reach)):
+            box = self._crop.to_grid(part)
+            if found := samples_within(voxels, box):
+                labels[found[0]] = picked(values.reshape(shape_of(box)), found[1])
         return labels

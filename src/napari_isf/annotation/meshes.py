@@ -41,7 +41,7 @@ def meshes_of(
     samples, meshes = min(_MOST_SAMPLES, _ALL_SAMPLES // max(len(shown), 1)), {}
     for organ in shown:
         part = Crop(box := boxes[organ], crop.space)
-        mask = canvas.array[box] == organ
+        mask = canvas[box] == organ
         if preview and (shared := overlap(preview.box, box)):
             theirs = within(shared, preview.box)
             grown, changed = preview.values[theirs] == organ, preview.changed[theirs]
@@ -64,9 +64,8 @@ def _boxes(canvas: Canvas, crop: Crop, preview: Preview | None) -> dict[int, Box
                 found = moved(inner, corner(box))
                 boxes[organ] = around([found, boxes.get(organ, found)])
 
-    for written in canvas.written_boxes():
-        if (box := overlap(written, crop.box)) and (labels := canvas.array[box]).any():
-            extend(box, labels)
+    for box, labels in canvas.blocks_in(crop.box):
+        extend(box, labels)
     if preview and (shared := overlap(preview.box, crop.box)):
         extend(shared, preview.values[within(shared, preview.box)])
     return boxes

@@ -22,9 +22,9 @@ class Answer(NamedTuple):
     zoom: Zoom | None = None
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Prompt:
-    """A click, a stroke or a box. Only the worker that answers it ever changes it."""
+    """A click, a stroke or a box."""
 
     crop: Crop  # The time point that it lies in.
     organ: int
@@ -39,7 +39,7 @@ class Prompt:
         return sum(a.nbytes for a in arrays) + (zoom.supervoxels.nbytes if zoom else 0)
 
     def without(self, box: Box, mask: np.ndarray) -> "Prompt":
-        """With no say any more over some voxels of the image."""
+        """Without its marks and its preview on some voxels of the image."""
         if self.answer is None or (shared := overlap(box, self.crop.box)) is None:
             return self
         part, mask = self.crop.to_grid(shared), mask[within(shared, box)]
@@ -49,7 +49,8 @@ class Prompt:
         if not lost.any() and all(map(operator.is_, edits, self.answer.edits)):
             return self
         answer = self.answer._replace(edits=edits)
-        return replace(self, voxels=self.voxels[~lost], answer=answer)
+        voxels = self.voxels[~lost] if lost.any() else self.voxels
+        return replace(self, voxels=voxels, answer=answer)
 
 
 class Preview(NamedTuple):

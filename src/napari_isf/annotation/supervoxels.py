@@ -1,6 +1,7 @@
 """The supervoxels that are shown, and which voxels a click on them takes."""
 
-from dataclasses import dataclass, replace
+import threading
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +53,30 @@ class RegionIndex:
         return Region(box, relabel(self._labels[box], table) > 0)
 
 
-@dataclass(eq=False)
+class _IndexCache:
+    """Shared by all cuts of the same labels, so that their index is built once."""
+
+    def __init__(self) -> None:
+        self.index: RegionIndex | None = None
+        self.lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class SupervoxelPart:
+    """What `Supervoxels.restored` needs to undo a change inside a box."""
+
+    box: Box
+    fine: np.ndarray
+    table: np.ndarray | None  # The shown region of each fine label, if they differ.
+    count: int
+    seeds: np.ndarray | None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(x.nbytes for x in (self.fine, self.table) if x is not None)
+
+
+@dataclass(frozen=True, eq=False)
 class Supervoxels:
     """The result of a run, and the cut of it that is shown."""
 
@@ -64,14 +88,20 @@ class Supervoxels:
     features: Features | None  # None while saved work lacks its image.
     seeds: np.ndarray | None = None
     is_preview: bool = False
-    index: RegionIndex | None = None
+    origin: object = field(default_factory=object)  # Cuts and splits keep it.
+    _cache: _IndexCache = field(default_factory=_IndexCache)
+
+    @property
+    def index(self) -> RegionIndex | None:
+        """None until `indexed` has built it."""
+        return self._cache.index
 
     def indexed(self) -> RegionIndex:
         if self.features is None:
             raise ValueError("This needs the image. Use Locate image, in step 3.")
-        if self.index is None:
-            self.index = RegionIndex(self.features, self.fine)
-        return self.index
+        with self._cache.lock:
+            self._cache.index = self.index or RegionIndex(self.features, self.fine)
+            return self._cache.index
 
     def cut(self, count: int) -> "Supervoxels":
         tree = self.indexed().tree
@@ -111,8 +141,11 @@ class Supervoxels:
         index = self.indexed()
         return index.region_of(similar(index.graph, self.fine[voxel], tolerance))
 
-    def split(self, *voxels: Voxel) -> "Supervoxels":
-        """Cut the region at one voxel into a few, or cut it between two voxels."""
+    def split(self, *voxels: Voxel) -> tuple["Supervoxels", Box]:
+        """Cut the region at one voxel into a few, or cut it between two voxels.
+
+        Nothing changes outside the box that it returns.
+        """
         region = region_at(self.shown, voxels[0])
         if self.features is None:
             raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
@@ -133,8 +166,28 @@ class Supervoxels:
         if self.shown is not self.fine:
             fine = _subdivided(self.fine, region.box, pieces, diagonals)
         count = self.count + int(pieces.max()) - 1
+        return self._relabelled(fine, shown, count, None), region.box
+
+    def part(self, box: Box) -> SupervoxelPart:
+        table = None
+        if self.shown is not self.fine:
+            table = np.zeros(int(self.fine.max()) + 1, self.shown.dtype)
+            for fine, shown in zip(self.fine, self.shown, strict=True):
+                table[fine] = shown  # By planes, as the indices take 8 bytes each.
+        return SupervoxelPart(box, self.fine[box].copy(), table, self.count, self.seeds)
+
+    def restored(self, part: SupervoxelPart) -> "Supervoxels":
+        shown = fine = self.fine.copy()
+        fine[part.box] = part.fine
+        if part.table is not None:
+            shown = relabel(fine, part.table.astype(fine.dtype))
+        return self._relabelled(fine, shown, part.count, part.seeds)
+
+    def _relabelled(
+        self, fine: np.ndarray, shown: np.ndarray, count: int, seeds: np.ndarray | None
+    ) -> "Supervoxels":
         return replace(
-            self, fine=fine, shown=shown, count=count, seeds=None, index=None
+            self, fine=fine, shown=shown, count=count, seeds=seeds, _cache=_IndexCache()
         )
 
 

@@ -62,7 +62,10 @@ class Edit(NamedTuple):
             return self
         (z, y, x), bits = within(shared, self.box), self.bits.copy()
         rows = np.unpackbits(bits[z, y], axis=2).view(bool)
-        rows[..., x] &= ~mask.reshape(shape_of(box))[within(shared, box)]
+        lost = rows[..., x] & mask.reshape(shape_of(box))[within(shared, box)]
+        if not lost.any():
+            return self
+        rows[..., x] ^= lost
         bits[z, y] = np.packbits(rows, axis=2)
         return self._replace(bits=bits)
 

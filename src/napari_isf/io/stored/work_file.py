@@ -5,6 +5,7 @@ import json
 import math
 import os
 import zipfile
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from ...annotation.crop import Crop
 from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
 from ...core.settings import Settings
-from ...support.boxes import box_at, corner
+from ...support.boxes import Box, box_at, corner, overlap, whole
 from ..atomic import write_files
 from ..errors import Refusal, reading
 from ..scan import require_memory
@@ -81,9 +82,6 @@ def save_work(path: Path, work: Work) -> None:
 
 def _write(path: Path, work: Work) -> None:
     labelling, partition = work.labelling, work.supervoxels
-    prompts = (
-        labelling.prompts
-    )  # Read first: Accept may come while the blocks are written.
     index: dict[str, Any] = stamp(_FORMAT, _VERSION) | {
         "image": asdict(work.image)
         | {"relative_path": _relative(work.image.path, path)},
@@ -99,13 +97,11 @@ def _write(path: Path, work: Work) -> None:
             with archive.open(name, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
-        for box in labelling.canvas.written_boxes():
-            block = np.array(labelling.canvas.array[box])
-            if block.any():
-                name = f"organs/{len(index['blocks'])}.npy"
-                store(name, block.astype(np.min_scalar_type(block.max())))
-                index["blocks"].append({"file": name, "start": corner(box)})
-        index["prompts"] = stored_prompts(prompts, store)
+        for box, block in labelling.canvas.blocks_in(whole(labelling.canvas.shape)):
+            name = f"organs/{len(index['blocks'])}.npy"
+            store(name, block.astype(np.min_scalar_type(block.max())))
+            index["blocks"].append({"file": name, "start": corner(box)})
+        index["prompts"] = stored_prompts(labelling.prompts, store)
         if partition is not None:
             store("supervoxels.npy", partition.labels)
             index["supervoxels"] = {
@@ -134,12 +130,11 @@ def load_work(path: Path) -> Work:
         index = _index(archive)
         image = _reference(index["image"], path)
         shape = tuple(index["shape"])
-        labelling = Labelling(shape, (Organ(**organ) for organ in index["organs"]))
-        for block in index["blocks"]:
-            array = _array(archive, block["file"])
-            labelling.load(box_at(block["start"], array.shape), array)
+        organs = (Organ(**organ) for organ in index["organs"])
+        labelling = Labelling.of(shape, organs, _blocks(archive, index))
         space = tuple(a for a, role in enumerate(image.roles) if role == "space")
-        labelling.prompts = loaded_prompts(index, space, partial(_array, archive))
+        prompts = loaded_prompts(index, space, partial(_array, archive))
+        labelling = replace(labelling, prompts=prompts)
         work = Work(image, settings_from(index["parameters"]), labelling)
         if not (saved := index["supervoxels"]):
             return work
@@ -156,6 +151,17 @@ def load_work(path: Path) -> Work:
         return replace(
             work, supervoxels=Partition(labels, crop, settings, saved["regions"])
         )
+
+
+def _blocks(
+    archive: zipfile.ZipFile, index: dict[str, Any]
+) -> Iterator[tuple[Box, np.ndarray]]:
+    for block in index["blocks"]:
+        labels = _array(archive, block["file"])
+        box = box_at(block["start"], labels.shape)
+        if overlap(box, whole(index["shape"])) != box:
+            raise ValueError("its organs lie outside its image")
+        yield box, labels
 
 
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:

@@ -80,11 +80,11 @@ def _prompt(
         raise ValueError("one of its marks lies outside its image")
     if entry["box"] and len(voxels) != 2:
         raise ValueError("one of its boxes lacks a corner")
-    prompt = Prompt(crop, _organ(entry), voxels, bool(entry["box"]))
+    answer = None
     if entry["edits"] is not None:
         edits = (_edit(edit, crop, load(edit["file"])) for edit in entry["edits"])
-        prompt.answer = Answer(tuple(filter(None, edits)))
-    return prompt
+        answer = Answer(tuple(filter(None, edits)))
+    return Prompt(crop, _organ(entry), voxels, bool(entry["box"]), answer)
 
 
 def _edit(entry: Entry, crop: Crop, bits: np.ndarray) -> Edit | None:

@@ -1,6 +1,7 @@
-"""napari's events, as we use them."""
+"""napari's events and key bindings, as we use them."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,18 @@ class MouseEvent(Protocol):
     dims_displayed: list[int]
     delta: np.ndarray
     handled: bool
+
+
+def bind_if_free(owner: Any, key: str, action: Callable[..., object]) -> None:
+    """On a layer or a viewer. A key that another plugin has bound there stays so."""
+    with suppress(ValueError):
+        owner.bind_key(key, action)
+
+
+def unbind(owner: Any, actions: Collection[Callable[..., object]]) -> None:
+    for key, action in list(owner.keymap.items()):
+        if action in actions:
+            owner.bind_key(key, None, overwrite=True)
 
 
 class Listener:

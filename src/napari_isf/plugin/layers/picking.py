@@ -104,7 +104,7 @@ class Trail:
     def extend(self, event: MouseEvent) -> list[Voxel]:
         """Those since the last call."""
         viewer = self._viewer
-        # A new layer rearranges the grid view, though the hand has not moved.
+        # A new layer rearranges the grid view, though the mouse has not moved.
         if viewer.canvas.grid.enabled and len(viewer.layers) != self._layer_count:
             return []
         end = shown_point(self._transform, event.position, viewer.dims)

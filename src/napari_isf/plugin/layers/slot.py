@@ -62,6 +62,10 @@ class Slot:
     def revive(self) -> None:
         self._layer = self.layer
 
+    def activate(self) -> None:
+        if self.layer is not None:
+            self._activate(self._layer)
+
     def refresh(self) -> None:
         if self.layer is not None:
             self._layer.refresh(extent=False)

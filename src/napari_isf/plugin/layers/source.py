@@ -161,12 +161,13 @@ class Source:
         )
         return Path(path).resolve() if path else None
 
-    def reference(self, checksum: str = "") -> Reference:
+    def reference(self) -> Reference:
+        """With no checksum, which only saving needs."""
         path = str(self.path) if self.path else None
         return Reference(
             self.layer.name,
             path,
-            checksum,
+            "",
             tuple(map(int, self.data.shape)),
             self.roles,
             self.level,

@@ -10,6 +10,7 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Surface
 from qtpy.QtWidgets import QTableView
 
+from ...editing.history import Snapshot
 from ...io import export
 from ...io.atomic import Writer, write_files
 from ...io.formats.mesh import save_mesh
@@ -24,14 +25,15 @@ from ..controls.layout import Text, page, row
 from ..controls.table_model import TableModel
 from ..layers.layer_data import paths_of
 from ..state.document import Document
+from ..state.runs import RunRecord
 from ..state.status import Status
 from ..state.workspace import Workspace
 from ..work import exporting
 from ..work.jobs import Jobs
 from ..work.storage import Storage
 
-# The files, those that may not be replaced yet, and what their format cannot hold.
-Written = tuple[dict[Path, Writer], list[Path], list[str]]
+# The files, those that may not be replaced yet, what was left out, and other notes.
+Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
 
 
 class ExportPanel:
@@ -94,7 +96,7 @@ class ExportPanel:
                 self.rows,
                 button(
                     "Measure",
-                    guarded(lambda: self._measure(lambda _: None)),
+                    guarded(self._measure),
                     "Show the table.",
                 ),
                 button(
@@ -122,15 +124,21 @@ class ExportPanel:
         )
         ending = next(iter(kinds.values()))[0]
         name = f"{safe_name(document.image.name)}_{safe_name(tag)}{ending}"
+        # A script's writes belong in the file. They are sought while the user chooses.
+        writes = self._jobs.start_alone(document.organ_layer.write_finder(), bool)
         path = ask_save(self.native, title, folder / name, kinds)
+        document.organ_layer.take_writes(writes.result())
         self._folder = path.parent if path else self._folder
         return path
 
     def _export(self) -> None:
         workspace, content = self._workspace, self.content.value
         document = workspace.require_document()
-        # Say what is missing before asking.
-        exporting.labels_to_export(document, content)
+        run = document.run
+        if not document.labelling.counts:
+            document.organ_layer.take_writes()
+        if not document.editor.waiting:  # Say what is missing before asking.
+            exporting.labels_to_export(document, document.editor.shown, run, content)
         usual = export.usual_ending(document.image.geometry)
         formats = sorted(export.FORMATS, key=lambda f: usual not in f.endings)
         if not exporting.dicom_files(document):
@@ -141,18 +149,25 @@ class ExportPanel:
             content.split(",")[0],
             {f.name: f.endings for f in formats},
         )
-        if path is None:
-            return
-        labels, labelling = (
-            exporting.labels_to_export(document, content),
-            document.labelling,
-        )
+        if path is not None:
+            self._status.say("Exporting…")
+            document.editor.read(partial(self._write, document, run, content, path))
+
+    def _write(
+        self,
+        document: Document,
+        run: RunRecord | None,
+        content: str,
+        path: Path,
+        snapshot: Snapshot,
+    ) -> None:
+        workspace, labelling = self._workspace, snapshot.labelling
+        labels = exporting.labels_to_export(document, snapshot, run, content)
         inputs = paths_of(
             layer for layer in workspace.viewer.layers if isinstance(layer, Image)
         )
         inputs += [Path(document.image.path)] if document.image.path else []
         of_organs = content in (exporting.ORGANS, exporting.MASKS)
-        whole, revision = labelling.canvas.shows_all, labelling.revision
         confirmed = {path, table_beside(path)}
 
         def write() -> Written:
@@ -164,10 +179,13 @@ class ExportPanel:
             ]
             if not unasked:
                 write_files(files, inputs=inputs)
-            return files, unasked, [*scan.notes, *export.notes_on(path, scan)]
+            lack = (
+                exporting.left_out(scan, labelling, document.space) if of_organs else ""
+            )
+            return files, unasked, lack, [*scan.notes, *export.notes_on(path, scan)]
 
         def done(result: Written) -> None:
-            files, unasked, notes = result
+            files, unasked, lack, notes = result
             if unasked:
                 if confirm(
                     self.native,
@@ -176,28 +194,18 @@ class ExportPanel:
                     confirmed.update(unasked)
                     self._jobs.start(f"export {path}", write, done)
                 return
-            if of_organs and whole and not labelling.prompts:
-                self._storage.mark_saved(document, revision)
+            if of_organs and not (lack or labelling.prompts):
+                self._storage.mark_saved(document, labelling)
             others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
-            part = (
-                " Regions far from this one are not in it; Save work keeps all."
-                if of_organs and not whole
-                else ""
-            )
-            said = f"Exported {next(iter(files))}{others}.{part}"
-            self._status.say(" ".join([said, *notes]))
+            said = f"Exported {next(iter(files))}{others}."
+            self._status.say(" ".join(filter(None, [said, lack, *notes])))
 
-        self._status.say("Exporting…")
         self._jobs.start(f"export {path}", write, done)
 
     def _save_work(self) -> None:
-        if path := self._ask(
-            self._workspace.require_document(),
-            "Save work",
-            "work",
-            {"Saved work": (ENDING,)},
-        ):
-            self._storage.save(path)
+        document = self._workspace.require_document()
+        if path := self._ask(document, "Save work", "work", {"Saved work": (ENDING,)}):
+            self._storage.save(document, path)
 
     def _open_work(self) -> None:
         if path := ask_open(self.native, "Open work", f"Saved work (*{ENDING})"):
@@ -212,10 +220,7 @@ class ExportPanel:
     def _show_surface(self) -> None:
         document = self._workspace.require_document()
         build = exporting.surface(document)
-        organ, crop = (
-            document.labelling.organs[document.organ],
-            exporting.time_point(document),
-        )
+        organ, crop = document.labelling.organs[document.organ], document.in_view
 
         def show(surface: tuple[Any, Any]) -> None:
             vertices, triangles = surface
@@ -234,7 +239,7 @@ class ExportPanel:
             self._workspace.viewer.dims.ndisplay = 3
             self._workspace.viewer.add_layer(layer)
 
-        self._jobs.start("surface", build, show)
+        self._start(document, "surface", build, show)
 
     def _save_mesh(self) -> None:
         document = self._workspace.require_document()
@@ -246,40 +251,55 @@ class ExportPanel:
         if path := self._ask(
             document, "Save mesh", name, {"STL": (".stl",), "OBJ": (".obj",)}
         ):
-            self._save(
-                path,
-                lambda: save_mesh(path, *build(), geometry, shape),
-                f" Its unit is the {unit_name(geometry.unit)}.",
+            said = f"Saved {path}. Its unit is the {unit_name(geometry.unit)}."
+            self._start(
+                document,
+                f"save {path}",
+                lambda snapshot: save_mesh(path, *build(snapshot), geometry, shape),
+                lambda _: self._status.say(said),
             )
 
-    def _measure(self, then: Callable[[Table], object]) -> None:
-        def show(table: Table) -> None:
-            self._model = TableModel(table)
-            self.table.setModel(self._model)
-            self.table.resizeColumnsToContents()
-            self.table.show()
-            then(table)
-
+    def _measurer(self, document: Document) -> Callable[[Snapshot], Table]:
         of_organs = self.rows.value == "organs"
-        document = (
-            self._workspace.require_document()
-            if of_organs
-            else self._workspace.require_supervoxels()[0]
-        )
-        self._jobs.start("table", exporting.table(document, of_organs), show)
+        if not of_organs:
+            self._workspace.require_supervoxels(document)
+        return exporting.table(document, of_organs)
+
+    def _measure(self) -> None:
+        document = self._workspace.require_document()
+        self._start(document, "table", self._measurer(document), self._show_table)
 
     def _save_csv(self) -> None:
-        if path := self._ask(
-            self._workspace.require_document(),
-            "Save table",
-            self.rows.value,
-            {"CSV": (".csv",)},
-        ):
-            self._measure(
-                lambda table: self._save(path, partial(save_csv, path, table))
-            )
+        document = self._workspace.require_document()
+        measure = self._measurer(document)
+        path = self._ask(document, "Save table", self.rows.value, {"CSV": (".csv",)})
+        if path is None:
+            return
 
-    def _save(self, path: Path, write: Callable[[], None], note: str = "") -> None:
-        self._jobs.start(
-            f"save {path}", write, lambda _: self._status.say(f"Saved {path}.{note}")
+        def save(snapshot: Snapshot) -> Table:
+            save_csv(path, table := measure(snapshot))
+            return table
+
+        def done(table: Table) -> None:
+            self._show_table(table)
+            self._status.say(f"Saved {path}.")
+
+        self._start(document, f"save {path}", save, done)
+
+    def _show_table(self, table: Table) -> None:
+        self._model = TableModel(table)
+        self.table.setModel(self._model)
+        self.table.resizeColumnsToContents()
+        self.table.show()
+
+    def _start(
+        self,
+        document: Document,
+        name: str,
+        work: Callable[[Snapshot], Any],
+        done: Callable[[Any], object],
+    ) -> None:
+        """A job on the work as it is once the user's commands so far are done."""
+        document.editor.read(
+            lambda snapshot: self._jobs.start(name, partial(work, snapshot), done)
         )

@@ -8,7 +8,7 @@ import numpy as np
 from qtpy.QtWidgets import QDoubleSpinBox, QPushButton
 
 from ...annotation.crop import Crop
-from ...annotation.retouching import Touch
+from ...editing.retouching import Touch
 from ...finishing import between, outline, pieces
 from ..controls.inputs import button
 from ..controls.layout import column, folded, row
@@ -16,17 +16,15 @@ from ..layers.picking import drawn_axes
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..work.finishing import Finishing
+from ..work.finishing import finish
 
 _USUAL_PIXELS, _SPECK_PIXELS = 3, 6  # The first size, and the side of a first speck.
 
 
 class FinishForm:
-    """Each button hands one touch, at the size shown, to the worker."""
+    """Each button submits one touch, at the size shown."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, finishing: Finishing
-    ) -> None:
+    def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace = workspace
         self._grid: tuple[tuple[float, ...], str] | None = None
         self.size, self.least = QDoubleSpinBox(), QDoubleSpinBox()
@@ -37,7 +35,8 @@ class FinishForm:
             text: str, make: Callable[[Document], Touch], tip: str
         ) -> QPushButton:
             def apply() -> None:
-                finishing.apply(make(workspace.require_document()))
+                document = workspace.require_document()
+                finish(document, make(document), status)
 
             return button(text, status.guarded(apply), tip)
 

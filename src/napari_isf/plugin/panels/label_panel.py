@@ -12,6 +12,8 @@ from magicgui.widgets import (
 from qtpy.QtWidgets import QMenu
 
 from ...annotation.organs import READY_LISTS
+from ...editing.organ_list import AddOrgan, AddReadyList, DeleteOrgan
+from ...editing.splitting import SplitSupervoxel
 from ..controls.inputs import button, keeping_focus, set_quietly, slider
 from ..controls.layout import Form, Text, page, row
 from ..layers.source import Source
@@ -112,24 +114,26 @@ class LabelPanel:
         self._show_cut()
 
     def add_list(self, name: str) -> None:
-        labelling = self._document().labelling
-        labelling.add_organs(READY_LISTS[name])
-        first = next(
-            o.value for o in labelling.organs.values() if o.name == READY_LISTS[name][0]
+        document, names = self._document(), READY_LISTS[name]
+        document.editor.submit(AddReadyList(names))
+        organs = document.labelling.organs.values()
+        self._workspace.choose_organ(
+            next(o.value for o in organs if o.name == names[0])
         )
-        self._workspace.choose_organ(first)
 
     def _document(self) -> Document:
         return self._workspace.document or self._opener.ready_to_label(self._source())
 
     def _add(self) -> None:
-        self._workspace.choose_organ(self._document().labelling.add_organ().value)
+        document = self._document()
+        document.editor.submit(AddOrgan(value := document.labelling.free_value()))
+        self._workspace.choose_organ(value)
 
     def _delete(self) -> None:
         document = self._workspace.require_document()
         if document.organ not in document.labelling.organs:
             raise ValueError("Choose an organ in the list first.")
-        document.labelling.delete_organ(document.organ)
+        document.editor.submit(DeleteOrgan(document.organ))
 
     def _list_layers(self) -> None:
         menu = self.take_over.menu()
@@ -165,8 +169,13 @@ class LabelPanel:
         )
 
     def _cut(self, count: int) -> None:
-        document, supervoxels = self._workspace.require_supervoxels()
-        self._workspace.set_supervoxels(document, supervoxels.cut(count))
+        document = self._workspace.require_document()
+        supervoxels = self._workspace.require_supervoxels(document)
+        if any(isinstance(c, SplitSupervoxel) for c in document.editor.waiting):
+            self._status.say("The granularity can change once the split is done.")
+            self._show_cut()
+        else:
+            self._workspace.set_supervoxels(document, supervoxels.cut(count))
 
     def _show_cut(self) -> None:
         document = self._workspace.document

@@ -1,16 +1,18 @@
 """The list of organs, with their colours, locks and volumes."""
 
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QColor, QKeyEvent
+from qtpy.QtCore import QEvent, QItemSelectionModel, QModelIndex, QSize, Qt
+from qtpy.QtGui import QColor, QKeyEvent, QMouseEvent
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...annotation.organs import Organ
+from ...editing.organ_list import EditOrgan
 from ..messages import size_text
 from ..state.status import Status
 from ..state.workspace import Workspace
 
 COLOR, NAME, VOLUME, VISIBLE, LOCKED = range(5)
 _MAX_ROWS = 2000  # A label image with more is no list of organs, and Qt would crawl.
+_MEASURED_ROWS = 50
 _FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
 
 
@@ -32,7 +34,9 @@ class OrganList(QTableWidget):
         self.verticalHeader().setDefaultSectionSize(22)
         header = self.horizontalHeader()
         header.setMinimumSectionSize(18)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        # Left to itself, Qt would measure every row again for each cell that changes.
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        header.setResizeContentsPrecision(_MEASURED_ROWS)
         header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
         self.setSelectionMode(self.SelectionMode.SingleSelection)
@@ -58,6 +62,14 @@ class OrganList(QTableWidget):
             event.ignore()
         else:
             super().keyPressEvent(event)
+
+    def selectionCommand(
+        self, index: QModelIndex, event: QEvent | None = None
+    ) -> QItemSelectionModel.SelectionFlag:
+        """A click on a tick box, or beside it, leaves the chosen organ highlighted."""
+        if isinstance(event, QMouseEvent) and index.column() in (VISIBLE, LOCKED):
+            return QItemSelectionModel.SelectionFlag.NoUpdate
+        return super().selectionCommand(index, event)
 
     def keyboardSearch(self, search: str | None) -> None:
         """Digits mean here what they do on the canvas."""
@@ -89,6 +101,8 @@ class OrganList(QTableWidget):
             else:
                 self.clearSelection()
         self.blockSignals(False)
+        for column in (COLOR, VOLUME, VISIBLE, LOCKED):
+            self.resizeColumnToContents(column)
 
     def _cell(self, row: int, column: int) -> QTableWidgetItem:
         if self.item(row, column) is None:
@@ -118,23 +132,19 @@ class OrganList(QTableWidget):
             )
 
     def _choose(self) -> None:
-        if self.selectedItems() and self.currentColumn() not in (VISIBLE, LOCKED):
+        if self.selectedItems():
             self._workspace.choose_organ(self._values[self.selectedItems()[0].row()])
             self._workspace.activate_organs()
 
     def _edit(self, item: QTableWidgetItem) -> None:
         field = {NAME: "name", VISIBLE: "visible", LOCKED: "locked"}[item.column()]
         value = item.text() if field == "name" else item.checkState() == _STATE.Checked
-        self._workspace.require_document().labelling.edit_organ(
-            self._values[item.row()], **{field: value}
-        )
+        command = EditOrgan(self._values[item.row()], {field: value})
+        self._workspace.require_document().editor.submit(command)
 
     def _recolor(self, row: int, column: int) -> None:
         if column == COLOR:
-            labelling, value = (
-                self._workspace.require_document().labelling,
-                self._values[row],
-            )
-            color = QColorDialog.getColor(QColor(labelling.organs[value].color), self)
-            if color.isValid():
-                labelling.edit_organ(value, color=color.name())
+            document, value = self._workspace.require_document(), self._values[row]
+            old = QColor(document.labelling.organs[value].color)
+            if (color := QColorDialog.getColor(old, self)).isValid():
+                document.editor.submit(EditOrgan(value, {"color": color.name()}))

@@ -193,7 +193,7 @@ class RunPanel:
         self._blocks_button.setVisible(sources.is_large)
         if source is not None:
             self.form.suit(source.spatial_shape)
-            self._workspace.select(self._workspace.find(source))
+            self._workspace.select_source(source)
         self._show_compass()
         self._on_setting()
 

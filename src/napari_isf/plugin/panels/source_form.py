@@ -1,7 +1,6 @@
 """What to segment: image, axes, level, region, mask, seeds."""
 
 import math
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
@@ -16,6 +15,7 @@ from ...io.space.units import known_unit, unit_name
 from ...support import memory
 from ..controls.inputs import Listing, set_quietly
 from ..layers import placement
+from ..layers.events import Listener
 from ..layers.label_alignment import fitted
 from ..layers.regions_of_interest import REGIONS
 from ..layers.seed_points import seeds_in
@@ -37,7 +37,7 @@ class SourceForm:
     def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._layer: Image = None
-        self._known: list[Any] = []
+        self._listen = Listener()  # To the chosen layer.
         self.image = Listing(
             label="image",
             tooltip="The image to segment. It follows the active image layer.",
@@ -155,6 +155,9 @@ class SourceForm:
             source, crop, settings, mask, seeds, " ".join(filter(None, notes))
         )
 
+    def close(self) -> None:
+        self._listen.close()
+
     def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if isinstance(layer, Image)]
 
@@ -207,27 +210,18 @@ class SourceForm:
         set_quietly(self.mask, "")
         set_quietly(self.seeds, "")
         set_quietly(self.region, "whole image")
-        if layer is not None and layer.unique_id not in self._known:
-            self._known.append(layer.unique_id)
-            self._workspace.listen(layer.events.contrast_limits, self._on_contrast)
-            self._workspace.listen(layer.events.scale, self._on_scale)
-            self._workspace.listen(layer.events.data, self._on_data)
+        self._listen.close()
+        if layer is not None:
+            self._listen(layer.events.contrast_limits, self._on_contrast)
+            self._listen(layer.events.scale, self._announce)
+            self._listen(layer.events.data, self._describe)
         self._describe()
         self.image_chosen.emit()
 
-    def _on_contrast(self, event: Event) -> None:
-        if event.source == self._layer:
-            self.contrast_changed.emit()
+    def _on_contrast(self, _: Event) -> None:
+        self.contrast_changed.emit()
 
-    def _on_scale(self, event: Event) -> None:
-        if event.source == self._layer:
-            self._announce()
-
-    def _on_data(self, event: Event) -> None:
-        if event.source == self._layer:
-            self._describe()
-
-    def _describe(self) -> None:
+    def _describe(self, _: object = None) -> None:
         layer = self._layer
         for control in (self.axes, self.level):
             control.offer([])
@@ -252,7 +246,7 @@ class SourceForm:
                     set_quietly(self.level, min(document.source.level, len(levels) - 1))
         self._announce()
 
-    def _announce(self) -> None:
+    def _announce(self, _: object = None) -> None:
         if source := self.source:
             geometry = Source(source.layer, source.roles).geometry
             sizes = " ".join(f"{side:.5g}" for side in geometry.spacing)

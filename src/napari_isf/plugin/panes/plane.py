@@ -10,7 +10,7 @@ from qtpy.QtGui import QKeyEvent, QPainter
 from ..layers.picking import drawn_axes, voxels_between
 from ..layers.sections import Section
 from ..state.document import Document
-from ..tools.kinds.pane_brush import PaneBrush
+from ..tools.kinds.brush import PaneBrush
 from ..tools.tool import Gesture, Tool
 from . import framing, symbols
 from .pane import Drag, Move, Pane, PaneKit
@@ -153,7 +153,7 @@ class PlanePane(Pane):
             self._step(document, direction)
         elif move.shift:
             self.hover(move)
-            self._kit.status.guarded(partial(self._kit.keys.resize, direction))()
+            self._kit.status.guarded(partial(self._kit.toolbox.resize, direction))()
         else:
             grip = self._point(document, move)
             self.zoom_to(self._zoom * _ZOOM_STEP**notches)

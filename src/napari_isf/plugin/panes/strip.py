@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QDockWidget, QSplitter
@@ -55,12 +55,14 @@ class Strip(QSplitter):
             (kit.toolbox.hovered, self._on_hover),
         ):
             self._listen(event, callback)
-        self._listen(viewer.layers.events.inserted, self._on_inserted)
-        for layer in viewer.layers:
-            self._watch(layer)
+        self._listen_to_images = Listener()
+        self._listen(viewer.layers.events.inserted, self._watch_images)
+        self._listen(viewer.layers.events.removed, self._watch_images)
+        self._watch_images()
 
     def end(self) -> None:
         self._listen.close()
+        self._listen_to_images.close()
         for pane in self._panes:
             pane.end()
 
@@ -70,14 +72,12 @@ class Strip(QSplitter):
             self._on_closed()
         return super().event(event)
 
-    def _on_inserted(self, event: Event) -> None:
-        self._watch(event.value)
-
-    def _watch(self, layer: Layer) -> None:
+    def _watch_images(self, _: object = None) -> None:
         """The list of layers does not always pass these events on."""
-        if isinstance(layer, Image):
-            for name in _LOOKS:
-                self._listen(getattr(layer.events, name), self._on_edit)
+        self._listen_to_images.close()
+        for layer in self._kit.workspace.viewer.layers:
+            for name in _LOOKS if isinstance(layer, Image) else ():
+                self._listen_to_images(getattr(layer.events, name), self._on_edit)
 
     def _on_layers(self, event: Event) -> None:
         outlines = self._document and self._document.outline_slot.layer

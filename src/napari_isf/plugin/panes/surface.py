@@ -120,7 +120,7 @@ class SurfacePane(Pane):
             self._go_to(document, self.frame, first.pixel)
         elif self.frame and line and isinstance(tool, Cut):
             lasso = _lasso(document, self.frame.camera, np.array(line))
-            self._kit.status.guarded(partial(tool.cut, lasso, first.shift))()
+            self._kit.status.guarded(partial(tool.cut, document, lasso, first.shift))()
 
     def turn_wheel(self, document: Document, move: Move, notches: float) -> None:
         self._zoom = float(np.clip(self._zoom * _ZOOM_STEP**notches, *_ZOOMS))
@@ -138,7 +138,7 @@ class SurfacePane(Pane):
 
 def _state(document: Document) -> tuple[object, ...]:
     labelling, spacing = document.labelling, document.image.geometry.spacing
-    return labelling.revision, id(document.preview), document.in_view.box, spacing
+    return labelling, id(document.preview), document.in_view.box, spacing
 
 
 def _paled(rgb: tuple[int, ...], is_pale: bool) -> tuple[int, ...]:

@@ -1,1 +1,1 @@
-"""The open documents and their signals. It knows nothing above it."""
+"""The open documents and their signals. It imports nothing above it."""

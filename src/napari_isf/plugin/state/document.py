@@ -1,7 +1,8 @@
-"""One image's labelling, and the layers that show it."""
+"""One image's editor, and the layers that show its work."""
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,23 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ...annotation.crop import Crop
+from ...annotation.growth import ImageReader
 from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
 from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
+from ...editing.editor import Editor, StartWorker
+from ...editing.history import Snapshot
 from ...io.space.geometry import Geometry
-from ...io.stored.work_file import Reference
+from ...io.stored.work_file import Reference, checksum
 from ...support.boxes import Box, corner
 from ..layers import placement
+from ..layers.events import Listener
 from ..layers.layer_data import description, organ_colormap
 from ..layers.picking import time_point_in_view
 from ..layers.slot import Slot
 from ..layers.source import Source
-from .brush import Brush
+from .organ_layer import OrganLayer
 from .runs import RunRecord
 
 ORGAN_FILL = 0.55
@@ -41,19 +46,23 @@ class Document:
         image: Reference,
         labelling: Labelling,
         equip: Callable[[Layer], object],
+        start_worker: StartWorker,
     ) -> None:
-        self.image, self.labelling = image, labelling
+        self.image, self.editor = image, Editor(labelling, start_worker)
+        self.listen = Listener()  # Its connections, which end with it.
         self.source: Source | None = None
-        self.supervoxels: Supervoxels | None = None
+        # Of the image's voxels. It is slow at first, and any thread may call it.
+        self.checksum: Callable[[], str] = lambda: image.checksum
         self.run: RunRecord | None = None  # The last that was shown.
         self.preview: Preview | None = None
+        self.saved: Labelling | None = labelling  # As a file of the user's has it.
         self.organ = next(iter(labelling.organs), 0)
-        self.saved_revision = labelling.revision
+        self._deleted_choice: int | None = None  # To choose again if it comes back.
         self.is_outlined = False  # Whether its supervoxels are drawn as lines.
         self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
         self._dims, self._equip = viewer.dims, equip
-        self._brush: Brush | None = None
-        self.supervoxel_slot = Slot(viewer, on_added=equip, takes_focus=True)
+        self.organ_layer = OrganLayer(self.editor, self.space)
+        self.supervoxel_slot = Slot(viewer, on_added=equip)
         self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
         self.preview_slot = Slot(viewer, on_added=equip)
         self.hover_slot = Slot(viewer, on_added=equip)
@@ -63,8 +72,17 @@ class Document:
         self.outline_slot = Slot(viewer, on_added=equip)
         self.cut_slot = Slot(viewer, on_added=equip)
         self.seed_slot = Slot(viewer, Points, equip)
-        labelling.voxels_changed.connect(self.organ_slot.refresh)
-        labelling.organs_changed.connect(self._describe_organs)
+        self.listen(self.editor.changed, self._follow_edit)
+        self.listen(self.organ_layer.redrawn, self.organ_slot.refresh)
+        self.listen(self.organ_layer.replaced, self._update_organs)
+
+    @property
+    def labelling(self) -> Labelling:
+        return self.editor.shown.labelling
+
+    @property
+    def supervoxels(self) -> Supervoxels | None:
+        return self.editor.shown.supervoxels
 
     @property
     def slots(self) -> list[Slot]:
@@ -98,28 +116,27 @@ class Document:
         return time_point_in_view(self.image.transform, shape, self.space, self._dims)
 
     @property
-    def organ_crop(self) -> Crop:
-        """What the organs' layer holds: all of the image, unless that is very large."""
-        return Crop(self.labelling.canvas.view_box, self.space)
-
-    @property
     def is_unsaved(self) -> bool:
-        return (
-            self.labelling.revision != self.saved_revision
-            and not self.labelling.is_empty
-        )
+        return self.labelling is not self.saved and not self.labelling.is_empty
 
     def require_source(self) -> Source:
         if self.source is None:
             raise ValueError("This needs the image. Use Locate image, in step 3.")
         return self.source
 
+    def forget_checksum(self) -> None:
+        self.checksum = cache(partial(checksum, self.require_source().data))
+
+    def image_reader(self, crop: Crop) -> ImageReader:
+        """Of the channels that are chosen now."""
+        read = self.require_source().labeller_pixels(crop)
+        return ImageReader(read, self.image.geometry.spacing)
+
     def follow_image(self) -> None:
         """Take up a change to the image layer's name, voxel size or position."""
         if self.source is not None and self.source.shape == self.labelling.canvas.shape:
-            self.image = self.source.reference(self.image.checksum)
-        if self.organ_slot.layer is not None:
-            self.show_organs()
+            self.image = self.source.reference()
+        self._update_organs()
 
     def transform_at(self, box: Box) -> placement.Transform:
         return placement.resampled(self.image.transform, corner(box))
@@ -151,60 +168,76 @@ class Document:
         return {"size": size, "canvas_size_limits": (0, pixels)}
 
     def choose(self, value: int) -> None:
-        self.organ = value
+        self.organ, self._deleted_choice = value, None
         if self.organ_slot.layer is not None:
             self.organ_slot.layer.selected_label = value
 
     def organ_to_draw(self) -> int:
-        """The chosen organ, which is listed and shown if it was not yet."""
-        labelling = self.labelling
+        """The chosen organ. Its layer is shown, if it was hidden."""
         if self.organ_slot.layer is None:
             raise ValueError(
                 "The organs layer is missing. Press Run to make a new one."
             )
         self.reveal_organs()
-        if self.organ and self.organ not in labelling.organs:
-            labelling.add_organ(value=self.organ)
-        if not labelling.organs:
-            self.choose(labelling.add_organ().value)
-        if self.organ in labelling.closed:
-            name = labelling.organs[self.organ].name
-            raise ValueError(
-                f"{name} is locked or hidden. Change that, or choose another organ."
-            )
+        if not (self.organ or self.labelling.organs):
+            self.choose(1)
+        self.labelling.require_open(self.organ)
         return self.organ
 
-    def show_organs(self, visible: bool = True, place: Box | None = None) -> None:
-        """Of a very large image, those at `place`, or else by the supervoxels."""
-        canvas, is_new = self.labelling.canvas, self.organ_slot.layer is None
-        boxes = (
-            [self.supervoxels.crop.box] if self.supervoxels else canvas.written_boxes()
-        )
-        if place or boxes:
-            canvas.look_at(place or boxes[0])
-        self.organ_slot.show(
-            canvas.view,
-            self.transform_at(canvas.view_box),
-            name="organs",
-            opacity=ORGAN_FILL,
-            blending="translucent_no_depth",  # In 3D, through solid supervoxels.
-            visible=visible,
-            colormap=organ_colormap(self.labelling.organs.values()),
-        )
-        self._describe_organs(recolor=not is_new)
+    def show_organs(self, visible: bool = True) -> None:
+        """Of a very large image, those by the supervoxels, or else the first."""
+        written = self.labelling.canvas.written_boxes()
+        if boxes := [self.supervoxels.crop.box] if self.supervoxels else written:
+            self.organ_layer.look_at(boxes[0])
+        self._place_organs(visible)
 
     def reveal_organs(self) -> None:
         if (layer := self.organ_slot.layer) is not None and not layer.visible:
             layer.visible = True
 
+    def close(self) -> None:
+        self.organ_layer.close()
+        self.listen.close()
+        self.editor.close()
+
+    def _follow_edit(self, before: Snapshot, after: Snapshot) -> None:
+        self.organ_layer.follow()
+        old, new = before.labelling.organs, after.labelling.organs
+        if old is not new and old != new:
+            self._keep_choice(old, new)
+            self._describe_organs()
+
+    def _keep_choice(self, old: dict[int, Organ], new: dict[int, Organ]) -> None:
+        if self._deleted_choice in new:
+            self.choose(self._deleted_choice)
+        elif (chosen := self.organ) in old and chosen not in new:
+            self.choose(next(iter(new), 0))
+            self._deleted_choice = chosen
+
+    def _update_organs(self) -> None:
+        if self.organ_slot.layer is not None:
+            self._place_organs()
+
+    def _place_organs(self, visible: bool = True) -> None:
+        is_new = self.organ_slot.layer is None
+        with self.organ_layer.placing():
+            self.organ_slot.show(
+                self.organ_layer.data,
+                self.transform_at(self.organ_layer.box),
+                name="organs",
+                opacity=ORGAN_FILL,
+                blending="translucent_no_depth",  # In 3D, through solid supervoxels.
+                visible=visible,
+                colormap=organ_colormap(self.labelling.organs.values()),
+            )
+        self._describe_organs(recolor=not is_new)
+
     def _describe_organs(self, recolor: bool = True) -> None:
         organs, layer = self.labelling.organs, self.organ_slot.layer
-        if self.organ and self.organ not in organs:
-            self.organ = next(iter(organs), 0)
         if layer is None:
             return
-        self.choose(self.organ)
-        crop = self.organ_crop
+        layer.selected_label = self.organ
+        crop = Crop(self.organ_layer.box, self.space)
         layer.metadata = description(
             self.geometry_in(crop),
             crop.shape,
@@ -219,22 +252,13 @@ class Document:
         if recolor:
             layer.colormap = organ_colormap(organs.values())
 
-    def close(self) -> None:
-        if self._brush is not None:
-            self._brush.close()
-        self._brush = None
-
     def _watch(self, layer: Labels) -> None:
-        self._brush = Brush(layer, self.labelling)
-        layer.events.selected_label.connect(self._take_label)
+        self.organ_layer.watch(layer)
+        self.listen(layer.events.selected_label, self._take_label)
         self._equip(layer)
 
     def _take_label(self, event: Event) -> None:
         """napari's own label box and picker choose an organ too."""
         if self.organ != (value := int(event.source.selected_label)):
-            self.organ = value
+            self.choose(value)
             self.organ_chosen.emit()
-
-
-def blank_labelling(shape: tuple[int, ...]) -> Labelling:
-    return Labelling(shape, [Organ.numbered(1)])

@@ -46,9 +46,9 @@ class Request:
     def feature_key(self) -> tuple[Any, ...]:
         source, settings, mask = self.source, self.settings, self.local_mask()
         return (
-            source.layer,
+            source.layer.unique_id,
             id(source.data),
-            source.siblings,
+            tuple(layer.unique_id for layer in source.siblings),
             source.roles,
             self.crop.box,
             source.geometry.spacing,

@@ -19,6 +19,13 @@ class Status:
         self.said.emit(explain(error), True)
         notify(explain(error), is_error=True)
 
+    def report(self, error: Exception) -> None:
+        """An edit that cannot be done is a hint, and anything else an error."""
+        if isinstance(error, ValueError) and not isinstance(error, MemoryError):
+            self.say(str(error))
+        else:
+            self.fail(error)
+
     def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
         """A slot that turns an error into a message, and ignores its arguments."""
 

@@ -1,8 +1,8 @@
 """The open documents, and which one is current."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -13,11 +13,15 @@ from ...annotation.labelling import Labelling
 from ...annotation.prompts import Preview
 from ...annotation.supervoxels import Supervoxels
 from ...core.settings import Settings
+from ...editing.editor import StartWorker
+from ...editing.history import Snapshot
+from ...editing.splitting import ShowSupervoxels
 from ...io.stored.work_file import Reference
 from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document
 from .runs import RunRecord
+from .status import Status
 from .view_state import ViewState
 
 _IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
@@ -34,9 +38,11 @@ class Workspace:
     settings_offered = Signal(Settings)
     layer_added = Signal(object)
     # Each of these names a document.
-    prompts_changed = Signal(object)  # Also when their organs change.
+    edited = Signal(object, object)  # And its labelling before the edit.
+    marks_changed = Signal(object)  # Also when their organs change.
     preview_set = Signal(object)
     supervoxels_set = Signal(object)
+    supervoxels_split = Signal(object)
     supervoxels_drawn = Signal(object)
     image_moved = Signal(object)
     image_clipped = Signal(object)
@@ -45,8 +51,11 @@ class Workspace:
     organs_removed = Signal(object)
     closing = Signal(object)
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(
+        self, viewer: ViewerModel, status: Status, start_worker: StartWorker
+    ) -> None:
         self.viewer, self.listen = viewer, Listener()
+        self._status, self._start_worker = status, start_worker
         self.view_state = ViewState(viewer)
         self.documents: list[Document] = []
         self.document: Document | None = None
@@ -66,8 +75,7 @@ class Workspace:
             raise ValueError("Nothing is labelled yet. Press Run, or go to step 2.")
         return self.document
 
-    def require_supervoxels(self) -> tuple[Document, Supervoxels]:
-        document = self.require_document()
+    def require_supervoxels(self, document: Document) -> Supervoxels:
         if document.supervoxels is None:
             remedy = (
                 "Wait for the first iteration."
@@ -75,7 +83,7 @@ class Workspace:
                 else "Press Run, in step 1."
             )
             raise ValueError(f"There are no supervoxels yet. {remedy}")
-        return document, document.supervoxels
+        return document.supervoxels
 
     def find(self, source: Source) -> Document | None:
         fitting = (
@@ -95,13 +103,15 @@ class Workspace:
     def add(
         self, image: Reference, labelling: Labelling, source: Source | None
     ) -> Document:
-        document = Document(self.viewer, image, labelling, self.layer_added.emit)
+        equip, start_worker = self.layer_added.emit, self._start_worker
+        document = Document(self.viewer, image, labelling, equip, start_worker)
         self.documents.append(document)
-        labelling.organs_changed.connect(self.document_changed.emit)
-        document.organ_chosen.connect(self.document_changed.emit)
-        labelling.voxels_changed.connect(self.voxels_changed.emit)
-        for signal in (labelling.prompts_changed, labelling.organs_changed):
-            signal.connect(lambda: self.prompts_changed.emit(document))
+        document.listen(document.editor.changed, partial(self._on_edit, document))
+        document.listen(document.organ_chosen, self.document_changed.emit)
+        document.listen(document.organ_layer.refused, self._on_refused)
+        # These outlast the document, as its waiting commands do.
+        document.editor.said.connect(self._status.say)
+        document.editor.failed.connect(self._status.report)
         if source is not None:
             self.attach(document, source)
         self.select(document)
@@ -109,21 +119,21 @@ class Workspace:
 
     def attach(self, document: Document, source: Source) -> None:
         def follow(_: Event = None) -> None:
-            if document in self.documents:
-                document.follow_image()
-                self.image_moved.emit(document)
-                self.document_changed.emit()
+            document.follow_image()
+            self.image_moved.emit(document)
+            self.document_changed.emit()
 
         document.source = source
+        document.forget_checksum()
         for name in _IMAGE_EVENTS:
-            self.listen(getattr(source.layer.events, name), follow)
+            document.listen(getattr(source.layer.events, name), follow)
         for layer in self.viewer.layers:
             if layer == source.layer or (
                 isinstance(layer, Image) and are_channels(source.layer, layer)
             ):
-                self.listen(layer.events.data, partial(self._on_data, document))
+                document.listen(layer.events.data, partial(self._on_data, document))
         planes = source.layer.experimental_clipping_planes
-        self.listen(planes.events, lambda _: self.image_clipped.emit(document))
+        document.listen(planes.events, lambda _: self.image_clipped.emit(document))
         follow()
 
     def select(self, document: Document | None) -> None:
@@ -132,6 +142,12 @@ class Workspace:
             self.document_changed.emit()
             self.supervoxels_changed.emit()
 
+    def select_source(self, source: Source) -> None:
+        """Its document, if it has one, goes on with these channels."""
+        if document := self.find(source):
+            document.source = source
+        self.select(document)
+
     def choose_organ(self, value: int) -> None:
         document = self.require_document()
         if value and value not in document.labelling.organs:
@@ -139,16 +155,10 @@ class Workspace:
         document.choose(value)
         self.document_changed.emit()
 
-    def set_supervoxels(self, document: Document, supervoxels: Supervoxels) -> None:
-        document.supervoxels = supervoxels
-        self.supervoxels_set.emit(document)
-        self.supervoxels_changed.emit()
-
-    def drop_supervoxels(self, document: Document) -> None:
-        document.supervoxels = document.run = None
-        for slot in document.supervoxel_slots:
-            slot.remove()
-        self.supervoxels_changed.emit()
+    def set_supervoxels(
+        self, document: Document, supervoxels: Supervoxels | None
+    ) -> None:
+        document.editor.submit(ShowSupervoxels(supervoxels))
 
     def set_preview(self, document: Document, preview: Preview | None) -> None:
         if preview is not None or document.preview is not None:
@@ -156,8 +166,8 @@ class Workspace:
             self.preview_set.emit(document)
 
     def activate_organs(self) -> None:
-        if self.document and self.document.organ_slot.layer is not None:
-            self.viewer.layers.selection.active = self.document.organ_slot.layer
+        if self.document:
+            self.document.organ_slot.activate()
 
     def close_document(self, document: Document) -> None:
         """Its unsaved work is offered back, like that of a crash."""
@@ -177,14 +187,43 @@ class Workspace:
             document.close()
         self.listen.close()
 
+    def _on_edit(self, document: Document, before: Snapshot, after: Snapshot) -> None:
+        old, new = before.labelling, after.labelling
+        has_other_organs = old.organs is not new.organs and old.organs != new.organs
+        if has_other_organs:
+            self.document_changed.emit()
+        if old.canvas is not new.canvas:
+            self.voxels_changed.emit()
+        if old is not new:
+            self.edited.emit(document, old)
+        if has_other_organs or _marks(old) != _marks(new):
+            self.marks_changed.emit(document)
+        if before.supervoxels is not after.supervoxels:
+            self._on_supervoxels(document, before.supervoxels)
+
+    def _on_supervoxels(self, document: Document, old: Supervoxels | None) -> None:
+        if (new := document.supervoxels) is None:
+            for slot in document.supervoxel_slots:
+                slot.remove()
+        else:
+            self.supervoxels_set.emit(document)
+            if old and old.origin is new.origin and old.fine is not new.fine:
+                self.supervoxels_split.emit(document)
+        self.supervoxels_changed.emit()
+
+    def _on_refused(self, labels: Any, error: ValueError) -> None:
+        self.viewer.add_labels(labels, name="refused labels")
+        self._status.fail(
+            ValueError(
+                f"Those labels cannot replace the organs, and are now a layer of "
+                f"their own. {error}"
+            )
+        )
+
     def _on_data(self, document: Document, event: Event) -> None:
         source = document.source
-        if (
-            document in self.documents
-            and source
-            and event.source in (source.layer, *source.siblings)
-        ):
-            document.image = replace(document.image, checksum="")
+        if source and event.source in (source.layer, *source.siblings):
+            document.forget_checksum()
             self.pixels_replaced.emit(document)
 
     def _on_active(self, event: Event) -> None:
@@ -195,5 +234,12 @@ class Workspace:
         for document in list(self.documents):
             if document.source is not None and document.source.layer == event.value:
                 self.image_removed.emit(document)
+                if not document.layers:  # Its first run had shown nothing yet.
+                    self.organs_removed.emit(document)
             elif document.organ_slot.holds(event.value):
                 self.organs_removed.emit(document)
+
+
+def _marks(labelling: Labelling) -> list[int]:
+    """An answer leaves a prompt its array of voxels, so it needs no redrawing."""
+    return [id(prompt.voxels) for prompt in labelling.prompts]

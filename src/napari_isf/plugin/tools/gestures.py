@@ -13,7 +13,7 @@ Extend = Callable[[list[Voxel]], None]
 
 
 class Gestures:
-    """Makes each gesture one step of the history, and its errors a hint."""
+    """Passes each gesture to a tool, and shows its errors as a hint."""
 
     def __init__(self, workspace: Workspace, status: Status, toolbox: Toolbox) -> None:
         self._workspace, self._status, self._toolbox = workspace, status, toolbox
@@ -21,18 +21,16 @@ class Gestures:
     @contextmanager
     def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:
         """Call what it gives with the voxels that each move has reached."""
-        labelling, chosen = gesture.document.labelling, tool or self._toolbox.tool
+        chosen = tool or self._toolbox.tool
         self._toolbox.is_settled = True
 
         def extend(voxels: list[Voxel]) -> None:
             gesture.voxels += voxels
-            with labelling.at_once():
-                chosen.use(gesture, voxels)
+            chosen.use(gesture, voxels)
 
         try:
-            with labelling.history.step():
-                yield extend
-                chosen.finish(gesture)
+            yield extend
+            chosen.finish(gesture)
         except ValueError as error:
             self._status.say(str(error))
             return

@@ -4,14 +4,22 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from napari.layers import Layer
+from napari.utils.events import Event
 
+from ...editing.command import Redo, Undo
+from ..layers.events import bind_if_free, unbind
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .toolbox import Toolbox
 
+_DIGITS_AND_BRACKETS = {*"0123456789[]"}
+
 
 class Keys:
-    """Binds the keys on each of our layers."""
+    """Binds the keys on each of our layers, except those that others have bound there.
+
+    While one of napari's own tools is in use, its keys keep their meaning.
+    """
 
     def __init__(
         self,
@@ -20,15 +28,14 @@ class Keys:
         toolbox: Toolbox,
         more: dict[str, Callable[[], object]],
     ) -> None:
-        self._workspace, self._status, self._toolbox = workspace, status, toolbox
+        self._workspace = workspace
         self.space_is_held = False
         actions: dict[str, Callable[[], object]] = {
             "Control-Z": self.undo,
             "Control-Shift-Z": self.redo,
-            "Control-Y": self.redo,
             **more,
-            "]": partial(self.resize, +1),
-            "[": partial(self.resize, -1),
+            "]": partial(toolbox.resize, +1),
+            "[": partial(toolbox.resize, -1),
             **{str(n): partial(workspace.choose_organ, n) for n in range(10)},
         }
         self._bindings: dict[str, Callable[..., object]] = {
@@ -36,29 +43,30 @@ class Keys:
             "Space": self._hold_space,
         }
 
-    def bind(self, layer: Layer) -> None:
-        for key, action in self._bindings.items():
-            layer.bind_key(key, action, overwrite=True)
+    def equip(self, layer: Layer) -> None:
+        layer.events.mode.connect(self._on_mode)
+        self._bind(layer)
 
-    def unbind(self, layer: Layer) -> None:
-        for key in self._bindings:
-            layer.bind_key(key, None, overwrite=True)
+    def release(self, layer: Layer) -> None:
+        layer.events.mode.disconnect(self._on_mode)
+        unbind(layer, self._bindings.values())
 
     def undo(self) -> None:
-        done = self._workspace.require_document().labelling.undo()
-        self._status.say("Undone." if done else "There is nothing to undo.")
+        self._workspace.require_document().editor.submit(Undo())
 
     def redo(self) -> None:
-        done = self._workspace.require_document().labelling.redo()
-        self._status.say("Redone." if done else "There is nothing to redo.")
+        self._workspace.require_document().editor.submit(Redo())
 
-    def resize(self, direction: int) -> None:
-        layer = self._workspace.viewer.layers.selection.active
-        # These keys are also napari's, for its brush.
-        if layer.mode in ("paint", "erase"):
-            layer.brush_size = max(1, layer.brush_size + direction)
-        else:
-            self._toolbox.resize(direction)
+    def _on_mode(self, event: Event) -> None:
+        self._bind(event.source)
+
+    def _bind(self, layer: Layer) -> None:
+        naparis = set() if layer.mode == "pan_zoom" else _DIGITS_AND_BRACKETS
+        naparis = naparis | ({"Enter"} if layer.mode == "polygon" else set())
+        unbind(layer, self._bindings.values())
+        for key, action in self._bindings.items():
+            if key not in naparis:
+                bind_if_free(layer, key, action)
 
     def _hold_space(self, layer: Layer) -> Iterator[None]:
         mode, layer.mode, self.space_is_held = layer.mode, "pan_zoom", True

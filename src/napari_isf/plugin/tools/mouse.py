@@ -1,6 +1,7 @@
 """The mouse, while one of our layers is active."""
 
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -11,20 +12,27 @@ from ...annotation.supervoxels import Voxel
 from ...support.boxes import corner
 from ..layers.events import MouseEvent
 from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
+from ..layers.undocumented import is_naparis_own
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .gestures import Gestures
 from .keys import Keys
+from .kinds.brush import follow_stroke
 from .tool import Gesture
 from .toolbox import Toolbox
 
 _LEFT, _RIGHT, _MIDDLE = 1, 2, 3
+_PAINTING = "paint", "erase", "fill"  # The modes in which a drag of napari's writes.
 _CLICK_PIXELS = 4  # A press that moves further is a drag.
 
 
 class Mouse:
-    """Turns presses, drags and moves into gestures for the chosen tool."""
+    """Turns presses, drags and moves into gestures for the chosen tool.
+
+    Its callbacks are the viewer's. A layer's would miss the end of a drag, if another
+    layer became active meanwhile.
+    """
 
     def __init__(
         self,
@@ -38,47 +46,48 @@ class Mouse:
         self._status, self._toolbox, self._keys = status, toolbox, keys
         self._gestures = gestures
         self._zoomers: list[Callable[..., object]] = []
-        self._layers: list[Layer] = []
-        self._callbacks = {
-            "mouse_drag_callbacks": self._press,
-            "mouse_move_callbacks": self._move,
-            "mouse_double_click_callbacks": self._click,
-            "mouse_wheel_callbacks": self._wheel,
-        }
-        self._viewer.mouse_drag_callbacks.extend((self._remind, self._point))
-
-    def equip(self, layer: Layer) -> None:
-        self._layers = [x for x in self._layers if x in self._viewer.layers] + [layer]
-        for name, callback in self._callbacks.items():
-            getattr(layer, name).append(callback)
-        self._keys.bind(layer)
+        self._callbacks = [
+            ("mouse_drag_callbacks", self._press),
+            ("mouse_drag_callbacks", self._remind),
+            ("mouse_drag_callbacks", self._point),
+            ("mouse_move_callbacks", self._move),
+            ("mouse_double_click_callbacks", self._click),
+            ("mouse_wheel_callbacks", self._wheel),
+        ]
+        for name, callback in self._callbacks:
+            getattr(self._viewer, name).append(callback)
 
     def close(self) -> None:
-        self._viewer.mouse_drag_callbacks.remove(self._remind)
-        self._viewer.mouse_drag_callbacks.remove(self._point)
-        for layer in self._layers:
-            for name, callback in self._callbacks.items():
-                if callback in getattr(layer, name):
-                    getattr(layer, name).remove(callback)
-            self._keys.unbind(layer)
-        self._layers = []
+        for name, callback in self._callbacks:
+            with suppress(ValueError):  # Someone may have cleared the list.
+                getattr(self._viewer, name).remove(callback)
         self._toolbox.leave()
-        self.update()
+        self._let_napari_zoom(True)
 
     def update(self, _: object = None) -> None:
         """Two quick clicks are two labels here, so napari must not zoom on them."""
-        callbacks = self._viewer.mouse_double_click_callbacks
-        is_active = self._viewer.layers.selection.active in self._layers
-        if is_active and self._toolbox.tool.takes_clicks:
-            self._zoomers += callbacks
-            callbacks.clear()
-        else:
-            callbacks.extend(self._zoomers)
-            self._zoomers = []
+        self._let_napari_zoom(
+            self._layer is None or not self._toolbox.tool.takes_clicks
+        )
 
-    def _is_ours(self, layer: Layer, event: MouseEvent) -> bool:
+    def _let_napari_zoom(self, may_zoom: bool) -> None:
+        callbacks = self._viewer.mouse_double_click_callbacks
+        if may_zoom:
+            callbacks[:0], self._zoomers = self._zoomers, []
+        else:
+            self._zoomers += filter(is_naparis_own, callbacks)
+            callbacks[:] = [other for other in callbacks if not is_naparis_own(other)]
+
+    @property
+    def _layer(self) -> Layer | None:
+        """The active one, if it is ours."""
+        layer = self._viewer.layers.selection.active
+        return layer if layer is not None and self._workspace.owner_of(layer) else None
+
+    def _is_ours(self, event: MouseEvent) -> bool:
         return (
-            layer.mode == "pan_zoom"
+            (layer := self._layer) is not None
+            and layer.mode == "pan_zoom"
             and self._toolbox.tool.takes_clicks
             and not self._keys.space_is_held
             and "Alt" not in event.modifiers
@@ -97,16 +106,22 @@ class Mouse:
             return None
         return _first_seen(document, Ray(document.image.transform, crop, event, dims))
 
-    def _press(self, layer: Layer, event: MouseEvent) -> Iterator[None]:
-        if event.button == _MIDDLE and self._viewer.dims.ndisplay == 2:
+    def _press(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
+        if (layer := self._layer) is None:
+            return
+        document, is_flat = self._workspace.owner_of(layer), viewer.dims.ndisplay == 2
+        if event.button == _MIDDLE and is_flat:
             yield from self._pan(event)
-        if event.button != _LEFT or not self._is_ours(layer, event):
+        elif event.button != _LEFT:
             return
-        if self._viewer.dims.ndisplay == 2 and self._toolbox.tool.drags:
+        elif document and document.organ_slot.holds(layer) and layer.mode in _PAINTING:
+            yield from follow_stroke(self._viewer, document, event)
+        elif not self._is_ours(event):
+            return
+        elif is_flat and self._toolbox.tool.drags:
             yield from self._drag(layer, event)
-            return
-        if (yield from _is_click(event)):
-            self._click(layer, event)
+        elif (yield from _is_click(event)):
+            self._click(viewer, event)
 
     def _remind(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
         """Setting the contrast leaves the image active, and clicks then miss us."""
@@ -143,8 +158,8 @@ class Mouse:
         erases = "Shift" in event.modifiers
         return Gesture(document, self._axes(document), erases, _draws_box(event))
 
-    def _click(self, layer: Layer, event: MouseEvent) -> None:
-        if event.button != _LEFT or not self._is_ours(layer, event):
+    def _click(self, _: ViewerModel, event: MouseEvent) -> None:
+        if event.button != _LEFT or not self._is_ours(event):
             return
         if gesture := self._gesture(event):
             with self._gestures.making(gesture) as extend:
@@ -177,18 +192,19 @@ class Mouse:
             )
             yield
 
-    def _move(self, layer: Layer, event: MouseEvent) -> None:
-        document = self._workspace.document
-        if document and document.supervoxels and layer.mode == "pan_zoom":
+    def _move(self, _: ViewerModel, event: MouseEvent) -> None:
+        document, layer = self._workspace.document, self._layer
+        is_free = layer is not None and layer.mode == "pan_zoom"
+        if document and document.supervoxels and is_free:
             self._toolbox.hover(self._pick(event), self._axes(document))
         else:
             self._toolbox.leave()
 
-    def _wheel(self, layer: Layer, event: MouseEvent) -> None:
+    def _wheel(self, viewer: ViewerModel, event: MouseEvent) -> None:
         turn = np.sum(event.delta)  # Some systems turn Shift and the wheel sideways.
-        if "Shift" in event.modifiers and turn and self._is_ours(layer, event):
-            self._move(layer, event)
-            self._status.guarded(partial(self._keys.resize, int(np.sign(turn))))()
+        if "Shift" in event.modifiers and turn and self._is_ours(event):
+            self._move(viewer, event)
+            self._status.guarded(partial(self._toolbox.resize, int(np.sign(turn))))()
 
 
 def _is_click(event: MouseEvent) -> Generator[None, None, bool]:
@@ -209,7 +225,7 @@ def _first_seen(document: Document, ray: Ray) -> Voxel | None:
     """An organ or a solid supervoxel that is shown, or else what the image shows."""
     seen, source = np.zeros(len(ray.voxels), bool), document.source
     if (organs := document.organ_slot.layer) is not None and organs.visible:
-        values = document.labelling.canvas.array[tuple(ray.voxels.T)]
+        values = document.labelling.canvas.at(ray.voxels)
         shown = [o.value for o in document.labelling.organs.values() if o.visible]
         seen = np.isin(values, shown) & ray.unclipped(organs)
     if source is None:

@@ -1,47 +1,47 @@
 """The base of the tools that work on the supervoxels of a run."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from ...annotation.labelling import BACKGROUND
+from ...annotation.canvas import Patch
 from ...annotation.supervoxels import Region, Supervoxels, Voxel, region_at
 from ..layers.picking import Axes
-from .tool import Gesture, Kit, Tool
+from .tool import Gesture, Tool
+
+RegionFinder = Callable[[Voxel], Region | None]
 
 
 class SupervoxelTool(Tool):
     """Acts once on each supervoxel that a gesture reaches, at a voxel of the crop."""
 
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
-        self._done: tuple[Gesture, Supervoxels, set[int]] | None = None
-
-    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
+    def act(
+        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
+    ) -> None:
         raise NotImplementedError
 
-    def region(self, supervoxels: Supervoxels, voxel: Voxel) -> Region | None:
-        return region_at(supervoxels.shown, voxel)
+    def finder(self, supervoxels: Supervoxels) -> RegionFinder:
+        """What a click takes, with the options as they are now. It must be quick."""
+        return partial(region_at, supervoxels.shown)
 
     def labels(self, supervoxels: Supervoxels) -> np.ndarray:
         """Those that tell whether a drag has reached something new."""
         return supervoxels.shown
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        supervoxels = self._kit.workspace.require_supervoxels()[1]
-        # A run may go on during a drag.
-        if (
-            not self._done
-            or self._done[0] is not gesture
-            or self._done[1] is not supervoxels
-        ):
-            self._done = gesture, supervoxels, set()
-        labels, done = self.labels(supervoxels), self._done[2]
-        for voxel in map(supervoxels.crop.to_local, voxels):
-            if voxel is not None and labels[voxel] and int(labels[voxel]) not in done:
-                done.add(int(labels[voxel]))
-                self.act(gesture, supervoxels, voxel)
+        supervoxels = self._kit.workspace.require_supervoxels(gesture.document)
+        labels, new = self.labels(supervoxels), []
+        for voxel in filter(None, map(supervoxels.crop.to_local, voxels)):
+            key = supervoxels.origin, int(labels[voxel])  # A run may go on in a drag.
+            if labels[voxel] and key not in gesture.reached:
+                gesture.reached.add(key)
+                new.append(voxel)
+        if new:
+            self.act(gesture, supervoxels, new)
 
     def finish(self, gesture: Gesture) -> None:
-        self._done, crop = None, self._kit.workspace.require_supervoxels()[1].crop
+        crop = self._kit.workspace.require_supervoxels(gesture.document).crop
         if all(crop.to_local(voxel) is None for voxel in gesture.voxels):
             raise ValueError(
                 "There is no supervoxel here. For another time point or region, press "
@@ -53,26 +53,31 @@ class SupervoxelTool(Tool):
         supervoxels = document and document.supervoxels
         if not supervoxels or (local := supervoxels.crop.to_local(voxel)) is None:
             return None
-        if (region := self.region(supervoxels, local)) is None:
-            return None
-        if self._kit.slice_only.is_on:
-            region = _in_plane(supervoxels, region, local, axes)
-        return Region(*supervoxels.crop.place(*region))
+        return self._placed(supervoxels, self.finder(supervoxels), axes)(local)
 
-    def _paint(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
-        document = gesture.document
-        value = BACKGROUND if gesture.erases else document.organ_to_draw()
-        if region := self.region(supervoxels, voxel):
-            if self._kit.slice_only.is_on:
-                region = _in_plane(supervoxels, region, voxel, gesture.axes)
-            if not document.labelling.paint(*supervoxels.crop.place(*region), value):
-                self._kit.status.say("Locked and hidden organs stay as they are.")
+    def _patches(
+        self,
+        gesture: Gesture,
+        supervoxels: Supervoxels,
+        find: RegionFinder,
+        voxels: list[Voxel],
+    ) -> Callable[[], list[Patch]]:
+        """Fixes the organ and the options now. Any thread may call it."""
+        organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
+        return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
 
+    def _placed(
+        self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
+    ) -> RegionFinder:
+        """On the whole image, and in one slice if the user wants that."""
+        crop, is_flat = supervoxels.crop, self._kit.slice_only.is_on
 
-def _in_plane(
-    supervoxels: Supervoxels, region: Region, voxel: Voxel, axes: Axes
-) -> Region:
-    for local, axis in enumerate(supervoxels.crop.space):
-        if axis not in axes:
-            region = region.in_plane(local, voxel[local])
-    return region
+        def placed(voxel: Voxel) -> Region | None:
+            if (region := find(voxel)) is None:
+                return None
+            for local, axis in enumerate(crop.space):
+                if is_flat and axis not in axes:
+                    region = region.in_plane(local, voxel[local])
+            return Region(*crop.place(*region))
+
+        return placed

@@ -1,22 +1,22 @@
 """What a tool is, and what it has to work with."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from magicgui.widgets import CheckBox
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
+from ...annotation.labelling import BACKGROUND
 from ...annotation.supervoxels import Region, Voxel
 from ..layers.picking import Axes
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from ..work.doubt_review import DoubtReview
-from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
-from ..work.jobs import Jobs
 
 
 class SliceOnly:
@@ -43,15 +43,13 @@ class Kit(NamedTuple):
 
     workspace: Workspace
     status: Status
-    jobs: Jobs
     indexer: Indexer
     growing: Growing
     doubts: DoubtReview
-    finishing: Finishing
     slice_only: SliceOnly
 
 
-@dataclass
+@dataclass(eq=False)
 class Gesture:
     """One click or drag, which is one step of the history."""
 
@@ -60,6 +58,14 @@ class Gesture:
     erases: bool
     draws_box: bool = False
     voxels: list[Voxel] = field(default_factory=list)  # All so far, on the whole image.
+    # Stands for it in the history, which must not keep its document.
+    key: object = field(default_factory=object)
+    reached: set[tuple[object, int]] = field(default_factory=set)  # Supervoxels.
+
+    @cached_property
+    def organ(self) -> int:
+        """It stays the same until the gesture ends."""
+        return BACKGROUND if self.erases else self.document.organ_to_draw()
 
 
 class Tool:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from ..layers.events import bind_if_free, unbind
+
 _KEY = "H"
 
 
@@ -15,11 +17,11 @@ class Peek:
         self._viewer = viewer
         # Kept, so that another press mends a release that went to another window.
         self._hidden: list[Layer] = []
-        viewer.bind_key(_KEY, self._hold, overwrite=True)
+        bind_if_free(viewer, _KEY, self._hold)
 
     def close(self) -> None:
         self._restore()
-        self._viewer.bind_key(_KEY, None, overwrite=True)
+        unbind(self._viewer, [self._hold])
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
         for layer in reversed(self._viewer.layers):

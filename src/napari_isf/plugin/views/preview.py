@@ -84,13 +84,13 @@ class PreviewView:
             document.mark_slot.raise_above()
 
     def _draw_zoom(self, document: Document) -> None:
-        slot, name = document.zoom_slot, f"zoom {id(document)}"
+        slot = document.zoom_slot
         looks = [
             (p.crop, p.answer.zoom)
             for p in document.labelling.prompts
             if p.answer and p.answer.zoom
         ]
-        self._jobs.drop(name)
+        self._jobs.drop("zoom", document)
         # napari has no outlines in 3D.
         if not (
             self._shows_zoom and looks and self._workspace.viewer.dims.ndisplay == 2
@@ -110,4 +110,4 @@ class PreviewView:
             if layer is not None:
                 layer.editable = False
 
-        self._jobs.start(name, zoom.on_voxels, show)
+        self._jobs.start("zoom", zoom.on_voxels, show, owner=document)

@@ -40,10 +40,12 @@ class SupervoxelView:
         is_first = slot.layer is None and not slot.was_deleted
         self.draw(document)
         if is_first:
+            if document.organ_slot.layer is None:  # So that it takes clicks at once.
+                slot.activate()
             self._open_layers(document)
             return
-        if supervoxels and document.labelling.canvas.look_at(supervoxels.crop.box):
-            document.show_organs()
+        if supervoxels:
+            document.organ_layer.look_at(supervoxels.crop.box)
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:
@@ -70,7 +72,7 @@ class SupervoxelView:
         self._draw_seeds(document, supervoxels)
 
     def restyle(self, document: Document) -> None:
-        self._jobs.drop(_job(document))
+        self._jobs.drop("colours", document)
         document.is_outlined = self._is_flat and self.style == OUTLINE
         document.solid = None
         if (layer := document.supervoxel_slot.layer) is not None:
@@ -132,11 +134,11 @@ class SupervoxelView:
         ]
 
         def advance() -> None:
-            if steps and document in self._workspace.documents:
+            if steps:
                 steps.pop(0)()
-                self._jobs.later(advance)
+                self._jobs.later(advance, document)
 
-        self._jobs.later(advance)
+        self._jobs.later(advance, document)
 
     def _color(self, document: Document, supervoxels: Supervoxels) -> None:
         layer, source = document.supervoxel_slot.layer, document.source
@@ -161,7 +163,7 @@ class SupervoxelView:
             layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])
             self.clip(document)
 
-        self._jobs.start(_job(document), measure, paint)
+        self._jobs.start("colours", measure, paint, owner=document)
 
     def _draw_seeds(self, document: Document, supervoxels: Supervoxels) -> None:
         if not self.shows_seeds or supervoxels.seeds is None:
@@ -178,10 +180,6 @@ class SupervoxelView:
         if layer is not None:
             layer.selected_data = set()
             layer.editable = False
-
-
-def _job(document: Document) -> str:
-    return f"colours {id(document)}"
 
 
 @cache

@@ -1,5 +1,6 @@
 """The dock widget: supervoxels, label, export. All of its wiring is here."""
 
+import gc
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,6 @@ from ..views.readout import Readout
 from ..views.supervoxels import SupervoxelView
 from ..work.block_runner import BlockRunner
 from ..work.doubt_review import DoubtReview
-from ..work.finishing import Finishing
 from ..work.growing import Growing
 from ..work.indexer import Indexer
 from ..work.jobs import Jobs
@@ -74,28 +74,18 @@ class SupervoxelWidget(Dock):
         self.storage.open(path)
 
     def _build_controllers(self, viewer: ViewerModel) -> None:
-        self.workspace = workspace = Workspace(viewer)
         self.status = status = Status()
         self.jobs = jobs = Jobs(status.fail)
+        self.workspace = workspace = Workspace(viewer, status, jobs.start_alone)
         self.opener = Opener(workspace, status, jobs)
         self.indexer = indexer = Indexer(workspace, jobs)
         self.runner = Runner(workspace, status, jobs, self.opener, indexer)
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace, status, jobs)
         self.storage = Storage(workspace, status, jobs)
-        self.doubts = doubts = DoubtReview(workspace, status, jobs, growing)
-        self.finishing = finishing = Finishing(workspace, status, jobs, growing)
+        self.doubts = doubts = DoubtReview(workspace, status, growing)
         self.toolbox = toolbox = Toolbox(
-            Kit(
-                workspace,
-                status,
-                jobs,
-                indexer,
-                growing,
-                doubts,
-                finishing,
-                SliceOnly(),
-            )
+            Kit(workspace, status, indexer, growing, doubts, SliceOnly())
         )
         self.keys = keys = Keys(
             workspace,
@@ -124,7 +114,7 @@ class SupervoxelWidget(Dock):
             workspace, status, self.runner, self.blocks, iterations
         )
         source = self.run_panel.sources.require_source
-        self.finish_form = FinishForm(workspace, status, self.finishing)
+        self.finish_form = FinishForm(workspace, status)
         self.view_bar = ViewBar(workspace, self.run_panel.sources, self.supervoxel_view)
         self.label_panel = LabelPanel(
             workspace,
@@ -155,20 +145,21 @@ class SupervoxelWidget(Dock):
             self.toolbox,
             self.workspace.viewer.dims,
         )
-        grow, drop_question = self.growing.update, self.doubts.drop
+        growing, drop_question = self.growing, self.doubts.drop
         return [
             (self.status.said, self.status_line.say),
-            (workspace.layer_added, self.mouse.equip),
+            (workspace.layer_added, self.keys.equip),
             (workspace.supervoxels_drawn, self.runner.go_on),
-            (workspace.prompts_changed, grow, drop_question),
-            (workspace.voxels_changed, grow, drop_question),
+            (workspace.edited, growing.update, drop_question),
+            (workspace.supervoxels_split, self.indexer.start),
             (workspace.document_changed, drop_question),
-            (workspace.image_moved, grow),
+            (workspace.image_moved, growing.answer_saved_marks),
             (workspace.image_removed, self.runner.abandon),
             (workspace.pixels_replaced, self.runner.forget),
             (workspace.organs_removed, self.runner.abandon, self.storage.flush),
             (workspace.organs_removed, self._close_soon),
             (workspace.closing, self.runner.abandon, self.storage.retire),
+            (workspace.closing, self.jobs.drop_all_of, self._collect_soon),
             (workspace.view_state.changed, self._on_view_state),
             (self.runner.started, self._on_run),
             (self.run_panel.sources.changed, self._on_source),
@@ -188,7 +179,7 @@ class SupervoxelWidget(Dock):
             (workspace.document_changed, outlines.draw, outlines.fit_soon),
             (workspace.supervoxels_set, supervoxels.show),
             (workspace.supervoxels_changed, self._unhover),
-            (workspace.prompts_changed, draw_marks),
+            (workspace.marks_changed, draw_marks),
             (workspace.drawing, draw_marks),
             (workspace.voxels_changed, outlines.on_voxels),
             (workspace.preview_set, preview.draw),
@@ -268,6 +259,10 @@ class SupervoxelWidget(Dock):
         """Not at once, as napari may be part-way through deleting several layers."""
         self.jobs.later(partial(self.workspace.close_document, document))
 
+    def _collect_soon(self, _: Document) -> None:
+        """Layers are in reference cycles, which Python seldom looks for."""
+        self.jobs.later(gc.collect)
+
     def _interrupt(self) -> None:
         """Stop all work, and make what is unsaved safe."""
         self.runner.abandon()
@@ -280,8 +275,12 @@ class SupervoxelWidget(Dock):
         self._interrupt()
         for part in (self.storage, self.status, self.jobs, self.mouse, self.workspace):
             part.close()
+        for document in self.workspace.documents:
+            for layer in document.layers:
+                self.keys.release(layer)
         for view in (
             self.panes,
+            self.run_panel.sources,
             self.peek,
             self.readout,
             self.outline_view,

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...annotation import growth
 from ...annotation.crop import Crop
 from ...annotation.labelling import BACKGROUND
 from ...annotation.prompts import Prompt
+from ...editing.command import Outcome
+from ...editing.growing import FindDoubt
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .growing import Growing
-from .jobs import Jobs
 
 
 class _Question(NamedTuple):
@@ -26,13 +26,9 @@ class _Question(NamedTuple):
 class DoubtReview:
     """An answer is an ordinary mark, so undo takes it back."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, jobs: Jobs, growing: Growing
-    ) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
-        self._growing = growing
+    def __init__(self, workspace: Workspace, status: Status, growing: Growing) -> None:
+        self._workspace, self._status, self._growing = workspace, status, growing
         self._question: _Question | None = None
-        self._is_seeking = False
 
     def ask(self) -> None:
         document = self._workspace.require_document()
@@ -40,9 +36,8 @@ class DoubtReview:
         if not (organ := document.organ_to_draw()):
             raise ValueError("Choose an organ in the list first.")
         if not self._is_seeking:
-            self._is_seeking = True
             self._status.say("Seeking the next doubt…")
-            self._growing.when_idle(partial(self._seek, document, organ))
+            self._seek(document, document.in_view, organ)
 
     def answer(self, is_organ: bool) -> None:
         if self._is_seeking:  # A key pressed too early must not answer unseen.
@@ -50,57 +45,38 @@ class DoubtReview:
         if self._question is None:
             raise ValueError("Nothing is asked. Press Next doubt, or D.")
         document, crop, organ, voxel = self._question
-        self._question, self._is_seeking = None, True
         prompt = Prompt(crop, organ if is_organ else BACKGROUND, voxel[None])
         self._growing.add(document, prompt)
-        self._growing.when_idle(partial(self._seek, document, organ))
+        self._seek(document, crop, organ)
 
-    def drop(self, _: object = None) -> None:
+    def drop(self, *_: object) -> None:
         """The user has done something else."""
-        if not self._is_seeking:
-            self._question = None
-            self._workspace.view_state.set("asks", False)
+        self._question = None
+        self._workspace.view_state.set("asks", False)
 
-    def _seek(self, document: Document, organ: int) -> None:
-        labelling, source, crop = document.labelling, document.source, document.in_view
-        if source is None or document is not self._workspace.document:
-            self._end()
+    @property
+    def _is_seeking(self) -> bool:
+        document = self._workspace.document
+        waiting = document.editor.waiting if document else ()
+        return any(isinstance(command, FindDoubt) for command in waiting)
+
+    def _seek(self, document: Document, crop: Crop, organ: int) -> None:
+        command = FindDoubt(crop, organ, document.image_reader(crop))
+        document.editor.submit(command, partial(self._receive, document, command))
+
+    def _receive(self, document: Document, asked: FindDoubt, outcome: Outcome) -> None:
+        labelling, view_state = outcome.snapshot.labelling, self._workspace.view_state
+        if document is not self._workspace.document:
             return
-        work = partial(
-            growth.doubt,
-            crop,
-            organ,
-            labelling.prompts,
-            labelling.canvas,
-            source.labeller_pixels(crop),
-            document.image.geometry.spacing,
-        )
-        revision = labelling.revision
-
-        def show(voxel: np.ndarray | None) -> None:
-            if document is not self._workspace.document:
-                self._end()
-            elif revision != labelling.revision:
-                self._growing.when_idle(partial(self._seek, document, organ))
-            elif voxel is None:
-                self._end()
-                self._status.say("Nothing is in doubt. Look through it, and accept.")
-            else:
-                self._show(_Question(document, crop, organ, voxel))
-
-        self._jobs.start("doubt", work, show, self._end)
-
-    def _show(self, question: _Question) -> None:
-        document, view_state = question.document, self._workspace.view_state
-        name = document.labelling.organs[question.organ].name
-        view_state.go_to(document, question.voxel)
-        view_state.set("asks", True)
-        self._workspace.activate_organs()
-        self._question, self._is_seeking = question, False
-        self._status.say(f"Is the crosshair in {name}? Press Y for yes, N for no.")
-
-    def _end(self, error: BaseException | None = None) -> None:
-        self._is_seeking = False
-        self.drop()
-        if error is not None:
-            self._status.fail(error)
+        if labelling is not document.labelling or document.editor.waiting:
+            self._seek(document, asked.crop, asked.organ)  # The user went on meanwhile.
+        elif outcome.value is None:
+            self.drop()
+            self._status.say("Nothing is in doubt. Look through it, and accept.")
+        else:
+            view_state.go_to(document, outcome.value)
+            view_state.set("asks", True)
+            self._workspace.activate_organs()
+            self._question = _Question(document, asked.crop, asked.organ, outcome.value)
+            name = labelling.organs[asked.organ].name
+            self._status.say(f"Is the crosshair in {name}? Press Y for yes, N for no.")

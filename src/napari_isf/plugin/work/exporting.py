@@ -1,5 +1,6 @@
 """A document's labels, tables and surfaces, made ready for files."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,15 +9,21 @@ import numpy as np
 
 from ...annotation.canvas import boxes_in
 from ...annotation.crop import Crop
+from ...annotation.labelling import Labelling
+from ...annotation.supervoxels import Supervoxels
+from ...editing.history import Snapshot
 from ...io.scan import Scan
 from ...io.tables.measurements import Table, table_of
 from ...regions.measure import Block, measure
 from ...regions.surface import surface_of
 from ...support import memory
-from ...support.boxes import Box, corner, overlap, within
+from ...support.boxes import Box, corner, shape_of, size_of, within
 from ..layers.layer_data import dicom_files_of, scan_of
+from ..state import organ_layer
 from ..state.document import Document
+from ..state.runs import RunRecord
 
+_BYTES_A_VOXEL = 4
 ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
     "organs",
     "organs, one mask each",
@@ -25,9 +32,15 @@ ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
 )
 
 
-def labels_to_export(document: Document, content: str) -> Callable[[], Scan]:
+def labels_to_export(
+    document: Document, snapshot: Snapshot, run: RunRecord | None, content: str
+) -> Callable[[], Scan]:
     """Checks now. The function that it returns copies the voxels, on any thread."""
-    labels, files = _labels(document, content), dicom_files(document)
+    files = dicom_files(document)
+    if content in (ORGANS, MASKS):
+        labels = _organs(document, snapshot.labelling)
+    else:
+        labels = _supervoxels(document, snapshot.supervoxels, run, content)
     return lambda: replace(labels(), dicom_files=files)
 
 
@@ -35,16 +48,18 @@ def dicom_files(document: Document) -> tuple[str, ...]:
     return dicom_files_of(document.source.layer) if document.source else ()
 
 
-def _labels(document: Document, content: str) -> Callable[[], Scan]:
-    if content in (ORGANS, MASKS):
-        return _organs(document)
-    supervoxels = document.supervoxels
+def _supervoxels(
+    document: Document,
+    supervoxels: Supervoxels | None,
+    run: RunRecord | None,
+    content: str,
+) -> Callable[[], Scan]:
     if supervoxels is None or supervoxels.is_preview:
         raise ValueError(
             "There are no supervoxels of the volume yet. Press Run, and wait for it."
         )
     crop = supervoxels.crop
-    steps = list(document.run.log.steps.values()) if document.run else []
+    steps = list(run.log.steps.values()) if run else []
     geometry, axes = document.geometry_in(crop), "ZYX"[-len(crop.space) :]
     if content == SUPERVOXELS:
         made_by = document.made_by("supervoxels", regions=supervoxels.count)
@@ -67,18 +82,17 @@ def _labels(document: Document, content: str) -> Callable[[], Scan]:
     )
 
 
-def _organs(document: Document) -> Callable[[], Scan]:
-    labelling = document.labelling
-    if not any(labelling.counts[value] for value in labelling.organs):
+def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
+    if not labelling.counts:
         pending = (
             "Accept the grown preview" if labelling.prompts else "Label one in step 2"
         )
         raise ValueError(
             f"No organ has voxels yet. {pending}, or export the supervoxels."
         )
-    crop = document.organ_crop
+    crop = Crop(_exported_box(document), document.space)
     memory.require(
-        4 * int(np.prod(crop.shape)), "This export", "Run on a smaller region."
+        _BYTES_A_VOXEL * size_of(crop.box), "This export", "Run on a smaller region."
     )
     state = {
         **document.transform_at(crop.box),
@@ -88,64 +102,78 @@ def _organs(document: Document) -> Callable[[], Scan]:
         "organs": tuple(labelling.organs.values()),
         "made_by": document.made_by("organs"),
     }
-    return lambda: replace(
-        scan_of(np.array(labelling.canvas.array[crop.box]), state), **details
+    return lambda: replace(scan_of(labelling.canvas[crop.box], state), **details)
+
+
+def _exported_box(document: Document) -> Box:
+    """Every time point, if memory allows; of a very large scan, the layer's part."""
+    shown, shape = document.organ_layer.box, document.labelling.canvas.shape
+    is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
+    series = tuple(
+        shown[axis] if is_large and axis in document.space else slice(0, n)
+        for axis, n in enumerate(shape)
     )
+    return series if _BYTES_A_VOXEL * size_of(series) < memory.available() else shown
 
 
-def time_point(document: Document) -> Crop:
-    """All of the time point that was segmented last."""
-    shape = document.labelling.canvas.shape
-    start = (
-        corner(document.supervoxels.crop.box)
-        if document.supervoxels
-        else (0,) * len(shape)
-    )
-    return Crop.time_point(start, shape, document.space)
-
-
-def table(document: Document, of_organs: bool) -> Callable[[], Table]:
-    labelling, geometry = document.labelling, document.image.geometry
-    shown = document.supervoxels
-    crop = time_point(document) if of_organs or shown is None else shown.crop
-    read = document.require_source().reader(time_point(document))
-    organs = labelling.organs if of_organs else None
-
-    def labels_in(box: Box) -> np.ndarray:
-        if of_organs or shown is None:
-            return labelling.canvas.array[box].reshape(Crop(box, crop.space).shape)
-        return shown.shown[crop.local(within(box, crop.box))]
-
-    def blocks() -> Iterator[Block]:
-        pixels = read()
-        for block in (
-            labelling.canvas.written_boxes() if of_organs else boxes_in(crop.box)
-        ):
-            if box := overlap(block, crop.box):
-                local = crop.local(box)
-                yield Block(corner(local), labels_in(box), np.asarray(pixels[local]))
-
-    highest = (
-        max(organs, default=0) if organs is not None else shown.count if shown else 0
-    )
-    shape = document.spatial_shape
-    return lambda: table_of(measure(blocks(), highest), organs, geometry, shape)
-
-
-def surface(document: Document) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """The current organ's vertices, in the image's voxel indices, and triangles."""
-    value, canvas = document.organ, document.labelling.canvas
-    if not (value and document.labelling.counts[value]):
-        raise ValueError("The chosen organ has no voxels. Choose another in step 2.")
-    crop = Crop(
-        overlap(time_point(document).box, canvas.view_box) or (), document.space
-    )
-
-    def build() -> tuple[np.ndarray, np.ndarray]:
-        vertices, triangles = surface_of(
-            canvas.array[crop.box].reshape(crop.shape) == value,
-            document.image.geometry.spacing,
+def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
+    """What an export of the organs lacks, as a note for the user; or nothing."""
+    frames = [n for axis, n in enumerate(labelling.canvas.shape) if axis not in space]
+    if math.prod(scan.data.shape[: -len(space)]) < math.prod(frames):
+        return (
+            "Only the time points in the organs layer are in it; Save work keeps all."
         )
-        return vertices + crop.local(corner(crop.box)), triangles
+    if np.count_nonzero(scan.data) < labelling.counts.total():
+        return "Regions far from this one are not in it; Save work keeps all."
+    return ""
+
+
+def table(document: Document, of_organs: bool) -> Callable[[Snapshot], Table]:
+    """Of the organs in the time point in view, or of the supervoxels in theirs."""
+    geometry, shape = document.image.geometry, document.spatial_shape
+    frame, shown = document.in_view, document.supervoxels
+    if shown and not of_organs:
+        start = corner(shown.crop.box)
+        frame = Crop.time_point(start, document.labelling.canvas.shape, frame.space)
+    read = document.require_source().reader(frame)
+
+    def build(snapshot: Snapshot) -> Table:
+        organs, pixels = snapshot.labelling.organs if of_organs else None, read()
+        parts = snapshot.labelling.canvas.blocks_in(frame.box)
+        highest = max(snapshot.labelling.organs, default=0)
+        if not of_organs and (supervoxels := snapshot.supervoxels):
+            parts, highest = _blocks_of(supervoxels), supervoxels.count
+        boxes = ((frame.local(box), labels) for box, labels in parts)
+        blocks = (
+            Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
+            for box, labels in boxes
+        )
+        return table_of(measure(blocks, highest), organs, geometry, shape)
+
+    return build
+
+
+def _blocks_of(supervoxels: Supervoxels) -> Iterator[tuple[Box, np.ndarray]]:
+    crop = supervoxels.crop
+    for box in boxes_in(crop.box):
+        yield box, supervoxels.shown[crop.local(within(box, crop.box))]
+
+
+def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.ndarray]]:
+    """The chosen organ in the time point in view: vertices in voxels, triangles."""
+    value, frame = document.organ, document.in_view
+    spacing, labelling = document.image.geometry.spacing, document.labelling
+    missing = "The chosen organ has no voxels here. Choose another in step 2."
+    if value not in labelling.organs or labelling.is_unused(value):
+        raise ValueError(missing)
+
+    def build(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+        canvas = snapshot.labelling.canvas
+        if (box := canvas.box_of(value, frame.box)) is None:
+            raise ValueError(missing)
+        memory.require(_BYTES_A_VOXEL * size_of(box), "This surface", "Cut the organ.")
+        part = Crop(box, frame.space)
+        vertices, triangles = surface_of(part.read(canvas) == value, spacing)
+        return vertices + part.local(corner(box)), triangles
 
     return build

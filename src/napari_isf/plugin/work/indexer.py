@@ -26,4 +26,4 @@ class Indexer:
             if then and document.supervoxels is supervoxels:
                 then()
 
-        self._jobs.start("index", supervoxels.indexed, done)
+        self._jobs.start("index", supervoxels.indexed, done, owner=document)

@@ -3,7 +3,7 @@
 import itertools
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -17,28 +17,33 @@ _TURN_MILLISECONDS = 10
 _STREAMS = 8  # A paused run holds one of Qt's threads, of which there may be only two.
 
 
+_Key = tuple[str, object]  # A job's name and its owner.
+_Receiver = Callable[[Future], object]
+
+
 class Jobs(QObject):
-    """Jobs of one name run one after another, and only the newest is reported."""
+    """Jobs of one name and owner run one after another. Only the newest is reported."""
 
     _finished = Signal(object)
 
     def __init__(self, on_error: Callable[[BaseException], None]) -> None:
         super().__init__()
         self._on_error = on_error
-        self._executors: dict[str, ThreadPoolExecutor] = {}
-        self._newest: dict[str, Future] = {}
+        self._executors: dict[_Key, ThreadPoolExecutor] = {}
+        self._unfinished = Counter[_Key]()
+        self._newest: dict[_Key, tuple[Future, _Receiver]] = {}
         self._numbers = itertools.count()
-        self._waiting: deque[tuple[str, Future, Any, Any]] = deque()
+        self._waiting: deque[tuple[Callable[[], object], object]] = deque()
         self._turn = QTimer(self, singleShot=True, interval=_TURN_MILLISECONDS)
         self._turn.timeout.connect(self._take_turn)
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def is_idle(self) -> bool:
-        return not self._newest
+        return not (self._newest or self._waiting)
 
-    def is_running(self, name: str) -> bool:
-        return name in self._newest
+    def is_running(self, name: str, owner: object = None) -> bool:
+        return (name, owner) in self._newest
 
     def start(
         self,
@@ -46,42 +51,39 @@ class Jobs(QObject):
         work: Callable[[], Any],
         done: Callable[[Any], object],
         failed: Callable[[BaseException], object] | None = None,
+        owner: object = None,
     ) -> None:
-        self.drop(name)
-        executor = self._executors.setdefault(
-            name, ThreadPoolExecutor(1, f"napari-isf {name}")
-        )
-        future = self._newest[name] = executor.submit(work)
-        future.add_done_callback(
-            lambda _: self._finished.emit((name, future, done, failed))
-        )
+        def receive(future: Future) -> None:
+            try:
+                done(future.result())
+            except Exception as error:
+                (failed or self._on_error)(error)
 
-    def later(self, action: Callable[[], object]) -> None:
+        self.drop(name, owner)
+        self._submit((name, owner), work, receive)
+
+    def start_alone(self, work: Callable[[], Any], receive: _Receiver) -> Future:
+        """A job that no other replaces."""
+        return self._submit((f"job {next(self._numbers)}", None), work, receive)
+
+    def later(self, action: Callable[[], object], owner: object = None) -> None:
         """On the GUI thread, once the window has had a turn to draw and take input."""
-        name, future = f"later {next(self._numbers)}", Future[None]()
-        future.set_result(None)
-        self._newest[name] = future
-        job = name, future, lambda _: action(), None
-        self._waiting.append(job)
+        self._waiting.append((action, owner))
         if not self._turn.isActive():
             self._turn.start()
 
-    def _take_turn(self) -> None:
-        """Slow actions, such as adding a layer, do not share one stall."""
-        end = time.perf_counter() + _TURN_MILLISECONDS / 1000
-        for _ in range(len(self._waiting)):
-            if self._waiting and time.perf_counter() < end:
-                self._deliver(self._waiting.popleft())
-        if self._waiting:
-            self._turn.start()
+    def drop(self, name: str, owner: object = None) -> None:
+        if job := self._newest.pop((name, owner), None):
+            job[0].cancel()
 
-    def drop(self, name: str) -> None:
-        if future := self._newest.pop(name, None):
-            future.cancel()
+    def drop_all_of(self, owner: object) -> None:
+        for name in [name for name, other in self._newest if other is owner]:
+            self.drop(name, owner)
+        self._waiting = deque(job for job in self._waiting if job[1] is not owner)
 
-    def wait(self, name: str) -> None:
-        self.drop(name)
-        if executor := self._executors.pop(name, None):
+    def wait(self, name: str, owner: object = None) -> None:
+        self.drop(name, owner)
+        if executor := self._executors.pop((name, owner), None):
             executor.shutdown()
 
     def close(self) -> None:
@@ -91,15 +93,34 @@ class Jobs(QObject):
         while self._executors:
             self._executors.popitem()[1].shutdown(wait=False)
 
-    def _deliver(self, job: tuple[str, Future, Any, Any]) -> None:
-        name, future, done, failed = job
-        if self._newest.get(name) is not future:
-            return
-        del self._newest[name]
-        try:
-            done(future.result())
-        except Exception as error:
-            (failed or self._on_error)(error)
+    def _submit(self, key: _Key, work: Callable[[], Any], receive: _Receiver) -> Future:
+        if key not in self._executors:
+            self._executors[key] = ThreadPoolExecutor(1, f"napari-isf {key[0]}")
+        future = self._executors[key].submit(work)
+        self._newest[key] = future, receive
+        self._unfinished[key] += 1
+        future.add_done_callback(lambda done: self._finished.emit((key, done)))
+        return future
+
+    def _deliver(self, job: tuple[_Key, Future]) -> None:
+        key, future = job
+        self._unfinished -= Counter([key])
+        if not self._unfinished[key] and (idle := self._executors.pop(key, None)):
+            idle.shutdown(wait=False)
+        if key in self._newest and self._newest[key][0] is future:
+            self._newest.pop(key)[1](future)
+
+    def _take_turn(self) -> None:
+        """Slow actions, such as adding a layer, do not share one stall."""
+        end = time.perf_counter() + _TURN_MILLISECONDS / 1000
+        for _ in range(len(self._waiting)):
+            if self._waiting and time.perf_counter() < end:
+                try:
+                    self._waiting.popleft()[0]()
+                except Exception as error:
+                    self._on_error(error)
+        if self._waiting:
+            self._turn.start()
 
 
 class Stream(QObject):
@@ -116,7 +137,7 @@ class Stream(QObject):
         steps: float = float("inf"),
     ) -> None:
         super().__init__()
-        self._on_item, self._on_end = on_item, on_end
+        self._work, self._on_item, self._on_end = work, on_item, on_end
         self._workers = Workers(behind_window=True)
         self._turn = threading.Condition()
         self._steps = steps
@@ -125,15 +146,11 @@ class Stream(QObject):
         pool = QThreadPool.globalInstance()
         pool.setMaxThreadCount(max(_STREAMS, pool.maxThreadCount()))
 
+        # napari keeps each worker until it closes, so its function must let go of us.
+        items = [self._items()]
+
         def supervoxels() -> Iterator[Any]:
-            try:
-                for item in work(self._workers):
-                    yield item
-                    self._wait_for_turn()
-            except Cancelled:
-                pass
-            except Exception as error:  # napari would swallow a RuntimeError.
-                self._error = error
+            yield from items.pop()
 
         self._worker = create_worker(supervoxels, _start_thread=False)
         self._worker.yielded.connect(self._receive)
@@ -158,6 +175,16 @@ class Stream(QObject):
         self._is_over = True
         self._workers.cancel()
         self.allow(0)
+
+    def _items(self) -> Iterator[Any]:
+        try:
+            for item in self._work(self._workers):
+                yield item
+                self._wait_for_turn()
+        except Cancelled:
+            pass
+        except Exception as error:  # napari would swallow a RuntimeError.
+            self._error = error
 
     def _wait_for_turn(self) -> None:
         with self._turn:

@@ -1,15 +1,19 @@
 """Giving an image its document: a blank one, or one from labels that are open."""
 
+from collections.abc import Iterable
 from functools import partial
 
+import numpy as np
 from napari.layers import Labels
 
 from ...annotation.labelling import Labelling
-from ..layers.label_alignment import fitted, fitted_from
+from ...annotation.organs import Organ
+from ...editing.history import Snapshot
+from ..layers.label_alignment import Fitted, fitted, fitted_from
 from ..layers.layer_data import organs_in
 from ..layers.placement import METADATA
 from ..layers.source import Source
-from ..state.document import Document, blank_labelling
+from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .jobs import Jobs
@@ -35,12 +39,11 @@ class Opener:
                 (layer,) = exports
                 labelling = Labelling.from_labels(layer.data, organs_in(layer.metadata))
                 return self._take_over(source, layer, True, "", labelling)
-            blank = blank_labelling(source.shape)
+            blank = Labelling.of(source.shape).listing([1])
             document = workspace.add(source.reference(), blank, source)
-        document.source = source
         for slot in document.slots:
             slot.revive()
-        workspace.select(document)
+        workspace.select_source(source)
         return document
 
     def ready_to_label(self, source: Source) -> Document:
@@ -66,17 +69,33 @@ class Opener:
         ]
 
     def continue_layer(self, source: Source, layer: Labels) -> None:
-        owner, organs = self._workspace.owner_of(layer), organs_in(layer.metadata)
-        if owner is not None and owner.source is not None:  # Its layer may show a part.
-            canvas = owner.labelling.canvas
-            labels = fitted_from(canvas.array, layer.name, owner.source, source)
-        else:
-            labels = fitted(layer, source)
-        in_place = owner is None and labels.data is layer.data
+        owner = self._workspace.owner_of(layer)
         self._status.say(f"Reading {layer.name}…")
+        if owner is None or (home := owner.source) is None:
+            labels = fitted(layer, source)
+            in_place = owner is None and labels.data is layer.data
+            self._read(source, layer, labels, organs_in(layer.metadata), in_place)
+            return
+
+        def read(snapshot: Snapshot) -> None:
+            """From its editor, as its layer may show only a part."""
+            canvas, organs = snapshot.labelling.canvas, snapshot.labelling.organs
+            labels = fitted_from(canvas, layer.name, home, source)
+            self._read(source, layer, labels, organs.values(), False)
+
+        owner.editor.read(read)
+
+    def _read(
+        self,
+        source: Source,
+        layer: Labels,
+        labels: Fitted,
+        organs: Iterable[Organ],
+        in_place: bool,
+    ) -> None:
         self._jobs.start(
             "continue",
-            lambda: Labelling.from_labels(labels.data, organs),
+            partial(Labelling.from_labels, labels.data, organs),
             partial(self._take_over, source, layer, in_place, labels.note),
         )
 
@@ -91,18 +110,21 @@ class Opener:
         """Labels that had to change are copied, and their layer is only hidden."""
         workspace = self._workspace
         if not labelling.organs:
-            labelling.organs = blank_labelling((1,)).organs
+            labelling = labelling.listing([1])
         if any(organ.atlas_number for organ in labelling.organs.values()):
             in_place = False
         earlier = workspace.find(source)
         document = workspace.add(source.reference(), labelling, source)
         if earlier is not None:
             workspace.close_document(earlier)
+        original = layer.data
         if in_place:
             document.organ_slot.adopt(layer)
         else:
             layer.visible = False
         document.show_organs()
+        if in_place and isinstance(original, np.ndarray):  # Painted while it was read.
+            document.organ_layer.take_array(original[document.organ_layer.box])
         if earlier is not None and earlier.supervoxels is not None:
             workspace.set_supervoxels(document, earlier.supervoxels)
         workspace.select(document)

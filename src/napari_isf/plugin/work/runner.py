@@ -123,7 +123,8 @@ class Runner:
         had_any = document.supervoxels is not None or document is self._document
         self.abandon(document)
         self._key = ()
-        self._workspace.drop_supervoxels(document)
+        document.run = None
+        self._workspace.set_supervoxels(document, None)
         self.changed.emit()
         if had_any:
             self._status.say(

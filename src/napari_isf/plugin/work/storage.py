@@ -1,7 +1,7 @@
 """Saving work, opening it again, and keeping what is unsaved safe from a crash."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +9,12 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from ...annotation.labelling import Labelling
 from ...annotation.supervoxels import Supervoxels
+from ...editing.history import Snapshot
 from ...io.errors import FileError
 from ...io.stored import recovery
-from ...io.stored.work_file import Partition, Work, checksum, load_work, save_work
+from ...io.stored.work_file import Partition, Work, load_work, save_work
 from ...support.threads import Workers
 from ..layers.source import Source, levels_of
 from ..state.document import Document
@@ -25,6 +27,12 @@ from .jobs import Jobs
 AUTOSAVE_MILLISECONDS = 2000
 
 
+@dataclass
+class _RecoveryCopy:
+    path: Path
+    labelling: Labelling | None = None  # What the file holds.
+
+
 class Storage:
     """Saves and opens documents, and autosaves those that have changed."""
 
@@ -32,24 +40,27 @@ class Storage:
 
     def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
         self._workspace, self._status, self._jobs = workspace, status, jobs
-        self._paths: dict[Document, Path] = {}
-        self._autosaved: dict[Document, int] = {}
+        self._copies: dict[Document, _RecoveryCopy] = {}
+        self._closing: list[Document] = []  # Their last commands are not done yet.
         self._timer = QTimer()
         self._timer.timeout.connect(self._autosave)
         self._timer.start(AUTOSAVE_MILLISECONDS)
 
-    def save(self, path: Path) -> None:
-        document = self._workspace.require_document()
-        revision = document.labelling.revision
+    def save(self, document: Document, path: Path) -> None:
+        write = self._writer(document, path)
 
-        def done(_: None) -> None:
-            self.mark_saved(document, revision)
-            self._status.say(f"Saved {path}.")
+        def start(snapshot: Snapshot) -> None:
+            def done(_: object) -> None:
+                self.mark_saved(document, snapshot.labelling)
+                self._status.say(f"Saved {path}.")
 
-        self._jobs.start(f"save {path}", self._saver(document, path), done)
+            self._jobs.start(f"save {path}", partial(write, snapshot), done)
 
-    def mark_saved(self, document: Document, revision: int) -> None:
-        document.saved_revision = revision
+        self._status.say("Saving…")
+        document.editor.read(start)
+
+    def mark_saved(self, document: Document, labelling: Labelling) -> None:
+        document.saved = labelling
         self._autosave()
 
     def open(self, path: Path, recovered: bool = False) -> None:
@@ -66,14 +77,12 @@ class Storage:
 
     def flush(self, document: Document) -> None:
         """Save now, and wait for it: the window or the layer is about to go."""
-        self._jobs.wait(f"autosave {id(document)}")
-        if not document.is_unsaved:
-            self._discard(document)
-        elif self._autosaved.get(document) != document.labelling.revision:
-            revision = document.labelling.revision
+        self._jobs.wait("autosave", document)
+        document.organ_layer.take_writes()
+        if copy := self._outdated_copy(document):
             try:
-                self._saver(document, self._recovery_path(document))()
-                self._autosaved[document] = revision
+                self._writer(document, copy.path)(document.editor.shown)
+                copy.labelling = document.labelling
             except (FileError, OSError) as error:
                 self._status.fail(error)
 
@@ -82,36 +91,48 @@ class Storage:
             self.flush(document)
 
     def retire(self, document: Document) -> None:
+        """Its unsaved work is offered back, once its last command is done."""
+
+        def release(_: Snapshot) -> None:
+            self._closing.remove(document)
+            self.flush(document)
+            if copy := self._copies.pop(document, None):
+                recovery.release(copy.path)
+                self.changed.emit()
+
         self.flush(document)
-        self._autosaved.pop(document, None)
-        if path := self._paths.pop(document, None):
-            recovery.release(path)
-            self.changed.emit()
+        self._closing.append(document)
+        document.editor.read(release)
 
     def close(self) -> None:
         self._timer.stop()
         with self.changed.blocked():
             for document in self._workspace.documents:
                 self.retire(document)
+            for document in list(self._closing):
+                document.editor.finish()
 
     def _autosave(self) -> None:
         jobs = self._jobs
         for document in self._workspace.documents:
-            name, revision = f"autosave {id(document)}", document.labelling.revision
-            if jobs.is_running(name):
+            layer = document.organ_layer
+            if layer.may_differ and not jobs.is_running("compare", document):
+                find = layer.write_finder()
+                jobs.start("compare", find, layer.take_writes, owner=document)
+            if jobs.is_running("autosave", document):
                 continue
-            if not document.is_unsaved:
-                self._discard(document)
-            elif self._autosaved.get(document) != revision:
+            if copy := self._outdated_copy(document):
+                snapshot = document.editor.shown
                 jobs.start(
-                    name,
-                    self._saver(document, self._recovery_path(document)),
-                    partial(self._autosaved_as, document, revision),
+                    "autosave",
+                    partial(self._writer(document, copy.path), snapshot),
+                    partial(self._autosaved, copy, snapshot.labelling),
                     self._autosave_failed,
+                    owner=document,
                 )
 
-    def _autosaved_as(self, document: Document, revision: int, _: None) -> None:
-        self._autosaved[document] = revision
+    def _autosaved(self, copy: _RecoveryCopy, labelling: Labelling, _: None) -> None:
+        copy.labelling = labelling
         self._timer.setInterval(AUTOSAVE_MILLISECONDS)
 
     def _autosave_failed(self, error: BaseException) -> None:
@@ -122,42 +143,40 @@ class Storage:
             )
         )
 
-    def _recovery_path(self, document: Document) -> Path:
-        if document not in self._paths:
-            self._paths[document] = recovery.claim()
-        return self._paths[document]
+    def _outdated_copy(self, document: Document) -> _RecoveryCopy | None:
+        """The recovery copy, if it must be written. One that is needless is deleted."""
+        if not document.is_unsaved:
+            if copy := self._copies.pop(document, None):
+                recovery.discard(copy.path)
+            return None
+        if document not in self._copies:
+            self._copies[document] = _RecoveryCopy(recovery.claim())
+        copy = self._copies[document]
+        return None if copy.labelling is document.labelling else copy
 
-    def _discard(self, document: Document) -> None:
-        self._autosaved.pop(document, None)
-        if path := self._paths.pop(document, None):
-            recovery.discard(path)
-
-    def _saver(self, document: Document, path: Path) -> Callable[[], None]:
-        shown = document.supervoxels
-        partition = None
-        if shown is not None and not shown.is_preview:
-            regions = None if shown.shown is shown.fine else shown.count
-            partition = Partition(shown.fine, shown.crop, shown.settings, regions)
+    def _writer(self, document: Document, path: Path) -> Callable[[Snapshot], None]:
+        """Any thread may call it."""
+        image, checksum = document.image, document.checksum
         settings = self._workspace.settings()
-        data = document.source.data if document.source else None
 
-        def save() -> None:
-            if not document.image.checksum and data is not None:
-                document.image = replace(document.image, checksum=checksum(data))
+        def write(snapshot: Snapshot) -> None:
+            shown, partition = snapshot.supervoxels, None
+            if shown is not None and not shown.is_preview:
+                regions = None if shown.shown is shown.fine else shown.count
+                partition = Partition(shown.fine, shown.crop, shown.settings, regions)
             if path.parent == recovery.folder():
                 path.parent.mkdir(parents=True, exist_ok=True)
-            save_work(
-                path, Work(document.image, settings, document.labelling, partition)
-            )
+            reference = replace(image, checksum=checksum())
+            save_work(path, Work(reference, settings, snapshot.labelling, partition))
 
-        return save
+        return write
 
     def _restore(self, recovered: Path | None, work: Work) -> None:
         workspace = self._workspace
         document = workspace.add(work.image, work.labelling, None)
         if recovered is not None:
-            self._paths[document] = recovery.adopt(recovered)
-            document.saved_revision = -1
+            self._copies[document] = _RecoveryCopy(recovery.adopt(recovered))
+            document.saved = None
         if saved := work.supervoxels:
             count = int(saved.labels.max())
             workspace.set_supervoxels(
@@ -172,7 +191,8 @@ class Storage:
                 ),
             )
         document.show_organs()
-        workspace.prompts_changed.emit(document)
+        workspace.edited.emit(document, None)
+        workspace.marks_changed.emit(document)
         workspace.activate_organs()
         self.changed.emit()
         path = Path(work.image.path) if work.image.path else None
@@ -217,16 +237,15 @@ class Storage:
             )
 
         self._jobs.start(
-            f"locate {id(document)}",
+            "locate",
             partial(find_image, image, pyramids, path),
             found,
             missing,
+            owner=document,
         )
 
     def _reunite(self, document: Document, source: Source, work: Work | None) -> None:
         workspace = self._workspace
-        # The user may have chosen another.
-        document.image = replace(document.image, checksum="")
         earlier = workspace.find(source)
         if earlier is not None and not earlier.is_unsaved:
             workspace.close_document(earlier)
@@ -253,4 +272,4 @@ class Storage:
             if document.supervoxels is shown:
                 workspace.set_supervoxels(document, result)
 
-        self._jobs.start(f"features {id(document)}", complete, show)
+        self._jobs.start("features", complete, show, owner=document)

@@ -5,11 +5,13 @@ import numpy as np
 from ....annotation.crop import Crop
 from ....annotation.labelling import BACKGROUND
 from ....annotation.prompts import Prompt
-from ....annotation.retouching import Touch
 from ....annotation.supervoxels import Voxel
+from ....editing.retouching import Touch
 from ....finishing.lasso import Lasso
 from ....support.boxes import contains, corner
 from ...controls.layout import Form
+from ...state.document import Document
+from ...work.finishing import finish
 from ..tool import Gesture, Kit, Tool
 
 
@@ -43,9 +45,15 @@ class Cut(Tool):
             raise ValueError("Drag a line around what is too much, in a 2D view.")
         lasso = Lasso(local[:, is_drawn], np.eye(len(is_drawn))[is_drawn])
         plane = np.where(is_drawn | (not self._kit.slice_only.is_on), -1, local[0])
-        self.cut(lasso, gesture.erases, plane)
+        self.cut(document, lasso, gesture.erases, plane)
 
-    def cut(self, lasso: Lasso, keeps: bool, plane: np.ndarray | int = -1) -> None:
+    def cut(
+        self,
+        document: Document,
+        lasso: Lasso,
+        keeps: bool,
+        plane: np.ndarray | int = -1,
+    ) -> None:
         """`plane` has an index for each axis that the cut is confined on, or -1."""
 
         def change(mask: np.ndarray, part: Crop) -> np.ndarray:
@@ -55,4 +63,4 @@ class Cut(Tool):
             kept[mask] = is_spared | (lasso.holds(voxels) == keeps)
             return kept
 
-        self._kit.finishing.apply(Touch(change))
+        finish(document, Touch(change), self._kit.status)

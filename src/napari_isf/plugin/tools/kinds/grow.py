@@ -4,9 +4,9 @@ import numpy as np
 from magicgui.widgets import CheckBox
 
 from ....annotation.crop import Crop
-from ....annotation.labelling import BACKGROUND
 from ....annotation.prompts import Prompt
 from ....annotation.supervoxels import Voxel
+from ....editing.growing import ClearMarks
 from ....support.boxes import contains, whole
 from ...controls.inputs import button
 from ...controls.layout import column, row
@@ -55,7 +55,7 @@ class Grow(Tool):
         )
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        # In the grid view, a new layer would move the image from under the hand.
+        # In the grid view, a new layer would move the image from under the mouse.
         is_grid = self._kit.workspace.viewer.canvas.grid.enabled
         if voxels and len(set(gesture.voxels)) > 1 and not is_grid:
             self._kit.workspace.drawing.emit(gesture.document, self._prompt(gesture))
@@ -84,8 +84,7 @@ class Grow(Tool):
         if not voxels.size:
             return None
         crop = Crop.time_point(voxels[0], shape, document.space)
-        organ = BACKGROUND if gesture.erases else document.organ_to_draw()
-        return Prompt(crop, organ, voxels[contains(crop.box, voxels)], is_box)
+        return Prompt(crop, gesture.organ, voxels[contains(crop.box, voxels)], is_box)
 
     def _clear(self) -> None:
-        self._kit.workspace.require_document().labelling.set_prompts(())
+        self._kit.workspace.require_document().editor.submit(ClearMarks())

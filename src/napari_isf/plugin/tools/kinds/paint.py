@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from ....annotation.supervoxels import Region, Supervoxels, Voxel
+from ....annotation.supervoxels import Supervoxels, Voxel
+from ....editing.painting import PaintVoxels
 from ...controls.layout import Form
-from ..supervoxel_tool import SupervoxelTool
+from ..supervoxel_tool import RegionFinder, SupervoxelTool
 from ..tool import Gesture, Kit
 
 
@@ -25,19 +26,23 @@ class Paint(SupervoxelTool):
     def choose(self, is_chosen: bool) -> None:
         self._doublings = 0
 
-    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
-        self._paint(gesture, supervoxels, voxel)
+    def act(
+        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
+    ) -> None:
+        find = self._patches(gesture, supervoxels, self.finder(supervoxels), voxels)
+        gesture.document.editor.submit(PaintVoxels(find(), gesture=gesture.key))
 
-    def region(self, supervoxels: Supervoxels, voxel: Voxel) -> Region | None:
-        is_ready = supervoxels.index is not None
-        return supervoxels.scaled_region_at(voxel, self._doublings * is_ready)
+    def finder(self, supervoxels: Supervoxels) -> RegionFinder:
+        doublings = self._doublings * (supervoxels.index is not None)
+        return partial(supervoxels.scaled_region_at, doublings=doublings)
 
     def labels(self, supervoxels: Supervoxels) -> np.ndarray:
         return supervoxels.fine if self._doublings else supervoxels.shown
 
     def resize(self, voxel: Voxel, direction: int) -> None:
         """Go up or down the hierarchy, until the region under the cursor changes."""
-        document, supervoxels = self._kit.workspace.require_supervoxels()
+        document = self._kit.workspace.require_document()
+        supervoxels = self._kit.workspace.require_supervoxels(document)
         local = supervoxels.crop.to_local(voxel)
         if local is None or not supervoxels.fine[local]:
             return

@@ -4,9 +4,10 @@ from functools import partial
 
 from magicgui.widgets import FloatSpinBox
 
-from ....annotation.supervoxels import Region, Supervoxels, Voxel
+from ....annotation.supervoxels import Supervoxels, Voxel
+from ....editing.painting import PaintFound, PaintVoxels
 from ...controls.layout import Form
-from ..supervoxel_tool import SupervoxelTool
+from ..supervoxel_tool import RegionFinder, SupervoxelTool
 from ..tool import Gesture, Kit
 
 
@@ -27,14 +28,20 @@ class Similar(SupervoxelTool):
         )
         self.options = Form(kit.slice_only.check_box(), self._tolerance)
 
-    def act(self, gesture: Gesture, supervoxels: Supervoxels, voxel: Voxel) -> None:
-        paint = partial(self._paint, gesture, supervoxels, voxel)
-        if supervoxels.index is None:
-            self._kit.indexer.start(gesture.document, paint)
-        else:
-            paint()
+    def act(
+        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
+    ) -> None:
+        find = self._patches(gesture, supervoxels, self._similar(supervoxels), voxels)
+        gesture.document.editor.submit(
+            PaintFound(find, gesture=gesture.key)
+            if supervoxels.index is None
+            else PaintVoxels(find(), gesture=gesture.key)
+        )
 
-    def region(self, supervoxels: Supervoxels, voxel: Voxel) -> Region | None:
+    def finder(self, supervoxels: Supervoxels) -> RegionFinder:
         if supervoxels.index is None:
-            return super().region(supervoxels, voxel)
-        return supervoxels.similar_at(voxel, self._tolerance.value)
+            return super().finder(supervoxels)
+        return self._similar(supervoxels)
+
+    def _similar(self, supervoxels: Supervoxels) -> RegionFinder:
+        return partial(supervoxels.similar_at, tolerance=self._tolerance.value)

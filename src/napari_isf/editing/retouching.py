@@ -1,16 +1,18 @@
-"""Applying a finishing touch to one organ of a canvas, off the GUI thread."""
+"""The command that applies a finishing touch, such as Smooth, to one organ."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..annotation.canvas import Canvas, Patch
+from ..annotation.crop import Crop
 from ..support import memory
 from ..support.boxes import Box, box_at, corner, overlap, shape_of, size_of
-from .canvas import Canvas
-from .crop import Crop
-from .prompts import Preview
+from .command import Command, Outcome
+from .history import Snapshot
+from .painting import PaintVoxels
 
 _BYTES_A_VOXEL = 64  # SciPy's distance transform takes most of them.
 
@@ -22,9 +24,31 @@ class Touch(NamedTuple):
     reach: float = 0  # How much of the organ's surroundings it needs.
 
 
+@dataclass(frozen=True, eq=False)
+class Retouch(Command):
+    """Its value is the number of voxels that the organ has gained."""
+
+    is_slow = True
+    crop: Crop
+    organ: int
+    spacing: Sequence[float]
+    touch: Touch
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        before, organ = snapshot.labelling, self.organ
+        before.require_open(organ)
+        patch = retouched(before.canvas, self.crop, organ, self.spacing, self.touch)
+        if not patch.mask.any():
+            raise ValueError("That changes nothing.")
+        after = PaintVoxels([patch]).apply(snapshot).snapshot
+        return Outcome(
+            after, value=after.labelling.counts[organ] - before.counts[organ]
+        )
+
+
 def retouched(
     canvas: Canvas, crop: Crop, organ: int, spacing: Sequence[float], touch: Touch
-) -> Preview:
+) -> Patch:
     """The organ takes from the background only, and gives only to it."""
     if (box := canvas.box_of(organ, crop.box)) is None:
         raise ValueError("The chosen organ has no voxels here. Label some first.")
@@ -34,12 +58,11 @@ def retouched(
     memory.require(
         _BYTES_A_VOXEL * size_of(box), "Finishing this organ", "Use a coarser level."
     )
-    part, labels = Crop(box, crop.space), np.array(canvas.array[box])
+    part, labels = Crop(box, crop.space), canvas[box]
     before = labels == organ
     after = touch.change(before.reshape(part.shape), part).reshape(before.shape)
     changed = (after != before) & (before | (labels == 0))
-    gain = int(np.count_nonzero(changed & after) - np.count_nonzero(changed & before))
-    return Preview(box, changed, after * np.uint16(organ), Counter({organ: gain}))
+    return Patch(box, changed, after * np.uint16(organ))
 
 
 def _widened(box: Box, margins: np.ndarray, limits: Box) -> Box:
