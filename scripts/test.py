@@ -10,6 +10,7 @@ import environment
 
 QUICK_TESTS = [
     "tests/annotation",
+    "tests/editing",
     "tests/finishing",
     "tests/io",
     "tests/labeller",

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 collect_ignore = [
     "dicoms.py",
+    "held.py",
     "oracle.py",
     "phantoms.py",
     "window.py",
