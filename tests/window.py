@@ -141,6 +141,32 @@ class User:
         """Click one voxel, or drag through several."""
         self.drag_on_canvas(*map(self.look_at, voxels), keys=keys)
 
+    def button_down(self, voxel):
+        self.send(QEvent.Type.MouseButtonPress, self.look_at(voxel), LEFT, LEFT)
+
+    def drag_to(self, voxel):
+        self.send(QEvent.Type.MouseMove, self.look_at(voxel), NO_BUTTON, LEFT)
+
+    def button_up(self, voxel):
+        self.send(QEvent.Type.MouseButtonRelease, self.look_at(voxel), LEFT, NO_BUTTON)
+
+    def double_click(self, voxel):
+        self.click(voxel)
+        self.send(QEvent.Type.MouseButtonDblClick, self.look_at(voxel), LEFT, LEFT)
+        self.button_up(voxel)
+
+    def grow(self, voxel):
+        self.click(voxel)
+        self.press("Accept")
+        self.settle()
+
+    def brush(self, *voxels, mode="paint", size=3):
+        """With napari's own tool."""
+        layer = self.workspace.document.organ_slot.layer
+        layer.mode, layer.brush_size = mode, size
+        self.click(*voxels)
+        layer.mode = "pan_zoom"
+
     def hover(self, voxel):
         self.send(QEvent.Type.MouseMove, self.look_at(voxel), NO_BUTTON, NO_BUTTON)
 
