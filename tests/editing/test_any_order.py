@@ -146,6 +146,10 @@ def summary(labelling):
     shown = labels.copy()
     if preview := growth.preview_of(labelling):
         np.copyto(shown[preview.box], preview.values, where=preview.changed)
+        gains = np.bincount(shown.ravel(), minlength=4) - np.bincount(
+            labels.ravel(), minlength=4
+        )
+        assert [preview.gains[value] for value in range(4)] == gains.tolist()
     states = {
         value: {"locked": organ.locked, "visible": organ.visible}
         for value, organ in labelling.organs.items()

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from ..support.boxes import (
 
 _Key = tuple[int, ...]  # A block's place among the blocks.
 _BLOCK_VOXELS = 1 << 18
-_OPEN_BLOCKS = 64  # The most that a write keeps uncompressed at a time.
+_OPEN_BLOCKS = 64  # The most that a write, or the cache, keeps uncompressed.
 _COPIED_SIDE = 128
 
 
@@ -165,11 +165,16 @@ class Canvas:
         shape = shape_of(self._box(key))
         if key not in self._blocks:
             return np.zeros(shape, self.dtype)
-        data = imagecodecs.zstd_decode(self._blocks[key])
-        return np.frombuffer(data, self.dtype).reshape(shape)
+        return _decoded(self._blocks[key]).reshape(shape)
 
     def _keys_unlike(self, other: "Canvas") -> set[_Key]:
         return {key for key, _ in self._blocks.items() ^ other._blocks.items()}
+
+
+@lru_cache(_OPEN_BLOCKS)
+def _decoded(block: bytes) -> np.ndarray:
+    """One action reads the same blocks many times."""
+    return np.frombuffer(imagecodecs.zstd_decode(block), Canvas.dtype)
 
 
 def joined(patches: Iterable[Patch]) -> list[Patch]:
@@ -194,6 +199,8 @@ def _union(box: Box, patches: list[Patch]) -> Patch:
 
 
 def counted(values: np.ndarray) -> Counter[int]:
+    if values.size and values.min() == values.max():  # As usual, and far quicker.
+        return Counter({int(values[0]): values.size})
     counts = np.bincount(values)
     return Counter({v: int(counts[v]) for v in np.flatnonzero(counts).tolist()})
 

@@ -1,5 +1,6 @@
 """Growing prompts into a preview with the labeller. Any thread may."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from ..support import memory
 from ..support.boxes import Box, around, shape_of, size_of, within
 from .canvas import Canvas, counted
 from .crop import Crop
-from .labelling import Labelling
+from .labelling import BACKGROUND, Labelling
 from .prompts import Answer, Preview, Prompt
 
 
@@ -81,16 +82,18 @@ def preview_of(labelling: Labelling) -> Preview | None:
     memory.require(
         8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
     )
-    before = labelling.canvas[box]
-    values = before.copy()
+    values = labelling.canvas[box]
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
-    changed = values != before
-    for organ in labelling.closed:
-        changed &= before != organ
+    changed, losses = values != BACKGROUND, Counter[int]()
+    for part, before in labelling.canvas.blocks_in(box):  # The rest is background.
+        inner = within(part, box)
+        changed[inner] = (values[inner] != before) & ~np.isin(before, labelling.closed)
+        losses.update(counted(before[changed[inner]]))
     gains = counted(values[changed])
-    gains.subtract(counted(before[changed]))
+    losses[BACKGROUND] += gains.total() - losses.total()
+    gains.subtract(losses)
     return Preview(box, changed, values, gains)
 
 

@@ -3,7 +3,9 @@
 A *transform* is a dict of the keyword arguments that place a layer, in plain lists.
 """
 
+import json
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,8 +42,15 @@ def transform_in(state: Mapping[str, Any], ndim: int) -> Transform:
 
 
 def _own_matrix(transform: Transform) -> np.ndarray:
-    parts = {name: np.array(transform[name]) for name in _PARTS}
-    return CompositeAffine(**parts).affine_matrix
+    parts = [np.asarray(transform[name], float).tolist() for name in _PARTS]
+    return _composed(json.dumps(parts)).copy()
+
+
+@lru_cache(64)
+def _composed(parts: str) -> np.ndarray:
+    """napari takes most of a millisecond, and one gesture asks dozens of times."""
+    arrays = zip(_PARTS, map(np.array, json.loads(parts)), strict=True)
+    return CompositeAffine(**dict(arrays)).affine_matrix
 
 
 def matrix_of(transform: Transform) -> np.ndarray:

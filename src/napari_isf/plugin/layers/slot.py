@@ -67,8 +67,9 @@ class Slot:
             self._activate(self._layer)
 
     def refresh(self) -> None:
+        """As after napari's own brush, the thumbnail waits for the next slice."""
         if self.layer is not None:
-            self._layer.refresh(extent=False)
+            self._layer.refresh(extent=False, thumbnail=False)
 
     def raise_above(self, other: Layer | None = None) -> None:
         """Right above another layer, or else to the top."""

@@ -41,11 +41,13 @@ def _draw_points(document: Document, prompts: Sequence[Prompt]) -> None:
     starts = np.array([voxel in clicked for voxel in marks])
     colors = [_color(document, organ) for organ in marks.values()]
     # A stroke is a thin line that begins with a ringed dot.
-    layer.size = np.where(starts, 1, 0.4) * looks["size"]
-    layer.face_color = colors
-    layer.border_color = np.where(starts, "white", colors).tolist()
-    layer.selected_data = set()
+    with layer.events.blocker_all():  # Or each of these would draw them again.
+        layer.size = np.where(starts, 1, 0.4) * looks["size"]
+        layer.face_color = colors
+        layer.border_color = np.where(starts, "white", colors).tolist()
+        layer.selected_data = set()
     layer.editable = False
+    document.mark_slot.refresh()
 
 
 def _draw_boxes(document: Document, boxes: Sequence[Prompt]) -> None:

@@ -4,8 +4,8 @@ from functools import partial
 
 from ...annotation import growth
 from ...annotation.labelling import Labelling
-from ...annotation.prompts import Prompt
-from ...editing.command import Outcome, Redo, Undo
+from ...annotation.prompts import Preview, Prompt
+from ...editing.command import Redo, Undo
 from ...editing.growing import NO_PREVIEW, Accept, AnswerSavedMarks, Mark
 from ...editing.organ_list import AddOrgan
 from ..state.document import Document
@@ -26,7 +26,7 @@ class Growing:
     def add(self, document: Document, prompt: Prompt) -> None:
         command = Mark(prompt, document.image_reader(prompt.crop))
         self._status.say("Growing…" if growth.is_compiled() else _FIRST_TIME)
-        document.editor.submit(command, partial(self._comment, document))
+        document.editor.submit(command)
 
     def accept(self) -> None:
         document = self._workspace.document
@@ -43,7 +43,13 @@ class Growing:
 
     def update(self, document: Document, before: Labelling | None = None) -> None:
         labelling = document.labelling
-        show = partial(self._workspace.set_preview, document)
+        has_grown = before is not None and _is_answer_to(before, labelling)
+
+        def show(preview: Preview | None) -> None:
+            self._workspace.set_preview(document, preview)
+            if has_grown and not document.editor.waiting:
+                self._comment(labelling.prompts)
+
         if not _answers(labelling):
             self._jobs.drop("preview", document)
             show(None)
@@ -60,10 +66,7 @@ class Growing:
             images = {prompt: document.image_reader(prompt.crop) for prompt in waiting}
             document.editor.submit(AnswerSavedMarks(images))
 
-    def _comment(self, document: Document, outcome: Outcome) -> None:
-        prompts = outcome.snapshot.labelling.prompts
-        if document.editor.waiting or document.labelling.prompts != prompts:
-            return
+    def _comment(self, prompts: tuple[Prompt, ...]) -> None:
         if prompts[-1].organ or any(p.answer and p.answer.edits for p in prompts):
             self._status.say(
                 "Click what is missing, Shift-click what is too much, or accept."
@@ -82,6 +85,10 @@ def has_marks_to_accept(document: Document) -> bool:
         (c for c in commands if isinstance(c, Accept | Mark | Undo | Redo)), None
     )
     return bool(document.labelling.prompts) and not isinstance(last, Accept)
+
+
+def _is_answer_to(before: Labelling, after: Labelling) -> bool:
+    return len(before.prompts) == len(_answers(after)) > len(_answers(before))
 
 
 def _answers(labelling: Labelling) -> list[Prompt]:

@@ -116,7 +116,8 @@ class Storage:
         jobs = self._jobs
         for document in self._workspace.documents:
             layer = document.organ_layer
-            if layer.may_differ and not jobs.is_running("compare", document):
+            is_busy = document.editor.waiting or jobs.is_running("compare", document)
+            if layer.may_differ and not is_busy:
                 find = layer.write_finder()
                 jobs.start("compare", find, layer.take_writes, owner=document)
             if jobs.is_running("autosave", document):
