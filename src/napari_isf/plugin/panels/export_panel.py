@@ -5,35 +5,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import ComboBox
-from napari.layers import Image, Surface
 from qtpy.QtWidgets import QTableView
 
 from ...editing.history import Snapshot
 from ...io import export
-from ...io.atomic import Writer, write_files
 from ...io.formats.mesh import save_mesh
-from ...io.names import safe_name, table_beside
+from ...io.names import safe_name
 from ...io.space.units import unit_name
 from ...io.stored.work_file import ENDING
 from ...io.tables.measurements import Table, save_csv
-from ...support.boxes import corner
 from ..controls.dialogs import ask_open, ask_save, confirm
 from ..controls.inputs import button
 from ..controls.layout import Text, page, row
 from ..controls.table_model import TableModel
-from ..layers.layer_data import paths_of
 from ..state.document import Document
-from ..state.runs import RunRecord
 from ..state.status import Status
 from ..state.workspace import Workspace
+from ..views.organ_surface import add_surface
 from ..work import exporting
+from ..work.exporter import Exporter
 from ..work.jobs import Jobs
 from ..work.storage import Storage
-
-# The files, those that may not be replaced yet, what was left out, and other notes.
-Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
 
 
 class ExportPanel:
@@ -44,6 +37,9 @@ class ExportPanel:
     ) -> None:
         self._workspace, self._status, guarded = workspace, status, status.guarded
         self._jobs, self._storage = jobs, storage
+        self._exporter = Exporter(
+            workspace, status, jobs, storage, lambda text: confirm(self.native, text)
+        )
         self._folder: Path | None = None
         self.content = ComboBox(
             choices=list(exporting.CONTENTS), tooltip="What to export."
@@ -150,57 +146,7 @@ class ExportPanel:
             {f.name: f.endings for f in formats},
         )
         if path is not None:
-            self._status.say("Exporting…")
-            document.editor.read(partial(self._write, document, run, content, path))
-
-    def _write(
-        self,
-        document: Document,
-        run: RunRecord | None,
-        content: str,
-        path: Path,
-        snapshot: Snapshot,
-    ) -> None:
-        workspace, labelling = self._workspace, snapshot.labelling
-        labels = exporting.labels_to_export(document, snapshot, run, content)
-        inputs = paths_of(
-            layer for layer in workspace.viewer.layers if isinstance(layer, Image)
-        )
-        inputs += [Path(document.image.path)] if document.image.path else []
-        of_organs = content in (exporting.ORGANS, exporting.MASKS)
-        confirmed = {path, table_beside(path)}
-
-        def write() -> Written:
-            files = export.plan(
-                path, scan := labels(), per_organ=content == exporting.MASKS
-            )
-            unasked = [
-                name for name in files if name not in confirmed and name.exists()
-            ]
-            if not unasked:
-                write_files(files, inputs=inputs)
-            lack = (
-                exporting.left_out(scan, labelling, document.space) if of_organs else ""
-            )
-            return files, unasked, lack, [*scan.notes, *export.notes_on(path, scan)]
-
-        def done(result: Written) -> None:
-            files, unasked, lack, notes = result
-            if unasked:
-                if confirm(
-                    self.native,
-                    f"Replace {len(unasked)} files, such as {unasked[0].name}?",
-                ):
-                    confirmed.update(unasked)
-                    self._jobs.start(f"export {path}", write, done)
-                return
-            if of_organs and not (lack or labelling.prompts):
-                self._storage.mark_saved(document, labelling)
-            others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
-            said = f"Exported {next(iter(files))}{others}."
-            self._status.say(" ".join(filter(None, [said, lack, *notes])))
-
-        self._jobs.start(f"export {path}", write, done)
+            self._exporter.start(document, run, content, path)
 
     def _save_work(self) -> None:
         document = self._workspace.require_document()
@@ -220,25 +166,11 @@ class ExportPanel:
     def _show_surface(self) -> None:
         document = self._workspace.require_document()
         build = exporting.surface(document)
-        organ, crop = document.labelling.organs[document.organ], document.in_view
-
-        def show(surface: tuple[Any, Any]) -> None:
-            vertices, triangles = surface
-            points = np.tile(np.array(corner(crop.box), float), (len(vertices), 1))
-            points[:, crop.space] = vertices
-            layer = Surface(
-                (points, triangles),
-                name=f"{organ.name} surface",
-                shading="smooth",
-                blending="opaque",
-                vertex_colors=np.tile(np.divide(organ.rgb, 255), (len(points), 1)),
-                **document.image.transform,
-            )
-            if (solids := document.supervoxel_slot.layer) is not None:
-                solids.visible = False  # They would hide the surface.
-            self._workspace.viewer.dims.ndisplay = 3
-            self._workspace.viewer.add_layer(layer)
-
+        organ, viewer = (
+            document.labelling.organs[document.organ],
+            self._workspace.viewer,
+        )
+        show = partial(add_surface, viewer, document, organ, document.in_view)
         self._start(document, "surface", build, show)
 
     def _save_mesh(self) -> None:
