@@ -120,6 +120,17 @@ def test_continued_labels_are_corrected_and_the_brush_has_the_last_word(growing,
     assert (layer.data[balls[1] == 2] == 2).all()
 
 
+def test_what_will_be_removed_shows_also_when_more_is_added(growing):
+    user = growing
+    user.brush(OUTSIDE, size=5)
+    user.click(FIRST)
+    user.click(OUTSIDE, keys=SHIFT)
+    user.settle()
+    assert user.workspace.document.preview.gains[1] > 0
+    color = user.viewer.layers["grown (preview)"].get_color(user.preview[OUTSIDE])
+    assert color.tolist() == [0, 0, 0, 1]
+
+
 def test_a_locked_organ_keeps_its_voxels_and_its_preview(growing):
     user = growing
     user.click(FIRST)

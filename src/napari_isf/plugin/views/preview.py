@@ -62,7 +62,7 @@ class PreviewView:
             return
         removed = next(value for value in count(1) if value not in organs)
         data = preview.values * preview.changed
-        if preview.gains[0] > 0:
+        if np.count_nonzero(data) < np.count_nonzero(preview.changed):
             data[preview.changed & (data == 0)] = removed
         colors = [*organs.values(), Organ(removed, "removed", _REMOVED_COLOR)]
         is_new = slot.layer is None
