@@ -1,4 +1,7 @@
-"""Refuse work that cannot fit in memory, before any is taken."""
+"""Refuse work that cannot fit in memory, and give back what is no longer used."""
+
+import ctypes
+import platform
 
 import psutil
 
@@ -28,3 +31,9 @@ def require(size: int, what: str, remedy: str) -> None:
             f"{what} needs {describe(size)} of memory, but {describe(free)} is free. "
             + remedy
         )
+
+
+def give_back() -> None:
+    """glibc keeps hundreds of megabytes that threads have freed, unless it is asked."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -8,6 +8,7 @@ from typing import Any
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QTabWidget
 
+from ...support import memory
 from ..controls.layout import Text
 from ..panels.export_panel import ExportPanel
 from ..panels.finish_form import FinishForm
@@ -262,6 +263,7 @@ class SupervoxelWidget(Dock):
     def _collect_soon(self, _: Document) -> None:
         """Layers are in reference cycles, which Python seldom looks for."""
         self.jobs.later(gc.collect)
+        self.jobs.later(partial(self.jobs.start_alone, memory.give_back, bool))
 
     def _interrupt(self) -> None:
         """Stop all work, and make what is unsaved safe."""
