@@ -1,7 +1,11 @@
-"""What the benchmarks share: their argument, timing, and their tables in docs/."""
+"""What the benchmarks share: their argument, timing, processes, and tables."""
 
 import argparse
+import os
 import re
+import shutil
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -23,6 +27,16 @@ def timed(
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result
+
+
+def python(*arguments: object, **environment: str) -> str:
+    """The last line that a new process prints. It gets a screen if there is none."""
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
+    needed = not os.environ.get("DISPLAY") and shutil.which(screen[0])
+    command = [*(screen if needed else []), sys.executable, *map(str, arguments)]
+    return subprocess.check_output(
+        command, env=os.environ | environment, text=True
+    ).splitlines()[-1]
 
 
 def publish(

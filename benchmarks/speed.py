@@ -1,10 +1,6 @@
 """Speed and memory beside SLIC, and the widget's response times."""
 
 import json
-import os
-import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,7 +10,7 @@ import full_scans
 import numpy as np
 import peers
 from datasets import Case
-from report import data_folder, publish, timed
+from report import data_folder, publish, python, timed
 from reproduce import AUTHORS_2D, AUTHORS_3D, boundary_scores
 
 from napari_isf import segment
@@ -150,16 +146,6 @@ def first_use(data: Path) -> Iterator[Row]:
             image = data / "organs/heart_mr_1/image.nii.gz"
             first, later = json.loads(python(script, image, action, **folders))
         yield f"The first {action} ever", f"{first:.1f} s, against {later:.1f} s later"
-
-
-def python(*arguments: object, **environment: str) -> str:
-    """The last line that a new process prints. It gets a screen if there is none."""
-    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
-    needed = not os.environ.get("DISPLAY") and shutil.which(screen[0])
-    command = [*(screen if needed else []), sys.executable, *map(str, arguments)]
-    return subprocess.check_output(
-        command, env=os.environ | environment, text=True
-    ).splitlines()[-1]
 
 
 if __name__ == "__main__":
