@@ -241,3 +241,29 @@ def test_marks_boxes_and_the_preview_survive_saving_and_a_crash(
     user.viewer.open(path, plugin="napari-isf")
     user.settle()
     np.testing.assert_array_equal(user.preview, expected)
+
+
+def test_a_run_brings_back_the_deleted_layers_of_marks_and_preview(growing):
+    user = growing
+    user.click(FIRST)
+    user.settle()
+    grown = user.preview
+    for name in ("marks", "grown (preview)"):
+        user.viewer.layers.remove(name)
+    user.run(20)
+    np.testing.assert_array_equal(user.preview, grown)
+    assert user.viewer.layers["marks"].data.tolist() == [list(FIRST)]
+
+
+def test_work_that_replaces_a_blank_start_takes_its_layers_names(growing):
+    user = growing
+    user.run(20)
+    user.grow(FIRST)
+    labels = user.organs.copy()
+    user.viewer.layers.remove("organs")
+    user.settle()
+    user.run(20)
+    user.press("Restore")
+    user.settle()
+    assert {"organs", "supervoxels"} <= {layer.name for layer in user.viewer.layers}
+    np.testing.assert_array_equal(user.organs, labels)

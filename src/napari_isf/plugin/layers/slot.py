@@ -1,5 +1,6 @@
 """A layer that we add and update, and that the user may rename or delete."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ class Slot:
         self._viewer, self._kind, self._on_added = viewer, kind, on_added
         self._takes_focus = takes_focus
         self._layer: Layer = None
+        self._name = ""  # As we asked. napari numbers a name that is taken.
 
     @property
     def layer(self) -> Layer | None:
@@ -43,6 +45,7 @@ class Slot:
         if self._layer is None:
             active = self._viewer.layers.selection.active
             self.adopt(self._kind(data, **transform, **first_options))
+            self._name = self._layer.name
             self._viewer.add_layer(self._layer)
             if active is not None and not self._takes_focus:
                 self._activate(active)
@@ -61,6 +64,12 @@ class Slot:
 
     def revive(self) -> None:
         self._layer = self.layer
+
+    def drop_number(self) -> None:
+        """From "organs [1]" to "organs", if that name is free now."""
+        numbered = rf"{re.escape(self._name)} \[\d+\]"
+        if self.layer is not None and re.fullmatch(numbered, self._layer.name):
+            self._layer.name = self._name
 
     def activate(self) -> None:
         if self.layer is not None:

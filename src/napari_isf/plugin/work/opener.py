@@ -41,9 +41,13 @@ class Opener:
                 return self._take_over(source, layer, True, "", labelling)
             blank = Labelling.of(source.shape).listing([1])
             document = workspace.add(source.reference(), blank, source)
-        for slot in document.slots:
+        deleted = [slot for slot in document.slots if slot.was_deleted]
+        for slot in deleted:
             slot.revive()
         workspace.select_source(source)
+        if deleted:
+            workspace.preview_set.emit(document)
+            workspace.marks_changed.emit(document)
         return document
 
     def ready_to_label(self, source: Source) -> Document:

@@ -250,6 +250,8 @@ class Storage:
         earlier = workspace.find(source)
         if earlier is not None and not earlier.is_unsaved:
             workspace.close_document(earlier)
+            for slot in document.slots:
+                slot.drop_number()
         before = document.image.transform["translate"]
         workspace.attach(document, source)
         if before != document.image.transform["translate"]:  # Older work has no origin.
