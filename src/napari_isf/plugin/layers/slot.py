@@ -44,9 +44,10 @@ class Slot:
         """Add or update the layer. One that was deleted stays away until `revive`."""
         if self._layer is None:
             active = self._viewer.layers.selection.active
-            self.adopt(self._kind(data, **transform, **first_options))
-            self._name = self._layer.name
-            self._viewer.add_layer(self._layer)
+            layer = self._kind(data, **transform, **first_options)
+            self.adopt(layer)
+            self._name = layer.name
+            self._viewer.add_layer(layer)
             if active is not None and not self._takes_focus:
                 self._activate(active)
         elif self.layer is not None:
