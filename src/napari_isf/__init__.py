@@ -9,6 +9,7 @@ from .core.iteration import Step
 from .labeller.api import Labeller
 from .regions.growing import grow
 from .regions.hierarchy import hierarchy
+from .regions.measure import measure
 
 __all__ = [
     "Labeller",
@@ -16,6 +17,7 @@ __all__ = [
     "grow",
     "hierarchy",
     "iterate",
+    "measure",
     "segment",
     "segment_blocks",
 ]

@@ -3,12 +3,13 @@ from dataclasses import fields
 
 import nibabel
 import numpy as np
+import pandas
 import pytest
 import tifffile
 from phantoms import blobs, noisy
 from PIL import Image
 
-from napari_isf import evaluation, segment
+from napari_isf import evaluation, measure, segment
 from napari_isf.cli import main
 from napari_isf.core.settings import Settings
 
@@ -164,3 +165,23 @@ def test_with_no_display_the_sample_is_segmented(tmp_path, monkeypatch, capsys):
     assert nibabel.load(labels).get_fdata().max() == 5000
     with Image.open(preview) as picture:
         assert picture.height > 500
+
+
+def test_tables_hold_what_measure_gives_and_are_never_overwritten_unasked(capsys):
+    assert run("segment in.tif out.nii.gz -n 20 --tables") == 0
+    table, edges = measure(IMAGE, segment(IMAGE, 20, spacing=(2, 1, 1)), (2, 1, 1))
+    rows, pairs = (pandas.read_csv(f"out_{x}.csv") for x in ("table", "neighbours"))
+    for name in ("label", "voxels", "mean", "compactness"):
+        np.testing.assert_allclose(rows[name], table[name])
+    np.testing.assert_allclose(rows["centroid z (px)"], table["centroid-0"])
+    np.testing.assert_allclose(pairs, pandas.DataFrame(edges))
+    assert run("segment in.tif out.tif -n 20 --tables") == 1
+    assert "out_table.csv exists" in capsys.readouterr().err
+    assert run("segment in.tif all.tif -n 20 --tables --all-iterations") == 0
+    every = pandas.read_csv("all_table.csv", index_col="iteration")
+    np.testing.assert_allclose(every.loc[every.index.max()], rows)
+    assert run("segment in.tif series.tif -n 5 --tables --axes TYX") == 0
+    means = pandas.read_csv("series_table.csv", index_col="time").loc[3, "mean"]
+    np.testing.assert_allclose(
+        means, measure(IMAGE[3], segment(IMAGE[3], 5))[0]["mean"]
+    )

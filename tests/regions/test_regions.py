@@ -12,8 +12,8 @@ from napari_isf.io.formats.mesh import save_mesh
 from napari_isf.io.space.geometry import Geometry
 from napari_isf.regions import growing
 from napari_isf.regions.graph import graph_of
-from napari_isf.regions.measure import Block, measure
 from napari_isf.regions.merging import similar
+from napari_isf.regions.statistics import Block, measure_blocks
 from napari_isf.regions.surface import surface_of
 
 shapes = st.sampled_from([(30, 41), (9, 14, 17), (1, 20, 25)])
@@ -139,7 +139,7 @@ def test_the_sky_must_touch_the_top():
 def test_measurements_in_blocks_match_scipy():
     image = blobs((8, 10, 12)) + 1e9
     labels = segment(image, 5)
-    found = measure(
+    found = measure_blocks(
         (
             Block((z, 0, 0), labels[z : z + 4], image[z : z + 4, ..., None])
             for z in (0, 4)

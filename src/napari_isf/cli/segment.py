@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import Counter
 from dataclasses import asdict, replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,19 @@ from ..core.image.lattice import long_axes
 from ..core.iteration import Run
 from ..core.settings import Settings, count_for_size
 from ..io import export
-from ..io.atomic import check_targets
+from ..io.atomic import check_targets, write_files
 from ..io.formats import zarr_writer
 from ..io.names import distinct_stems, split_name, with_tag
 from ..io.reading import contents
 from ..io.scan import Scan
+from ..io.tables.measurements import (
+    Table,
+    csv_writer,
+    neighbour_table,
+    supervoxel_table,
+)
 from ..io.tables.seeds import read_seeds
+from ..regions.measure import measure_regions
 from . import options
 
 _ZARR = ".zarr"
@@ -49,6 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--all-iterations",
         action="store_true",
         help="write every iteration, not just the last",
+    )
+    add(
+        "--tables",
+        action="store_true",
+        help="also write NAME_table.csv, with each supervoxel's measurements, and "
+        "NAME_neighbours.csv",
     )
     add("--mask", type=Path, metavar="FILE", help="segment only where this is not 0")
     add(
@@ -121,9 +135,12 @@ def _check_output(path: Path, arguments: argparse.Namespace) -> None:
             raise ValueError(
                 "--block and --scheduler need an output that ends in .zarr."
             )
-    elif arguments.mask or arguments.seeds or arguments.all_iterations:
+    elif any(
+        (arguments.mask, arguments.seeds, arguments.all_iterations, arguments.tables)
+    ):
         raise ValueError(
-            "Blocks take no --mask, --seeds or --all-iterations. Write .tif or .nii.gz."
+            "Blocks take no --mask, --seeds, --all-iterations or --tables. Write .tif "
+            "or .nii.gz."
         )
 
 
@@ -152,7 +169,8 @@ def _segment_file(
         if batch and not arguments.overwrite and _is_done(output):
             print(f"{output} exists, so it is skipped.")
             continue
-        check_targets([output], arguments.overwrite or in_blocks, inputs)
+        tables = _table_paths(output) if arguments.tables else []
+        check_targets([output, *tables], arguments.overwrite or in_blocks, inputs)
         own = _settings_for(scan, settings, arguments.size)
         if in_blocks:
             count = _segment_in_blocks(scan, output, own, arguments)
@@ -163,12 +181,41 @@ def _segment_file(
             output = export.export(
                 output, labels, overwrite=arguments.overwrite, inputs=inputs
             )[0]
+            if tables:
+                writers = map(csv_writer, _tables(scan, labels))
+                write_files(dict(zip(tables, writers, strict=True)), inputs=inputs)
             count, notes = labels.data.max(), export.notes_on(output, labels)
         options.tell(path, *scan.notes)
         options.tell(output, *notes)
         print(f"Wrote {output}: {count} supervoxels.")
+        if tables:
+            print(f"Wrote {tables[0]} and {tables[1]}.")
         outcome = "done"
     return outcome
+
+
+def _table_paths(output: Path) -> list[Path]:
+    stem = split_name(output)[0]
+    return [output.with_name(f"{stem}_{tag}.csv") for tag in ("table", "neighbours")]
+
+
+def _tables(scan: Scan, labels: Scan) -> list[Table]:
+    """Of several time points or iterations, a first column tells which."""
+    moments, frames, geometry = scan.along("T"), labels.along("T"), scan.geometry
+    key, first = ("time", 0) if len(moments) > 1 else ("iteration", 1)
+    joined: list[Table] = [{}, {}]
+    for index, (frame, moment) in enumerate(zip(frames, cycle(moments)), first):
+        found = measure_regions(moment.pixels(), frame.data)
+        parts = (
+            supervoxel_table(found, frame.data, geometry, scan.spatial_shape),
+            neighbour_table(found, frame.data, geometry),
+        )
+        for table, part in zip(joined, parts, strict=True):
+            if len(frames) > 1:
+                part = {key: [index] * len(next(iter(part.values()))), **part}
+            for name, column in part.items():
+                table.setdefault(name, []).extend(column)
+    return joined
 
 
 def _is_done(output: Path) -> bool:

@@ -128,17 +128,28 @@ def iterate(
     workers: int | None = None,
     convert2lab: bool | None = None,
     convergence_guard: bool = False,
+    forest: bool = False,
 ) -> Iterator[Step]:
     """Yield a `Step` for each iteration of `segment`, which has the same arguments.
 
     The last step's labels are those that `segment` returns.
 
+    Parameters
+    ----------
+    forest : bool
+        Also give `Step.costs` and `Step.parents`, at 8 bytes a voxel for each step.
+        For "merged", they are those of the fine forest, before the merge.
+
     Examples
     --------
     >>> [step.converged for step in iterate(np.eye(8), 2)][-1]
     True
+    >>> next(iterate(np.zeros((1, 5)), 1, seeds=[(0, 1)], forest=True)).parents
+    array([[1, 1, 1, 2, 3]], dtype=int32)
     """
-    return _start(**locals()).steps()
+    options = dict(locals())
+    del options["forest"]
+    return _start(**options).steps(forest=forest)
 
 
 def features_for(

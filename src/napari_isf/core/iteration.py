@@ -15,7 +15,7 @@ from .forest.spanning_forest import Forest
 from .forest.trees import Trees
 from .image.features import Features
 from .initial_seeds import first_trees
-from .merging.final_merge import merged
+from .merging.final_merge import Merged, merged
 from .seeds.guard import Guard
 from .seeds.relevance import keep_relevant
 from .seeds.tree_statistics import TreeStatistics
@@ -42,6 +42,18 @@ class Step:
     converged : bool
         True if no seed moves after this iteration. If it is false in the last
         step, the run ended at `max_num_iter`. A merge ends a run too.
+    costs : ndarray of float32, with the image's spatial shape, or None
+        Each voxel's path cost; 0 at seeds and outside the mask. None without
+        ``forest=True``.
+    parents : ndarray of int32, with the image's spatial shape, or None
+        The flat index of each voxel's predecessor on its optimum path. A seed is its
+        own, and -1 is outside the mask. None without ``forest=True``.
+
+    Notes
+    -----
+    Merged supervoxels have no forest of their own. In the last step of "merged",
+    `costs` and `parents` are those of the fine forest that was merged, so a
+    supervoxel holds several trees, and a path may end at a root not in `seeds`.
     """
 
     index: int
@@ -50,6 +62,8 @@ class Step:
     total_cost: float
     changed: float
     converged: bool
+    costs: np.ndarray | None = None
+    parents: np.ndarray | None = None
 
 
 class Run:
@@ -79,18 +93,22 @@ class Run:
         if settings.convergence_guard:
             self._guard = Guard(features, new_forest, self.trees)
         self._converged = False
-        self._merged: tuple[np.ndarray, np.ndarray] | None = None
+        self._following = self.trees
+        self._merged: Merged | None = None
 
     def labels(self) -> np.ndarray:
         """Run to the end, without the copies that steps need."""
-        for _ in self._passes():
+        for _ in self.passes():
             pass
         return self._result()[0].reshape(self._features.lattice.image_shape)
 
-    def steps(self, dtype: type | None = np.int32) -> Iterator[Step]:
+    def steps(
+        self, dtype: type | None = np.int32, forest: bool = False
+    ) -> Iterator[Step]:
         """Each iteration's result; with no `dtype`, in uint16 where that holds it."""
         lattice = self._features.lattice
-        for index in self._passes():
+        for index in self.passes():
+            paths = self.forest.optimum_paths() if forest else None
             labels, seeds = self._result()
             compact = np.uint16 if len(seeds) < 1 << 16 else np.uint32
             yield Step(
@@ -100,7 +118,31 @@ class Run:
                 self.forest.total_cost(),
                 self._statistics.changes / self._features.count,
                 self._converged,
+                *((paths.costs, paths.parents()) if paths else ()),
             )
+
+    def moving_seeds(self) -> float:
+        """The share that the last pass moves, gives a new colour, or drops."""
+        old, new = self.trees, self._following
+        if self._converged:
+            return 0
+        if new.total < old.total:
+            return 1 - new.total / old.total
+        return float(new.moved[1:].mean())
+
+    def explained_variation(self) -> float:
+        """The share of the features' variance that the supervoxels' means retain."""
+        trees = np.arange(1, self.trees.total + 1)
+        means = self._statistics.means_of(trees)
+        regions = self._merged.table[trees] if self._merged else trees
+        sizes = np.bincount(regions, means.sizes).clip(1)
+        between, total = 0.0, self._features.sum_of_squares
+        for colors in means.colors.T.astype(float):
+            middle = np.average(colors, weights=means.sizes)
+            sums = np.bincount(regions, (colors - middle) * means.sizes)
+            between += (sums**2 / sizes).sum()
+            total -= middle**2 * self._features.count
+        return min(1.0, between / total) if between and total > 0 else 1.0
 
     def _can_tile(self, rule: Any) -> bool:
         """Where a path costs its highest arc, ties are the rule, and follow the walls.
@@ -117,9 +159,12 @@ class Run:
         )
 
     def _result(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._merged or (self._statistics.labels, self.trees.seeds[1:])
+        if self._merged:
+            return self._merged.labels, self._merged.seeds
+        return self._statistics.labels, self.trees.seeds[1:]
 
-    def _passes(self) -> Iterator[int]:
+    def passes(self) -> Iterator[int]:
+        """Each iteration's index, while `forest` holds that iteration."""
         guard, last = self._guard, self._settings.passes - 1
         first_count = self.trees.total
         settled, merges = False, self._settings.merges
@@ -142,6 +187,7 @@ class Run:
                     self.trees, self._statistics, self.forest, self._goal
                 )
                 self._converged = True
+            self._following = following
             yield index
             if self._converged or index == last:
                 return

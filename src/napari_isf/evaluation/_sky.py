@@ -12,7 +12,7 @@ from ..core.settings import Settings, number
 from ..regions.graph import graph_of
 from ..regions.merging import sky_nodes
 
-THRESHOLD = 8.0  # The best for these settings in docs/evidence.md.
+THRESHOLD = 8.0  # The best for these settings in docs/explanation/evidence.md.
 SETTINGS = Settings(500, "mix-mean", alpha=0.08)  # The paper's method and alpha.
 SKY = Organ(1, "sky", "#e6550d")
 

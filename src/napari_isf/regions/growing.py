@@ -4,7 +4,7 @@ Two supervoxels are alike to the degree that heat flows between them, plus a
 little for a like colour anywhere. Each class's score is the smoothest function in
 that sense which is 1 at its marks and 0 at the others. With the flow alone this is
 the random walker, whose scores are flat but for a spike at each mark; a second,
-short diffusion blunts the spikes. docs/labelling.md has the measurements.
+short diffusion blunts the spikes. docs/explanation/labeller.md has the figures.
 """
 
 from collections.abc import Sequence

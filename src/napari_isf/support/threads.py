@@ -32,7 +32,8 @@ def split(length: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(length * part // parts for part in range(parts + 1)))
 
 
-def _give_way() -> None:
+def give_way() -> None:
+    """Lower this thread's priority, for as long as it lasts."""
     if sys.platform == "linux":  # Elsewhere this would slow the whole process.
         os.nice(_NICENESS)
 
@@ -46,7 +47,7 @@ class Workers:
         self.stop = np.zeros(1, np.bool_)  # An array, so that kernels can watch it.
         self._caller_works = not behind_window
         self._executor = ThreadPoolExecutor(
-            self.count, "napari-isf", _give_way if behind_window else None
+            self.count, "napari-isf", give_way if behind_window else None
         )
 
     def cancel(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ...support.boxes import Box, shape_of
 from ...support.threads import Workers, split
 from ..image.features import Features
+from .optimum_paths import OptimumPaths
 from .paths import Confined, Paths, RunningMean, hold_still, is_additive
 from .queue import new_queue
 from .regrowth import regrow
@@ -70,6 +71,9 @@ class Forest:
     def parents(self, voxels: np.ndarray) -> np.ndarray:
         """Each voxel's predecessor on its path. A root is its own."""
         return voxels - np.append(0, self.steps)[self.voxels.nodes[voxels] & ARC]
+
+    def optimum_paths(self) -> OptimumPaths:
+        return OptimumPaths.of(self.voxels, self._lattice, self._moves)
 
     def total_cost(self) -> float:
         costs = self.voxels.costs

@@ -57,6 +57,16 @@ class Features:
         inside = self.inside
         return self.lattice.size if inside is None else int(np.count_nonzero(inside))
 
+    @cached_property
+    def sum_of_squares(self) -> float:
+        """Over all channels of the voxels that count."""
+        total = 0.0
+        for band in bands(self.lattice.shape):
+            values = self.volume[band]
+            values = values if self.inside is None else values[self.inside[band]]
+            total += np.square(values, dtype=np.int32).sum(dtype=np.int64)
+        return float(total)
+
     def colors_at(self, points: np.ndarray) -> np.ndarray:
         return self.values[self.lattice.flatten(points)].astype(np.float32)
 

@@ -1,6 +1,7 @@
 """The last step of the method "merged": a fine forest, merged down to the count."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,15 @@ _AIR = 7  # On the scale of 0 to 100. Nobody labels what is darker.
 _AIR_WEIGHT = 0.05  # So supervoxels in air grow about twenty times as large.
 
 
+class Merged(NamedTuple):
+    labels: np.ndarray
+    seeds: np.ndarray  # For each label, that of its largest tree.
+    table: np.ndarray  # Each tree's label.
+
+
 def merged(
     trees: Trees, statistics: TreeStatistics, forest: Forest, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The labels, and for each of them the seed of its largest tree."""
+) -> Merged:
     features, workers = statistics.features, statistics.workers
     graph = build_graph(features, statistics.labels, workers)
     is_air = (graph.colors < _AIR).all(axis=1) & (not features.is_lab)
@@ -28,7 +34,8 @@ def merged(
     table = tree.table(count)
     by_size = np.argsort(-graph.sizes[1:], kind="stable") + 1
     largest = by_size[np.unique(table[by_size], return_index=True)[1]]
-    return relabel(statistics.labels, table, workers), trees.seeds[largest]
+    labels = relabel(statistics.labels, table, workers)
+    return Merged(labels, trees.seeds[largest], table)
 
 
 def _with_corners(graph: Graph, forest: Forest) -> Graph:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...annotation.organs import Organ
-from ...regions.measure import Measurements
-from ..atomic import text_writer, write_files
+from ...regions.measure import edges_of
+from ...regions.statistics import Measurements, compactness_of
+from ..atomic import Writer, text_writer, write_files
 from ..space.geometry import Geometry
 
 Table = dict[str, list[Any]]
@@ -43,12 +44,38 @@ def table_of(
     return table
 
 
+def supervoxel_table(
+    found: Measurements,
+    labels: np.ndarray,
+    geometry: Geometry,
+    shape: tuple[int, ...],
+    start: Any = 0,
+) -> Table:
+    """The labels begin at `start`, in an image of this shape."""
+    placed = found._replace(centroids=found.centroids + start)
+    compactness = compactness_of(found, labels, geometry.spacing).tolist()
+    return table_of(placed, None, geometry, shape) | {"compactness": compactness}
+
+
+def neighbour_table(
+    found: Measurements, labels: np.ndarray, geometry: Geometry
+) -> Table:
+    edges = edges_of(found, labels, geometry.spacing)
+    unit = geometry.unit or "px"
+    titles = {"area": f"area ({unit}²)" if geometry.ndim == 3 else f"length ({unit})"}
+    return {titles.get(name, name): column.tolist() for name, column in edges.items()}
+
+
 def save_csv(path: Path, table: Table) -> None:
+    write_files({path: csv_writer(table)})
+
+
+def csv_writer(table: Table) -> Writer:
     text = io.StringIO()
     rows = (map(_cell, row) for row in zip(*table.values(), strict=True))
     csv.writer(text).writerows([table, *rows])
     # The byte-order mark tells Excel that this is UTF-8.
-    write_files({path: text_writer(text.getvalue(), "utf-8-sig")})
+    return text_writer(text.getvalue(), "utf-8-sig")
 
 
 def _cell(value: Any) -> Any:

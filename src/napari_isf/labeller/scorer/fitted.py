@@ -1,4 +1,4 @@
-"""The fitted scorer. docs/labeller.md says what was fitted, and how to refit it."""
+"""The fitted scorer. docs/explanation/labeller.md says how it was fitted."""
 
 from functools import cache
 from pathlib import Path
