@@ -101,16 +101,6 @@ def main(path: str) -> None:
     user.press("grow from marks")
     marks = [user.timed_mark(voxel) for voxel in voxels[:17]]
     found["grow"] = np.median(marks[2:])
-    user.press("Clear marks")
-    user.press("label supervoxels")
-    user.settle()
-    slider = user.widget.label_panel.granularity
-    found["granularity"] = np.median(
-        [
-            user.seconds_until_drawn(lambda at=at: setattr(slider, "value", at))
-            for at in range(170, 20, -10)
-        ]
-    )
     print(json.dumps(found))
     viewer.close()
 

@@ -18,9 +18,9 @@ from pathlib import Path
 import napari
 import numpy as np
 from invariants import Invariants, User
-from qtpy.QtCore import QPointF, Qt
+from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtWidgets import QFileDialog
-from window import CONTROL, PLAIN, SHIFT
+from window import CONTROL, NO_BUTTON, PLAIN, SHIFT
 
 from napari_isf.annotation import growth
 from napari_isf.editing import retouching
@@ -213,7 +213,7 @@ class RandomUser(User):
         else:
             self.press(self.random.choice(names))
 
-    @action(2)
+    @action(3)
     def start_run(self) -> None:
         self.form.count.value = self.random.choice((20, 80, 200))
         self.press("Run")
@@ -222,6 +222,45 @@ class RandomUser(User):
     def slide_granularity(self) -> None:
         if (regions := self.widget.label_panel.regions).enabled:
             regions.value = self.random.randint(1, regions.max)
+
+    @action(6)
+    def switch_a_view(self) -> None:
+        watch, explore = self.panel.iterations, self.widget.explore_panel
+        switches = watch.changes, watch.trails, watch.seeds, watch.loop, explore.path
+        box = self.random.choice((*switches, explore.tree, explore.side_by_side))
+        box.native.click()
+
+    @action(2)
+    def choose_colours(self) -> None:
+        panel = self.widget.explore_panel
+        box = self.random.choice((panel.color, panel.color, panel.style))
+        box.value = self.random.choice(box.choices)
+
+    @action(4)
+    def play_or_slide(self) -> None:
+        watch = self.panel.iterations
+        if self.sometimes(0.5):
+            watch.play.click()
+        else:
+            watch.slider.value = self.random.randint(watch.slider.min, watch.slider.max)
+
+    @action(3)
+    def use_range(self) -> None:
+        form = self.widget.explore_panel.range
+        if form.measure.choices and self.sometimes(0.3):
+            form.measure.value = self.random.choice(form.measure.choices)
+        form.histogram.region.lines[0].setValue(
+            self.random.uniform(*form.histogram.span)
+        )
+        if self.workspace.document.supervoxels and self.sometimes(0.5):
+            self.press("Label them as")
+
+    @action(2)
+    def move_the_mouse(self) -> None:
+        x, y = (self.random.uniform(-120, 120) for _ in "xy")
+        self.send(
+            QEvent.Type.MouseMove, self.middle + QPointF(x, y), NO_BUTTON, NO_BUTTON
+        )
 
     @action(2)
     def toggle_3d(self) -> None:
@@ -261,7 +300,7 @@ class RandomUser(User):
 
     @action(1)
     def visit_tab(self) -> None:
-        for tab in (self.random.choice((0, 2)), 1):
+        for tab in (self.random.choice((0, 2, 3)), 1):
             self.widget.tabs.setCurrentIndex(tab)
 
     @action(1.5)

@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
 
 from napari_isf.editing.organ_list import EditOrgan
+from napari_isf.plugin.views.outline_drawing import HIGHLIGHTS
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 RIGHT = Qt.MouseButton.RightButton
@@ -57,6 +58,20 @@ class User:
         shown[tuple(map(slice, start, start + layer.data.shape))] = layer.data
         return shown
 
+    def tinted(self, name):
+        """The voxels of a highlight, on the image's grid."""
+        found = np.zeros(self.labelling.canvas.shape, bool)
+        if tint := self.workspace.document.highlights.get(name):
+            found[tint.crop.box] = tint.crop.expand(tint.mask_at(...))
+        return found
+
+    def drawn(self, name, *voxels):
+        """Whether the overlay has a highlight's colour at each voxel's centre."""
+        layer = self.viewer.layers["outlines"]
+        worlds = map(self.viewer.layers[0].data_to_world, voxels)
+        values = [layer.get_value(world, world=True) for world in worlds]
+        return np.isin(values, (HIGHLIGHTS[name], HIGHLIGHTS[name] + 1))
+
     @property
     def editor(self):
         return self.workspace.document.editor
@@ -92,6 +107,10 @@ class User:
             self.form.count.value = count
         self.press("Run")
         self.settle()
+
+    def tab(self, title):
+        tabs = self.widget.tabs
+        tabs.setCurrentIndex([title in tabs.tabText(i) for i in range(4)].index(True))
 
     def look_at(self, voxel, layer=0):
         """Go to a voxel's slice, and return its place on the canvas."""

@@ -61,9 +61,9 @@ def test_a_split_keeps_every_label_whole_and_the_rest_as_it_was(seed, regions):
     image = noisy(blobs((12, 20, 24), seed), 2)
     labels = segment(image, 30).astype(np.uint16)
     crop = Crop(whole(image.shape), (0, 1, 2))
-    before = Supervoxels(
-        labels, labels, 30, crop, Settings(), prepare(image, Workers())
-    ).cut(regions)
+    before = Supervoxels(labels, 30, crop, Settings(), prepare(image, Workers())).cut(
+        regions
+    )
     after, box = before.split((6, 10, 12))
     again = after.restored(before.part(box))
     np.testing.assert_array_equal([again.fine, again.shown], [labels, before.shown])

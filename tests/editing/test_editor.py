@@ -81,7 +81,7 @@ def click(voxel, organ=1):
 
 def supervoxels(count):
     labels, features = segment(IMAGE, count), prepare(IMAGE, Workers())
-    return Supervoxels(labels, labels, count, CROP, Settings(), features)
+    return Supervoxels(labels, count, CROP, Settings(), features)
 
 
 def test_undo_during_a_touch_takes_back_the_touch_and_not_the_edit_before(desk):

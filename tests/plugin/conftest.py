@@ -25,6 +25,7 @@ def user(qtbot, viewer):
     someone = User(viewer)
     yield someone
     someone.widget.panes.close()
+    someone.widget.side_by_side.close()
     for widget in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(widget.native)
     viewer.layers.clear()

@@ -156,14 +156,7 @@ def test_one_history_covers_clicks_and_naparis_own_tools(ready):
 
 
 def outlined(user):
-    layer, found = (
-        user.viewer.layers["under the cursor"],
-        np.zeros(user.organs.shape, bool),
-    )
-    found[tuple((np.argwhere(layer.data) + layer.translate.round().astype(int)).T)] = (
-        True
-    )
-    return found
+    return user.tinted("under the cursor")
 
 
 def test_hover_shows_what_a_click_takes_and_the_wheel_resizes_it(ready):
@@ -220,6 +213,7 @@ def test_granularity_changes_the_regions_and_not_the_organs(ready, balls):
     ready.settle()
     assert ready.supervoxels.max() == pieces(ready.supervoxels) == 9
     ready.widget.label_panel.granularity.value = 24
+    ready.settle()
     assert regions.value == ready.supervoxels.max() == 3
     ready.press("label supervoxels")
     ready.click(SECOND)

@@ -65,7 +65,7 @@ def test_samples_run_on_defaults_and_fit_the_screen(user, sample):
     user.run()
     assert user.supervoxels.max() == {"brain": 5000, "photograph": 1000}[sample]
     assert user.viewer.layers["outlines"].data.any()
-    for tab in range(3):
+    for tab in range(4):
         user.widget.tabs.setCurrentIndex(tab)
         user.wait(20)
         area = user.widget.tabs.currentWidget()
@@ -81,13 +81,14 @@ def test_steps_stream_and_the_slider_goes_back(user):
     expected = [step.labels for step in iterate(image, 30)]
     user.viewer.add_image(image)
     user.form.count.value = 30
-    plot = user.panel.iterations.plots.curves["voxels changed (%)"]
     for number in (1, 2, 3):
         user.press("Step")
         user.until(lambda n=number: f"iteration {n}" in user.status)
         user.until(lambda: user.widget.jobs.is_idle)
         np.testing.assert_array_equal(user.supervoxels, expected[number - 1])
-        assert len(plot.yData) == number
+        assert (
+            len(user.panel.iterations.plots.curves["seeds moved (%)"].yData) == number
+        )
     user.press("Resume")
     user.settle()
     np.testing.assert_array_equal(user.supervoxels, expected[-1])
@@ -96,15 +97,12 @@ def test_steps_stream_and_the_slider_goes_back(user):
     np.testing.assert_array_equal(user.supervoxels, expected[1])
     user.press("Keep")
     np.testing.assert_array_equal(user.viewer.layers["iteration 2"].data, expected[1])
-    before = len(user.viewer.layers)
-    user.press("Keep all")
-    assert len(user.viewer.layers) == before + len(expected)
 
 
 def test_frames_keep_to_their_budget():
     frames = IterationLog(budget=50_000)
     for step in iterate(noisy(blobs((60, 60)), 3), 20):
-        frames.add(step)
+        frames.add(step, 0, 0)
     assert list(frames.steps) == [step.index - 2, step.index - 1, step.index]
     assert len(frames.progress) == step.index + 1
 
@@ -307,12 +305,13 @@ def test_a_run_too_large_is_refused_with_the_memory_that_it_needs(user, monkeypa
 def test_styles_seeds_and_themes(ready, balls):
     iterations, layer = ready.panel.iterations, ready.viewer.layers["supervoxels"]
     assert layer.opacity == 0
-    iterations.style.value = "coloured regions"
+    style = ready.widget.explore_panel.style
+    style.value = "coloured regions"
     ready.settle()
     assert layer.opacity > 0
     assert "outlines" not in ready.viewer.layers
     assert (layer.get_color(1) != layer.get_color(2)).any()
-    iterations.style.value = "mean colours"
+    style.value = "mean colours"
     ready.settle()
     inside = layer.data[12, 22, 16]
     grey = np.interp(

@@ -28,6 +28,7 @@ from ..labeller.scorer.fitted import score
 from ..labeller.view.look import look_at
 from ..labeller.view.question import Question
 from ..labeller.view.sampling import View
+from ..regions.measure import measure
 from ..support.boxes import whole
 from ..support.threads import Workers
 
@@ -111,6 +112,7 @@ def _border(kind: Kind) -> None:
 def _index(kind: Kind) -> None:
     features = _features(2, kind.channels)
     MergeTree(build_graph(features, _stripes(features), Workers(1)))
+    measure([[0]], [[1]])
 
 
 # The most urgent first, each with its helper process. Those run at once, and numba's

@@ -2,10 +2,10 @@
 
 import threading
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
 from ..core.image.features import Features
@@ -81,15 +81,24 @@ class Supervoxels:
     """The result of a run, and the cut of it that is shown."""
 
     fine: np.ndarray  # As the run, and any splits, left them.
-    shown: np.ndarray  # Those, or a coarser cut.
     count: int  # Of the regions shown.
     crop: Crop
     settings: Settings
     features: Features | None  # None while saved work lacks its image.
     seeds: np.ndarray | None = None
     is_preview: bool = False
+    table: np.ndarray | None = None  # Of a coarser cut: each fine label's region.
     origin: object = field(default_factory=object)  # Cuts and splits keep it.
     _cache: _IndexCache = field(default_factory=_IndexCache)
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """Made when it is first needed, as a slider draws only slices."""
+        return self.fine if self.table is None else relabel(self.fine, self.table)
+
+    def shown_at(self, key: Any) -> np.ndarray:
+        """`shown[key]`, without making all of it."""
+        return self.fine[key] if self.table is None else self.table[self.fine[key]]
 
     @property
     def index(self) -> RegionIndex | None:
@@ -107,9 +116,9 @@ class Supervoxels:
         tree = self.indexed().tree
         count = tree.nearest(count)
         if count == tree.most:
-            return replace(self, shown=self.fine, count=count)
+            return replace(self, table=None, count=count)
         table = tree.table(count).astype(self.fine.dtype)
-        return replace(self, shown=relabel(self.fine, table), count=count)
+        return replace(self, table=table, count=count)
 
     def scaled_region_at(self, voxel: Voxel, doublings: int) -> Region | None:
         """The voxel's region in a cut whose regions are that much larger."""
@@ -162,32 +171,28 @@ class Supervoxels:
             self.features.lattice.ndim
         )
         pieces = split_region(self.features, *region, diagonals, points)
-        shown = fine = _subdivided(self.shown, region.box, pieces, diagonals)
-        if self.shown is not self.fine:
-            fine = _subdivided(self.fine, region.box, pieces, diagonals)
+        fine, table = _subdivided(self.fine, region.box, pieces, diagonals), None
+        if self.table is not None:
+            shown = _subdivided(self.shown, region.box, pieces, diagonals)
+            table = np.resize(self.table, int(fine.max()) + 1).astype(shown.dtype)
+            table[fine[region.box]] = shown[region.box]
         count = self.count + int(pieces.max()) - 1
-        return self._relabelled(fine, shown, count, None), region.box
+        return self._relabelled(fine, table, count, None), region.box
 
     def part(self, box: Box) -> SupervoxelPart:
-        table = None
-        if self.shown is not self.fine:
-            table = np.zeros(int(self.fine.max()) + 1, self.shown.dtype)
-            for fine, shown in zip(self.fine, self.shown, strict=True):
-                table[fine] = shown  # By planes, as the indices take 8 bytes each.
-        return SupervoxelPart(box, self.fine[box].copy(), table, self.count, self.seeds)
+        fine = self.fine[box].copy()
+        return SupervoxelPart(box, fine, self.table, self.count, self.seeds)
 
     def restored(self, part: SupervoxelPart) -> "Supervoxels":
-        shown = fine = self.fine.copy()
+        fine = self.fine.copy()
         fine[part.box] = part.fine
-        if part.table is not None:
-            shown = relabel(fine, part.table.astype(fine.dtype))
-        return self._relabelled(fine, shown, part.count, part.seeds)
+        return self._relabelled(fine, part.table, part.count, part.seeds)
 
     def _relabelled(
-        self, fine: np.ndarray, shown: np.ndarray, count: int, seeds: np.ndarray | None
+        self, fine: np.ndarray, table: Any, count: int, seeds: np.ndarray | None
     ) -> "Supervoxels":
         return replace(
-            self, fine=fine, shown=shown, count=count, seeds=seeds, _cache=_IndexCache()
+            self, fine=fine, table=table, count=count, seeds=seeds, _cache=_IndexCache()
         )
 
 
@@ -214,8 +219,12 @@ def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
 
 
 def _extent(mask: np.ndarray) -> np.ndarray:
-    (box,) = ndimage.find_objects(mask.view(np.uint8))
-    return np.array([(span.start, span.stop) for span in box]).T
+    """By projections, which are many times quicker than `find_objects`."""
+    ends = []
+    for _ in range(mask.ndim):
+        ends.append(np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1))[[0, -1]])
+        mask = np.asarray(mask.any(axis=0))
+    return np.add(ends, (0, 1)).T
 
 
 def _subdivided(

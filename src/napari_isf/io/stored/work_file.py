@@ -1,4 +1,4 @@
-"""A whole piece of work in one file. docs/files.md describes the format."""
+"""A whole piece of work in one file. docs/reference/files.md describes the format."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""Marks, boxes and their preview in saved work. docs/files.md has the format."""
+"""Marks, boxes and their preview in saved work. See docs/reference/files.md."""
 
 import math
 from collections.abc import Callable, Sequence

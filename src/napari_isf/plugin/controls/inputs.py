@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from magicgui.widgets import ComboBox, Slider, Widget
+from magicgui.widgets import CheckBox, ComboBox, Slider, Widget
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
+    QLineEdit,
     QPushButton,
 )
 
@@ -17,6 +19,13 @@ def button(text: str, action: Callable[..., object], tip: str) -> QPushButton:
     made.setToolTip(tip)
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # Space must go on panning the canvas.
     made.clicked.connect(action)
+    return made
+
+
+def switch(text: str, action: Callable[[bool], object], tip: str) -> CheckBox:
+    made = CheckBox(text=text, tooltip=tip)
+    made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    made.changed.connect(action)
     return made
 
 
@@ -35,6 +44,14 @@ class Listing(ComboBox):
             for index, (_, data) in enumerate(choices):
                 if data == value:
                     self.native.setCurrentIndex(index)
+
+
+class Entry(QLineEdit):
+    """Its Enter must not go on to the layer, where it would accept a preview."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        super().keyPressEvent(event)
+        event.accept()
 
 
 def slider(**options: Any) -> Slider:

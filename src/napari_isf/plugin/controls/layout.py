@@ -56,6 +56,14 @@ def column(*widgets: Widget | QWidget) -> QWidget:
     return _box(QVBoxLayout(), widgets)
 
 
+def rule() -> QWidget:
+    """A line between two groups of controls."""
+    made = QWidget()
+    made.setFixedHeight(17)
+    made.setStyleSheet("margin: 8px 0; border-top: 1px solid #80808080")
+    return made
+
+
 def folded(title: str, content: QWidget) -> QCollapsible:
     made = QCollapsible(title)
     made.layout().setContentsMargins(0, 0, 0, 0)

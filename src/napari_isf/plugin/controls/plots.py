@@ -1,15 +1,16 @@
 """Small plots in the colours of napari's theme."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
 import pyqtgraph
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Signal
 from qtpy.QtGui import QFont
 
-_LINE = "#e6550d"
+_LINE, _MARK = "#e6550d", "#00a6e6"
 
 
 class Plots(pyqtgraph.GraphicsLayoutWidget):
@@ -22,6 +23,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self._viewer, self._height, self._columns = viewer, height, columns
         self.curves: dict[str, Any] = {}
         self._plots: dict[str, Any] = {}
+        self._marks: list[Any] = []
         self.setAntialiasing(True)
         self.setStyleSheet("border: none; padding: 0")
         self.ci.setContentsMargins(0, 0, 0, 0)
@@ -29,8 +31,13 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self.setFixedHeight(height)
         self.match_theme()
 
-    def draw(self, series: dict[str, list[float]], names: Sequence[str]) -> None:
-        """One plot for each series. `names` label the evenly spaced points."""
+    def draw(
+        self,
+        series: dict[str, list[float]],
+        names: Sequence[str],
+        from_zero: Collection[str] = (),
+    ) -> None:
+        """One plot for each series. `names` label the points; a NaN is left out."""
         if list(series) != list(self.curves):
             self._lay_out(list(series))
         every = max(
@@ -38,14 +45,21 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         )
         ticks = [list(enumerate(names))[::every]]
         for title, values in series.items():
-            self.curves[title].setData(range(len(values)), list(values))
+            known = np.flatnonzero(np.isfinite(values))
+            self.curves[title].setData(known, np.take(values, known))
+            _span(self._plots[title], np.take(values, known), title in from_zero)
             self._plots[title].getAxis("bottom").setTicks(ticks)
             self._plots[title].setXRange(-0.5, len(names) - 0.5, padding=0)
 
+    def mark(self, index: int) -> None:
+        """Draw a line through one point of each plot."""
+        for line in self._marks:
+            line.setPos(index)
+            line.show()
+
     def match_theme(self, _: object = None) -> None:
-        theme = get_theme(self._viewer.theme).to_rgb_dict()
-        self.setBackground(_hex(theme["background"]))
-        color = _hex(theme["text"])
+        background, color = theme_colors(self._viewer)
+        self.setBackground(background)
         for title, plot in self._plots.items():
             plot.setTitle(title, color=color, size="8pt")
             plot.titleLabel.setMaximumHeight(14)
@@ -56,7 +70,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
 
     def _lay_out(self, titles: list[str]) -> None:
         self.clear()
-        self.curves, self._plots = {}, {}
+        self.curves, self._plots, self._marks = {}, {}, []
         font = QFont()
         font.setPointSize(7)
         for index, title in enumerate(titles):
@@ -68,18 +82,35 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
             for side in ("left", "bottom"):
                 plot.getAxis(side).setStyle(tickFont=font, maxTickLevel=0)
             curve = plot.plot(
-                drawer=_LINE,
+                pen=_LINE,
                 symbol="o",
                 symbolSize=7,
                 symbolBrush=_LINE,
                 symbolPen=None,
             )
             curve.sigPointsClicked.connect(
-                lambda _, points, __: self.clicked.emit(points[0].index())
+                lambda _, points, __: self.clicked.emit(round(points[0].pos().x()))
             )
             self.curves[title] = curve
+            self._marks.append(plot.addLine(x=0, z=-1, pen=_MARK))
+            self._marks[-1].hide()
         self.setFixedHeight(self._height * max(1, -(-len(titles) // self._columns)))
         self.match_theme()
+
+
+def _span(plot: Any, values: np.ndarray, from_zero: bool) -> None:
+    """So small a plot has room for two numbers: its least and its most."""
+    ends = (values.min(), values.max()) if values.size else (0, 0)
+    low, high = 0 if from_zero else ends[0], ends[1]
+    digits = 3 if from_zero else 4
+    plot.getAxis("left").setTicks([[(x, f"{x:.{digits}g}") for x in {low, high}]])
+    plot.setYRange(low, high if high > low else low + 1, padding=0.2)
+
+
+def theme_colors(viewer: ViewerModel) -> tuple[str, str]:
+    """Those of the background and of text."""
+    theme = get_theme(viewer.theme).to_rgb_dict()
+    return _hex(theme["background"]), _hex(theme["text"])
 
 
 def _hex(rgb: str) -> str:

@@ -60,8 +60,8 @@ def organ_colormap(organs: Iterable[Organ]) -> CyclicLabelColormap:
     return CyclicLabelColormap(colors=colors)
 
 
-def one_color(color: str) -> CyclicLabelColormap:
-    return CyclicLabelColormap(colors=["transparent", color])
+def one_color(color: Any) -> CyclicLabelColormap:
+    return CyclicLabelColormap(colors=[(0, 0, 0, 0), color])
 
 
 def layers_of(

@@ -19,7 +19,7 @@ from ..messages import notify
 from .label_alignment import grid_of
 from .layer_data import LayerData, description, layers_of, placement_of
 from .placement import METADATA
-from .source import Source, possible_roles
+from .source import Source, is_scan, possible_roles
 
 _NUDGE = 1e-4  # Of a voxel.
 
@@ -60,7 +60,7 @@ def _sources(layers: Iterable[Layer]) -> Iterator[Source]:
     """Images, and labels from files; the newest first."""
     for layer in reversed(list(layers)):
         known = layer.metadata.get(METADATA, {})
-        if isinstance(layer, Image):
+        if is_scan(layer):
             roles = possible_roles(layer)[0]
         elif "translate" in known and len(known["roles"]) == layer.ndim:
             roles = known["roles"]

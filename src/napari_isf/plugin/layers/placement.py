@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
+from scipy.linalg import block_diag
 
 from ...io.space.geometry import Geometry
 from ...io.space.units import conversion, known_unit
@@ -64,6 +65,23 @@ def resampled(transform: Transform, start: Any, step: Any = 1) -> Transform:
     return transform | {
         "scale": np.multiply(transform["scale"], step).tolist(),
         "translate": (transform["translate"] + shift).tolist(),
+    }
+
+
+def with_first_axis(transform: Transform, label: str, start: float) -> Transform:
+    """For a stack of such layers, whose steps of one begin at `start`."""
+
+    def padded(matrix: Any) -> list[Any]:
+        return block_diag(1, matrix).tolist()
+
+    return {
+        "scale": [1.0, *transform["scale"]],
+        "translate": [start, *transform["translate"]],
+        "rotate": padded(transform["rotate"]),
+        "shear": [0.0] * len(transform["scale"]) + transform["shear"],
+        "affine": padded(transform["affine"]),
+        "units": ["pixel", *transform["units"]],
+        "axis_labels": [label, *transform["axis_labels"]],
     }
 
 

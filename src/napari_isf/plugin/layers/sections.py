@@ -1,6 +1,6 @@
 """What a layer shows in a plane, with one sample for each pixel of the screen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Labels
 
-from ...support.boxes import Box
+from ...annotation.crop import Crop
+from ...support.boxes import Box, corner, shape_of
 from .picking import Axes, to_world
 from .placement import Transform, matrix_of, transform_of
 from .source import levels_of
@@ -58,27 +59,65 @@ def cutter(
     if (np.abs(moves) > _SKEW * np.abs(steps)).sum() != 2 or axes[0] == axes[1]:
         return None
     data, factors = _level(layer, axes, np.abs(steps))
-    key: list[Any] = np.floor((origin + 0.5) / factors).astype(int).tolist()
-    box, picks = [], []
-    for axis, step, count in zip(axes, steps, section.shape, strict=True):
-        along = np.floor((origin[axis] + step * np.arange(count) + 0.5) / factors[axis])
-        inside = np.flatnonzero((along >= 0) & (along < data.shape[axis]))
-        if not inside.size:
-            return None
-        voxels = along[inside].astype(int)
-        key[axis] = slice(int(voxels.min()), int(voxels.max()) + 1)
-        box.append(slice(int(inside[0]), int(inside[-1]) + 1))
-        picks.append(voxels - voxels.min())
-    pairs = zip(key, data.shape, strict=False)
-    if any(isinstance(at, int) and not 0 <= at < n for at, n in pairs):
+    shape = data.shape[: layer.ndim]
+    window = _Window.of(origin, axes, steps, section.shape, shape, factors)
+    return window and (lambda: window.enlarged(np.asarray(data[window.key])))
+
+
+def crop_cutter(
+    crop: Crop, read: Callable[[Any], np.ndarray], section: Section
+) -> Callable[[], SectionValues] | None:
+    """The same for part of the image's own grid. `read` takes a local key."""
+    origin, shape = np.subtract(section.origin, corner(crop.box)), shape_of(crop.box)
+    window = _Window.of(
+        origin, section.axes, section.steps, section.shape, shape, np.ones(len(shape))
+    )
+    if window is None or not set(section.axes) <= set(crop.space):
         return None
+    return lambda: window.enlarged(read(crop.local(window.key)))
 
-    def cut() -> SectionValues:
-        plane = np.asarray(data[tuple(key)])
-        plane = plane.swapaxes(0, 1) if axes[0] > axes[1] else plane
-        return SectionValues(tuple(box), plane[picks[0]].take(picks[1], axis=1))
 
-    return cut
+class _Window(NamedTuple):
+    """The voxels of an array that a section shows, and which pixel shows which."""
+
+    key: tuple[Any, ...]
+    box: Box
+    picks: list[np.ndarray]
+    is_swapped: bool
+
+    @classmethod
+    def of(
+        cls,
+        origin: np.ndarray,
+        axes: Sequence[int],
+        steps: Any,
+        counts: Sequence[int],
+        shape: Sequence[int],
+        factors: np.ndarray,
+    ) -> "_Window | None":
+        key: list[Any] = np.floor((origin + 0.5) / factors).astype(int).tolist()
+        box, picks = [], []
+        for axis, step, count in zip(axes, steps, counts, strict=True):
+            places = origin[axis] + step * np.arange(count) + 0.5
+            along = np.floor(places / factors[axis])
+            inside = np.flatnonzero((along >= 0) & (along < shape[axis]))
+            if not inside.size:
+                return None
+            voxels = along[inside].astype(int)
+            key[axis] = slice(int(voxels.min()), int(voxels.max()) + 1)
+            box.append(slice(int(inside[0]), int(inside[-1]) + 1))
+            picks.append(voxels - voxels.min())
+        pairs = zip(key, shape, strict=True)
+        if any(isinstance(at, int) and not 0 <= at < n for at, n in pairs):
+            return None
+        return cls(tuple(key), tuple(box), picks, axes[0] > axes[1])
+
+    def enlarged(self, plane: np.ndarray) -> SectionValues:
+        plane = plane.swapaxes(0, 1) if self.is_swapped else plane
+        rows, columns = self.picks
+        if len(plane) < rows.size:  # Picking columns is the slow part.
+            return SectionValues(self.box, plane.take(columns, axis=1)[rows])
+        return SectionValues(self.box, plane[rows].take(columns, axis=1))
 
 
 def _world_matrix(transform: Transform, dims: Dims) -> np.ndarray:

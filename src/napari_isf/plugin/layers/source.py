@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import Dims
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 
 from ...annotation.crop import Crop
 from ...core.image.features import Range
@@ -24,6 +24,7 @@ from .picking import time_point_in_view
 from .placement import METADATA, Transform
 
 Roles = tuple[str, ...]
+VALUE_MAP = "napari_isf_value_map"  # A key in the metadata of such a picture.
 _MAX_CHANNELS = 64
 _GUESSED_CHANNELS = 4
 _RANGE_SAMPLES = 50_000
@@ -31,6 +32,11 @@ _RANGE_SAMPLES = 50_000
 
 def levels_of(layer: Image | Labels) -> list[Any]:
     return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def is_scan(layer: Layer | None) -> bool:
+    """Whether it is an image, and no picture of our own measurements."""
+    return isinstance(layer, Image) and VALUE_MAP not in layer.metadata
 
 
 def are_channels(one: Image, other: Image) -> bool:
@@ -129,6 +135,16 @@ class Source:
     def channels(self) -> int:
         own = math.prod(self.data.shape) // max(1, math.prod(self.shape))
         return own * (1 + len(self.siblings))
+
+    @property
+    def channel_names(self) -> list[str]:
+        """Their numbers, unless each has a name of its own."""
+        stem = self.layer.metadata.get(METADATA, {}).get("channel_of")
+        names = [x.name.removeprefix(f"{stem} ") for x in (self.layer, *self.siblings)]
+        if self.layer.rgb:
+            names = ["red", "green", "blue", "alpha"][: self.channels]
+        is_named = len(set(names)) == self.channels
+        return names if is_named else list(map(str, range(self.channels)))
 
     @property
     def _steps(self) -> np.ndarray:

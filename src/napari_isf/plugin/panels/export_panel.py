@@ -51,7 +51,9 @@ class ExportPanel:
         )
         self.export_button.setStyleSheet("font-weight: bold")
         self.rows = ComboBox(
-            choices=["organs", "supervoxels"], tooltip="What each row of the table is."
+            choices=list(exporting.ROWS),
+            tooltip="What each row of the table is. Neighbours are pairs of "
+            "supervoxels that touch.",
         )
         self.table = QTableView()
         self.table.verticalHeader().hide()
@@ -192,10 +194,9 @@ class ExportPanel:
             )
 
     def _measurer(self, document: Document) -> Callable[[Snapshot], Table]:
-        of_organs = self.rows.value == "organs"
-        if not of_organs:
+        if self.rows.value != exporting.ORGANS:
             self._workspace.require_supervoxels(document)
-        return exporting.table(document, of_organs)
+        return exporting.table(document, self.rows.value)
 
     def _measure(self) -> None:
         document = self._workspace.require_document()

@@ -1,115 +1,136 @@
-"""Looking at a run: its style, the slider through its iterations, and its plot."""
+"""Watching a run: playing its iterations, what each changed, and its plots."""
 
 import math
-from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Labels
-
-from ...annotation.iteration_log import BUDGET
+from ...annotation.iteration_log import BUDGET, Progress
 from ...support import memory
-from ..controls.inputs import button, set_quietly, slider
-from ..controls.layout import Form, column, row
+from ..controls.inputs import button, set_quietly, slider, switch
+from ..controls.layout import Text, column, row
 from ..controls.plots import Plots
+from ..exploring.explorer import Explorer
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..views.supervoxels import STYLES, SupervoxelView
+from ..views.supervoxels import SupervoxelView
 from ..work.runner import Runner
+
+_SEEDS, _VOXELS = "seeds moved (%)", "voxels changed (%)"
+_READING = (
+    "The top two fall to 0 as it converges. The cost may rise: seeds seek centres, not "
+    "cheap paths."
+)
 
 
 class Iterations:
-    """The controls for looking at a run."""
+    """The controls for watching a run. They appear with the first."""
 
     def __init__(
-        self, workspace: Workspace, status: Status, runner: Runner, view: SupervoxelView
+        self,
+        workspace: Workspace,
+        status: Status,
+        runner: Runner,
+        view: SupervoxelView,
+        explorer: Explorer,
     ) -> None:
         self._workspace, self._status = workspace, status
-        self._runner, self._view = runner, view
-        self.style = ComboBox(
-            choices=list(STYLES), tooltip="How the supervoxels are drawn."
-        )
-        self.seeds = CheckBox(
-            text="seeds", tooltip="Show the voxels that they grow from."
+        self._runner, self._view, self._explorer = runner, view, explorer
+        player = explorer.player
+        self.play = button("Play", player.toggle, "Show the iterations, one by one.")
+        self.play.setMinimumWidth(60)
+        self.loop = switch(
+            "loop", lambda on: setattr(player, "loops", on), "Play again and again."
         )
         self.slider = slider(
-            label="iteration",
             min=1,
             max=1,
-            tooltip="Go back through the run. The newest iterations are kept, up to "
+            tooltip="The iteration that is shown. The newest are kept, up to "
             f"{memory.describe(BUDGET)}.",
         )
-        self.keep_one = button(
-            "Keep",
-            self._status.guarded(lambda: self._keep(False)),
-            "Copy this iteration to a layer.",
+        self.seeds = switch(
+            "seeds", self._show_seeds, "The voxels that they grow from."
         )
-        self.keep_all = button(
-            "Keep all",
-            self._status.guarded(lambda: self._keep(True)),
-            "Copy each iteration to a layer.",
+        self.trails = switch(
+            "trails",
+            self._show_changes,
+            "The way that each seed has come. Seeds near the slice show faintly.",
         )
-        self.plots = Plots(workspace.viewer, 100)
+        self.changes = switch(
+            "changed voxels",
+            self._show_changes,
+            "In red, the voxels that went to another supervoxel in this iteration.",
+        )
+        self.plots = Plots(workspace.viewer, 68)
+        self.plots.setToolTip("Click a point to see that iteration.")
+        reading = Text(_READING)
+        reading.setStyleSheet("font-size: 8pt")
         self.native = column(
-            row(self.style, self.seeds, self.keep_one, self.keep_all),
-            Form(self.slider),
+            row(self.play, self.slider, self.loop),
+            row(self.changes, self.trails, self.seeds),
             self.plots,
+            reading,
         )
-        self.style.changed.connect(self._restyle)
-        self.seeds.changed.connect(self._restyle)
-        self.slider.changed.connect(self._go_to)
-        runner.changed.connect(self._refresh)
-        workspace.document_changed.connect(self._refresh)
+        self.slider.changed.connect(lambda number: self._go_to(number - 1))
+        self.plots.clicked.connect(self._go_to)
+        for signal in (runner.changed, player.changed, workspace.document_changed):
+            signal.connect(self._refresh)
         workspace.listen(workspace.viewer.events.theme, self.plots.match_theme)
-        self._plotted: Any = ()
+        self._plotted: Progress | None = None
         self._refresh()
 
-    def _restyle(self, _: object) -> None:
-        self._view.style, self._view.shows_seeds = self.style.value, self.seeds.value
+    def _show_seeds(self, is_on: bool) -> None:
+        self._view.shows_seeds = is_on
         if document := self._workspace.document:
             document.seed_slot.revive()
-            self._view.restyle(document)
+            self._view.draw(document)
 
-    def _go_to(self, number: int) -> None:
+    def _show_changes(self, _: object) -> None:
+        changes = self._explorer.changes
+        changes.shows_voxels, changes.shows_trails = (
+            self.changes.value,
+            self.trails.value,
+        )
+        self._explorer.update()
+
+    def _go_to(self, index: int) -> None:
         if record := self._workspace.latest_run:
-            self._runner.go_to(record, number - 1)
+            self._explorer.player.stop()
+            if index in record.log.steps:
+                self._runner.go_to(record, index)
+            else:
+                self._status.say(
+                    f"Iteration {index + 1} did not fit in memory. To see it, run with "
+                    "that many iterations."
+                )
 
     def _refresh(self) -> None:
-        record = self._workspace.latest_run
+        record, player = self._workspace.latest_run, self._explorer.player
         kept = list(record.log.steps) if record else []
-        for control in (self.slider.native, self.keep_one, self.keep_all):
-            control.setEnabled(bool(kept))
-        if record and kept:
-            with self.slider.changed.blocked():
-                self.slider.range = kept[0] + 1, kept[-1] + 1
-            set_quietly(self.slider, max(record.shown, kept[0]) + 1)
-        progress = list(record.log.progress) if record else []
-        if progress != self._plotted or not self.plots.curves:
-            self._plotted = progress
-            self.plots.draw(
-                {
-                    "total cost (log₁₀)": [
-                        math.log10(max(p.total_cost, 1)) for p in progress
-                    ],
-                    "voxels changed (%)": [100 * p.changed for p in progress],
-                },
-                [str(n + 1) for n in range(max(len(progress), 2))],
-            )
-
-    def _keep(self, every: bool) -> None:
-        record = self._workspace.latest_run
-        if not (record and (document := self._workspace.find(record.request.source))):
+        self.native.setVisible(record is not None)
+        self.native.setEnabled(bool(kept))
+        self.play.setEnabled(player.playable is not None)
+        self.play.setText("Pause" if player.is_playing else "Play")
+        if not (record and kept):
             return
-        crop = record.request.crop
-        steps = [s for i, s in record.log.steps.items() if every or i == record.shown]
-        memory.require(
-            sum(s.labels.nbytes for s in steps), "Keeping these", "Keep fewer."
+        with self.slider.changed.blocked():
+            self.slider.range = kept[0] + 1, kept[-1] + 1
+        set_quietly(self.slider, max(record.shown, kept[0]) + 1)
+        if (progress := list(record.log.progress))[-1] is not self._plotted:
+            self._plotted = progress[-1]
+            self._plot(progress)
+        self.plots.mark(record.shown)
+
+    def _plot(self, progress: list[Progress]) -> None:
+        """All voxels change in the first iteration, which would flatten the rest."""
+        self.plots.draw(
+            {
+                _SEEDS: [100 * p.moving_seeds for p in progress],
+                _VOXELS: [math.nan, *(100 * p.changed for p in progress[1:])],
+                "explained variation (%)": [
+                    100 * p.explained_variation for p in progress
+                ],
+                "total cost (log₁₀)": [
+                    math.log10(max(p.total_cost, 1)) for p in progress
+                ],
+            },
+            [str(n + 1) for n in range(max(len(progress), 2))],
+            from_zero=(_SEEDS, _VOXELS),
         )
-        for step in steps:
-            layer = Labels(
-                crop.expand(step.labels.copy()),
-                name=f"iteration {step.index + 1}",
-                metadata=document.metadata_for(crop, iterations=[step.index + 1]),
-                visible=step is steps[-1],
-                **document.transform_at(crop.box),
-            )
-            self._workspace.viewer.add_layer(layer)

@@ -107,7 +107,7 @@ class LabelPanel:
         self.native.widget().layout().setStretchFactor(self.organs, 1)
         self.tool.changed.connect(self._choose_tool)
         self.granularity.changed.connect(self._slide)
-        self.regions.changed.connect(self._cut)
+        self.regions.changed.connect(self._cut, max_args=1)
         workspace.supervoxels_changed.connect(self._show_cut)
         toolbox.changed.connect(self._show_tool)
         self._show_tool()
@@ -164,18 +164,19 @@ class LabelPanel:
 
     def _slide(self, position: int) -> None:
         at_end = position == self.granularity.max
-        self._cut(
-            self.regions.max if at_end else round(10 ** (position / _SLIDER_STEPS))
-        )
+        count = self.regions.max if at_end else round(10 ** (position / _SLIDER_STEPS))
+        self._cut(count, is_passing=True)
 
-    def _cut(self, count: int) -> None:
+    def _cut(self, count: int, is_passing: bool = False) -> None:
         document = self._workspace.require_document()
         supervoxels = self._workspace.require_supervoxels(document)
         if any(isinstance(c, SplitSupervoxel) for c in document.editor.waiting):
             self._status.say("The granularity can change once the split is done.")
             self._show_cut()
         else:
-            self._workspace.set_supervoxels(document, supervoxels.cut(count))
+            self._workspace.set_supervoxels(
+                document, supervoxels.cut(count), is_passing
+            )
 
     def _show_cut(self) -> None:
         document = self._workspace.document

@@ -76,10 +76,14 @@ class RunPanel:
             sources.channels,
             sources.level,
             sources.region,
-            form.method,
+            form.components["sampling"],
+            form.components["path_cost"],
+            form.alpha_row,
+            form.iterations,
             form.count,
         )
         self._more = Form(
+            form.method,
             form.components["adjacency"],
             form.components["seed_update"],
             form.beta,
@@ -104,12 +108,6 @@ class RunPanel:
         self.native = page(
             self._top,
             self.size_note,
-            Form(
-                form.components["sampling"],
-                form.components["path_cost"],
-                form.alpha_row,
-                form.iterations,
-            ),
             self.range_note,
             row(
                 self.run_button,
@@ -218,7 +216,7 @@ class RunPanel:
         if seeds := self.sources.seeds.value and self.sources.seeds.current_choice:
             size = f"One for each point of {seeds}."
         self.size_note.say(size)
-        origin = "as typed" if form.range_is_typed else "from the contrast limits"
+        origin = "as typed" if form.range_is_typed else "as shown"
         self.range_note.say(
             f"Intensity range {window[0]:.5g} to {window[1]:.5g}, {origin}."
             if window

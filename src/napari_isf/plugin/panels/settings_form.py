@@ -57,8 +57,8 @@ class SettingsForm:
         self.method = ComboBox(
             label="method",
             choices=[(f"{name}: {m.label}", name) for name, m in METHODS.items()],
-            tooltip="A ready set of choices for the controls below. Start with "
-            "grid-mean.",
+            tooltip="A ready set of sampling, connectivity, adjacency and seed update. "
+            "merged fits organs best.",
         )
         self.count = SpinBox(
             label="supervoxels",

@@ -19,7 +19,14 @@ from ..layers.events import Listener
 from ..layers.label_alignment import fitted
 from ..layers.regions_of_interest import REGIONS
 from ..layers.seed_points import seeds_in
-from ..layers.source import Roles, Source, are_channels, levels_of, possible_roles
+from ..layers.source import (
+    Roles,
+    Source,
+    are_channels,
+    is_scan,
+    levels_of,
+    possible_roles,
+)
 from ..state.runs import Request
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -159,7 +166,7 @@ class SourceForm:
         self._listen.close()
 
     def _images(self) -> list[Image]:
-        return [layer for layer in self._viewer.layers if isinstance(layer, Image)]
+        return list(filter(is_scan, self._viewer.layers))
 
     def _by_id(self, unique_id: object) -> Layer | None:
         return next((x for x in self._viewer.layers if x.unique_id == unique_id), None)

@@ -3,13 +3,12 @@
 from functools import partial
 
 import numpy as np
-from magicgui.widgets import CheckBox
 from napari.layers import Image
 from qtpy.QtCore import Qt
 
 from ...core.image.features import Range
 from ...io.window import CT_WINDOWS, Window, window_of
-from ..controls.inputs import Listing, set_quietly, slider
+from ..controls.inputs import Listing, set_quietly, slider, switch
 from ..controls.layout import Form, column, row
 from ..layers.layer_data import opening_window
 from ..layers.source import levels_of
@@ -27,17 +26,19 @@ class ViewBar:
         self, workspace: Workspace, sources: SourceForm, supervoxels: SupervoxelView
     ) -> None:
         self._workspace, self._sources = workspace, sources
+        view_state = workspace.view_state
         self._layer: Image = None
         self._windows: dict[str, Range] = {}
-        self.planes = CheckBox(
-            text="3 planes",
-            tooltip="Show the other two planes, and the organs' surfaces. The right "
+        self.planes = switch(
+            "3 planes",
+            partial(view_state.set, "shows_planes"),
+            "Show the other two planes, and the organs' surfaces. The right "
             "button moves the crosshair.",
         )
-        self.borders = CheckBox(
-            text="borders",
-            tooltip="Draw organs as a line with a faint fill. Hold H to see the bare "
-            "image.",
+        self.borders = switch(
+            "borders",
+            partial(view_state.set, "shows_borders"),
+            "Draw organs as a line with a faint fill. Hold H to see the bare image.",
         )
         self.window = Listing(tooltip="The intensities that are shown, and segmented.")
         self.cut = slider(
@@ -46,13 +47,9 @@ class ViewBar:
             readout=False,
             tooltip="Cut into the supervoxels, from the side that faces you.",
         )
-        for control in (self.planes, self.borders, self.window):
-            control.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.window.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._cut_row = Form(self.cut)
         self.native = column(self._cut_row, row(self.planes, self.borders, self.window))
-        view_state = workspace.view_state
-        self.planes.changed.connect(partial(view_state.set, "shows_planes"))
-        self.borders.changed.connect(partial(view_state.set, "shows_borders"))
         self.window.changed.connect(self._set_window)
         self.cut.changed.connect(lambda step: supervoxels.cut(step / _CUT_STEPS))
         view_state.changed.connect(self._show_switches)

@@ -54,6 +54,8 @@ Drag = Generator[None, Move, None]
 class Pane(QWidget):
     """Keys that it does not use go on to napari, so they work as on its canvas."""
 
+    need = "This needs a 3D image."  # What it says with no document.
+
     def __init__(self, kit: PaneKit, tip: str) -> None:
         super().__init__()
         self._kit = kit
@@ -165,7 +167,7 @@ class Pane(QWidget):
             if document := self.document:
                 self.paint(painter, document)
             else:
-                self.explain(painter, "This needs a 3D image.")
+                self.explain(painter, self.need)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self._drag is None and (document := self.document):

@@ -1,6 +1,6 @@
 """The viewer's layers as coloured sheets, for a plane that napari does not show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ...support.boxes import corner
 from ..layers.sections import Section, SectionValues, cutter
 from ..state.document import Document
 from ..state.workspace import Workspace
-from ..views.outline_drawing import OutlinedLayers
+from ..views.outline_drawing import ScreenOverlay
 from .pane import picture_of
 
 _MODE = QPainter.CompositionMode
@@ -56,10 +56,20 @@ class Sheets:
 
     def makers(self, document: Document, section: Section) -> list[Callable[[], Sheet]]:
         """From the bottom up. Any thread may call them."""
+        layers = self._workspace.viewer.layers
+        makers = self.of(
+            [x for x in layers if not self._is_outline(x)], document, section
+        )
+        lines = document.outline_slot.layer
+        if lines is None or lines.visible:
+            makers.append(self._outlines(document, section))
+        return makers
+
+    def of(
+        self, layers: Iterable[Layer], document: Document, section: Section
+    ) -> list[Callable[[], Sheet]]:
         old, self._cuts, makers = self._cuts, {}, []
-        for layer in self._workspace.viewer.layers:
-            if not _is_shown(layer) or self._is_outline(layer):
-                continue
+        for layer in filter(_is_shown, layers):
             key = layer.unique_id, section
             cut = old.get(key) or cutter(
                 layer, section, document.image.transform, self._dims
@@ -68,18 +78,15 @@ class Sheets:
                 cut = self._cuts[key] = cut if key in old else cache(cut)
             if cut:
                 makers.append(_maker(layer, cut))
-        lines = document.outline_slot.layer
-        if lines is None or lines.visible:
-            makers.append(self._outlines(document, section))
         return makers
 
     def _is_outline(self, layer: Layer) -> bool:
         return any(d.outline_slot.holds(layer) for d in self._workspace.documents)
 
     def _outlines(self, document: Document, section: Section) -> Callable[[], Sheet]:
-        outlined = OutlinedLayers.of(document, self._workspace.view_state.shows_borders)
-        draw = outlined.drawer(document, section, self._dims, _DENSEST_OUTLINES)
-        palette = _bytes(outlined.palette())
+        overlay = ScreenOverlay.of(document, self._workspace.view_state.shows_borders)
+        draw = overlay.drawer(document, section, self._dims, _DENSEST_OUTLINES)
+        palette = _bytes(overlay.palette())
         return lambda: Sheet((0, 0), picture_of(palette.take(draw(), axis=0)))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer, Points, Vectors
+from napari.layers import Image, Labels, Layer, Points, Vectors
 from napari.utils.events import Event
 from psygnal import Signal
 
@@ -28,6 +28,7 @@ from ..layers.layer_data import description, organ_colormap
 from ..layers.picking import time_point_in_view
 from ..layers.slot import Slot
 from ..layers.source import Source
+from .highlights import Highlight
 from .organ_layer import OrganLayer
 from .runs import RunRecord
 
@@ -60,18 +61,21 @@ class Document:
         self._deleted_choice: int | None = None  # To choose again if it comes back.
         self.is_outlined = False  # Whether its supervoxels are drawn as lines.
         self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
+        self.colors: np.ndarray | None = None  # Theirs there, if by a measurement.
+        self.highlights: dict[str, Highlight] = {}
         self._dims, self._equip = viewer.dims, equip
         self.organ_layer = OrganLayer(self.editor, self.space)
         self.supervoxel_slot = Slot(viewer, on_added=equip)
         self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
         self.preview_slot = Slot(viewer, on_added=equip)
-        self.hover_slot = Slot(viewer, on_added=equip)
         self.mark_slot = Slot(viewer, Points, equip)
         self.box_slot = Slot(viewer, Vectors, equip)
         self.zoom_slot = Slot(viewer, on_added=equip)
         self.outline_slot = Slot(viewer, on_added=equip)
         self.cut_slot = Slot(viewer, on_added=equip)
         self.seed_slot = Slot(viewer, Points, equip)
+        self.value_slot = Slot(viewer, Image, equip)
+        self.highlight_slots: dict[str, Slot] = {}  # Those of the 3D view.
         self.listen(self.editor.changed, self._follow_edit)
         self.listen(self.organ_layer.redrawn, self.organ_slot.refresh)
         self.listen(self.organ_layer.replaced, self._update_organs)
@@ -85,12 +89,19 @@ class Document:
         return self.editor.shown.supervoxels
 
     @property
+    def shown_run(self) -> RunRecord | None:
+        """The run, if the supervoxels are those of its iteration `shown`."""
+        supervoxels = self.supervoxels
+        return self.run if supervoxels and not supervoxels.is_preview else None
+
+    @property
     def slots(self) -> list[Slot]:
-        return [slot for slot in vars(self).values() if isinstance(slot, Slot)]
+        own = [slot for slot in vars(self).values() if isinstance(slot, Slot)]
+        return [*own, *self.highlight_slots.values()]
 
     @property
     def supervoxel_slots(self) -> list[Slot]:
-        return [self.supervoxel_slot, self.hover_slot, self.cut_slot, self.seed_slot]
+        return [self.supervoxel_slot, self.cut_slot, self.seed_slot, self.value_slot]
 
     @property
     def layers(self) -> list[Layer]:

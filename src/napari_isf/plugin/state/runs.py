@@ -10,6 +10,7 @@ import numpy as np
 
 from ...annotation.crop import Crop
 from ...annotation.iteration_log import IterationLog
+from ...annotation.supervoxels import Supervoxels
 from ...core.api import features_for
 from ...core.image.features import Features
 from ...core.settings import Settings
@@ -68,4 +69,8 @@ class RunRecord:
     log: IterationLog = field(default_factory=IterationLog)
     note: str | None = None
     shown: int = -1
+    # Stands for it where its arrays must not be kept alive.
+    identity: object = field(default_factory=object)
+    # Iterations that were shown before, with the user's splits and granularity.
+    left: dict[int, Supervoxels] = field(default_factory=dict)
     preview_drawn: threading.Event = field(default_factory=threading.Event)

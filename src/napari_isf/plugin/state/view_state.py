@@ -1,4 +1,4 @@
-"""The view's switches (planes, borders), and the position of the crosshair."""
+"""The view's switches (planes, borders, side by side), and the crosshair."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ class ViewState:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
-        self.shows_planes = self.shows_borders = self.asks = False
+        self.shows_planes = self.shows_borders = self.asks = self.compares = False
 
     def set(self, name: str, is_on: bool) -> None:
         if getattr(self, name) != is_on:

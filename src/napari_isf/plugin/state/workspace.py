@@ -1,6 +1,7 @@
 """The open documents, and which one is current."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from ...io.stored.work_file import Reference
 from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document
+from .highlights import Highlight
 from .runs import RunRecord
 from .status import Status
 from .view_state import ViewState
@@ -33,6 +35,7 @@ class Workspace:
     document_changed = Signal()  # Also when the current one's organ list changes.
     supervoxels_changed = Signal()
     voxels_changed = Signal()
+    overlay_changed = Signal()  # The outlines or a highlight.
     zoom_wanted = Signal(bool)
     drawing = Signal(object, object)  # A document, and the prompt being drawn or None.
     settings_offered = Signal(Settings)
@@ -61,7 +64,7 @@ class Workspace:
         self.document: Document | None = None
         self.running: RunRecord | None = None
         self.settings: Callable[[], Settings] = Settings
-        self.is_closed = False
+        self.is_closed = self.is_passing = False
         self.listen(viewer.layers.events.removed, self._on_removed)
         self.listen(viewer.layers.selection.events.active, self._on_active)
 
@@ -84,6 +87,12 @@ class Workspace:
             )
             raise ValueError(f"There are no supervoxels yet. {remedy}")
         return document.supervoxels
+
+    def require_run(self) -> tuple[Document, RunRecord]:
+        """The current document, and the run whose iteration it shows."""
+        if not (self.document and (record := self.document.shown_run)):
+            raise ValueError("There are no iterations yet. Press Run, in step 1.")
+        return self.document, record
 
     def find(self, source: Source) -> Document | None:
         fitting = (
@@ -138,6 +147,9 @@ class Workspace:
 
     def select(self, document: Document | None) -> None:
         if document is not self.document:
+            if self.document and self.document.highlights:
+                self.document.highlights.clear()
+                self.overlay_changed.emit()
             self.document = document
             self.document_changed.emit()
             self.supervoxels_changed.emit()
@@ -156,9 +168,31 @@ class Workspace:
         self.document_changed.emit()
 
     def set_supervoxels(
-        self, document: Document, supervoxels: Supervoxels | None
+        self,
+        document: Document,
+        supervoxels: Supervoxels | None,
+        is_passing: bool = False,
     ) -> None:
-        document.editor.submit(ShowSupervoxels(supervoxels))
+        """They are passing if a slider or a playback will soon show the next."""
+        self.is_passing = is_passing
+        try:
+            document.editor.submit(ShowSupervoxels(supervoxels))
+        finally:
+            self.is_passing = False
+
+    def highlight(self, name: str, highlight: Highlight | None) -> None:
+        """In the current document."""
+        if (document := self.document) is None:
+            return
+        old = document.highlights.pop(name, None)
+        if highlight is not None:
+            document.highlights[name] = highlight
+        if highlight is not old:
+            self.overlay_changed.emit()
+
+    def one_overlay_change(self) -> AbstractContextManager[Any]:
+        """Or the overlay would be drawn again for each of several highlights."""
+        return self.overlay_changed.paused(lambda _, last: last)
 
     def set_preview(self, document: Document, preview: Preview | None) -> None:
         if preview is not None or document.preview is not None:
@@ -199,7 +233,8 @@ class Workspace:
         if has_other_organs or _marks(old) != _marks(new):
             self.marks_changed.emit(document)
         if before.supervoxels is not after.supervoxels:
-            self._on_supervoxels(document, before.supervoxels)
+            with self.one_overlay_change():
+                self._on_supervoxels(document, before.supervoxels)
 
     def _on_supervoxels(self, document: Document, old: Supervoxels | None) -> None:
         if (new := document.supervoxels) is None:
@@ -210,6 +245,7 @@ class Workspace:
             if old and old.origin is new.origin and old.fine is not new.fine:
                 self.supervoxels_split.emit(document)
         self.supervoxels_changed.emit()
+        self.overlay_changed.emit()
 
     def _on_refused(self, labels: Any, error: ValueError) -> None:
         self.viewer.add_labels(labels, name="refused labels")

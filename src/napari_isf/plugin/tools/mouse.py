@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Layer
 
 from ...annotation.supervoxels import Voxel
 from ...support.boxes import corner
 from ..layers.events import MouseEvent
 from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
+from ..layers.source import is_scan
 from ..layers.undocumented import is_naparis_own
 from ..state.document import Document
 from ..state.status import Status
@@ -127,7 +128,7 @@ class Mouse:
         """Setting the contrast leaves the image active, and clicks then miss us."""
         if (
             event.button == _LEFT
-            and isinstance(viewer.layers.selection.active, Image)
+            and is_scan(viewer.layers.selection.active)
             and self._workspace.document is not None
             and self._toolbox.tool.takes_clicks
             and (yield from _is_click(event))

@@ -1,9 +1,12 @@
 """The table of tools, and which one is chosen."""
 
+import numpy as np
 from psygnal import Signal
 
-from ...annotation.supervoxels import Voxel
+from ...annotation.crop import Crop
+from ...annotation.supervoxels import Region, Voxel
 from ..layers.picking import Axes
+from ..state.highlights import HOVER, Tint
 from .kinds.cut import Cut
 from .kinds.grow import Grow
 from .kinds.look import OnlyLook
@@ -25,13 +28,14 @@ TOOLS: tuple[type[Tool], ...] = (
 
 
 class Toolbox:
-    """Holds one of each tool, and says what the chosen one would take."""
+    """Holds one of each tool, and tints what the chosen one would take."""
 
     changed = Signal()
-    hovered = Signal(object)  # A region of the current document, or None.
     pointed = Signal(object)  # The voxel under the cursor, or None.
 
     def __init__(self, kit: Kit) -> None:
+        self._workspace = kit.workspace
+        self._tinted: Region | None = None
         self.tools = [kind(kit) for kind in TOOLS]
         self.tool = self.tools[0]
         self.is_settled = False  # Whether the user has chosen or used a tool yet.
@@ -51,8 +55,14 @@ class Toolbox:
 
     def hover(self, voxel: Voxel | None, axes: Axes = ()) -> None:
         self._under_cursor = None if voxel is None else (voxel, axes)
-        self.hovered.emit(None if voxel is None else self.tool.region_at(voxel, axes))
-        self.pointed.emit(voxel)
+        region = None if voxel is None else self.tool.region_at(voxel, axes)
+        with self._workspace.one_overlay_change():
+            self._tint(region)
+            self.pointed.emit(voxel)
+
+    def forget_hover(self) -> None:
+        """The supervoxels are others now."""
+        self._tint(None)
 
     def leave(self, _: object = None) -> None:
         if self._under_cursor is not None:
@@ -62,3 +72,12 @@ class Toolbox:
         if (place := self._under_cursor) is not None:
             self.tool.resize(place[0], direction)
             self.hover(*place)
+
+    def _tint(self, region: Region | None) -> None:
+        old, self._tinted = self._tinted, region
+        if region is None or (document := self._workspace.document) is None:
+            self._workspace.highlight(HOVER, None)
+        elif not (old and old.box == region.box and np.array_equal(old[1], region[1])):
+            crop = Crop(region.box, document.space)
+            mask = region.mask.reshape(crop.shape)
+            self._workspace.highlight(HOVER, Tint(crop, mask.__getitem__))

@@ -1,4 +1,4 @@
-"""Lines one pixel wide around supervoxels and organs, for any section."""
+"""The overlay of any section: thin outlines, and the highlights."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,36 +7,46 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Labels
 
-from ..layers.sections import Section, cutter
+from ...annotation.supervoxels import Supervoxels
+from ..layers.sections import Section, crop_cutter, cutter
 from ..state.document import Document
+from ..state.highlights import CHANGED, COLORS, Highlight, Lines, Tint
+from .line_drawing import draw_lines
 
-OUTLINE, CROSSHAIR, _FIRST_ORGAN = 1, 2, 3
+OUTLINE, CROSSHAIR = 1, 2
+HIGHLIGHTS = {name: 3 + 2 * i for i, name in enumerate(COLORS)}  # The next is fainter.
+_FIRST_ORGAN = 3 + 2 * len(COLORS)
 CROSSHAIR_COLOR = (1.0, 0.9, 0.2, 0.8)
 CROSSHAIR_GAP = 8  # In pixels, so that the voxel itself can be seen.
 _OUTLINE_COLOR = (0.0, 0.65, 0.9, 0.75)  # Shows on black and on white.
 _ORGAN_COLORS = 256 - _FIRST_ORGAN
+_FAINT = (1, 1, 1, 0.65)
 
 
-class OutlinedLayers(NamedTuple):
-    """The layers of a document that get lines."""
+class ScreenOverlay(NamedTuple):
+    """What a document has that is drawn at the screen's resolution."""
 
-    supervoxels: list[Labels]
+    supervoxels: Supervoxels | None
+    zooms: list[Labels]  # The labeller's own supervoxels.
     organs: list[Labels]
+    highlights: dict[str, Highlight]
 
     @classmethod
-    def of(cls, document: Document, with_organs: bool) -> "OutlinedLayers":
-        supervoxels = [document.supervoxel_slot] * document.is_outlined
+    def of(cls, document: Document, with_organs: bool) -> "ScreenOverlay":
         organs = [document.organ_slot, document.preview_slot] * with_organs
+        is_outlined = document.is_outlined and document.supervoxel_slot.layer
         return cls(
-            *(
-                [slot.layer for slot in slots if slot.layer is not None]
-                for slots in ([*supervoxels, document.zoom_slot], organs)
-            )
+            document.supervoxels if is_outlined else None,
+            [*filter(None, [document.zoom_slot.layer])],
+            [slot.layer for slot in organs if slot.layer is not None],
+            {x: document.highlights[x] for x in COLORS if x in document.highlights},
         )
 
     def palette(self) -> np.ndarray:
         colors = np.zeros((256, 4))
         colors[[OUTLINE, CROSSHAIR]] = _OUTLINE_COLOR, CROSSHAIR_COLOR
+        for name, number in HIGHLIGHTS.items():
+            colors[number : number + 2] = np.multiply(COLORS[name], [(1,) * 4, _FAINT])
         if self.organs:  # The preview's colours include the organs'.
             values = np.arange(1, _ORGAN_COLORS + 1, dtype=np.uint8)
             colors[_FIRST_ORGAN:] = self.organs[-1].colormap.map(values)
@@ -49,24 +59,40 @@ class OutlinedLayers(NamedTuple):
 
         Outlines that would cover more than `densest` of their layer are left out.
         """
-        grid = document.image.transform
-        supervoxels, organs = (
+        grid, layer = document.image.transform, document.supervoxel_slot.layer
+        outlined, organs = (
             [cutter(x, section, grid, dims) for x in layers if x.visible]
-            for layers in self
+            for layers in (self.zooms, self.organs)
         )
+        if (shown := self.supervoxels) and layer is not None and layer.visible:
+            outlined.append(crop_cutter(shown.crop, shown.shown_at, section))
 
         def draw() -> np.ndarray:
             drawing = np.zeros(section.shape, np.uint8)
-            for box, labels in (cut() for cut in supervoxels if cut):
+            for name, tint in self.highlights.items():
+                if isinstance(tint, Tint) and (cut := crop_cutter(*tint, section)):
+                    box, mask = cut()
+                    _stamp(drawing[box], mask, HIGHLIGHTS[name])
+            for box, labels in (cut() for cut in outlined if cut):
                 lines = _between(labels)
                 if np.count_nonzero(lines) <= densest * lines.size:
-                    np.copyto(drawing[box], OUTLINE, where=lines)
+                    # Changed voxels lie along the borders, which must not hide them.
+                    lines &= drawing[box] != HIGHLIGHTS[CHANGED]
+                    _stamp(drawing[box], lines, OUTLINE)
             for box, labels in (cut() for cut in organs if cut):
                 rim = _rim(labels)
                 drawing[box][rim] = _FIRST_ORGAN + (labels[rim] - 1) % _ORGAN_COLORS
+            for name, other in self.highlights.items():
+                if isinstance(other, Lines):
+                    draw_lines(drawing, section, other, HIGHLIGHTS[name])
             return drawing
 
         return draw
+
+
+def _stamp(drawing: np.ndarray, mask: np.ndarray, number: int) -> None:
+    """`drawing[mask] = number`, with no branch to mispredict."""
+    drawing += mask * (np.uint8(number) - drawing)
 
 
 def _between(labels: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The layer that carries thin lines and the crosshair on napari's canvas.
+"""The layer that carries the overlay and the crosshair on napari's canvas.
 
 napari's own contours are a voxel wide. This layer has a voxel for each pixel of the
 screen instead, covers only what is in view, and is as thick as all slices together.
@@ -6,6 +6,7 @@ screen instead, covers only what is in view, and is as thick as all slices toget
 
 from dataclasses import replace
 from itertools import product
+from weakref import WeakSet
 
 import numpy as np
 from napari.utils import CyclicLabelColormap
@@ -17,7 +18,7 @@ from ..layers.sections import Section
 from ..state.document import Document
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
-from .outline_drawing import CROSSHAIR, CROSSHAIR_GAP, OutlinedLayers
+from .outline_drawing import CROSSHAIR, CROSSHAIR_GAP, ScreenOverlay
 
 _SPARE = 1.3  # Times the canvas, so that a short pan needs no new layer.
 _CHANGES = {"data", "translate", "visible", "colormap", "inserted", "removed"}
@@ -30,11 +31,23 @@ class OutlineView:
         self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
         self._sections: dict[Document, Section] = {}
         self._will_fit = self._is_drawing = self._is_stale = False
+        # A hover comes and goes, and adding the layer each time would be slow.
+        self._highlighted: WeakSet[Document] = WeakSet()
 
     def on_layers(self, event: Event) -> None:
-        if event.type in _CHANGES and not self._is_drawing:
+        """The supervoxels are drawn from the document, and their layer only follows."""
+        slots = (document.supervoxel_slot for document in self._workspace.documents)
+        follows = event.type == "data" and any(x.holds(event.source) for x in slots)
+        if event.type in _CHANGES and not (self._is_drawing or follows):
             self.draw()
             self.fit_soon()
+
+    def on_overlay(self) -> None:
+        self.draw()
+        if (document := self._workspace.document) and document not in self._sections:
+            self.fit_soon()
+        if document and document.highlights:
+            self._highlighted.add(document)
 
     def on_voxels(self) -> None:
         if self._workspace.view_state.shows_borders:
@@ -52,6 +65,14 @@ class OutlineView:
         if not self._will_fit:
             self._will_fit = True
             self._jobs.later(self._fit)
+
+    def on_order(self, _: object) -> None:
+        """A further axis changes the order too, but not what is in view."""
+        dims, sections = self._viewer.dims, self._sections.values()
+        if not sections or any(
+            list(x.axes) != drawn_axes(dims, len(x.origin)) for x in sections
+        ):
+            self.reset()
 
     def reset(self, _: object = None) -> None:
         """Other axes are in view, or the image has moved.
@@ -73,6 +94,7 @@ class OutlineView:
     def revive(self, _: object = None) -> None:
         for document in self._workspace.documents:
             document.outline_slot.revive()
+        self._highlighted.clear()
         self.draw()
         self.fit_soon()
 
@@ -108,8 +130,9 @@ class OutlineView:
             and document.fits_viewer
             and set(axes) <= set(document.space)
             and (
-                any(OutlinedLayers.of(document, view_state.shows_borders))
+                any(ScreenOverlay.of(document, view_state.shows_borders))
                 or self._has_crosshair(document)
+                or document in self._highlighted
             )
         )
 
@@ -161,13 +184,13 @@ class OutlineView:
         origin = (crosshair := view_state.crosshair(document)).copy()
         origin[list(section.axes)] = np.take(section.origin, section.axes)
         section = replace(section, origin=tuple(origin))
-        outlined = OutlinedLayers.of(document, view_state.shows_borders)
-        drawing = outlined.drawer(document, section, self._viewer.dims)()
+        overlay = ScreenOverlay.of(document, view_state.shows_borders)
+        drawing = overlay.drawer(document, section, self._viewer.dims)()
         if self._has_crosshair(document):
             _draw_crosshair(drawing, section.pixel_of(crosshair))
         drawing = drawing.T if section.axes[0] > section.axes[1] else drawing
         if not np.array_equal(
-            palette := outlined.palette(), layer.metadata.get("palette")
+            palette := overlay.palette(), layer.metadata.get("palette")
         ):
             layer.metadata["palette"] = palette
             layer.colormap = CyclicLabelColormap(colors=palette)

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Layer
 
 from ..layers.events import bind_if_free, unbind
+from ..layers.source import is_scan
 
 _KEY = "H"
 
 
 class Peek:
-    """Hides every layer that is no image, until the key is let go."""
+    """Hides every layer that is no scan, until the key is let go."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
@@ -25,7 +26,7 @@ class Peek:
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
         for layer in reversed(self._viewer.layers):
-            if layer.visible and not isinstance(layer, Image):
+            if layer.visible and not is_scan(layer):
                 self._hidden.append(layer)
                 layer.visible = False
         yield

@@ -17,20 +17,28 @@ class Readout:
 
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
-        self._told: tuple[object, int] | None = None
+        self._told: tuple[object, int, str] | None = None
 
-    def tell(self, voxel: Voxel | None) -> None:
+    def tell(self, voxel: Voxel | None, more: str = "") -> None:
+        """`more` is a further line."""
         document = self._workspace.document
         supervoxels = document and document.supervoxels
         local = voxel and supervoxels and supervoxels.crop.to_local(voxel)
-        if not (document and supervoxels and local and supervoxels.shown[local]):
+        if not (document and supervoxels and local and supervoxels.fine[local]):
             self.close()
             return
         labels, geometry = supervoxels.shown, document.image.geometry
-        if self._told == (told := (supervoxels, int(labels[local]))):
+        if self._told == (told := (supervoxels, int(labels[local]), more)):
             return
         self._told = told
         read = document.source.slicer(supervoxels.crop) if document.source else None
+
+        def start() -> None:
+            if self._told is told:
+                self._jobs.start(_JOB, measure, show)
+
+        def show(text: str) -> None:
+            self._show(f"{text}\n{more}".strip())
 
         def measure() -> str:
             region = region_at(labels, local)
@@ -44,7 +52,7 @@ class Readout:
             means = values[region.mask].mean(axis=0, dtype=float)
             return f"{text}, mean {' '.join(f'{mean:.4g}' for mean in means)}"
 
-        self._jobs.start(_JOB, measure, self._show)
+        self._jobs.later(start)  # After the frame that tints the supervoxel.
 
     def close(self) -> None:
         self._jobs.drop(_JOB)

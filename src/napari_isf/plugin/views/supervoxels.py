@@ -38,7 +38,13 @@ class SupervoxelView:
         """Draw new supervoxels, and bring the organs into view beside them."""
         slot, supervoxels = document.supervoxel_slot, document.supervoxels
         is_first = slot.layer is None and not slot.was_deleted
-        self.draw(document)
+        # If only outlines show, a slider need not wait for the layer at each step.
+        is_unseen = document.is_outlined and slot.layer and slot.layer.opacity == 0
+        if supervoxels and is_unseen and self._workspace.is_passing:
+            self._draw_seeds(document, supervoxels)
+            self._jobs.at_rest("layer", partial(self._fill_layer, document), document)
+        else:
+            self.draw(document)
         if is_first:
             if document.organ_slot.layer is None:  # So that it takes clicks at once.
                 slot.activate()
@@ -49,6 +55,11 @@ class SupervoxelView:
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:
+        self._fill_layer(document)
+        if document.supervoxels:
+            self._draw_seeds(document, document.supervoxels)
+
+    def _fill_layer(self, document: Document) -> None:
         """A new layer stays hidden until `_reveal`."""
         supervoxels = document.supervoxels
         if supervoxels is None:
@@ -69,7 +80,6 @@ class SupervoxelView:
             layer.editable = False
             if self.style == MEANS or not self._is_flat:
                 self._color(document, supervoxels)
-        self._draw_seeds(document, supervoxels)
 
     def restyle(self, document: Document) -> None:
         self._jobs.drop("colours", document)
@@ -153,11 +163,12 @@ class SupervoxelView:
 
         def paint(result: tuple[np.ndarray, np.ndarray | None]) -> None:
             means, document.solid = result
-            colors = (
-                _mean_colors(means, source.layer)
-                if self.style == MEANS
-                else _colors(len(means))
-            )
+            if not is_flat and document.colors is not None:
+                colors = np.resize(document.colors, (len(means), 4))
+            elif self.style == MEANS:
+                colors = _mean_colors(means, source.layer)
+            else:
+                colors = _colors(len(means))
             if document.solid is not None:
                 colors[~document.solid], layer.opacity = 0, 1
             layer.colormap = CyclicLabelColormap(colors=colors[: 1 << 16])

@@ -5,14 +5,13 @@ from dataclasses import asdict, replace
 import numpy as np
 from magicgui.widgets import FloatSpinBox, SpinBox
 from napari.components import ViewerModel
-from napari.layers import Image
 
 from ...evaluation._sky import SETTINGS, SKY, THRESHOLD, find_sky
 from ..controls.inputs import button
 from ..controls.layout import Form, Text, page
 from ..layers.layer_data import description, organ_colormap
 from ..layers.slot import Slot
-from ..layers.source import Source
+from ..layers.source import Source, is_scan
 from ..messages import explain
 from ..work.jobs import Jobs
 from .dock import Dock
@@ -57,7 +56,7 @@ class SkyWidget(Dock):
 
     def _find(self) -> None:
         layers = [self._viewer.layers.selection.active, *reversed(self._viewer.layers)]
-        image = next((x for x in layers if isinstance(x, Image) and x.ndim == 2), None)
+        image = next((x for x in layers if is_scan(x) and x.ndim == 2), None)
         if image is None:
             self.status.say("There is no 2D image. Open a photograph.", True)
             return

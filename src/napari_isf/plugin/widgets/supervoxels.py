@@ -8,8 +8,11 @@ from typing import Any
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QTabWidget
 
+from ...annotation.supervoxels import Voxel
 from ...support import memory
 from ..controls.layout import Text
+from ..exploring.explorer import Explorer
+from ..panels.explore_panel import ExplorePanel
 from ..panels.export_panel import ExportPanel
 from ..panels.finish_form import FinishForm
 from ..panels.iterations import Iterations
@@ -17,8 +20,10 @@ from ..panels.label_panel import LabelPanel
 from ..panels.recovery_banner import RecoveryBanner
 from ..panels.run_panel import RunPanel
 from ..panels.view_bar import ViewBar
+from ..panes.dock import PaneDock
 from ..panes.pane import PaneKit
-from ..panes.strip import PaneDock
+from ..panes.side_by_side import SideBySide
+from ..panes.strip import Strip
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -30,7 +35,7 @@ from ..tools.mouse import Mouse
 from ..tools.tool import Kit, SliceOnly
 from ..tools.toolbox import Toolbox
 from ..views.compass import show_compass
-from ..views.hover import HoverView
+from ..views.highlight_layers import HighlightLayers
 from ..views.marks import draw_marks
 from ..views.outlines import OutlineView
 from ..views.peek import Peek
@@ -57,7 +62,8 @@ class SupervoxelWidget(Dock):
         super().__init__(labels=False)
         self._build_controllers(napari_viewer)
         self._build_panels()
-        for signal, *slots in (*self._view_wires(), *self._work_wires()):
+        wires = *self._view_wires(), *self._work_wires(), *self._explorer_wires()
+        for signal, *slots in wires:
             for slot in slots:
                 self.workspace.listen(signal, slot)
         self.fill(
@@ -104,13 +110,17 @@ class SupervoxelWidget(Dock):
         self.supervoxel_view = SupervoxelView(workspace, jobs)
         self.preview_view = PreviewView(workspace, jobs)
         self.outline_view = OutlineView(workspace, jobs)
-        self.hover_view = HoverView(workspace)
+        self.highlight_layers = HighlightLayers(workspace, jobs)
         self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
-        self.panes = PaneDock(PaneKit(workspace, status, jobs, toolbox, gestures, keys))
+        self.explorer = Explorer(workspace, status, jobs, self.runner)
+        kit = PaneKit(workspace, status, jobs, toolbox, gestures, keys)
+        self.panes, self.side_by_side = PaneDock(kit, Strip), PaneDock(kit, SideBySide)
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
-        iterations = Iterations(workspace, status, self.runner, self.supervoxel_view)
+        iterations = Iterations(
+            workspace, status, self.runner, self.supervoxel_view, self.explorer
+        )
         self.run_panel = RunPanel(
             workspace, status, self.runner, self.blocks, iterations
         )
@@ -127,9 +137,13 @@ class SupervoxelWidget(Dock):
             self.finish_form,
         )
         self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
+        self.explore_panel = ExplorePanel(
+            workspace, status, self.supervoxel_view, self.explorer
+        )
         self.banner = RecoveryBanner(status, self.storage)
         self.status_line = Text(
-            "Press Run to see the supervoxels, or go straight to step 2."
+            "Press Run, and watch the supervoxels converge. Then click them to label "
+            "an organ."
         )
         self.status_line.setMinimumHeight(
             3 * self.status_line.fontMetrics().lineSpacing()
@@ -138,6 +152,7 @@ class SupervoxelWidget(Dock):
         self.tabs.addTab(self.run_panel.native, "1 Supervoxels")
         self.tabs.addTab(self.label_panel.native, "2 Label")
         self.tabs.addTab(self.export_panel.native, "3 Export")
+        self.tabs.addTab(self.explore_panel.native, "Explore")
         self.tabs.currentChanged.connect(self._on_tab)
 
     def _work_wires(self) -> Wires:
@@ -180,6 +195,13 @@ class SupervoxelWidget(Dock):
             (workspace.document_changed, outlines.draw, outlines.fit_soon),
             (workspace.supervoxels_set, supervoxels.show),
             (workspace.supervoxels_changed, self._unhover),
+            (
+                workspace.overlay_changed,
+                outlines.on_overlay,
+                self.highlight_layers.draw,
+            ),
+            (workspace.image_moved, self.highlight_layers.reset),
+            (dims.events.ndisplay, self.highlight_layers.reset),
             (workspace.marks_changed, draw_marks),
             (workspace.drawing, draw_marks),
             (workspace.voxels_changed, outlines.on_voxels),
@@ -193,20 +215,42 @@ class SupervoxelWidget(Dock):
             (supervoxels.restyled, outlines.revive),
             (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
             (self.run_panel.sources.image_chosen, self._show_image_soon),
-            (self.toolbox.hovered, self.hover_view.draw),
-            (self.toolbox.pointed, self.readout.tell),
             (viewer.layers.events, supervoxels.on_layers, outlines.on_layers),
             (dims.events.ndisplay, preview.fit_view, preview.fit_fill),
             (dims.events.ndisplay, supervoxels.restyle_all, outlines.reset),
-            (dims.events.order, outlines.reset),
+            (dims.events.order, outlines.on_order),
             (dims.events.point, outlines.draw),
             (viewer.canvas.events.size, outlines.fit_soon),
             (camera.events.zoom, outlines.fit_soon),
             (camera.events.center, outlines.fit_soon),
         ]
 
+    def _explorer_wires(self) -> Wires:
+        workspace, explorer = self.workspace, self.explorer
+        dims, values = workspace.viewer.dims, explorer.values
+        return [
+            (workspace.supervoxels_changed, self.status.guarded(explorer.update)),
+            (workspace.image_moved, explorer.measurer.measure_again),
+            (workspace.view_state.changed, self.side_by_side.update),
+            (self.runner.started, explorer.player.stop),
+            (self.runner.changed, explorer.measurer.update),
+            (self.toolbox.pointed, self._point_at),
+            (explorer.forest.changed, values.update),
+            (explorer.measurer.changed, values.update),
+            (values.recolored, self.supervoxel_view.draw),
+            (dims.events.ndisplay, self._color_soon),
+            (dims.events.point, explorer.layers.follow_slider),
+        ]
+
+    def _point_at(self, voxel: Voxel | None) -> None:
+        self.explorer.forest.point_at(voxel)
+        self.readout.tell(voxel, self.explorer.forest.description)
+
+    def _color_soon(self, _: object) -> None:
+        self.jobs.later(self.explorer.values.update)
+
     def _unhover(self) -> None:
-        self.hover_view.draw(None)
+        self.toolbox.forget_hover()
         self.readout.close()
 
     def _fill_soon(self, _: object) -> None:
@@ -267,6 +311,7 @@ class SupervoxelWidget(Dock):
 
     def _interrupt(self) -> None:
         """Stop all work, and make what is unsaved safe."""
+        self.explorer.player.stop()
         self.runner.abandon()
         self.blocks.cancel()
         self.storage.flush_all()
@@ -281,10 +326,13 @@ class SupervoxelWidget(Dock):
             for layer in document.layers:
                 self.keys.release(layer)
         for view in (
+            self.explorer,
             self.panes,
+            self.side_by_side,
             self.run_panel.sources,
             self.peek,
             self.readout,
+            self.highlight_layers,
             self.outline_view,
             self.supervoxel_view,
         ):

@@ -1,23 +1,28 @@
 """A document's labels, tables and surfaces, made ready for files."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...annotation.canvas import boxes_in
 from ...annotation.crop import Crop
 from ...annotation.labelling import Labelling
 from ...annotation.supervoxels import Supervoxels
 from ...editing.history import Snapshot
 from ...io.scan import Scan
-from ...io.tables.measurements import Table, table_of
-from ...regions.measure import Block, measure
+from ...io.tables.measurements import (
+    Table,
+    neighbour_table,
+    supervoxel_table,
+    table_of,
+)
+from ...regions.measure import measure_regions
+from ...regions.statistics import Block, measure_blocks
 from ...regions.surface import surface_of
 from ...support import memory
-from ...support.boxes import Box, corner, shape_of, size_of, within
+from ...support.boxes import Box, corner, shape_of, size_of
 from ..layers.layer_data import dicom_files_of, scan_of
 from ..state import organ_layer
 from ..state.document import Document
@@ -30,6 +35,8 @@ ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
     "supervoxels, as shown",
     "supervoxels, all iterations",
 )
+NEIGHBOURS = "neighbours"
+ROWS = (ORGANS, "supervoxels", NEIGHBOURS)
 
 
 def labels_to_export(
@@ -128,35 +135,37 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
     return ""
 
 
-def table(document: Document, of_organs: bool) -> Callable[[Snapshot], Table]:
+def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
     """Of the organs in the time point in view, or of the supervoxels in theirs."""
     geometry, shape = document.image.geometry, document.spatial_shape
-    frame, shown = document.in_view, document.supervoxels
-    if shown and not of_organs:
+    shown = None if rows == ORGANS else document.supervoxels
+    frame = document.in_view
+    if shown:
         start = corner(shown.crop.box)
         frame = Crop.time_point(start, document.labelling.canvas.shape, frame.space)
     read = document.require_source().reader(frame)
 
-    def build(snapshot: Snapshot) -> Table:
-        organs, pixels = snapshot.labelling.organs if of_organs else None, read()
+    def of_organs(snapshot: Snapshot) -> Table:
+        organs, pixels = snapshot.labelling.organs, read()
         parts = snapshot.labelling.canvas.blocks_in(frame.box)
-        highest = max(snapshot.labelling.organs, default=0)
-        if not of_organs and (supervoxels := snapshot.supervoxels):
-            parts, highest = _blocks_of(supervoxels), supervoxels.count
         boxes = ((frame.local(box), labels) for box, labels in parts)
         blocks = (
             Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
             for box, labels in boxes
         )
-        return table_of(measure(blocks, highest), organs, geometry, shape)
+        highest = max((*organs, *snapshot.labelling.counts), default=0)
+        return table_of(measure_blocks(blocks, highest), organs, geometry, shape)
 
-    return build
+    def of_supervoxels(snapshot: Snapshot) -> Table:
+        if (supervoxels := snapshot.supervoxels) is None:
+            raise ValueError("There are no supervoxels. Press Run, in step 1.")
+        box, labels = frame.local(supervoxels.crop.box), supervoxels.shown
+        found = measure_regions(read()[box], labels)
+        if rows == NEIGHBOURS:
+            return neighbour_table(found, labels, geometry)
+        return supervoxel_table(found, labels, geometry, shape, corner(box))
 
-
-def _blocks_of(supervoxels: Supervoxels) -> Iterator[tuple[Box, np.ndarray]]:
-    crop = supervoxels.crop
-    for box in boxes_in(crop.box):
-        yield box, supervoxels.shown[crop.local(within(box, crop.box))]
+    return of_organs if rows == ORGANS else of_supervoxels
 
 
 def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.ndarray]]:

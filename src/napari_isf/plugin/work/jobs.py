@@ -14,6 +14,7 @@ from qtpy.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
 from ...support.threads import Cancelled, Workers
 
 _TURN_MILLISECONDS = 10
+_REST_MILLISECONDS = 120
 _STREAMS = 8  # A paused run holds one of Qt's threads, of which there may be only two.
 
 
@@ -36,11 +37,14 @@ class Jobs(QObject):
         self._waiting: deque[tuple[Callable[[], object], object]] = deque()
         self._turn = QTimer(self, singleShot=True, interval=_TURN_MILLISECONDS)
         self._turn.timeout.connect(self._take_turn)
+        self._resting: dict[_Key, Callable[[], object]] = {}
+        self._rest = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
+        self._rest.timeout.connect(self._end_rest)
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def is_idle(self) -> bool:
-        return not (self._newest or self._waiting)
+        return not (self._newest or self._waiting or self._resting)
 
     def is_running(self, name: str, owner: object = None) -> bool:
         return (name, owner) in self._newest
@@ -72,12 +76,22 @@ class Jobs(QObject):
         if not self._turn.isActive():
             self._turn.start()
 
+    def at_rest(
+        self, name: str, action: Callable[[], object], owner: object = None
+    ) -> None:
+        """Like `later`, once a gesture has paused. A name keeps its newest."""
+        self._resting[name, owner] = action
+        self._rest.start()
+
     def drop(self, name: str, owner: object = None) -> None:
+        self._resting.pop((name, owner), None)
         if job := self._newest.pop((name, owner), None):
             job[0].cancel()
 
     def drop_all_of(self, owner: object) -> None:
-        for name in [name for name, other in self._newest if other is owner]:
+        for name in [
+            name for name, other in self._newest | self._resting if other is owner
+        ]:
             self.drop(name, owner)
         self._waiting = deque(job for job in self._waiting if job[1] is not owner)
 
@@ -90,6 +104,7 @@ class Jobs(QObject):
         """Report nothing more. What has begun, such as a save, still ends."""
         self._newest.clear()
         self._waiting.clear()
+        self._resting.clear()
         while self._executors:
             self._executors.popitem()[1].shutdown(wait=False)
 
@@ -109,6 +124,11 @@ class Jobs(QObject):
             idle.shutdown(wait=False)
         if key in self._newest and self._newest[key][0] is future:
             self._newest.pop(key)[1](future)
+
+    def _end_rest(self) -> None:
+        for (_, owner), action in self._resting.items():
+            self.later(action, owner)
+        self._resting = {}
 
     def _take_turn(self) -> None:
         """Slow actions, such as adding a layer, do not share one stall."""

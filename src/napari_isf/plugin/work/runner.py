@@ -61,6 +61,10 @@ class Runner:
     def is_paused(self) -> bool:
         return self._stream is not None and self._stream.is_paused
 
+    @property
+    def is_streaming(self) -> bool:
+        return self.is_running and not self.is_paused
+
     def start(
         self, request: Request, *, live: bool = False, paused: bool = False
     ) -> None:
@@ -137,19 +141,29 @@ class Runner:
         if document is self._document and self._workspace.running:
             self._workspace.running.preview_drawn.set()
 
-    def go_to(self, record: RunRecord, index: int) -> None:
-        """Show an earlier or a later iteration."""
+    def go_to(self, record: RunRecord, index: int, is_passing: bool = False) -> None:
+        """Show an earlier or a later iteration, as the user left it."""
         if document := self._workspace.find(record.request.source):
-            self._show(document, record, index)
-            self._indexer.start(document)
+            self._show(document, record, index, is_passing)
+            if not is_passing:
+                index_it = partial(self._indexer.start, document)
+                self._jobs.at_rest("index", index_it, document)
 
-    def _show(self, document: Document, record: RunRecord, index: int) -> None:
+    def _show(
+        self,
+        document: Document,
+        record: RunRecord,
+        index: int,
+        is_passing: bool = False,
+    ) -> None:
         step, request = record.log.steps.get(index), record.request
         if step is None or index == record.shown:
             return
+        if document.shown_run is record and document.supervoxels:
+            left = record.left | {record.shown: document.supervoxels}
+            record.left = {i: left[i] for i in left.keys() & record.log.steps.keys()}
         record.shown, document.run = index, record
-        supervoxels = Supervoxels(
-            step.labels,
+        supervoxels = record.left.get(index) or Supervoxels(
             step.labels,
             len(step.seeds),
             request.crop,
@@ -158,7 +172,7 @@ class Runner:
             step.seeds,
         )
         self._jobs.later(self.changed.emit)  # The plots' turn, before any new layer's.
-        self._workspace.set_supervoxels(document, supervoxels)
+        self._workspace.set_supervoxels(document, supervoxels, is_passing)
 
     def _stop(self) -> None:
         if self._stream is not None:
@@ -195,7 +209,7 @@ class Runner:
         elif progress:
             count = len(record.log.steps[len(progress) - 1].seeds)
             made = record.note or f"{count} supervoxels."
-            advice = record.request.note or "Click the image to label."
+            advice = record.request.note or "Press Play, or click to label."
             self._status.say(f"{made} {_ending(progress)} {advice}")
 
     def _conclude(self, document: Document, record: RunRecord) -> None:
@@ -235,7 +249,7 @@ def _ending(progress: list[Progress]) -> str:
     if last.converged:
         return f"Converged after {after}."
     if last.changed < _SETTLED:
-        return f"Settled after {after}."
+        return f"Settled after {after}, with {100 * last.changed:.1g}% changing."
     return f"Stopped after {after}, with {last.changed:.1%} still changing."
 
 
@@ -254,7 +268,7 @@ def _iterate(
     run = Run(features, request.settings, workers, request.seeds)
     record.note = run.note
     for step in run.steps(dtype=None):
-        record.log.add(step)
+        record.log.add(step, run.moving_seeds(), run.explained_variation())
         if not step.converged and step.index + 1 < request.settings.passes:
             yield None
 
@@ -277,4 +291,4 @@ def _preview(
     labels = Run(flat, settings, workers).labels()
     count = int(labels.max())
     labels = labels.astype(np.uint16 if count < 1 << 16 else np.uint32)
-    return Supervoxels(labels, labels, count, plane, settings, flat, is_preview=True)
+    return Supervoxels(labels, count, plane, settings, flat, is_preview=True)

@@ -163,7 +163,7 @@ class Storage:
         def write(snapshot: Snapshot) -> None:
             shown, partition = snapshot.supervoxels, None
             if shown is not None and not shown.is_preview:
-                regions = None if shown.shown is shown.fine else shown.count
+                regions = None if shown.table is None else shown.count
                 partition = Partition(shown.fine, shown.crop, shown.settings, regions)
             if path.parent == recovery.folder():
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -183,7 +183,6 @@ class Storage:
             workspace.set_supervoxels(
                 document,
                 Supervoxels(
-                    saved.labels,
                     saved.labels,
                     count,
                     saved.crop,

@@ -1,0 +1,1 @@
+"""Watching a run, looking inside its forest, and measuring its supervoxels."""

@@ -1,0 +1,101 @@
+"""Looking inside the forest: the path under the cursor, and its tree."""
+
+from functools import partial
+
+import numpy as np
+from psygnal import Signal
+
+from ...annotation.replay import Replay
+from ...annotation.supervoxels import Voxel
+from ...core.forest.optimum_paths import OptimumPaths
+from ..state.highlights import PATH, TREE, Lines
+from ..state.runs import RunRecord
+from ..state.workspace import Workspace
+from ..work.jobs import Jobs
+
+_JOB = "forest"
+_MOST_ARCS = 30_000  # Of a tree. More would be slow to draw.
+
+
+class ForestView:
+    """Has the forest of the iteration that is shown, while something needs it."""
+
+    changed = Signal()  # `paths` is another.
+
+    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+        self._workspace, self._jobs = workspace, jobs
+        self.shows_path = self.shows_tree = self.shows_costs = False
+        self.paths: OptimumPaths | None = None
+        self.description = ""  # Of the path under the cursor.
+        self._replay: Replay | None = None
+        self._wanted: tuple[RunRecord, int] | None = None
+        self._voxel: Voxel | None = None
+        self._tree: tuple[int, Lines] | None = None  # With its root.
+
+    @property
+    def is_needed(self) -> bool:
+        return self.shows_path or self.shows_tree or self.shows_costs
+
+    def update(self) -> None:
+        document = self._workspace.document
+        record = document.shown_run if document and self.is_needed else None
+        wanted = (record, record.shown) if record else None
+        if wanted != self._wanted:
+            if not (self._wanted and self._wanted[0] is record):
+                self.close()
+            self._wanted = wanted
+            if record:
+                self._start(record)
+            self._take(None)
+        self.point_at(self._voxel)
+
+    def point_at(self, voxel: Voxel | None) -> None:
+        self._voxel, self.description, path, tree = voxel, "", None, None
+        crop = self._wanted[0].request.crop if self._wanted else None
+        if (paths := self.paths) and voxel and crop and (local := crop.to_local(voxel)):
+            voxels = paths.path_from(int(np.ravel_multi_index(local, crop.shape)))
+            if paths.is_inside(local):
+                self.description = (
+                    f"path cost {paths.costs[local]:.4g}, in {voxels.size - 1} steps"
+                )
+                points = paths.points(voxels)
+                if self.shows_path:
+                    ends = np.stack([points[:-1], points[1:]], axis=1)
+                    path = Lines.in_crop(crop, ends, points[-1:], np.inf, width=2)
+                if self.shows_tree:
+                    tree = self._tree_lines(paths, int(voxels[-1]))
+        self._workspace.highlight(TREE, tree)
+        self._workspace.highlight(PATH, path)
+
+    def close(self) -> None:
+        self._jobs.drop(_JOB)
+        if self._replay is not None:
+            self._replay.cancel()
+        self._replay = self._wanted = None
+
+    def _start(self, record: RunRecord) -> None:
+        request = record.request
+        if self._replay is None:
+            assert record.features is not None
+            request.source.require_memory(request.crop)
+            self._replay = Replay(record.features, request.settings, request.seeds)
+        work = partial(self._replay.paths, record.shown)
+        self._jobs.start(_JOB, work, self._arrive)
+
+    def _arrive(self, paths: OptimumPaths) -> None:
+        with self._workspace.one_overlay_change():
+            self._take(paths)
+            self.point_at(self._voxel)
+
+    def _take(self, paths: OptimumPaths | None) -> None:
+        self.paths, self._tree = paths, None
+        self.changed.emit()
+
+    def _tree_lines(self, paths: OptimumPaths, root: int) -> Lines:
+        assert self._wanted is not None
+        if self._tree is None or self._tree[0] != root:
+            voxels = paths.tree_of(root, _MOST_ARCS)
+            ends = paths.points(np.column_stack([voxels, paths.parents_of(voxels)]))
+            crop = self._wanted[0].request.crop
+            self._tree = root, Lines.in_crop(crop, ends[1:], ends[:1, 0], 0)
+        return self._tree[1]
