@@ -1,4 +1,4 @@
-"""What each setting does to the fit on full scans, for docs/settings.md."""
+"""What each setting does to the fit on full scans, for docs/how-to/settings.md."""
 
 import numpy as np
 from full_scans import scans

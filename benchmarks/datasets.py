@@ -1,4 +1,4 @@
-"""Loaders for the benchmark data. docs/evidence.md says what the folder holds."""
+"""Loaders for the data that docs/explanation/evidence.md lists."""
 
 import json
 from pathlib import Path

@@ -133,7 +133,6 @@ def in_napari(data: Path) -> Iterator[Row]:
         ("napari's own `add_labels`, for comparison", "add_labels"),
         ("A click, until drawn", "click"),
         ("A grown preview, until drawn", "grow"),
-        ("The granularity slider, until drawn", "granularity"),
     ):
         yield work, f"{1000 * found[key]:.0f} ms"
 

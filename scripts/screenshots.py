@@ -64,8 +64,13 @@ def open_panes(user: User, *more: str) -> None:
 
 def brain() -> None:
     user = start("brain")
-    user.run()
+    user.run(1000)
+    for switch in ("changed voxels", "trails"):
+        user.press(switch)
+    user.panel.iterations.slider.value = 3
     shoot(user, "brain-supervoxels")
+    for switch in ("changed voxels", "trails"):
+        user.press(switch)
     user.viewer.layers["supervoxels"].visible = False
     open_panes(user, "borders")
     user.widget.tabs.setCurrentIndex(1)
@@ -85,6 +90,29 @@ def brain() -> None:
     user.widget.tabs.setCurrentIndex(2)
     user.press("Measure")
     shoot(user, "brain-export")
+    user.viewer.close()
+
+
+def explore() -> None:
+    user = start("brain")
+    user.run(1000)
+    user.tab("Explore")
+    panel = user.widget.explore_panel
+    panel.color.value = "path cost"
+    for switch in ("its path", "its tree"):
+        user.press(switch)
+    user.viewer.scene.camera.zoom *= 3
+    user.settle()
+    user.hover((94, 96, 116))
+    shoot(user, "explore-paths")
+    panel.color.value = "nothing"
+    user.press("side by side")
+    user.form.alpha.value = 0.3
+    user.run()
+    user.widget.toolbox.leave()
+    panel.range.histogram.region.lines[0].setValue(0.85 * panel.range.histogram.span[1])
+    user.viewer.scene.camera.zoom *= 1.5
+    shoot(user, "explore-range")
     user.viewer.close()
 
 
@@ -119,5 +147,5 @@ def compare() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NAPARI_ISF_DATA"] = str(Path(folder))
-        for scene in (brain, knee, compare):
+        for scene in (brain, explore, knee, compare):
             scene()

@@ -25,7 +25,7 @@ def command(program: str, *options: str) -> list:
 arguments = [argument for argument in sys.argv[1:] if argument != "--quick"]
 if not environment.install_debian_packages(["xvfb", *environment.QT_PACKAGES]):
     sys.exit(1)
-environment.install_python_packages("test")
+environment.install_python_packages("test", "docs")
 for check in ("ruff check .", "ruff format --check .", "lint-imports --no-logo"):
     environment.run(*command(*check.split()))
 pytest = command("pytest", "--numprocesses=2", "--dist=worksteal", *arguments)
@@ -35,5 +35,6 @@ else:
     # Beside the tests, as it would leave a core idle.
     with subprocess.Popen(command("mypy"), cwd=environment.ROOT) as mypy:
         environment.run(*command("npe2", "validate", "src/napari_isf/napari.yaml"))
+        environment.run(*command("zensical", "build", "--strict", "--clean"))
         environment.run(*pytest)
     sys.exit(mypy.returncode)
