@@ -1,121 +1,137 @@
-"""Fit the scorer from nothing, and write its weights into the package."""
+"""Fit a scorer, and write its weights into the package. A stopped fit goes on."""
 
 import argparse
 import os
 import time
 from collections import deque
-from collections.abc import Generator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 os.environ |= {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
-    "ONEDNN_PRIMITIVE_CACHE_CAPACITY": "30000",  # Views come in many shapes.
-    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),  # Fresh pages cost more than their sums.
-    "MALLOC_TRIM_THRESHOLD_": str(1 << 30),
+    "ONEDNN_PRIMITIVE_CACHE_CAPACITY": "8000",  # Views come in many shapes.
 }
 
 import numpy as np
-import torch
-from torch import multiprocessing
 
 from napari_isf.io.atomic import write_files
 from napari_isf.labeller.scorer.fitted import weights_path
 
+from .episodes import Episode
 from .learner import Learner
-from .lessons import Episode, Lesson
+from .lessons import Lesson
 from .phantoms import phantom
 
-_PROCESSES = 2
-_REPEATS, _REMEMBERED = 3, 3500  # Old lessons that join each new one: they cost half.
-_EPISODES, _PHANTOMS = 24, 40  # That a process takes turns among.
-_RATE, _WARM_STEPS = 0.007, 60
-_REPORT_STEPS = 500
+_NEW, _BATCH = 2, 8  # Lessons that come in for each step, and that it learns from.
+_REMEMBERED_BYTES, _FIRST_LESSONS = 4e9, 500
+_PHANTOMS = 6  # That episodes are drawn from.
+_WARM_STEPS, _SAVE_STEPS = 100, 500
 
 
 class Course(NamedTuple):
     is_flat: bool
     steps: int
-    across: tuple[int, int]  # Views grow during the fit, as small ones are cheap.
-    steps_per_phantom: int
+    rate: float
+    first_detail: float  # Views grow during the fit, as small ones are cheap.
+    episodes_per_phantom: int
 
 
 COURSES = {
-    "2d": Course(True, 3500, (128, 192), 7),
-    "3d": Course(False, 16000, (36, 48), 16),
+    "2d": Course(True, 17_500, 0.005, 0.8, 1),
+    "3d": Course(False, 19_600, 0.003, 0.76, 2),
 }
 
 
-def _study(
-    rank: int, course: Course, seed: int, path: Path, shared: Any, barrier: Any
-) -> None:
-    """Every process keeps the same weights, as all apply the same mean gradient."""
-    rng = np.random.default_rng([seed, rank])
-    phantoms = [phantom(rng, course.is_flat) for _ in range(8)]
-    across, finished, losses = course.across[0], [], []
+class Fit:
+    """The network answers each look of an episode, and learns from past looks."""
 
-    def endless() -> Generator[Lesson, np.ndarray, None]:
-        while True:
-            episode = Episode(rng, phantoms[rng.integers(len(phantoms))], across)
-            yield from episode.lessons()
-            finished.append(episode.dice)
-
-    streams = [endless() for _ in range(_EPISODES)]
-    waiting = [next(stream) for stream in streams]
-    learner = Learner(course.is_flat, len(waiting[0].features), seed)
-    past = deque(waiting, _REMEMBERED)
-    start, size = time.perf_counter(), learner.flat().size
-    for step in range(1, course.steps + 1):
-        done = step / course.steps
-        across = np.interp(done, (0.25, 0.8), course.across)
-        if step % course.steps_per_phantom == 0:
-            phantoms[:] = [*phantoms[1 - _PHANTOMS :], phantom(rng, course.is_flat)]
-        gradients = shared[step % 2, :, :size]  # In turns, so one barrier is enough.
-        turn = step % _EPISODES
-        outputs, loss, gradients[rank] = learner.study(waiting[turn])
-        losses.append(loss)
-        past.append(waiting[turn])
-        waiting[turn] = streams[turn].send(outputs)
-        for index in rng.integers(len(past), size=_REPEATS):
-            gradients[rank] += learner.study(past[index].turned(rng))[2]
-        barrier.wait()
-        rate = _RATE * min(step / _WARM_STEPS, 1, 1.15 * (1.01 - done))
-        learner.step(gradients.sum(dim=0), rate)
-        if rank == 0 and (step % _REPORT_STEPS == 0 or done == 1):
-            weights = learner.flat().astype("<f2")
-            write_files({path: lambda draft, w=weights: np.save(draft, w)})
-            _report(step, time.perf_counter() - start, losses, finished)
-
-
-def _report(step: int, seconds: float, losses: list, finished: list) -> None:
-    dice = [np.mean([d[n] for d in finished if len(d) > n] or [0]) for n in (0, 2, 4)]
-    print(
-        f"step {step}, {seconds:.0f} s: loss {np.mean(losses):.3f};",
-        "Dice after 1, 3 and 5 actions",
-        *(f"{value:.3f}" for value in dice),
-        flush=True,
-    )
-    losses.clear()
-    finished.clear()
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser("python -m fitting.fit", description=__doc__)
-    parser.add_argument("--only", choices=COURSES, help="fit one of the two scorers")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, help="fewer, for a trial")
-    parser.add_argument("--into", type=Path, help="another folder for the weights")
-    options = parser.parse_args()
-    for name in [options.only] if options.only else COURSES:
-        course = COURSES[name]._replace(steps=options.steps or COURSES[name].steps)
-        path = weights_path(course.is_flat)
-        path = (options.into or path.parent) / path.name
-        shared = torch.zeros(2, _PROCESSES, 1 << 19).share_memory_()
-        barrier = multiprocessing.get_context("spawn").Barrier(_PROCESSES)
-        multiprocessing.spawn(
-            _study, (course, options.seed, path, shared, barrier), _PROCESSES
+    def __init__(self, course: Course, learner: Learner, seed: int) -> None:
+        self._course, self._learner = course, learner
+        self._rng = np.random.default_rng([seed, learner.steps])
+        self._past = deque[Lesson]()
+        self._phantoms = deque(
+            (phantom(self._rng, course.is_flat) for _ in range(_PHANTOMS)),
+            _PHANTOMS,
         )
+        self._episodes = self._lessons = self._bytes = 0
+        self._losses: list[float] = []
+
+    def run(self, until: int) -> str:
+        """Play episodes up to a step, and say how they went."""
+        rng, course = self._rng, self._course
+        grown, mended, self._losses = [], [], []
+        while self._learner.steps < until:
+            self._episodes += 1
+            if self._episodes % course.episodes_per_phantom == 0:
+                self._phantoms.append(phantom(rng, course.is_flat))
+            detail = np.interp(self._done, (0.4, 0.85), (course.first_detail, 1))
+            made = self._phantoms[rng.integers(len(self._phantoms))]
+            episode = Episode(rng, made, self._answer, float(detail))
+            (mended if episode.is_given else grown).append(episode.play())
+        after = " ".join(f"{_mean_at(grown, n):.3f}" for n in (1, 3, 5))
+        return (
+            f"loss {np.mean(self._losses):.3f}; Dice after 1, 3 and 5 actions {after}; "
+            f"given {_mean_at(mended, 0):.3f}, and after 1 {_mean_at(mended, 1):.3f}"
+        )
+
+    @property
+    def _done(self) -> float:
+        return min(self._learner.steps / self._course.steps, 1)
+
+    def _answer(self, lesson: Lesson) -> np.ndarray:
+        self._past.append(lesson)
+        self._lessons += 1
+        self._bytes += lesson.nbytes
+        while self._bytes > _REMEMBERED_BYTES:
+            self._bytes -= self._past.popleft().nbytes
+        if self._lessons > _FIRST_LESSONS and self._lessons % _NEW == 0:
+            self._step()
+        return self._learner.answer(lesson.features)
+
+    def _step(self) -> None:
+        """An episode's looks are alike, so a batch is drawn from many episodes."""
+        learner, rng = self._learner, self._rng
+        for index in rng.integers(len(self._past), size=_BATCH):
+            self._losses.append(learner.study(self._past[index].turned(rng)))
+        share = min((learner.steps + 1) / _WARM_STEPS, 1, 1.2 * (1.003 - self._done))
+        learner.step(share * self._course.rate)
+
+
+def _mean_at(episodes: list[list[float]], action: int) -> float:
+    return float(
+        np.mean([dice[min(action, len(dice) - 1)] for dice in episodes] or [0])
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m fitting.fit", description=__doc__)
+    parser.add_argument("scorer", choices=COURSES)
+    parser.add_argument("checkpoint", type=Path, help="an .npz file, made if missing")
+    parser.add_argument("--start", type=Path, help="weights to begin with")
+    parser.add_argument("--steps", type=int, help="in all, with those already done")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--into", type=Path, help="another file for the weights")
+    parser.add_argument(
+        "--bfloat16", action="store_true", help="quicker, if the processor has it"
+    )
+    options = parser.parse_args(arguments)
+    course = COURSES[options.scorer]
+    course = course._replace(steps=options.steps or course.steps)
+    learner = Learner(course.is_flat, options.seed, options.bfloat16)
+    if options.checkpoint.exists():
+        learner.restore(np.load(options.checkpoint))
+    elif options.start:
+        learner.restore({"weights": np.load(options.start)})
+    fit, start = Fit(course, learner, options.seed), time.perf_counter()
+    while learner.steps < course.steps:
+        report = fit.run(min(learner.steps + _SAVE_STEPS, course.steps))
+        write_files({options.checkpoint: lambda to: np.savez(to, **learner.state())})
+        seconds = time.perf_counter() - start
+        print(f"step {learner.steps}, {seconds:.0f} s: {report}", flush=True)
+    weights = learner.state()["weights"].astype("<f2")
+    path = options.into or weights_path(course.is_flat)
+    write_files({path: lambda to: np.save(to, weights)})
 
 
 if __name__ == "__main__":

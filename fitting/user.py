@@ -15,11 +15,11 @@ class Clicker:
 
     def __init__(self, rng: np.random.Generator, grid: Grid, truth: np.ndarray) -> None:
         self._rng, self._grid, self._truth = rng, grid, truth
-        self._inner = rng.choice([0.8, 0.4, 0.1], p=[0.64, 0.3, 0.06])
-        self._strokes = rng.random() < 0.12
+        self._inner = rng.choice([0.8, 0.4, 0.1], p=[0.72, 0.23, 0.05])
+        self._strokes = rng.random() < 0.1
 
-    def correction(self, found: np.ndarray) -> tuple[np.ndarray, float] | None:
-        """Voxels in the thickest mistake, and how deep that mistake is."""
+    def correction(self, found: np.ndarray) -> np.ndarray | None:
+        """Voxels in the thickest mistake."""
         if (box := occupied(wrong := found != self._truth)) is None:
             return None
         spacing = self._grid.spacing
@@ -41,12 +41,11 @@ class Clicker:
         choices = np.argwhere(pieces == pieces.flat[deepest]) * strides + corner(box)
         voxel = self._rng.choice(choices)
         if self._strokes and self._rng.random() < 0.7:
-            return self._stroke(voxel, 3 * depth.max()), float(depth.max())
-        return voxel[None], float(depth.max())
+            return self._stroke(voxel, 3 * depth.max())
+        return voxel[None]
 
-    def confirmation(self, found: np.ndarray) -> np.ndarray:
-        """A voxel near the organ, whether or not it is wrong."""
-        box = self._grid.widened(occupied(self._truth | found) or (), 2)
+    def confirmation(self, box: Box) -> np.ndarray:
+        """A voxel of the organ's box, whether or not it is wrong."""
         return self._rng.integers(corner(box), np.add(corner(box), shape_of(box)))[None]
 
     def box(self, voxel: np.ndarray) -> Box:

@@ -9,6 +9,7 @@ from .scene import Phantom
 
 def phantom(rng: np.random.Generator, is_flat: bool) -> Phantom:
     while True:
-        made = photograph(rng) if is_flat and rng.random() < 0.6 else scan(rng, is_flat)
+        is_photograph = is_flat and rng.random() < 0.16
+        made = photograph(rng) if is_photograph else scan(rng, is_flat)
         if made.objects:
             return made

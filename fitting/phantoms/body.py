@@ -43,9 +43,9 @@ def body(scene: Scene, tissues: Tissues) -> None:
 def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> None:
     rng, draw = scene.rng, scene.rng.random()
     weight = size**0.7
-    if draw < 0.38:
+    if draw < 0.35:
         tissues.add(shapes.lump(scene, centre, size), weight)
-    elif draw < 0.45:  # Ragged, as a tumour is.
+    elif draw < 0.42:  # Ragged, as a tumour is.
         lump = shapes.lump(scene, centre, size)
         rags = (
             size
@@ -53,7 +53,7 @@ def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> N
             * scene.noise(lump.box, size / 4).clip(-3, 1.5)
         )
         tissues.add(lump.grown(rags), weight)
-    elif draw < 0.49:  # A curved plate.
+    elif draw < 0.46:  # A curved plate.
         lump = shapes.lump(scene, centre, 1.5 * size)
         level = scene.height(lump.box, centre, scene.direction())
         level += 0.4 * size * scene.noise(lump.box, size)
@@ -61,16 +61,16 @@ def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> N
             1 + 0.25 * scene.noise(lump.box, size / 2)
         )
         tissues.add(lump.cut(half - np.abs(level)), weight)
-    elif draw < 0.55:
+    elif draw < 0.51:
         tissues.add(shapes.ball(scene, centre, size, 0.2), weight)
-    elif draw < 0.73:
+    elif draw < 0.69:
         radius = max(2, size * rng.uniform(0.3, 0.7))
         tube = shapes.tube(scene, centre, radius, radius * scene.between(5, 30))
         if scene.chance(0.2):
             sheath = tube.grown(tissues.broken(tube.box, 2.5).clip(0, 4))
             tissues.add(sheath, 0, tissues.bone())
         tissues.add(tube, weight)
-    elif draw < 0.755:
+    elif draw < 0.71:
         tissues.add(shapes.tree(scene, centre, max(2, size / 3), 2 * size), weight / 2)
     elif draw < 0.84:
         _bone(scene, tissues, centre, size, weight)
@@ -89,12 +89,19 @@ def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> N
 def _bone(
     scene: Scene, tissues: Tissues, centre: np.ndarray, size: float, weight: float
 ) -> None:
-    make = shapes.spiky if scene.chance(0.6) else shapes.lump
+    rng = scene.rng
+    make = rng.choice([shapes.spiky, shapes.knobbed, shapes.lump], p=[0.35, 0.4, 0.25])
     bone = make(scene, centre, 0.8 * size)
-    cortex = tissues.bone() if scene.chance(0.7) else tissues.air
-    marrow = tissues.level + (tissues.bone() - tissues.level) * scene.rng.uniform(
-        0, 0.6
-    )
+    cortex = tissues.bone() if scene.chance(0.5) else tissues.air
+    marrow = tissues.level + (tissues.bone() - tissues.level) * rng.uniform(0, 0.6)
+    if not cortex.any() and scene.chance(0.6):
+        marrow = tissues.unlike(tissues.fat, rng.uniform(0, 1))
+    if scene.chance(0.4):  # The other side of a joint.
+        socket = shapes.lump(scene, centre + scene.direction() * size, 1.1 * size)
+        socket = socket.cut(-bone.within(socket.box) - rng.uniform(1, 3))
+        scene.paint(socket, cortex)
+        scene.paint(socket.grown(-1.2), tissues.textured(socket.box, marrow, 2))
+        tissues.claim(socket, weight / 4)
     scene.paint(bone, tissues.textured(bone.box, cortex))
     inner = bone.grown(-tissues.broken(bone.box, scene.between(0.8, 2.5)))
     scene.paint(inner, tissues.textured(bone.box, marrow, 2))

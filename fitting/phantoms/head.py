@@ -27,14 +27,14 @@ class _Palette(NamedTuple):
 
 
 def head(scene: Scene, tissues: Tissues) -> None:
-    """Either its large parts are the objects, or what lies deep inside them."""
+    """Its large parts are objects, and from close by also what lies deep in them."""
     rng, is_close = scene.rng, scene.chance(0.3)
-    scale = scene.span / 175 * rng.uniform(*((1, 1.7) if is_close else (0.72, 1.1)))
+    scale = scene.span / 175 * rng.uniform(*((1, 1.7) if is_close else (0.6, 1.1)))
     pose = Pose(scene, scene.place(0.15), scale)
     colors = _palette(scene, tissues)
     cerebrum, cerebellum, stem = _outlines(pose)
     _surround(pose, tissues, colors, [cerebrum, cerebellum, stem])
-    halves = _cerebrum(pose, tissues, colors, cerebrum, [cerebellum, stem])
+    _cerebrum(pose, tissues, colors, cerebrum, [cerebellum, stem])
     _cerebellum(pose, tissues, colors, cerebellum)
     scene.paint(stem, tissues.textured(stem.box, colors.between(0.85), 0.4), 1.5)
     top = rng.uniform(-12, -2) - pose.along(stem.box, 2)
@@ -44,8 +44,6 @@ def head(scene: Scene, tissues: Tissues) -> None:
         _ventricle(
             pose, tissues, colors, side, 11 if is_close else rng.choice([0, 0, 0, 1])
         )
-    for half in halves if is_close else []:
-        scene.objects[half] = 1e-3, 0
 
 
 def _palette(scene: Scene, tissues: Tissues) -> _Palette:
@@ -84,18 +82,20 @@ def _surround(
     """With a neck, a skull and a scalp; or stripped of them."""
     scene, rng, scale = pose.scene, pose.scene.rng, pose.scale
     brain = Solid(scene.box, np.max([part.within(scene.box) for part in parts], axis=0))
-    if scene.chance(0.6):
+    if scene.chance(0.75):
         face = [pose.blob((0, 50, -45), (55, 45, 55))]
         neck = pose.solid(face + pose.chain((0, -15, -30, 62), (0, -25, -130, 52)), 50)
-        fat = colors.white * rng.uniform(0.9, 1.9)
+        fat, skull = colors.white * scene.between(0.6, 1.9), scale * rng.uniform(4, 10)
+        scalp = brain.grown(skull + scale * rng.uniform(4, 9))
         scene.paint(neck, fat)
-        scene.paint(brain.grown(scale * rng.uniform(11, 17)), fat)
+        scene.paint(scalp, tissues.textured(scene.box, fat, 2))
+        under = scalp.grown(-tissues.broken(scene.box, 4 * scale))
+        scene.paint(under, colors.white * rng.uniform(0.5, 1))
         muscle = tissues.textured(neck.box, colors.white * rng.uniform(0.4, 0.8), 2)
         lumps = scene.noise(neck.box, 6 * scale)
         scene.paint(neck.grown(-3).cut(3 * np.abs(lumps) - 0.6), muscle)
         scene.paint(neck.grown(-9).cut(4 * (lumps - 1.2)), tissues.air)
-        skull = scale * rng.uniform(6, 10)
-        scene.paint(brain.grown(skull), colors.skull)
+        scene.paint(brain.grown(skull), colors.skull * rng.uniform(1, 2.5))
         marrow = tissues.broken(scene.box, scale) - np.abs(brain.depth + 0.65 * skull)
         scene.paint(Solid(scene.box, marrow), colors.white * rng.uniform(0.2, 1.2))
     scene.paint(brain.grown(scale * rng.uniform(0.5, 3)), colors.fluid)
@@ -106,7 +106,7 @@ def _surround(
 
 def _cerebrum(
     pose: Pose, tissues: Tissues, colors: _Palette, whole: Solid, below: list[Solid]
-) -> set[int]:
+) -> None:
     scene, rng, scale, box = pose.scene, pose.scene.rng, pose.scale, whole.box
     x, y, z = (pose.along(box, axis) for axis in range(3))
     x += rng.uniform(0.3, 1.2) * scene.noise(box, 12)
@@ -125,8 +125,10 @@ def _cerebrum(
     scene.paint(core, tissues.textured(box, colors.white, 0.35), 1.3)
     drawn = brain.cut(sulci + rng.choice([-0.4, -0.2, 0, 0.2, 3]))
     if scene.chance(0.06):
-        return {scene.claim(drawn, 40)}
-    return {scene.claim(drawn.cut(side * x), 25) for side in _SIDES}
+        scene.claim(drawn, 40)
+    else:
+        for side in _SIDES:
+            scene.claim(drawn.cut(side * x), 25)
 
 
 def _cerebellum(pose: Pose, tissues: Tissues, colors: _Palette, lobe: Solid) -> None:

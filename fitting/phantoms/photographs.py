@@ -1,7 +1,10 @@
 """Phantoms of photographs: figures of several colours, before a cluttered ground."""
 
+import warnings
+
 import numpy as np
 from scipy import ndimage
+from skimage.color import lab2rgb
 
 from napari_isf.support.boxes import Box, whole
 
@@ -31,6 +34,8 @@ def photograph(rng: np.random.Generator) -> Phantom:
     lab = made.image
     lab[..., 0].clip(0, 100, out=lab[..., 0])
     lab[..., 1:] = ndimage.gaussian_filter(lab[..., 1:], (0, 1, 1, 0))  # As JPEG does.
+    with warnings.catch_warnings(action="ignore"):  # Of colours beyond sRGB.
+        made.image = np.rint(255 * lab2rgb(lab)).astype(np.uint8)
     if scene.chance(0.08):
         made.image = lab[..., :1].copy()
     return made

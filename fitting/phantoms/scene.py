@@ -11,7 +11,7 @@ from napari_isf.support.boxes import Box, around, overlap, shape_of, whole, with
 from .noise import noise
 
 FAR = -30.0  # The depth of what a solid does not reach.
-_LEAST_VOXELS = 120
+_LEAST_VOXELS = 70
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Phantom:
     image: np.ndarray  # (z, y, x, channels)
     owners: np.ndarray
     spacing: tuple[float, ...]
-    objects: dict[int, float]  # How often each is chosen.
+    objects: dict[tuple[int, ...], float]  # Each one's owners, and its chance.
 
 
 class Solid(NamedTuple):
@@ -60,6 +60,7 @@ class Scene:
         self.image = np.zeros((channels, *self.shape), np.float32)
         self.owners = np.zeros(self.shape, np.int16)
         self.objects: dict[int, tuple[float, int]] = {}  # Weight, and first size.
+        self.wholes: dict[tuple[int, ...], float] = {}  # Objects made of others.
 
     def chance(self, share: float) -> bool:
         return self.rng.random() < share
@@ -105,12 +106,27 @@ class Scene:
         np.copyto(self.owners[solid.box], owner, where=solid.depth > 0)
         return owner
 
+    def claim_each(self, solid: Solid, numbers: np.ndarray, weight: float) -> int:
+        """Make an object of each numbered part. Returns the owner of number 0."""
+        first, inside = len(self.objects) + 1, solid.depth > 0
+        sizes = np.bincount(numbers[inside], minlength=numbers.max() + 1)
+        weights = weight * sizes**0.3 / len(sizes)
+        for rim in (numbers[:, [0, -1]], numbers[..., [0, -1]]):
+            weights[rim] *= 0.5  # People label whole ones first.
+        for number, pair in enumerate(
+            zip(weights.tolist(), sizes.tolist(), strict=True)
+        ):
+            self.objects[first + number] = pair
+        np.copyto(self.owners[solid.box], first + numbers, where=inside)
+        return first
+
     def imaged(self, blur: float, thickness: int, grain: float) -> Phantom:
         """Blur, average into thick slices, and add noise."""
         image, rng = self.image, self.rng
         image = ndimage.gaussian_filter(image, (0, *blur / self.steps), truncate=2.5)
         slices = self.shape[0] // thickness * thickness
-        image = sum(image[:, i:slices:thickness] for i in range(thickness)) / thickness
+        image = sum(image[:, i:slices:thickness] for i in range(thickness))
+        image /= thickness
         owners = self.owners[thickness // 2 : slices : thickness]
         spacing = self.steps * (thickness, 1, 1)
         width = self.between(0.5, 1.1)
@@ -121,12 +137,15 @@ class Scene:
                 else rng.standard_normal(owners.shape, np.float32)
             )
         sizes = np.bincount(owners.ravel(), minlength=len(self.objects) + 1)
+        least = max(_LEAST_VOXELS, (5 * blur) ** (3 - self.is_flat) / spacing[0])
         objects = {  # What later solids have eaten away looks like no organ.
-            owner: weight * min(1, 1.15 * thickness * sizes[owner] / max(first, 1)) ** 3
+            (owner,): weight
+            * min(1, 1.15 * thickness * sizes[owner] / max(first, 1)) ** 3
             for owner, (weight, first) in self.objects.items()
-            if sizes[owner] >= _LEAST_VOXELS
+            if weight and sizes[owner] >= least
         }
-        image = np.ascontiguousarray(np.moveaxis(image, 0, -1))
+        objects |= {k: w for k, w in self.wholes.items() if sizes[[*k]].sum() >= least}
+        image = np.ascontiguousarray(np.moveaxis(image, 0, -1), np.float32)
         return Phantom(image, owners.copy(), tuple(spacing.tolist()), objects)
 
 

@@ -104,6 +104,20 @@ def spiky(scene: Scene, centre: np.ndarray, size: float) -> Solid:
     return solid(scene, parts, size, 0.08, blend=0.12 * size)
 
 
+def knobbed(scene: Scene, centre: np.ndarray, size: float) -> Solid:
+    """A round head on a neck, and a shaft at an angle to that, as in a long bone."""
+    rng, way = scene.rng, scene.direction()
+    bend = centre + way * size * rng.uniform(1.2, 2.4)
+    end = bend + (way + scene.direction()) * size * rng.uniform(1, 5)
+    parts = [
+        ellipsoid(scene, centre, size, 0.08),
+        Part(centre, bend, np.eye(3) / (size * rng.uniform(0.5, 0.8))),
+        ellipsoid(scene, bend, size * rng.uniform(0.6, 1.1), 0.3),
+        Part(bend, end, np.eye(3) / (size * rng.uniform(0.5, 0.8)), 0.8),
+    ]
+    return solid(scene, parts, size, 0.05)
+
+
 def sheets(scene: Scene, box: Box, width: float) -> np.ndarray:
     """About the distance to a maze of curved walls."""
     return np.abs(scene.noise(box, width)) * np.float32(width)
@@ -130,12 +144,7 @@ def solid(
     margin: float = 5,
 ) -> Solid:
     """Found at every second voxel, as a depth is smooth."""
-    ends = [(p, part.reach) for part in parts if part.sign > 0 for p in part[:2]]
-    margin += 2 * warp * size
-    low = np.min([p - r for p, r in ends], axis=0) - margin
-    high = np.max([p + r for p, r in ends], axis=0) + margin
-    start = (low // scene.steps).clip(0, np.subtract(scene.shape, 1))
-    box = box_at(start, (high // scene.steps).clip(start + 1, scene.shape) - start)
+    box = _box_around(scene, parts, margin + 2 * warp * size)
     grid = _coarse(scene, box)
     steps = scene.steps * _strides(scene)
     for axis in grid[scene.is_flat :]:
@@ -144,9 +153,49 @@ def solid(
         )
     depth = np.full(grid[0].size, FAR, np.float32)
     for part in parts:
-        numbers = (np.asarray(x, np.float32)[()] for x in (*part, blend or size / 4))
-        _add(grid.reshape(3, -1), *numbers, depth)
+        _add(grid.reshape(3, -1), *_numbers(part, blend or size / 4), depth)
     return Solid(box, _fine(scene, box, depth.reshape(grid.shape[1:])))
+
+
+class Packing(NamedTuple):
+    """Many parts at once, as fields over the whole scene."""
+
+    numbers: np.ndarray  # Of the part that each voxel lies deepest in.
+    depth: np.ndarray  # In that part.
+    apart: np.ndarray  # From the wall at which another part takes over.
+
+
+def packed(
+    scene: Scene, parts: list[Part], margin: float, warp: float, width: float
+) -> Packing:
+    """Depths end at `margin` outside. Waves of `width` move voxels by about `warp`."""
+    grid = np.indices(scene.shape, np.float32)
+    grid *= scene.steps[:, None, None, None]
+    for axis in grid[scene.is_flat :]:
+        axis += warp * scene.noise(scene.box, width).clip(-2, 2)
+    first, second = np.full((2, *scene.shape), -margin, np.float32)
+    numbers = np.zeros(scene.shape, np.int16)
+    for number, part in enumerate(parts):
+        box = _box_around(scene, [part], margin + 2 * warp)
+        depth = np.full(shape_of(box), -margin, np.float32)
+        places = np.ascontiguousarray(grid[:, *box]).reshape(3, -1)
+        _add(places, *_numbers(part, 1e-3), depth.ravel())
+        numbers[box][depth > first[box]] = number
+        np.maximum(second[box], np.minimum(depth, first[box]), out=second[box])
+        np.maximum(first[box], depth, out=first[box])
+    return Packing(numbers, first, (first - second) / 2)
+
+
+def _numbers(part: Part, blend: float) -> list[np.ndarray]:
+    return [np.asarray(x, np.float32)[()] for x in (*part, blend)]
+
+
+def _box_around(scene: Scene, parts: list[Part], margin: float) -> Box:
+    ends = [(p, part.reach) for part in parts if part.sign > 0 for p in part[:2]]
+    low = np.min([p - r for p, r in ends], axis=0) - margin
+    high = np.max([p + r for p, r in ends], axis=0) + margin
+    start = (low // scene.steps).clip(0, np.subtract(scene.shape, 1))
+    return box_at(start, (high // scene.steps).clip(start + 1, scene.shape) - start)
 
 
 def _strides(scene: Scene) -> np.ndarray:

@@ -99,13 +99,32 @@ class Tissues:
         self.claim(solid, weight)
 
     def claim(self, solid: Solid, weight: float) -> None:
-        """As someone would draw it: a little off, and anew in each slice."""
+        self.scene.claim(
+            solid.grown(self.drawn_off(solid.box) if weight else 0), weight
+        )
+
+    def drawn_off(self, box: Box) -> np.ndarray:
+        """How far someone would draw beside a border, and anew in each slice."""
         scene, rng = self.scene, self.scene.rng
-        off = np.float32(rng.normal(0.1, 0.3))
-        if weight:
-            off = off + scene.between(0.1, 0.6) * scene.noise(solid.box, 4)
-            off += rng.normal(0, 0.15, (len(solid.depth), 1, 1)).astype("f4")
-        scene.claim(solid.grown(off), weight)
+        off = scene.between(0.1, 0.6) * scene.noise(box, 4) + rng.normal(0.1, 0.3)
+        return off + rng.normal(0, 0.15, (len(off), 1, 1)).astype("f4")
+
+    def mottle(self, box: Box, size: float, within: np.ndarray | None = None) -> None:
+        """Patches, strata and fibres of about a size, that belong to no object."""
+        scene, rng = self.scene, self.scene.rng
+        for _ in range(rng.integers(1, 5)):
+            width = size * scene.between(0.15, 1.5)
+            pattern = scene.noise(box, width)
+            if scene.chance(0.5):
+                level = scene.height(box, scene.place(), scene.direction())
+                level += (
+                    min(size, 23) * rng.uniform(0.2, 1) * scene.noise(box, 2 * size)
+                )
+                pattern = 0.7 * pattern + np.sin(level / (width * rng.uniform(0.3, 1)))
+            depth = width * (pattern - rng.uniform(0.2, 1.5))
+            solid = Solid(box, depth if within is None else np.minimum(depth, within))
+            color = self.textured(box, self.soft())
+            scene.paint(solid, color, scene.between(1, 1 + 2 * width))
 
     def broken(self, box: Box, width: float) -> np.ndarray:
         """A thickness that varies, and in places falls to nothing."""

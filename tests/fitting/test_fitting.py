@@ -1,47 +1,83 @@
 import numpy as np
 import pytest
+from phantoms import ball, dice
+from scipy import ndimage
 
-from fitting.lessons import Episode
+from fitting import recording
+from fitting.episodes import Episode
+from fitting.flaws import Flaws
 from fitting.phantoms import phantom
 from napari_isf.labeller.scorer.convolution import FittedLayers
+from napari_isf.labeller.scorer.features import FEATURES
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.network import network
+from napari_isf.labeller.view.grid import Grid
 
 
-def first_lessons(is_flat, count):
+def shipped_answer(features, is_flat):
+    layers = FittedLayers(np.load(weights_path(is_flat)).astype("f4"), is_flat)
+    return np.moveaxis(network(layers, features.astype("f4"), is_flat), 0, -1)
+
+
+def lessons_of(is_flat, episodes):
     """With the shipped scorer's answers, as in a fit."""
-    rng = np.random.default_rng(0)
-    made, lessons = phantom(rng, is_flat), []
-    weights = np.load(weights_path(is_flat)).astype("f4")
-    while len(lessons) < count:
-        stream, answer = Episode(rng, made, 96 if is_flat else 32).lessons(), None
-        try:
-            while len(lessons) < count:
-                lessons.append(stream.send(answer))
-                features = lessons[-1].features.astype("f4")
-                outputs = network(FittedLayers(weights, is_flat), features, is_flat)
-                answer = np.moveaxis(outputs, 0, -1)
-        except StopIteration:
-            pass
+    rng, lessons = np.random.default_rng(0), []
+    made = phantom(rng, is_flat)
+
+    def pupil(lesson):
+        lessons.append(lesson)
+        return shipped_answer(lesson.features, is_flat)
+
+    for _ in range(episodes):
+        Episode(rng, made, pupil, 0.6).play()
     return lessons
 
 
+@pytest.mark.parametrize("is_flat", [True, False])
+def test_the_package_computes_what_pytorch_did(is_flat):
+    """After a new fit, `python -m fitting.recording` records it anew."""
+    expected = np.load(recording.RECORDED)[weights_path(is_flat).stem]
+    found = shipped_answer(recording.features(is_flat), is_flat)
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
 def test_the_seed_fixes_the_lessons():
-    for one, other in zip(first_lessons(True, 8), first_lessons(True, 8), strict=True):
+    for one, other in zip(lessons_of(True, 3), lessons_of(True, 3), strict=True):
         np.testing.assert_array_equal(one.features, other.features)
         np.testing.assert_array_equal(one.truths, other.truths)
 
 
 @pytest.mark.parametrize("is_flat", [True, False])
-def test_the_package_computes_what_pytorch_fits(is_flat):
+def test_the_points_of_a_lesson_stand_for_its_whole_view(is_flat):
+    for lesson in lessons_of(is_flat, 2):
+        assert len(lesson.features) == FEATURES[is_flat]
+        assert lesson.weights.sum() == pytest.approx(1, abs=0.06)
+        middle = lesson.weights @ lesson.places
+        np.testing.assert_allclose(middle, 0, atol=0.06)
+
+
+def test_flawed_labels_are_wrong_in_both_ways_and_mostly_near():
+    shape, rng = (1, 90, 90), np.random.default_rng(0)
+    truth = ball(shape, (0, 45, 45), 20)
+    owners = ndimage.label(truth | ball(shape, (0, 45, 76), 10))[0]
+    flaws = Flaws(rng, Grid(shape, (1, 1, 1)), truth, owners)
+    masks = np.array([flaws.given() for _ in range(40)])
+    assert 0.8 < np.median([dice(mask, flaws.truth) for mask in masks]) < 0.95
+    assert (masks & ~flaws.truth).any(axis=(1, 2, 3)).mean() > 0.4
+    assert (~masks & flaws.truth).any(axis=(1, 2, 3)).mean() > 0.4
+
+
+def test_a_checkpoint_goes_on_as_the_fit_would_have(tmp_path):
     pytest.importorskip("torch", reason="it is in the dependency group fit")
     from fitting.learner import Learner
 
-    lesson = first_lessons(is_flat, 1)[0].turned(np.random.default_rng(1))
-    learner = Learner(is_flat, len(lesson.features), seed=0)
-    learner.step(learner.study(lesson)[2], 0.02)
-    layers = FittedLayers(learner.flat(), is_flat)
-    outputs = network(layers, lesson.features.astype("f4"), is_flat)
-    expected = learner.study(lesson)[0]
-    np.testing.assert_allclose(np.moveaxis(outputs, 0, -1), expected, atol=1e-3)
-    assert learner.flat().size == np.load(weights_path(is_flat)).size
+    def learn(learner, lessons):
+        for lesson in lessons:
+            learner.study(lesson)
+            learner.step(0.01)
+        return learner.state()
+
+    lessons, first, resumed = lessons_of(True, 2), Learner(True, 0), Learner(True, 1)
+    np.savez(tmp_path / "fit.npz", **learn(first, lessons))
+    resumed.restore(np.load(tmp_path / "fit.npz"))
+    np.testing.assert_equal(learn(resumed, lessons), learn(first, lessons))

@@ -84,12 +84,24 @@ def test_a_box_confines_its_organ_and_a_background_box_stays_clear():
     assert labeller.labels[15:20, 20:25].all()
 
 
-def test_a_click_beside_a_small_organ_does_not_flood_the_large_one_around_it():
-    shape = (60, 60, 60)
-    small = ball(shape, (30, 30, 30), 4)
-    image = noisy(100.0 * ball(shape, (30, 30, 30), 26), 5)
-    found = clicked(image, ((30, 30, 37), 1), labels=small).labels
-    assert small.sum() < found.sum() < 0.2 * np.count_nonzero(image > 50)
+def test_a_tree_of_thin_vessels_keeps_its_width():
+    shape, rng = (90, 90, 90), np.random.default_rng(0)
+    tree, tips = np.zeros(shape, bool), [(np.array([4.0, 45, 45]), np.eye(3)[0])]
+    for radius in (3.5, 2.6, 2, 1.5):
+        axis, forks = np.zeros(shape, bool), []
+        for start, way in tips:
+            line = start + np.linspace(0, 20, 60)[:, None] * way / np.linalg.norm(way)
+            axis[tuple(line.astype(int).clip(0, 89).T)] = True
+            side = np.cross(way, rng.normal(size=3))
+            side *= 0.7 * np.linalg.norm(way) / np.linalg.norm(side)
+            forks += [(line[-1], way + side), (line[-1], way - side)]
+        tree, tips = tree | (ndimage.distance_transform_edt(~axis) <= radius), forks
+    labeller = Labeller(noisy(ndimage.gaussian_filter(100.0 * tree, 0.6), 7))
+    for _ in range(8):
+        depth = ndimage.distance_transform_edt((labeller.labels > 0) != tree)
+        voxel = np.unravel_index(depth.argmax(), shape)
+        labeller.mark([voxel], int(tree[voxel]))
+    assert dice(labeller.labels > 0, tree) > 0.88
 
 
 def test_a_stroke_joins_what_it_crosses():
@@ -172,24 +184,6 @@ def test_a_second_organ_takes_its_share_of_the_first_unless_that_is_locked():
     for voxel, organ in (((30, 60), 0), ((30, 30), 3)):
         with pytest.raises(ValueError, match="locked"):
             labeller.mark([voxel], organ)
-
-
-@pytest.mark.parametrize("fault", ["missing", "leak"])
-def test_one_click_mends_other_labels_and_changes_nothing_far_away(fault):
-    given, near = TRUTH * 70_000, ball(SHAPE, (20, 12, 22), 9)
-    given[ball(SHAPE, SECOND, 3)] = 0  # Faults far away, which must stay.
-    given[2, 50, 2] = 70_000
-    if fault == "missing":
-        given[near], mark = 0, ((20, 17, 22), 70_000)
-    else:
-        given[near], mark = 70_000, ((20, 8, 22), 0)
-    original = given.copy()
-    found = clicked(IMAGE, mark, labels=given).labels
-    np.testing.assert_array_equal(given, original)
-    wrong = [np.count_nonzero((x != TRUTH * 70_000)[near]) for x in (given, found)]
-    assert wrong[1] < 0.15 * wrong[0]
-    far = ~ball(SHAPE, (20, 12, 22), 21)
-    np.testing.assert_array_equal(found[far], given[far])
 
 
 POINTS = st.tuples(st.integers(0, 51), st.integers(0, 83))

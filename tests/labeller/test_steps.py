@@ -9,9 +9,8 @@ from scipy import ndimage, sparse
 from skimage.measure import block_reduce, label
 
 from napari_isf.labeller.border.pieces import Pieces, dilated
-from napari_isf.labeller.border.tidy import unfrayed
+from napari_isf.labeller.border.tidy import mended, unfrayed
 from napari_isf.labeller.draft import ArrayBase, Draft
-from napari_isf.labeller.restraint import Restraint
 from napari_isf.labeller.scorer.convolution import FittedLayers
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
@@ -115,15 +114,14 @@ def test_a_walk_solves_the_laplacian():
     np.testing.assert_allclose(_walked(edges, flow, loss, supply), expected, rtol=1e-5)
 
 
-@given(st.integers(1, 30), st.integers(0, 30), st.floats(0, 1))
-def test_a_click_is_always_held_back_and_a_stroke_never(additions, refusals, promise):
-    click = Restraint(additions, refusals, is_click=True)
-    refused = click._replace(refusals=refusals + 1)
-    assert 1 < refused.most_growth(promise) <= click.most_growth(promise) < np.inf
-    assert 0 < refused.most_change() <= click.most_change()
-    stroke = click._replace(is_click=False)
-    assert stroke.most_growth(promise) == stroke.most_change() == np.inf
+@given(MASKS, st.integers(0, 99), st.booleans())
+def test_a_mend_is_the_marked_piece_of_what_goes_the_marks_way(before, seed, adds):
+    rng = np.random.default_rng(seed)
+    after, mark = rng.random(before.shape) < 0.5, rng.integers(0, before.shape)
+    numbers = label((before != adds) & (after == adds), connectivity=1)
+    expected = before ^ ((numbers == numbers[tuple(mark)]) & (numbers > 0))
+    np.testing.assert_array_equal(mended(before, after, mark[None], adds), expected)
 
 
-def test_the_weights_are_under_a_megabyte():
-    assert sum(weights_path(flat).stat().st_size for flat in (True, False)) < 1e6
+def test_the_weights_are_under_four_megabytes():
+    assert sum(weights_path(flat).stat().st_size for flat in (True, False)) < 4e6

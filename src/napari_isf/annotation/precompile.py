@@ -105,7 +105,7 @@ def _border(kind: Kind) -> None:
     look = look_at(pixels, scaling, view, question, nothing, nothing, workers, _stripes)
     change = BorderChange.of(look, *score(look, workers))
     values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
-    settle(look, change.terms, change.hold, change.zones, box, values, before, workers)
+    settle(look, *change.faded(), box, values, before, workers)
     Pieces.of(before).meeting(before)
 
 

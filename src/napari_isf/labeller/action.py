@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,18 +13,18 @@ from ..support.boxes import Box, around, corner, overlap, shape_of, size_of, wit
 from ..support.threads import Workers
 from .border.change import BorderChange
 from .border.terms import KEEP, settle
-from .border.tidy import strays, unfrayed
+from .border.tidy import mended, strays, unfrayed
 from .draft import BACKGROUND, Draft
 from .nearby import piece_near
 from .scorer.fitted import score
 from .view.grid import occupied
-from .view.look import Zoom, look_at
+from .view.look import Guess, Look, Zoom, look_at
 from .view.pixels import Pixels
 from .view.question import Question, ruled_by
 from .view.sampling import View
 from .zoom import zoomed
 
-_ACROSS = {False: 50, True: 192}  # Samples along a side, in 3D and in 2D.
+_ACROSS = {False: 50, True: 128}  # Samples along a side, in 3D and in 2D.
 _FIRST_BOLDNESS = {False: 0.2, True: 0.5}  # An unsure answer gains by being generous.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
@@ -39,56 +40,67 @@ class Action:
     yielding: Collection[int] = ()  # The other organs that it may take voxels from.
     workers: Workers = field(default_factory=Workers)
 
-    def ask(self, box: Box, detail: float = 1) -> BorderChange:
+    piece: Box | None = None  # The organ's nearby voxels, if the action mends those.
+
+    def ask(
+        self, box: Box, detail: float = 1, guess: Guess | None = None
+    ) -> BorderChange:
         """Run ISF on a box, and score it."""
         grid = self.pixels.grid
         view = View.of(grid, box, detail * _ACROSS[grid.is_flat])
         labels = self.draft.pick(view.voxels)
-        mine, taken = (labels == self.organ) & (not self._is_box), self._taken(labels)
+        mine, taken = (labels == self.organ) & bool(self.piece), self._taken(labels)
         for fence in self._fences(box):
             taken[view.samples_in(fence)] = True
         look = look_at(
             self.pixels, self._scaling, view, self.question, mine, taken, self.workers
         )
-        terms, promise = score(look, self.workers)
+        terms, promise = self.score(look := replace(look, guess=guess))
         if not mine.any():
             terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
         return BorderChange.of(look, terms, promise)
 
+    def score(self, look: Look) -> tuple[np.ndarray, float]:
+        """A fit answers with the network that it is fitting."""
+        return score(look, self.workers)
+
     def done(self) -> tuple[Draft, Zoom]:
-        grid, place = self.pixels.grid, self.question.place
-        piece = (
-            None if self._is_box else piece_near(self.draft, grid, self.organ, place)
+        return self._placed()._applied()
+
+    def _placed(self) -> Self:
+        """Knowing which piece of the organ it mends, and whether to trust that."""
+        grid, question = self.pixels.grid, self.question
+        place, piece, box = question.place, question.snapped, question.box
+        if question.newest.size and not question.radius:
+            piece = piece_near(self.draft, grid, self.organ, place)
+            piece = piece or (None if question.adds else place)
+        if box and not overlap(box, piece or place):
+            box = None  # Drawn around another piece, it says nothing of this one.
+        is_trusted = bool(
+            piece and not question.snapped and self.draft.given(piece, self.organ).any()
         )
-        action = self._without_far_box(piece)
-        refusals = self.draft.voxels[self.draft.organs == BACKGROUND]
-        change = zoomed(action.ask, grid, action.question, piece, refusals).sharpened()
-        reached = change.look.view.box_of(occupied(change.zones != KEEP) or ())
-        box = grid.widened(around([reached, place]), 1)
+        question = replace(question, box=box, is_trusted=is_trusted)
+        return replace(self, question=question, piece=piece)
+
+    def _applied(self) -> tuple[Draft, Zoom]:
+        grid, question = self.pixels.grid, self.question
+        change = zoomed(self.ask, grid, question, self.piece).sharpened()
+        look, (terms, zones) = change.look, change.faded()
+        reached = look.view.box_of(occupied(zones != KEEP) or ())
+        box = grid.widened(around([reached, question.place]), 1)
         memory.require(
-            size_of(box) * (_BYTES_A_VOXEL + _BYTES_A_VALUE * len(change.look.tones)),
+            size_of(box) * (_BYTES_A_VOXEL + _BYTES_A_VALUE * len(look.tones)),
             f"An object of {' × '.join(map(str, shape_of(box)))} voxels",
             "Use a coarser level of the image, or crop it.",
         )
-        draft = self._settled(change, box)
-        for organ in self.yielding if self.question.adds else [self.organ]:
+        draft = self._settled(look, terms, zones, box)
+        for organ in self.yielding if question.adds else [self.organ]:
             draft = self._without_crumbs(draft, organ, box)
-        return draft, Zoom(change.look.view, change.look.supervoxels.astype(np.uint16))
-
-    @property
-    def _is_box(self) -> bool:
-        return not self.question.newest.size
+        return draft, Zoom(look.view, look.supervoxels.astype(np.uint16))
 
     @cached_property
     def _scaling(self) -> Scaling:
         return self.pixels.scaling_near(self.question.place)
-
-    def _without_far_box(self, piece: Box | None) -> "Action":
-        """An earlier box around another piece of the organ says nothing of this one."""
-        box = self.question.box
-        if box is None or overlap(box, piece or self.question.place):
-            return self
-        return replace(self, question=replace(self.question, box=None))
 
     def _taken(self, labels: np.ndarray) -> np.ndarray:
         taken = labels != BACKGROUND
@@ -101,7 +113,9 @@ class Action:
         frames = (frame for frame in self.draft.frames if frame.organ == BACKGROUND)
         return [part for frame in frames if (part := overlap(frame.box, box))]
 
-    def _settled(self, change: BorderChange, box: Box) -> Draft:
+    def _settled(
+        self, look: Look, terms: np.ndarray, zones: np.ndarray, box: Box
+    ) -> Draft:
         grid, question = self.pixels.grid, self.question.within(box)
         values, missing = self.pixels.read(box, self._scaling)
         labels = self.draft.read(box)
@@ -110,16 +124,20 @@ class Action:
             allowed &= ~missing
         for fence in self._fences(box):
             allowed[within(fence, box)] = False
-        if self._is_box:
+        if not (question.newest.size or question.snapped):
             allowed &= _confines(question.place, box)
-        look, terms, hold, zones = change.look, change.terms, change.hold, change.zones
-        after = settle(look, terms, hold, zones, box, values, before, self.workers)
+        after = settle(look, terms, zones, box, values, before, self.workers)
         after = unfrayed(before, after, grid.spacing)
-        after = after | before if self._is_box else after
+        if self.piece is None:
+            after |= before
+        elif not (question.is_trusted or question.snapped):
+            after |= before & self.draft.given(box, self.organ)
         allowed |= before
         after &= allowed
         inside, outside = (x - corner(box) for x in (question.inside, question.outside))
         after[tuple(inside.T)], after[tuple(outside.T)] = True, False
+        if question.is_trusted:
+            after = mended(before, after, question.newest - corner(box), question.adds)
         marks = np.vstack([inside, outside])
         after ^= strays(before, after, marks, grid.goes_beyond(box)) & allowed
         draft = self.draft.edited(box, after & ~before, self.organ)

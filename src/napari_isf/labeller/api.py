@@ -1,6 +1,7 @@
 """`Labeller`: check a click or a box, and apply it to the organs that it affects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,24 @@ from numpy.typing import ArrayLike
 
 from ..core.image.features import Range
 from ..core.image.lattice import long_axes
-from ..support.boxes import Box, corner, shape_of, whole
+from ..support.boxes import Box, around, corner, shape_of, whole
 from .action import Action
 from .checks import checked_labels, checked_organ, checked_pixels, checked_voxels
 from .doubt import most_doubtful
 from .draft import BACKGROUND, ArrayBase, Draft
+from .nearby import pieces_in
+from .sizes import next_size
 from .view.grid import bounds
 from .view.look import Zoom
 
 _BOXED_MARKS = 200  # That stand for the voxels in a box of background.
+
+
+class LastMark(NamedTuple):
+    """A mark for an organ, while its answer may still be swapped for another."""
+
+    voxels: np.ndarray
+    earlier_edits: int
 
 
 class LabellerState(NamedTuple):
@@ -26,6 +36,7 @@ class LabellerState(NamedTuple):
     organ: int = BACKGROUND
     place: Box = ()
     zoom: Zoom | None = None
+    mark: LastMark | None = None
 
 
 class Labeller:
@@ -51,7 +62,8 @@ class Labeller:
     intensity_range : (float, float), optional
         Values beyond these are clipped. It is seldom needed, not even for CT.
     labels : array of int, with the image's spatial shape, optional
-        Organs to start from, and to correct. It is copied.
+        Organs to start from. They are trusted: a mark mends the mistake under it, and
+        nothing else. It is copied.
 
     Attributes
     ----------
@@ -118,14 +130,30 @@ class Labeller:
             )
         points, under = points[is_open], under[is_open]
         draft, zoom = self._draft.marked(points, organ), None
-        others = sorted(set(under.tolist()) - {organ, BACKGROUND})
-        if organ != BACKGROUND:
-            question = draft.question(organ, points)
-            draft, zoom = Action(self._pixels, draft, organ, question, others).done()
+        mark = LastMark(points, len(draft.edits)) if organ != BACKGROUND else None
+        if mark:
+            draft, zoom = self._addition(draft, organ, points).done()
         else:
-            for organ in others:
+            for organ in sorted(set(under.tolist()) - {BACKGROUND}):
                 draft, zoom = self._cut(draft, organ, points[under == organ])
-        self._record(LabellerState(draft, organ, bounds(points), zoom))
+        self._record(LabellerState(draft, organ, bounds(points), zoom, mark))
+
+    def next_size(self) -> bool:
+        """Answer the last mark with a larger object; after the largest, the smallest.
+
+        One click may mean a nucleus, its cell or the tissue. Returns False, and changes
+        nothing, if the labeller sees no other size there.
+        """
+        step = self._steps[-1]
+        if step.mark is None:
+            raise ValueError(
+                "The last action was no mark for an organ. Click inside one first."
+            )
+        before = replace(step.draft, edits=step.draft.edits[: step.mark.earlier_edits])
+        click = self._addition(before, self._open(step.organ), step.mark.voxels)
+        if found := next_size(click, step.draft):
+            self._record(step._replace(draft=found[0], zoom=found[1]))
+        return found is not None
 
     def box(self, corner: ArrayLike, opposite: ArrayLike, organ: int) -> None:
         """Label the object that a box is drawn around; with organ 0, clear the box.
@@ -148,6 +176,14 @@ class Labeller:
         else:
             self._enclose(box, organ)
 
+    def snap(self, organ: int) -> None:
+        """Fit an organ's whole border anew, to the image's edges.
+
+        It is for labels that are a little off all round, as a model's or an atlas's
+        are. Marks keep their class, and other organs their voxels.
+        """
+        self._snap(organ, whole(self._grid.shape))
+
     def undo(self) -> bool:
         """Take back the last action. Returns False if there is none."""
         if len(self._steps) == 1:
@@ -161,7 +197,7 @@ class Labeller:
         Answer with `mark`. It is None before the first action, and if nothing is
         in doubt.
         """
-        draft, organ, place, _ = self._steps[-1]
+        draft, organ, place, *_ = self._steps[-1]
         if organ == BACKGROUND or organ in self.locked:
             return None
         voxel = most_doubtful(self._pixels, draft, organ, place)
@@ -179,8 +215,24 @@ class Labeller:
 
     def _record(self, step: LabellerState) -> None:
         if step.organ == BACKGROUND:  # It bore on no organ, so the last stays in focus.
-            step = self._steps[-1]._replace(draft=step.draft, zoom=None)
+            step = self._steps[-1]._replace(draft=step.draft, zoom=None, mark=None)
         self._steps.append(step)
+
+    def _addition(self, draft: Draft, organ: int, voxels: np.ndarray) -> Action:
+        others = set(draft.at(voxels).tolist()) - {organ, BACKGROUND} - self.locked
+        question = draft.question(organ, voxels)
+        return Action(self._pixels, draft, organ, question, sorted(others))
+
+    def _snap(self, organ: int, box: Box) -> None:
+        organ, draft, zoom = self._open(organ), self._draft, None
+        if organ == BACKGROUND or not (pieces := pieces_in(draft, organ, box)):
+            raise ValueError(
+                f"Organ {organ} has no border to snap. Choose one that has voxels."
+            )
+        for piece in pieces:
+            question = replace(draft.question(organ), box=None, snapped=piece)
+            draft, zoom = Action(self._pixels, draft, organ, question).done()
+        self._record(LabellerState(draft, organ, around(pieces), zoom))
 
     def _cut(self, draft: Draft, organ: int, voxels: np.ndarray) -> tuple[Draft, Zoom]:
         question = draft.question(organ, voxels, adds=False)

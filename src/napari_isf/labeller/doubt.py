@@ -1,5 +1,7 @@
 """The voxel most worth asking the user about."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit
@@ -15,7 +17,6 @@ from .zoom import framing
 _BLUR = 2.0  # In samples. A thick doubt is worth more than a thin one.
 _ANSWERED = 4.0  # The same for how far an answer settles the matter.
 _LEAST_DOUBT = 0.02
-_COARSE_ACROSS = 24
 
 
 def most_doubtful(
@@ -25,12 +26,9 @@ def most_doubtful(
     grid = pixels.grid
     if (piece := piece_near(draft, grid, organ, place)) is None:
         return None
-    box = framing(grid, piece)
-    # The scorer needs a newest mark, and one deep in the organ tells it nothing new.
-    coarse = View.of(grid, piece, _COARSE_ACROSS)
-    mine = draft.pick(coarse.voxels) == organ
-    deep = _voxel(coarse, ndimage.uniform_filter(mine * 1.0, 7, mode="constant") * mine)
-    change = Action(pixels, draft, organ, draft.question(organ, deep)).ask(box)
+    question = replace(draft.question(organ), box=None, snapped=piece)
+    action = Action(pixels, draft, organ, question, piece=piece)
+    change = action.ask(framing(grid, piece))
     look, view = change.look, change.look.view
     wrong = expit(np.where(look.mine, -change.scores, change.scores)) * ~look.taken
     doubts = ndimage.gaussian_filter(wrong, _BLUR) * np.sqrt(wrong)

@@ -118,6 +118,12 @@ class Draft:
                 np.copyto(labels[part], edit.organ, where=mask.view(bool))
         return labels
 
+    def given(self, box: Box, organ: int) -> np.ndarray:
+        """Where the organ was before the first edit."""
+        if self.base is None:
+            return np.zeros(shape_of(box), bool)
+        return self.base.read(box) == organ
+
     def at(self, voxels: np.ndarray) -> np.ndarray:
         box = bounds(voxels)
         return self.read(box)[tuple((voxels - corner(box)).T)]

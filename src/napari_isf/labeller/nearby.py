@@ -1,23 +1,27 @@
-"""What lies around an action: the organ's pieces, and earlier marks."""
+"""The pieces of an organ: those around an action, or all of them."""
 
 import numpy as np
 from scipy import ndimage
 
-from ..support.boxes import Box, around, contains, overlap, whole
+from ..support import memory
+from ..support.boxes import (
+    Box,
+    around,
+    box_at,
+    corner,
+    overlap,
+    shape_of,
+    size_of,
+    whole,
+)
 from .draft import Draft
 from .view.grid import Grid
 from .view.sampling import View
 
 _SEARCH_REACH, _SEARCH_ACROSS = 24, 36
 _TOUCHING = np.ones((3, 3, 3))
-
-
-def count_marks(grid: Grid, box: Box, marks: np.ndarray) -> int:
-    """About how many clicks and strokes lie in a box."""
-    view = View.of(grid, box, _SEARCH_ACROSS)
-    marked = np.zeros(view.shape, bool)
-    marked[view.samples_at(marks[contains(box, marks)])] = True
-    return int(ndimage.label(marked, _TOUCHING)[1])
+_SPECK = 0.01  # Of the largest piece.
+_BYTES_A_VOXEL = 16
 
 
 def piece_near(draft: Draft, grid: Grid, organ: int, place: Box) -> Box | None:
@@ -44,6 +48,22 @@ def piece_near(draft: Draft, grid: Grid, organ: int, place: Box) -> Box | None:
             return None
         else:
             box = grid.widened(box, grid.side(box))
+
+
+def pieces_in(draft: Draft, organ: int, box: Box) -> list[Box]:
+    """The boxes of the organ's pieces, but for specks."""
+    memory.require(
+        _BYTES_A_VOXEL * size_of(box),
+        f"An organ that spans {' × '.join(map(str, shape_of(box)))} voxels",
+        "Use a coarser level of the image, or crop it.",
+    )
+    numbers = ndimage.label(draft.read(box) == organ, _TOUCHING)[0]
+    sizes = np.bincount(numbers[numbers > 0])[1:]
+    return [
+        box_at(np.add(corner(piece), corner(box)), shape_of(piece))
+        for piece, size in zip(ndimage.find_objects(numbers), sizes, strict=True)
+        if size >= _SPECK * sizes.max()
+    ]
 
 
 def _is_near(grid: Grid, piece: Box, place: Box) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..support.boxes import Box
 from .api import Labeller, LabellerState
 
 
@@ -23,3 +24,7 @@ class ResumedLabeller(Labeller):
     @property
     def step(self) -> LabellerState:
         return self._steps[-1]
+
+    def snap_within(self, organ: int, box: Box) -> None:
+        """The widget knows where an organ lies, so no more need be read."""
+        self._snap(organ, box)

@@ -12,18 +12,18 @@ from scipy import ndimage
 
 from ...support.boxes import Box
 from ..view.grid import occupied
-from ..view.look import Look
-from ..view.sampling import picked, samples_within
+from ..view.look import Guess, Look
 from .pieces import dilated
-from .terms import BORDER, IN, KEEP, OUT, sample_scores, sharpened
+from .terms import BORDER, HOLD, IN, KEEP, OUT, sample_scores, sharpened
 
 _SURE = 0.3  # A weaker score does not carry a change along.
 _HOLD = 3.0
-_FIRM = 4.0  # No look may outvote another by being surer than this.
+# Cells from the core, where more hold begins and where nothing changes any more.
+_FADE, _TRUSTED_FADE = (3, 6), (1, 3)
 _CLOSE_CALL = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
-_CURB, _CURBS = 0.7, 4
+_TOUCHING = np.ones((3, 3, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,6 @@ class BorderChange:
     scores: np.ndarray
     core: np.ndarray
     promise: float  # The Dice that the scorer expects of it.
-    # Cells from the core, where the hold begins and where nothing changes any more.
-    fade: tuple[float, float] = (3, 6)
 
     @classmethod
     def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "BorderChange":
@@ -49,39 +47,19 @@ class BorderChange:
         return self.look.view.box_of(occupied(self.core) or ())
 
     @property
-    def size(self) -> float:
-        """That of the core, in voxels."""
-        return np.count_nonzero(self.core) * float(self.look.view.scale.prod())
+    def guess(self) -> Guess:
+        return Guess(self.look.view, self.scores, self.promise)
 
-    def at_most(self, size: float) -> "BorderChange":
-        """With the scores turned against it, until only its surest part is left."""
-        change, sign = self, 1 if self.look.question.adds else -1
-        for _ in range(_CURBS):
-            if change.size <= size:
+    def surest(self, most_voxels: float) -> "BorderChange":
+        """With a firmer hold, until it changes no more than so many voxels."""
+        change = self
+        for _ in range(round(_HOLD / _SURE)):
+            if self.look.view.count(change.core) <= most_voxels:
                 break
             terms = change.terms.copy()
-            terms[..., 0] -= (
-                sign
-                * _CURB
-                * ndimage.uniform_filter((self._distances < 2).astype(np.float32), 3)
-            )
-            change = BorderChange.of(self.look, terms, self.promise)
+            terms[..., HOLD] += _SURE
+            change = self.of(self.look, terms, self.promise)
         return change
-
-    def blended(self, other: "BorderChange", share: float) -> "BorderChange":
-        """With a share of another look's scores, wherever both have looked."""
-        view, theirs = self.look.view, other.look.view
-        found = samples_within(view.voxels, theirs.box)
-        if found is None:
-            return self
-        part, voxels = found
-        places = zip(voxels, theirs.scale, strict=True)
-        scores = picked(other.scores, [((x + 0.5) / k).astype(int) for x, k in places])
-        gaps = np.zeros(view.shape, np.float32)
-        gaps[part] = scores.clip(-_FIRM, _FIRM) - self.scores[part].clip(-_FIRM, _FIRM)
-        terms = self.terms.copy()
-        terms[..., 0] += share * view.pooled(gaps)
-        return BorderChange.of(self.look, terms, self.promise)
 
     def sharpened(self) -> "BorderChange":
         """The same change, with a border that follows finer folds."""
@@ -89,27 +67,22 @@ class BorderChange:
         terms, scores = _obedient(self.look, terms)
         return replace(self, terms=terms, scores=scores)
 
-    @cached_property
-    def _distances(self) -> np.ndarray:
-        return ndimage.distance_transform_edt(self.look.view.pooled(self.core) == 0)
-
-    @property
-    def hold(self) -> np.ndarray:
-        """For each cell, a score for staying as it is."""
-        return np.interp(self._distances, self.fade, (0, _HOLD)).astype(np.float32)
-
-    @cached_property
-    def zones(self) -> np.ndarray:
-        look = self.look
+    def faded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Terms whose hold grows away from the core, and each sample's zone."""
+        look, terms = self.look, self.terms.copy()
+        fade = _TRUSTED_FADE if look.question.is_trusted else _FADE
+        cells = ndimage.distance_transform_edt(look.view.pooled(self.core) == 0)
+        hold = np.interp(cells, fade, (0, _HOLD))
+        terms[..., HOLD] += hold
         hold, distances = look.view.spread(
-            np.stack([self.hold, self._distances], axis=-1, dtype=np.float32)
+            np.stack([hold, cells], axis=-1, dtype=np.float32)
         )
         scores = self.scores + np.where(look.mine, hold, -hold)
         may_be_in, may_be_out = scores > -_CLOSE_CALL, scores < _CLOSE_CALL
         zones = np.where(scores > 0, np.uint8(IN), np.uint8(OUT))
         zones[dilated(may_be_in) & dilated(may_be_out)] = BORDER
-        zones[distances > self.fade[1]] = KEEP
-        return zones
+        zones[distances > fade[1]] = KEEP
+        return terms, zones
 
 
 def _obedient(look: Look, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,11 +119,13 @@ def _obey(look: Look, terms: np.ndarray, scores: np.ndarray) -> bool:
 
 def _core(look: Look, scores: np.ndarray) -> np.ndarray:
     view, question = look.view, look.question
-    if question.adds:
+    if question.snapped:
+        wanted = (scores > _SURE) & ~look.taken | look.mine
+    elif question.adds:
         wanted = (scores > _SURE) & ~look.mine & ~look.taken
     else:
         wanted = (scores < -_SURE) & look.mine
-    pieces = ndimage.label(wanted)[0]
+    pieces = ndimage.label(wanted, _TOUCHING)[0]
     acted = np.zeros(view.shape, bool)
     if question.newest.size:
         acted[view.samples_at(question.newest)] = True

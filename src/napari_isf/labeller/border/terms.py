@@ -1,8 +1,9 @@
 """The border at the image's full resolution.
 
 The scorer gives each cell a few *terms*: a constant, a weight for the size of the
-tone, and one for each tone. A voxel's score is the interpolated terms applied to its
-own tones. Where the image shows no edge, only the smooth constant is left.
+tone, one for each tone, and a *hold* on the label that a voxel has already. A voxel's
+score is the interpolated terms applied to its own tones and label. Where the image
+shows no edge, only the smooth constant is left; where the hold is firm, the old border.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ..scorer.network import TERMS
 from ..view.look import Look
 
 KEEP, OUT, IN, BORDER = range(4)  # What becomes of the voxels of a sample.
+HOLD = TERMS - 1
 _THREADED_VOXELS = 200_000
 _SHARP_STEPS, _SHARP_GAINS, _SHARP_CELLS = (1, 3), (0, 2.5), 0.6
 _SHARP_PROMISES = 0.7, 0.9
@@ -32,9 +34,10 @@ class _Image(NamedTuple):
 def sample_scores(look: Look, terms: np.ndarray) -> np.ndarray:
     """The score of each of the view's samples: the log odds of the organ."""
     tones = look.tones
-    spread = look.view.spread(np.ascontiguousarray(terms[..., : 2 + len(tones)]))
+    spread = look.view.spread(terms.take([*range(2 + len(tones)), HOLD], axis=-1))
     size = np.sqrt((tones * tones).sum(axis=0))
-    return spread[0] + spread[1] * size + (spread[2:] * tones).sum(axis=0)
+    held = np.where(look.mine, spread[-1], -spread[-1])
+    return spread[0] + spread[1] * size + (spread[2:-1] * tones).sum(axis=0) + held
 
 
 def sharpened(look: Look, terms: np.ndarray, promise: float) -> np.ndarray:
@@ -49,12 +52,13 @@ def sharpened(look: Look, terms: np.ndarray, promise: float) -> np.ndarray:
     usual = ndimage.gaussian_filter(look.view.pooled(factors), (0, *[_SHARP_CELLS] * 3))
     weights, sharp = terms[..., 1 : 1 + len(usual)], terms * (1 + gain)
     sharp[..., 0] = terms[..., 0] - gain * np.einsum("zyxf,fzyx->zyx", weights, usual)
+    sharp[..., HOLD] = terms[..., HOLD]
     return sharp
 
 
 def factors_at(look: Look, values: np.ndarray, voxels: np.ndarray) -> np.ndarray:
-    """What the terms multiply, at some voxels of `values`."""
-    factors = np.zeros((len(voxels), TERMS), np.float32)
+    """What the terms before the hold multiply, at some voxels of `values`."""
+    factors = np.zeros((len(voxels), HOLD), np.float32)
     _list_factors(_image(look, values), np.ascontiguousarray(voxels), factors)
     return factors
 
@@ -62,23 +66,22 @@ def factors_at(look: Look, values: np.ndarray, voxels: np.ndarray) -> np.ndarray
 def settle(
     look: Look,
     terms: np.ndarray,
-    hold: np.ndarray,
     zones: np.ndarray,
     box: Box,
     values: np.ndarray,
     before: np.ndarray,
     workers: Workers,
 ) -> np.ndarray:
-    """The organ in a box. In each cell, `hold` is a score for staying as `before`."""
+    """The organ in a box."""
     view, image, after = look.view, _image(look, values), before.copy()
     along = np.arange(max(shape_of(box)))[:, None] + corner(box)
     samples = np.array(view.samples_at(along))
     places = view.in_cells(along).clip(0, np.subtract(view.cells, 1)).T
     places = np.ascontiguousarray(places, np.float32)
-    table = np.concatenate([terms, hold[..., None]], axis=-1, dtype=np.float32)
+    table = np.ascontiguousarray(terms, np.float32)
 
     def work(rows: tuple[int, int]) -> None:
-        line = np.empty((view.cells[2] + 1, TERMS + 1), np.float32)
+        line = np.empty((view.cells[2] + 1, TERMS), np.float32)
         factors = np.zeros(TERMS, np.float32)
         _settle(image, table, zones, samples, places, rows, line, factors, after)
 
@@ -133,7 +136,7 @@ def _interpolate(table: np.ndarray, z: float, y: float, line: np.ndarray) -> Non
     dz, dy = z - np.float32(z0), y - np.float32(y0)
     for i in range(len(line)):
         x = min(i, table.shape[2] - 1)
-        for k in range(TERMS + 1):
+        for k in range(TERMS):
             near = table[z0, y0, x, k] + dy * (
                 table[z0, y1, x, k] - table[z0, y0, x, k]
             )
@@ -168,8 +171,8 @@ def _settle(
             _factors(image, z, y, x, factors)
             i = np.uint64(places[2, x])
             dx, j = places[2, x] - np.float32(i), i + np.uint64(1)
-            hold = line[i, TERMS] + dx * (line[j, TERMS] - line[i, TERMS])
-            score = hold if mask_row[x] else -hold
+            factors[HOLD] = 1 if mask_row[x] else -1
+            score = np.float32(0)
             for k in range(TERMS):
                 score += factors[k] * (line[i, k] + dx * (line[j, k] - line[i, k]))
             mask_row[x] = score > 0

@@ -31,6 +31,15 @@ def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.n
     return after & is_kept[islands]
 
 
+def mended(
+    before: np.ndarray, after: np.ndarray, marks: np.ndarray, adds: bool
+) -> np.ndarray:
+    """With only the changes that go the marks' way, and join them."""
+    changed = (before != after) & (after == adds)
+    pieces = Pieces.of(changed)
+    return before ^ (changed & pieces.mask_of(pieces.holding(marks)))
+
+
 def strays(
     before: np.ndarray, after: np.ndarray, marks: np.ndarray, is_open: np.ndarray
 ) -> np.ndarray:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ...support.boxes import corner, shape_of
 from ..view.contrast import TONES
 from ..view.look import Look
-from ..view.sampling import View
+from ..view.sampling import View, picked, samples_within
 from .walks import supervoxel_features
 
+FEATURES = {False: 49, True: 45}  # In 3D and in 2D.
 _MOST_MARKS = 64
 
 
@@ -30,6 +32,9 @@ def cell_features(look: Look) -> np.ndarray:
         *_box_features(look),
         np.log(min(view.step, 1.3)),  # Capped, or it would tell of absolute sizes.
         np.log1p(min(spacing.max() / view.step, 8)) - 1,
+        *_label_features(look),
+        *_guess_features(look),
+        _ball(look, look.question.radius / (2 * view.step)),
     ]
     stack = np.empty((len(features), *view.cells), np.float32)
     for layer, feature in zip(stack, features, strict=True):
@@ -94,9 +99,58 @@ def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
     return np.sqrt(squares)
 
 
+def _label_features(look: Look) -> list[np.ndarray | float]:
+    """A click lies deep in a mistake, so its depth tells the mistake's size."""
+    if not look.mine.any():
+        return [0.0] * 4
+    view, question = look.view, look.question
+    shares = view.pooled(look.mine)
+    inside = shares >= min(0.5, shares.max())
+    edt = ndimage.distance_transform_edt
+    depths = (edt(inside) if not inside.all() else 99) - edt(~inside) + 1 - 2 * inside
+    depths += 2 * shares - 1
+    marked = [
+        np.minimum(i // 2, n - 1)
+        for i, n in zip(view.samples_at(question.newest), view.cells, strict=True)
+    ]
+    apart = (-depths if question.adds else depths)[tuple(marked)].max(initial=0)
+    return [
+        2 * question.is_trusted,
+        2 * question.is_trusted * (2 * shares - 1),
+        2 * np.tanh(depths / 4),
+        (1 if question.adds else -1) * _ball(look, 1.5 * apart),
+    ]
+
+
+def _ball(look: Look, radius: float) -> np.ndarray | float:
+    """A bump of a radius in cells, around the newest mark."""
+    if not radius:
+        return 0.0
+    return 3 * np.exp(-((_distance(look.view, look.question.newest) / radius) ** 2))
+
+
+def _guess_features(look: Look) -> list[np.ndarray | float]:
+    view, guess = look.view, look.guess
+    found = guess and samples_within(view.voxels, guess.view.box)
+    if not (guess and found):
+        return [0.0] * 4
+    part, voxels = found
+    places = zip(voxels, guess.view.scale, strict=True)
+    samples = [((x + 0.5) / scale).astype(int) for x, scale in places]
+    both = np.zeros((2, *view.shape), np.float32)
+    both[0][part], both[1][part] = np.tanh(picked(guess.scores, samples) / 3), 1
+    scores, seen = view.pooled(both)
+    return [
+        2 * scores,
+        seen,
+        3 * (guess.promise - 0.7) * (scores + 1) * seen,
+        np.log(guess.view.step / view.step) * seen,
+    ]
+
+
 def _box_features(look: Look) -> list[np.ndarray | float]:
     view, box = look.view, look.question.box
-    if box is None:
+    if box is None or look.question.snapped:
         return [0.0] * 4
     ends = np.array([corner(box), np.add(corner(box), shape_of(box))]) - 0.5
     low, high = view.in_cells(ends)

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 
 from ..view.contrast import TONES
 
-TERMS = 2 + TONES  # See `border.terms`.
-_SOLID_WIDTHS, _FLAT_WIDTHS = (16, 32, 40, 40), (16, 24, 32, 40, 40)
+TERMS = 3 + TONES  # See `border.terms`.
+_SOLID_WIDTHS, _FLAT_WIDTHS = (16, 32, 40, 40), (24, 40, 56, 64, 64)
 
 
 class Layers(Protocol):

@@ -39,6 +39,14 @@ class Zoom(NamedTuple):
         return picked(self.supervoxels, [samples[:n] for samples, n in axes])
 
 
+class Guess(NamedTuple):
+    """What an earlier look at the same action found."""
+
+    view: View
+    scores: np.ndarray
+    promise: float
+
+
 @dataclass(frozen=True, eq=False)
 class Look:
     """All that the scorer is told. Arrays have the view's shape."""
@@ -52,6 +60,7 @@ class Look:
     texture: np.ndarray  # The scatter of the voxels within a sample.
     supervoxels: np.ndarray
     graph: Graph
+    guess: Guess | None = None
 
 
 def _forest(features: Features, count: int, workers: Workers) -> np.ndarray:
@@ -97,6 +106,9 @@ def _typical(
     if found := ndimage.find_objects(near_marks.view(np.uint8)):
         part = tuple(slice(max(0, s.start - 1), s.stop + 1) for s in found[0])
         near_marks[part] = ndimage.maximum_filter(near_marks[part], 3)
+    if question.radius:  # The click may lie in a part that is unlike the whole.
+        reach = view.grid.widened(question.place, question.radius / 2)
+        near_marks[view.samples_in(reach)] = True
     in_box = np.zeros(view.shape, bool)
     if question.box and not mine.any():
         in_box[view.samples_in(question.box, 0.6)] = True

@@ -1,7 +1,7 @@
 """What the user has said about one organ, in voxels of the image."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,19 +15,23 @@ class Question:
 
     inside: np.ndarray
     outside: np.ndarray
-    newest: np.ndarray  # Among the others; empty if the newest action is the box.
+    newest: np.ndarray  # Among the others; empty if the newest action is no mark.
     adds: bool = True  # Whether the newest action is for the organ or against it.
     box: Box | None = None
+    is_trusted: bool = False  # The labels were given, accepted or painted.
+    radius: float = 0  # About that of the object, if the user asks for another size.
+    snapped: Box | None = None  # The piece whose whole border is to be fitted anew.
 
     @property
     def place(self) -> Box:
         """Where the newest action lies."""
-        return bounds(self.newest) if self.box is None or self.newest.size else self.box
+        drawn = None if self.newest.size else self.snapped or self.box
+        return drawn or bounds(self.newest)
 
     def within(self, box: Box) -> "Question":
         marks = self.inside, self.outside, self.newest
         inside, outside, newest = (x[contains(box, x)] for x in marks)
-        return Question(inside, outside, newest, self.adds, self.box)
+        return replace(self, inside=inside, outside=outside, newest=newest)
 
 
 def ruled_by(box: Box) -> Box:

@@ -63,6 +63,10 @@ class View:
         pairs = zip(self.box, strides, strict=True)
         return tuple(slice(s.start + n // 2, s.stop, n) for s, n in pairs)
 
+    def count(self, samples: np.ndarray) -> float:
+        """The voxels that a mask of samples stands for."""
+        return float(np.count_nonzero(samples) * self.scale.prod())
+
     def samples_at(self, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
         """An index of the samples nearest to some voxels."""
         places = (voxels + 0.5 - corner(self.box)) / self.scale

@@ -1,0 +1,194 @@
+"""A made-up user labels one object with the labeller, and each look is a lesson."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_isf.labeller.action import Action
+from napari_isf.labeller.border.change import BorderChange
+from napari_isf.labeller.border.tidy import mended
+from napari_isf.labeller.draft import ArrayBase, Draft
+from napari_isf.labeller.scorer.fitted import verdict
+from napari_isf.labeller.view.grid import Grid, occupied
+from napari_isf.labeller.view.look import Guess, Look
+from napari_isf.labeller.view.pixels import Pixels
+from napari_isf.labeller.view.question import Question
+from napari_isf.support.boxes import Box, around, corner, whole
+from napari_isf.support.threads import Workers
+
+from .flaws import Flaws
+from .lessons import Lesson
+from .objects import any_object, part_and_whole
+from .phantoms.scene import Phantom
+from .user import Clicker
+
+Pupil = Callable[[Lesson], np.ndarray]  # Answers with the network's outputs.
+
+_ORGAN, _OTHER = 1, 2
+_GIVEN_SHARE = {False: 0.42, True: 0.28}  # Of the episodes, in 3D and in 2D.
+_NESTED_SHARE = 0.3  # In which a click in a part may mean the whole.
+_MOST_ACTIONS, _MOST_MENDS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
+_WORKERS = Workers(1)
+
+
+class Episode:
+    """One object of one phantom, from the first action to the last."""
+
+    def __init__(
+        self, rng: np.random.Generator, phantom: Phantom, pupil: Pupil, detail: float
+    ) -> None:
+        self.rng, self.pupil, self.detail = rng, pupil, detail
+        self._grid = grid = Grid(phantom.owners.shape, phantom.spacing)
+        self._pixels = Pixels(phantom.image, grid, 3)
+        self.object, labels = any_object(rng, phantom), np.zeros(grid.shape, np.uint8)
+        draw, self._part = rng.random(), self.object
+        self.is_given = draw < _GIVEN_SHARE[grid.is_flat]
+        self._is_nested = draw > 1 - _NESTED_SHARE
+        if self._is_nested and rng.random() < 0.8:
+            self._part, self.object = part_and_whole(grid, phantom, self.object)
+        done = rng.random(phantom.owners.max() + 1) < rng.uniform(0.1, 0.8)
+        done[0] = done[phantom.owners[self.object]] = False
+        if rng.random() < 0.25:  # Some neighbours are labelled already.
+            labels[done[phantom.owners]] = rng.choice([_ORGAN, _OTHER], p=[0.3, 0.7])
+        others = labels == _ORGAN
+        if self.is_given:
+            self._spoil(labels, phantom.owners)
+        self.truth = self.object | others
+        self._draft = Draft(ArrayBase(labels))
+        if rng.random() < 0.15:  # With their marks, which are not this organ's.
+            near = grid.widened(self._box, grid.side(self._box))
+            theirs = np.argwhere(done[phantom.owners[near]] & ~self.truth[near])
+            marks = rng.permutation(theirs[::50])[: rng.integers(1, 6)] + corner(near)
+            self._draft = self._draft.marked(marks, _OTHER)
+        self.found = labels == _ORGAN
+        self._others, self._clicker = others, Clicker(rng, grid, self.truth)
+        # Larger organs than a phantom can hold have more noise within each sample.
+        self.hidden_noise = self.between(0.05, 1.5) if rng.random() < 0.5 else 0
+
+    def play(self) -> list[float]:
+        """The Dice at the start, and after each action."""
+        rng, dice = self.rng, [self._dice()]
+        most = rng.choice(_MOST_MENDS if self.is_given else _MOST_ACTIONS)
+        if self._is_nested:
+            most = self._begin_in_part()
+            dice.append(self._dice())
+        for _ in range(most):
+            if (question := self._next_question()) is None:
+                break
+            self._act(question)
+            dice.append(self._dice())
+            if rng.random() < np.interp(dice[-1], (0.6, 0.88, 0.97), (0.06, 0.12, 0.5)):
+                break
+            if rng.random() < 0.04:  # The user accepts, and goes on.
+                self._draft = Draft(
+                    ArrayBase(self._draft.read(whole(self._grid.shape)))
+                )
+        return dice
+
+    def between(self, low: float, high: float) -> float:
+        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
+
+    @property
+    def _box(self) -> Box:
+        return occupied(self.object) or ()
+
+    def _spoil(self, labels: np.ndarray, owners: np.ndarray) -> None:
+        flaws = Flaws(self.rng, self._grid, self.object, owners)
+        if self.rng.random() < 0.35:
+            flaws.redraw()
+        self.object[flaws.box] = flaws.truth
+        part = labels[flaws.box]
+        part[flaws.truth] = 0
+        part[flaws.given() & (part == 0)] = _ORGAN
+
+    def _next_question(self) -> Question | None:
+        rng, grid, draft = self.rng, self._grid, self._draft
+        own = occupied(self.found & ~self._others)
+        is_near = own and 2 * (self.found & self.object).sum() > self.object.sum()
+        if is_near and rng.random() < (0.03 if draft.edits else 0.15):
+            return replace(draft.question(_ORGAN), box=None, snapped=own)
+        if (voxels := self._clicker.correction(self.found)) is None:
+            return None
+        is_first = not own and self.object[tuple(voxels[0])]
+        if is_first and rng.random() < (0.22 if grid.is_flat else 0.16):
+            self._draft = draft.framed(self._clicker.box(voxels[0]), _ORGAN)
+            return self._draft.question(_ORGAN)
+        if own and rng.random() < 0.04:
+            voxels = self._clicker.confirmation(around([own, self._box]))
+        adds = bool(self.truth[tuple(voxels[0])])
+        if (
+            not (adds or self.found[tuple(voxels[0])])
+            or (draft.at(voxels) == _OTHER).any()
+        ):
+            return None
+        self._draft = draft.marked(voxels, _ORGAN if adds else 0)
+        return self._draft.question(_ORGAN, voxels, adds)
+
+    def _begin_in_part(self) -> int:
+        """Ask for the whole's size, or take the part. Returns the actions to follow."""
+        rng, grid, part = self.rng, self._grid, self._part
+        if (voxels := Clicker(rng, grid, part).correction(np.zeros_like(part))) is None:
+            return 0
+        self._draft = self._draft.marked(voxels, _ORGAN)
+        if part is self.object or rng.random() < 0.6:
+            radius = grid.side(self._box) / 2 * self.between(0.7, 1.45)
+            self._act(replace(self._draft.question(_ORGAN, voxels), radius=radius))
+            return 0
+        piece = mended(np.zeros_like(part), part, voxels, True)
+        self._draft = self._draft.edited(whole(grid.shape), piece, _ORGAN)
+        self.found |= piece
+        return 3
+
+    def _act(self, question: Question) -> None:
+        action = _TaughtAction(
+            self._pixels, self._draft, _ORGAN, question, (), _WORKERS, episode=self
+        )
+        self._draft = action.done()[0]
+        self.found = self._draft.read(whole(self._grid.shape)) == _ORGAN
+
+    def _dice(self) -> float:
+        found, count = self.found & ~self._others, np.count_nonzero
+        return 2 * count(found & self.object) / (count(found) + count(self.object))
+
+
+@dataclass(frozen=True, eq=False)
+class _TaughtAction(Action):
+    """The labeller's own action, but for who scores it and an unsteady zoom."""
+
+    episode: Episode = field(kw_only=True)
+
+    def ask(
+        self, box: Box, detail: float = 1, guess: Guess | None = None
+    ) -> BorderChange:
+        episode, grid = self.episode, self.pixels.grid
+        margins = episode.rng.normal(0, 0.06, (2, 3))
+        if not (guess or self.piece) and episode.rng.random() < 0.35:
+            margins += episode.between(0.1, 1)  # As in a larger image than a phantom.
+        ends = grid.ends(box) + margins * grid.side(box) * [[-1], [1]]
+        box = around([grid.box_around(*ends), grid.widened(self.question.place, 2)])
+        return super().ask(
+            box, detail * episode.detail * episode.between(0.9, 1.1), guess
+        )
+
+    def score(self, look: Look) -> tuple[np.ndarray, float]:
+        episode = self.episode
+        texture = np.hypot(np.exp(look.texture) - 0.1, episode.hidden_noise) + 0.1
+        look = replace(look, texture=np.log(texture, dtype=np.float32))
+        values = self.pixels.read(look.view.box, self._scaling)[0]
+        return verdict(
+            episode.pupil(Lesson.of(episode.rng, look, values, *self._masks))
+        )
+
+    @cached_property
+    def _masks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The labels that the scorer is shown, and those that it should give."""
+        episode, question = self.episode, self.question
+        if self.piece is None:
+            return np.zeros_like(episode.found), episode.object
+        if question.is_trusted:
+            return episode.found, mended(
+                episode.found, episode.truth, question.newest, question.adds
+            )
+        return episode.found, episode.truth
