@@ -286,6 +286,10 @@ class RandomUser(User):
             self.settle()
         self.key(self.random.choice((_KEY.Key_Y, _KEY.Key_N)))
 
+    @action(1)
+    def try_another_size(self) -> None:
+        self.key(_KEY.Key_S)
+
     @action(2)
     def resize_region(self) -> None:
         if self.is_flat:

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from phantoms import ball, dice
+from phantoms import ball, dice, noisy
 from qtpy.QtCore import Qt
 from window import CONTROL, SHIFT
 
@@ -118,6 +118,54 @@ def test_continued_labels_are_corrected_and_the_brush_has_the_last_word(growing,
     assert layer.data[12, 6, 16] == 2
     assert dice(layer.data == 1, balls[1] == 1) > 0.97
     assert (layer.data[balls[1] == 2] == 2).all()
+
+
+def test_a_snap_is_previewed_and_enter_need_not_wait_for_it(growing, balls):
+    user, shifted = growing, np.roll(balls[1], 2, axis=1).astype(np.uint8)
+    user.press("Snap to edges")
+    user.settle()
+    assert "no voxels" in user.status
+    layer = user.viewer.add_labels(shifted.copy())
+    user.widget.opener.continue_layer(user.sources.source, layer)
+    user.settle()
+    user.press("Snap to edges")
+    user.settle()
+    assert "snapped border" in user.status
+    np.testing.assert_array_equal(layer.data, shifted)
+    changes = user.preview > 0
+    user.undo()
+    user.settle()
+    assert not user.labelling.prompts
+    user.press("Snap to edges")
+    user.press("Accept")
+    user.settle()
+    np.testing.assert_array_equal(layer.data != shifted, changes)
+    assert dice(layer.data == 1, balls[1] == 1) > 0.95
+    np.testing.assert_array_equal(layer.data == 2, shifted == 2)
+
+
+def test_s_steps_through_sizes_also_before_the_click_is_answered(user, gate):
+    shape, middle = (200, 200), (100, 100)
+    image = noisy(80.0 * ball(shape, middle, 60) + 100 * ball(shape, middle, 22), 6)
+    user.viewer.add_image(image)
+    user.widget.tabs.setCurrentIndex(1)
+    user.settle()
+    user.press("Other size")
+    user.settle()
+    assert "Click inside an organ first" in user.status
+    user.click(middle)
+    user.key(Qt.Key.Key_S)
+    gate.set()
+    user.settle()
+    labeller = Labeller(image)
+    labeller.mark([middle], 1)
+    first = labeller.labels
+    assert labeller.next_size()
+    np.testing.assert_array_equal(user.preview, labeller.labels)
+    assert len(user.labelling.prompts) == 1
+    user.undo()
+    user.settle()
+    np.testing.assert_array_equal(user.preview, first)
 
 
 def test_what_will_be_removed_shows_also_when_more_is_added(growing):

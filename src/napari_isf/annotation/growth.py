@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.forest.regrowth import regrow
-from ..labeller.api import LabellerState
+from ..labeller.api import LabellerState, LastMark
 from ..labeller.draft import Draft
 from ..labeller.resumed import ResumedLabeller
 from ..labeller.view.grid import bounds
@@ -19,6 +19,8 @@ from .canvas import Canvas, counted
 from .crop import Crop
 from .labelling import BACKGROUND, Labelling
 from .prompts import Answer, Preview, Prompt
+
+_NO_VOXELS = "The chosen organ has no voxels here. Click inside it first."
 
 
 def is_compiled() -> bool:
@@ -46,9 +48,34 @@ def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
         labeller.mark(points, prompt.organ)
         if closed:  # The labeller has passed over marks in those.
             voxels = voxels[~np.isin(before.at(crop.points_on_grid(voxels)), closed)]
-    step = labeller.step
-    answer = Answer(step.draft.edits[len(before.edits) :], step.zoom)
-    return replace(prompt, voxels=voxels, answer=answer)
+    return replace(prompt, voxels=voxels, answer=_answer(labeller, len(before.edits)))
+
+
+def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
+    """The last prompt, which is an answered mark, with its answer of the next size."""
+    prompt = labelling.prompts[-1]
+    assert prompt.answer is not None
+    draft = _draft(prompt.crop, labelling)
+    points = prompt.crop.points_on_grid(prompt.voxels)
+    mark = LastMark(points, len(draft.edits) - len(prompt.answer.edits))
+    step = LabellerState(draft, prompt.organ, bounds(points), mark=mark)
+    labeller = ResumedLabeller(image.read(), image.spacing, step, labelling.closed)
+    if not labeller.next_size():
+        return None
+    return replace(prompt, answer=_answer(labeller, mark.earlier_edits))
+
+
+def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) -> Answer:
+    """What snapping would change of an organ, with its preview."""
+    draft = _draft(crop, labelling)
+    boxes = [edit.box for edit in draft.edits if edit.organ == organ]
+    if box := labelling.canvas.box_of(organ, crop.box):
+        boxes.append(crop.to_grid(box))
+    if not boxes:
+        raise ValueError(_NO_VOXELS)
+    labeller = ResumedLabeller(image.read(), image.spacing, LabellerState(draft))
+    labeller.snap_within(organ, around(boxes))
+    return _answer(labeller, len(draft.edits))
 
 
 def doubt(
@@ -63,7 +90,7 @@ def doubt(
     if not own and (box := labelling.canvas.box_of(organ, crop.box)):
         own = [crop.to_grid(box)]
     if not own:
-        raise ValueError("The chosen organ has no voxels here. Click inside it first.")
+        raise ValueError(_NO_VOXELS)
     step = LabellerState(_draft(crop, labelling), organ, own[-1])
     voxel = ResumedLabeller(image.read(), image.spacing, step).doubt()
     return None if voxel is None else crop.to_full(voxel)
@@ -95,6 +122,10 @@ def preview_of(labelling: Labelling) -> Preview | None:
     losses[BACKGROUND] += gains.total() - losses.total()
     gains.subtract(losses)
     return Preview(box, changed, values, gains)
+
+
+def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:
+    return Answer(labeller.step.draft.edits[earlier_edits:], labeller.step.zoom)
 
 
 def _draft(crop: Crop, labelling: Labelling) -> Draft:

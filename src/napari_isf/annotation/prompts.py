@@ -24,13 +24,17 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Prompt:
-    """A click, a stroke or a box."""
+    """A click, a stroke or a box; or with no voxels, a snap to the edges."""
 
     crop: Crop  # The time point that it lies in.
     organ: int
     voxels: np.ndarray  # Of the whole image; for a box, two opposite corners.
     is_box: bool = False
     answer: Answer | None = None
+
+    @property
+    def is_organ_mark(self) -> bool:
+        return bool(self.organ and self.voxels.size and not self.is_box)
 
     @property
     def nbytes(self) -> int:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..annotation import growth
 from ..annotation.canvas import Patch
 from ..annotation.crop import Crop
 from ..annotation.growth import ImageReader
 from ..annotation.labelling import Labelling
-from ..annotation.prompts import Prompt
+from ..annotation.prompts import Answer, Prompt
 from .command import Command, Outcome
 from .history import Snapshot
 
@@ -29,6 +31,66 @@ class Mark(Command):
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
         return snapshot.edited(_appended(snapshot.labelling, self.prompt))
+
+
+@dataclass(frozen=True, eq=False)
+class NextSize(Command):
+    """Swap the answer to the last click for one of another size."""
+
+    is_slow = True
+    crop: Crop  # That the image is of.
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        labelling = snapshot.labelling
+        last = labelling.prompts[-1] if labelling.prompts else None
+        if not (last and last.is_organ_mark and last.answer):
+            raise ValueError(
+                "Other sizes are for the click just made. Click inside an organ first."
+            )
+        if last.crop.box != self.crop.box:
+            raise ValueError("The last click is at another time point. Go there first.")
+        labelling.require_open(last.organ)
+        if (prompt := growth.resized(labelling, self.image)) is None:
+            return Outcome(
+                snapshot, "No other size is seen there. Click what is wrong."
+            )
+        earlier = replace(labelling, prompts=labelling.prompts[:-1])
+        return Outcome(
+            snapshot.edited(_appended(earlier, prompt)),
+            "Press S again for the next size. Undo brings back the last.",
+        )
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class SnapToEdges(Command):
+    """Preview an organ's whole border, fitted anew."""
+
+    is_slow = True
+    crop: Crop
+    organ: int
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        snapshot.labelling.require_open(self.organ)
+        answer = growth.snapped(snapshot.labelling, self.crop, self.organ, self.image)
+        if not answer.edits:
+            return Outcome(snapshot, "The border lies on the edges already.")
+        return Outcome(
+            self._with(snapshot, answer),
+            "This previews the snapped border; dark is removed. Accept it, or undo.",
+        )
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return self._with(snapshot, Answer())
+
+    def _with(self, snapshot: Snapshot, answer: Answer) -> Snapshot:
+        voxels = np.zeros((0, len(self.crop.box)), int)
+        prompt = Prompt(self.crop, self.organ, voxels, answer=answer)
+        return snapshot.edited(_appended(snapshot.labelling, prompt))
 
 
 @dataclass(frozen=True, eq=False)

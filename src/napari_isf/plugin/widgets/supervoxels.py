@@ -100,6 +100,7 @@ class SupervoxelWidget(Dock):
             toolbox,
             {
                 "Enter": growing.accept,
+                "S": growing.next_size,
                 "D": doubts.ask,
                 "Y": partial(doubts.answer, True),
                 "N": partial(doubts.answer, False),

@@ -6,7 +6,14 @@ from ...annotation import growth
 from ...annotation.labelling import Labelling
 from ...annotation.prompts import Preview, Prompt
 from ...editing.command import Redo, Undo
-from ...editing.growing import NO_PREVIEW, Accept, AnswerSavedMarks, Mark
+from ...editing.growing import (
+    NO_PREVIEW,
+    Accept,
+    AnswerSavedMarks,
+    Mark,
+    NextSize,
+    SnapToEdges,
+)
 from ...editing.organ_list import AddOrgan
 from ..state.document import Document
 from ..state.status import Status
@@ -26,6 +33,22 @@ class Growing:
     def add(self, document: Document, prompt: Prompt) -> None:
         command = Mark(prompt, document.image_reader(prompt.crop))
         self._status.say("Growing…" if growth.is_compiled() else _FIRST_TIME)
+        document.editor.submit(command)
+
+    def next_size(self) -> None:
+        document = self._workspace.require_document()
+        crop = document.in_view
+        command = NextSize(crop, document.image_reader(crop))
+        self._status.say("Seeking another size…")
+        document.editor.submit(command)
+
+    def snap(self) -> None:
+        document = self._workspace.require_document()
+        if not (organ := document.organ_to_draw()):
+            raise ValueError("Choose an organ in the list first.")
+        crop = document.in_view
+        command = SnapToEdges(crop, organ, document.image_reader(crop))
+        self._status.say("Snapping to edges…")
         document.editor.submit(command)
 
     def accept(self) -> None:
@@ -67,6 +90,8 @@ class Growing:
             document.editor.submit(AnswerSavedMarks(images))
 
     def _comment(self, prompts: tuple[Prompt, ...]) -> None:
+        if not prompts[-1].voxels.size:  # A snap says what it did.
+            return
         if prompts[-1].organ or any(p.answer and p.answer.edits for p in prompts):
             self._status.say(
                 "Click what is missing, Shift-click what is too much, or accept."
@@ -82,7 +107,12 @@ def has_marks_to_accept(document: Document) -> bool:
     """Marks stay in view until the Accept that waits for them is done."""
     commands = reversed(document.editor.waiting)
     last = next(
-        (c for c in commands if isinstance(c, Accept | Mark | Undo | Redo)), None
+        (
+            c
+            for c in commands
+            if isinstance(c, Accept | Mark | SnapToEdges | Undo | Redo)
+        ),
+        None,
     )
     return bool(document.labelling.prompts) and not isinstance(last, Accept)
 

@@ -19,7 +19,7 @@ class Grow(Tool):
     name = "grow from marks"
     keys = (
         "Click or drag marks the organ; with Shift, the background. Ctrl-drag draws a "
-        "box. Enter accepts."
+        "box. S tries another size. Enter accepts."
     )
     drags = draws_boxes = True
 
@@ -49,6 +49,18 @@ class Grow(Tool):
                     "Clear marks",
                     guarded(self._clear),
                     "Drop the marks and the preview.",
+                ),
+            ),
+            row(
+                button(
+                    "Other size",
+                    guarded(kit.growing.next_size),
+                    "Take the last click to mean a larger or a smaller object (S).",
+                ),
+                button(
+                    "Snap to edges",
+                    guarded(kit.growing.snap),
+                    "Preview the chosen organ's whole border, fitted to the image.",
                 ),
             ),
             row(next_organ, zoom),
