@@ -86,19 +86,31 @@ def nuclei(data: Path) -> Case:
     return Case(image, [truth], (0.29, 0.26, 0.26))
 
 
-def organs(data: Path) -> dict[str, Case]:
-    """Each listed object alone, by scan and name, with the thickest axis first."""
+def objects(folder: Path) -> dict[str, Case]:
+    """Each object that `cases.json` lists, alone, by its image's name and its own."""
     cases = {}
-    for entry in json.loads((data / "organs/cases.json").read_text("utf-8")):
-        folder = data / "organs" / entry["name"]
-        sides = nibabel.load(folder / "image.nii.gz").header.get_zooms()
-        order = sorted((2, 1, 0), key=lambda axis: -round(float(sides[axis]), 2))
-        image, truth = (
-            np.ascontiguousarray(volume(folder / name).transpose(order))
-            for name in ("image.nii.gz", "truth.nii.gz")
-        )
-        spacing = tuple(float(sides[axis]) for axis in order)
+    for entry in json.loads((folder / "cases.json").read_text("utf-8")):
+        whole = _listed_image(folder / entry["name"])
         for value, name in entry["objects"].items():
-            alone = (truth == int(value)).view(np.uint8)
-            cases[f"{entry['name']}: {name}"] = Case(image, [alone], spacing)
+            alone = (whole.truths[0] == int(value)).view(np.uint8)
+            cases[f"{entry['name']}: {name}"] = whole._replace(truths=[alone])
     return cases
+
+
+def _listed_image(folder: Path) -> Case:
+    """A picture, or a volume with its thickest axis first."""
+    if (folder / "image.png").exists():
+        image, truth = (Image.open(folder / f"{x}.png") for x in ("image", "truth"))
+        return Case(np.asarray(image), [np.asarray(truth)], (1.0, 1.0))
+    sides = nibabel.load(folder / "image.nii.gz").header.get_zooms()
+    order = sorted((2, 1, 0), key=lambda axis: -round(float(sides[axis]), 2))
+    image, truth = (
+        np.ascontiguousarray(volume(folder / name).transpose(order))
+        for name in ("image.nii.gz", "truth.nii.gz")
+    )
+    return Case(image, [truth], tuple(float(sides[axis]) for axis in order))
+
+
+def kind_of(name: str) -> str:
+    """An image's name is its kind and a number."""
+    return name.partition(":")[0].rpartition("_")[0]

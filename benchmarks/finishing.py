@@ -55,7 +55,7 @@ def volume_error(case: Case) -> float:
 
 
 def main(data: Path) -> None:
-    cases = datasets.organs(data)
+    cases = datasets.objects(data / "organs")
     found = {name: row for name, case in cases.items() if (row := scores(case))}
     ours, theirs, seconds = np.transpose(list(found.values()))
     worst, gains = ours.argmin(), ours - theirs

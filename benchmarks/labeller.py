@@ -12,14 +12,16 @@ import numpy as np
 from datasets import Case
 from peer_tools import GrabCut, GrowCut
 from report import data_folder, publish, timed
-from user import CARELESS, Habits, Tool, label
+from user import CARELESS, Habits, Tool, dice, label
 
 from napari_isf import Labeller
 
 SHOWN = 1, 3, 5, 10, 20
 # No phantom or constant was chosen by these.
 KEPT_ASIDE = "abdomen_mr_1", "glioma_mr_1", "nuclei_1", "prostate_mr_1", "spine_ct_1"
-SETBACK, WORST, LONG_SLICES = 0.1, 5, 600
+KINDS_KEPT_ASIDE = "blood_cell", "breast_us", "left_atrium_mr", "sarcoma_pet"
+SETBACK, WORST, LONG_SLICES, SIZE_KEYS = 0.1, 5, 600, 3
+CONDUCT = "Setbacks", "Clicks obeyed", "Median time", "95th percentile"
 
 NewTool = Callable[[Case], Tool]
 
@@ -45,15 +47,15 @@ def dice_cells(results: np.ndarray, shown: tuple[int, ...] = SHOWN) -> list[str]
 
 
 def conduct(results: np.ndarray) -> list[str]:
-    dice, seconds, obeyed = np.moveaxis(results, -1, 0)
-    falls = (np.maximum.accumulate(dice, axis=1) - dice)[:, 1:]
+    overlap, seconds, obeyed = np.moveaxis(results, -1, 0)
+    falls = (np.maximum.accumulate(overlap, axis=1) - overlap)[:, 1:]
     median, slow = np.nanpercentile(seconds, (50, 95))
     shares = (falls > SETBACK).mean(), obeyed.mean()
     return [*(f"{share:.1%}" for share in shares), f"{median:.2f} s", f"{slow:.2f} s"]
 
 
 def organs(data: Path) -> None:
-    named = datasets.organs(data)
+    named = datasets.objects(data / "organs")
     names, cases = list(named), list(named.values())
     run(ours, Habits(3), cases[-1])  # Compiles.
     clicks = np.array([run(ours, Habits(), case) for case in cases])
@@ -73,7 +75,7 @@ def organs(data: Path) -> None:
     publish("organs", header, ([t, *dice_cells(r)] for t, r in rows.items()))
     publish(
         "conduct",
-        ("", "Setbacks", "Clicks obeyed", "Median time", "95th percentile"),
+        ("", *CONDUCT),
         [["`Labeller`", *conduct(clicks)], ["GrowCut", *conduct(growcut)]],
     )
     ranked = clicks[..., 0].mean(axis=1).argsort()
@@ -89,14 +91,44 @@ def organs(data: Path) -> None:
         print(f"{name:44}", *dice_cells(results[None]))
 
 
+def kinds(data: Path) -> None:
+    """Each kind counts once, however many objects it has."""
+    shown, rows, conducts = SHOWN[:4], [], []
+    for folder in ("pictures", "volumes"):
+        named = datasets.objects(data / folder)
+        run(ours, Habits(3), next(iter(named.values())))  # Compiles.
+        results = np.array([run(ours, Habits(10), case) for case in named.values()])
+        sizes = np.array([best_size(case) for case in named.values()])
+        of_kind, means = np.array([*map(datasets.kind_of, named)]), {}
+        for kind in sorted(set(of_kind)):
+            title = f"`{kind}`" + ", kept aside" * (kind in KINDS_KEPT_ASIDE)
+            own = results[of_kind == kind][:, np.subtract(shown, 1), 0]
+            means[title] = np.c_[own, sizes[of_kind == kind]].mean(axis=0)
+        means[f"**`{folder}`: the mean of the kinds**"] = np.mean([*means.values()], 0)
+        rows += [[title, *(f"{x:.3f}" for x in row)] for title, row in means.items()]
+        conducts.append([f"`{folder}`", *conduct(results)])
+    publish("kinds", ("Mean Dice after", *shown, "1, at the best size"), rows)
+    publish("conduct on kinds", ("", *CONDUCT), conducts)
+
+
+def best_size(case: Case) -> float:
+    """The Dice of one click, if the user then picks among its sizes."""
+    labeller, truth = ours(case), case.truths[0]
+    best = next(label(labeller, truth, case.spacing, Habits(1))).dice
+    for _ in range(SIZE_KEYS):
+        if labeller.next_size():
+            best = max(best, dice(labeller.labels, truth))
+    return best
+
+
 def examples(data: Path) -> None:
     nuclei = datasets.nuclei(data)
     truth = nuclei.truths[0]
     largest = np.bincount(truth.ravel())[1:].argsort()[-5:] + 1
+    studies = datasets.objects(data / "studies")
+    halves = [case for name, case in studies.items() if name.endswith("cerebrum")]
     groups = {
-        "A hemisphere in its skull": [
-            datasets.organs(data)["head_mr_1: left cerebrum"]
-        ],
+        f"`studies`: {len(halves)} hemispheres in their skulls": halves,
         "`brain`: three organs together": [datasets.brain(data)],
         "`liver`, kept aside": [datasets.liver(data)],
         "`nuclei`: the five largest, kept aside": [
@@ -104,11 +136,11 @@ def examples(data: Path) -> None:
         ],
     }
     results = iter(in_parallel(ours, Habits(), [c for g in groups.values() for c in g]))
-    rows = (
-        [title, *dice_cells(np.array([next(results) for _ in cases]))]
-        for title, cases in groups.items()
-    )
-    publish("examples", ("Dice after", *SHOWN), rows)
+    rows = []
+    for title, cases in groups.items():
+        own = np.array([next(results) for _ in cases])
+        rows.append([title, *dice_cells(own), f"{own[:, 9, 0].min():.3f}"])
+    publish("examples", ("Mean Dice after", *SHOWN, "The worst, after 10"), rows)
 
 
 def photographs(data: Path) -> None:
@@ -166,5 +198,5 @@ class _Recorder(Labeller):
 
 if __name__ == "__main__":
     folder = data_folder(__doc__)
-    for part in (organs, examples, photographs, long_scan):
+    for part in (organs, kinds, examples, photographs, long_scan):
         part(folder)

@@ -40,14 +40,14 @@ def label(
     tool: Tool, truth: np.ndarray, spacing: tuple | None, habits: Habits
 ) -> Iterator[Result]:
     """Work towards `truth`, whose organs count from 1."""
-    rng, found = np.random.default_rng(0), np.zeros_like(truth)
+    rng, found = np.random.default_rng(0), tool.labels
     for action in range(habits.actions):
         if action and habits.only_answers:
             voxel = tool.doubt()
         else:
             voxel = _aim(found, truth, spacing, habits.care, rng)
         if voxel is None:
-            yield Result(_dice(found, truth), np.nan, True)
+            yield Result(dice(found, truth), np.nan, True)
             continue
         organ, is_box = int(truth[voxel]), habits.starts_with_box and not action
         corners = _loose_box(truth == organ, voxel, rng) if is_box else None
@@ -58,10 +58,10 @@ def label(
             tool.mark([voxel], organ)
         found = tool.labels
         seconds = time.perf_counter() - start
-        yield Result(_dice(found, truth), seconds, is_box or found[voxel] == organ)
+        yield Result(dice(found, truth), seconds, is_box or found[voxel] == organ)
 
 
-def _dice(found: np.ndarray, truth: np.ndarray) -> float:
+def dice(found: np.ndarray, truth: np.ndarray) -> float:
     count, scores = np.count_nonzero, []
     for organ in range(1, truth.max() + 1):
         ours, theirs = found == organ, truth == organ
