@@ -145,7 +145,8 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["NAPARI_ISF_DATA"] = str(Path(folder))
-        for scene in (brain, explore, knee, compare):
+    for scene in (brain, explore, knee, compare):
+        # A folder each, or a scene would offer the last one's unsaved work.
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["NAPARI_ISF_DATA"] = str(Path(folder))
             scene()

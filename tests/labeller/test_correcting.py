@@ -8,6 +8,8 @@ from phantoms import ball, blobs, dice, noisy, pieces
 from scipy import ndimage
 
 from napari_isf import Labeller
+from napari_isf.labeller import action
+from napari_isf.labeller.scorer.network import TERMS
 
 SHAPE = 40, 52, 84
 FIRST, SECOND = (20, 26, 22), (20, 26, 60)
@@ -76,6 +78,25 @@ def test_a_snap_fits_every_piece_and_keeps_to_its_organ(plane):
     np.testing.assert_array_equal(labeller.labels == 2, other)
     assert labeller.undo()
     np.testing.assert_array_equal(labeller.labels, labels)
+
+
+@pytest.mark.parametrize(("promise", "floods"), [(0.5, False), (0.9, True)])
+def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods):
+    def flood(look, workers):
+        """Everything, and the more surely the nearer it is to the click."""
+        terms = np.zeros((*look.view.cells, TERMS), np.float32)
+        place = look.view.in_cells(look.question.newest)[0]
+        apart = np.linalg.norm(np.indices(look.view.cells).T - place, axis=-1).T
+        terms[..., 0] = 0.5 + 2 * np.exp(-apart / 6)
+        return terms, promise
+
+    labeller = Labeller(IMAGE[20])
+    labeller.mark([FIRST[1:]], 1)
+    size = labeller.labels.sum()
+    monkeypatch.setattr(action, "score", flood)
+    labeller.mark([(26, 38)], 1)
+    assert labeller.labels[26, 38]
+    assert (labeller.labels.sum() > 2 * size) == floods
 
 
 def test_a_snap_needs_an_open_organ_with_voxels():
