@@ -108,7 +108,7 @@ class Episode:
         own = occupied(self.found & ~self._others)
         is_near = own and 2 * (self.found & self.object).sum() > self.object.sum()
         if is_near and rng.random() < (0.03 if draft.edits else 0.15):
-            return replace(draft.question(_ORGAN), box=None, snapped=own)
+            return draft.question(_ORGAN).snapping(own)
         if (voxels := self._clicker.correction(self.found)) is None:
             return None
         is_first = not own and self.object[tuple(voxels[0])]

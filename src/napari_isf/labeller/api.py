@@ -230,7 +230,7 @@ class Labeller:
                 f"Organ {organ} has no border to snap. Choose one that has voxels."
             )
         for piece in pieces:
-            question = replace(draft.question(organ), box=None, snapped=piece)
+            question = draft.question(organ).snapping(piece)
             draft, zoom = Action(self._pixels, draft, organ, question).done()
         self._record(LabellerState(draft, organ, around(pieces), zoom))
 

@@ -1,7 +1,5 @@
 """The voxel most worth asking the user about."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit
@@ -26,7 +24,7 @@ def most_doubtful(
     grid = pixels.grid
     if (piece := piece_near(draft, grid, organ, place)) is None:
         return None
-    question = replace(draft.question(organ), box=None, snapped=piece)
+    question = draft.question(organ).snapping(piece)
     action = Action(pixels, draft, organ, question, piece=piece)
     change = action.ask(framing(grid, piece))
     look, view = change.look, change.look.view

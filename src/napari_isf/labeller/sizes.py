@@ -13,8 +13,8 @@ _DISTINCT = 1.5  # An answer must hold so many times the voxels of another.
 
 def next_size(click: Action, shown: Draft) -> tuple[Draft, Zoom] | None:
     """The next larger answer, and after the largest the smallest, if one differs."""
-    grid, size = click.pixels.grid, _size(_gains(click, shown))
-    boxes = [edit.box for edit in _gains(click, shown)]
+    grid, gains = click.pixels.grid, _gains(click, shown)
+    size, boxes = _size(gains), [edit.box for edit in gains]
     own = grid.side(around([click.question.place, *boxes])) / 2
     for radius in sorted(radii(grid), key=lambda radius: (radius <= own, radius)):
         question = replace(click.question, radius=radius)

@@ -65,8 +65,9 @@ def radii(grid: Grid) -> list[float]:
 def _best_scale(ask: Ask, grid: Grid, place: Box) -> BorderChange:
     """A click says nothing of size, so try several, and trust the scorer's promise."""
     changes, merits, guess = [], [], None
+    largest = radii(grid)[-1]
     for halvings in reversed(range(_SCALES[grid.is_flat])):
-        reach = radii(grid)[-1] / 2**halvings + 4
+        reach = largest / 2**halvings + 4
         box = around([grid.widened(place, reach), framing(grid, place)])
         changes.append(change := ask(box, 1, guess))
         if change.promise > _GOOD_PROMISE and not _is_cut(change).any():

@@ -28,6 +28,10 @@ class Question:
         drawn = None if self.newest.size else self.snapped or self.box
         return drawn or bounds(self.newest)
 
+    def snapping(self, piece: Box) -> "Question":
+        """About a piece's whole border, which no drawn box confines."""
+        return replace(self, box=None, snapped=piece)
+
     def within(self, box: Box) -> "Question":
         marks = self.inside, self.outside, self.newest
         inside, outside, newest = (x[contains(box, x)] for x in marks)
