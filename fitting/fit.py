@@ -1,6 +1,7 @@
 """Fit a scorer, and write its weights into the package. A stopped fit goes on."""
 
 import argparse
+import multiprocessing
 import os
 import time
 from collections import deque
@@ -24,8 +25,8 @@ from .lessons import Lesson
 from .phantoms import phantom
 
 _NEW, _BATCH = 2, 8  # Lessons that come in for each step, and that it learns from.
-_REMEMBERED_BYTES, _FIRST_LESSONS = 4e9, 500
-_PHANTOMS = 6  # That episodes are drawn from.
+_REMEMBERED_BYTES, _FIRST_LESSONS = 4e9, 500  # Of all processes together.
+_PHANTOMS = 12  # That episodes are drawn from.
 _WARM_STEPS, _SAVE_STEPS = 100, 500
 
 
@@ -35,11 +36,12 @@ class Course(NamedTuple):
     rate: float
     first_detail: float  # Views grow during the fit, as small ones are cheap.
     episodes_per_phantom: int
+    processes: int = 1
 
 
 COURSES = {
     "2d": Course(True, 17_500, 0.005, 0.8, 1),
-    "3d": Course(False, 19_600, 0.003, 0.76, 2),
+    "3d": Course(False, 30_000, 0.003, 0.84, 4),
 }
 
 
@@ -83,9 +85,10 @@ class Fit:
         self._past.append(lesson)
         self._lessons += 1
         self._bytes += lesson.nbytes
-        while self._bytes > _REMEMBERED_BYTES:
+        processes = self._course.processes
+        while self._bytes * processes > _REMEMBERED_BYTES:
             self._bytes -= self._past.popleft().nbytes
-        if self._lessons > _FIRST_LESSONS and self._lessons % _NEW == 0:
+        if self._lessons * processes > _FIRST_LESSONS and self._lessons % _NEW == 0:
             self._step()
         return self._learner.answer(lesson.features)
 
@@ -104,12 +107,20 @@ def _mean_at(episodes: list[list[float]], action: int) -> float:
     )
 
 
+def _help(course: Course, learner: Learner, seed: int) -> None:
+    """Take steps beside the first process, which saves them. It may be killed."""
+    fit, first = Fit(course, learner, seed), os.getppid()
+    while learner.steps < course.steps and os.getppid() == first:
+        fit.run(learner.steps + _WARM_STEPS)
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m fitting.fit", description=__doc__)
     parser.add_argument("scorer", choices=COURSES)
     parser.add_argument("checkpoint", type=Path, help="an .npz file, made if missing")
     parser.add_argument("--start", type=Path, help="weights to begin with")
     parser.add_argument("--steps", type=int, help="in all, with those already done")
+    parser.add_argument("--processes", type=int, default=1, help="one for each core")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--into", type=Path, help="another file for the weights")
     parser.add_argument(
@@ -117,19 +128,25 @@ def main(arguments: list[str] | None = None) -> None:
     )
     options = parser.parse_args(arguments)
     course = COURSES[options.scorer]
-    course = course._replace(steps=options.steps or course.steps)
+    course = course._replace(
+        steps=options.steps or course.steps, processes=options.processes
+    )
     learner = Learner(course.is_flat, options.seed, options.bfloat16)
     if options.checkpoint.exists():
         learner.restore(np.load(options.checkpoint))
     elif options.start:
         learner.restore({"weights": np.load(options.start)})
+    for other in range(1, course.processes):
+        multiprocessing.get_context("fork").Process(
+            target=_help, args=(course, learner, options.seed + other), daemon=True
+        ).start()
     fit, start = Fit(course, learner, options.seed), time.perf_counter()
     while learner.steps < course.steps:
         report = fit.run(min(learner.steps + _SAVE_STEPS, course.steps))
         write_files({options.checkpoint: lambda to: np.savez(to, **learner.state())})
         seconds = time.perf_counter() - start
         print(f"step {learner.steps}, {seconds:.0f} s: {report}", flush=True)
-    weights = learner.state()["weights"].astype("<f2")
+    weights = learner.state()["mean"].astype("<f2")
     path = options.into or weights_path(course.is_flat)
     write_files({path: lambda to: np.save(to, weights)})
 

@@ -1,8 +1,8 @@
 """The scorer's network in PyTorch, with its loss and its optimiser."""
 
 import math
+import multiprocessing
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,35 +15,94 @@ from napari_isf.labeller.scorer.network import network
 from .lessons import Lesson
 
 _MOMENTUM, _SQUARES_MOMENTUM, _DECAY = 0.92, 0.98, 0.02
+_MEAN_STEPS = 1500
 _ADAM_SHARE = 0.15  # Of the learning rate, for biases and the last layer.
 
 
+class TorchLayers:
+    """One pass through the weights. Cells have the shape (z, y, x, channels)."""
+
+    def __init__(self, parameters: list[Tensor], is_flat: bool) -> None:
+        """Weights and biases by turns. Those that are missing are drawn, and added."""
+        self._parameters, self._is_flat, self._used = parameters, is_flat, 0
+
+    def mix(self, cells: Tensor, width: int, relu: bool = False) -> Tensor:
+        mixed = functional.linear(cells, *self._next(width, cells.shape[-1], 1))
+        return mixed.relu() if relu else mixed
+
+    def blend(self, cells: Tensor, width: int) -> Tensor:
+        taps = (3,) * (3 - self._is_flat) + cells.shape[-1:]
+        weights, bias = self._next(width, math.prod(taps), 0.7)
+        batch = cells.relu() if self._is_flat else cells.relu()[None]
+        convolve = functional.conv2d if self._is_flat else functional.conv3d
+        weights = weights.view(width, *taps).movedim(-1, 1)
+        blended = convolve(batch.movedim(-1, 1), weights, bias, padding=1)
+        return blended.movedim(1, -1).reshape(*cells.shape[:3], width)
+
+    def halve(self, cells: Tensor, width: int) -> Tensor:
+        deep = 2 - self._is_flat
+        z, y, x, channels = cells.shape
+        if z % deep or y % 2 or x % 2:
+            cells = functional.pad(cells, (0, 0, 0, x % 2, 0, y % 2, 0, z % deep))
+        z, y, x = -(-z // deep), -(-y // 2), -(-x // 2)
+        parts = cells.reshape(z, deep, y, 2, x, 2 * channels).permute(0, 2, 4, 1, 3, 5)
+        return self.mix(parts.reshape(z, y, x, -1), width)
+
+    def double(self, cells: Tensor, like: Tensor) -> Tensor:
+        factors = 2 - self._is_flat, 2, 2
+        volume = functional.interpolate(
+            cells[None].movedim(-1, 1), scale_factor=factors
+        )
+        doubled = volume.movedim(1, -1).squeeze(0)
+        if doubled.shape == like.shape:
+            return doubled
+        return doubled[: like.shape[0], : like.shape[1], : like.shape[2]]
+
+    def _next(self, width: int, inputs: int, gain: float) -> list[Tensor]:
+        if self._used == len(self._parameters):
+            gain *= (0.03 if width % 4 else 1) / inputs**0.5
+            self._parameters += [gain * torch.randn(width, inputs), torch.zeros(width)]
+        self._used += 2
+        return self._parameters[self._used - 2 : self._used]
+
+
 class Learner:
-    """The weights, made when they are first used. Cells are (z, y, x, channels)."""
+    """Forked copies share their state, so each learns from the steps of all."""
 
     def __init__(self, is_flat: bool, seed: int = 0, is_bfloat16: bool = False) -> None:
-        self._is_flat, self._is_bfloat16, self._used = is_flat, is_bfloat16, 0
-        self._generator = torch.Generator().manual_seed(seed)
+        self._is_flat, self._dtype = is_flat, torch.float32
         self._parameters: list[Tensor] = []
+        torch.manual_seed(seed)
         self._forward(np.zeros((FEATURES[is_flat], 1 if is_flat else 4, 4, 4), "f4"))
-        self._weights = torch.cat([p.detach().ravel() for p in self._parameters])
-        self._parameters = [p.requires_grad_() for p in self._parts(self._weights)]
-        self._gradient, self._velocity, self._squares = torch.zeros(
-            3, len(self._weights)
-        )
-        self.steps = 0
+        weights = torch.cat([p.ravel() for p in self._parameters])
+        self._gradient = torch.zeros_like(weights)
+        self._state = {
+            "weights": weights,
+            "mean": weights.clone(),  # Of the last steps, which floods less than any.
+            "velocity": torch.zeros_like(weights),
+            "squares": torch.zeros_like(weights),
+            "steps": torch.tensor(0),
+        }
+        for tensor in self._state.values():
+            tensor.share_memory_()
+        self._lock = multiprocessing.Lock()
+        self._dtype = torch.bfloat16 if is_bfloat16 else torch.float32
+        self._fetch()
 
-    def state(self) -> dict[str, Any]:
+    @property
+    def steps(self) -> int:
+        return int(self._state["steps"])
+
+    def state(self) -> dict[str, np.ndarray]:
         """All that a fit needs to go on."""
-        tensors = {name: x.numpy().copy() for name, x in self._tensors().items()}
-        return tensors | {"steps": self.steps}
+        with self._lock:
+            return {name: x.numpy().copy() for name, x in self._state.items()}
 
-    def restore(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """From a state, or a part of one."""
-        self.steps = int(state.get("steps", 0))
-        for name, tensor in self._tensors().items():
-            if name in state:
-                tensor.copy_(torch.from_numpy(state[name]))
+        for name in self._state.keys() & state.keys():
+            self._state[name].copy_(torch.from_numpy(state[name]))
+        self._fetch()
 
     @torch.no_grad()
     def answer(self, features: np.ndarray) -> np.ndarray:
@@ -54,82 +113,40 @@ class Learner:
         outputs = self._forward(lesson.features)
         loss = _loss(outputs[..., :-1], outputs[..., -1].mean(), lesson)
         parts = torch.autograd.grad(loss, self._parameters)
-        gradient = torch.cat([part.reshape(-1) for part in parts])
+        gradient = torch.cat([part.reshape(-1) for part in parts]).float()
         # One freak phantom must not outweigh the rest of its batch.
-        if math.isfinite(size := float(gradient.norm())):
+        if math.isfinite(size := float(gradient @ gradient) ** 0.5):
             self._gradient.add_(gradient, alpha=max(size, 1e-6) ** -0.5)
         return loss.item()
 
     @torch.no_grad()
     def step(self, rate: float) -> None:
         """Muon (Jordan et al., 2024), which needs far fewer lessons than Adam."""
-        self.steps += 1
-        self._velocity.lerp_(self._gradient, 1 - _MOMENTUM)
-        self._squares.lerp_(self._gradient**2, 1 - _SQUARES_MOMENTUM)
-        squares = self._squares / (1 - _SQUARES_MOMENTUM**self.steps)
-        update = _ADAM_SHARE * self._velocity / (squares.sqrt() + 1e-8)
-        ahead = self._parts(self._gradient.lerp(self._velocity, _MOMENTUM))
-        matrices = zip(self._parts(update), ahead, self._parameters, strict=True)
-        for part, direction, matrix in list(matrices)[:-2:2]:
-            part.copy_(_orthogonal(direction) + _DECAY * matrix)
-        self._weights.sub_(update, alpha=rate)
+        weights, mean, velocity, squares, steps = self._state.values()
+        with self._lock:
+            steps += 1
+            velocity.lerp_(self._gradient, 1 - _MOMENTUM)
+            squares.lerp_(self._gradient**2, 1 - _SQUARES_MOMENTUM)
+            usual = (squares / (1 - _SQUARES_MOMENTUM**self.steps)).sqrt_()
+            update = _ADAM_SHARE * velocity / (usual + 1e-8)
+            ahead = self._gradient.lerp(velocity, _MOMENTUM)
+            layers = zip(*map(self._parts, (update, ahead, weights)), strict=True)
+            for part, direction, matrix in list(layers)[:-2:2]:
+                part.copy_(_orthogonal(direction) + _DECAY * matrix)
+            weights.sub_(update, alpha=rate)
+            mean.lerp_(weights, 1 / min(self.steps, _MEAN_STEPS))
+            self._fetch()
         self._gradient.zero_()
 
-    def mix(self, cells: Tensor, width: int, relu: bool = False) -> Tensor:
-        mixed = functional.linear(cells, *self._next(width, cells.shape[-1], 1))
-        return mixed.relu() if relu else mixed
-
-    def blend(self, cells: Tensor, width: int) -> Tensor:
-        depth, height, length, channels = cells.shape
-        sides = (3,) * (3 - self._is_flat)
-        weights, bias = self._next(width, channels * math.prod(sides), 0.7)
-        weights, cells = weights.view(width, channels, *sides), cells.relu()
-        if self._is_flat:
-            image = cells.permute(0, 3, 1, 2)
-            return functional.conv2d(image, weights, bias, padding=1).permute(
-                0, 2, 3, 1
-            )
-        # As two halves: for a batch of one, PyTorch takes a path four times as slow.
-        half = (depth + 1) // 2
-        padded = functional.pad(cells, (0, 0, 0, 0, 0, 0, 1, 1 + depth % 2))
-        halves = torch.stack([padded[: half + 2], padded[half:]]).permute(0, 4, 1, 2, 3)
-        blended = functional.conv3d(halves, weights, bias, padding=(0, 1, 1))
-        return blended.permute(0, 2, 3, 4, 1).reshape(-1, height, length, width)[:depth]
-
-    def halve(self, cells: Tensor, width: int) -> Tensor:
-        deep = 2 - self._is_flat
-        z, y, x, channels = cells.shape
-        if z % deep or y % 2 or x % 2:
-            cells = functional.pad(cells, (0, 0, 0, x % 2, 0, y % 2, 0, z % deep))
-        z, y, x = -(-z // deep), -(-y // 2), -(-x // 2)
-        parts = cells.reshape(z, deep, y, 2, x, 2, channels).permute(
-            0, 2, 4, 1, 3, 5, 6
-        )
-        return self.mix(parts.reshape(z, y, x, -1), width)
-
-    def double(self, cells: Tensor, like: Tensor) -> Tensor:
-        factors = 2 - self._is_flat, 2, 2
-        volume = functional.interpolate(
-            cells[None].movedim(-1, 1), scale_factor=factors
-        )
-        doubled = volume[0].movedim(0, -1)
-        if doubled.shape == like.shape:
-            return doubled
-        return doubled[: like.shape[0], : like.shape[1], : like.shape[2]]
+    def _fetch(self) -> None:
+        """A copy of the shared weights, which holds still during a pass."""
+        weights = self._state["weights"].to(self._dtype, copy=True)
+        self._parameters = [part.requires_grad_() for part in self._parts(weights)]
 
     def _forward(self, features: np.ndarray) -> Tensor:
-        self._used = 0
-        cells = torch.from_numpy(np.moveaxis(features, 0, -1).copy())
-        with torch.autocast("cpu", enabled=self._is_bfloat16):
-            cells = cells.bfloat16() if self._is_bfloat16 else cells.float()
-            return network(self, cells, self._is_flat).float()
-
-    def _tensors(self) -> dict[str, Tensor]:
-        return {
-            "weights": self._weights,
-            "velocity": self._velocity,
-            "squares": self._squares,
-        }
+        cells = torch.from_numpy(np.moveaxis(features, 0, -1).copy()).to(self._dtype)
+        layers = TorchLayers(self._parameters, self._is_flat)
+        return network(layers, cells, self._is_flat).float()
 
     def _parts(self, flat: Tensor) -> list[Tensor]:
         """Views of it, shaped as the layers' weights and biases."""
@@ -137,14 +154,6 @@ class Learner:
         return [
             x.view_as(p).detach() for x, p in zip(parts, self._parameters, strict=True)
         ]
-
-    def _next(self, width: int, inputs: int, gain: float) -> list[Tensor]:
-        if self._used == len(self._parameters):
-            weights = torch.randn(width, inputs, generator=self._generator)
-            weights *= gain * (0.03 if width % 4 else 1) / inputs**0.5
-            self._parameters += [weights, torch.zeros(width)]
-        self._used += 2
-        return self._parameters[self._used - 2 : self._used]
 
 
 def _loss(terms: Tensor, promise: Tensor, lesson: Lesson) -> Tensor:
@@ -176,8 +185,8 @@ def _loss(terms: Tensor, promise: Tensor, lesson: Lesson) -> Tensor:
     mistake = weights @ (before != truths).float()
     kept = 1 - shortfall((scores > 0).float(), lesson.unseen)
     return (
-        0.5 * entropy / (mistake + 0.1 * size + 0.015)
-        + shortfall(scores.sigmoid()) / (shortfall(before.float()) + 0.06)
+        0.5 * entropy / (mistake + 0.15 * size + 0.015)
+        + shortfall(scores.sigmoid()) / (shortfall(before.float()) + 0.12)
         + 0.5 * functional.binary_cross_entropy_with_logits(promise, kept.clamp(0, 1))
     )
 

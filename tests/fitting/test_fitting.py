@@ -7,16 +7,9 @@ from fitting import recording
 from fitting.episodes import Episode
 from fitting.flaws import Flaws
 from fitting.phantoms import phantom
-from napari_isf.labeller.scorer.convolution import FittedLayers
 from napari_isf.labeller.scorer.features import FEATURES
-from napari_isf.labeller.scorer.fitted import weights_path
-from napari_isf.labeller.scorer.network import network
+from napari_isf.labeller.scorer.fitted import outputs_for, weights_path
 from napari_isf.labeller.view.grid import Grid
-
-
-def shipped_answer(features, is_flat):
-    layers = FittedLayers(np.load(weights_path(is_flat)).astype("f4"), is_flat)
-    return np.moveaxis(network(layers, features.astype("f4"), is_flat), 0, -1)
 
 
 def lessons_of(is_flat, episodes):
@@ -26,7 +19,7 @@ def lessons_of(is_flat, episodes):
 
     def pupil(lesson):
         lessons.append(lesson)
-        return shipped_answer(lesson.features, is_flat)
+        return outputs_for(lesson.features.astype("f4"), is_flat)
 
     for _ in range(episodes):
         Episode(rng, made, pupil, 0.6).play()
@@ -37,7 +30,7 @@ def lessons_of(is_flat, episodes):
 def test_the_package_computes_what_pytorch_did(is_flat):
     """After a new fit, `python -m fitting.recording` records it anew."""
     expected = np.load(recording.RECORDED)[weights_path(is_flat).stem]
-    found = shipped_answer(recording.features(is_flat), is_flat)
+    found = outputs_for(recording.features(is_flat), is_flat)
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
 
 

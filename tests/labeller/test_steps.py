@@ -11,7 +11,7 @@ from skimage.measure import block_reduce, label
 from napari_isf.labeller.border.pieces import Pieces, dilated
 from napari_isf.labeller.border.tidy import mended, unfrayed
 from napari_isf.labeller.draft import ArrayBase, Draft
-from napari_isf.labeller.scorer.convolution import FittedLayers
+from napari_isf.labeller.scorer.convolution import FittedLayers, Weights
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
 from napari_isf.labeller.view.grid import Grid
@@ -91,8 +91,10 @@ def test_a_view_averages_down_and_keeps_positions():
 def test_a_layer_is_a_correlation(depth):
     rng = np.random.default_rng(0)
     cells = rng.normal(size=(7, depth, 13, 14)).astype("f4")
-    taps, bias = rng.normal(size=(6, 7, min(depth, 3), 3, 3)), rng.normal(size=6)
-    layers = FittedLayers(np.append(taps, bias).astype("f4"), is_flat=depth == 1)
+    taps, bias = rng.normal(size=(19, 7, min(depth, 3), 3, 3)), rng.normal(size=19)
+    layers = FittedLayers(
+        Weights(np.append(np.moveaxis(taps, 1, -1), bias)), depth == 1
+    )
     expected = [
         sum(
             ndimage.correlate(channel.clip(0), weights, mode="constant")
@@ -101,7 +103,8 @@ def test_a_layer_is_a_correlation(depth):
         + offset
         for own, offset in zip(taps, bias, strict=True)
     ]
-    np.testing.assert_allclose(layers.blend(cells, 6), expected, atol=1e-3)
+    found = layers.blend(np.moveaxis(cells, 0, -1), 19)
+    np.testing.assert_allclose(np.moveaxis(found, -1, 0), expected, atol=1e-3)
 
 
 def test_a_walk_solves_the_laplacian():

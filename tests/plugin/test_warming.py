@@ -43,7 +43,7 @@ with event.install_recorder("numba:compile") as recorder:
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
-kernels = walks._walked, convolution._accumulate, terms._settle
+kernels = walks._walked, convolution._convolve, terms._settle
 print("variants:", [len(kernel.signatures) for kernel in kernels])
 """
 

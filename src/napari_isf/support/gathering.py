@@ -10,6 +10,7 @@ from numba.core import cgutils
 from .compiling import inlined, intrinsic
 from .lanes import GROUP, INT, LONG, Lanes, as_bits, packed, shuffled, unpacked
 
+RUN = 16  # Values that are read or written in one piece.
 # For each choice among a group's lanes, the chosen ones first.
 _PLACES = np.argsort(
     ~np.arange(1 << GROUP)[:, None] >> np.arange(GROUP) & 1, kind="stable"
@@ -63,6 +64,29 @@ def pick_channel(typing: Any, array: Any, index: Any, count: Any, channel: Any) 
 @inlined
 def pick(array: np.ndarray, index: Any) -> Any:
     return pick_channel(array, index, 1, 0)
+
+
+@intrinsic
+def read_run(typing: Any, floats: Any, start: Any) -> Any:
+    """`floats.flat[start : start + RUN]` of a contiguous array, as lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_run_at(context, builder, floats, *values), align=4)
+
+    return Lanes(types.float32, RUN)(floats, types.int64), generate
+
+
+@intrinsic
+def write_run(typing: Any, floats: Any, start: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _run_at(context, builder, floats, *values[:2]), 4)
+
+    return types.void(floats, types.int64, lanes), generate
+
+
+def _run_at(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.bitcast(first, Lanes(types.float32, RUN).vector.as_pointer())
 
 
 @intrinsic

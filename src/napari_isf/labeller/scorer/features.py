@@ -12,7 +12,7 @@ from ..view.look import Look
 from ..view.sampling import View, picked, samples_within
 from .walks import supervoxel_features
 
-FEATURES = {False: 49, True: 45}  # In 3D and in 2D.
+FEATURES = {False: 50, True: 45}  # In 3D and in 2D.
 _MOST_MARKS = 64
 
 
@@ -36,6 +36,8 @@ def cell_features(look: Look) -> np.ndarray:
         *_guess_features(look),
         _ball(look, look.question.radius / (2 * view.step)),
     ]
+    if not view.grid.is_flat:
+        features.append(_near_open_ends(view))
     stack = np.empty((len(features), *view.cells), np.float32)
     for layer, feature in zip(stack, features, strict=True):
         layer[...] = feature
@@ -127,6 +129,15 @@ def _ball(look: Look, radius: float) -> np.ndarray | float:
     if not radius:
         return 0.0
     return 3 * np.exp(-((_distance(look.view, look.question.newest) / radius) ** 2))
+
+
+def _near_open_ends(view: View) -> np.ndarray:
+    """Where the image goes on beyond the view, an object may go on too."""
+    apart, is_open = np.inf, view.grid.goes_beyond(view.box)
+    for axis, along in enumerate(np.indices(view.cells, sparse=True)):
+        for end in np.compress(is_open[:, axis], (0, view.cells[axis] - 1)):
+            apart = np.minimum(apart, np.abs(along - end))
+    return 2 * np.exp(-apart / 2)
 
 
 def _guess_features(look: Look) -> list[np.ndarray | float]:

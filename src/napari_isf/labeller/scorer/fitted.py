@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ...support.threads import Workers
 from ..view.look import Look
-from .convolution import FittedLayers
+from .convolution import FittedLayers, Weights
 from .features import cell_features, turned
 from .network import network
 
@@ -18,8 +18,14 @@ def weights_path(is_flat: bool) -> Path:
 
 
 @cache
-def _weights(is_flat: bool) -> np.ndarray:
-    return np.load(weights_path(is_flat), allow_pickle=False).astype(np.float32)
+def _weights(is_flat: bool) -> Weights:
+    return Weights(np.load(weights_path(is_flat), allow_pickle=False))
+
+
+def outputs_for(features: np.ndarray, is_flat: bool) -> np.ndarray:
+    """The network's, with the channels last."""
+    layers = FittedLayers(_weights(is_flat), is_flat)
+    return network(layers, np.moveaxis(features, 0, -1), is_flat)
 
 
 def score(look: Look, workers: Workers) -> tuple[np.ndarray, float]:
@@ -31,9 +37,7 @@ def score(look: Look, workers: Workers) -> tuple[np.ndarray, float]:
     is_flat, features = look.view.grid.is_flat, cell_features(look)
 
     def answer(flips: tuple[int, ...]) -> np.ndarray:
-        layers = FittedLayers(_weights(is_flat), is_flat)
-        outputs = network(layers, turned(features, flips), is_flat)
-        return np.flip(np.moveaxis(outputs, 0, -1), flips)
+        return np.flip(outputs_for(turned(features, flips), is_flat), flips)
 
     one, other = workers.map(answer, [(), (0, 1, 2)])
     return verdict((one + other) / 2)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from ..view.contrast import TONES
 
 TERMS = 3 + TONES  # See `border.terms`.
-_SOLID_WIDTHS, _FLAT_WIDTHS = (16, 32, 40, 40), (24, 40, 56, 64, 64)
+_SOLID_WIDTHS, _FLAT_WIDTHS = (16, 48, 64, 64), (24, 40, 56, 64, 64)
 
 
 class Layers(Protocol):
@@ -38,5 +38,7 @@ def network(layers: Layers, features: Any, is_flat: bool) -> Any:
         cells = cells + layers.blend(layers.blend(cells, width), width)
     for finer, width in reversed(skipped):
         cells = finer + layers.double(layers.mix(cells, width), finer)
+        if not is_flat and width != top:  # A volume's shapes need more steps to follow.
+            cells = cells + layers.blend(layers.blend(cells, width), width)
         cells = cells + layers.blend(cells, width)
     return layers.mix(layers.mix(cells, 2 * top, relu=True) + read, TERMS + 1)
