@@ -20,15 +20,19 @@ from napari_isf.support.threads import Workers
 
 from .flaws import Flaws
 from .lessons import Lesson
-from .objects import any_object, part_and_whole
+from .objects import any_object, cropped, part_and_whole
 from .phantoms.scene import Phantom
 from .user import Clicker
 
 Pupil = Callable[[Lesson], np.ndarray]  # Answers with the network's outputs.
 
 _ORGAN, _OTHER = 1, 2
-_GIVEN_SHARE = {False: 0.42, True: 0.28}  # Of the episodes, in 3D and in 2D.
-_NESTED_SHARE = 0.3  # In which a click in a part may mean the whole.
+_GIVEN_SHARE = {False: 0.34, True: 0.28}  # Of the episodes, in 3D and in 2D.
+_NESTED_SHARE = {
+    False: 0.14,
+    True: 0.3,
+}  # In which a click in a part may mean the whole.
+_CROPPED_SHARE = 0.15
 _MOST_ACTIONS, _MOST_MENDS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
 _WORKERS = Workers(1)
 
@@ -40,12 +44,15 @@ class Episode:
         self, rng: np.random.Generator, phantom: Phantom, pupil: Pupil, detail: float
     ) -> None:
         self.rng, self.pupil, self.detail = rng, pupil, detail
+        self.object = any_object(rng, phantom)
+        if rng.random() < _CROPPED_SHARE:
+            phantom, self.object = cropped(rng, phantom, self.object)
         self._grid = grid = Grid(phantom.owners.shape, phantom.spacing)
         self._pixels = Pixels(phantom.image, grid, 3)
-        self.object, labels = any_object(rng, phantom), np.zeros(grid.shape, np.uint8)
+        labels = np.zeros(grid.shape, np.uint8)
         draw, self._part = rng.random(), self.object
         self.is_given = draw < _GIVEN_SHARE[grid.is_flat]
-        self._is_nested = draw > 1 - _NESTED_SHARE
+        self._is_nested = draw > 1 - _NESTED_SHARE[grid.is_flat]
         if self._is_nested and rng.random() < 0.8:
             self._part, self.object = part_and_whole(grid, phantom, self.object)
         done = rng.random(phantom.owners.max() + 1) < rng.uniform(0.1, 0.8)

@@ -1,9 +1,12 @@
 """What the made-up user sets out to label in a phantom."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from napari_isf.labeller.view.grid import Grid, occupied
+from napari_isf.support.boxes import shape_of
 
 from .phantoms.scene import Phantom
 
@@ -19,6 +22,20 @@ def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
     sizes[0] = 0
     mask[box] = (sizes >= 0.7 * sizes.max())[pieces]
     return mask
+
+
+def cropped(
+    rng: np.random.Generator, phantom: Phantom, mask: np.ndarray
+) -> tuple[Phantom, np.ndarray]:
+    """Some scans show little more than the object, or only a part of it."""
+    grid, tight = Grid(mask.shape, phantom.spacing), occupied(mask) or ()
+    margins = rng.uniform(-0.1, 1, (2, 3)) * grid.side(tight) + 4
+    box = grid.box_around(*(grid.ends(tight) + margins * [[-1], [1]]))
+    is_thin = np.less(shape_of(box), np.minimum(mask.shape, 8)).any()
+    if is_thin or 2 * np.count_nonzero(mask[box]) < np.count_nonzero(mask):
+        return phantom, mask
+    image, owners = phantom.image[box].copy(), phantom.owners[box].copy()
+    return replace(phantom, image=image, owners=owners), mask[box].copy()
 
 
 def part_and_whole(

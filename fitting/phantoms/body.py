@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from . import shapes, trunk
+from . import limbs, shapes, trunk
+from .crowds import muscles
 from .scene import Scene, Solid
 from .tissue import Tissues
 
@@ -10,7 +11,9 @@ from .tissue import Tissues
 def body(scene: Scene, tissues: Tissues) -> None:
     rng, box, span = scene.rng, scene.box, scene.span
     scene.image[:] = tissues.textured(box, tissues.fat, 0.6)
-    for _ in range(rng.integers(0, 3)):
+    if has_muscles := scene.chance(0.3):
+        muscles(scene, tissues)
+    for _ in range(0 if has_muscles else rng.integers(0, 3)):
         width = scene.between(3, 14)
         patches = width * (scene.noise(box, width) - rng.uniform(0, 1.3))
         scene.paint(Solid(box, patches), tissues.textured(box, tissues.soft()))
@@ -18,18 +21,20 @@ def body(scene: Scene, tissues: Tissues) -> None:
         radius = scene.between(1, 4)
         tissues.add(shapes.tube(scene, scene.place(), radius, 10 * radius), 0)
     zoom = rng.choice([1, 1, 1.6])
-    count = int(rng.integers(12, 28) / zoom**1.5)
+    count = int(rng.integers(12, 28) / zoom**1.5 / (1 + has_muscles))
     sizes = [zoom * span * scene.between(0.05, 0.2) for _ in range(count)]
     if scene.chance(0.7):
         sizes += [span * rng.uniform(0.2, 0.33)]
     for size in sorted(sizes, key=lambda size: -size * scene.between(0.3, 3)):
         _organ(scene, tissues, scene.free_place(1 - 1.6 * size / span), size)
-    for add, share in ((trunk.heart, 0.11), (trunk.spine, 0.11), (trunk.arch, 0.07)):
+    for add, share in ((trunk.heart, 0.1), (trunk.spine, 0.09), (trunk.arch, 0.05)):
         if scene.chance(share):
             add(scene, tissues)
             return
-    if scene.chance(0.55):
-        skin = shapes.ball(scene, scene.place(0.5), span * rng.uniform(0.55, 0.8))
+    for _ in range(rng.choice([0, 1, 2, 2, 3])):
+        _large_organ(scene, tissues)
+    if scene.chance(0.4):
+        skin = shapes.ball(scene, scene.place(0.4), span * rng.uniform(0.6, 0.85))
         height = np.full(scene.shape, 30, np.float32)
         height[skin.box] = -skin.depth
         outside = Solid(box, height)
@@ -38,6 +43,29 @@ def body(scene: Scene, tissues: Tissues) -> None:
             scene.claim(outside)
             outside = outside.grown(-tissues.broken(box, scene.between(1.5, 7)))
         scene.paint(outside, tissues.air)
+
+
+def _large_organ(scene: Scene, tissues: Tissues) -> None:
+    """What people label is seldom a small, plain lump."""
+    rng, centre, weight = scene.rng, scene.free_place(0.55), 90
+    size, color = scene.span * scene.between(0.055, 0.17), tissues.any()
+    for _ in range(rng.choice([0, 0, 0, 1, 3])):  # Neighbours that look like it.
+        beside = centre + scene.direction() * size * rng.uniform(1.3, 2.3)
+        alike = tissues.unlike(color, scene.between(0.1, 1.2))
+        tissues.add(shapes.lump(scene, beside, size * rng.uniform(0.6, 1.4)), 9, alike)
+    draw = rng.random()
+    if draw < 0.22:
+        tube = limbs.conduit(scene, centre, max(2.5, 0.6 * size))
+        if scene.chance(0.3):
+            sheath = tissues.broken(tube.box, scene.between(1.5, 4)).clip(0, 4.5)
+            tissues.add(tube.grown(sheath), 0, tissues.bone())
+        tissues.add(tube, weight, color)
+    elif draw < 0.5:
+        _bone(scene, tissues, limbs.limbed(scene, centre, size), centre, size, weight)
+    elif draw < 0.85:
+        tissues.add(limbs.limbed(scene, centre, size), weight, color)
+    else:
+        tissues.add(shapes.lump(scene, centre, 1.5 * size), weight, color)
 
 
 def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> None:
@@ -73,7 +101,9 @@ def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> N
     elif draw < 0.71:
         tissues.add(shapes.tree(scene, centre, max(2, size / 3), 2 * size), weight / 2)
     elif draw < 0.84:
-        _bone(scene, tissues, centre, size, weight)
+        kinds = shapes.spiky, limbs.limbed, shapes.lump
+        bone = rng.choice(kinds, p=[0.4, 0.3, 0.3])(scene, centre, 0.8 * size)
+        _bone(scene, tissues, bone, centre, size, weight)
     elif draw < 0.94 and size > 8:
         _chambers(scene, tissues, centre, size, weight)
     else:  # Two organs with hardly an edge between them.
@@ -87,11 +117,14 @@ def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> N
 
 
 def _bone(
-    scene: Scene, tissues: Tissues, centre: np.ndarray, size: float, weight: float
+    scene: Scene,
+    tissues: Tissues,
+    bone: Solid,
+    centre: np.ndarray,
+    size: float,
+    weight: float,
 ) -> None:
     rng = scene.rng
-    make = rng.choice([shapes.spiky, shapes.knobbed, shapes.lump], p=[0.35, 0.4, 0.25])
-    bone = make(scene, centre, 0.8 * size)
     cortex = tissues.bone() if scene.chance(0.5) else tissues.air
     marrow = tissues.level + (tissues.bone() - tissues.level) * rng.uniform(0, 0.6)
     if not cortex.any() and scene.chance(0.6):
@@ -101,10 +134,11 @@ def _bone(
         socket = socket.cut(-bone.within(socket.box) - rng.uniform(1, 3))
         scene.paint(socket, cortex)
         scene.paint(socket.grown(-1.2), tissues.textured(socket.box, marrow, 2))
-        tissues.claim(socket, weight / 4)
+        tissues.claim(socket, weight / 8)
     scene.paint(bone, tissues.textured(bone.box, cortex))
     inner = bone.grown(-tissues.broken(bone.box, scene.between(0.8, 2.5)))
     scene.paint(inner, tissues.textured(bone.box, marrow, 2))
+    tissues.vary(inner, marrow)
     tissues.claim(bone if cortex.any() else inner.grown(0.5), weight)
 
 

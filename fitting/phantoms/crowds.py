@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import shapes
+from . import limbs, shapes
 from .scene import Scene, Solid, as_field
 from .shapes import Part
 from .tissue import Tissues
@@ -23,7 +23,9 @@ class _Crowd(NamedTuple):
 def crowds(scene: Scene, tissues: Tissues) -> None:
     """One crowd holds the objects. Others lie under it, and specks lie over it."""
     rng = scene.rng
-    least, most = (6, scene.span / 6) if scene.is_flat else (5, scene.span / 4.5)
+    least, most = (
+        (6, scene.span / 6) if scene.is_flat else (scene.span / 24, scene.span / 4.5)
+    )
     size = scene.between(least, most)
     if scene.is_flat and scene.chance(0.35):
         size = scene.between(6, 18)
@@ -50,18 +52,46 @@ def crowds(scene: Scene, tissues: Tissues) -> None:
         _paint(scene, tissues, specks._replace(solid=inner), other, scene.chance(0.4))
 
 
+def muscles(scene: Scene, tissues: Tissues) -> None:
+    """Bundles that fill the scene, with fat between them that comes and goes."""
+    rng, box = scene.rng, scene.box
+    crowd = _crowd(scene, scene.span * rng.uniform(0.1, 0.2), True)
+    seams = tissues.broken(box, scene.between(0.5, 2.5))
+    solid, color = crowd.solid.grown(-seams), tissues.soft()
+    shades = rng.normal(0, tissues.spread * rng.uniform(0, 0.6), len(crowd.parts))
+    field = tissues.textured(box, color, 1.3) + shades.astype("f4")[crowd.numbers]
+    scene.paint(solid, field)
+    scene.claim_each(crowd.solid.grown(-0.8 * seams), crowd.numbers, 1)
+
+
 def _crowd(scene: Scene, size: float, is_packed: bool) -> _Crowd:
     rng, parts = scene.rng, _members(scene, size, is_packed)
     margin = 3 + size * (0.9 if is_packed else 0.3)
     width = size * scene.between(0.4, 1.2)
     warp = min(width, 23) * scene.between(0.07, 0.55 if is_packed else 0.35)
-    numbers, depth, apart = shapes.packed(scene, parts, margin, warp, width)
+    sprawl = rng.uniform(0.3, 1) * scene.chance(0.1 if scene.is_flat else 0.45)
+    members = [[part, *_processes(scene, part, sprawl)] for part in parts]
+    numbers, depth, apart = shapes.packed(scene, members, margin, warp, width)
     depth += size * rng.uniform(0.1, 0.8) * is_packed
     seam = np.float32(size * scene.between(0.05, 0.6))  # It rounds the corners.
     rounding = (seam - np.abs(depth - apart)).clip(0) ** 2 / (4 * seam)
     depth = np.minimum(depth, apart + rng.uniform(-0.3, 0.4)) - rounding
     radii = np.array([1 / np.linalg.norm(part.axes, 2) for part in parts], np.float32)
     return _Crowd(Solid(scene.box, depth), numbers, parts, radii[numbers], size)
+
+
+def _processes(scene: Scene, part: Part, chance: float) -> list[Part]:
+    """A member may go on from either end, winding between the others."""
+    rng, found = scene.rng, []
+    radius = 1 / np.linalg.norm(part.axes, 2)
+    along = part.end - part.start + radius * scene.direction()
+    along /= np.linalg.norm(along)
+    for start, way in ((part.start, -along), (part.end, along)):
+        if scene.chance(chance):
+            girth, length = radius * rng.uniform([0.7, 2], [1.1, 7])
+            bend = scene.direction() * scene.between(0.1, 0.9)
+            found += limbs.strand(scene, start, way, girth, length, 0.85, bend, 2)
+    return found
 
 
 def _members(scene: Scene, size: float, is_packed: bool) -> list[Part]:
@@ -146,14 +176,14 @@ def _nuclei(
         parts.append(shapes.ellipsoid(scene, centre, share * radius, 0.2))
     size = share * crowd.size
     warp = min(size, 23) * scene.between(0.04, 0.35)
-    numbers, depth, _ = shapes.packed(scene, parts, 4, warp, size / 2)
+    numbers, depth, _ = shapes.packed(scene, [[x] for x in parts], 4, warp, size / 2)
     depth = np.where(numbers == crowd.numbers, depth, np.float32(-4))
     solid = Solid(scene.box, depth).cut(crowd.solid.depth - 1)
     nuclei = _Crowd(solid, numbers, parts, share * crowd.radii, size)
     color = around + (around - tissues.level) * rng.uniform(-0.8, 1.5)
     color = tissues.unlike(color, scene.between(1, 4))
     _paint(scene, tissues, nuclei, color, scene.chance(0.2))
-    inner = scene.claim_each(solid, numbers, 2.5)
+    inner = scene.claim_each(solid, numbers, 2.5 if scene.is_flat else 1.3)
     for number in range(min(crowd.numbers.max(), numbers.max()) + 1):
         scene.wholes[first + number, inner + number] = scene.objects[first + number][0]
         scene.objects[first + number] = 0, 0

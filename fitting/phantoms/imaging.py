@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from . import shapes, vessels
-from .scene import Scene, as_field
+from .scene import Phantom, Scene, as_field
 from .tissue import Tissues
 
 
@@ -74,6 +74,17 @@ def vignette(scene: Scene) -> None:
 
 def _darken(scene: Scene, outside: np.ndarray) -> None:
     scene.image[:, outside], scene.owners[outside] = 0, 0
+
+
+def misalign(rng: np.random.Generator, phantom: Phantom, spread: float) -> None:
+    """Thick slices are taken one by one, so each is shifted and lit a little apart."""
+    slip, flicker = rng.uniform(0, 0.25) * phantom.spacing[0], rng.uniform(0, 0.4)
+    for image, owners in zip(phantom.image, phantom.owners, strict=True):
+        shift = np.rint(rng.normal(0, slip, 2)).astype(int)
+        axes = zip(owners.shape, shift, strict=True)
+        index = np.ix_(*((np.arange(n) + by).clip(0, n - 1) for n, by in axes))
+        image[:], owners[:] = image[index], owners[index]
+        image += rng.normal(0, flicker * spread)
 
 
 def in_colour(rng: np.random.Generator, image: np.ndarray) -> np.ndarray:

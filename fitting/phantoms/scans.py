@@ -16,15 +16,16 @@ from .vessels import vessels
 _Painter = Callable[[Scene, Tissues], None]
 # Each painter's share of the volumes, and of the planes.
 _SHARES: dict[_Painter, tuple[float, float]] = {
-    body: (0.44, 0.19),
-    head: (0.22, 0.03),
+    body: (0.47, 0.19),
+    head: (0.18, 0.03),
     crowds: (0.16, 0.42),
-    masses: (0.06, 0.32),
-    vessels: (0.12, 0.04),
+    masses: (0.08, 0.32),
+    vessels: (0.11, 0.04),
 }
 _VOXELS = 800_000, 1_800_000
 # The step between painted slices, and how many of them an imaged one averages.
 _SLICES = [(1, 1)] * 4 + [(2, 1)] * 2 + [(1, 2), (3, 1), (2, 2), (3, 2), (6, 1), (5, 2)]
+_SECTIONS = [(5, 1), (8, 1), (11, 1)]  # Of a microscope, which cuts them one by one.
 
 
 def scan(rng: np.random.Generator, is_flat: bool) -> Phantom:
@@ -39,9 +40,11 @@ def scan(rng: np.random.Generator, is_flat: bool) -> Phantom:
         blur *= rng.uniform(1.5, 3) if scene.chance(0.1) else 1
         _disturb(scene, tissues, paint)
     if scene.chance(0.5):
-        bias = rng.uniform(0, 1) * min(0.2, tissues.spread)
+        bias = rng.uniform(0, 1) * min(0.25, 1.5 * tissues.spread)
         scene.image *= np.exp(bias * scene.noise(scene.box, 23))
     made = scene.imaged(blur, thickness, grain)
+    if made.spacing[0] > 3 and scene.chance(0.5):
+        imaging.misalign(rng, made, tissues.spread)
     image = made.image
     if scene.chance(0.25):  # Clipped to a window.
         low, high = np.percentile(image[::2, ::3, ::3], (rng.uniform(0, 20), 99))
@@ -62,6 +65,8 @@ def _empty_scene(
 ) -> tuple[Scene, int]:
     is_cubic = paint in (head, vessels) and rng.random() < 0.75
     step, thickness = (1, 1) if is_flat or is_cubic else rng.choice(_SLICES)
+    if paint is crowds and not is_flat and rng.random() < 0.3:
+        step, thickness = rng.choice(_SECTIONS)
     if is_flat:
         side = rng.uniform(*((180, 380) if paint in (body, head) else (220, 560)))
         shape = (1, *side * np.exp(rng.normal(0, 0.12, 2)))

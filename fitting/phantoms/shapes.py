@@ -104,20 +104,6 @@ def spiky(scene: Scene, centre: np.ndarray, size: float) -> Solid:
     return solid(scene, parts, size, 0.08, blend=0.12 * size)
 
 
-def knobbed(scene: Scene, centre: np.ndarray, size: float) -> Solid:
-    """A round head on a neck, and a shaft at an angle to that, as in a long bone."""
-    rng, way = scene.rng, scene.direction()
-    bend = centre + way * size * rng.uniform(1.2, 2.4)
-    end = bend + (way + scene.direction()) * size * rng.uniform(1, 5)
-    parts = [
-        ellipsoid(scene, centre, size, 0.08),
-        Part(centre, bend, np.eye(3) / (size * rng.uniform(0.5, 0.8))),
-        ellipsoid(scene, bend, size * rng.uniform(0.6, 1.1), 0.3),
-        Part(bend, end, np.eye(3) / (size * rng.uniform(0.5, 0.8)), 0.8),
-    ]
-    return solid(scene, parts, size, 0.05)
-
-
 def sheets(scene: Scene, box: Box, width: float) -> np.ndarray:
     """About the distance to a maze of curved walls."""
     return np.abs(scene.noise(box, width)) * np.float32(width)
@@ -158,15 +144,15 @@ def solid(
 
 
 class Packing(NamedTuple):
-    """Many parts at once, as fields over the whole scene."""
+    """Many members at once, as fields over the whole scene."""
 
-    numbers: np.ndarray  # Of the part that each voxel lies deepest in.
-    depth: np.ndarray  # In that part.
-    apart: np.ndarray  # From the wall at which another part takes over.
+    numbers: np.ndarray  # Of the member that each voxel lies deepest in.
+    depth: np.ndarray  # In that member.
+    apart: np.ndarray  # From the wall at which another member takes over.
 
 
 def packed(
-    scene: Scene, parts: list[Part], margin: float, warp: float, width: float
+    scene: Scene, members: list[list[Part]], margin: float, warp: float, width: float
 ) -> Packing:
     """Depths end at `margin` outside. Waves of `width` move voxels by about `warp`."""
     grid = np.indices(scene.shape, np.float32)
@@ -175,11 +161,12 @@ def packed(
         axis += warp * scene.noise(scene.box, width).clip(-2, 2)
     first, second = np.full((2, *scene.shape), -margin, np.float32)
     numbers = np.zeros(scene.shape, np.int16)
-    for number, part in enumerate(parts):
-        box = _box_around(scene, [part], margin + 2 * warp)
+    for number, parts in enumerate(members):
+        box = _box_around(scene, parts, margin + 2 * warp)
         depth = np.full(shape_of(box), -margin, np.float32)
         places = np.ascontiguousarray(grid[:, *box]).reshape(3, -1)
-        _add(places, *_numbers(part, 1e-3), depth.ravel())
+        for part in parts:
+            _add(places, *_numbers(part, 1e-3), depth.ravel())
         numbers[box][depth > first[box]] = number
         np.maximum(second[box], np.minimum(depth, first[box]), out=second[box])
         np.maximum(first[box], depth, out=first[box])

@@ -89,6 +89,7 @@ class Tissues:
             scene.claim(solid.grown(gap))
         softness = scene.between(1.5, 5) if scene.chance(0.15) else 1
         scene.paint(solid, self.textured(solid.box, color), softness)
+        self.vary(solid, color)
         if deepest > 4:
             self._fill(solid, color, deepest)
         if scene.chance(0.2) and deepest > 3:
@@ -98,6 +99,23 @@ class Tissues:
             )
         self.claim(solid, weight)
 
+    def vary(self, solid: Solid, color: np.ndarray) -> None:
+        """One organ's parts may differ in shade, and have seams that it goes beyond."""
+        scene, rng, box = self.scene, self.scene.rng, solid.box
+        if (deepest := float(solid.depth.max())) < 2.5:
+            return
+        if scene.chance(0.45):
+            shift = self.unlike(color, scene.between(0.3, 2)) - color
+            share = np.tanh(scene.between(0.5, 3) * scene.noise(box, 1.5 * deepest))
+            scene.image[:, *box] += as_field(shift / 2) * (
+                share * (solid.depth + 0.5).clip(0, 1)
+            )
+        if scene.chance(0.2):
+            near = sheets(scene, box, deepest * rng.uniform(0.7, 2))
+            near += rng.uniform(0, 1.5) * scene.noise(box, deepest / 2).clip(0)
+            seam = solid.grown(-0.5).cut(rng.uniform(0.1, 0.8) - near)
+            scene.paint(seam, self.unlike(color, scene.between(0.7, 3)))
+
     def claim(self, solid: Solid, weight: float) -> None:
         self.scene.claim(
             solid.grown(self.drawn_off(solid.box) if weight else 0), weight
@@ -106,7 +124,8 @@ class Tissues:
     def drawn_off(self, box: Box) -> np.ndarray:
         """How far someone would draw beside a border, and anew in each slice."""
         scene, rng = self.scene, self.scene.rng
-        off = scene.between(0.1, 0.6) * scene.noise(box, 4) + rng.normal(0.1, 0.3)
+        habit = rng.normal(0.05, 0.8 if scene.chance(0.15) else 0.25)
+        off = scene.between(0.1, 0.6) * scene.noise(box, 4) + habit
         return off + rng.normal(0, 0.15, (len(off), 1, 1)).astype("f4")
 
     def mottle(self, box: Box, size: float, within: np.ndarray | None = None) -> None:

@@ -93,6 +93,9 @@ def spine(scene: Scene, tissues: Tissues) -> None:
     canal = pose.solid(column(0, -26, rng.uniform(6.5, 9)), 20, 0.03)
     scene.paint(canal, tissues.textured(canal.box, tissues.soft()))
     tissues.claim(canal, 28)
+    if scene.chance(0.4):  # The cord shows within its fluid.
+        scene.paint(canal, tissues.any())
+        tissues.add(canal.grown(-pose.scale * rng.uniform(1.5, 3)), 50, tissues.soft())
 
 
 def arch(scene: Scene, tissues: Tissues) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from . import shapes
 from .body import body
-from .scene import Scene, Solid
+from .scene import Scene, Solid, as_field
 from .shapes import Part
 from .tissue import Tissues
 
@@ -15,7 +15,7 @@ def vessels(scene: Scene, tissues: Tissues) -> None:
     """A few trees in one tissue, or among organs. Some bulge."""
     rng, span = scene.rng, scene.span
     scene.image[:] = tissues.textured(scene.box, tissues.level, scene.between(0.1, 1.2))
-    if scene.chance(0.4):
+    if scene.chance(0.5):
         body(scene, tissues)
         scene.objects = dict.fromkeys(scene.objects, (0, 0))
     elif scene.chance(0.5):
@@ -24,11 +24,15 @@ def vessels(scene: Scene, tissues: Tissues) -> None:
     if scene.chance(0.15):
         blood = tissues.unlike(tissues.level, scene.between(2, 5))
     for _ in range(rng.choice([1, 2, 2, 3])):
-        radius = scene.between(2, 3 + span / 20)
+        radius = scene.between(2, 3 + span / 14)
         parts = branches(scene, radius)
         solid, color = tree(scene, parts), tissues.unlike(blood, rng.uniform(0, 1))
-        scene.paint(solid, tissues.textured(scene.box, color, 0.5))
-        has_bulges = scene.chance(0.3)
+        field = tissues.textured(scene.box, color, 0.5)
+        if scene.chance(0.5):  # The dye is unevenly spread.
+            fading = rng.uniform(0, 0.25) * (scene.noise(scene.box, 23) + 0.7)
+            field += as_field(tissues.level - color) * fading.clip(-0.3, 0.6)
+        scene.paint(solid, field)
+        has_bulges = scene.chance(0.35)
         drawn = solid.grown(rng.normal(0.05, 0.15))
         scene.claim(drawn, 0.1 if has_bulges else 3)
         for index in rng.integers(min(len(parts), 30), size=3 * has_bulges):
@@ -53,7 +57,7 @@ def branches(scene: Scene, radius: float) -> list[Part]:
         for _ in range(3):
             way = way / np.linalg.norm(way) + waver * scene.direction()
             parts.append(Part(start, start := start + step * way, np.eye(3) / girth))
-        side, share = scene.direction(), rng.uniform(0.15, 0.5)
+        side, share = scene.direction(), scene.between(0.04, 0.5)
         for sign, part in ((-1, 1 - share), (1, share)):
             thinner = girth * part**0.4
             if (
@@ -67,4 +71,5 @@ def branches(scene: Scene, radius: float) -> list[Part]:
 
 def tree(scene: Scene, parts: list[Part]) -> Solid:
     warp = scene.between(0.2, 1.5)
-    return Solid(scene.box, shapes.packed(scene, parts, 3, warp, 7).depth)
+    packing = shapes.packed(scene, [[part] for part in parts], 3, warp, 7)
+    return Solid(scene.box, packing.depth)
