@@ -1,5 +1,6 @@
 """A head: folded halves around paired nuclei, a striped lobe and a stalk."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _CONTRASTS = np.array(
     [(0.68, 0.2, 0.12), (1.35, 2.2, 0.2), (1.25, 0.2, 0.15), (1.2, 0.4, 4)]
 )
 _SIDES = -1, 1
+_DEEP_WEIGHT = 4.5
 
 
 class _Palette(NamedTuple):
@@ -27,32 +29,31 @@ class _Palette(NamedTuple):
 
 
 def head(scene: Scene, tissues: Tissues) -> None:
-    """Its large parts are objects, and from close by also what lies deep in them."""
-    rng, is_close = scene.rng, scene.chance(0.3)
-    scale = scene.span / 175 * rng.uniform(*((1, 1.7) if is_close else (0.6, 1.1)))
+    """A click deep in it may mean a nucleus or its half, and nothing tells which."""
+    rng = scene.rng
+    scale = scene.span / 175 * rng.uniform(0.75, 1.25)
     pose = Pose(scene, scene.place(0.15), scale)
     colors = _palette(scene, tissues)
     cerebrum, cerebellum, stem = _outlines(pose)
     _surround(pose, tissues, colors, [cerebrum, cerebellum, stem])
-    _cerebrum(pose, tissues, colors, cerebrum, [cerebellum, stem])
+    halves = _cerebrum(pose, tissues, colors, cerebrum, [cerebellum, stem])
     _cerebellum(pose, tissues, colors, cerebellum)
     scene.paint(stem, tissues.textured(stem.box, colors.between(0.85), 0.4), 1.5)
     top = rng.uniform(-12, -2) - pose.along(stem.box, 2)
     tissues.claim(stem.cut(scale * np.minimum(top, 62 - top)), 9)
-    for side in _SIDES:
-        _nuclei(pose, tissues, colors, side, 11 * is_close)
-        _ventricle(
-            pose, tissues, colors, side, 11 if is_close else rng.choice([0, 0, 0, 1])
-        )
+    for side, half in zip(_SIDES, halves, strict=True):
+        deep = [*_nuclei(pose, tissues, colors, side)]
+        deep.append(_ventricle(pose, tissues, colors, side))
+        scene.objects[half], scene.wholes[half, *deep] = (0, 0), 25
 
 
 def _palette(scene: Scene, tissues: Tissues) -> _Palette:
-    kinds = scene.rng.choice(4, scene.channels, p=[0.72, 0.13, 0.09, 0.06])
+    kinds = scene.rng.choice(4, scene.channels, p=[0.75, 0.13, 0.09, 0.03])
     powers = scene.rng.uniform(0.6, 1.4, (scene.channels, 3))
     white = tissues.level.clip(0.4)
     colors = _Palette(white, *(_CONTRASTS[kinds] ** powers).T * white)
     tissues.spread = float(np.abs(colors.grey - white).mean()) * scene.between(
-        0.15, 0.7
+        0.1, 0.6
     )
     return colors
 
@@ -82,7 +83,7 @@ def _surround(
     """With a neck, a skull and a scalp; or stripped of them."""
     scene, rng, scale = pose.scene, pose.scene.rng, pose.scale
     brain = Solid(scene.box, np.max([part.within(scene.box) for part in parts], axis=0))
-    if scene.chance(0.75):
+    if scene.chance(0.65):
         face = [pose.blob((0, 50, -45), (55, 45, 55))]
         neck = pose.solid(face + pose.chain((0, -15, -30, 62), (0, -25, -130, 52)), 50)
         fat, skull = colors.white * scene.between(0.6, 1.9), scale * rng.uniform(4, 10)
@@ -106,7 +107,8 @@ def _surround(
 
 def _cerebrum(
     pose: Pose, tissues: Tissues, colors: _Palette, whole: Solid, below: list[Solid]
-) -> None:
+) -> list[int]:
+    """Returns the owners of its halves."""
     scene, rng, scale, box = pose.scene, pose.scene.rng, pose.scale, whole.box
     x, y, z = (pose.along(box, axis) for axis in range(3))
     x += rng.uniform(0.3, 1.2) * scene.noise(box, 12)
@@ -115,20 +117,16 @@ def _cerebrum(
     brain = whole.cut(scale * (np.abs(x) + bridge) - gap)
     brain = brain.cut(-below[0].within(box) - tissues.broken(box, 1.3 * gap))
     brain = brain.cut(-below[1].within(box) - scale * (-z / 3).clip(-20, 4))
-    width = scale * rng.uniform(3, 5.5)
+    width = scale * rng.uniform(2.6, 4.4)
     furrows = shapes.furrows(scene, box, pose.point((0, 0, 10)), 65 * scale, width)
-    floor = brain.depth - scale * (rng.uniform(12, 22) + 4 * scene.noise(box, 4))
+    floor = brain.depth - scale * (rng.uniform(14, 27) + 4 * scene.noise(box, 4))
     floor = np.maximum(floor, scale * 25 * (1 - np.hypot(np.hypot(x, y), z - 8) / 38))
-    sulci = np.maximum(1.4 * furrows - 0.7 * gap - rng.uniform(0, 0.4), floor)
+    sulci = np.maximum(furrows - 0.5 * gap - rng.uniform(0, 0.3), floor)
     scene.paint(brain.cut(sulci + 0.2), tissues.textured(box, colors.grey, 0.5))
-    core = brain.cut(sulci).grown(-scale * rng.uniform(2.3, 3.8))
+    core = brain.cut(sulci).grown(-scale * rng.uniform(1.8, 3.2))
     scene.paint(core, tissues.textured(box, colors.white, 0.35), 1.3)
     drawn = brain.cut(sulci + rng.choice([-0.4, -0.2, 0, 0.2, 3]))
-    if scene.chance(0.06):
-        scene.claim(drawn, 40)
-    else:
-        for side in _SIDES:
-            scene.claim(drawn.cut(side * x), 25)
+    return [scene.claim(drawn.cut(side * x), 1) for side in _SIDES]
 
 
 def _cerebellum(pose: Pose, tissues: Tissues, colors: _Palette, lobe: Solid) -> None:
@@ -152,9 +150,7 @@ def _cerebellum(pose: Pose, tissues: Tissues, colors: _Palette, lobe: Solid) -> 
     scene.claim(fourth)
 
 
-def _nuclei(
-    pose: Pose, tissues: Tissues, colors: _Palette, s: int, weight: float
-) -> None:
+def _nuclei(pose: Pose, tissues: Tissues, colors: _Palette, s: int) -> Iterator[int]:
     """The thalamus, pallidum, putamen, caudate, amygdala and hippocampus."""
     scene, blob, chain = pose.scene, pose.blob, pose.chain
     for parts, whiteness, share in (
@@ -177,22 +173,17 @@ def _nuclei(
         color = colors.between(whiteness + scene.rng.normal(0, 0.12))
         color = tissues.textured(nucleus.box, color, 0.6)
         scene.paint(nucleus, color, 1 + whiteness * scene.rng.uniform(0, 5))
-        if weight:
-            tissues.claim(nucleus, weight * share)
+        yield tissues.claim(nucleus, _DEEP_WEIGHT * share)
 
 
-def _ventricle(
-    pose: Pose, tissues: Tissues, colors: _Palette, s: int, weight: float
-) -> None:
-    """With no weight, it is part of its half."""
-    girth = pose.scene.between(0.7, 1.7)
+def _ventricle(pose: Pose, tissues: Tissues, colors: _Palette, s: int) -> int:
+    girth = pose.scene.between(0.7, 1.9)
     beads = (9, 33, 8, 3.5), (6, 16, 19, 4.5), (9, -8, 23, 4.5), (19, -30, 17, 5)
     beads += (28, -38, 4, 4.5), (34, -24, -8, 1.2), (31, 0, -16, 1.2)
     parts = pose.chain(*((s * x, *rest) for x, *rest in beads), girth=girth)
     ventricle = pose.solid(parts, 12, 0.07)
     ventricle = ventricle.cut(pose.scale * (s * pose.along(ventricle.box, 0) - 0.8))
     pose.scene.paint(ventricle, tissues.textured(ventricle.box, colors.fluid, 0.5))
-    if weight:
-        tissues.claim(ventricle, weight)
     third = pose.solid([pose.blob((0, -3, -1), (1.6 * girth, 13, 8))], 8)
     pose.scene.paint(third, colors.fluid)
+    return tissues.claim(ventricle, _DEEP_WEIGHT)

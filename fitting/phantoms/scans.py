@@ -35,7 +35,7 @@ def scan(rng: np.random.Generator, is_flat: bool) -> Phantom:
     tissues = Tissues(scene)
     paint(scene, tissues)
     grain = tissues.spread * scene.between(0.06, 0.8)
-    blur = scene.between(0.35, 0.8 if paint in (head, vessels) else 1.2)
+    blur = scene.between(0.3, {head: 0.6, vessels: 0.8}.get(paint, 1.2))
     if paint in (body, masses, crowds):
         blur *= rng.uniform(1.5, 3) if scene.chance(0.1) else 1
         _disturb(scene, tissues, paint)
@@ -63,7 +63,7 @@ def scan(rng: np.random.Generator, is_flat: bool) -> Phantom:
 def _empty_scene(
     rng: np.random.Generator, is_flat: bool, paint: _Painter
 ) -> tuple[Scene, int]:
-    is_cubic = paint in (head, vessels) and rng.random() < 0.75
+    is_cubic = paint in (head, vessels) and rng.random() < 0.8
     step, thickness = (1, 1) if is_flat or is_cubic else rng.choice(_SLICES)
     if paint is crowds and not is_flat and rng.random() < 0.3:
         step, thickness = rng.choice(_SECTIONS)
@@ -72,7 +72,8 @@ def _empty_scene(
         shape = (1, *side * np.exp(rng.normal(0, 0.12, 2)))
     else:
         squat = 1 if is_cubic else rng.uniform(0.3, 1)
-        side = (rng.uniform(*_VOXELS) * (1 + is_cubic / 3) * step / squat) ** (1 / 3)
+        voxels = rng.uniform(*_VOXELS) * (2.2 if paint is head else 1 + is_cubic / 3)
+        side = (voxels * step / squat) ** (1 / 3)
         shape = (side * squat / step, *side * np.exp(rng.normal(0, 0.08, 2)))
     channels = rng.choice(
         [1, 2, 3], p=[0.6, 0.3, 0.1] if is_flat else [0.94, 0.03, 0.03]

@@ -116,7 +116,8 @@ def furrows(
     field, grid = periodic(scene.is_flat, width), _coarse(scene, box)
     offsets = grid - centre[:, None, None, None].astype("f4")
     radii = np.sqrt((offsets**2).sum(axis=0)) + 1
-    places = offsets * (size / radii) ** 0.7 + scene.rng.uniform(0, 99, (3, 1, 1, 1))
+    places = offsets * (size / radii) ** scene.rng.uniform(0.3, 0.7)
+    places += scene.rng.uniform(0, 99, (3, 1, 1, 1))
     index = (p.astype(int) % n for p, n in zip(places + 999, field.shape, strict=True))
     return np.abs(_fine(scene, box, field[tuple(index)])) * np.float32(width)
 

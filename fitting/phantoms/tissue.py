@@ -116,8 +116,8 @@ class Tissues:
             seam = solid.grown(-0.5).cut(rng.uniform(0.1, 0.8) - near)
             scene.paint(seam, self.unlike(color, scene.between(0.7, 3)))
 
-    def claim(self, solid: Solid, weight: float) -> None:
-        self.scene.claim(
+    def claim(self, solid: Solid, weight: float) -> int:
+        return self.scene.claim(
             solid.grown(self.drawn_off(solid.box) if weight else 0), weight
         )
 
