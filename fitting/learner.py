@@ -73,7 +73,7 @@ class Learner:
         self._is_flat, self._dtype = is_flat, torch.float32
         self._parameters: list[Tensor] = []
         torch.manual_seed(seed)
-        self._forward(np.zeros((FEATURES[is_flat], 1 if is_flat else 4, 4, 4), "f4"))
+        self._forward(np.zeros((1 if is_flat else 4, 4, 4, FEATURES[is_flat]), "f4"))
         weights = torch.cat([p.ravel() for p in self._parameters])
         self._gradient = torch.zeros_like(weights)
         self._state = {
@@ -144,7 +144,7 @@ class Learner:
         self._parameters = [part.requires_grad_() for part in self._parts(weights)]
 
     def _forward(self, features: np.ndarray) -> Tensor:
-        cells = torch.from_numpy(np.moveaxis(features, 0, -1).copy()).to(self._dtype)
+        cells = torch.from_numpy(features).to(self._dtype)
         layers = TorchLayers(self._parameters, self._is_flat)
         return network(layers, cells, self._is_flat).float()
 

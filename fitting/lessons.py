@@ -56,7 +56,7 @@ class Lesson(NamedTuple):
 
     def turned(self, rng: np.random.Generator) -> "Lesson":
         """The same from another side, which is nearly as good as a new one."""
-        flat = int(self.features.shape[1] == 1)
+        flat = int(len(self.features) == 1)
         flips = tuple(np.flatnonzero(rng.random(3) < 0.5).tolist())
         order = [0] * flat + rng.permutation(range(flat, 3)).tolist()
         places = self.places.copy()

@@ -14,7 +14,7 @@ def features(is_flat: bool) -> np.ndarray:
     """Some sides are odd, as halving them is the likeliest place to differ."""
     cells = (1, 20, 13) if is_flat else (5, 8, 11)
     values = np.sin(np.arange(FEATURES[is_flat] * np.prod(cells)) ** 1.5)
-    return values.reshape(-1, *cells).astype(np.float32)
+    return np.moveaxis(values.reshape(-1, *cells), 0, -1).astype(np.float32, order="C")
 
 
 def main() -> None:

@@ -52,9 +52,7 @@ def _palette(scene: Scene, tissues: Tissues) -> _Palette:
     powers = scene.rng.uniform(0.6, 1.4, (scene.channels, 3))
     white = tissues.level.clip(0.4)
     colors = _Palette(white, *(_CONTRASTS[kinds] ** powers).T * white)
-    tissues.spread = float(np.abs(colors.grey - white).mean()) * scene.between(
-        0.1, 0.6
-    )
+    tissues.spread = float(np.abs(colors.grey - white).mean()) * scene.between(0.1, 0.6)
     return colors
 
 

@@ -43,7 +43,7 @@ def test_the_seed_fixes_the_lessons():
 @pytest.mark.parametrize("is_flat", [True, False])
 def test_the_points_of_a_lesson_stand_for_its_whole_view(is_flat):
     for lesson in lessons_of(is_flat, 2):
-        assert len(lesson.features) == FEATURES[is_flat]
+        assert lesson.features.shape[-1] == FEATURES[is_flat]
         assert lesson.weights.sum() == pytest.approx(1, abs=0.06)
         middle = lesson.weights @ lesson.places
         np.testing.assert_allclose(middle, 0, atol=0.06)

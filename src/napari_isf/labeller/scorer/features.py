@@ -17,7 +17,7 @@ _MOST_MARKS = 64
 
 
 def cell_features(look: Look) -> np.ndarray:
-    """With shape (features, *cells), free of the image's scale and units."""
+    """With shape (*cells, features), free of the image's scale and units."""
     view = look.view
     table = supervoxel_features(look)
     parts = view.parts(look.supervoxels)
@@ -41,19 +41,18 @@ def cell_features(look: Look) -> np.ndarray:
     stack = np.empty((len(features), *view.cells), np.float32)
     for layer, feature in zip(stack, features, strict=True):
         layer[...] = feature
-    return stack
+    return np.moveaxis(stack, 0, -1).copy()
 
 
 def turned(
     features: np.ndarray, flips: tuple[int, ...], order: Sequence[int] = (0, 1, 2)
 ) -> np.ndarray:
     """The features of the same look with some axes reversed, and then reordered."""
-    parts = np.arange(8).reshape(2, 2, 2)[: 1 + (features.shape[1] > 1)]
-    channels = np.r_[
-        np.flip(parts, flips).transpose(order).flat, parts.size : len(features)
-    ]
-    flipped = np.flip(features[channels], tuple(1 + axis for axis in flips))
-    return flipped.transpose(0, *(1 + axis for axis in order))
+    parts = np.arange(8).reshape(2, 2, 2)[: 1 + (len(features) > 1)]
+    parts, cells = (np.flip(x, flips) for x in (parts, features))
+    cells = cells.transpose(*order, 3).copy()
+    cells[..., : parts.size] = cells.take(parts.transpose(order).ravel(), axis=-1)
+    return cells
 
 
 def _image_features(look: Look) -> list[np.ndarray]:

@@ -23,9 +23,7 @@ def _weights(is_flat: bool) -> Weights:
 
 
 def outputs_for(features: np.ndarray, is_flat: bool) -> np.ndarray:
-    """The network's, with the channels last."""
-    layers = FittedLayers(_weights(is_flat), is_flat)
-    return network(layers, np.moveaxis(features, 0, -1), is_flat)
+    return network(FittedLayers(_weights(is_flat), is_flat), features, is_flat)
 
 
 def score(look: Look, workers: Workers) -> tuple[np.ndarray, float]:
