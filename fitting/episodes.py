@@ -20,7 +20,7 @@ from napari_isf.support.threads import Workers
 
 from .flaws import Flaws
 from .lessons import Lesson
-from .objects import any_object, cropped, part_and_whole
+from .objects import cropped, flooded, part_and_whole
 from .phantoms.scene import Phantom
 from .user import Clicker
 
@@ -32,7 +32,7 @@ _NESTED_SHARE = {
     False: 0.14,
     True: 0.3,
 }  # In which a click in a part may mean the whole.
-_CROPPED_SHARE = 0.15
+_CROPPED_SHARE, _FLOODED_SHARE = 0.15, 0.1
 _MOST_ACTIONS, _MOST_MENDS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
 _WORKERS = Workers(1)
 
@@ -41,10 +41,15 @@ class Episode:
     """One object of one phantom, from the first action to the last."""
 
     def __init__(
-        self, rng: np.random.Generator, phantom: Phantom, pupil: Pupil, detail: float
+        self,
+        rng: np.random.Generator,
+        phantom: Phantom,
+        mask: np.ndarray,
+        pupil: Pupil,
+        detail: float,
     ) -> None:
         self.rng, self.pupil, self.detail = rng, pupil, detail
-        self.object = any_object(rng, phantom)
+        self.object = mask
         if rng.random() < _CROPPED_SHARE:
             phantom, self.object = cropped(rng, phantom, self.object)
         self._grid = grid = Grid(phantom.owners.shape, phantom.spacing)
@@ -55,6 +60,9 @@ class Episode:
         self._is_nested = draw > 1 - _NESTED_SHARE[grid.is_flat]
         if self._is_nested and rng.random() < 0.8:
             self._part, self.object = part_and_whole(grid, phantom, self.object)
+        self._flood = None
+        if not (self.is_given or self._is_nested) and rng.random() < _FLOODED_SHARE:
+            self._flood = flooded(rng, grid, phantom, self.object)
         done = rng.random(phantom.owners.max() + 1) < rng.uniform(0.1, 0.8)
         done[0] = done[phantom.owners[self.object]] = False
         if rng.random() < 0.25:  # Some neighbours are labelled already.
@@ -80,6 +88,10 @@ class Episode:
         most = rng.choice(_MOST_MENDS if self.is_given else _MOST_ACTIONS)
         if self._is_nested:
             most = self._begin_in_part()
+            dice.append(self._dice())
+        elif self._flood is not None and self._click_in(self.object) is not None:
+            self._take(self._flood & (self._draft.read(whole(self._grid.shape)) == 0))
+            most = 3
             dice.append(self._dice())
         for _ in range(most):
             if (question := self._next_question()) is None:
@@ -136,17 +148,25 @@ class Episode:
     def _begin_in_part(self) -> int:
         """Ask for the whole's size, or take the part. Returns the actions to follow."""
         rng, grid, part = self.rng, self._grid, self._part
-        if (voxels := Clicker(rng, grid, part).correction(np.zeros_like(part))) is None:
+        if (voxels := self._click_in(part)) is None:
             return 0
-        self._draft = self._draft.marked(voxels, _ORGAN)
         if part is self.object or rng.random() < 0.6:
             radius = grid.side(self._box) / 2 * self.between(0.7, 1.45)
             self._act(replace(self._draft.question(_ORGAN, voxels), radius=radius))
             return 0
-        piece = mended(np.zeros_like(part), part, voxels, True)
-        self._draft = self._draft.edited(whole(grid.shape), piece, _ORGAN)
-        self.found |= piece
+        self._take(mended(np.zeros_like(part), part, voxels, True))
         return 3
+
+    def _click_in(self, mask: np.ndarray) -> np.ndarray | None:
+        voxels = Clicker(self.rng, self._grid, mask).correction(np.zeros_like(mask))
+        if voxels is not None:
+            self._draft = self._draft.marked(voxels, _ORGAN)
+        return voxels
+
+    def _take(self, mask: np.ndarray) -> None:
+        """As if the labeller had answered so."""
+        self._draft = self._draft.edited(whole(mask.shape), mask, _ORGAN)
+        self.found |= mask
 
     def _act(self, question: Question) -> None:
         action = _TaughtAction(

@@ -22,6 +22,7 @@ from napari_isf.labeller.scorer.fitted import weights_path
 from .episodes import Episode
 from .learner import Learner
 from .lessons import Lesson
+from .objects import any_object, appeal
 from .phantoms import phantom
 
 _NEW, _BATCH = 2, 8  # Lessons that come in for each step, and that it learns from.
@@ -41,7 +42,7 @@ class Course(NamedTuple):
 
 COURSES = {
     "2d": Course(True, 17_500, 0.005, 0.8, 1),
-    "3d": Course(False, 30_000, 0.003, 0.84, 4),
+    "3d": Course(False, 30_000, 0.003, 0.84, 3),
 }
 
 
@@ -64,12 +65,15 @@ class Fit:
         rng, course = self._rng, self._course
         grown, mended, self._losses = [], [], []
         while self._learner.steps < until:
+            made = self._phantoms[rng.integers(len(self._phantoms))]
+            mask = any_object(rng, made)
+            if not course.is_flat and rng.random() > appeal(made, mask):
+                continue
             self._episodes += 1
             if self._episodes % course.episodes_per_phantom == 0:
                 self._phantoms.append(phantom(rng, course.is_flat))
             detail = np.interp(self._done, (0.4, 0.85), (course.first_detail, 1))
-            made = self._phantoms[rng.integers(len(self._phantoms))]
-            episode = Episode(rng, made, self._answer, float(detail))
+            episode = Episode(rng, made, mask, self._answer, float(detail))
             (mended if episode.is_given else grown).append(episode.play())
         after = " ".join(f"{_mean_at(grown, n):.3f}" for n in (1, 3, 5))
         return (

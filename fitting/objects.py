@@ -2,13 +2,19 @@
 
 from dataclasses import replace
 
+import edt
 import numpy as np
 from scipy import ndimage
 
+from napari_isf.labeller.border.pieces import dilated
 from napari_isf.labeller.view.grid import Grid, occupied
 from napari_isf.support.boxes import shape_of
 
 from .phantoms.scene import Phantom
+
+_MEASURED_ACROSS = 50
+_EDGE_APPEAL = (1.2, 2.1), (0.06, 1)  # By the slope on the border, against within.
+_REACH_APPEAL = (2, 8), (0.35, 1)  # By the volume, in balls that fit inside.
 
 
 def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
@@ -22,6 +28,33 @@ def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
     sizes[0] = 0
     mask[box] = (sizes >= 0.7 * sizes.max())[pieces]
     return mask
+
+
+def appeal(phantom: Phantom, mask: np.ndarray) -> float:
+    """The chance that someone labels this in a volume.
+
+    Real objects nearly always show an edge, and most reach far from their thickest
+    part. A scorer that sees too many faint lumps learns to stop early.
+    """
+    grid = Grid(mask.shape, phantom.spacing)
+    box = grid.widened(occupied(mask) or (), 5)
+    stride = np.rint(grid.side(box) / _MEASURED_ACROSS / grid.spacing).clip(1)
+    spacing, every = grid.spacing * stride, tuple(np.s_[:: int(n)] for n in stride)
+    image = ndimage.uniform_filter(phantom.image[box].mean(axis=-1), stride.astype(int))
+    image = ndimage.gaussian_filter(image[every], 0.7 * spacing.min() / spacing)
+    slopes = ndimage.maximum_filter(
+        np.hypot(*np.gradient(image, axis=(1, 2))), (1, 3, 3)
+    )
+    inside = np.ascontiguousarray(mask[box][every])
+    depth = edt.edt(inside, spacing, black_border=True)
+    rim = inside & ~ndimage.minimum_filter(inside, (1, 3, 3))
+    if not rim.any():
+        return 0
+    is_thick = depth.max() > 4 * spacing.min()
+    usual = np.median(slopes[depth > depth.max() / 2] if is_thick else slopes)
+    edge = np.median(slopes[rim]) / (usual + 1e-9)
+    reach = inside.sum() * spacing.prod() / (4 / 3 * np.pi * depth.max() ** 3)
+    return np.interp(edge, *_EDGE_APPEAL) * np.interp(reach, *_REACH_APPEAL)
 
 
 def cropped(
@@ -53,3 +86,16 @@ def part_and_whole(
     oddness, part = np.abs(values - np.median(values)), np.zeros_like(mask)
     part[box][mask[box]] = oddness >= np.quantile(oddness, 0.85)
     return part, mask
+
+
+def flooded(
+    rng: np.random.Generator, grid: Grid, phantom: Phantom, mask: np.ndarray
+) -> np.ndarray:
+    """An object with some or all of those around it, and the gaps between them."""
+    box = grid.widened(occupied(mask) or (), 4)
+    touched = np.unique(phantom.owners[box][dilated(dilated(dilated(mask[box])))])
+    is_joined = np.zeros(phantom.owners.max() + 1, bool)
+    is_joined[touched] = rng.random(touched.size) < rng.uniform(0.3, 1.5)
+    is_joined[0] = False
+    flood = mask | is_joined[phantom.owners]
+    return ~dilated(dilated(~dilated(dilated(flood))))

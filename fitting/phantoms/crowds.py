@@ -100,11 +100,13 @@ def _members(scene: Scene, size: float, is_packed: bool) -> list[Part]:
     variety = scene.between(0.15 if is_packed else 0.07, 0.55)
     oblong = scene.between(0.08, 0.4)
     length = (
-        size * scene.between(1, 6)
-        if scene.chance(0.15 if scene.is_flat else 0.35)
+        size * scene.between(1, 6 if scene.is_flat else 14)
+        if scene.chance(0.15 if scene.is_flat else 0.45)
         else 0
     )
     heading, scatter = scene.direction(), scene.between(0.1, 3)
+    if scene.steps[0] > 3 and scene.chance(0.6):  # Sections are cut across fibres.
+        heading = 0.4 * heading + (1, 0, 0)
     room = np.prod(scene.extent[-ndim:] / (2 * size) + 0.5) / (1 + length / size) ** 0.7
     throws = room * (rng.uniform(2, 5) if is_packed else scene.between(0.1, 4))
     closeness, parts = rng.uniform(0.6, 0.9 if is_packed else 1.05), []

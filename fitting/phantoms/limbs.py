@@ -9,16 +9,16 @@ from .shapes import Part
 
 def limbed(scene: Scene, centre: np.ndarray, size: float) -> Solid:
     """A body with knobs, tails, wings and twigs. Some have a mirrored half."""
-    rng, parts = scene.rng, [shapes.ellipsoid(scene, centre, size, 0.2)]
+    rng, parts = scene.rng, [shapes.ellipsoid(scene, centre, size, 0.3)]
     kinds = _knob, _tail, _wing, _twig
     shares = rng.dirichlet([0.6, 0.6, 0.5, 0.3])
-    for _ in range(rng.choice([1, 1, 2, 2, 3, 5])):
+    for _ in range(rng.choice([1, 2, 2, 3, 4, 6])):
         start = centre if scene.chance(0.75) else parts[-1].end
         way = _unit(scene.direction() + (start - centre) / size)
         parts += kinds[rng.choice(4, p=shares)](scene, start, way, size)
     if scene.chance(0.2):
         parts += _mirrored(scene, parts, size)
-    if scene.chance(0.3):
+    if scene.chance(0.45):
         bite = size * scene.between(0.5, 1.3)
         place = centre + scene.direction() * (bite + size * rng.uniform(0.3, 0.8))
         parts.append(shapes.ellipsoid(scene, place, bite, 0.2)._replace(sign=-1.0))
@@ -33,7 +33,7 @@ def conduit(scene: Scene, centre: np.ndarray, radius: float) -> Solid:
     bend = scene.direction() * scene.between(0.02, 0.7)
     parts = []
     for heading in (way, -way):
-        length = scene.span * rng.uniform(0.3, 1)
+        length = scene.span * rng.uniform(0.4, 1.1)
         growth = rng.uniform(0.55, 1.1)
         parts += strand(scene, centre, heading, radius, length, growth, bend, 6)
     for index in rng.integers(len(parts), size=rng.choice([0, 0, 0, 2, 6])):
@@ -72,7 +72,7 @@ def _knob(scene: Scene, start: np.ndarray, way: np.ndarray, size: float) -> list
 
 def _tail(scene: Scene, start: np.ndarray, way: np.ndarray, size: float) -> list[Part]:
     rng, bend = scene.rng, scene.direction() * scene.between(0.1, 1)
-    radius, length = size * rng.uniform(0.5, 0.95), size * rng.uniform(2, 6)
+    radius, length = size * rng.uniform(0.55, 0.95), size * rng.uniform(2.5, 7)
     return strand(scene, start, way, radius, length, rng.uniform(0.4, 1.1), bend)
 
 

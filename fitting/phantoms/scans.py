@@ -16,10 +16,10 @@ from .vessels import vessels
 _Painter = Callable[[Scene, Tissues], None]
 # Each painter's share of the volumes, and of the planes.
 _SHARES: dict[_Painter, tuple[float, float]] = {
-    body: (0.47, 0.19),
-    head: (0.18, 0.03),
-    crowds: (0.16, 0.42),
-    masses: (0.08, 0.32),
+    body: (0.45, 0.19),
+    head: (0.14, 0.03),
+    crowds: (0.2, 0.42),
+    masses: (0.1, 0.32),
     vessels: (0.11, 0.04),
 }
 _VOXELS = 800_000, 1_800_000
@@ -34,7 +34,7 @@ def scan(rng: np.random.Generator, is_flat: bool) -> Phantom:
     scene, thickness = _empty_scene(rng, is_flat, paint)
     tissues = Tissues(scene)
     paint(scene, tissues)
-    grain = tissues.spread * scene.between(0.06, 0.8)
+    grain = tissues.spread * scene.between(0.06, 0.8 if is_flat else 0.6)
     blur = scene.between(0.3, {head: 0.6, vessels: 0.8}.get(paint, 1.2))
     if paint in (body, masses, crowds):
         blur *= rng.uniform(1.5, 3) if scene.chance(0.1) else 1

@@ -6,6 +6,7 @@ from scipy import ndimage
 from fitting import recording
 from fitting.episodes import Episode
 from fitting.flaws import Flaws
+from fitting.objects import any_object
 from fitting.phantoms import phantom
 from napari_isf.labeller.scorer.features import FEATURES
 from napari_isf.labeller.scorer.fitted import outputs_for, weights_path
@@ -22,7 +23,7 @@ def lessons_of(is_flat, episodes):
         return outputs_for(lesson.features.astype("f4"), is_flat)
 
     for _ in range(episodes):
-        Episode(rng, made, pupil, 0.6).play()
+        Episode(rng, made, any_object(rng, made), pupil, 0.6).play()
     return lessons
 
 
