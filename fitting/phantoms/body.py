@@ -1,6 +1,7 @@
 """A body: organs of many shapes that dent each other, in fat and under a skin."""
 
 import numpy as np
+from scipy import ndimage
 
 from . import limbs, shapes, trunk
 from .crowds import muscles
@@ -27,7 +28,7 @@ def body(scene: Scene, tissues: Tissues) -> None:
         sizes += [span * rng.uniform(0.2, 0.33)]
     for size in sorted(sizes, key=lambda size: -size * scene.between(0.3, 3)):
         _organ(scene, tissues, scene.free_place(1 - 1.6 * size / span), size)
-    for add, share in ((trunk.heart, 0.1), (trunk.spine, 0.09), (trunk.arch, 0.05)):
+    for add, share in ((trunk.heart, 0.1), (trunk.spine, 0.12), (trunk.arch, 0.05)):
         if scene.chance(share):
             add(scene, tissues)
             return
@@ -54,11 +55,10 @@ def _large_organ(scene: Scene, tissues: Tissues) -> None:
         alike = tissues.unlike(color, scene.between(0.1, 1.2))
         tissues.add(shapes.lump(scene, beside, size * rng.uniform(0.6, 1.4)), 9, alike)
     draw = rng.random()
-    if draw < 0.22:
+    if draw < 0.25:
         tube = limbs.conduit(scene, centre, max(2.5, 0.6 * size))
-        if scene.chance(0.3):
-            sheath = tissues.broken(tube.box, scene.between(1.5, 4)).clip(0, 4.5)
-            tissues.add(tube.grown(sheath), 0, tissues.bone())
+        if scene.chance(0.45):
+            _sheathe(scene, tissues, tube, 0.6 * size)
         tissues.add(tube, weight, color)
     elif draw < 0.5:
         _bone(scene, tissues, limbs.limbed(scene, centre, size), centre, size, weight)
@@ -66,6 +66,16 @@ def _large_organ(scene: Scene, tissues: Tissues) -> None:
         tissues.add(limbs.limbed(scene, centre, size), weight, color)
     else:
         tissues.add(shapes.lump(scene, centre, 1.5 * size), weight, color)
+
+
+def _sheathe(scene: Scene, tissues: Tissues, tube: Solid, radius: float) -> None:
+    """A canal is no part of the wall around it, however thick and lopsided that is."""
+    thickness = min(radius * scene.between(0.25, 1.5), 14)
+    offset = np.rint(0.7 * thickness * scene.direction() / scene.steps)
+    wall = Solid(tube.box, ndimage.shift(tube.depth, offset, order=0, mode="nearest"))
+    lumps = scene.rng.uniform(0, 0.4) * scene.noise(tube.box, radius).clip(-2, 1.5)
+    color = tissues.bone() if scene.chance(0.7) else tissues.any()
+    tissues.add(wall.grown(thickness * (1 + lumps)), 0, color)
 
 
 def _organ(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> None:

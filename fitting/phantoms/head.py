@@ -113,7 +113,9 @@ def _cerebrum(
     gap = scale * scene.between(0.3, 1.8)  # In the young, fissures are nearly shut.
     bridge = (18 * (1 - np.hypot(y / 40, (z - 10) / 22))).clip(0) * 3
     brain = whole.cut(scale * (np.abs(x) + bridge) - gap)
-    brain = brain.cut(-below[0].within(box) - tissues.broken(box, 1.3 * gap))
+    brain = brain.cut(
+        -below[0].within(box) - tissues.broken(box, gap * scene.between(0.3, 1.3))
+    )
     brain = brain.cut(-below[1].within(box) - scale * (-z / 3).clip(-20, 4))
     width = scale * rng.uniform(2.6, 4.4)
     furrows = shapes.furrows(scene, box, pose.point((0, 0, 10)), 65 * scale, width)
@@ -130,16 +132,22 @@ def _cerebrum(
 def _cerebellum(pose: Pose, tissues: Tissues, colors: _Palette, lobe: Solid) -> None:
     """Thin leaves fan out from a white core."""
     scene, rng, box = pose.scene, pose.scene.rng, lobe.box
-    scene.paint(lobe, tissues.textured(box, colors.between(rng.uniform(0, 0.25)), 0.6))
+    scene.paint(
+        lobe, tissues.textured(box, colors.between(rng.uniform(-0.1, 0.4)), 0.6)
+    )
     angle = np.arctan2(pose.along(box, 2) + 34, -30 - pose.along(box, 1))
     leaves = np.sin(rng.uniform(9, 16) * angle + 1.5 * scene.noise(box, 5))
     inward = lobe.depth / (20 * pose.scale)
     scene.paint(lobe.grown(-1).cut(leaves - 1.3 + inward), colors.white, 1.5)
     scene.paint(lobe.cut(-leaves - rng.uniform(1, 1.5) - inward), colors.fluid, 1.5)
-    tissues.claim(lobe, 24)
+    tissues.claim(lobe, 30)
+    girth = rng.uniform(0.9, 1.35)
     for s in _SIDES:
         core = pose.chain(
-            (18 * s, -44, -37, 10), (17 * s, -26, -35, 8), (9 * s, -12, -32, 7)
+            (21 * s, -46, -37, 10),
+            (17 * s, -26, -35, 8),
+            (9 * s, -12, -32, 7),
+            girth=girth,
         )
         scene.paint(pose.solid(core, 15, 0.1), colors.white, 2)
     scene.paint(

@@ -38,7 +38,9 @@ def conduit(scene: Scene, centre: np.ndarray, radius: float) -> Solid:
         parts += strand(scene, centre, heading, radius, length, growth, bend, 6)
     for index in rng.integers(len(parts), size=rng.choice([0, 0, 0, 2, 6])):
         parts += _twig(scene, parts[index].end, scene.direction(), 1.3 * radius)
-    return shapes.solid(scene, parts, 2 * radius, 0.06, blend=0.1 * radius)
+    return shapes.solid(
+        scene, parts, 2 * radius, 0.06, blend=0.1 * radius, margin=5 + 2.5 * radius
+    )
 
 
 def strand(

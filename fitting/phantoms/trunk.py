@@ -47,7 +47,7 @@ def spine(scene: Scene, tissues: Tissues) -> None:
     """Vertebrae and discs, with a canal, a vessel in front, and muscles behind."""
     rng = scene.rng
     pose = Pose(scene, scene.place(0.3), scene.span / scene.between(110, 220))
-    pitch, bend = rng.uniform(24, 36), rng.normal(0, 0.0012)
+    pitch, bend = rng.uniform(19, 36), rng.normal(0, 0.0012)
     heights = pitch * (np.arange(-6, 7) + rng.random())
 
     def column(x: float, y: float, radius: float) -> list:
@@ -61,11 +61,14 @@ def spine(scene: Scene, tissues: Tissues) -> None:
     tissues.add(pose.solid(vessel, 25), 12)
     radius = rng.uniform(14, 22)
     stack = pose.solid(column(0, radius - 18, radius), 25, 0.03)
-    scene.paint(stack, tissues.textured(stack.box, tissues.soft()))
-    scene.claim(stack)
     is_bright = scene.chance(0.7)
     cortex = tissues.bone() if is_bright else 0.3 * tissues.level
     marrow = tissues.level + (tissues.bone() - tissues.level) * rng.uniform(0.15, 0.6)
+    discs = tissues.soft()
+    discs = discs + (marrow - discs) * rng.choice([0, rng.uniform(0.3, 0.9)])
+    scene.paint(stack, tissues.textured(stack.box, discs))
+    scene.claim(stack)
+    stoutness = rng.uniform(1, 1.5)
     for z in heights:
         y = bend * z * z
         if (
@@ -80,7 +83,7 @@ def spine(scene: Scene, tissues: Tissues) -> None:
         parts = [pose.blob((0, y - 50, z - 12), (3.5, 15, 8), 0.15)]
         for s in (-1, 1):
             root, joint = (11 * s, y - 12, z + 4, 5), (13 * s, y - 29, z + 2, 5)
-            parts += pose.chain(root, joint, (0, y - 38, z - 7, 5))
+            parts += pose.chain(root, joint, (0, y - 38, z - 7, 5), girth=stoutness)
             parts += pose.chain(joint, (rng.uniform(28, 42) * s, y - 33, z + 4, 3))
             parts += pose.chain(
                 (14 * s, y - 32, z + 12, 4), (10 * s, y - 36, z - 19, 4)
@@ -91,9 +94,9 @@ def spine(scene: Scene, tissues: Tissues) -> None:
         scene.paint(inner, tissues.textured(bone.box, marrow, 2))
         tissues.claim(bone, 9)
     canal = pose.solid(column(0, -26, rng.uniform(6.5, 9)), 20, 0.03)
-    scene.paint(canal, tissues.textured(canal.box, tissues.soft()))
-    tissues.claim(canal, 28)
-    if scene.chance(0.4):  # The cord shows within its fluid.
+    scene.paint(canal, tissues.textured(canal.box, tissues.unlike(muscle, 0.5)))
+    tissues.claim(canal, 45)
+    if scene.chance(0.3):  # The cord shows within its fluid.
         scene.paint(canal, tissues.any())
         tissues.add(canal.grown(-pose.scale * rng.uniform(1.5, 3)), 50, tissues.soft())
 
