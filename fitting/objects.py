@@ -6,7 +6,7 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.labeller.border.pieces import dilated
+from napari_isf.labeller.border.pieces import TOUCHING, dilated
 from napari_isf.labeller.view.grid import Grid, occupied
 from napari_isf.support.boxes import shape_of
 
@@ -14,7 +14,7 @@ from .phantoms.scene import Phantom
 
 _MEASURED_ACROSS = 50
 _EDGE_APPEAL = (1.2, 2.1), (0.06, 1)  # By the slope on the border, against within.
-_REACH_APPEAL = (2, 8), (0.35, 1)  # By the volume, in balls that fit inside.
+_REACH_APPEAL = (2, 8), (0.55, 1)  # By the volume, in balls that fit inside.
 
 
 def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
@@ -23,7 +23,7 @@ def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
     owners = list(phantom.objects)[rng.choice(len(chances), p=chances / chances.sum())]
     mask = np.logical_or.reduce([phantom.owners == owner for owner in owners])
     box = occupied(mask) or ()
-    pieces = ndimage.label(mask[box], np.ones((3, 3, 3)))[0]
+    pieces = ndimage.label(mask[box], TOUCHING)[0]
     sizes = np.bincount(pieces.ravel())
     sizes[0] = 0
     mask[box] = (sizes >= 0.7 * sizes.max())[pieces]

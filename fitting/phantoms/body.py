@@ -48,9 +48,9 @@ def body(scene: Scene, tissues: Tissues) -> None:
 
 def _large_organ(scene: Scene, tissues: Tissues) -> None:
     """What people label is seldom a small, plain lump."""
-    rng, centre, weight = scene.rng, scene.free_place(0.5), 110
+    rng, centre, weight = scene.rng, scene.free_place(0.5), 80
     size, color = scene.span * scene.between(0.05, 0.16), tissues.any()
-    for _ in range(rng.choice([0, 0, 0, 1, 3])):  # Neighbours that look like it.
+    for _ in range(rng.choice([0, 0, 1, 2, 3])):  # Neighbours that look like it.
         beside = centre + scene.direction() * size * rng.uniform(1.3, 2.3)
         alike = tissues.unlike(color, scene.between(0.1, 1.2))
         tissues.add(shapes.lump(scene, beside, size * rng.uniform(0.6, 1.4)), 9, alike)

@@ -31,7 +31,7 @@ class _Palette(NamedTuple):
 def head(scene: Scene, tissues: Tissues) -> None:
     """A click deep in it may mean a nucleus or its half, and nothing tells which."""
     rng = scene.rng
-    scale = scene.span / 175 * rng.uniform(0.75, 1.25)
+    scale = scene.span / 175 * rng.uniform(0.68, 1.2)
     pose = Pose(scene, scene.place(0.15), scale)
     colors = _palette(scene, tissues)
     cerebrum, cerebellum, stem = _outlines(pose)
@@ -63,14 +63,16 @@ def _outlines(pose: Pose) -> tuple[Solid, Solid, Solid]:
         cerebrum.append(pose.blob((42 * s, 0, -20), (23, 46, 22)))
         cerebrum.append(pose.blob((23 * s, -58, -2), (32, 33, 30)))
         cerebrum.append(pose.blob((38 * s, -36, -8), (26, 36, 24)))
+        cerebrum.append(pose.blob((33 * s, -52, -16), (25, 32, 20)))
         cerebellum.append(pose.blob((23 * s, -49, -37), (31, 32, 22)))
+    cerebellum.append(pose.blob((0, -70, -52), (6, 20, 20), 0.2)._replace(sign=-1.0))
     stem = pose.chain(
         (0, -8, 0, 12), (0, -11, -30, 11), (0, -22, -58, 7), (0, -26, -120, 5)
     )
     stem.append(pose.blob((0, -6, -31), (17, 13, 14)))
     return (
         pose.solid(cerebrum, 60, 0.03),
-        pose.solid(cerebellum, 35),
+        pose.solid(cerebellum, 25),
         pose.solid(stem, 20),
     )
 
@@ -119,7 +121,7 @@ def _cerebrum(
     brain = brain.cut(-below[1].within(box) - scale * (-z / 3).clip(-20, 4))
     width = scale * rng.uniform(2.6, 4.4)
     furrows = shapes.furrows(scene, box, pose.point((0, 0, 10)), 65 * scale, width)
-    floor = brain.depth - scale * (rng.uniform(14, 27) + 4 * scene.noise(box, 4))
+    floor = brain.depth - scale * (rng.uniform(12, 25) + 4 * scene.noise(box, 4))
     floor = np.maximum(floor, scale * 25 * (1 - np.hypot(np.hypot(x, y), z - 8) / 38))
     sulci = np.maximum(furrows - 0.5 * gap - rng.uniform(0, 0.3), floor)
     scene.paint(brain.cut(sulci + 0.2), tissues.textured(box, colors.grey, 0.5))
@@ -136,11 +138,14 @@ def _cerebellum(pose: Pose, tissues: Tissues, colors: _Palette, lobe: Solid) -> 
         lobe, tissues.textured(box, colors.between(rng.uniform(-0.1, 0.4)), 0.6)
     )
     angle = np.arctan2(pose.along(box, 2) + 34, -30 - pose.along(box, 1))
-    leaves = np.sin(rng.uniform(9, 16) * angle + 1.5 * scene.noise(box, 5))
+    waver = rng.uniform(1.5, 5) * scene.noise(box, 5)
+    leaves = np.sin(rng.uniform(9, 16) * angle + waver)
     inward = lobe.depth / (20 * pose.scale)
-    scene.paint(lobe.grown(-1).cut(leaves - 1.3 + inward), colors.white, 1.5)
+    scene.paint(
+        lobe.grown(-1).cut(leaves - rng.uniform(0.6, 1.4) + inward), colors.white, 1.5
+    )
     scene.paint(lobe.cut(-leaves - rng.uniform(1, 1.5) - inward), colors.fluid, 1.5)
-    tissues.claim(lobe, 30)
+    tissues.claim(lobe, 36)
     girth = rng.uniform(0.9, 1.35)
     for s in _SIDES:
         core = pose.chain(

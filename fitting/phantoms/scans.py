@@ -16,11 +16,11 @@ from .vessels import vessels
 _Painter = Callable[[Scene, Tissues], None]
 # Each painter's share of the volumes, and of the planes.
 _SHARES: dict[_Painter, tuple[float, float]] = {
-    body: (0.45, 0.19),
-    head: (0.14, 0.03),
-    crowds: (0.2, 0.42),
-    masses: (0.1, 0.32),
-    vessels: (0.11, 0.04),
+    body: (0.4, 0.19),
+    head: (0.23, 0.03),
+    crowds: (0.16, 0.42),
+    masses: (0.08, 0.32),
+    vessels: (0.13, 0.04),
 }
 _VOXELS = 800_000, 1_800_000
 # The step between painted slices, and how many of them an imaged one averages.
@@ -72,7 +72,8 @@ def _empty_scene(
         shape = (1, *side * np.exp(rng.normal(0, 0.12, 2)))
     else:
         squat = 1 if is_cubic else rng.uniform(0.3, 1)
-        voxels = rng.uniform(*_VOXELS) * (2.2 if paint is head else 1 + is_cubic / 3)
+        voxels = rng.uniform(*_VOXELS) * (1 + is_cubic / 3)
+        voxels *= rng.uniform(0.7, 1.7) if paint is head else 1
         side = (voxels * step / squat) ** (1 / 3)
         shape = (side * squat / step, *side * np.exp(rng.normal(0, 0.08, 2)))
     channels = rng.choice(

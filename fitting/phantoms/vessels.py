@@ -32,9 +32,9 @@ def vessels(scene: Scene, tissues: Tissues) -> None:
             fading = rng.uniform(0, 0.25) * (scene.noise(scene.box, 23) + 0.7)
             field += as_field(tissues.level - color) * fading.clip(-0.3, 0.6)
         scene.paint(solid, field)
-        has_bulges = scene.chance(0.35)
+        has_bulges = scene.chance(0.45)
         drawn = solid.grown(rng.normal(0.05, 0.15))
-        scene.claim(drawn, 0.1 if has_bulges else 3)
+        scene.claim(drawn, 0.1 if has_bulges else 2.5)
         for index in rng.integers(min(len(parts), 30), size=3 * has_bulges):
             girth = 1 / parts[index].axes[2, 2]
             size = girth * rng.uniform(1.1, 2.6) + 0.7
