@@ -42,7 +42,7 @@ class Course(NamedTuple):
 
 COURSES = {
     "2d": Course(True, 17_500, 0.005, 0.8, 1),
-    "3d": Course(False, 30_000, 0.003, 0.84, 3),
+    "3d": Course(False, 21_500, 0.003, 0.84, 3),
 }
 
 
@@ -112,7 +112,7 @@ def _mean_at(episodes: list[list[float]], action: int) -> float:
 
 
 def _help(course: Course, learner: Learner, seed: int) -> None:
-    """Take steps beside the first process, which saves them. It may be killed."""
+    """Take steps beside the first process, which saves them, while that one lives."""
     fit, first = Fit(course, learner, seed), os.getppid()
     while learner.steps < course.steps and os.getppid() == first:
         fit.run(learner.steps + _WARM_STEPS)

@@ -99,6 +99,26 @@ def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods
     assert (labeller.labels.sum() > 2 * size) == floods
 
 
+@pytest.mark.parametrize(("column", "removes_half"), [(28, True), (34, False)])
+def test_only_a_deep_click_removes_a_thick_part(monkeypatch, column, removes_half):
+    def right_half(look, workers):
+        """The more surely the nearer it is to the click."""
+        terms = np.zeros((*look.view.cells, TERMS), np.float32)
+        place, middle = look.view.in_cells(np.array([[0, 26, column], [0, 26, 22]]))
+        cells = np.indices(look.view.cells)
+        apart = np.linalg.norm(cells.T - place, axis=-1).T
+        terms[..., 0] = np.where(cells[2] > middle[2], -1 - 3 * np.exp(-apart / 4), 3)
+        return terms, 0.9
+
+    labels = TRUTH[20] == 1
+    labeller = Labeller(IMAGE[20], labels=labels)
+    monkeypatch.setattr(action, "score", right_half)
+    labeller.mark([(26, column)], 0)
+    assert not labeller.labels[26, column]
+    left = labeller.labels.sum() / labels.sum()
+    assert left == pytest.approx(0.5, abs=0.06) if removes_half else left > 0.85
+
+
 def test_a_snap_needs_an_open_organ_with_voxels():
     labeller = Labeller(IMAGE[20], labels=TRUTH[20])
     labeller.locked.add(2)

@@ -14,12 +14,12 @@ from ..support.boxes import (
     size_of,
     whole,
 )
+from .border.pieces import TOUCHING
 from .draft import Draft
 from .view.grid import Grid
 from .view.sampling import View
 
 _SEARCH_REACH, _SEARCH_ACROSS = 24, 36
-_TOUCHING = np.ones((3, 3, 3))
 _SPECK = 0.01  # Of the largest piece.
 _BYTES_A_VOXEL = 16
 
@@ -35,7 +35,7 @@ def piece_near(draft: Draft, grid: Grid, organ: int, place: Box) -> Box | None:
         mine = draft.pick(view.voxels) == organ
         found = [
             piece
-            for samples in ndimage.find_objects(ndimage.label(mine, _TOUCHING)[0])
+            for samples in ndimage.find_objects(ndimage.label(mine, TOUCHING)[0])
             if _is_near(grid, piece := view.box_of(samples), place)
         ]
         if found:
@@ -57,7 +57,7 @@ def pieces_in(draft: Draft, organ: int, box: Box) -> list[Box]:
         f"An organ that spans {' × '.join(map(str, shape_of(box)))} voxels",
         "Use a coarser level of the image, or crop it.",
     )
-    numbers = ndimage.label(draft.read(box) == organ, _TOUCHING)[0]
+    numbers = ndimage.label(draft.read(box) == organ, TOUCHING)[0]
     sizes = np.bincount(numbers[numbers > 0])[1:]
     return [
         box_at(np.add(corner(piece), corner(box)), shape_of(piece))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..support.boxes import Box, around, shape_of, whole
 from .border.change import BorderChange
+from .border.leaps import without_leap
 from .view.grid import Grid
 from .view.look import Guess
 from .view.question import Question
@@ -22,7 +23,6 @@ _MARGIN, _ADD_MARGIN = 0.35, 0.6  # In sides of the object.
 _BOX_MARGINS = 0.15, 1.4  # In its plane, and across it.
 _LEAST_MARGIN = 7  # In voxels.
 _GLANCE, _MOST_LOOKS = 0.8, 3
-_POOR_PROMISE, _LEAP = 0.7, 0.5  # A leap, in sizes of the organ.
 
 
 def zoomed(ask: Ask, grid: Grid, question: Question, piece: Box | None) -> BorderChange:
@@ -46,9 +46,7 @@ def zoomed(ask: Ask, grid: Grid, question: Question, piece: Box | None) -> Borde
         change = ask(box, 1, change.guess)
         if not _is_cut(change).any():
             break
-    if size and question.newest.size and change.promise < _POOR_PROMISE:
-        return change.surest(_LEAP * size)  # A leap that it doubts is usually a flood.
-    return change
+    return without_leap(change, size) if size and question.newest.size else change
 
 
 def framing(grid: Grid, box: Box, margin: float = _MARGIN) -> Box:

@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...support.boxes import Box
 from ..view.grid import occupied
 from ..view.look import Guess, Look
-from .pieces import dilated
+from .pieces import TOUCHING, dilated
 from .terms import BORDER, HOLD, IN, KEEP, OUT, sample_scores, sharpened
 
 _SURE = 0.3  # A weaker score does not carry a change along.
@@ -23,7 +23,6 @@ _FADE, _TRUSTED_FADE = (3, 6), (1, 3)
 _CLOSE_CALL = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
-_TOUCHING = np.ones((3, 3, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +48,6 @@ class BorderChange:
     @property
     def guess(self) -> Guess:
         return Guess(self.look.view, self.scores, self.promise)
-
-    def surest(self, most_voxels: float) -> "BorderChange":
-        """With a firmer hold, until it changes no more than so many voxels."""
-        change = self
-        for _ in range(round(_HOLD / _SURE)):
-            if self.look.view.count(change.core) <= most_voxels:
-                break
-            terms = change.terms.copy()
-            terms[..., HOLD] += _SURE
-            change = self.of(self.look, terms, self.promise)
-        return change
 
     def sharpened(self) -> "BorderChange":
         """The same change, with a border that follows finer folds."""
@@ -125,7 +113,7 @@ def _core(look: Look, scores: np.ndarray) -> np.ndarray:
         wanted = (scores > _SURE) & ~look.mine & ~look.taken
     else:
         wanted = (scores < -_SURE) & look.mine
-    pieces = ndimage.label(wanted, _TOUCHING)[0]
+    pieces = ndimage.label(wanted, TOUCHING)[0]
     acted = np.zeros(view.shape, bool)
     if question.newest.size:
         acted[view.samples_at(question.newest)] = True

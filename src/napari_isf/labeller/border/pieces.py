@@ -7,6 +7,8 @@ import numpy as np
 from ...core.merging.neighbours import root_of
 from ...support.compiling import allocating_kernel, kernel
 
+TOUCHING = np.ones((3, 3, 3))
+
 
 class Pieces(NamedTuple):
     """Both the mask's pieces and the background's, with six neighbours."""
