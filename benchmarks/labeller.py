@@ -4,6 +4,7 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -21,6 +22,7 @@ SHOWN = 1, 3, 5, 10, 20
 KEPT_ASIDE = "abdomen_mr_1", "glioma_mr_1", "nuclei_1", "prostate_mr_1", "spine_ct_1"
 KINDS_KEPT_ASIDE = "blood_cell", "breast_us", "left_atrium_mr", "sarcoma_pet"
 SETBACK, WORST, LONG_SLICES, SIZE_KEYS = 0.1, 5, 600, 3
+BRAIN_SEEDS = 4  # Where its first clicks fall matters more than anywhere else.
 CONDUCT = "Setbacks", "Clicks obeyed", "Median time", "95th percentile"
 
 NewTool = Callable[[Case], Tool]
@@ -35,10 +37,14 @@ def run(new_tool: NewTool, habits: Habits, case: Case) -> np.ndarray:
     return np.array(list(label(new_tool(case), truth, case.spacing, habits)), float)
 
 
-def in_parallel(new_tool: NewTool, habits: Habits, cases: list[Case]) -> np.ndarray:
-    """With shape (case, action, field). Only a tool with one thread is timed fairly."""
+def in_parallel(
+    new_tool: NewTool, habits: Habits, cases: list[Case], seeds: int = 1
+) -> np.ndarray:
+    """With shape (run, action, field). Only a tool with one thread is timed fairly."""
+    runs = product((habits._replace(seed=seed) for seed in range(seeds)), cases)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        return np.array(list(pool.map(partial(run, new_tool, habits), cases)))
+        found = pool.map(partial(run, new_tool), *zip(*runs, strict=True))
+        return np.array(list(found))
 
 
 def dice_cells(results: np.ndarray, shown: tuple[int, ...] = SHOWN) -> list[str]:
@@ -60,7 +66,6 @@ def organs(data: Path) -> None:
     run(ours, Habits(3), cases[-1])  # Compiles.
     clicks = np.array([run(ours, Habits(), case) for case in cases])
     aside = np.array([name.startswith(KEPT_ASIDE) for name in names])
-    growcut = in_parallel(GrowCut, Habits(), cases)
     rows = {
         "Clicks": clicks,
         f"Of those, the {aside.sum()} objects kept aside": clicks[aside],
@@ -69,26 +74,21 @@ def organs(data: Path) -> None:
         "One click, then answers to `doubt`": in_parallel(
             ours, Habits(only_answers=True), cases
         ),
-        "GrowCut, clicks": growcut,
     }
     header = "Mean Dice after", *SHOWN
     publish("organs", header, ([t, *dice_cells(r)] for t, r in rows.items()))
-    publish(
-        "conduct",
-        ("", *CONDUCT),
-        [["`Labeller`", *conduct(clicks)], ["GrowCut", *conduct(growcut)]],
-    )
-    ranked = clicks[..., 0].mean(axis=1).argsort()
-    publish(
-        "worst",
-        (*header, f"GrowCut after {SHOWN[-1]}"),
-        (
-            [names[i], *dice_cells(clicks[[i]]), dice_cells(growcut[[i]])[-1]]
-            for i in ranked[:WORST]
-        ),
-    )
+    publish("conduct", ("", *CONDUCT), [["`organs`", *conduct(clicks)]])
+    worst = clicks[..., 0].mean(axis=1).argsort()[:WORST]
+    publish("worst", header, ([names[i], *dice_cells(clicks[[i]])] for i in worst))
     for name, results in zip(names, clicks, strict=True):
         print(f"{name:44}", *dice_cells(results[None]))
+
+
+def growcut(data: Path) -> None:
+    cases = list(datasets.objects(data / "organs").values())
+    results = in_parallel(GrowCut, Habits(), cases)
+    row = ["GrowCut", *dice_cells(results), *conduct(results)]
+    publish("growcut", ("Mean Dice after", *SHOWN, *CONDUCT), [row])
 
 
 def kinds(data: Path) -> None:
@@ -129,17 +129,23 @@ def examples(data: Path) -> None:
     halves = [case for name, case in studies.items() if name.endswith("cerebrum")]
     groups = {
         f"`studies`: {len(halves)} hemispheres in their skulls": halves,
-        "`brain`: three organs together": [datasets.brain(data)],
         "`liver`, kept aside": [datasets.liver(data)],
         "`nuclei`: the five largest, kept aside": [
             nuclei._replace(truths=[truth == value]) for value in largest
         ],
     }
     results = iter(in_parallel(ours, Habits(), [c for g in groups.values() for c in g]))
-    rows = []
-    for title, cases in groups.items():
-        own = np.array([next(results) for _ in cases])
-        rows.append([title, *dice_cells(own), f"{own[:, 9, 0].min():.3f}"])
+    found = {
+        title: np.array([next(results) for _ in cases])
+        for title, cases in groups.items()
+    }
+    found[f"`brain`: three organs together, {BRAIN_SEEDS} times"] = in_parallel(
+        ours, Habits(), [datasets.brain(data)], BRAIN_SEEDS
+    )
+    rows = [
+        [title, *dice_cells(own), f"{own[:, 9, 0].min():.3f}"]
+        for title, own in found.items()
+    ]
     publish("examples", ("Mean Dice after", *SHOWN, "The worst, after 10"), rows)
 
 
@@ -198,5 +204,5 @@ class _Recorder(Labeller):
 
 if __name__ == "__main__":
     folder = data_folder(__doc__)
-    for part in (organs, kinds, examples, photographs, long_scan):
+    for part in (organs, growcut, kinds, examples, photographs, long_scan):
         part(folder)

@@ -28,6 +28,7 @@ class Habits(NamedTuple):
     starts_with_box: bool = False
     care: float = CAREFUL
     only_answers: bool = False  # After the first action, the tool chooses the voxel.
+    seed: int = 0
 
 
 class Result(NamedTuple):
@@ -40,7 +41,7 @@ def label(
     tool: Tool, truth: np.ndarray, spacing: tuple | None, habits: Habits
 ) -> Iterator[Result]:
     """Work towards `truth`, whose organs count from 1."""
-    rng, found = np.random.default_rng(0), tool.labels
+    rng, found = np.random.default_rng(habits.seed), tool.labels
     for action in range(habits.actions):
         if action and habits.only_answers:
             voxel = tool.doubt()

@@ -26,7 +26,7 @@ from .objects import any_object, appeal
 from .phantoms import phantom
 
 _NEW, _BATCH = 2, 12  # Lessons that come in for each step, and that it learns from.
-_REMEMBERED_BYTES, _FIRST_LESSONS = 4e9, 500  # Of all processes together.
+_REMEMBERED_BYTES, _FIRST_LESSONS = 3e9, 500  # Of all processes together.
 _PHANTOMS = 12  # That episodes are drawn from.
 _WARM_STEPS, _SAVE_STEPS = 100, 500
 

@@ -99,6 +99,25 @@ def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods
     assert (labeller.labels.sum() > 2 * size) == floods
 
 
+def test_a_doubted_leap_is_allowed_once_the_user_asks_again(monkeypatch):
+    def flood(look, workers):
+        terms = np.zeros((*look.view.cells, TERMS), np.float32)
+        apart = (np.indices(look.view.cells).T - look.view.in_cells(middle)).T
+        terms[..., 0] = 5 - np.linalg.norm(apart, axis=0) * 2 * look.view.step / 5
+        return terms, 0.5
+
+    middle = np.array([0, 50, 50])
+    labeller = Labeller(noisy(100.0 * ball((100, 100), (50, 50), 12), 5))
+    labeller.mark([(50, 50)], 1)
+    sizes = [labeller.labels.sum()]
+    monkeypatch.setattr(action, "score", flood)
+    for column in (63, 66):
+        labeller.mark([(50, column)], 1)
+        sizes.append(labeller.labels.sum())
+    assert sizes[1] < 1.7 * sizes[0]
+    assert sizes[2] > 2 * sizes[1]
+
+
 @pytest.mark.parametrize(("column", "removes_half"), [(28, True), (34, False)])
 def test_only_a_deep_click_removes_a_thick_part(monkeypatch, column, removes_half):
     def right_half(look, workers):

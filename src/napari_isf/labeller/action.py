@@ -16,6 +16,7 @@ from .border.terms import KEEP, settle
 from .border.tidy import mended, strays, unfrayed
 from .draft import BACKGROUND, Draft
 from .nearby import piece_near
+from .scorer.features import size_hint
 from .scorer.fitted import score
 from .view.grid import occupied
 from .view.look import Guess, Look, Zoom, look_at
@@ -25,7 +26,7 @@ from .view.sampling import View
 from .zoom import zoomed
 
 _ACROSS = {False: 50, True: 128}  # Samples along a side, in 3D and in 2D.
-_FIRST_BOLDNESS = {False: 0.2, True: 0.5}  # An unsure answer gains by being generous.
+_FIRST_BOLDNESS = {False: -0.2, True: 0.5}  # One scorer is generous, the other shy.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 
@@ -58,6 +59,8 @@ class Action:
         terms, promise = self.score(look := replace(look, guess=guess))
         if not mine.any():
             terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
+        if guess is None:  # Or the scorer may stop at a sharp edge within that size.
+            terms[..., 0] += size_hint(look)
         return BorderChange.of(look, terms, promise)
 
     def score(self, look: Look) -> tuple[np.ndarray, float]:

@@ -53,6 +53,10 @@ class Edit(NamedTuple):
         tight = tuple(slice(span.start + at, span.stop + at) for span, at in pairs)
         return cls(tight, np.packbits(mask[used], axis=2), organ)
 
+    @property
+    def size(self) -> int:
+        return int(np.bitwise_count(self.bits).sum())
+
     def mask_in(self, box: Box) -> np.ndarray:
         z, y, x = within(box, self.box)
         return np.unpackbits(self.bits[z, y], axis=2)[..., x].view(bool)
@@ -142,7 +146,9 @@ class Draft:
             box = None  # The user has since marked the organ beside it.
         inside = np.vstack([inside, newest]) if adds else inside
         outside = outside if adds else np.vstack([outside, newest])
-        return Question(inside, outside, newest, adds, box)
+        gains = [edit for edit in self.edits if edit.organ == organ]
+        gain = gains[-1].size if len(gains) > 1 else 0
+        return Question(inside, outside, newest, adds, box, last_gain=gain)
 
     def edited(self, box: Box, mask: np.ndarray, organ: int) -> "Draft":
         edit = Edit.of(box, mask, organ)

@@ -31,4 +31,4 @@ def _gains(click: Action, after: Draft) -> list[Edit]:
 
 
 def _size(edits: list[Edit]) -> int:
-    return max(1, sum(int(edit.mask_in(edit.box).sum()) for edit in edits))
+    return max(1, sum(edit.size for edit in edits))

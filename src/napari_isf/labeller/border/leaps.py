@@ -10,6 +10,7 @@ from .terms import HOLD
 
 _SMALL = 0.08  # In sizes of the organ, as are the leaps.
 _POOR_PROMISES, _LEAPS = (0.72, 0.8), (0.5, 2)
+_FAST_GROWTH, _SECOND_LEAP = 0.2, 8
 _MOST_DEPTHS = 2
 _FIRMER_HOLDS = np.linspace(0.5, 5, 10)
 
@@ -28,6 +29,8 @@ def without_leap(change: BorderChange, size: float) -> BorderChange:
         return change
     # A leap that the scorer doubts is usually a flood.
     most = size * np.interp(change.promise, _POOR_PROMISES, _LEAPS)
+    if look.question.last_gain > _FAST_GROWTH * size:  # The user asks for more again.
+        most *= _SECOND_LEAP
     return _surest(change, lambda core: count(core) <= most)
 
 

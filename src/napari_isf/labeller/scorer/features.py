@@ -34,7 +34,7 @@ def cell_features(look: Look) -> np.ndarray:
         np.log1p(min(spacing.max() / view.step, 8)) - 1,
         *_label_features(look),
         *_guess_features(look),
-        _ball(look, look.question.radius / (2 * view.step)),
+        size_hint(look),
     ]
     if not view.grid.is_flat:
         features.append(_near_open_ends(view))
@@ -53,6 +53,11 @@ def turned(
     cells = cells.transpose(*order, 3).copy()
     cells[..., : parts.size] = cells.take(parts.transpose(order).ravel(), axis=-1)
     return cells
+
+
+def size_hint(look: Look) -> np.ndarray | float:
+    """A bump as wide as the object that the user asks for, if a size is asked."""
+    return _ball(look, look.question.radius / (2 * look.view.step))
 
 
 def _image_features(look: Look) -> list[np.ndarray]:
