@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .change import BorderChange
+from .pieces import dilated
 from .terms import HOLD
 
 _SMALL = 0.08  # In sizes of the organ, as are the leaps.
@@ -24,8 +25,9 @@ def without_leap(change: BorderChange, size: float) -> BorderChange:
         # A mark lies deep in its mistake, so one at the border means no thick part.
         marked = look.view.samples_at(look.question.newest)
         thickest = _MOST_DEPTHS * _depths(look.mine)[marked].max(initial=1)
-        return _surest(change, lambda core: _depths(core).max() <= thickest)
-    if change.promise > _POOR_PROMISES[-1]:
+        return _surest(change, lambda core: bool(_depths(core).max() <= thickest))
+    is_separate = not (dilated(change.core) & look.mine).any()  # A second kidney.
+    if is_separate or change.promise > _POOR_PROMISES[-1]:
         return change
     # A leap that the scorer doubts is usually a flood.
     most = size * np.interp(change.promise, _POOR_PROMISES, _LEAPS)
