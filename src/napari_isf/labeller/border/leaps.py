@@ -30,7 +30,7 @@ def without_leap(change: BorderChange, size: float) -> BorderChange:
     if is_separate or change.promise > _POOR_PROMISES[-1]:
         return change
     # A leap that the scorer doubts is usually a flood.
-    most = size * np.interp(change.promise, _POOR_PROMISES, _LEAPS)
+    most = size * float(np.interp(change.promise, _POOR_PROMISES, _LEAPS))
     if look.question.last_gain > _FAST_GROWTH * size:  # The user asks for more again.
         most *= _SECOND_LEAP
     return _surest(change, lambda core: count(core) <= most)
