@@ -21,9 +21,9 @@ from window import CONTROL, PLAIN, SHIFT, User
 
 # Each organ's box, as two corners in one slice.
 BRAIN_BOXES = {
+    3: [(152, 138, 44), (152, 194, 152)],
     1: [(88, 22, 99), (88, 208, 172)],
     2: [(88, 22, 24), (88, 208, 97)],
-    3: [(152, 138, 44), (152, 194, 152)],
 }
 # The organ (0 for the background) and the voxel of each click.
 BRAIN_MARKS = [
