@@ -157,7 +157,7 @@ def photographs(data: Path) -> None:
         worst = results[:, -1, 0].min()
         rows.append([title, *dice_cells(results, (1, 2, 4, 6)), f"{worst:.3f}"])
     header = "Mean Dice after", "a box", "and 1 click", "3", "5", "The worst, after 5"
-    publish("photographs", header, rows)
+    publish("grabcut", header, rows)
 
 
 def long_scan(data: Path) -> None:

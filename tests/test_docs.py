@@ -27,6 +27,14 @@ def test_the_api_reference_has_every_public_name():
     assert sorted(listed) == sorted([*napari_isf.__all__, *measures])
 
 
+def test_no_two_tables_share_a_marker():
+    """Or one benchmark would write over the figures of another."""
+    manual = "".join(read(page) for page in ROOT.glob("docs/**/*.md"))
+    markers = re.findall(r"<!-- (?!end )(.+) -->", manual)
+    assert markers
+    assert sorted(markers) == sorted(set(markers))
+
+
 def test_the_animation_is_small():
     assert (ROOT / "docs/images/tour.gif").stat().st_size < 2_000_000
 
