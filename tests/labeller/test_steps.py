@@ -10,13 +10,17 @@ from skimage.measure import block_reduce, label
 
 from napari_isf.labeller.border.pieces import Pieces, dilated
 from napari_isf.labeller.border.tidy import mended, unfrayed
+from napari_isf.labeller.checks import checked_pixels
 from napari_isf.labeller.draft import ArrayBase, Draft
 from napari_isf.labeller.scorer.convolution import FittedLayers, Weights
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
 from napari_isf.labeller.view.grid import Grid
+from napari_isf.labeller.view.look import Guess, look_at
+from napari_isf.labeller.view.question import Question
 from napari_isf.labeller.view.sampling import View
 from napari_isf.support.boxes import box_at, whole
+from napari_isf.support.threads import Workers
 
 MASKS = arrays(
     bool, array_shapes(min_dims=3, max_dims=3, max_side=6), fill=st.nothing()
@@ -85,6 +89,36 @@ def test_a_view_averages_down_and_keeps_positions():
     centres = 37 - 0.5 + (np.arange(view.shape[2]) + 0.5) * 431 / view.shape[2]
     found = view.averaged(ramp[view.strided].copy())[0, 0, 0]
     np.testing.assert_allclose(found[1:-1], centres[1:-1], atol=0.5)
+
+
+@given(st.integers(0, 99))
+def test_a_guess_keeps_its_place_in_another_view(seed):
+    rng, grid = np.random.default_rng(seed), Grid((40, 40, 40), (1, 1, 1))
+    coarse, fine = (box_at(rng.integers(0, 25, 3), (16, 16, 16)) for _ in range(2))
+    scores = rng.normal(size=(8, 8, 8)).astype("f4")
+    on_voxels = np.full(grid.shape, np.nan, "f4")
+    on_voxels[coarse] = np.kron(scores, np.ones((2, 2, 2)))
+    found = Guess(View.of(grid, coarse, 8), scores, 1).scores_in(
+        View.of(grid, fine, 16)
+    )
+    np.testing.assert_array_equal(found, on_voxels[fine])
+
+
+def test_a_second_look_takes_its_contrast_from_the_whole_guess():
+    """The click lies on an odd spot, which alone would make all the organ look odd."""
+    image = np.random.default_rng(0).normal(0, 2, (32, 32, 32))
+    organ, mark = np.zeros(image.shape, bool), np.array([[16, 16, 16]])
+    organ[6:26, 6:26, 6:26] = True
+    image[organ] += 100
+    image[15:18, 15:18, 15:18] += 60
+    pixels, box = checked_pixels(image, None, None, None), whole(image.shape)
+    view, nothing = View.of(pixels.grid, box, 32), np.zeros_like(organ)
+    asked = pixels, pixels.scaling_near(box), view, Question(mark, mark[:0], mark)
+    first, second = (
+        np.abs(look_at(*asked, nothing, nothing, Workers(1), guess).tones[0][organ])
+        for guess in (None, Guess(view, np.where(organ, 3.0, -3.0), 1))
+    )
+    assert second.mean() < 0.75 * first.mean()
 
 
 @pytest.mark.parametrize("depth", [1, 5])

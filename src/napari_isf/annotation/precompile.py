@@ -113,7 +113,9 @@ def _border(kind: Kind) -> None:
     view, scaling = View.of(pixels.grid, box, 16), pixels.scaling_near(box)
     mark, nothing = np.zeros((1, 3), int), np.zeros(view.shape, bool)
     question = Question(mark, mark[:0], mark)
-    look = look_at(pixels, scaling, view, question, nothing, nothing, workers, _stripes)
+    look = look_at(
+        pixels, scaling, view, question, nothing, nothing, workers, None, _stripes
+    )
     change = BorderChange.of(look, *score(look, workers))
     values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
     settle(look, *change.faded(), box, values, before, workers)

@@ -54,9 +54,16 @@ class Action:
         for fence in self._fences(box):
             taken[view.samples_in(fence)] = True
         look = look_at(
-            self.pixels, self._scaling, view, self.question, mine, taken, self.workers
+            self.pixels,
+            self._scaling,
+            view,
+            self.question,
+            mine,
+            taken,
+            self.workers,
+            guess,
         )
-        terms, promise = self.score(look := replace(look, guess=guess))
+        terms, promise = self.score(look)
         if not mine.any():
             terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
         if guess is None:  # Or the scorer may stop at a sharp edge within that size.

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ...support.boxes import corner, shape_of
 from ..view.contrast import TONES
 from ..view.look import Look
-from ..view.sampling import View, picked, samples_within
+from ..view.sampling import View
 from .walks import supervoxel_features
 
 FEATURES = {False: 50, True: 45}  # In 3D and in 2D.
@@ -146,15 +146,12 @@ def _near_open_ends(view: View) -> np.ndarray:
 
 def _guess_features(look: Look) -> list[np.ndarray | float]:
     view, guess = look.view, look.guess
-    found = guess and samples_within(view.voxels, guess.view.box)
-    if not (guess and found):
+    if guess is None:
         return [0.0] * 4
-    part, voxels = found
-    places = zip(voxels, guess.view.scale, strict=True)
-    samples = [((x + 0.5) / scale).astype(int) for x, scale in places]
-    both = np.zeros((2, *view.shape), np.float32)
-    both[0][part], both[1][part] = np.tanh(picked(guess.scores, samples) / 3), 1
-    scores, seen = view.pooled(both)
+    earlier = guess.scores_in(view)
+    is_seen = ~np.isnan(earlier)
+    scores = view.pooled(np.where(is_seen, np.tanh(earlier / 3), 0))
+    seen = view.pooled(is_seen)
     return [
         2 * scores,
         seen,

@@ -31,7 +31,8 @@ def supervoxel_features(look: Look) -> np.ndarray:
         inside, outside = inside | believed, outside | doubted
         newest = newest if newest.any() else believed
     elif not look.mine.any():
-        believed, doubted = inside, ~inside
+        believed = inside | (mean_of(look.likely) > 0.7)
+        doubted = ~believed
     outside = (outside | (mean_of(look.taken) > 0.7)) & ~inside
     if not inside.any():
         inside = (mine > 0.95) & ~outside

@@ -17,12 +17,13 @@ from ...support.threads import Workers
 from .contrast import Contrast
 from .pixels import Pixels
 from .question import Question
-from .sampling import View, picked
+from .sampling import View, picked, samples_within
 
 TONE = 12.5  # In the units of ISF's features.
 _ALPHA, _ITERATIONS = 0.2, 2
 _SUPERVOXEL, _SUPERPIXEL = 110, 45  # In samples.
 _TYPICAL = 300
+_LIKELY = 1  # The least score of a guess that is taken for the object.
 _Divider = Callable[[Features, int, Workers], np.ndarray]
 
 
@@ -46,6 +47,16 @@ class Guess(NamedTuple):
     scores: np.ndarray
     promise: float
 
+    def scores_in(self, view: View) -> np.ndarray:
+        """For the samples of another view; NaN for those that it did not see."""
+        scores = np.full(view.shape, np.nan, np.float32)
+        if found := samples_within(view.voxels, self.view.box):
+            part, voxels = found
+            places = zip(voxels, self.view.scale, strict=True)
+            samples = [((x + 0.5) / scale).astype(int) for x, scale in places]
+            scores[part] = picked(self.scores, samples)
+        return scores
+
 
 @dataclass(frozen=True, eq=False)
 class Look:
@@ -54,13 +65,14 @@ class Look:
     view: View
     question: Question
     mine: np.ndarray  # The organ so far.
+    likely: np.ndarray  # The organ so far, or else what an earlier look took for it.
     taken: np.ndarray  # What it may not grow into.
     contrast: Contrast
     tones: np.ndarray  # Channels first.
     texture: np.ndarray  # The scatter of the voxels within a sample.
     supervoxels: np.ndarray
     graph: Graph
-    guess: Guess | None = None
+    guess: Guess | None
 
 
 def _forest(features: Features, count: int, workers: Workers) -> np.ndarray:
@@ -76,6 +88,7 @@ def look_at(
     mine: np.ndarray,
     taken: np.ndarray,
     workers: Workers,
+    guess: Guess | None = None,
     divide: _Divider = _forest,
 ) -> Look:
     """`divide` makes about so many supervoxels."""
@@ -86,22 +99,36 @@ def look_at(
         taken = taken | (view.averaged(missing[..., None].astype("f4"))[0] > 0.5)
     squares = view.averaged(np.einsum("zyxc,zyxc->zyx", block, block)[..., None])[0]
     scatter = np.sqrt((squares - (values * values).sum(axis=0)).clip(0))
-    contrast = Contrast.of(values, _typical(values, view, question, mine))
+    likely = mine
+    # In a plane, a guess is too often a mere part, which this would then confirm.
+    if guess and not (mine.any() or view.grid.is_flat):
+        likely = guess.scores_in(view) > _LIKELY
+    contrast = Contrast.of(values, _typical(values, view, question, likely))
     tones = contrast.tones(values)
     texture = np.log(scatter / contrast.spread + np.float32(0.1))
     supervoxels, graph = _divided(tones, view, workers, divide)
     return Look(
-        view, question, mine, taken, contrast, tones, texture, supervoxels, graph
+        view,
+        question,
+        mine,
+        likely,
+        taken,
+        contrast,
+        tones,
+        texture,
+        supervoxels,
+        graph,
+        guess,
     )
 
 
 def _typical(
-    values: np.ndarray, view: View, question: Question, mine: np.ndarray
+    values: np.ndarray, view: View, question: Question, likely: np.ndarray
 ) -> np.ndarray:
-    """Values of the object, drawn equally from its marks, its box and its labels."""
+    """Values of the object, drawn equally from its marks, its box and its body."""
     near_marks = np.zeros(view.shape, bool)
     near_marks[view.samples_at(question.inside)] = True
-    if not (question.inside.size or question.box or mine.any()):
+    if not (question.inside.size or question.box or likely.any()):
         near_marks[view.samples_at(question.newest)] = True
     if found := ndimage.find_objects(near_marks.view(np.uint8)):
         part = tuple(slice(max(0, s.start - 1), s.stop + 1) for s in found[0])
@@ -110,11 +137,11 @@ def _typical(
         reach = view.grid.widened(question.place, question.radius / 2)
         near_marks[view.samples_in(reach)] = True
     in_box = np.zeros(view.shape, bool)
-    if question.box and not mine.any():
+    if question.box and not likely.any():
         in_box[view.samples_in(question.box, 0.6)] = True
     chosen = [
         where[np.arange(_TYPICAL) * where.size // _TYPICAL]
-        for where in map(np.flatnonzero, (near_marks, in_box, mine))
+        for where in map(np.flatnonzero, (near_marks, in_box, likely))
         if where.size
     ]
     return values.reshape(len(values), -1)[:, np.concatenate(chosen)]
