@@ -80,9 +80,8 @@ def test_a_snap_fits_every_piece_and_keeps_to_its_organ(plane):
     np.testing.assert_array_equal(labeller.labels, labels)
 
 
-@pytest.mark.parametrize(("promise", "floods"), [(0.5, False), (0.9, True)])
-def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods):
-    def flood(look, workers):
+def flooding(promise):
+    def score(look, workers):
         """Everything, and the more surely the nearer it is to the click."""
         terms = np.zeros((*look.view.cells, TERMS), np.float32)
         place = look.view.in_cells(look.question.newest)[0]
@@ -90,32 +89,52 @@ def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods
         terms[..., 0] = 0.5 + 2 * np.exp(-apart / 6)
         return terms, promise
 
+    return score
+
+
+@pytest.mark.parametrize(("promise", "floods"), [(0.5, False), (0.9, True)])
+def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods):
     labeller = Labeller(IMAGE[20])
     labeller.mark([FIRST[1:]], 1)
     size = labeller.labels.sum()
-    monkeypatch.setattr(action, "score", flood)
+    monkeypatch.setattr(action, "score", flooding(promise))
     labeller.mark([(26, 38)], 1)
     assert labeller.labels[26, 38]
-    assert (labeller.labels.sum() > 2 * size) == floods
+    assert (labeller.labels.sum() > 3 * size) == floods
+
+
+def polished_disc(bites):
+    """A given disc, in which each small bite has had its click."""
+    disc = ball((120, 120), (60, 60), 20)
+    given = disc.copy()
+    for bite in bites:
+        given &= ~ball(disc.shape, bite, 3)
+    labeller = Labeller(noisy(100.0 * disc, 5), labels=given)
+    for bite in bites:
+        labeller.mark([bite], 1)
+    return labeller
+
+
+@pytest.mark.parametrize(("bites", "floods"), [([], True), ([(60, 41)], False)])
+def test_an_organ_that_is_being_polished_takes_no_leap(monkeypatch, bites, floods):
+    labeller = polished_disc(bites)
+    size = labeller.labels.sum()
+    monkeypatch.setattr(action, "score", flooding(0.75))
+    labeller.mark([(60, 82)], 1)
+    assert labeller.labels[60, 82]
+    assert (labeller.labels.sum() > 1.2 * size) == floods
 
 
 def test_a_doubted_leap_is_allowed_once_the_user_asks_again(monkeypatch):
-    def flood(look, workers):
-        terms = np.zeros((*look.view.cells, TERMS), np.float32)
-        apart = (np.indices(look.view.cells).T - look.view.in_cells(middle)).T
-        terms[..., 0] = 5 - np.linalg.norm(apart, axis=0) * 2 * look.view.step / 5
-        return terms, 0.5
-
-    middle = np.array([0, 50, 50])
-    labeller = Labeller(noisy(100.0 * ball((100, 100), (50, 50), 12), 5))
-    labeller.mark([(50, 50)], 1)
-    sizes = [labeller.labels.sum()]
-    monkeypatch.setattr(action, "score", flood)
-    for column in (63, 66):
-        labeller.mark([(50, column)], 1)
-        sizes.append(labeller.labels.sum())
-    assert sizes[1] < 1.7 * sizes[0]
-    assert sizes[2] > 2 * sizes[1]
+    labeller = polished_disc([(60, 41)])
+    sizes = [int(labeller.labels.sum())]
+    monkeypatch.setattr(action, "score", flooding(0.7))
+    for _ in range(2):
+        labeller.mark([(60, np.flatnonzero(labeller.labels[60]).max() + 1)], 1)
+        sizes.append(int(labeller.labels.sum()))
+    first, second = np.diff(sizes)
+    assert first < 0.2 * sizes[0]
+    assert second > 2 * first
 
 
 @pytest.mark.parametrize(("column", "removes_half"), [(28, True), (34, False)])

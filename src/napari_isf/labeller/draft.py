@@ -11,6 +11,7 @@ from .view.question import Question, ruled_by
 from .view.sampling import picked, samples_within
 
 BACKGROUND = 0
+_RECENT_EDITS = 4  # Two clicks, each with a gain and a loss.
 _NO_VOXELS = np.zeros((0, 3), int)
 
 
@@ -145,9 +146,9 @@ class Draft:
             box = None  # The user has since marked the organ beside it.
         inside = np.vstack([inside, newest]) if adds else inside
         outside = outside if adds else np.vstack([outside, newest])
-        gains = [edit for edit in self.edits if edit.organ == organ]
-        gain = gains[-1].size if len(gains) > 1 else 0
-        return Question(inside, outside, newest, adds, box, last_gain=gain)
+        edits = [edit for edit in self.edits if edit.organ in (organ, BACKGROUND)]
+        recent = max((edit.size for edit in edits[-_RECENT_EDITS:]), default=0)
+        return Question(inside, outside, newest, adds, box, recent_edit=recent)
 
     def edited(self, box: Box, mask: np.ndarray, organ: int) -> "Draft":
         edit = Edit.of(box, mask, organ)

@@ -9,9 +9,8 @@ from .change import BorderChange
 from .pieces import dilated
 from .terms import HOLD
 
-_SMALL = 0.08  # In sizes of the organ, as are the leaps.
-_POOR_PROMISES, _LEAPS = (0.72, 0.8), (0.5, 2)
-_FAST_GROWTH, _SECOND_LEAP = 0.2, 8
+_SMALL = 0.08  # In sizes of the organ.
+_POOR_PROMISES, _LEAPS = (0.6, 0.8), (1.5, 8)  # The latter in sizes of a recent edit.
 _MOST_DEPTHS = 2
 _FIRMER_HOLDS = np.linspace(0.5, 5, 10)
 
@@ -21,18 +20,22 @@ def without_leap(change: BorderChange, size: float) -> BorderChange:
     look, count = change.look, change.look.view.count
     if count(change.core) <= _SMALL * size:
         return change
+
+    def fits_mark(core: np.ndarray, around: np.ndarray) -> bool:
+        """A mark lies deep in its mistake, so one at a border means no thick part."""
+        depths = _depths(around)[look.view.samples_at(look.question.newest)]
+        return bool(_depths(core).max() <= _MOST_DEPTHS * depths.max(initial=1))
+
     if not look.question.adds:
-        # A mark lies deep in its mistake, so one at the border means no thick part.
-        marked = look.view.samples_at(look.question.newest)
-        thickest = _MOST_DEPTHS * _depths(look.mine)[marked].max(initial=1)
-        return _surest(change, lambda core: bool(_depths(core).max() <= thickest))
-    is_separate = not (dilated(change.core) & look.mine).any()  # A second kidney.
-    if is_separate or change.promise > _POOR_PROMISES[-1]:
+        return _surest(change, lambda core: fits_mark(core, look.mine))
+    if change.promise > _POOR_PROMISES[-1]:
         return change
-    # A leap that the scorer doubts is usually a flood.
-    most = size * float(np.interp(change.promise, _POOR_PROMISES, _LEAPS))
-    if look.question.last_gain > _FAST_GROWTH * size:  # The user asks for more again.
-        most *= _SECOND_LEAP
+    is_separate = not (dilated(change.core) & look.mine).any()  # A second kidney.
+    if is_separate and fits_mark(change.core, change.core):
+        return change
+    # Large mistakes are mended first, so a doubted leap after small steps is a flood.
+    leap = float(np.interp(change.promise, _POOR_PROMISES, _LEAPS))
+    most = max(_SMALL * size, leap * (look.question.recent_edit or size))
     return _surest(change, lambda core: count(core) <= most)
 
 
