@@ -19,8 +19,8 @@ from napari_isf import Labeller
 
 SHOWN = 1, 3, 5, 10, 20
 # No phantom or constant was chosen by these.
-KEPT_ASIDE = "abdomen_mr_1", "glioma_mr_1", "nuclei_1", "prostate_mr_1", "spine_ct_1"
-KINDS_KEPT_ASIDE = "blood_cell", "breast_us", "left_atrium_mr", "sarcoma_pet"
+KINDS_KEPT_ASIDE = "blood_cell", "breast_us"
+STUDIES_KEPT_ASIDE = "abdomen_ct", "abdomen_mr", "brain_mr", "heart_mr", "pelvis_mr"
 SETBACK, WORST, LONG_SLICES, SIZE_KEYS = 0.1, 5, 600, 3
 BRAIN_SEEDS = 4  # Where its first clicks fall matters more than anywhere else.
 CONDUCT = "Setbacks", "Clicks obeyed", "Median time", "95th percentile"
@@ -65,10 +65,8 @@ def organs(data: Path) -> None:
     names, cases = list(named), list(named.values())
     run(ours, Habits(3), cases[-1])  # Compiles.
     clicks = np.array([run(ours, Habits(), case) for case in cases])
-    aside = np.array([name.startswith(KEPT_ASIDE) for name in names])
     rows = {
         "Clicks": clicks,
-        f"Of those, the {aside.sum()} objects kept aside": clicks[aside],
         "A box first": in_parallel(ours, Habits(5, starts_with_box=True), cases),
         "Careless clicks": in_parallel(ours, Habits(10, care=CARELESS), cases),
         "One click, then answers to `doubt`": in_parallel(
@@ -129,6 +127,14 @@ def examples(data: Path) -> None:
     halves = [case for name, case in studies.items() if name.endswith("cerebrum")]
     groups = {
         f"`studies`: {len(halves)} hemispheres in their skulls": halves,
+        **{
+            f"`studies`: `{kind}`, kept aside": [
+                case
+                for name, case in studies.items()
+                if name.startswith((f"{kind}_3", f"{kind}_4"))
+            ]
+            for kind in STUDIES_KEPT_ASIDE
+        },
         "`liver`, kept aside": [datasets.liver(data)],
         "`nuclei`: the five largest, kept aside": [
             nuclei._replace(truths=[truth == value]) for value in largest
