@@ -100,7 +100,10 @@ def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods
     monkeypatch.setattr(action, "score", flooding(promise))
     labeller.mark([(26, 38)], 1)
     assert labeller.labels[26, 38]
-    assert (labeller.labels.sum() > 3 * size) == floods
+    assert (labeller.labels.sum() > 2 * size) == floods
+
+
+BITES = (60, 41), (41, 60)
 
 
 def polished_disc(bites):
@@ -115,7 +118,7 @@ def polished_disc(bites):
     return labeller
 
 
-@pytest.mark.parametrize(("bites", "floods"), [([], True), ([(60, 41)], False)])
+@pytest.mark.parametrize(("bites", "floods"), [([], True), (BITES, False)])
 def test_an_organ_that_is_being_polished_takes_no_leap(monkeypatch, bites, floods):
     labeller = polished_disc(bites)
     size = labeller.labels.sum()
@@ -126,9 +129,9 @@ def test_an_organ_that_is_being_polished_takes_no_leap(monkeypatch, bites, flood
 
 
 def test_a_doubted_leap_is_allowed_once_the_user_asks_again(monkeypatch):
-    labeller = polished_disc([(60, 41)])
+    labeller = polished_disc(BITES)
     sizes = [int(labeller.labels.sum())]
-    monkeypatch.setattr(action, "score", flooding(0.7))
+    monkeypatch.setattr(action, "score", flooding(0.78))
     for _ in range(2):
         labeller.mark([(60, np.flatnonzero(labeller.labels[60]).max() + 1)], 1)
         sizes.append(int(labeller.labels.sum()))

@@ -11,7 +11,6 @@ from .view.question import Question, ruled_by
 from .view.sampling import picked, samples_within
 
 BACKGROUND = 0
-_RECENT_EDITS = 4  # Two clicks, each with a gain and a loss.
 _NO_VOXELS = np.zeros((0, 3), int)
 
 
@@ -146,9 +145,9 @@ class Draft:
             box = None  # The user has since marked the organ beside it.
         inside = np.vstack([inside, newest]) if adds else inside
         outside = outside if adds else np.vstack([outside, newest])
-        edits = [edit for edit in self.edits if edit.organ in (organ, BACKGROUND)]
-        recent = max((edit.size for edit in edits[-_RECENT_EDITS:]), default=0)
-        return Question(inside, outside, newest, adds, box, recent_edit=recent)
+        gains = [edit for edit in self.edits if edit.organ == organ]
+        recent = max((edit.size for edit in gains[1:][-2:]), default=0)
+        return Question(inside, outside, newest, adds, box, recent_gain=recent)
 
     def edited(self, box: Box, mask: np.ndarray, organ: int) -> "Draft":
         edit = Edit.of(box, mask, organ)

@@ -9,8 +9,8 @@ from .change import BorderChange
 from .pieces import dilated
 from .terms import HOLD
 
-_SMALL = 0.08  # In sizes of the organ.
-_POOR_PROMISES, _LEAPS = (0.6, 0.8), (1.5, 8)  # The latter in sizes of a recent edit.
+_SMALL, _FIRST_GAIN = 0.08, 0.2  # In sizes of the organ.
+_POOR_PROMISES, _LEAPS = (0.72, 0.8), (3, 8)  # The latter in sizes of a recent gain.
 _MOST_DEPTHS = 2
 _FIRMER_HOLDS = np.linspace(0.5, 5, 10)
 
@@ -35,7 +35,7 @@ def without_leap(change: BorderChange, size: float) -> BorderChange:
         return change
     # Large mistakes are mended first, so a doubted leap after small steps is a flood.
     leap = float(np.interp(change.promise, _POOR_PROMISES, _LEAPS))
-    most = max(_SMALL * size, leap * (look.question.recent_edit or size))
+    most = max(_SMALL * size, leap * (look.question.recent_gain or _FIRST_GAIN * size))
     return _surest(change, lambda core: count(core) <= most)
 
 

@@ -21,7 +21,7 @@ class Question:
     is_trusted: bool = False  # The labels were given, accepted or painted.
     radius: float = 0  # About that of the object, if the user asks for another size.
     snapped: Box | None = None  # The piece whose whole border is to be fitted anew.
-    recent_edit: int = 0  # The most voxels that one of the last few edits changed.
+    recent_gain: int = 0  # The most voxels that one of the last two corrections added.
 
     @property
     def place(self) -> Box:
