@@ -15,6 +15,7 @@ from napari_isf.labeller.draft import ArrayBase, Draft
 from napari_isf.labeller.scorer.convolution import FittedLayers, Weights
 from napari_isf.labeller.scorer.fitted import weights_path
 from napari_isf.labeller.scorer.walks import _walked
+from napari_isf.labeller.view import sampling
 from napari_isf.labeller.view.grid import Grid
 from napari_isf.labeller.view.look import Guess, look_at
 from napari_isf.labeller.view.question import Question
@@ -162,3 +163,15 @@ def test_a_mend_is_the_marked_piece_of_what_goes_the_marks_way(before, seed, add
 
 def test_the_weights_are_under_four_megabytes():
     assert sum(weights_path(flat).stat().st_size for flat in (True, False)) < 4e6
+
+
+def test_a_view_does_not_depend_on_the_views_before_it():
+    grid = Grid((4, 4, 99), (1, 1, 1))
+    ramp = np.indices(grid.shape, np.float32)[2][..., None]
+
+    def averages(lengths):
+        sampling._shares.cache_clear()
+        views = {n: View(grid, np.s_[0:4, 0:4, 0:n], (4, 4, 8)) for n in lengths}
+        return {n: view.averaged(ramp[view.strided]) for n, view in views.items()}
+
+    np.testing.assert_equal(averages(range(64, 99)), averages(range(98, 63, -1)))

@@ -92,8 +92,8 @@ class View:
     def averaged(self, block: np.ndarray) -> np.ndarray:
         """The `strided` voxels, channels last, as samples, channels first."""
         for span, read, count in zip(self.box, self.strided, self.shape, strict=True):
-            old = range(read.start - span.start, span.stop - span.start, read.step)
-            block = _rotated(block, _shares(old, count))
+            first, length = read.start - span.start, span.stop - span.start
+            block = _rotated(block, _shares(length, count, first, read.step))
         return block
 
     def pooled(self, samples: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ class View:
     def spread(self, cells: np.ndarray) -> np.ndarray:
         """Cells, channels last, interpolated to samples, channels first."""
         for old, new in zip(self.cells, self.shape, strict=True):
-            cells = _rotated(cells, _shares(range(old), new))
+            cells = _rotated(cells, _shares(old, new))
         return cells
 
 
@@ -131,9 +131,14 @@ def samples_within(
 
 
 @lru_cache(256)
-def _shares(old: range, count: int) -> sparse.csr_array:
-    """How much of each of `count` equal spans each old value covers."""
-    places, width, length = np.array(old) + 0.5, old.step, old.stop
+def _shares(
+    length: int, count: int, first: int = 0, width: int = 1
+) -> sparse.csr_array:
+    """How much of each of `count` equal spans each old value covers.
+
+    It takes no `range`, as two with unlike ends can be the same key to the cache.
+    """
+    places = np.arange(first, length, width) + 0.5
     centres, span = (np.arange(count) + 0.5) * length / count, length / count
     reach = (max(span, width) + width) / 2
     shares = (reach - np.abs(centres[:, None] - places.clip(0, length))).clip(0, width)
