@@ -42,7 +42,7 @@ def _box(layout: QBoxLayout, widgets: Iterable[Widget | QWidget]) -> QWidget:
     box = QWidget()
     box.setLayout(layout)
     layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
+    layout.setSpacing(3)
     for widget in widgets:
         layout.addWidget(native(widget))
     return box
