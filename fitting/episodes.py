@@ -28,11 +28,8 @@ Pupil = Callable[[Lesson], np.ndarray]  # Answers with the network's outputs.
 
 _ORGAN, _OTHER = 1, 2
 _GIVEN_SHARE = {False: 0.34, True: 0.28}  # Of the episodes, in 3D and in 2D.
-_NESTED_SHARE = {
-    False: 0.14,
-    True: 0.3,
-}  # In which a click in a part may mean the whole.
-_CROPPED_SHARE, _FLOODED_SHARE = 0.15, 0.1
+_NESTED_SHARE = {False: 0.2, True: 0.3}  # A click in a part may mean the whole.
+_CROPPED_SHARE, _FLOODED_SHARE, _REDRAWN_SHARE = 0.15, 0.1, 0.5
 _MOST_ACTIONS, _MOST_MENDS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
 _WORKERS = Workers(1)
 
@@ -60,6 +57,9 @@ class Episode:
         self._is_nested = draw > 1 - _NESTED_SHARE[grid.is_flat]
         if self._is_nested and rng.random() < 0.8:
             self._part, self.object = part_and_whole(grid, phantom, self.object)
+        if not self._is_nested and rng.random() < _REDRAWN_SHARE:
+            flaws = Flaws(rng, grid, self.object, phantom.owners)
+            self.object[flaws.box] = flaws.redrawn()
         self._flood = None
         if not (self.is_given or self._is_nested) and rng.random() < _FLOODED_SHARE:
             self._flood = flooded(rng, grid, phantom, self.object)
@@ -115,9 +115,6 @@ class Episode:
 
     def _spoil(self, labels: np.ndarray, owners: np.ndarray) -> None:
         flaws = Flaws(self.rng, self._grid, self.object, owners)
-        if self.rng.random() < 0.35:
-            flaws.redraw()
-        self.object[flaws.box] = flaws.truth
         part = labels[flaws.box]
         part[flaws.truth] = 0
         part[flaws.given() & (part == 0)] = _ORGAN

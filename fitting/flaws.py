@@ -24,10 +24,10 @@ class Flaws:
         volume = np.count_nonzero(self.truth) * grid.spacing[grid.is_flat :].prod()
         self._side = volume ** (1 / (3 - grid.is_flat))
 
-    def redraw(self) -> None:
-        """Move the truth itself off the image's edges, as one's own conventions do."""
-        moved = self._wandered(self.truth, self._rng.uniform(0.01, 0.07))
-        self.truth = moved if moved.any() else self.truth
+    def redrawn(self) -> np.ndarray:
+        """The truth, moved off the image's edges as one's own conventions move it."""
+        moved = self._wandered(self.truth, self._rng.uniform(0.01, 0.09))
+        return moved if moved.any() else self.truth
 
     def given(self) -> np.ndarray:
         rng, mask = self._rng, self.truth

@@ -124,7 +124,7 @@ class Tissues:
     def drawn_off(self, box: Box) -> np.ndarray:
         """How far someone would draw beside a border, and anew in each slice."""
         scene, rng = self.scene, self.scene.rng
-        habit = rng.normal(0.05, 0.8 if scene.chance(0.15) else 0.25)
+        habit = rng.normal(-0.1, 0.8 if scene.chance(0.25) else 0.3)
         off = scene.between(0.1, 0.6) * scene.noise(box, 4) + habit
         return off + rng.normal(0, 0.15, (len(off), 1, 1)).astype("f4")
 

@@ -27,6 +27,7 @@ from .zoom import zoomed
 
 _ACROSS = {False: 50, True: 128}  # Samples along a side, in 3D and in 2D.
 _FIRST_BOLDNESS = {False: -0.2, True: 0.5}  # One scorer is generous, the other shy.
+_SIZE_BOLDNESS = 5  # In a first look only, so that later ones find a real edge.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 
@@ -67,7 +68,7 @@ class Action:
         if not mine.any():
             terms[..., 0] += _FIRST_BOLDNESS[grid.is_flat]
         if guess is None:  # Or the scorer may stop at a sharp edge within that size.
-            terms[..., 0] += size_hint(look)
+            terms[..., 0] += _SIZE_BOLDNESS * size_hint(look)
         return BorderChange.of(look, terms, promise)
 
     def score(self, look: Look) -> tuple[np.ndarray, float]:
