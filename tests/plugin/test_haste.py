@@ -9,6 +9,8 @@ import qtpy
 import tifffile
 from held import holding
 from phantoms import ball, dice
+from qtpy.QtCore import QEvent
+from window import LEFT, NO_BUTTON
 
 from napari_isf.annotation import growth, supervoxels
 from napari_isf.editing import retouching
@@ -33,6 +35,15 @@ def test_a_drag_ends_although_the_first_supervoxels_arrive_in_it(growing):
     user.brush(OUTSIDE)
     user.undo()
     assert [user.organs[at] for at in (FIRST, SECOND, OUTSIDE)] == [1, 1, 0]
+
+
+def test_a_click_stays_one_although_the_view_is_fitted_in_it(growing):
+    user, place = growing, growing.look_at(FIRST)
+    user.button_down(FIRST)
+    user.viewer.scene.camera.zoom /= 2
+    user.send(QEvent.Type.MouseButtonRelease, place, LEFT, NO_BUTTON)
+    user.settle()
+    assert user.labelling.marks == {FIRST: 1}
 
 
 def test_a_job_may_land_in_the_middle_of_a_brush_stroke(growing):

@@ -179,8 +179,10 @@ class Mouse:
             with self._gestures.making(gesture) as extend:
                 extend(trail.extend(event))
                 while event.type != "mouse_release":
+                    pointer = tuple(event.pos)
                     yield
-                    extend(trail.extend(event))
+                    if tuple(event.pos) != pointer:  # Else only the camera has moved.
+                        extend(trail.extend(event))
         finally:
             layer.mouse_pan = layer.mode == "pan_zoom"
 
