@@ -233,3 +233,33 @@ def test_an_image_store_is_never_replaced_and_a_damaged_chunk_is_named(tmp_path)
     (source / "c/1/1").write_bytes(b"damaged")
     with pytest.raises(FileError, match=r"in\.zarr: it is damaged"):
         segment_blocks(read(source)[0].data, tmp_path / "out.zarr", 50)
+
+
+@pytest.fixture
+def client(tmp_path):
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=tmp_path,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as made,
+    ):
+        yield made
+
+
+def test_workers_segment_the_image_itself_or_nothing(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The worker stays where it began.
+    zarr.create_array("in.zarr", data=IMAGE[0])
+    options = {"size": 6, "block": 32}
+    wanted = segment_blocks(IMAGE[0], "wanted.zarr", **options).compute()
+    with pytest.raises(ValueError, match="does not see this image"):
+        segment_blocks(zarr.open("in.zarr"), "a.zarr", scheduler=client, **options)
+    seen = zarr.open(tmp_path / "in.zarr")
+    persisted = client.persist(da.from_array(IMAGE[0], 20))
+    for name, image in {"a.zarr": seen, "b.zarr": persisted}.items():
+        found = segment_blocks(image, name, scheduler=client, **options)
+        np.testing.assert_array_equal(found.compute(), wanted)

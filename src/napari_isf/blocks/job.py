@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +24,13 @@ from ..io.formats import zarr_writer
 from ..io.scan import Scan
 from ..io.stored.work_file import checksum
 from ..support import memory
+from ..support.boxes import Box
 from ..support.threads import core_count
 from .claims import Claims
-from .cluster import cluster_at
+from .cluster import cluster_at, is_persisted
 from .layout import Index, Layout
 from .store import Store
-from .tasks import Assembler, LazyImage, Segmenter, Shrinker
+from .tasks import Assembler, LazyImage, Probe, Segmenter, Shrinker
 
 BLOCK = 128
 _SMALLEST_BLOCK = 8
@@ -90,12 +91,13 @@ def segment_scan(
         ]
         for volume, claims in zip(volumes, all_claims, strict=True):
             claims.folder.mkdir(exist_ok=True)
+            boxes = chain(_sample_boxes(volume), map(layout.core, layout.indices()))
+            probe = None if scheduler is None else Probe.of(volume, boxes)
+            segmenter = Segmenter(volume, claims, settings, spacing, scaling, probe)
             for phase in layout.phases():
                 waiting = [index for index in phase if not claims.path(index).exists()]
                 tick(len(phase) - len(waiting))
-                run(
-                    Segmenter(volume, claims, settings, spacing, scaling), waiting, tick
-                )
+                run(segmenter, waiting, tick)
         counts = np.array(
             [[c.member(i, "count") for i in layout.indices()] for c in all_claims], int
         )
@@ -120,8 +122,9 @@ def segment_scan(
             )
             run(shrink, list(np.ndindex(coarser.cdata_shape)), partial(tick, 0))
         shown = scan.geometry.to_shown(dask.array.from_zarr(levels[0]), len(leading))
-        axes = "".join(axis for axis in scan.axes if axis in "TZYX")
-        labels = Scan(shown, axes, scan.geometry, organs=(), made_by=made_by)
+        labels = Scan(
+            shown, scan.labels_axes, scan.geometry, organs=(), made_by=made_by
+        )
         # Until this is written, no reader takes the folder for an image.
         zarr_writer.describe_labels(store.path, labels, factors)
         store.finish()
@@ -143,8 +146,8 @@ def _identity(scan: Scan, sample: np.ndarray) -> dict[str, Any]:
 
 
 def _volumes(scan: Scan) -> list[LazyImage]:
-    moments = scan.along("T")
-    return [LazyImage(dask.array.asarray(one.pixels(stored=True))) for one in moments]
+    moments = (dask.array.asarray(one.pixels(stored=True)) for one in scan.along("T"))
+    return [LazyImage(pixels, is_persisted(pixels)) for pixels in moments]
 
 
 def _layout(
@@ -189,7 +192,12 @@ def _layout(
 
 def _sample(volume: LazyImage) -> np.ndarray:
     """Small boxes spread over the volume, stacked, to fix one intensity range."""
-    *shape, channels = volume.pixels.shape
+    boxes = np.array([volume.read(box) for box in _sample_boxes(volume)])
+    return boxes.reshape(-1, *boxes.shape[-3:])
+
+
+def _sample_boxes(volume: LazyImage) -> Iterator[Box]:
+    shape = volume.pixels.shape[:-1]
     side = round(_SAMPLE_VOXELS ** (1 / len(shape)))
     spans = [
         [slice(0, n)]
@@ -201,8 +209,7 @@ def _sample(volume: LazyImage) -> np.ndarray:
         ]
         for n in shape
     ]
-    boxes = np.array([volume.read(box) for box in product(*spans)])
-    return boxes.reshape(-1, *boxes.shape[-3:-1], channels)
+    return product(*spans)
 
 
 def _arrays(

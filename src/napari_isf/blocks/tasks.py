@@ -1,16 +1,19 @@
 """The work done on one block. A task that runs twice writes the same thing twice."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.image.features import Scaling, prepare
 from ..core.iteration import Run
 from ..core.settings import Settings
-from ..support.boxes import contains, corner, shape_of, within
+from ..io.stored.work_file import checksum
+from ..support.boxes import Box, contains, corner, shape_of, within
 from ..support.threads import Workers
 from .claims import Claims
+from .cluster import fetched
 from .layout import Index
 
 
@@ -22,9 +25,37 @@ class LazyImage:
     """
 
     pixels: Any  # A dask array, with channels last.
+    is_persisted: bool = False  # Whether its chunks lie in a cluster's memory.
 
-    def read(self, box: tuple[slice, ...]) -> np.ndarray:
+    def read(self, box: Box) -> np.ndarray:
+        if self.is_persisted:
+            return fetched(self.pixels[box])
         return self.pixels[box].compute(scheduler="synchronous")
+
+
+class Probe(NamedTuple):
+    """A part of the image that is not blank, as the job's own process reads it.
+
+    Zarr reads missing chunks as blank, so a worker that lacks the files gets no error.
+    """
+
+    box: Box
+    checksum: str
+
+    @classmethod
+    def of(cls, volume: LazyImage, boxes: Iterable[Box]) -> "Probe | None":
+        for box in boxes:
+            values = np.nan_to_num(pixels := volume.read(box))
+            if values.min() < values.max():
+                return cls(box, checksum(pixels))
+        return None
+
+    def check(self, volume: LazyImage) -> None:
+        if checksum(volume.read(self.box)) != self.checksum:
+            raise ValueError(
+                "A worker of the cluster does not see this image. Open it by an "
+                "absolute path, on a disk that all workers share."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +67,15 @@ class Segmenter:
     settings: Settings
     spacing: tuple[float, ...]
     scaling: Scaling
+    probe: Probe | None = None
 
     def __call__(self, index: Index) -> None:
         """Segment what is left of a window, and claim the trees that reach its duty.
 
         Trees are claimed whole, so each is connected and no border follows a face.
         """
+        if self.probe is not None:
+            self.probe.check(self.volume)
         layout = self.claims.layout
         window = layout.window(index)
         pixels = self.volume.read(window)

@@ -10,7 +10,7 @@ import numpy as np
 from ..annotation.organs import Organ
 from ..support import memory
 from .errors import Refusal
-from .space.dicom_frames import DicomFrames, References, files_of, places_of
+from .space.dicom_frames import DicomFrame, DicomFrames, References, files_of, places_of
 from .space.geometry import Geometry
 from .space.grids import PlacedGrid, overlay, regridded
 
@@ -81,6 +81,20 @@ class Scan:
     def spatial_shape(self) -> tuple[int, ...]:
         first = _first_spatial(self.axes)
         return self.data.shape[first : first + self.geometry.ndim]
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        """Of the spatial axes, on the file's own grid."""
+        return self.geometry.stored_shape(self.spatial_shape)
+
+    @property
+    def labels_axes(self) -> str:
+        """Labels of this image have its time points, but not its channels."""
+        return self.axes.strip("CS")
+
+    @property
+    def labels_shape(self) -> tuple[int, ...]:
+        return tuple(int(self.data.shape[self.axes.index(a)]) for a in self.labels_axes)
 
     @property
     def grid(self) -> PlacedGrid:
@@ -219,6 +233,8 @@ class Part(NamedTuple):
     is_labels: bool
     load: Callable[[], Scan]
     details: str = ""
+    # Of DICOM, its frames; or for a SEG those that it names, each with the SEG's path.
+    dicom_frames: tuple[DicomFrame, ...] = ()
 
     @classmethod
     def of(cls, scan: Scan) -> "Part":
