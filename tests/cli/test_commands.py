@@ -7,7 +7,7 @@ import pandas
 import pytest
 import tifffile
 from phantoms import blobs, noisy
-from PIL import Image
+from PIL import Image, ImageOps
 
 from napari_isf import evaluation, measure, segment
 from napari_isf.cli import main
@@ -185,3 +185,20 @@ def test_tables_hold_what_measure_gives_and_are_never_overwritten_unasked(capsys
     np.testing.assert_allclose(
         means, measure(IMAGE[3], segment(IMAGE[3], 5))[0]["mean"]
     )
+
+
+def test_an_unknown_ending_is_refused_and_makes_no_folder(tmp_path, capsys):
+    assert run("segment in.tif cells.geojson -n 9") == 1
+    assert ".nii.gz" in capsys.readouterr().err
+    assert not (tmp_path / "cells.geojson").exists()
+    assert run("segment in.tif cells.geojson/ -n 9") == 0
+
+
+def test_a_turned_photographs_labels_are_upright_too(tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    Image.fromarray(np.uint8(IMAGE[0].clip(0, 255))).save("a.jpg", exif=exif)
+    assert run("segment a.jpg out -n 9") == 0
+    (written,) = (tmp_path / "out").iterdir()
+    with Image.open(written) as labels:
+        assert ImageOps.exif_transpose(labels).size == (24, 30)

@@ -226,3 +226,26 @@ def test_a_kill_during_a_write_leaves_the_earlier_file(tmp_path):
     )
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == 9
     assert json.loads(path.read_text()) == [1]
+
+
+@pytest.mark.parametrize("ending", [".png", ".seg.nrrd"])
+def test_twenty_thousand_labels_open_again(tmp_path, ending):
+    values = np.arange(1, 20_001, dtype=np.uint16).reshape(100, 200)
+    organs = tuple(map(Organ.numbered, range(1, 20_001)))
+    scan = Scan(values, "YX", Geometry((1, 1)), organs=organs)
+    path = export(tmp_path / f"a{ending}", scan)[0]
+    (again,) = read(path)
+    assert np.array_equal(again.data, values)
+    assert again.organs == organs
+
+
+def test_tiff_refuses_numbers_of_64_bits_in_plain_words(tmp_path):
+    scan = Scan(np.eye(3, dtype=np.uint64) << 40, "YX", Geometry((1, 1)), organs=())
+    for name in ("a.tif", "a.ome.tif"):
+        with pytest.raises(FileError, match="up to 32 bits"):
+            export(tmp_path / name, scan)
+
+
+def test_an_older_exports_name_of_its_image_is_not_passed_on(tmp_path):
+    scan = replace(labels((3, 4, 5)), made_by={"content": "organs", "image": "DOE_J"})
+    assert b"DOE_J" not in export(tmp_path / "a.nii", scan)[0].read_bytes()

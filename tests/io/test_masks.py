@@ -179,3 +179,45 @@ def test_atlas_numbers_are_edited_and_export_as_they_came(tmp_path, ending):
 def test_more_labels_than_the_limit_are_refused():
     with pytest.raises(ValueError, match="over 65535 labels"):
         Labelling.from_labels(np.arange(70_000).reshape(700, 100) + 100_000)
+
+
+def test_minus_one_marks_what_nobody_has_labelled(tmp_path):
+    sparse = CLASSES.astype(np.int16)
+    sparse[:, :, 58:] = -1
+    tifffile.imwrite(tmp_path / "cells_mask.tif", sparse)
+    (scan,) = read(tmp_path / "cells_mask.tif")
+    assert scan.organs == ()
+    assert np.array_equal(scan.data, sparse)
+    assert np.array_equal(Labelling.from_labels(scan.data).canvas, CLASSES)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a_ColorTable.ctbl", "0 Background 0 0 0 0\n2 vein 1 2 3 255"),
+        ("a.tsv", "index\tname\n2\tvein"),
+    ],
+)
+def test_a_table_that_is_named_after_a_mask_names_its_labels(tmp_path, name, text):
+    tifffile.imwrite(tmp_path / "a.tif", CLASSES)
+    (tmp_path / name).write_text(text)
+    assert [(o.value, o.name) for o in read(tmp_path / "a.tif")[0].organs] == [
+        (2, "vein")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("table", "is_refused"),
+    [
+        ('1 40 150 60 1 1 1 "hígado"'.encode("cp1252"), True),
+        (b'1 40 150 60 1 1 1 "leaf"\n2 9 9 "stem"', True),
+        (b"leaf\nstem", False),
+    ],
+)
+def test_colours_get_no_numbers_if_their_table_is_broken(tmp_path, table, is_refused):
+    pixels = np.uint8((CLASSES[10] > 0)[..., None] * (40, 150, 60))
+    Image.fromarray(pixels).save(tmp_path / "a_mask.png")
+    (tmp_path / "labels.txt").write_bytes(table)
+    (scan,) = read(tmp_path / "a_mask.png")
+    assert (scan.organs is None) == is_refused
+    assert ("labels.txt" in " ".join(scan.notes)) == is_refused

@@ -78,3 +78,18 @@ def test_bad_parameter_files(tmp_path, text, message):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(FileError, match=message):
         load_parameters(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#No. Label Name: R G B A\n0 Unknown 0 0 0 0\n17  Left-Putamen  220 216 20 0",
+        "# Color table file\n0 Background 0 0 0 0\n17 Left-Putamen 220 216 20 255",
+        "LabelValue,Name,Color_R,Color_G,Color_B\n17,Left-Putamen,220,216,20",
+        "index\tname\tabbreviation\tcolor\n17\tLeft-Putamen\tn/a\t#DCD814\n\n",
+        "My labels;;\nIndex;Name;Color\n0;background;n/a\n17;Left-Putamen;#dcd814",
+    ],
+)
+def test_other_programs_label_tables(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    assert read_table(tmp_path / "a") == (Organ(17, "Left-Putamen", "#dcd814"),)

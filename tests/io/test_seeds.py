@@ -1,6 +1,9 @@
+import json
+
 import nibabel
 import numpy as np
 import pytest
+import SimpleITK
 from napari.layers import Points
 from npe2 import PluginManager
 
@@ -13,9 +16,9 @@ from napari_isf.io.tables.seeds import read_seeds
 SCAN = Scan(np.zeros((9, 20, 2000), np.uint8), "ZYX", Geometry((1, 1, 1)))
 
 
-def seeds_of(tmp_path, text, encoding="utf-8"):
+def seeds_of(tmp_path, text, encoding="utf-8", scan=SCAN):
     (tmp_path / "a.csv").write_bytes(text.encode(encoding))
-    return read_seeds(tmp_path / "a.csv", SCAN).tolist()
+    return read_seeds(tmp_path / "a.csv", scan).tolist()
 
 
 @pytest.mark.parametrize(
@@ -31,6 +34,19 @@ def seeds_of(tmp_path, text, encoding="utf-8"):
         "\tz\ty\tx\n0\t1\t2\t3\n1\t4\t15\t6",
         '"1,2,3"\n"4,15,6"',
         "1,1 2,0 3,0\n4 15 6",
+        "# x y z\n3 2 1\n6 15 4",
+        "# x,y,z\n3,2,1\n6,15,4",
+        "# x y z\n3,2,1\n6,15,4",
+        "# Made today\n# columns: x, y, z\n3 2 1\n6 15 4",
+        "# my own seeds\n1 2 3\n4 15 6",
+        "i,j,k\n3,2,1\n6,15,4",
+        "x_px,y_px,z_px\n3,2,1\n6,15,4",
+        "col,row,plane\n3,2,1\n6,15,4",
+        "label,centroid-2,centroid-1,centroid-0,bbox-0\n1,3,2,1,0\n2,6,15,4,0",
+        " ,Area,X,Y,XM,YM,Slice\n1,9,3.9,2.5,0,0,2\n2,9,6,15.1,0,0,5",
+        "ImageNumber,FileName_DNA,AreaShape_Center_X,AreaShape_Center_Y,"
+        "AreaShape_Center_Z,Location_Center_X,Location_Center_Y,Location_Center_Z\n"
+        "1,a.tif,0,0,0,3,2,1\n1,a.tif,0,0,0,6,15,4",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -56,6 +72,11 @@ def test_lists_as_people_and_spreadsheets_save_them(tmp_path, text, encoding):
         ("1;2;1.024", "thousands"),
         ("1,2,3\n9,2,3", "line 2 lies outside"),
         ("z,y,x", "no seeds"),
+        ("x_mm,y_mm,z_mm\n1,2,3", "not in voxels"),
+        ("first,second,third\n1,2,3", "does not say which"),
+        ("in_x,in_y,out_x,out_y,z\n1,2,3,4,5", "does not say which"),
+        ("# these are x, y, z, and so on, for now\n1,2,3", "is no header"),
+        ("label,l,p,s\nF,1,2,3", "has no position"),
     ],
 )
 def test_what_is_wrong_is_named(tmp_path, text, cause):
@@ -76,3 +97,42 @@ def test_naparis_points_are_as_shown_and_a_plain_list_is_as_stored(tmp_path):
     (tmp_path / "b.txt").write_text("1 2 4")
     for name in ("a.csv", "b.txt"):
         np.testing.assert_array_equal(read_seeds(tmp_path / name, scan), shown)
+
+
+def test_lengths_are_converted_and_fijis_unit_is_not_guessed(tmp_path):
+    scan = Scan(SCAN.data, "ZYX", Geometry((2, 0.5, 0.25), "µm"))
+    for text in ("x_um,y_um,z_um\n1,1,6", "x [nm];y [nm];z (mm)\n1000;1000;0,006"):
+        assert seeds_of(tmp_path, text, scan=scan) == [[3, 2, 4]]
+    fiji = " ,Area,X{0},Y{0},Slice\n1,9,1.2,1.4,4"
+    assert seeds_of(tmp_path, fiji.format(" (µm)"), scan=scan) == [[3, 2, 4]]
+    assert seeds_of(tmp_path, fiji.format(" (px)"), scan=scan) == [[3, 1, 1]]
+    with pytest.raises(FileError, match="Fiji gives"):
+        seeds_of(tmp_path, fiji.format(""), scan=scan)
+
+
+def test_slicers_points_land_where_itk_puts_them(tmp_path):
+    voxels = np.zeros((5, 6, 7), np.int16)
+    voxels[1, 2, 4] = -9
+    image = SimpleITK.GetImageFromArray(voxels)
+    image.SetSpacing((0.5, 2, 3))
+    image.SetOrigin((10, -20, 30))
+    image.SetDirection((0, 0, -1, 0.8, -0.6, 0, -0.6, -0.8, 0))
+    SimpleITK.WriteImage(image, tmp_path / "a.nii")
+    (scan,) = read(tmp_path / "a.nii")
+    x, y, z = lps = image.TransformIndexToPhysicalPoint((4, 2, 1))
+    points = [{"position": lps}, {"position": [0, 0, 0], "positionStatus": "undefined"}]
+    fcsv = "# Markups fiducial file version = 4.11\n# CoordinateSystem = {}\n"
+    fcsv += "# columns = id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc\n"
+    for text in (
+        json.dumps({"markups": [{"coordinateSystem": "LPS", "controlPoints": points}]}),
+        fcsv.format("LPS") + f"1,{x},{y},{z},0,0,0,1,1,1,0,F-1,",
+        fcsv.format("0") + f"1,{-x},{-y},{z},0,0,0,1,1,1,0,F-1,",
+        f"label,r,a,s,defined\nF-1,{-x},{-y},{z},1",
+    ):
+        assert seeds_of(tmp_path, text, scan=scan) == np.argwhere(scan.data).tolist()
+    for text, cause in (
+        ("x_mm,y_mm,z_mm\n1,2,3", "from where it measures"),
+        ("centroid-0,centroid-1,centroid-2\n1,2,3", "may begin with x"),
+    ):
+        with pytest.raises(FileError, match=cause):
+            seeds_of(tmp_path, text, scan=scan)

@@ -132,5 +132,43 @@ def test_a_person_is_asked_before_pictures_are_stacked(user, eyes, monkeypatch, 
     assert [layer.ndim for layer in user.viewer.layers] == [3] * (not answer)
     if answer:
         dialog = study_widget(user.viewer).native.findChild(Confirmation)
-        assert dialog.cases.count() == 2
+        assert [row.case for row in dialog.model.rows] == ["left", "right"]
         dialog.reject()
+
+
+def test_an_export_knows_its_image_by_content_and_holds_no_name(
+    user, balls, choose_file, tmp_path
+):
+    load(user, nifti(tmp_path / "DOE_JANE.nii", balls[0]))
+    user.brush(FIRST)
+    path = choose_file(tmp_path / "shared.nii")
+    export(user)
+    assert b"DOE" not in path.read_bytes()
+    for voxels, is_same in ((balls[0] + 1, False), (balls[0], True)):
+        user.viewer.layers.clear()
+        user.settle()
+        user.tab("Supervoxels")
+        user.viewer.open([nifti(tmp_path / "b.nii", voxels), path], plugin="napari-isf")
+        user.tab("Label")
+        user.settle()
+        assert bool(user.labelling.counts) == is_same
+
+
+def test_sizes_and_tables_are_of_each_time_point(user, balls):
+    user.viewer.add_image(np.stack([balls[0]] * 2))
+    user.sources.axes.value = "time", "space", "space", "space"
+    labels = user.viewer.add_labels(np.uint8([balls[1], balls[1] == 2]))
+    user.widget.opener.continue_layer(user.sources.source, labels)
+    user.settle()
+    one, two = (np.count_nonzero(balls[1] == value) for value in (1, 2))
+    for time, size in enumerate((one, two)):
+        user.viewer.dims.set_current_step(0, time)
+        assert user.widget.label_panel.organs.item(0, 2).text() == f"{size:,}"
+    user.press("Measure")
+    user.settle()
+    table = user.widget.export_panel.table.model().table
+    assert [table[title] for title in ("time", "label", "voxels")] == [
+        [0, 0, 1],
+        [1, 2, 1],
+        [one, two, two],
+    ]

@@ -29,6 +29,13 @@ class Crop:
         )
         return cls(box, space)
 
+    @classmethod
+    def time_points(
+        cls, shape: tuple[int, ...], space: tuple[int, ...]
+    ) -> list["Crop"]:
+        counts = [1 if axis in space else n for axis, n in enumerate(shape)]
+        return [cls.time_point(voxel, shape, space) for voxel in np.ndindex(*counts)]
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.local(shape_of(self.box))

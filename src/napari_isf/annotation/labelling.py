@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support.boxes import Box, whole
 from .canvas import Canvas, Patch, boxes_in
-from .organs import MAX_ORGAN, Organ
+from .organs import MAX_ORGAN, UNLABELLED, Organ
 from .prompts import Prompt, marks_of
 
 BACKGROUND = 0
@@ -52,6 +52,8 @@ class Labelling:
                     high.update(np.unique(block[block > MAX_ORGAN]).tolist())
                     block = np.where(block > MAX_ORGAN, 0, block)
                     revisit.append(box)
+                if block.min() == UNLABELLED:
+                    block = block.clip(BACKGROUND)
                 yield box, block
 
         listed = [organ for organ in known.values() if organ.value <= MAX_ORGAN]
@@ -131,6 +133,22 @@ class Labelling:
         """With an organ for each of some values."""
         unlisted = (v for v in values if v != BACKGROUND and v not in self.organs)
         return self.with_organs(map(Organ.numbered, unlisted))
+
+    def renumbered(self, values: Mapping[int, int]) -> "Labelling":
+        """With other values for its voxels and prompts, and with no list of organs.
+
+        Several may become one. A value that is left out stays.
+        """
+        if all(old == new for old, new in values.items()):
+            return replace(self, organs={})
+        table = np.arange(MAX_ORGAN + 1, dtype=Canvas.dtype)
+        table[list(values)] = list(values.values())
+        blocks = self.canvas.blocks_in(whole(self.canvas.shape))
+        canvas = Canvas(self.canvas.shape).written(
+            Patch(box, labels > 0, table[labels]) for box, labels in blocks
+        )
+        prompts = tuple(prompt.renumbered(table) for prompt in self.prompts)
+        return Labelling(canvas, {}, prompts, self.carried)
 
     def unlocked_part(self, patch: Patch) -> Patch:
         """What neither takes from a closed organ, nor gives to one."""

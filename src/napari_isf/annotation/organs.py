@@ -2,10 +2,12 @@
 
 import colorsys
 import re
+import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 MAX_ORGAN = 65535
+UNLABELLED = -1  # In other programs' masks.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 # No blue, which is the colour of the supervoxels' outline.
 _PALETTE = ["#e6550d", "#31a354", "#8e5bd9", "#f2c500", "#c2185b", "#8c6d31"]
@@ -27,6 +29,7 @@ class Organ:
     atlas_number: int = 0  # Its number in files, if that is too high for `value`.
     terminology: str = ""  # Its anatomical codes, as 3D Slicer writes them.
     overlapped: int = 0  # The voxels that it lost to other segments of its file.
+    identity: str = field(default="", compare=False)  # Which organ of a study it is.
 
     def __post_init__(self) -> None:
         if not isinstance(self.value, int) or self.value < 1:
@@ -57,8 +60,24 @@ class Organ:
         return self.atlas_number or self.value
 
     @property
+    def is_numbered(self) -> bool:
+        """Whether its number is all that it is known by."""
+        return self.name == f"organ {self.number}"
+
+    @property
+    def is_named(self) -> bool:
+        """A mask in colours gives each organ its colour in place of a name."""
+        return not (self.is_numbered or re.fullmatch("#[0-9a-f]{6}", self.name))
+
+    @property
     def rgb(self) -> tuple[int, ...]:
         return tuple(bytes.fromhex(self.color[1:]))
+
+
+def name_key(name: str) -> str:
+    """The same for names that differ only in capitals, spaces and underscores."""
+    words = unicodedata.normalize("NFC", name).casefold().replace("_", " ").split()
+    return " ".join(words)
 
 
 def hex_color(*rgb: int) -> str:

@@ -43,6 +43,14 @@ class Prompt:
         arrays = [self.voxels, *(edit.bits for edit in edits)]
         return sum(a.nbytes for a in arrays) + (zoom.supervoxels.nbytes if zoom else 0)
 
+    def renumbered(self, table: np.ndarray) -> "Prompt":
+        """`table` gives each organ's new value."""
+        answer = self.answer
+        if answer is not None:
+            edits = (e._replace(organ=int(table[e.organ])) for e in answer.edits)
+            answer = answer._replace(edits=tuple(edits))
+        return replace(self, organ=int(table[self.organ]), answer=answer)
+
     def without(self, box: Box, mask: np.ndarray) -> "Prompt":
         """Without its marks and its preview on some voxels of the image."""
         if self.answer is None or (shared := overlap(box, self.crop.box)) is None:

@@ -19,7 +19,7 @@ from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import zarr_writer
-from ..io.names import distinct_stems, split_name, with_tag
+from ..io.names import distinct_stems, names_a_file, with_tag
 from ..io.reading import contents
 from ..io.scan import Scan
 from ..io.tables.measurements import (
@@ -49,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--format",
         metavar="ENDING",
-        help="of the files in a folder (.nii.gz for scans, else .tif)",
+        help="of the files in a folder (.nii.gz for scans, .png for turned "
+        "photographs, else .tif)",
     )
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add(
@@ -96,8 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.inputs = inputs.expanded(arguments.inputs)
     if arguments.size is not None and arguments.n_segments is not None:
         raise ValueError("Give either -n or --size, and not both.")
-    ending = split_name(output)[1]
-    is_file = bool(ending) and not arguments.output.endswith(("/", "\\"))
+    is_file = names_a_file(output) and not arguments.output.endswith(("/", "\\"))
     if is_file and len(arguments.inputs) > 1:
         raise ValueError(f"Several inputs need a folder as their output, not {output}.")
     mask, status = None, 0

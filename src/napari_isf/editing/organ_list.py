@@ -6,7 +6,7 @@ from typing import Any
 
 from ..annotation.canvas import Canvas, Patch
 from ..annotation.labelling import BACKGROUND, Labelling
-from ..annotation.organs import Organ
+from ..annotation.organs import Organ, name_key
 from ..support.boxes import whole
 from .command import Command, Outcome
 from .history import Snapshot
@@ -54,7 +54,8 @@ class AddMask(Command):
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         before, mask = snapshot.labelling, self.mask
-        named = (v for v, organ in before.organs.items() if organ.name == self.name)
+        key = name_key(self.name)
+        named = (v for v, organ in before.organs.items() if name_key(organ.name) == key)
         value = next(named, 0) or before.free_value()
         before.require_open(value)
         organ = before.organs.get(value) or Organ.numbered(value, self.name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..annotation.canvas import Patch, joined
+from ..annotation.labelling import Labelling
 from .command import Command, Outcome
 from .history import Snapshot
 
@@ -38,3 +39,13 @@ class PaintFound(Command):
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         return PaintVoxels(self.find(), gesture=self.gesture).apply(snapshot)
+
+
+@dataclass(frozen=True, eq=False)
+class SetLabelling(Command):
+    """Replace all voxels, organs and marks, as restoring earlier work does."""
+
+    labelling: Labelling
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        return Outcome(snapshot.edited(self.labelling))

@@ -75,7 +75,9 @@ def format_of(path: Path) -> Format:
 
 
 def usual_ending(geometry: Geometry) -> str:
-    return ".nii.gz" if geometry.directions or geometry.header else ".tif"
+    if geometry.directions or geometry.header:
+        return ".nii.gz"
+    return ".png" if orientation_of(geometry) else ".tif"  # Only PNG holds the turn.
 
 
 def check_fit(path: Path, scan: Scan, highest: int) -> None:
@@ -85,6 +87,11 @@ def check_fit(path: Path, scan: Scan, highest: int) -> None:
         raise FileError(
             f"Cannot write {path}: PNG holds one 2D image with labels up to 65535. "
             "Use .tif or .nii.gz."
+        )
+    if ".tif" in format_.endings[0] and highest >= 1 << 32:
+        raise FileError(
+            f"Cannot write {path}: TIFF holds labels of up to 32 bits. Use .nii.gz or "
+            ".nrrd."
         )
     if format_ is DICOM_SEG and not scan.dicom_frames:
         raise FileError(
@@ -108,8 +115,7 @@ def check_seg(path: Path, scan: Scan, count: int, has_iterations: bool) -> None:
     """Before a run: whether `count` labels on the scan's grid can be a DICOM SEG."""
     from .formats.dicom.seg.source import on_source  # pydicom is slow to import.
 
-    axes = "".join(axis for axis in scan.axes if axis in "TZYX")
-    shape = [scan.data.shape[scan.axes.index(axis)] for axis in axes]
+    axes, shape = scan.labels_axes, scan.labels_shape
     try:
         seg_writer.check(count, has_iterations)
         on_source(replace(scan, data=np.broadcast_to(np.uint8(0), shape), axes=axes))

@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 _ENDING = re.compile(r"(\.(ome|seg|companion))?\.[a-z]\w{1,4}(\.gz)?$", re.IGNORECASE)
@@ -24,6 +25,13 @@ def split_name(path: Path) -> tuple[str, str]:
     return name[: match.start()], match[0]
 
 
+def names_a_file(path: Path) -> bool:
+    """Whether it has an ending, even one that we cannot write, and is no folder."""
+    return bool(split_name(path)[1]) or (
+        path.suffix[1:].isalpha() and not path.is_dir()
+    )
+
+
 def with_tag(path: Path, tag: str) -> Path:
     """A name beside `path`. Whatever `tag` holds, it stays in the folder."""
     stem, ending = split_name(path)
@@ -32,6 +40,13 @@ def with_tag(path: Path, tag: str) -> Path:
 
 def safe_name(text: str) -> str:
     return "_".join(re.findall(r"(?:[^\W_]|-)+", text))[:40]
+
+
+def unused(name: str, taken: set[str], mark: str = "_") -> str:
+    """The name, numbered if need be. It is added to those taken, in lower case."""
+    names = (f"{name}{mark}{number}" if number > 1 else name for number in count(1))
+    taken.add((free := next(n for n in names if n.casefold() not in taken)).casefold())
+    return free
 
 
 def readable(name: str) -> str:

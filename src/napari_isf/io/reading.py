@@ -40,6 +40,7 @@ _FORMATS = (
     _Format("CZI", (".czi",), czi.read),
 )
 ENDINGS = (*(e for format_ in _FORMATS for e in format_.endings), *disc.ENDINGS)
+LEFT_OUT = "Left out:"
 FEW_VOLUMES = 3  # Of more, the user is asked which to open.
 SLICE_ENDINGS = tiff.ENDINGS + picture.ENDINGS
 
@@ -130,7 +131,7 @@ def _in_folder(folder: Path) -> list[Part]:
     if not others:
         return parts
     more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-    note = f"Left out: {readable(others[0].name)}{more}. Open such files by name."
+    note = f"{LEFT_OUT} {readable(others[0].name)}{more}. Open such files by name."
     return [part.noting(note) for part in parts]
 
 

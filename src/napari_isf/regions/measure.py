@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.image.features import check_real, checked_spacing, spatial_shape
 from ..support.threads import Workers, split
 from .graph import checked_labels
+from .slices import UnevenSlices
 from .statistics import (
     Block,
     Measurements,
@@ -87,9 +88,16 @@ def measure(
 
 
 def measure_regions(
-    pixels: Any, labels: np.ndarray, workers: Workers | None = None
+    pixels: Any,
+    labels: np.ndarray,
+    workers: Workers | None = None,
+    slices: UnevenSlices | None = None,
+    origin: Any = 0,
 ) -> Measurements:
-    """`pixels` has its channels last, and may be lazy. `workers` can cancel it."""
+    """`pixels` has its channels last, and may be lazy. `workers` can cancel it.
+
+    Both arrays begin at `origin` in their image.
+    """
     others = (slice(None),) * labels.ndim
 
     def blocks() -> Iterator[Block]:
@@ -100,10 +108,10 @@ def measure_regions(
             ):
                 if workers is not None:
                     workers.check()
-                start = (first + low, 0, 0)[: labels.ndim]
+                start = tuple(np.add((first + low, 0, 0)[: labels.ndim], origin))
                 yield Block(start, labels[first + low : first + high], slab[low:high])
 
-    return measure_blocks(blocks(), int(labels.max()))
+    return measure_blocks(blocks(), int(labels.max()), slices)
 
 
 def columns_of(
@@ -115,7 +123,7 @@ def columns_of(
     table = {
         "label": found.values,
         "voxels": found.voxels,
-        "size": found.voxels * math.prod(spacing),
+        "size": found.sizes * math.prod(spacing),
     }
     for axis, side in enumerate(spacing):
         table[f"centroid-{axis}"] = found.centroids[:, axis] * side

@@ -1,16 +1,17 @@
 """Each region's size, place, intensity and shape, and which regions touch."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.image.lattice import long_axes
 from ..support.compiling import kernel
+from .slices import UnevenSlices
 
 # Columns of the sums. For each channel follow its origin, its sum and its squares.
-_VOXELS, _FINITE, _PLACE, _CHANNELS = 0, 1, 2, 5
+_VOXELS, _SIZE, _FINITE, _PLACE, _CHANNELS = 0, 1, 2, 3, 6
 
 
 class Block(NamedTuple):
@@ -24,6 +25,7 @@ class Measurements(NamedTuple):
 
     values: np.ndarray
     voxels: np.ndarray
+    sizes: np.ndarray  # In voxels of the even grid.
     centroids: np.ndarray  # In voxel indices.
     means: np.ndarray  # (region, channel), of the finite voxels.
     deviations: np.ndarray
@@ -31,7 +33,11 @@ class Measurements(NamedTuple):
 
 @kernel
 def _add_block(
-    labels: np.ndarray, pixels: np.ndarray, start: np.ndarray, sums: np.ndarray
+    labels: np.ndarray,
+    pixels: np.ndarray,
+    start: np.ndarray,
+    weight: float,
+    sums: np.ndarray,
 ) -> None:
     """Squares lose digits far from zero, so each region's first value is its origin."""
     depth, height, width, channels = pixels.shape
@@ -42,8 +48,9 @@ def _add_block(
             if label == 0:
                 continue
             sums[label, _VOXELS] += 1
+            sums[label, _SIZE] += weight
             for axis, index in enumerate((z, y, x)):
-                sums[label, _PLACE + axis] += start[axis] + index
+                sums[label, _PLACE + axis] += weight * (start[axis] + index)
             is_finite = True
             for channel in range(channels):
                 is_finite &= np.isfinite(pixels[z, y, x, channel])
@@ -57,17 +64,36 @@ def _add_block(
             sums[label, _FINITE] += is_finite
 
 
-def measure_blocks(blocks: Iterable[Block], highest: int) -> Measurements:
+def _weighted(
+    blocks: Iterable[Block], slices: UnevenSlices | None
+) -> Iterator[tuple[Block, float]]:
+    """Uneven slices come one by one, each at its true place and with its thickness."""
+    if slices is None:
+        yield from ((block, 1.0) for block in blocks)
+        return
+    axis, thickness = slices.axis, slices.thickness
+    for start, labels, pixels in blocks:
+        for index in range(labels.shape[axis]):
+            corner = start + index * (np.arange(labels.ndim) == axis)
+            planes = (array.take([index], axis) for array in (labels, pixels))
+            place = tuple(slices.true_indices(corner))
+            yield Block(place, *planes), thickness[corner[axis]]
+
+
+def measure_blocks(
+    blocks: Iterable[Block], highest: int, slices: UnevenSlices | None = None
+) -> Measurements:
     """Takes an image in pieces, so that memory does not grow with it."""
     sums, ndim = np.zeros((0, _CHANNELS)), 0
-    for start, labels, pixels in blocks:
+    for (start, labels, pixels), weight in _weighted(blocks, slices):
         if not sums.size:
             sums = np.zeros((highest + 1, _CHANNELS + 3 * pixels.shape[-1]))
         ndim, shape = labels.ndim, (1, *labels.shape)[-3:]
         _add_block(  # On copies of one type, so that it is compiled once.
             labels.astype(np.uint32, order="C").reshape(shape),
             pixels.astype(float, order="C").reshape(*shape, -1),
-            np.array((0, *start)[-3:], np.int64),
+            np.array((0, *start)[-3:], float),
+            weight,
             sums,
         )
     values = np.flatnonzero(sums[:, _VOXELS])
@@ -79,7 +105,8 @@ def measure_blocks(blocks: Iterable[Block], highest: int) -> Measurements:
     return Measurements(
         values,
         sums[:, _VOXELS].astype(int),
-        sums[:, _CHANNELS - ndim : _CHANNELS] / sums[:, [_VOXELS]],
+        sums[:, _SIZE],
+        sums[:, _CHANNELS - ndim : _CHANNELS] / sums[:, [_SIZE]],
         origins + totals / finite,
         np.sqrt((squares / finite - (totals / finite) ** 2).clip(0)),
     )

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -20,7 +21,8 @@ from ..stored import record
 from ..tables.text import read_text
 from . import seg_nrrd
 
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES, _NRRD_BYTES = 1 << 16, 1 << 26
+_FIELD = re.compile(r"([^#:][^:]*):=(.*)")
 _DATA_FILE = r"^\s*ElementDataFile\s*[=:]\s*"
 _MOST_SLICES = 100_000
 _NO_SIDES = "Its header gives no position or orientation, so no sides are named."
@@ -91,26 +93,56 @@ def _affine_of(reader: Any) -> np.ndarray:
 
 
 def read_nrrd(path: Path) -> list[Scan]:
-    header = _header_text(path).split("\n\n")[0]
+    with _without_fields(path) as (plain, header, fields):
+        return [_nrrd_scan(plain, header, fields)]
+
+
+@contextmanager
+def _without_fields(path: Path) -> Iterator[tuple[Path, str, dict[str, str]]]:
+    """A NRRD for ITK, its header, and its key-value pairs.
+
+    ITK's time grows with the square of their count, so it gets a copy without them.
+    """
+    with path.open("rb") as file, TemporaryDirectory() as folder:
+        lines, fields = [], {}
+        while (line := file.readline(_NRRD_BYTES)).rstrip(b"\r\n"):
+            if file.tell() >= _NRRD_BYTES:
+                raise Refusal(f"its header is over {_NRRD_BYTES >> 20} MB, the limit.")
+            if field := _FIELD.fullmatch(line.rstrip(b"\r\n").decode(errors="replace")):
+                fields[field[1]] = _unescaped(field[2])
+            else:
+                lines.append(line)
+        header = b"".join(lines).decode("latin-1")
+        if "Segment0_ID" in fields and not re.search("^data ?file:", header, re.M):
+            with (path := Path(folder, "plain.nrrd")).open("wb") as copy:
+                copy.writelines([*lines, b"\n"])
+                shutil.copyfileobj(file, copy)
+        yield path, header, fields
+
+
+def _unescaped(text: str) -> str:
+    return "\\".join(part.replace("\\n", "\n") for part in text.split("\\\\"))
+
+
+def _nrrd_scan(path: Path, header: str, fields: dict[str, str]) -> Scan:
     in_patient = re.search(r"^space: *(left|right|ras|las|lps)", header, re.M | re.I)
     units = re.search(r'^(?:space )?units:.*?"([^"]+)"', header, re.M)
     unit = known_unit(units[1]) if units else None
     with _opened(path, "NrrdImageIO") as reader:
-        fields = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys()}
         scan = _scan(reader, bool(in_patient), unit)
     if "Segment0_ID" in fields:
         scan = seg_nrrd.with_segments(scan, fields)
     if not re.search(r"^space (directions|origin):", header, re.M):
         scan = _unplaced(scan, bool(re.search("^spacings:", header, re.M)))
     scan = scan.noting(*unit_notes(units and units[1]))
-    return [record.restore(scan, fields.get(seg_nrrd.RECORD_FIELD))]
+    return record.restore(scan, fields.get(seg_nrrd.RECORD_FIELD))
 
 
 def read_metaimage(path: Path) -> list[Scan]:
     # ITK prints to the terminal about these faults, or passes over them.
     header, mended = _header_text(path), None
     if path.suffix.lower() == ".mhd" and "LOCAL" not in header.upper():
-        typed = read_text(path, "latin-1")  # As an editor may have saved it.
+        typed = read_text(path, "replace")  # As an editor may have saved it.
         mended = typed if header.startswith(("ï»¿", "ÿþ", "þÿ")) else None
         header = typed + "\n"
     last = re.search(rf"{_DATA_FILE}(.*?)\s*?\n", header, re.M)

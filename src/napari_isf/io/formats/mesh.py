@@ -20,6 +20,8 @@ def save_mesh(
     shape: tuple[int, ...],
 ) -> None:
     """Save a surface given in shown voxel indices, in physical coordinates."""
+    if slices := geometry.uneven_slices:
+        vertices = slices.true_indices(vertices)
     affine = geometry.shown_affine(shape)
     points = vertices @ affine[:3, :3].T + affine[:3, 3]
     if np.linalg.det(affine) < 0:

@@ -16,9 +16,13 @@ from ..errors import Refusal, check_claim
 from ..names import split_name
 from ..scan import Scan, require_memory
 from ..space.geometry import LPS_TO_RAS, Geometry
+from ..space.grids import PlacedGrid
 from ..space.units import conversion, known_unit
 from ..stored import record
 
+AS_TIME = (
+    "Its fourth axis is read as time. To change that, use the widget's axes, or --axes."
+)
 _GZIP_RATIO = 1032  # The most that deflate can compress.
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron", None: "unknown"}
 _ALIGNED = 2
@@ -41,6 +45,15 @@ def read(path: Path) -> list[Scan]:
     shape = tuple(data.shape[axes.index(axis)] for axis in "ZYX")
     geometry = Geometry.of_patient(image.affine, shape, "mm")
     return [Scan.from_stored(data, axes, geometry)]
+
+
+def read_grid(path: Path) -> PlacedGrid:
+    """From the header of a .nii or .nii.gz alone."""
+    with nibabel.openers.ImageOpener(str(path)) as file:
+        image = _open(file.fobj, is_mgh=False)
+    stored = (*image.shape, 1)[2::-1]
+    geometry = _geometry(image, stored)[0]
+    return PlacedGrid(path.name, tuple(stored[a] for a in geometry.order), geometry)
 
 
 def read_pair(path: Path) -> list[Scan]:
@@ -83,10 +96,7 @@ def _scan(image: Any, data: np.ndarray, axes: str) -> Scan:
     header = image.header
     geometry, notes = _geometry(image, tuple(data.shape[axes.index(a)] for a in "ZYX"))
     if "T" in axes:
-        notes.append(
-            "Its fourth axis is read as time. To change that, use the widget's axes, "
-            "or --axes."
-        )
+        notes.append(AS_TIME)
     texts = [
         one.get_content()
         for one in getattr(header, "extensions", ())

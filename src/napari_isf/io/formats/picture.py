@@ -136,7 +136,9 @@ def notes(scan: Scan) -> list[str]:
 
 def write(path: Path, scan: Scan) -> None:
     info = PngImagePlugin.PngInfo()
-    info.add_text(_KEY, record.encode(scan), zip=True)
+    text = record.encode(scan)
+    # Pillow refuses a whole file if a packed text unpacks to more than this.
+    info.add_text(_KEY, text, zip=len(text) < PngImagePlugin.MAX_TEXT_CHUNK)
     # With its picture's tag, it fits both in programs that heed that and in others.
     exif = Image.Exif()
     if orientation := orientation_of(scan.geometry):

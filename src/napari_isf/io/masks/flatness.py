@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...annotation.organs import UNLABELLED
 from ..window import middle_of
 
 _SAMPLES = 1_000_000
@@ -21,7 +22,8 @@ def look_like_labels(data: Any, is_likely: bool = False) -> bool:
         rows = _marked_rows(data.swapaxes(-1, -2))
     if not rows.size:
         return is_likely or not is_lazy
-    if rows.min() < 0 or not are_whole(rows):
+    # Sparse ground truth has -1 where nobody has labelled.
+    if rows.min() < (UNLABELLED if is_likely else 0) or not are_whole(rows):
         return False
     rows = np.rint(rows) if rows.dtype.kind == "f" else rows
     left, right = rows[:, :-1], rows[:, 1:]

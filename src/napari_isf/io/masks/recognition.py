@@ -1,17 +1,14 @@
 """Telling other programs' labels from images, and finding their names."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...annotation.organs import Organ
 from ..errors import FileError
-from ..names import table_beside
 from ..scan import Scan
-from ..tables.label_table import read_table
+from ..tables.label_table import folders_table, own_table, read_table
 from . import colors, jpeg
 from .flatness import are_whole, look_like_labels
 
@@ -22,7 +19,6 @@ _FOLDER = re.compile(
     "(s|sTr|sTs|class|object)?$",
     re.IGNORECASE,
 )
-_FOLDERS_TABLE = "labels.txt"
 GUESSED = (
     "Its values are those of labels. If it is an image, choose Convert to Image in "
     "the layer's menu."
@@ -46,16 +42,15 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
 
     `is_meant` says that the user has given it as labels.
     """
-    table = table_beside(path)
-    has_table = table.is_file() and scan.made_by.get("content") != "supervoxels"
-    is_likely = is_meant or has_table or is_likely_labels(path)
+    table = None if scan.made_by.get("content") == "supervoxels" else own_table(path)
+    is_likely = is_meant or bool(table) or is_likely_labels(path)
     if scan.is_lossy and scan.organs is None:
         scan = jpeg.restored(scan, is_likely)
         if scan.is_lossy and not jpeg.has_small_numbers(scan):
             return scan  # Each value that compression has made would be an organ.
     if "S" in scan.axes:
         return from_colors(scan, path, is_likely)
-    is_guess = scan.organs is None and not has_table
+    is_guess = scan.organs is None and not table
     if is_guess and not look_like_labels(scan.data, is_likely):
         return scan
     if (labels := _in_whole_numbers(scan)) is None:
@@ -63,17 +58,18 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
     labels = _as_on_a_volume(labels).noting(*[GUESSED] * is_guess)
     own = labels.organs or ()
     try:
-        return replace(labels, organs=(has_table and read_table(table, own)) or own)
+        return replace(labels, organs=(table and read_table(table, own)) or own)
     except FileError as error:  # The labels are worth more than their names.
         return replace(labels, organs=own).noting(str(error))
 
 
 def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
     """A table beside it, or one for its whole folder, may number the colours."""
-    listed: tuple[Organ, ...] = ()
-    for table in (table_beside(path), path.with_name(_FOLDERS_TABLE)):
-        with suppress(FileError):  # Other programs have files of that name too.
-            listed = listed or read_table(table)
+    try:
+        table = own_table(path) or folders_table(path.parent)
+        listed = read_table(table) if table else ()
+    except FileError as error:  # Its colours would get other numbers than are meant.
+        return scan.noting(f"It opens as a picture. {error}") if is_likely else scan
     return colors.as_labels(scan, listed, is_likely)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.orientations import io_orientation
 
 from ...core.image.features import checked_spacing
+from ...regions.slices import UnevenSlices
 from ..errors import Refusal
 from .units import conversion
 
@@ -33,6 +34,8 @@ class Geometry:
     affine: list[list[float]] | None = None
     directions: str | None = None  # Towards which side of the patient each axis runs.
     header: dict[str, Any] = field(default_factory=dict)  # To hand back to NIfTI.
+    # If the stored slices are uneven, how far each lies off the grid, in (k, j, i).
+    slice_offsets: list[list[float]] | None = None
 
     def __post_init__(self) -> None:
         ndim = len(self.spacing)
@@ -110,7 +113,7 @@ class Geometry:
     def facing(self, directions: str | None) -> "Geometry":
         """The same grid with its shown axes running another way, or the usual one."""
         turned = self.of_patient(self.file_affine(), (0, 0, 0), self.unit, directions)
-        return replace(turned, header=self.header)
+        return replace(turned, header=self.header, slice_offsets=self.slice_offsets)
 
     @property
     def in_patient(self) -> bool:
@@ -148,6 +151,15 @@ class Geometry:
         """Less than the product of the sides if the grid is sheared."""
         sides = self.file_affine()[:3, : self.ndim]
         return float(np.sqrt(np.linalg.det(sides.T @ sides)))
+
+    @property
+    def uneven_slices(self) -> UnevenSlices | None:
+        """Along the shown axes."""
+        if self.slice_offsets is None:
+            return None
+        axis, signs = self.order.index(0), np.where(self.flips, -1, 1)
+        offsets = np.array(self.slice_offsets)[:: signs[axis], self.order]
+        return UnevenSlices(axis, offsets * signs)
 
     @property
     def axis_labels(self) -> tuple[str, ...]:
@@ -207,7 +219,9 @@ class Geometry:
         back = np.linalg.inv(self.to_file_indices(new_shape))
         affine = self.shown_affine(shape) @ sampling @ back
         spacing = tuple(np.multiply(self.spacing, step).tolist())
-        return replace(self, spacing=spacing, affine=affine.tolist(), header={})
+        return replace(
+            self, spacing=spacing, affine=affine.tolist(), header={}, slice_offsets=None
+        )
 
     def with_spacing(self, spacing: tuple[float, ...], unit: str | None) -> "Geometry":
         if np.allclose(spacing, self.spacing, rtol=1e-6, atol=0):

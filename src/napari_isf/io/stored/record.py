@@ -1,8 +1,12 @@
 """The JSON record inside each export: its organs, its grid, and what made it."""
 
+import gzip
+import hashlib
 import json
+import re
 from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +16,14 @@ from ...core.image.lattice import long_axes
 from ..errors import Refusal
 from ..scan import Scan
 from ..space.geometry import Geometry
+from ..window import middle_of
 
 _FORMAT = "napari-isf labels"
 _VERSION = 2
+_SNIFFED = 1 << 14
+# As text, in ImageJ's UTF-16, as PNG's key; and in NRRD, what comes before it.
+_MARK = re.compile(b"napari-isf|n\\0a\\0p\\0a\\0r\\0i\\0-|Segmentation_Master")
+_HASH = "sha256:"
 
 
 def stamp(kind: str, number: int) -> dict[str, Any]:
@@ -40,12 +49,35 @@ def encode(scan: Scan) -> str:
         | {
             "axes": scan.axes,
             "shape": scan.stored.shape,
-            "geometry": scan.geometry.to_json(),
+            "geometry": _grid(scan.geometry),
             "organs": [_fields(organ) for organ in scan.organs or ()],
-            "made_by": scan.made_by,
+            "made_by": _without_names(scan.made_by),
         }
     )
     return text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
+
+
+def fingerprint(image: Any) -> str:
+    """Identify an image quickly, by its middle plane. Its name may be a patient's."""
+    digest = hashlib.sha256(repr(tuple(map(int, image.shape))).encode())
+    digest.update(np.ascontiguousarray(middle_of(image), "<f8").data)
+    return _HASH + digest.hexdigest()
+
+
+def scan_fingerprint(scan: Scan) -> str:
+    first = scan.along("C")[0]
+    return fingerprint((first.data, *first.coarser)[-1])
+
+
+def _without_names(made_by: dict[str, Any]) -> dict[str, Any]:
+    """Labels that came from an older export still have their image's name."""
+    is_named = not str(made_by.get("image", _HASH)).startswith(_HASH)
+    return made_by | {"image": None} if is_named else made_by
+
+
+def _grid(geometry: Geometry) -> dict[str, Any]:
+    """An export's own slices are evenly spaced."""
+    return {k: v for k, v in geometry.to_json().items() if k != "slice_offsets"}
 
 
 def _fields(organ: Organ) -> dict[str, Any]:
@@ -79,6 +111,12 @@ def decode(text: str | None) -> dict[str, Any] | None:
     record, _ = json.JSONDecoder().raw_decode(text)
     check_stamp(record, _FORMAT, _VERSION)
     return record
+
+
+def may_be_in(path: Path) -> bool:
+    """Whether a file's first bytes show a record, without reading its voxels."""
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        return _MARK.search(file.read(_SNIFFED)) is not None
 
 
 def restore(scan: Scan, text: str | None) -> Scan:

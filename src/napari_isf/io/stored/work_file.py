@@ -5,7 +5,7 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -29,7 +29,7 @@ from .work_prompts import loaded_prompts, stored_prompts
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 4
+_VERSION = 5
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 
@@ -56,12 +56,24 @@ class Partition:
     regions: int | None = None  # The cut that was shown, if it was a coarser one.
 
 
+@dataclass(frozen=True)
+class Membership:
+    """Which case of a study the work is, and what its scan's files held."""
+
+    study: str | None  # The study's file. None in work that is kept beside that.
+    case: str
+    spacing: Sequence[float]  # The file's own, whatever the user has typed.
+    unit: str | None
+    checksums: Sequence[str]  # Of the channels after the first.
+
+
 @dataclass(frozen=True, eq=False)
 class Work:
     image: Reference
     settings: Settings
     labelling: Labelling
     supervoxels: Partition | None = None
+    membership: Membership | None = None
 
 
 def checksum(data: Any) -> str:
@@ -82,9 +94,12 @@ def save_work(path: Path, work: Work) -> None:
 
 def _write(path: Path, work: Work) -> None:
     labelling, partition = work.labelling, work.supervoxels
+    image = asdict(work.image) | {"relative_path": _relative(work.image.path, path)}
+    if work.membership and work.membership.study is None:
+        image["path"] = None  # A study is shared, and the folders above it are private.
     index: dict[str, Any] = stamp(_FORMAT, _VERSION) | {
-        "image": asdict(work.image)
-        | {"relative_path": _relative(work.image.path, path)},
+        "image": image,
+        "membership": work.membership and asdict(work.membership),
         "parameters": asdict(work.settings),
         "shape": labelling.canvas.shape,
         "organs": [asdict(organ) for organ in labelling.organs.values()],
@@ -131,14 +146,15 @@ def load_work(path: Path) -> Work:
         index = _index(archive)
         image = _reference(index["image"], path)
         shape = tuple(index["shape"])
-        organs = (Organ(**organ) for organ in index["organs"])
-        labelling = Labelling.of(shape, organs, _blocks(archive, index))
+        labelling = Labelling.of(shape, _organs(index), _blocks(archive, index))
         space = tuple(a for a, role in enumerate(image.roles) if role == "space")
         prompts = loaded_prompts(index, space, partial(_array, archive))
         frames = (Crop.time_point(at, shape, space) for at in index.get("carried", ()))
         carried = tuple(frame.box for frame in frames)
         labelling = replace(labelling, prompts=prompts, carried=carried)
-        work = Work(image, settings_from(index["parameters"]), labelling)
+        membership = (fields := index.get("membership")) and Membership(**fields)
+        settings = settings_from(index["parameters"])
+        work = Work(image, settings, labelling, membership=membership)
         if not (saved := index["supervoxels"]):
             return work
         labels = _array(archive, saved["file"])
@@ -154,6 +170,11 @@ def load_work(path: Path) -> Work:
         return replace(
             work, supervoxels=Partition(labels, crop, settings, saved["regions"])
         )
+
+
+def _organs(index: dict[str, Any]) -> Iterator[Organ]:
+    """Before version 5, a study knew each organ by its value."""
+    return (Organ(**{"identity": str(o["value"])} | o) for o in index["organs"])
 
 
 def _blocks(

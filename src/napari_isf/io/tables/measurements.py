@@ -32,7 +32,7 @@ def table_of(
         table = {"label": [o.number for o in rows], "name": [o.name for o in rows]}
     table["voxels"] = found.voxels.tolist()
     size = f"{'volume' if ndim == 3 else 'area'} ({unit}{'²³'[ndim - 2]})"
-    table[size] = (found.voxels * geometry.voxel_volume).tolist()
+    table[size] = (found.sizes * geometry.voxel_volume).tolist()
     centroids = found.centroids @ affine[:ndim, :ndim].T + affine[:ndim, 3]
     for axis, column in zip(
         "RAS" if geometry.directions else "xyz", centroids.T, strict=False
@@ -55,12 +55,10 @@ def supervoxel_table(
     geometry: Geometry,
     shape: tuple[int, ...],
     channel_names: Sequence[str] = (),
-    start: Any = 0,
 ) -> Table:
-    """The labels begin at `start`, in an image of this shape."""
-    placed = found._replace(centroids=found.centroids + start)
+    """The labels may be a part of an image of this shape."""
     compactness = compactness_of(found, labels, geometry.spacing).tolist()
-    return table_of(placed, None, geometry, shape, channel_names) | {
+    return table_of(found, None, geometry, shape, channel_names) | {
         "compactness": compactness
     }
 
@@ -72,6 +70,16 @@ def neighbour_table(
     unit = geometry.unit or "px"
     titles = {"area": f"area ({unit}²)" if geometry.ndim == 3 else f"length ({unit})"}
     return {titles.get(name, name): column.tolist() for name, column in edges.items()}
+
+
+def stacked(tables: Mapping[int, Table], title: str) -> Table:
+    """One below the other, with each one's number in a first column."""
+    joined: Table = {title: []}
+    for number, table in tables.items():
+        joined[title] += [number] * len(next(iter(table.values())))
+        for name, column in table.items():
+            joined.setdefault(name, []).extend(column)
+    return joined
 
 
 def save_csv(path: Path, table: Table) -> None:

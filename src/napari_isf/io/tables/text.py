@@ -1,19 +1,15 @@
-"""Text files, however an editor saved them."""
+"""Text files and CSV, however an editor or a spreadsheet saved them."""
 
-import codecs
+import csv
+import io
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..errors import Refusal
 
 MAX_BYTES = 16 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_json(path: Path) -> Any:
@@ -25,25 +21,39 @@ def read_json(path: Path) -> Any:
         ) from None
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """Give an encoding to fall back on where letters beyond ASCII do not matter."""
+def read_text(path: Path, errors: str = "strict") -> str:
+    """Read any form of Unicode. Use "replace" where only ASCII matters."""
     if path.stat().st_size > MAX_BYTES:
         raise Refusal(
             f"it is over {MAX_BYTES >> 20} MB, the limit for text. Is it the right "
             "file?"
         )
     content = path.read_bytes()
-    encoding = next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:  # UTF-16 with no mark.
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        text = content.decode(encoding or "utf-8-sig")
+        text = content.decode(json.detect_encoding(content), errors)
     except UnicodeDecodeError as error:
-        if fallback is None:
-            line = content.count(b"\n", 0, error.start) + 1
-            raise Refusal(
-                f"line {line} is not Unicode. Save the file as UTF-8."
-            ) from None
-        text = content.decode(fallback)
+        line = content.count(b"\n", 0, error.start) + 1
+        raise Refusal(f"line {line} is not Unicode. Save the file as UTF-8.") from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def records(
+    text: str, is_header: Callable[[list[str]], bool]
+) -> dict[int, dict[str, str]] | None:
+    """The rows below a table's header, by line; None if there is no such header.
+
+    Titles are in lower case. Empty cells are left out.
+    """
+    for delimiter in ",;\t|":
+        rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        for cells in rows:
+            if is_header(titles := [cell.strip().lower() for cell in cells]):
+                found = ((rows.line_num, _record(titles, row)) for row in rows)
+                return {line: record for line, record in found if record}
+    return None
+
+
+def _record(titles: list[str], cells: list[str]) -> dict[str, str]:
+    pairs = zip(titles, map(str.strip, cells), strict=False)
+    return {title: cell for title, cell in pairs if cell}

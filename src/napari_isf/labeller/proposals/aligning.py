@@ -33,9 +33,12 @@ class Fit(NamedTuple):
     warp: Warp
 
 
-def placed(scan: Samples, workers: Workers, template: Template) -> Fit:
-    """By an affine map. The scans may be turned, mirrored or of other sizes."""
+def placed(
+    scan: Samples, workers: Workers, template: Template, may_mirror: bool
+) -> Fit:
+    """By an affine map. The scans may be turned, or of other sizes."""
     ndim, turns = int(scan.grid.is_long.sum()), all_turns(scan.grid.is_long)
+    turns = [turn for turn in turns if may_mirror or np.linalg.det(turn) > 0]
     place = partial(placements, scan, template.greys, template.interest)
     filling = template.greys.grid.step_for(1) / scan.grid.step_for(1)
     # If the scans' sizes differ much, so may their units, or only the fields of view.

@@ -18,8 +18,9 @@ _SLAB_VOXELS = 1 << 21
 class Greys:
     """It reads only what is asked for, and at no more detail."""
 
-    def __init__(self, pixels: Pixels) -> None:
-        grid = pixels.grid
+    def __init__(self, pixels: Pixels, has_sides: bool = False) -> None:
+        """`has_sides` says that a header has told the patient's left from right."""
+        grid, self.has_sides = pixels.grid, has_sides
         if grid.ndim < 2:
             raise ValueError(
                 f"An image of shape {grid.image_shape} is a line, and cannot be "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...support.boxes import contains, corner, overlap, within
 from ...support.threads import Workers
 from ..draft import BACKGROUND, Draft, Edit
-from .aligning import Schedule, bent_whole, placed
+from .aligning import Fit, Schedule, bent_whole, placed
 from .greys import Greys
 from .outlines import Voter, edits_of, outlines_of
 from .template import Template
@@ -39,6 +39,15 @@ class Proposal(NamedTuple):
             if values
         )
 
+    def renumbered(self, values: Mapping[int, int]) -> "Proposal":
+        """For another list of organs. Those that have no value there are dropped."""
+        kept = [edit for edit in self.edits if edit.organ in values]
+        return Proposal(
+            tuple(edit._replace(organ=values[edit.organ]) for edit in kept),
+            {values[edit.organ]: self.likeness[edit.organ] for edit in kept},
+            [values[organ] for organ in self.missing if organ in values],
+        )
+
     def added_to(self, draft: Draft, locked: Collection[int]) -> Draft:
         """On the background alone. An organ that has been begun there is left as is."""
         for edit in self.edits:
@@ -61,7 +70,12 @@ class Proposal(NamedTuple):
 
 def propose(scan: Greys, templates: Sequence[Template], workers: Workers) -> Proposal:
     overview = scan.overview
-    fits = workers.map(partial(placed, overview, workers), templates)
+
+    def place(template: Template) -> Fit:
+        may_mirror = not (scan.has_sides and template.has_sides)
+        return placed(overview, workers, template, may_mirror)
+
+    fits = workers.map(place, templates)
     fits.sort(key=lambda fit: -fit.likeness)
     chosen = fits[:_VOTERS]
     for fit in fits[_VOTERS:]:  # It may have an organ that the others lack.

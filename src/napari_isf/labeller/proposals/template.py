@@ -38,6 +38,7 @@ class Template(Surroundings):
     """Its memory follows the count of organs, and not the scan's size."""
 
     organs: dict[int, OrganTemplate]
+    has_sides: bool
 
 
 def samples_for_each(organs: int) -> float:
@@ -80,7 +81,9 @@ def template_of(scan: Greys, labels: Any) -> Template | None:
         interest = _near(mask.resampled(max(side / 8, own.step_for(50_000))), 1.2)
         organs[organ] = OrganTemplate(greys, interest, inside, mask, side)
     inside = np.vstack([organ.inside for organ in organs.values()])
-    return Template(scan.overview, _interest(grid, organs), inside, organs)
+    return Template(
+        scan.overview, _interest(grid, organs), inside, organs, scan.has_sides
+    )
 
 
 def _organs_in(labels: np.ndarray) -> list[tuple[int, Box, int]]:

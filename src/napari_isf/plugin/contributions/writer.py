@@ -13,7 +13,13 @@ from ...io.atomic import write_files
 from ...io.formats.tiff_writer import write_shaped
 from ...io.scan import Scan
 from ...io.space.dicom_frames import DicomFrames
-from ..layers.layer_data import description, dicom_frames_of, paths_of, scan_of
+from ..layers.layer_data import (
+    description,
+    dicom_frames_of,
+    is_made_of,
+    paths_of,
+    scan_of,
+)
 from ..layers.placement import METADATA, matrix_of, transform_in
 from ..layers.source import Source, possible_roles
 from ..messages import explain, notify
@@ -116,8 +122,8 @@ def _part_of_scan(
 def _dicom_frames(
     scan: Scan, shape: tuple[int, ...], images: list[Image]
 ) -> DicomFrames:
-    """Of the image that the labels name, or else the newest of their shape."""
+    """Of the image that the labels were made of, or else the newest of their shape."""
     found = [x for x in images[::-1] if dicom_frames_of(x)]
-    named = [x for x in found if x.name == scan.made_by.get("image")]
+    named = [x for x in found if is_made_of(scan.made_by, x)]
     fitting = named or [x for x in found if x.data.shape[: x.ndim] == shape] or found
     return dicom_frames_of(fitting[0]) if fitting else ()

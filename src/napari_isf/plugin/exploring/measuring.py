@@ -95,12 +95,12 @@ class Measurer:
         if channels := [x for x in images if are_channels(source.layer, x)]:
             source = replace(source, layer=channels[0], siblings=tuple(channels[1:]))
         read, names = source.slicer(crop), source.channel_names
-        spacing, start = document.image.geometry.spacing, crop.local(corner(crop.box))
+        geometry, start = document.image.geometry, crop.local(corner(crop.box))
 
         def measure() -> Measured:
-            found = measure_regions(read(), supervoxels.shown, workers)
-            found = found._replace(centroids=found.centroids + start)
-            table = columns_of(found, supervoxels.shown, spacing, names)
+            labels, slices = supervoxels.shown, geometry.uneven_slices
+            found = measure_regions(read(), labels, workers, slices, start)
+            table = columns_of(found, labels, geometry.spacing, names)
             return Measured(supervoxels, _by_label(table))
 
         return measure

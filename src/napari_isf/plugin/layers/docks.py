@@ -12,3 +12,9 @@ def supervoxel_widget(viewer: Viewer) -> Any:
 
 def study_widget(viewer: Viewer) -> Any:
     return viewer.window.add_plugin_dock_widget("napari-isf", "Study")[1]
+
+
+def open_study_widget(viewer: Viewer) -> Any:
+    """None unless it is open."""
+    docks = viewer.window.dock_widgets if hasattr(viewer, "window") else {}
+    return docks.get("Study (napari-isf)")

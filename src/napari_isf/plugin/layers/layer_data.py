@@ -14,6 +14,7 @@ from ...io.scan import Scan
 from ...io.space.dicom_frames import DicomFrames, files_of
 from ...io.space.geometry import Geometry
 from ...io.space.units import unit_name
+from ...io.stored.record import fingerprint, scan_fingerprint
 from ...io.window import Window, white_in, window_of
 from .placement import METADATA, geometry_of, transform_in
 
@@ -70,6 +71,7 @@ def layers_of(
 ) -> list[LayerData]:
     """One layer for each channel."""
     channels, layers, placed = scan.along("C"), [], placement_of(scan, translate)
+    known_as = scan_fingerprint(scan) if scan.organs is None else None
     for index, channel in enumerate(channels):
         roles = ["time"] * ("T" in scan.axes) + ["space"] * scan.geometry.ndim
         metadata = description(
@@ -79,6 +81,7 @@ def layers_of(
             path=path and str(path.resolve()),
             notes=scan.notes,
             made_by=scan.made_by,
+            fingerprint=known_as,
             organs=[asdict(organ) for organ in scan.organs or ()],
             channel_of=scan.name if len(channels) > 1 else None,
             channel=index,
@@ -171,6 +174,17 @@ def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
         organs=organs_in(metadata),
         made_by=known.get("made_by", {}),
     )
+
+
+def fingerprint_of(image: Layer) -> str:
+    known = image.metadata.get(METADATA, {})
+    data = image.data[-1] if image.multiscale else image.data
+    return known.get("fingerprint") or fingerprint(data)
+
+
+def is_made_of(made_by: Mapping[str, Any], image: Layer) -> bool:
+    """Whether an export is of an image. Older ones hold its name."""
+    return made_by.get("image") in (image.name, fingerprint_of(image))
 
 
 def dicom_frames_of(layer: Layer) -> DicomFrames:

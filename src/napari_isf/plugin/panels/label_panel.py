@@ -152,7 +152,8 @@ class LabelPanel:
             self._last_list = [organ.afresh() for organ in organs]
 
     def _add_table(self) -> None:
-        if path := ask_open(self.native, "Take the organs of", "Label tables (*.txt)"):
+        kinds = "Label tables (*.txt *.label *.ctbl *.csv *.tsv)"
+        if path := ask_open(self.native, "Take the organs of", kinds):
             if not (organs := [o for o in read_table(path) if o.value <= MAX_ORGAN]):
                 raise ValueError(f"{path} lists no organ. Choose another table.")
             self._add_organs(organs)

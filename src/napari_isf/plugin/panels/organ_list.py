@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidget
 
 from ...annotation.organs import Organ
 from ...editing.organ_list import EditOrgan
+from ...support.boxes import Box
 from ..messages import size_text
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -24,6 +25,7 @@ class OrganList(QTableWidget):
         self._workspace, self._status = workspace, status
         self._organs: dict[int, Organ] | None = None
         self._values: list[int] = []
+        self._frame: Box = ()  # The time point whose sizes are shown.
         self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock"])
         self.setToolTip(
             "Number keys choose an organ. Double-click a name to rename it, or a "
@@ -51,6 +53,7 @@ class OrganList(QTableWidget):
         workspace.document_changed.connect(self._refresh)
         workspace.voxels_changed.connect(self._refresh)
         workspace.preview_set.connect(self._refresh)
+        workspace.listen(workspace.viewer.dims.events.point, self._follow_time)
 
     def sizeHint(self) -> QSize:
         """It takes spare room, but must not push the tools out of view."""
@@ -76,6 +79,12 @@ class OrganList(QTableWidget):
         if search and search.isdecimal():
             self._status.guarded(lambda: self._workspace.choose_organ(int(search)))()
 
+    def _follow_time(self, _: object) -> None:
+        document = self._workspace.document
+        is_series = document and "time" in document.image.roles and document.fits_viewer
+        if document and is_series and document.in_view.box != self._frame:
+            self._refresh()
+
     def _refresh(self) -> None:
         document = self._workspace.document
         organs = document.labelling.organs if document else {}
@@ -85,11 +94,13 @@ class OrganList(QTableWidget):
             self.setRowCount(len(self._values))
             for row, value in enumerate(self._values):
                 self._fill(row, organs[value])
-        if document is not None:
-            gains = document.preview.gains if document.preview else {}
+        if document is not None and document.fits_viewer:
+            counter, canvas = document.size_counter(), document.labelling.canvas
+            sizes, self._frame = counter.sizes(canvas), counter.frame.box
+            gains = counter.gains(canvas, document.preview) if document.preview else {}
             for row, value in enumerate(self._values):
                 gain, cell = gains.get(value, 0), self._cell(row, VOLUME)
-                voxels = document.labelling.counts[value] + gain
+                voxels = max(0, sizes[value] + gain)
                 text = size_text(
                     voxels * document.image.geometry.voxel_volume,
                     document.image.geometry,

@@ -119,7 +119,8 @@ class RangeForm:
     def _list_organs(self) -> None:
         document = self._workspace.document
         organs = document.labelling.organs if document else {}
-        names = {value: organ.name for value, organ in organs.items()}
+        # With their numbers, as the box would drop an organ that has another's name.
+        names = {value: f"{o.number} {o.name}" for value, o in organs.items()}
         names = names | {0: "background"} if names else {0: "a new organ"}
         self.organ.offer((name, value) for value, name in names.items())
         if document and document.organ in names:

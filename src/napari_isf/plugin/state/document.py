@@ -16,15 +16,16 @@ from ...annotation.growth import ImageReader
 from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
 from ...annotation.prompts import Preview
+from ...annotation.sizes import SizeCounter
 from ...annotation.supervoxels import Supervoxels
 from ...editing.editor import Editor, StartWorker
 from ...editing.history import Snapshot
 from ...io.space.geometry import Geometry
-from ...io.stored.work_file import Reference, checksum
+from ...io.stored.work_file import Membership, Reference, checksum
 from ...support.boxes import Box, corner
 from ..layers import placement
 from ..layers.events import Listener
-from ..layers.layer_data import description, organ_colormap
+from ..layers.layer_data import description, fingerprint_of, organ_colormap
 from ..layers.picking import time_point_in_view
 from ..layers.slot import Slot
 from ..layers.source import Source
@@ -54,6 +55,7 @@ class Document:
         self.source: Source | None = None
         # Of the image's voxels. It is slow at first, and any thread may call it.
         self.checksum: Callable[[], str] = lambda: image.checksum
+        self.membership: Membership | None = None  # If it is a case of a study.
         self.run: RunRecord | None = None  # The last that was shown.
         self.preview: Preview | None = None
         self.saved: Labelling | None = labelling  # As a file of the user's has it.
@@ -63,6 +65,8 @@ class Document:
         self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
         self.colors: np.ndarray | None = None  # Theirs there, if by a measurement.
         self.highlights: dict[str, Highlight] = {}
+        self._fingerprint: str | None = None  # By which exports know the image.
+        self._size_counter: SizeCounter | None = None
         self._dims, self._equip = viewer.dims, equip
         self.organ_layer = OrganLayer(self.editor, self.space)
         self.supervoxel_slot = Slot(viewer, on_added=equip)
@@ -135,8 +139,18 @@ class Document:
             raise ValueError("This needs the image. Use Locate image, in step 3.")
         return self.source
 
+    def size_counter(self) -> SizeCounter:
+        """For the time point in view."""
+        frame, counter = self.in_view, self._size_counter
+        if counter is None or counter.frame.box != frame.box:
+            counter = SizeCounter(frame, self.image.geometry.uneven_slices)
+        self._size_counter = counter
+        return counter
+
     def forget_checksum(self) -> None:
-        self.checksum = cache(partial(checksum, self.require_source().data))
+        source = self.require_source()
+        self.checksum = cache(partial(checksum, source.data))
+        self._fingerprint = fingerprint_of(source.layer)
 
     def image_reader(self, crop: Crop) -> ImageReader:
         """Of the channels that are chosen now."""
@@ -146,7 +160,7 @@ class Document:
     def follow_image(self) -> None:
         """Take up a change to the image layer's name, voxel size or position."""
         if self.source is not None and self.source.shape == self.labelling.canvas.shape:
-            self.image = self.source.reference()
+            self.image, self._size_counter = self.source.reference(), None
         self._update_organs()
 
     def transform_at(self, box: Box) -> placement.Transform:
@@ -160,7 +174,7 @@ class Document:
         parameters = self.supervoxels and asdict(self.supervoxels.settings)
         return {
             "content": content,
-            "image": self.image.name,
+            "image": self._fingerprint,
             "parameters": parameters,
             **more,
         }

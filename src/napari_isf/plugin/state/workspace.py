@@ -65,6 +65,8 @@ class Workspace:
         self.document: Document | None = None
         self.running: RunRecord | None = None
         self.settings: Callable[[], Settings] = Settings
+        # A study joins labels that are about to replace an image's to its own list.
+        self.taking_over: Callable[[Source, Labelling], Labelling] | None = None
         self.is_closed = self.is_passing = False
         self.listen(viewer.layers.events.removed, self._on_removed)
         self.listen(viewer.layers.selection.events.active, self._on_active)

@@ -44,6 +44,10 @@ class Readout:
             region = region_at(labels, local)
             assert region is not None
             count = np.count_nonzero(region.mask)
+            if slices := geometry.uneven_slices:
+                crop, axis = supervoxels.crop, slices.axis
+                thickness = slices.thickness[crop.local(crop.box)[axis]]
+                count = thickness[region.box[axis]][region.mask.nonzero()[axis]].sum()
             size = size_text(count * geometry.voxel_volume, geometry)
             text = f"supervoxel {told[1]}: {size}{' voxels' * (geometry.unit is None)}"
             if read is None:

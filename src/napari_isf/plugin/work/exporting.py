@@ -17,6 +17,7 @@ from ...io.space.geometry import Geometry
 from ...io.tables.measurements import (
     Table,
     neighbour_table,
+    stacked,
     supervoxel_table,
     table_of,
 )
@@ -24,7 +25,7 @@ from ...regions.measure import measure_regions
 from ...regions.statistics import Block, measure_blocks
 from ...regions.surface import surface_of
 from ...support import memory
-from ...support.boxes import Box, corner, shape_of, size_of
+from ...support.boxes import Box, corner, overlap, shape_of, size_of
 from ..layers.layer_data import dicom_frames_of, scan_of
 from ..layers.placement import METADATA
 from ..state import organ_layer
@@ -181,35 +182,46 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
 
 
 def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
-    """Of the organs in the time point in view, or of the supervoxels in theirs."""
+    """Of the organs at each time point, or of the supervoxels at theirs."""
     geometry, shape = document.image.geometry, document.spatial_shape
-    shown = None if rows == ORGANS else document.supervoxels
-    frame = document.in_view
-    if shown:
-        start = corner(shown.crop.box)
-        frame = Crop.time_point(start, document.labelling.canvas.shape, frame.space)
-    source = document.require_source()
-    read, names = source.reader(frame), source.channel_names
+    source, slices = document.require_source(), geometry.uneven_slices
+    frames = Crop.time_points(document.labelling.canvas.shape, document.space)
+    readers, names = list(map(source.reader, frames)), source.channel_names
 
-    def of_organs(snapshot: Snapshot) -> Table:
-        organs, pixels = snapshot.labelling.organs, read()
-        parts = snapshot.labelling.canvas.blocks_in(frame.box)
+    def organs_at(time: int, labelling: Labelling) -> Table:
+        frame, organs, pixels = frames[time], labelling.organs, readers[time]()
+        parts = labelling.canvas.blocks_in(frame.box)
         boxes = ((frame.local(box), labels) for box, labels in parts)
         blocks = (
             Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
             for box, labels in boxes
         )
-        highest = max((*organs, *snapshot.labelling.counts), default=0)
-        return table_of(measure_blocks(blocks, highest), organs, geometry, shape, names)
+        found = measure_blocks(blocks, max((*organs, *labelling.counts)), slices)
+        return table_of(found, organs, geometry, shape, names)
+
+    def of_organs(snapshot: Snapshot) -> Table:
+        labelling = snapshot.labelling
+        tables = {
+            time: organs_at(time, labelling)
+            for time, frame in enumerate(frames)
+            if labelling.canvas.has_labels_in(frame.box)
+        }
+        if not tables:
+            raise ValueError("There is nothing to measure. Label an organ first.")
+        return stacked(tables, "time") if len(frames) > 1 else tables[0]
 
     def of_supervoxels(snapshot: Snapshot) -> Table:
         if (supervoxels := snapshot.supervoxels) is None:
             raise ValueError("There are no supervoxels. Press Run, in step 1.")
-        box, labels = frame.local(supervoxels.crop.box), supervoxels.shown
-        found = measure_regions(read()[box], labels)
+        crop, labels = supervoxels.crop, supervoxels.shown
+        time = next(t for t, one in enumerate(frames) if overlap(one.box, crop.box))
+        box = crop.local(crop.box)
+        found = measure_regions(readers[time]()[box], labels, None, slices, corner(box))
         if rows == NEIGHBOURS:
-            return neighbour_table(found, labels, geometry)
-        return supervoxel_table(found, labels, geometry, shape, names, corner(box))
+            table = neighbour_table(found, labels, geometry)
+        else:
+            table = supervoxel_table(found, labels, geometry, shape, names)
+        return stacked({time: table}, "time") if len(frames) > 1 else table
 
     return of_organs if rows == ORGANS else of_supervoxels
 

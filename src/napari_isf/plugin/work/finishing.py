@@ -16,6 +16,8 @@ def finish(document: Document, touch: Touch, status: Status) -> None:
     def report(outcome: Outcome) -> None:
         gain = outcome.value
         size = size_text(abs(gain) * geometry.voxel_volume, geometry)
+        if geometry.uneven_slices:
+            size = f"{abs(gain):,} voxels"
         change = f"{'Added' if gain > 0 else 'Removed'} {size}" if gain else "Done"
         status.say(f"{change}. Undo takes it back.")
 

@@ -12,7 +12,7 @@ from ...annotation.organs import Organ, overlap_notes
 from ...editing.history import Snapshot
 from ...editing.organ_list import AddMask
 from ..layers.label_alignment import Fitted, fitted, fitted_from
-from ..layers.layer_data import organs_in
+from ..layers.layer_data import is_made_of, organs_in
 from ..layers.placement import METADATA
 from ..layers.source import Source
 from ..state.document import Document
@@ -141,6 +141,8 @@ class Opener:
     ) -> Document:
         """Labels that had to change are copied, and their layer is only hidden."""
         workspace = self._workspace
+        if workspace.taking_over is not None:
+            labelling = workspace.taking_over(source, labelling)
         if not labelling.organs:
             labelling = labelling.listing([1])
         if any(organ.atlas_number for organ in labelling.organs.values()):
@@ -170,7 +172,7 @@ class Opener:
 def _is_export(layer: Labels, source: Source) -> bool:
     """Whether we exported these organs from this image."""
     made_by = layer.metadata.get(METADATA, {}).get("made_by", {})
-    if made_by.get("content") != "organs" or made_by["image"] != source.layer.name:
+    if made_by.get("content") != "organs" or not is_made_of(made_by, source.layer):
         return False
     try:
         return fitted(layer, source).data is layer.data

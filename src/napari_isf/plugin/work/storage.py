@@ -42,6 +42,8 @@ class Storage:
         self._workspace, self._status, self._jobs = workspace, status, jobs
         self._copies: dict[Document, _RecoveryCopy] = {}
         self._closing: list[Document] = []  # Their last commands are not done yet.
+        # Gives work back to its study, if it has one. It gets any recovery file too.
+        self.give_back: Callable[[Work, Path | None], bool] = lambda *_: False
         self._timer = QTimer()
         self._timer.timeout.connect(self._autosave)
         self._timer.start(AUTOSAVE_MILLISECONDS)
@@ -74,12 +76,13 @@ class Storage:
     def restore(self, work: Work, source: Source) -> Document:
         """Work whose image is open, and known to be the right one."""
         self._complete_supervoxels(document := self._add(work, source), source, work)
+        document.membership = work.membership
         self._jobs.later(partial(self._show, document), document)  # After the image.
         return document
 
     def work_maker(self, document: Document) -> Callable[[Snapshot], Work]:
         """Any thread may call it."""
-        image, checksum = document.image, document.checksum
+        image, checksum, case = document.image, document.checksum, document.membership
         settings = self._workspace.settings()
 
         def work_of(snapshot: Snapshot) -> Work:
@@ -88,7 +91,7 @@ class Storage:
                 regions = None if shown.table is None else shown.count
                 partition = Partition(shown.fine, shown.crop, shown.settings, regions)
             reference = replace(image, checksum=checksum())
-            return Work(reference, settings, snapshot.labelling, partition)
+            return Work(reference, settings, snapshot.labelling, partition, case)
 
         return work_of
 
@@ -188,6 +191,8 @@ class Storage:
         return write
 
     def _restore(self, recovered: Path | None, work: Work) -> None:
+        if self.give_back(work, recovered):
+            return
         self._show(document := self._add(work, None))
         if recovered is not None:
             self._copies[document] = _RecoveryCopy(recovery.adopt(recovered))

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,14 @@ def parts_of(paths: Sequence[Path], may_be_none: bool = False) -> list[Part]:
     headers, left_out = _headers(paths)
     found = volumes.volumes_of([h for h in headers if not h.is_segmentation])
     parts = [
-        Part(one.name, one.shape, False, partial(images.load, one), one.details)
+        Part(
+            one.name,
+            one.shape,
+            False,
+            partial(images.load, one),
+            one.details,
+            tuple(chain(*one.named_frames)),
+        )
         for one in sorted(found, key=lambda one: one.axes == "YX")  # Pictures last.
     ]
     parts += [reader.part_of(h) for h in headers if h.is_segmentation]

@@ -37,10 +37,6 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
         is_inverted = first.text("PhotometricInterpretation") == "MONOCHROME1"
         if mapped := next(compress(frames, mappings), None):
             notes, window = notes + value_mapping.notes(mapped), None
-        named = tuple(
-            tuple(f.named(f.header.uid, f.index, str(f.header.path)) for f in moment)
-            for moment in volume.moments
-        )
     if is_inverted:
         notes += ("It is MONOCHROME1, so it is shown inverted. Its values are kept.",)
     if any(header.has_overlay for header in headers):
@@ -54,9 +50,9 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
         notes=notes,
         ct_window=window,
         is_inverted=is_inverted,
-        dicom_frames=named,
+        dicom_frames=volume.named_frames,
         formerly=lambda: [load(one, maps_values=False) for one in before],
-        uncorrected=partial(_as_itk_reads, files_of(named)),
+        uncorrected=partial(_as_itk_reads, files_of(volume.named_frames)),
     )
 
 

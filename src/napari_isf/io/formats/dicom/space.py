@@ -1,6 +1,7 @@
 """The size and the place of DICOM frames. What the tags leave open is said."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ from .frames import Frame
 _UNEVEN = 0.05
 _DRIFT = 0.25  # In pixels, over a whole stack. Less is rounding, and no tilt.
 _CENTIMETRES = 3  # As an ultrasound region names its unit.
+_TRUE_PLACES = (
+    "Our sizes, tables and meshes follow their true positions, which only DICOM SEG "
+    "passes on to other programs."
+)
 
 
 class PixelSize(NamedTuple):
@@ -54,6 +59,8 @@ def geometry_of(
     if first.position is not None:
         step, more = _step(slices, min(sides))
         geometry = stack_geometry(first, step, len(slices))
+        if more and len(slices) > 1:
+            geometry = replace(geometry, slice_offsets=_offsets(slices, geometry))
         if geometry.tilt > 0.05:
             more += (
                 f"Its gantry was tilted by {geometry.tilt:.3g}°. The slices are shown "
@@ -86,6 +93,13 @@ def are_even(gaps: np.ndarray) -> bool:
     return bool(np.ptp(gaps) <= _UNEVEN * np.median(gaps))
 
 
+def _offsets(slices: Sequence[Frame], geometry: Geometry) -> list[list[float]]:
+    to_indices = np.linalg.inv(LPS_TO_RAS @ geometry.file_affine())[2::-1]
+    places = np.array([frame.position for frame in slices]) @ to_indices[:, :3].T
+    places += to_indices[:, 3] - np.outer(range(len(slices)), (1, 0, 0))
+    return places.round(9).tolist()
+
+
 def _step(slices: Sequence[Frame], pixel: float) -> tuple[np.ndarray, tuple[str, ...]]:
     first = slices[0]
     assert first.axes is not None
@@ -102,8 +116,7 @@ def _step(slices: Sequence[Frame], pixel: float) -> tuple[np.ndarray, tuple[str,
     if not are_even(gaps):
         notes = (
             f"Its slices are from {gaps.min():.3g} to {gaps.max():.3g} mm apart, and "
-            "are shown evenly spaced, so positions and volumes are off. Add any "
-            "missing slices, or resample the series.",
+            f"are shown evenly spaced. {_TRUE_PLACES} Add any missing slices.",
         )
     else:
         line = np.linspace(positions[0], positions[-1], len(slices))
@@ -112,6 +125,6 @@ def _step(slices: Sequence[Frame], pixel: float) -> tuple[np.ndarray, tuple[str,
         ) > pixel:
             notes = (
                 f"Its slices are shifted sideways by up to {astray:.3g} mm, and are "
-                "shown in line. Resample the series to correct that.",
+                f"shown in line. {_TRUE_PLACES}",
             )
     return span / (len(slices) - 1), notes

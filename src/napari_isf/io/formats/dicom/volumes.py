@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ...space.dicom_frames import DicomFrames
 from .frames import Frame, Header, leniently
 from .space import pixel_size
 
@@ -23,6 +25,16 @@ class Volume:
     @property
     def frames(self) -> list[Frame]:
         return [frame for moment in self.moments for frame in moment]
+
+    @cached_property
+    def named_frames(self) -> DicomFrames:
+        with leniently(self.moments[0][0].header.path):
+            return tuple(
+                tuple(
+                    f.named(f.header.uid, f.index, str(f.header.path)) for f in slices
+                )
+                for slices in self.moments
+            )
 
     @property
     def is_slice(self) -> bool:

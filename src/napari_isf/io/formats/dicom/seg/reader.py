@@ -19,9 +19,10 @@ def part_of(header: Header) -> Part:
     tags = header.tags
     with leniently(header.path):
         name = " ".join(str(tags.get("SeriesDescription") or "segmentation").split())
-    return Part(
-        name, (header.count, tags.Rows, tags.Columns), True, partial(_load, header)
-    )
+        named = [source_of(frame) for frame in header.frames]
+    frames = tuple(frame._replace(path=str(header.path)) for frame in named)
+    shape = header.count, tags.Rows, tags.Columns
+    return Part(name, shape, True, partial(_load, header), dicom_frames=frames)
 
 
 def _load(header: Header) -> Scan:
