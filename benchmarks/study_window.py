@@ -15,9 +15,11 @@ from qtpy.QtTest import QTest
 from report import data_folder, publish
 
 from napari_isf.plugin.layers.docks import study_widget
+from napari_isf.study.cases import Study
 from napari_isf.study.creating import add_cases
-from napari_isf.study.discovery import find_cases
+from napari_isf.study.discovery.finding import find_cases
 from napari_isf.study.study_file import path_in
+from napari_isf.support.threads import Workers
 
 MANY = 5000
 
@@ -28,7 +30,8 @@ def study_of(scans: list[Path], masks: list[Path], folder: Path) -> Path:
         for number, path in enumerate(paths):
             ending = "".join(path.suffixes)
             shutil.copy(path, folder / f"case_{name.format(number)}{ending}")
-    return add_cases(path_in(folder), find_cases(folder).cases, True).path
+    rows = find_cases(folder, Study(path_in(folder)), Workers()).rows
+    return add_cases(path_in(folder), rows, True).path
 
 
 def walk(user: HastyUser, dock: object, study: Path) -> list[str]:

@@ -60,7 +60,12 @@ def test_from_a_folder_to_labels(user, folder, truths, choose_file, tmp_path):
     dock.open_button.menu().actions()[0].trigger()
     user.settle()
     dialog = dock.native.findChild(Confirmation)
-    assert dialog.cases.item(0).text() == "eye0  ←  masks/eye0.png"
+    assert [dialog.model.data(dialog.model.index(1, n)) for n in range(4)] == [
+        "eye0",
+        "masks/eye0.png",
+        "mask",
+        "1=organ 1; 2=organ 2; 3=organ 3",
+    ]
     assert not path_in(folder).exists()
     dialog.are_done.setChecked(True)
     dialog.accept()

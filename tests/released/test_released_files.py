@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from studies import Visit, sizes_in
 
 from napari_isf import segment_blocks
 from napari_isf.annotation.growth import preview_of
@@ -19,7 +20,7 @@ from napari_isf.io.reading import read
 from napari_isf.io.stored.parameters import load_parameters
 from napari_isf.io.stored.work_file import checksum, load_work, save_work
 from napari_isf.study.study_file import load_study, path_in
-from napari_isf.study.work import read_scan, read_work
+from napari_isf.study.work import read_case
 
 HERE = Path(__file__).parent
 VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
@@ -166,12 +167,33 @@ def test_study_1(tmp_path):
     assert study.settings == Settings(40, alpha=0.2)
     assert [organ.name for organ in study.organs.values()] == ["disc", "cup", "fovea"]
     done, proposed = (
-        read_work(study, case, read_scan(study, case))[0].labelling
+        read_case(study, case)[1].work.labelling
         for case in list(study.cases.values())[:2]
     )
     (mask,) = read(tmp_path / "masks/eye0.png")
     np.testing.assert_array_equal(done.canvas, mask.data)
-    assert study.cases["eye0"].sizes == done.counts
+    sizes = study.cases["eye0"].sizes
+    assert {v: sizes[o.identity] for v, o in study.organs.items()} == done.counts
+    assert not any(case.needs_check for case in study.cases.values())
     assert [(p.organ, p.answer.is_trusted) for p in proposed.prompts] == [
         (value, value < 3) for value in (1, 2, 3)
     ]
+
+
+def test_a_mixed_up_study_1_says_which_cases_to_look_at(tmp_path, capsys):
+    """b was saved with its Slicer mask's order, c was never opened, and d and e each
+    added an organ at once.
+    """
+    shutil.unpack_archive(HERE / "study_1_mixed.zip", folder := tmp_path / "scans")
+    right = {"liver": 24, "spleen": 8}
+    for _ in range(2):  # As it was, and once it has been written anew.
+        kidney = {"kidney": 3}
+        wanted = {"a": right, "c": right, "d": kidney, "e": kidney}
+        assert sizes_in(folder, status=1) == wanted
+        b, e = capsys.readouterr().err.splitlines()
+        assert b.startswith("b: ")
+        assert "spleen in b_mask.seg.nrrd became another organ" in b
+        assert e.startswith("e: ")
+        assert "saved as tumour is now kidney" in e
+        Visit(folder, "a").save()
+    assert Visit(folder, "b").labelling.counts == {1: 8, 2: 24}

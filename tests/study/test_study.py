@@ -3,7 +3,7 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +11,21 @@ import pytest
 import SimpleITK
 from phantoms import body, dice
 from PIL import Image
-from studies import created, nifti, pictures, png
+from studies import Visit, created, nifti, pictures, png, study_command
 
 from napari_isf.annotation.growth import preview_of
-from napari_isf.annotation.organs import Organ
 from napari_isf.cli import main
 from napari_isf.io.reading import read
 from napari_isf.io.stored.work_file import load_work
 from napari_isf.labeller.proposals import template
 from napari_isf.study.cases import State
+from napari_isf.study.organs import renamed
 from napari_isf.study.proposing import propose_and_save
 from napari_isf.study.study_file import Busy, change_study, claim, load_study, path_in
-from napari_isf.study.work import read_scan, read_work, save_case
-
-
-def study_command(*words):
-    return main(["study", *map(str, words), "-q"])
 
 
 def states(folder):
     return [case.state for case in load_study(path_in(folder)).cases.values()]
-
-
-def work_of(study, name):
-    case = study.cases[name]
-    return read_work(study, case, read_scan(study, case))[0]
 
 
 def grid_of(image):
@@ -117,8 +107,10 @@ def test_a_training_set_as_nnunets_reader_sees_it(tmp_path):
     ):
         nifti(folder / f"{name}.nii.gz", image, grid)
         nifti(folder / f"{name}_mask.nii.gz", mask, grid)
-    names = Organ.numbered(7, "background"), Organ.numbered(40, "patella")
-    change_study(created(folder).path, lambda study: study.with_organs(names))
+    study = created(folder)
+    for value, name in {7: "background", 40: "patella"}.items():
+        identity = study.organs[value].identity
+        change_study(study.path, partial(renamed, identity=identity, name=name))
     assert study_command("export", folder, out, "--layout", "nnunet") == 0
     assert json.loads((out / "dataset.json").read_text()) == {
         "channel_names": {"0": "channel 0"},
@@ -159,30 +151,6 @@ def test_masks_of_single_organs_are_joined_and_measured(tmp_path):
     ]
 
 
-def test_a_renamed_organ_is_renamed_everywhere_and_a_used_one_stays(tmp_path):
-    pictures(tmp_path, masks=2)
-    study = created(tmp_path)
-    for name in ("eye0", "eye1"):
-        study = save_case(study, name, work_of(study, name), {})
-    work = work_of(study, "eye2")
-    before = work.labelling.organs
-    organs = {1: replace(before[1], name="disc"), 3: before[3]}
-    work = replace(work, labelling=replace(work.labelling, organs=organs))
-    save_case(study, "eye2", work, before)
-    assert study_command("export", tmp_path, tmp_path / "out") == 0
-    (exported,) = read(tmp_path / "out/eye1.png")
-    assert [organ.name for organ in exported.organs] == ["disc", "organ 2", "organ 3"]
-
-
-def test_a_masks_names_fill_in_for_organs_that_have_none(tmp_path):
-    pictures(tmp_path)
-    rows = '1 9 9 9 1 1 1 "ribs"\n2 9 9 9 1 1 1 "lung"'
-    (tmp_path / "masks/eye0.png.labels.txt").write_text(rows)
-    study = created(tmp_path).with_organs(map(Organ.numbered, (1, 2), ("", "cup")))
-    organs = work_of(study, "eye0").labelling.organs.values()
-    assert [organ.name for organ in organs] == ["ribs", "cup", "organ 3"]
-
-
 def test_an_export_never_replaces_another_cases_scan(tmp_path):
     pictures(tmp_path, 1)
     Image.open(tmp_path / "eye0.png").save(tmp_path / "eye0.bmp")
@@ -196,7 +164,7 @@ def test_lost_or_unfitting_work_is_never_exported_as_a_healthy_case(tmp_path, ca
     pictures(tmp_path, masks=3)
     study = created(tmp_path)
     for name in study.cases:
-        study = save_case(study, name, work_of(study, name), {})
+        Visit(tmp_path, name).save()
     (tmp_path / "isf-study/eye0.isf").unlink()
     (tmp_path / "isf-study/eye1.isf").write_bytes(b"PK")
     png(tmp_path / "eye2.png", np.eye(9, dtype=np.uint8))
@@ -240,8 +208,9 @@ def test_two_programs_share_the_file_and_a_kill_leaves_it_whole_and_free(tmp_pat
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Update napari-isf"),
+        ('"version": 2', '"version": 3', "Update napari-isf"),
         ('"name": "eye1"', '"name": "../eye1"', "cannot name"),
+        ('"identity"', '"terminology"', "lack identities"),
         ('"cases"', "cases", "not JSON"),
     ],
 )

@@ -1,16 +1,18 @@
 """A study and its cases, as values that never change."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..annotation.organs import Organ
 from ..core.settings import Settings
 from ..io.stored.work_file import ENDING
+
+ALL_LABELS = "*"  # In place of one label of a mask.
 
 
 class State(StrEnum):
@@ -21,16 +23,27 @@ class State(StrEnum):
     SKIPPED = "skipped"
 
 
+class ImageFile(NamedTuple):
+    path: str
+    series: int = 0  # Which of its volumes, from 1; 0 for the only one.
+    channels: str = ""  # Their names, parted by semicolons.
+
+
 @dataclass(frozen=True)
 class Case:
-    """Its paths lead from the folder of the study's file."""
+    """Its paths lead from the study's folder, and its organs go by their identities."""
 
     name: str
     scan: str
-    masks: dict[str, int] = field(default_factory=dict)  # With its one organ, or 0.
+    images: tuple[ImageFile, ...] = ()  # If `scan` alone does not tell how to read it.
+    # For each mask, the organ of each label's name or number; "" is the background.
+    masks: dict[str, dict[str, str]] = field(default_factory=dict)
+    matched: tuple[str, ...] = ()  # Digests of its images and its masks, when it came.
     state: State = State.NEW
     note: str = ""
-    sizes: dict[int, float] = field(default_factory=dict)
+    problem: str = ""  # Why it is not exported until somebody has checked it.
+    caution: str = ""  # A weaker doubt, which each export repeats until then.
+    sizes: dict[str, float] = field(default_factory=dict)  # 0 for a mere preview.
     unit: str | None = None
     ndim: int = 3
 
@@ -38,13 +51,28 @@ class Case:
         if self.name.strip(". ") == "" or {"/", "\\", ":", "\0"} & set(self.name):
             raise ValueError(f"{self.name!r} cannot name a case's file")
 
+    @property
+    def image_files(self) -> tuple[ImageFile, ...]:
+        return self.images or (ImageFile(self.scan),)
+
+    @property
+    def needs_check(self) -> bool:
+        return bool(self.problem or self.caution)
+
+    @property
+    def paths(self) -> list[str]:
+        return [*(image.path for image in self.image_files), *self.masks]
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
     path: Path
     cases: dict[str, Case] = field(default_factory=dict)
-    organs: dict[int, Organ] = field(default_factory=dict)
+    organs: dict[int, Organ] = field(default_factory=dict)  # By their values.
     settings: Settings | None = None
+    # The organ that each number stands for, in masks that have numbers alone.
+    numbers: dict[int, str] = field(default_factory=dict)
+    merged: dict[str, str] = field(default_factory=dict)  # The organ that each became.
 
     @property
     def finished(self) -> list[Case]:
@@ -57,7 +85,7 @@ class Study:
         return self.path.parent / f"{case.name}{ENDING}"
 
     def inputs_of(self, case: Case) -> list[Path]:
-        return [self.located(path) for path in (case.scan, *case.masks)]
+        return list(map(self.located, case.paths))
 
     def inputs_at_risk(self, case: Case, targets: Iterable[Path]) -> list[Path]:
         """A case's own, and those of any case that have a target's name."""
@@ -67,12 +95,23 @@ class Study:
     @cached_property
     def _inputs(self) -> dict[str, list[str]]:
         by_name: dict[str, list[str]] = {}
-        for case in self.cases.values():
-            for path in (case.scan, *case.masks):
-                by_name.setdefault(path.rpartition("/")[2].casefold(), []).append(path)
+        for path in chain(*(case.paths for case in self.cases.values())):
+            by_name.setdefault(path.rpartition("/")[2].casefold(), []).append(path)
         return by_name
 
-    def with_case(self, name: str, **changes: Any) -> "Study":
+    def used_outside(self, name: str) -> set[str]:
+        """The identities of the organs that any other case has."""
+        others = (case for case in self.cases.values() if case.name != name)
+        used = set[str]()
+        are_masks_waiting = False
+        for case in others:
+            used.update(case.sizes or _in_masks(case))
+            are_masks_waiting |= bool(case.masks and not case.sizes)
+        if are_masks_waiting:
+            used.update(self.numbers.values())
+        return {self.merged.get(identity, identity) for identity in used}
+
+    def with_case(self, name: str, /, **changes: Any) -> "Study":
         case = replace(self.cases[name], **changes)
         return replace(self, cases=self.cases | {name: case})
 
@@ -81,15 +120,6 @@ class Study:
         shared = self.organs | {organ.value: organ.afresh() for organ in organs}
         return replace(self, organs=dict(sorted(shared.items())))
 
-    def following(self, old: Mapping[int, Organ], new: Mapping[int, Organ]) -> "Study":
-        """With what changed in one case's list. An organ that a case has stays."""
-        study = self.with_organs(
-            organ
-            for value, organ in new.items()
-            if value not in self.organs
-            or old.get(value, organ).afresh() != organ.afresh()
-        )
-        used = {value for case in self.cases.values() for value in case.sizes}
-        gone = old.keys() - new.keys() - used
-        kept = {value: o for value, o in study.organs.items() if value not in gone}
-        return replace(study, organs=kept)
+
+def _in_masks(case: Case) -> Iterator[str]:
+    return chain(*(organs.values() for organs in case.masks.values()))

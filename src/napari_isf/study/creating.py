@@ -1,58 +1,130 @@
-"""Making a study of what was found, or adding to one."""
+"""Making a study of a table of cases, or adding to one."""
 
-import os
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
-from ..annotation.organs import Organ
-from .cases import Case, State, Study
-from .discovery import Found
+from ..annotation.organs import Organ, name_key
+from ..io.names import unused
+from .cases import ALL_LABELS, Case, ImageFile, State, Study
+from .masks import key_of
+from .organs import Register
+from .scans import digests
 from .study_file import change_study
+from .table import BACKGROUND, Role, Row, faults_in, meanings_in, relative
 
 _UNSAFE = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^[. ]+|[. ]+$')
+_NUMBERED = re.compile(r"(?:organ )?([1-9]\d*)")
 _LONGEST_NAME = 80
 
 
-def unlisted(study: Study, found: Sequence[Found]) -> list[Found]:
-    known = {case.scan for case in study.cases.values()}
-    return [one for one in found if _relative(one.scan, study) not in known]
+def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
+    """Add the cases of a table whose masks have been read.
 
-
-def add_cases(path: Path, found: Sequence[Found], are_done: bool) -> Study:
-    """A case with masks is in progress, or with `are_done`, finished."""
-    state = State.DONE if are_done else State.IN_PROGRESS
+    A case with masks is in progress, or with `are_done`, finished. One that the study
+    has gets its images anew, and also its masks unless it has saved work.
+    """
+    if faults := faults_in(rows):
+        index, fault = next(iter(faults.items()))
+        raise ValueError(f"{rows[index].file}: {fault}")
+    by_case: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        if row.role is not Role.IGNORE:
+            by_case[row.case].append(row)
 
     def add(study: Study) -> Study:
-        new = unlisted(study, found)
-        names = {name for one in new for name in one.masks.values()} - {""}
-        names -= {organ.name for organ in study.organs.values()}
-        free = (value for value in count(1) if value not in study.organs)
-        study = study.with_organs(map(Organ.numbered, free, sorted(names)))
-        values = {organ.name: value for value, organ in study.organs.items()} | {"": 0}
+        known = {case.image_files[0][:2]: case for case in study.cases.values()}
+        fresh = {name: _case_of(own, study) for name, own in by_case.items()}
+        firsts = {name: case.image_files[0][:2] for name, case in fresh.items()}
+        earlier = {
+            name: known[first] for name, first in firsts.items() if first in known
+        }
+        saved = {name for name, old in earlier.items() if study.work_of(old).exists()}
+        masks = [row for row in rows if row.role is Role.MASK and row.case not in saved]
+        register, meanings = Register(study), defaultdict[str, dict](dict)
+        for row in masks:  # First, so that no name takes a number that a mask has.
+            _reserve_numbers(register, row)
+        for row in masks:
+            mask = relative(row.file, path.parent)
+            meanings[row.case][mask] = _identities(register, row)
         cases, taken = dict(study.cases), {name.casefold() for name in study.cases}
-        for one in new:
-            name, scan = _free_name(one.name, taken), _relative(one.scan, study)
-            masks = {_relative(m, study): values[n] for m, n in one.masks.items()}
-            cases[name] = Case(name, scan, masks, state if masks else State.NEW)
-        return replace(study, cases=cases)
+        names = _free_names([name for name in fresh if name not in earlier], taken)
+        for name, new in fresh.items():
+            case = earlier.get(name) or replace(new, name=names[name])
+            case = replace(case, images=new.images)
+            if name in meanings:
+                case = _with_masks(study, case, meanings[name], are_done)
+            cases[case.name] = case
+        return replace(register.study, cases=cases)
 
     return change_study(path, add)
 
 
-def _relative(path: Path, study: Study) -> str:
-    try:
-        return Path(os.path.relpath(path, study.path.parent)).as_posix()
-    except ValueError:  # On another drive.
-        return path.as_posix()
+def _with_masks(
+    study: Study, case: Case, masks: dict[str, dict[str, str]], are_done: bool
+) -> Case:
+    state = case.state
+    if state not in (State.DONE, State.SKIPPED):
+        state = State.DONE if are_done else State.IN_PROGRESS
+    case = replace(case, masks=masks, state=state, problem="", caution="")
+    return replace(case, matched=digests(study, case))
 
 
-def _free_name(wanted: str, taken: set[str]) -> str:
-    """One that any system allows for a file, and that it adds to those taken."""
-    stem = _UNSAFE.sub("_", wanted[:_LONGEST_NAME]) or "case"
-    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
-    name = next(name for name in names if name.casefold() not in taken)
-    taken.add(name.casefold())
-    return name
+def _case_of(rows: list[Row], study: Study) -> Case:
+    """With its images alone."""
+    images = tuple(
+        ImageFile(relative(row.file, study.path.parent), row.series, row.meaning)
+        for row in rows
+        if row.role is Role.IMAGE
+    )
+    scan = images[0].path
+    return Case("case", scan, () if images == (ImageFile(scan),) else images)
+
+
+def _free_names(wanted: list[str], taken: set[str]) -> dict[str, str]:
+    """Names that any system allows for a file. Those that are fine are served first."""
+    safe = {name: _UNSAFE.sub("_", name[:_LONGEST_NAME]) or "case" for name in wanted}
+    order = sorted(wanted, key=lambda n: safe[n] != n or n.casefold() in taken)
+    return {name: unused(safe[name], taken) for name in order}
+
+
+def _reserve_numbers(register: Register, row: Row) -> None:
+    meanings = meanings_in(row.meaning)
+    numbers = {
+        int(m[1]) for name in meanings.values() if (m := _NUMBERED.fullmatch(name))
+    }
+    if ALL_LABELS not in meanings:
+        numbers |= {
+            value
+            for value, listed in (row.labels or {}).items()
+            if value > 0
+            and str(value) not in meanings
+            and key_of(value, listed).isdecimal()
+        }
+    for number in sorted(numbers):
+        register.for_number(number)
+
+
+def _identities(register: Register, row: Row) -> dict[str, str]:
+    """The organ of each label that does not simply go by its number."""
+    labels, found = row.labels or {}, {}
+    meanings = meanings_in(row.meaning)
+    for value, listed in () if ALL_LABELS in meanings else labels.items():
+        if listed and not listed.is_numbered:
+            meanings.setdefault(str(value), listed.name)
+    for label, name in meanings.items():
+        if label == ALL_LABELS:  # Its one label may have a colour and codes.
+            key, value, listed = label, 1, next(iter(labels.values()), None)
+        else:
+            value = int(label)
+            key = key_of(value, listed := labels.get(value))
+        if name_key(name) in (BACKGROUND, "0"):
+            found[key] = ""
+        elif number := _NUMBERED.fullmatch(name):
+            found[key] = register.for_number(int(number[1])).identity
+        else:
+            like = listed or Organ.numbered(max(1, value))
+            found[key] = register.for_name(replace(like, name=name)).identity
+    return found

@@ -1,24 +1,28 @@
 """Exporting all finished cases: their labels, their volumes, or a training set."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..annotation.labelling import Labelling
 from ..io import export
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import picture
-from ..io.names import split_name
+from ..io.names import names_a_file, split_name
 from ..io.scan import Scan
+from ..io.stored import record
+from ..io.stored.work_file import Work
 from ..io.tables.measurements import Table, csv_writer
 from .cases import Case, Study
-from .nnunet import TrainingSet
-from .work import as_labelled, read_scan, read_work
+from .nnunet.dataset import TrainingSet
+from .work import read_case, sizes_over_time
 
 LABELS, VOLUMES, NNUNET = LAYOUTS = "labels", "volumes", "nnunet"
+TO_CHECK = "Open it in the Study dock, check its labels, and press Done."
 
 
 class CaseReport(NamedTuple):
@@ -28,37 +32,51 @@ class CaseReport(NamedTuple):
 
 
 class CaseWriter(Protocol):
-    def add(self, case: Case, scan: Scan, labelling: Labelling) -> list[str]:
+    def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         """Returns notes for the user."""
 
-    def finish(self) -> None: ...
+    def finish(self, study: Study) -> list[Path]:
+        """Returns the files of earlier exports that this one has not replaced."""
 
 
 def export_study(
     study: Study, out: Path, layout: str, overwrite: bool = False, ending: str = ""
 ) -> Iterator[CaseReport]:
-    """It goes past a case that fails. `out` is a folder, or for volumes a file."""
+    """Report on each finished case, and then on each file that is left over.
+
+    It goes past a case that fails. `out` is a folder, or for volumes a file.
+    """
     if not study.finished:
         raise ValueError("No case is done yet. Mark one as done in the Study dock.")
     writer: CaseWriter
     if layout == VOLUMES:
-        writer = _Volumes(study, out, overwrite)
+        writer = _Volumes(out, overwrite)
     elif layout == NNUNET:
         writer = TrainingSet(study, out, overwrite)
     else:
         writer = _LabelFiles(study, out, overwrite, ending)
     for case in study.finished:
         try:
-            work, notes = read_work(study, case, scan := read_scan(study, case))
-            notes += writer.add(case, as_labelled(scan, work), work.labelling)
-            notes += [export.WAITING_PREVIEW] * bool(work.labelling.prompts)
+            scan, (work, notes, problem) = read_case(study, case)
+            if problem:
+                raise ValueError(f"{problem} {TO_CHECK}")
+            notes += writer.add(case, scan, work)
         except (ValueError, MemoryError) as error:
-            yield CaseReport(
-                case.name, str(error) or "There is not enough memory.", True
-            )
-        else:
-            yield CaseReport(case.name, " ".join(notes))
-    writer.finish()
+            cause = str(error) or "There is not enough memory."
+            yield CaseReport(case.name, cause, has_failed=True)
+            continue
+        organs = work.labelling.organs  # A mask that has changed may bring new ones.
+        study = study.with_organs(
+            organs[v] for v in organs.keys() - study.organs.keys()
+        )
+        if work.labelling.prompts:
+            notes.append(export.WAITING_PREVIEW)
+        if case.caution:
+            notes.append(f"{case.caution} {TO_CHECK}")
+        yield CaseReport(case.name, " ".join([*notes, *scan.notes]))
+    for path in writer.finish(study):
+        note = "An earlier export left it, and it is not part of this one. Delete it."
+        yield CaseReport(path.relative_to(out).as_posix(), note, has_failed=True)
 
 
 class _LabelFiles:
@@ -71,23 +89,65 @@ class _LabelFiles:
         self._ending = ending and "." + ending.lstrip(".")
         export.format_of(folder / f"x{self._ending or '.tif'}")
         make_folder(folder)
+        self._scans = Counter(_file_name(c).casefold() for c in study.cases.values())
+        self._written: set[Path] = set()
 
-    def add(self, case: Case, scan: Scan, labelling: Labelling) -> list[str]:
+    def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         labels = Scan(
-            np.asarray(labelling.canvas),
-            "".join(axis for axis in scan.axes if axis in "TZYX"),
+            np.asarray(work.labelling.canvas),
+            scan.labels_axes,
             scan.geometry,
-            organs=tuple(labelling.organs.values()),
-            made_by={"content": "organs", "image": case.name, "parameters": None},
+            organs=tuple(work.labelling.organs.values()),
+            made_by={
+                "content": "organs",
+                "image": record.scan_fingerprint(scan),
+                "parameters": None,
+            },
             dicom_frames=scan.dicom_frames,
         )
-        path = self._folder / f"{case.name}{self._ending or _ending_for(case, scan)}"
+        path = self._folder / self._name(case, self._ending or _ending_for(case, scan))
         inputs = self._study.inputs_at_risk(case, [path])
-        export.export(path, labels, overwrite=self._overwrite, inputs=inputs)
+        files = export.export(path, labels, overwrite=self._overwrite, inputs=inputs)
+        self._written.update(files)
         return export.notes_on(path, labels)
 
-    def finish(self) -> None:
-        """Each file stands alone."""
+    def _name(self, case: Case, ending: str) -> str:
+        """The case's own, unless it got that only because two scans have one stem."""
+        own, name = _file_name(case), f"{case.name}{ending}"
+        stem, own_ending = split_name(Path(own))
+        is_alone = self._scans[own.casefold()] == 1 and not case.images
+        if is_alone and ending == own_ending and case.name.startswith(f"{stem}_"):
+            name = own
+        is_foreign = name.casefold() != own.casefold() and self._scans[name.casefold()]
+        if is_foreign or self._folder / name in self._written:
+            raise ValueError(
+                f"Its labels would be named {name}, like another case's scan. Export "
+                "them in another format (--format)."
+            )
+        return name
+
+    def finish(self, study: Study) -> list[Path]:
+        stems = {stem for c in study.cases.values() for stem in (c.name, _stem(c.scan))}
+        inputs = {
+            path for case in study.cases.values() for path in study.inputs_of(case)
+        }
+        left = []
+        for path in sorted(set(self._folder.iterdir()) - self._written):
+            stem = _stem(path.name)  # A time point has a number after it.
+            is_named = stems & {stem, re.sub(r"_\d{3,}$", "", stem)}
+            with suppress(OSError, EOFError):
+                is_ours = is_named and (record.may_be_in(path) or path.suffix == ".dcm")
+                if is_ours and path.resolve() not in inputs:
+                    left.append(path)
+        return left
+
+
+def _file_name(case: Case) -> str:
+    return case.scan.rpartition("/")[2]
+
+
+def _stem(path: str) -> str:
+    return split_name(Path(path))[0]
 
 
 def _ending_for(case: Case, scan: Scan) -> str:
@@ -99,30 +159,41 @@ def _ending_for(case: Case, scan: Scan) -> str:
     return own if is_written else export.usual_ending(scan.geometry)
 
 
-class _Volumes:
-    """A row for each case, and a column for each organ."""
+class _Volume(NamedTuple):
+    case: Case
+    time: int | None
+    sizes: dict[int, float]
+    unit: str
 
-    def __init__(self, study: Study, path: Path, overwrite: bool) -> None:
+
+class _Volumes:
+    """A row for each case or time point, and a column for each organ."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
         self._path = path if path.suffix.lower() == ".csv" else path / "volumes.csv"
+        if self._path != path and names_a_file(path):
+            raise ValueError(f"Cannot write {path}: end its name with .csv.")
         make_folder(self._path.parent)
         check_targets([self._path], overwrite, [])
-        self._study, self._rows = study, list[tuple[Case, str]]()
+        self._rows: list[_Volume] = []
 
-    def add(self, case: Case, scan: Scan, labelling: Labelling) -> list[str]:
-        geometry, organs = scan.geometry, labelling.organs.values()
-        unknown = [organ for organ in organs if organ.value not in self._study.organs]
-        self._study = self._study.with_organs(unknown)
-        sizes = {v: n * geometry.voxel_volume for v, n in labelling.counts.items()}
-        unit = f"{geometry.unit or 'px'}{'²³'[geometry.ndim - 2]}"
-        self._rows.append((replace(case, sizes=sizes), unit))
-        return ["Its sizes are summed over its time points."] * ("T" in scan.axes)
+    def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
+        unit = f"{scan.geometry.unit or 'px'}{'²³'[scan.geometry.ndim - 2]}"
+        for time, sizes in enumerate(sizes_over_time(work)):
+            self._rows.append(
+                _Volume(case, time if "T" in scan.axes else None, sizes, unit)
+            )
+        return []
 
-    def finish(self) -> None:
-        cases = [case for case, _ in self._rows]
-        table: Table = {"case": [case.name for case in cases]}
-        for value, organ in self._study.organs.items():
-            sizes = [case.sizes.get(value, 0) for case in cases]
+    def finish(self, study: Study) -> list[Path]:
+        rows = self._rows
+        table: Table = {"case": [row.case.name for row in rows]}
+        if any(row.time is not None for row in rows):
+            table["time"] = [row.time for row in rows]
+        for organ in sorted(study.organs.values(), key=lambda organ: organ.number):
+            sizes = [row.sizes.get(organ.value, 0) for row in rows]
             table[f"{organ.number} {organ.name}"] = sizes
-        table["unit"] = [unit for _, unit in self._rows]
-        table["note"] = [case.note for case in cases]
+        table["unit"] = [row.unit for row in rows]
+        table["note"] = [row.case.note for row in rows]
         write_files({self._path: csv_writer(table)})
+        return []

@@ -1,9 +1,8 @@
 """Proposing a case's organs from finished cases."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from ..annotation.crop import Crop
 from ..annotation.growth import with_proposal
@@ -17,14 +16,15 @@ from ..labeller.proposals.template import Template, template_of
 from ..support.boxes import whole
 from ..support.threads import Workers
 from .cases import Case, State, Study
+from .organs import Register
 from .study_file import claim, load_study
-from .work import as_labelled, read_scan, read_work, save_case
+from .work import read_case, save_case
 
 _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """From the finished cases that are nearest in the list."""
+    """From the finished cases nearest in the list, and with the study's values."""
     greys, places = _greys(scan), {name: i for i, name in enumerate(study.cases)}
     others = [c for c in study.finished if c.name != case.name and (c.sizes or c.masks)]
     others.sort(key=lambda other: abs(places[other.name] - places[case.name]))
@@ -54,9 +54,10 @@ def propose_and_save(path: Path, name: str) -> str:
         study = load_study(path)
         if (case := study.cases[name]).state is not State.NEW:
             return f"It is {case.state} by now, and is left as it is."
-        work, _ = read_work(study, case, scan := read_scan(study, case))
-        proposal = proposal_for(study, case, as_labelled(scan, work), Workers())
+        scan, (work, _, _) = read_case(study, case)
+        proposal = proposal_for(study, case, scan, Workers())
         shape, organs = work.labelling.canvas.shape, work.labelling.organs
+        proposal = proposal.renumbered({value: value for value in study.organs})
         crop = Crop(whole(shape), tuple(range(len(shape))))
         labelling = with_proposal(work.labelling, crop, proposal)
         if labelling is not work.labelling:
@@ -66,26 +67,34 @@ def propose_and_save(path: Path, name: str) -> str:
         lock.release()
 
 
-class _Version(NamedTuple):
-    """A finished case, for as long as its labels stay as they are."""
+@dataclass(frozen=True)
+class _Version:
+    """A finished case, for as long as its labels and their values stay as they are."""
 
-    study: Path
+    study: Study = field(compare=False)
+    work: Path
     name: str
-    changed: tuple[int, ...]
+    changed: tuple[object, ...]
 
     @classmethod
     def of(cls, study: Study, case: Case) -> "_Version":
         files = filter(Path.exists, [study.work_of(case), *study.inputs_of(case)])
-        return cls(study.path, case.name, tuple(f.stat().st_mtime_ns for f in files))
+        own = map(Register(study).identified, case.sizes)
+        organs = [*own] if case.sizes else study.organs.values()
+        values = tuple(organ and (organ.identity, organ.value) for organ in organs)
+        times = tuple(file.stat().st_mtime_ns for file in files)
+        changed = times, values, case.problem, repr(case.masks)
+        return cls(study, study.work_of(case), case.name, changed)
 
 
 @lru_cache(CANDIDATES + 2)
 def _template(version: _Version) -> Template | None:
     """Kept, so that each proposal reads only the case that was just finished."""
-    study = load_study(version.study)
-    scan = read_scan(study, case := study.cases[version.name])
-    work, _ = read_work(study, case, scan)
-    return template_of(_greys(as_labelled(scan, work)), work.labelling.canvas)
+    study = version.study
+    scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
+    if problem:
+        raise ValueError(f"{case.name} must be checked first. {problem}")
+    return template_of(_greys(scan), work.labelling.canvas)
 
 
 def _greys(scan: Scan) -> Greys:
@@ -95,4 +104,5 @@ def _greys(scan: Scan) -> Greys:
         )
     factor = conversion(scan.geometry.unit, "mm")
     spacing = [side * factor for side in scan.geometry.spacing]
-    return Greys(checked_pixels(scan.pixels(), spacing, -1, None))
+    pixels = checked_pixels(scan.pixels(), spacing, -1, None)
+    return Greys(pixels, has_sides=scan.geometry.in_patient)

@@ -17,11 +17,12 @@ from ..io.errors import FileError, reading
 from ..io.stored.parameters import settings_from
 from ..io.stored.record import check_stamp, stamp
 from ..io.tables.text import MAX_BYTES, read_json
-from .cases import Case, State, Study
+from . import format_1
+from .cases import Case, ImageFile, State, Study
 
 FOLDER, NAME = "isf-study", "study.json"
 _FORMAT = "napari-isf study"
-_VERSION = 1
+_VERSION = 2
 _PATIENCE = 30  # Seconds. Another program holds the file only while it writes.
 _DEFAULTS = vars(Case("name", "")) | {"name": None}
 
@@ -33,6 +34,8 @@ class Busy(ValueError):
 def path_in(place: Path) -> Path:
     """The study's file, given that file, its folder, or the folder of the scans."""
     place = place.resolve()
+    if place.name == FOLDER:
+        return place / NAME
     if place.is_file():
         return place
     return place / NAME if (place / NAME).is_file() else place / FOLDER / NAME
@@ -47,10 +50,22 @@ def load_study(path: Path) -> Study:
     with reading(path, "a study"):
         content = read_json(path)
         check_stamp(content, _FORMAT, _VERSION)
+        is_old = content["version"] == 1
+        content = format_1.converted(content) if is_old else content
         cases = {case.name: case for case in map(_case, content["cases"])}
         parameters = content["parameters"]
-        study = Study(path, cases, settings=parameters and settings_from(parameters))
-        return study.with_organs(Organ(**fields) for fields in content["organs"])
+        study = Study(
+            path,
+            cases,
+            settings=parameters and settings_from(parameters),
+            numbers={int(n): identity for n, identity in content["numbers"].items()},
+            merged=content["merged"],
+        ).with_organs(Organ(**fields) for fields in content["organs"])
+        if len({organ.identity for organ in study.organs.values()} - {""}) < len(
+            content["organs"]
+        ):
+            raise ValueError("its organs lack identities or values of their own")
+    return format_1.reviewed(study) if is_old else study
 
 
 def change_study(path: Path, change: Callable[[Study], Study]) -> Study:
@@ -62,10 +77,10 @@ def change_study(path: Path, change: Callable[[Study], Study]) -> Study:
             f"Cannot write {path}: another program holds it. Try again."
         ) from None
     try:
-        before = load_study(path) if path.exists() else Study(path)
-        after = change(before)
-        if vars(after) != vars(before):
-            write_files({path: text_writer(_text(after))})
+        after = change(load_study(path) if path.exists() else Study(path))
+        text = _text(after)
+        if not path.exists() or path.read_bytes() != text.encode():
+            write_files({path: text_writer(text)})
         return after
     finally:
         lock.release()
@@ -99,9 +114,13 @@ def _lock(study: Path, name: str, seconds: float) -> BaseFileLock:
 
 
 def _case(fields: dict[str, Any]) -> Case:
-    sizes = {int(value): float(n) for value, n in fields.get("sizes", {}).items()}
     case = Case(**fields)
-    return replace(case, sizes=sizes, state=State(case.state))
+    return replace(
+        case,
+        images=tuple(ImageFile(*image) for image in case.images),
+        matched=tuple(case.matched),
+        state=State(case.state),
+    )
 
 
 def _text(study: Study) -> str:
@@ -109,6 +128,8 @@ def _text(study: Study) -> str:
     head = stamp(_FORMAT, _VERSION) | {
         "parameters": study.settings and asdict(study.settings),
         "organs": [asdict(organ) for organ in study.organs.values()],
+        "numbers": study.numbers,
+        "merged": study.merged,
     }
     cases = ",\n".join(
         json.dumps({k: v for k, v in vars(case).items() if v != _DEFAULTS[k]})

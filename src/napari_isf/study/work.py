@@ -1,152 +1,189 @@
-"""Reading a case's scan and its work, and saving that work."""
+"""Reading a case's work and checking it against its scan, and saving that work."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..annotation.canvas import Patch
+from ..annotation.crop import Crop
 from ..annotation.growth import has_proposal
-from ..annotation.labelling import Labelling
 from ..annotation.organs import Organ
+from ..annotation.sizes import SizeCounter
 from ..core.settings import Settings
 from ..io.errors import FileError
-from ..io.masks.recognition import GUESSED, recognised
-from ..io.reading import contents
-from ..io.scan import Scan
+from ..io.scan import NO_SIZE, Scan
+from ..io.space.geometry import Geometry
 from ..io.space.units import unit_name
-from ..io.stored.work_file import Reference, Work, checksum, load_work, save_work
-from ..support.boxes import whole
+from ..io.stored.work_file import (
+    Membership,
+    Reference,
+    Work,
+    checksum,
+    load_work,
+    save_work,
+)
 from .cases import Case, State, Study
+from .masks import from_masks
+from .organs import joined, with_studys_list
+from .scans import digests, read_scan
 from .study_file import change_study
 
-_WHITE = 255
+_REPLACED = "Its scan has changed since it was labelled."
 
 
-def read_scan(study: Study, case: Case) -> Scan:
-    """Of several volumes there, the largest image."""
-    path = study.located(case.scan)
-    if not path.exists():
-        raise FileError(f"The scan of {case.name} is missing. Put it back at {path}.")
-    parts = contents(path)
-    scan = max(parts, key=lambda part: (not part.is_labels, part.size)).load()
-    notes = [note for note in scan.notes if note != GUESSED]
-    if (count := sum(not part.is_labels for part in parts)) > 1:
-        notes.append(f"It holds {count} volumes, of which this is the largest.")
-    return replace(scan, name=case.name, organs=None, notes=tuple(notes))
+class CaseWork(NamedTuple):
+    work: Work
+    notes: list[str]
+    problem: str  # Why it must be checked before it counts as done; or nothing.
 
 
-def read_work(study: Study, case: Case, scan: Scan) -> tuple[Work, list[str]]:
-    """As it was saved, or else from the case's masks; and notes for the user."""
-    image, path = _reference(study, case, scan), study.work_of(case)
-    if path.exists():
-        work = saved_work(study, case)
-        if work.labelling.canvas.shape != _labels_shape(scan):
+def read_case(study: Study, case: Case) -> tuple[Scan, CaseWork]:
+    """Its scan with the voxel size that holds, and its work."""
+    found = read_work(study, case, scan := read_scan(study, case))
+    return as_labelled(scan, found.work), found
+
+
+def read_work(study: Study, case: Case, scan: Scan) -> CaseWork:
+    """As it was saved, or else from the case's masks."""
+    image, membership = _reference(study, case, scan)
+    if (path := study.work_of(case)).exists():
+        work = load_work(path)
+        if work.labelling.canvas.shape != scan.labels_shape:
             raise FileError(
                 f"The scan of {case.name} has another shape than when it was labelled. "
                 f"Put that scan back, or move {path} away to start anew."
             )
-        changed = f"The scan of {case.name} has changed since it was labelled."
-        notes = [changed] * (work.image.checksum != image.checksum)
-        return replace(work, image=replace(work.image, path=image.path)), notes
-    if case.sizes:
+        geometry, notes, problem = _voxel_size(work, scan)
+        if not _is_of_scan(work, image, membership):
+            problem = _REPLACED
+        work = replace(work, image=replace(image, geometry=geometry))
+    elif any(case.sizes.values()):
         raise FileError(
             f"The labels of {case.name} are missing. Put them back at {path}."
         )
-    labelling, notes = _from_masks(study, case, scan)
-    unnamed = (v for v, organ in study.organs.items() if organ == Organ.numbered(v))
-    study = study.with_organs(filter(None, map(labelling.organs.get, unnamed)))
-    return Work(image, study.settings or Settings(), _listed(study, labelling)), notes
+    else:
+        labelling, notes, problem = from_masks(study, case, scan)
+        if case.matched:
+            images, masks = digests(study, case)
+            if images != case.matched[0] and masks == case.matched[1]:
+                problem = f"Its scan has changed, but not its masks. {problem}".strip()
+        work = Work(image, study.settings or Settings(), labelling)
+    labelling = with_studys_list(study, work.labelling)
+    work = replace(work, labelling=labelling, membership=membership)
+    return CaseWork(work, notes, problem or case.problem)
 
 
-def saved_work(study: Study, case: Case) -> Work:
-    work = load_work(study.work_of(case))
-    return replace(work, labelling=_listed(study, work.labelling))
+def _is_of_scan(work: Work, image: Reference, now: Membership) -> bool:
+    """Whether all channels are as they were when the work was saved."""
+    others = list((work.membership or now).checksums)
+    return work.image.checksum == image.checksum and others == list(now.checksums)
+
+
+def _voxel_size(work: Work, scan: Scan) -> tuple[Geometry, list[str], str]:
+    """The size that holds, of the saved one and the file's; notes; and any problem."""
+    saved, now = work.image.geometry, scan.geometry
+    typed = now.with_spacing(saved.spacing, saved.unit)
+    if _is_same_size(saved, now):
+        return now, [], ""
+    sizes = f"It was labelled with voxels of {_text(saved)}; its file has {_text(now)}."
+    if (was := work.membership) is None:  # Older work does not say what the user typed.
+        is_typed = scan.is_size_assumed or now.unit is None
+        return typed, [], "" if is_typed else f"{sizes} The first is shown."
+    then = Geometry(tuple(was.spacing), was.unit)
+    if _is_same_size(then, saved):
+        return now, [f"{sizes} It is measured anew, by the file."], ""
+    if _is_same_size(then, now):
+        return typed, [f"Its voxel size of {_text(saved)} was typed."], ""
+    return typed, [], f"{sizes} The first was typed before the file changed."
+
+
+def _is_same_size(one: Geometry, other: Geometry) -> bool:
+    is_close = np.allclose(one.spacing, other.spacing, rtol=1e-5, atol=0)
+    return is_close and one.unit == other.unit
+
+
+def _text(geometry: Geometry) -> str:
+    sides = " × ".join(f"{side:.5g}" for side in geometry.spacing)
+    return f"{sides} {geometry.unit or 'px'}"
 
 
 def as_labelled(scan: Scan, work: Work) -> Scan:
     """With the voxel size that the user may have typed."""
-    saved = work.image.geometry
-    return replace(scan, geometry=scan.geometry.with_spacing(saved.spacing, saved.unit))
+    if (geometry := work.image.geometry) == scan.geometry:
+        return scan
+    notes = tuple(note for note in scan.notes if not note.startswith(NO_SIZE))
+    return replace(scan, geometry=geometry, notes=notes)
+
+
+def sizes_over_time(work: Work) -> list[dict[int, float]]:
+    """For each time point, the size of each organ that is there, by its value."""
+    canvas, geometry = work.labelling.canvas, work.image.geometry
+    space = tuple(a for a, role in enumerate(work.image.roles) if role == "space")
+    counters = (
+        SizeCounter(frame, geometry.uneven_slices)
+        for frame in Crop.time_points(canvas.shape, space)
+    )
+    volume = geometry.voxel_volume
+    return [{v: n * volume for v, n in one.sizes(canvas).items()} for one in counters]
+
+
+def summary_of(work: Work) -> dict[str, float]:
+    """`Case.sizes` for this work. Of a series, each organ's largest."""
+    organs, sizes = work.labelling.organs, dict[str, float]()
+    for frame in sizes_over_time(work):
+        totals = {
+            organs[p.organ].identity: 0.0 for p in work.labelling.prompts if p.organ
+        }
+        for value, size in frame.items():
+            identity = organs[value].identity
+            totals[identity] = totals.get(identity, 0) + size
+        sizes |= {key: max(size, sizes.get(key, 0)) for key, size in totals.items()}
+    return {identity: float(f"{size:.6g}") for identity, size in sorted(sizes.items())}
 
 
 def save_case(
-    study: Study, name: str, work: Work, organs_before: Mapping[int, Organ]
-) -> Study:
-    """The work is written first, as the study's file only sums it up."""
-    labelling, geometry = work.labelling, work.image.geometry
+    study: Study, name: str, work: Work, known: Mapping[int, Organ], problem: str = ""
+) -> tuple[Study, dict[int, Organ]]:
+    """Returns the study, and the case's list of organs to pass as `known` next time.
+
+    The organs and the problem are written first, and the summary last. So a kill loses
+    neither what the voxels mean nor that they need checking.
+    """
+    labelling, listed = work.labelling, dict[int, Organ]()
+
+    def register(study: Study) -> Study:
+        study, organs = joined(study, name, labelling, known)
+        listed.update(organs)
+        used = (o.identity for v, o in organs.items() if not labelling.is_unused(v))
+        case = study.cases[name]
+        sizes = dict.fromkeys(used, 0.0) | case.sizes
+        return study.with_case(name, sizes=sizes, problem=problem or case.problem)
+
+    study = change_study(study.path, register)
+    work = replace(
+        work,
+        labelling=replace(labelling, organs=labelling.organs | listed),
+        membership=work.membership and replace(work.membership, study=None),
+    )
     save_work(study.work_of(study.cases[name]), work)
-    volume = geometry.voxel_volume
-    sizes = {v: float(f"{n * volume:.6g}") for v, n in sorted(labelling.counts.items())}
+    sizes, geometry = summary_of(work), work.image.geometry
 
     def sum_up(study: Study) -> Study:
         state = study.cases[name].state
         if state not in (State.DONE, State.SKIPPED):
             state = State.PROPOSED if has_proposal(labelling) else State.IN_PROGRESS
-        study = study.with_case(
+        return study.with_case(
             name, state=state, sizes=sizes, unit=geometry.unit, ndim=geometry.ndim
         )
-        return study.following(organs_before, labelling.organs)
 
-    return change_study(study.path, sum_up)
-
-
-def _listed(study: Study, labelling: Labelling) -> Labelling:
-    """With the study's names and colours. Locks and hiding are the case's own."""
-    own = labelling.organs
-    kept = {
-        v: o for v, o in own.items() if v in study.organs or not labelling.is_unused(v)
-    }
-    shared = (
-        replace(organ, visible=own[value].visible, locked=own[value].locked)
-        if value in own
-        else organ
-        for value, organ in study.organs.items()
-    )
-    labelling = replace(labelling, organs=kept).with_organs(shared)
-    return labelling if labelling.organs else labelling.listing([1])
+    return change_study(study.path, sum_up), listed
 
 
-def _labels_shape(scan: Scan) -> tuple[int, ...]:
-    pairs = zip(scan.axes, scan.data.shape, strict=True)
-    return tuple(int(n) for axis, n in pairs if axis in "TZYX")
-
-
-def _from_masks(study: Study, case: Case, scan: Scan) -> tuple[Labelling, list[str]]:
-    labelling, notes = Labelling.of(shape := _labels_shape(scan)), []
-    for relative, organ in case.masks.items():
-        path = study.located(relative)
-        mask = max(contents(path), key=lambda part: part.is_labels).load()
-        if mask.organs is None:
-            mask = recognised(mask, path, is_meant=True)
-        if mask.organs is None:
-            raise FileError(f"{path} holds no labels. Take it out of {study.path}.")
-        frames, said = zip(
-            *(f.on_grid(scan.grid) for f in mask.along("T")), strict=True
-        )
-        if len(frames) * frames[0].size != np.prod(shape):
-            raise FileError(f"{path} has other time points than the scan. Replace it.")
-        labels = np.reshape(frames, shape)
-        highest = int(labels.max())
-        is_binary = np.count_nonzero(labels) == np.count_nonzero(labels == highest)
-        if is_binary and (organ or (highest == _WHITE and not mask.organs)):
-            own = Labelling.from_labels((labels > 0) * np.uint16(organ or 1))
-        else:
-            own = Labelling.from_labels(labels, mask.organs)
-        before = labelling.counts.total()
-        blocks = own.canvas.blocks_in(whole(shape))
-        labelling = labelling.with_organs(own.organs.values()).painted(
-            [Patch(box, values > 0, values) for box, values in blocks]
-        )
-        if lost := before + own.counts.total() - labelling.counts.total():
-            notes.append(f"{path.name} took {lost:,} voxels from the masks before it.")
-        notes += filter(None, said[:1])
-    return labelling, notes
-
-
-def _reference(study: Study, case: Case, scan: Scan) -> Reference:
+def _reference(study: Study, case: Case, scan: Scan) -> tuple[Reference, Membership]:
     """A window puts the image's own position in its place."""
-    data, geometry, times = scan.along("C")[0].data, scan.geometry, "T" in scan.axes
+    first, *others = (channel.data for channel in scan.along("C"))
+    geometry, times = scan.geometry, "T" in scan.axes
     ndim = times + geometry.ndim
     transform = {
         "scale": [1.0] * times + list(geometry.spacing),
@@ -158,7 +195,11 @@ def _reference(study: Study, case: Case, scan: Scan) -> Reference:
         "axis_labels": ["t"] * times + list(geometry.axis_labels),
     }
     roles = ("time",) * times + ("space",) * geometry.ndim
-    path, shape = str(study.located(case.scan)), tuple(map(int, data.shape))
-    return Reference(
-        case.name, path, checksum(data), shape, roles, 0, transform, geometry
+    path, shape = str(study.located(case.scan)), tuple(map(int, first.shape))
+    image = Reference(
+        case.name, path, checksum(first), shape, roles, 0, transform, geometry
+    )
+    checksums = list(map(checksum, others))
+    return image, Membership(
+        str(study.path), case.name, geometry.spacing, geometry.unit, checksums
     )

@@ -1,11 +1,13 @@
 """Asking for a file, or for consent."""
 
+import html
 from pathlib import Path
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QApplication,
     QFileDialog,
+    QInputDialog,
     QMessageBox,
     QWidget,
 )
@@ -51,6 +53,13 @@ def ask_save(
     ):
         return None
     return path
+
+
+def ask_text(parent: QWidget, question: str, text: str) -> str:
+    """Nothing, if the user cancels."""
+    label = f"<p>{html.escape(question)}</p>"
+    answer, is_given = QInputDialog.getText(parent, "napari-isf", label, text=text)
+    return answer.strip() if is_given else ""
 
 
 def confirm(parent: QWidget, question: str) -> bool:

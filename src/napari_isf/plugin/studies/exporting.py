@@ -18,7 +18,6 @@ CHOICES = {
     "Volumes, as one CSV…": VOLUMES,
     "A training set for nnU-Net…": NNUNET,
 }
-_MOST_NOTES = 3
 
 
 def ask_target(parent: QWidget, study: Study, layout: str) -> Path | None:
@@ -45,6 +44,7 @@ class StudyExport:
     def __init__(self, study: Study, layout: str, out: Path, status: Status) -> None:
         self._study, self._out, self._status = study, out, status
         self.reports: list[CaseReport] = []
+        self.notes: list[str] = []  # At its end, all that there is to say.
         self.total, self.is_running = len(study.finished), True
 
         def work(_: Workers) -> Iterator[CaseReport]:
@@ -62,22 +62,23 @@ class StudyExport:
         self.changed.emit()
 
     def _on_end(self, error: BaseException | None) -> None:
+        names: dict[str, list[str]] = {}
+        for report in sorted(self.reports, key=lambda report: not report.has_failed):
+            names.setdefault(report.note, []).append(report.name)
+        names.pop("", None)
+        self.notes = [f"{', '.join(own)}: {note}" for note, own in names.items()]
         self.is_running = False
         self.changed.emit()
         if error is not None:
             self._status.fail(error)
             return
-        failed = [report for report in self.reports if report.has_failed]
-        said = [f"Cases exported: {self.total - len(failed)}, to {self._out}."]
+        failed = sum(report.has_failed for report in self.reports)
+        said = [f"Cases exported: {len(self.reports) - failed}, to {self._out}."]
         if left := len(self._study.cases) - self.total:
             said.append(f"Not done, and so left out: {left}.")
         if failed:
-            said.append(f"Failed: {len(failed)}.")
-        names: dict[str, list[str]] = {}
-        for report in sorted(self.reports, key=lambda report: not report.has_failed):
-            names.setdefault(report.note, []).append(report.name)
-        names.pop("", None)
-        for note, (first, *others) in list(names.items())[:_MOST_NOTES]:
-            said.append(f"{first}{f' and {len(others)} more' * bool(others)}: {note}")
+            said.append(f"Failed: {failed}.")
+        if self.notes:
+            said.append("The Study dock says more.")
         text = " ".join(said)
         self._status.fail(ValueError(text)) if failed else self._status.say(text)

@@ -1,4 +1,4 @@
-"""From a folder to a study, with the user's consent to what was found in it."""
+"""From a folder or a CSV to a study, once the user has checked its table of cases."""
 
 import os
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from pathlib import Path
 from qtpy.QtWidgets import QWidget
 
 from ...study.cases import Study
-from ...study.creating import add_cases, unlisted
-from ...study.discovery import Findings, Found, find_cases
+from ...study.creating import add_cases
 from ...study.study_file import load_study, path_in
+from ...study.table import Row, is_table_file
 from ..controls.dialogs import ask_folder
 from ..work.jobs import Jobs
 from .confirmation import Confirmation
@@ -18,47 +18,29 @@ from .session import Session
 
 
 def open_study(
-    parent: QWidget, jobs: Jobs, folder: Path, then: Callable[[Study], object]
+    parent: QWidget, jobs: Jobs, source: Path, then: Callable[[Study], object]
 ) -> None:
-    """The folder's own, or else a new one."""
+    """A folder's own study, or else a new one. A table adds to the one beside it."""
+    source = source.resolve()
+    is_table = is_table_file(source)
+    path = path_in(folder := source.parent if is_table else source)
 
-    def create(found: list[Found], are_done: bool) -> None:
+    def create(rows: list[Row], are_done: bool) -> None:
         title = "That folder is read-only. Choose one to keep the study in"
         if home := folder if os.access(folder, os.W_OK) else ask_folder(parent, title):
-            jobs.start(
-                "study", partial(add_cases, path_in(home), found, are_done), then
-            )
+            jobs.start("study", partial(add_cases, path_in(home), rows, are_done), then)
 
-    if (path := path_in(folder)).exists():
-        jobs.start("study", partial(load_study, path), then)
+    def confirm(study: Study) -> None:
+        Confirmation(parent, jobs, source, study, create)
+
+    if path.exists():
+        jobs.start("study", partial(load_study, path), confirm if is_table else then)
     else:
-        _confirm_new(parent, jobs, folder, Study(path), create)
+        confirm(Study(path))
 
 
 def add_scans(parent: QWidget, jobs: Jobs, folder: Path, session: Session) -> None:
-    def add(found: list[Found], are_done: bool) -> None:
-        session.write(lambda study: add_cases(study.path, found, are_done))
+    def add(rows: list[Row], are_done: bool) -> None:
+        session.write(lambda study: add_cases(study.path, rows, are_done))
 
-    _confirm_new(parent, jobs, folder, session.study, add)
-
-
-def _confirm_new(
-    parent: QWidget,
-    jobs: Jobs,
-    folder: Path,
-    study: Study,
-    then: Callable[[list[Found], bool], None],
-) -> None:
-    def new(stacks: bool) -> Findings:
-        findings = find_cases(folder.resolve(), stacks)
-        return findings._replace(cases=unlisted(study, findings.cases))
-
-    def find() -> tuple[Findings, Findings | None]:
-        if not (flat := new(False)).cases:
-            raise ValueError(f"{folder} holds no new scans. Choose another folder.")
-        return flat, new(True) if flat.may_stack else None
-
-    def ask(both: tuple[Findings, Findings | None]) -> None:
-        Confirmation(parent, *both, then)
-
-    jobs.start("study", find, ask)
+    Confirmation(parent, jobs, folder.resolve(), session.study, add)

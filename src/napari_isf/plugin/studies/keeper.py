@@ -29,8 +29,9 @@ class Keeper:
     ) -> Future:
         """`then` learns whether it worked. If not, the user is told too."""
 
-        def work() -> None:
+        def work() -> Study:
             self.study = write(self.study)
+            return self.study
 
         def receive(future: Future) -> None:
             error = future.exception()
@@ -45,8 +46,8 @@ class Keeper:
 
     def change(
         self, change: Callable[[Study], Study], then: Callable[[bool], object] = bool
-    ) -> None:
-        self.write(lambda study: change_study(study.path, change), then)
+    ) -> Future:
+        return self.write(lambda study: change_study(study.path, change), then)
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -9,10 +9,14 @@ from typing import NamedTuple
 from filelock import BaseFileLock
 from napari.layers import Layer
 
+from ...annotation.labelling import Labelling
+from ...annotation.organs import Organ
 from ...editing.history import Snapshot
+from ...editing.painting import SetLabelling
 from ...io.scan import Scan
 from ...io.stored.work_file import Work
 from ...study.cases import Study
+from ...study.organs import Register, as_in_study, joined
 from ...study.study_file import change_study
 from ...study.work import save_case
 from ..layers.layer_data import LayerData
@@ -40,6 +44,8 @@ class Loaded(NamedTuple):
     layers: list[LayerData]
     work: Work
     notes: list[str]
+    problem: str
+    is_outdated: bool  # Whether the study's file has other sizes for it.
 
 
 class OpenCase:
@@ -55,6 +61,7 @@ class OpenCase:
     ) -> None:
         self._services, self._keeper, self._lock = services, keeper, lock
         self.name, self.scan, work = name, loaded.scan, loaded.work
+        self.problem, self._checksum = loaded.problem, work.image.checksum
         workspace = services.workspace
         self._layers = [Layer.create(*data) for data in loaded.layers]
         for layer in self._layers:
@@ -64,10 +71,50 @@ class OpenCase:
         if keeper.study.settings is not None:
             workspace.settings_offered.emit(keeper.study.settings)
         self._saved = self.document.editor.shown
-        self._organs = keeper.study.organs  # As the study last knew them.
+        self._organs = work.labelling.organs  # As the study last knew them.
         self._writes = 0
         self._is_closed = False
         workspace.edited.connect(self._on_edit)
+        workspace.taking_over = self._listed
+
+    @property
+    def renamed_here(self) -> tuple[Organ, Organ] | None:
+        """A study's organ, and the new one that this case made by renaming it."""
+        study, organs = self._keeper.study, self.document.labelling.organs
+        register, listed = Register(study), {o.identity for o in self._organs.values()}
+        for value, now in self._organs.items():
+            if value in organs and organs[value].identity not in listed:
+                old, new = map(
+                    register.identified, (organs[value].identity, now.identity)
+                )
+                if old and new and new.identity not in study.used_outside(self.name):
+                    return old, new
+        return None
+
+    def values_for(self, study: Study) -> dict[int, int]:
+        """For each value of a study's list, that of the same organ in this case's."""
+        _, organs = joined(study, self.name, self.document.labelling, self._organs)
+        values = {organ.identity: value for value, organ in organs.items()}
+        shared = study.organs.items()
+        return {v: values[o.identity] for v, o in shared if o.identity in values}
+
+    def restore(self, work: Work, then: Callable[[], object]) -> None:
+        """Take up other work on this case, as a step that Undo takes back.
+
+        `then` is called once it is saved.
+        """
+        is_same = work.labelling.canvas.shape == self.document.labelling.canvas.shape
+        if not (is_same and work.image.checksum == self._checksum):
+            raise ValueError(
+                f"That work is not of the scan of {self.name} as it is now. Put the "
+                "earlier scan back, and open the work again."
+            )
+        study, labelling = self._keeper.study, work.labelling
+        if is_own := work.membership is not None:
+            _, organs = joined(study, self.name, labelling, self._organs)
+            labelling = replace(labelling, organs=labelling.organs | organs)
+        self.document.editor.submit(SetLabelling(as_in_study(study, labelling, is_own)))
+        self.save(lambda is_saved: is_saved and then(), forced=True)
 
     @property
     def has_labels_elsewhere(self) -> bool:
@@ -119,13 +166,14 @@ class OpenCase:
 
     def go_on_in(self, document: Document) -> None:
         """The user has replaced the case's labels with others."""
-        self.document, self._organs = document, {}
+        document.membership, self.document = self.document.membership, document
         self._on_edit(document)
 
     def close(self, keeps_layers: bool = False) -> None:
         """The lock goes once all that was asked for is written."""
         workspace, self._is_closed = self._services.workspace, True
         workspace.edited.disconnect(self._on_edit)
+        workspace.taking_over = None
         self._services.jobs.drop("case", self)
 
         def release(study: Study) -> Study:
@@ -146,6 +194,10 @@ class OpenCase:
         documents = self._services.workspace.documents
         return [d for d in documents if d.source and d.source.layer in self._layers]
 
+    def _listed(self, source: Source, labelling: Labelling) -> Labelling:
+        is_ours = source.has_grid_of(self.document.source)
+        return as_in_study(self._keeper.study, labelling) if is_ours else labelling
+
     def _on_edit(self, document: Document) -> None:
         if document is self.document and not self._writes:
             self._services.jobs.at_rest("case", self._autosave, owner=self)
@@ -164,8 +216,12 @@ class OpenCase:
         keep_settings = self._settings_writer()
 
         def write(study: Study) -> Study:
-            study = save_case(study, self.name, work_of(snapshot), self._organs)
-            self._saved, self._organs = snapshot, snapshot.labelling.organs
+            work = work_of(snapshot)  # Its checksum is of whichever channel is chosen.
+            work = replace(work, image=replace(work.image, checksum=self._checksum))
+            study, self._organs = save_case(
+                study, self.name, work, self._organs, self.problem
+            )
+            self._saved = snapshot
             return keep_settings(study)
 
         return write

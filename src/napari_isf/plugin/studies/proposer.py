@@ -32,6 +32,7 @@ class Proposer:
 
         def show(proposal: Proposal) -> None:
             self.cancel()
+            proposal = proposal.renumbered(case.values_for(study))
             crop, is_idle = document.in_view, document.labelling.is_empty
             document.editor.submit(ShowProposal(crop, proposal))
             if (

@@ -4,16 +4,22 @@ import gc
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from pathlib import Path
 
 from filelock import BaseFileLock
 from psygnal import Signal
 
-from ...io.scan import Scan
+from ...io.stored import recovery
+from ...io.stored.work_file import Work
 from ...study.cases import Case, State, Study
+from ...study.organs import renamed
+from ...study.scans import read_scan
 from ...study.study_file import Busy, claim
-from ...study.work import as_labelled, read_scan, read_work
+from ...study.work import as_labelled, read_work, summary_of
 from ..layers.layer_data import layers_of
+from ..messages import notify
 from ..state.document import Document
+from .case_table import CHECK
 from .keeper import Keeper
 from .open_case import Loaded, OpenCase, Services
 from .proposer import Proposer
@@ -34,6 +40,7 @@ class Session:
         self.problems: dict[str, str] = {}  # Of cases that did not open.
         self._is_moving = self._is_closed = False
         self._ahead: dict[str, Future] = {}
+        self._on_open: dict[str, Callable[[OpenCase], object]] = {}  # For each case.
         self._keeper.changed.connect(self.changed.emit)
         self.proposer.changed.connect(self.changed.emit)
         # Before the recovery copy is dealt with.
@@ -48,12 +55,20 @@ class Session:
     def state(self) -> State | None:
         return self.study.cases[self.wanted].state if self.wanted else None
 
+    @property
+    def doubt(self) -> str:
+        """Why the wanted case must be checked, if it must."""
+        case = self.study.cases.get(self.wanted or "")
+        found = self.case.problem if self.case and self.case.name == self.wanted else ""
+        return found or (case.problem or case.caution if case else "")
+
     def begin(self) -> None:
         """With the first case that is still to do."""
+        cases = self.study.cases.values()
+        if doubtful := [case.name for case in cases if case.needs_check]:
+            notify(f"Check the labels of these cases: {', '.join(doubtful[:20])}.")
         over = State.DONE, State.SKIPPED
-        to_do = (
-            case.name for case in self.study.cases.values() if case.state not in over
-        )
+        to_do = (case.name for case in cases if case.state not in over or case.problem)
         if name := next(to_do, None) or next(iter(self.study.cases), None):
             self.go_to(name)
 
@@ -96,7 +111,9 @@ class Session:
                     "then press Done."
                 )
             if is_saved:
-                self._settle(case.name, State.DONE)
+                case.problem = ""
+                self.problems.pop(case.name, None)
+                self._settle(case.name, state=State.DONE, problem="", caution="")
 
         case.save(mark, forced=True)
 
@@ -104,7 +121,7 @@ class Session:
         if self.state is State.SKIPPED:
             self.reopen()
         elif self.wanted is not None:
-            self._settle(self.wanted, State.SKIPPED)
+            self._settle(self.wanted, state=State.SKIPPED)
 
     def reopen(self) -> None:
         """Take back Done or Skip."""
@@ -115,6 +132,41 @@ class Session:
 
     def propose(self) -> None:
         self.proposer.start(self.study, self._require_case())
+
+    def rename(self, identity: str, name: str, absorbs: str = "") -> None:
+        """Rename an organ in all cases. The open one is read anew, to show that."""
+
+        def reopen(is_written: bool) -> None:
+            if is_written and self.case and self.case.name == self.wanted:
+                self.proposer.cancel()
+                self._services.stop_work_on(self.case.document)
+                self.case.flush()
+                if not self.case.document.is_unsaved:
+                    self._drop_case()
+                    self._move()
+
+        change = partial(renamed, identity=identity, name=name, absorbs=absorbs)
+        self.save(lambda: self._keeper.change(change, reopen))
+
+    def restore(self, name: str, work: Work, recovered: Path | None) -> None:
+        """Take up work in its case. A recovery file stays until that is saved."""
+
+        def finish() -> None:
+            if recovered is not None:
+                recovery.discard(recovered)
+            self._status.say(f"Your work on {name} is back. Undo takes it away again.")
+
+        def take_up(case: OpenCase) -> None:
+            self.proposer.cancel()
+            case.restore(work, finish)
+
+        if name not in self.study.cases:
+            raise ValueError(f"The study at {self.study.path} has no case {name}.")
+        if self.case and self.case.name == name == self.wanted:
+            take_up(self.case)
+        else:
+            self._on_open[name] = take_up
+            self.go_to(name)
 
     def save(self, then: Callable[[], object]) -> None:
         """`then` is called once all that was asked for so far is written."""
@@ -149,12 +201,12 @@ class Session:
     ) -> None:
         self._keeper.change(lambda study: study.with_case(name, **changes), then)
 
-    def _settle(self, name: str, state: State) -> None:
+    def _settle(self, name: str, **changes: object) -> None:
         def go_on(is_written: bool) -> None:
             if is_written and self.wanted == name:
                 self.step(1)
 
-        self._set(name, go_on, state=state)
+        self._set(name, go_on, **changes)
 
     def _move(self, is_saved: bool | None = None) -> None:
         """One step towards the wanted case: save the open one, close it, or load."""
@@ -205,7 +257,8 @@ class Session:
         self._is_moving = True
         self._status.say(f"Opening {case.name}…")
         scan = self._read_ahead(case)
-        work = partial(_loaded, self.study, case, scan)
+        # Another window may have changed the case, or the organs.
+        work = partial(_loaded, self._keeper.change(lambda now: now), case.name, scan)
         self._services.jobs.start_alone(work, partial(self._arrive, case, lock))
 
     def _arrive(self, case: Case, lock: BaseFileLock, loaded: Future) -> None:
@@ -224,6 +277,9 @@ class Session:
     def _show(self, case: Case, lock: BaseFileLock, loaded: Loaded) -> None:
         self.case = OpenCase(self._services, self._keeper, case.name, lock, loaded)
         self.problems.pop(case.name, None)
+        if loaded.problem:
+            self.problems[case.name] = CHECK
+        case = self.study.cases[case.name]
         self.opened.emit()
         self.changed.emit()
         cases = list(self.study.cases.values())
@@ -231,9 +287,11 @@ class Session:
         said = f"{case.name} is open: case {place + 1} of {len(cases)}, {case.state}."
         self._status.say(" ".join([said, *loaded.notes]))
         is_untouched = case.state is State.NEW and loaded.work.labelling.is_empty
-        if is_untouched and self.study.finished and "T" not in loaded.scan.axes:
+        if action := self._on_open.pop(case.name, None):
+            self._status.guarded(partial(action, self.case))()
+        elif is_untouched and self.study.finished and "T" not in loaded.scan.axes:
             self.propose()
-        elif case.masks and not case.sizes:  # So that the list shows their sizes.
+        elif loaded.is_outdated and not loaded.problem:  # So the list shows its sizes.
             self.case.save(forced=True)
         self._ahead.clear()
         for following in cases[place + 1 : place + 2]:
@@ -272,12 +330,13 @@ class Session:
         self.changed.emit()
 
 
-def _loaded(study: Study, case: Case, reading: Future) -> Loaded:
-    scan: Scan = reading.result()
-    work, notes = read_work(study, case, scan)
+def _loaded(fresh: Future, name: str, reading: Future) -> Loaded:
+    study, scan = fresh.result(), reading.result()
+    work, notes, problem = read_work(study, case := study.cases[name], scan)
     scan = as_labelled(scan, work)
     layers = layers_of(scan, study.located(case.scan))
-    return Loaded(scan, layers, work, [*notes, *scan.notes])
+    is_outdated = summary_of(work) != case.sizes
+    return Loaded(scan, layers, work, [*notes, *scan.notes], problem, is_outdated)
 
 
 def _missing(study: Study) -> list[str]:

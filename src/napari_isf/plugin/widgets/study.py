@@ -7,10 +7,11 @@ from typing import Any
 
 from napari import Viewer
 from qtpy.QtCore import QModelIndex, Qt
-from qtpy.QtWidgets import QDockWidget, QMenu, QProgressBar, QPushButton
+from qtpy.QtWidgets import QDockWidget, QMenu, QPlainTextEdit, QProgressBar, QPushButton
 
 from ...study.cases import State, Study
-from ..controls.dialogs import ask_folder
+from ...study.organs import Register
+from ..controls.dialogs import ask_folder, ask_open, ask_text, confirm
 from ..controls.inputs import Entry, button, timer
 from ..controls.layout import Text, column, row
 from ..layers.docks import supervoxel_widget
@@ -58,8 +59,12 @@ class StudyWidget(Dock):
         self._mover.start()
         self._refresh()
 
-    def open_folder(self, folder: Path) -> None:
-        folders.open_study(self.native, self._labeller.jobs, folder, self._begin)
+    def open_folder(
+        self, source: Path, start: Callable[[Session], object] = Session.begin
+    ) -> None:
+        """Also a study's file, or a table of cases."""
+        begin = partial(self._begin, start)
+        folders.open_study(self.native, self._labeller.jobs, source, begin)
 
     @property
     def _labeller(self) -> Any:
@@ -73,6 +78,7 @@ class StudyWidget(Dock):
             {
                 "A folder as a study…": self._guarded(self._open),
                 "Add new scans to this study…": slot(self._add),
+                "A table of cases, as CSV…": self._guarded(self._open_table),
             },
         )
         self.export_button = _menu_button(
@@ -83,6 +89,15 @@ class StudyWidget(Dock):
         self.text, self.model = Text(_INVITATION), CaseModel()
         self.table = case_view(self.model)
         self.table.clicked.connect(self._on_click)
+        self.table.horizontalHeader().sectionDoubleClicked.connect(self._on_title)
+        self.doubt, self.offer = Text(), Text()
+        self.rename_button = button(
+            "Rename it in all cases",
+            slot(_rename_everywhere),
+            "It is the same organ, under a better name.",
+        )
+        self.report = QPlainTextEdit(readOnly=True, maximumHeight=110)
+        self.report.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.note = Entry()
         self.note.setPlaceholderText("a note on this case")
         self.note.editingFinished.connect(self._keep_note)
@@ -102,6 +117,10 @@ class StudyWidget(Dock):
         self.progress.setTextVisible(False)
         self._cases = column(
             self.table,
+            self.report,
+            self.doubt,
+            self.offer,
+            self.rename_button,
             self.note,
             row(
                 button("Previous", slot(lambda s: s.step(-1)), "Page Up"),
@@ -128,11 +147,16 @@ class StudyWidget(Dock):
         if folder := ask_folder(self.native, "Open a folder as a study"):
             self.open_folder(folder)
 
+    def _open_table(self) -> None:
+        title, kinds = "Open a table of cases", "CSV (*.csv *.tsv *.txt)"
+        if path := ask_open(self.native, title, kinds):
+            self.open_folder(path)
+
     def _add(self, session: Session) -> None:
         if folder := ask_folder(self.native, "Add the scans in this folder"):
             folders.add_scans(self.native, self._labeller.jobs, folder, session)
 
-    def _begin(self, study: Study) -> None:
+    def _begin(self, start: Callable[[Session], object], study: Study) -> None:
         self._close_session(keeps_layers=False)
         widget = self._labeller
         services = Services(
@@ -146,11 +170,12 @@ class StudyWidget(Dock):
         self.session.changed.connect(self._refresh)
         self.session.opened.connect(widget.show_labelling)
         widget.workspace.ending.connect(self._close_session, unique=True)
-        self.session.begin()
+        start(self.session)
 
     def _close_session(self, keeps_layers: bool = True) -> None:
         if self.export is not None:
             self.export.cancel()
+            self.export = None
         if self.session is not None:
             self._keep_note()
             session, self.session, self._noted = self.session, None, None
@@ -183,6 +208,23 @@ class StudyWidget(Dock):
         name = self.model.cases[index.row()].name
         self._slot(lambda session: session.go_to(name))()
 
+    def _on_title(self, column: int) -> None:
+        def rename(identity: str, old: str, session: Session) -> None:
+            name = ask_text(self.native, f"Rename {old} in all cases to:", old)
+            if not name or name == old:
+                return
+            other = Register(session.study).named(name)
+            question = f"There is {name} already. Make the two one organ, for good?"
+            if (
+                not other
+                or other.identity == identity
+                or confirm(self.native, question)
+            ):
+                session.rename(identity, name)
+
+        if organ := self.model.organ_at(column):
+            self._slot(partial(rename, *organ))()
+
     def _keep_note(self) -> None:
         if self.session and self._noted and self.note.isModified():
             self.note.setModified(False)
@@ -208,13 +250,29 @@ class StudyWidget(Dock):
                 self._keep_note()
                 self._noted = session.wanted
                 self.note.setText(study.cases[session.wanted].note)
-        self.done_button.setText("Not done" if session.state is State.DONE else "Done")
+        self._show_messages(session)
+        self.done_button.setText("Not done" if _is_done(session) else "Done")
         self.skip_button.setText("Unskip" if session.state is State.SKIPPED else "Skip")
         self.propose_button.setText("Stop proposing" if is_proposing else "Propose")
         export = self.export if self.export and self.export.is_running else None
         self.progress.setVisible(export is not None)
         self.progress.setRange(0, export.total if export else 1)
         self.progress.setValue(len(export.reports) if export else 0)
+
+    def _show_messages(self, session: Session) -> None:
+        doubt = session.doubt and f"{session.doubt} Check its labels, and press Done."
+        self.doubt.say(doubt, is_error=True)
+        pair = session.case and session.case.renamed_here
+        self.offer.say(
+            f"Other cases keep {pair[0].name}, so {pair[1].name} is a new organ."
+            if pair
+            else ""
+        )
+        self.rename_button.setVisible(bool(pair))
+        notes = "\n".join(self.export.notes if self.export else ())
+        if notes != self.report.toPlainText():
+            self.report.setPlainText(notes)
+        self.report.setVisible(bool(notes))
 
     def _move_left(self) -> None:
         """As a tab of the layer controls, so that the labelling keeps its room."""
@@ -234,7 +292,17 @@ class StudyWidget(Dock):
 
 
 def _finish(session: Session) -> None:
-    session.reopen() if session.state is State.DONE else session.finish()
+    session.reopen() if _is_done(session) else session.finish()
+
+
+def _is_done(session: Session) -> bool:
+    return session.state is State.DONE and not session.doubt
+
+
+def _rename_everywhere(session: Session) -> None:
+    if pair := session.case and session.case.renamed_here:
+        old, new = pair
+        session.rename(old.identity, new.name, absorbs=new.identity)
 
 
 def _propose(session: Session) -> None:

@@ -28,6 +28,7 @@ from ..panes.strip import Strip
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
+from ..studies.restoring import give_back
 from ..tools.gestures import Gestures
 from ..tools.keys import Keys
 from ..tools.kinds.grow import Grow
@@ -76,6 +77,7 @@ class SupervoxelWidget(Dock):
             on_hidden=self._interrupt,
             on_removed=self._end,
         )
+        self.storage.give_back = partial(give_back, napari_viewer)
         self.banner.refresh()
 
     def open_work(self, path: Path) -> None:

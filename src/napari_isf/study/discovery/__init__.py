@@ -1,0 +1,1 @@
+"""Filling in the table of cases from a folder."""

@@ -1,0 +1,169 @@
+"""Reading a case's masks, and laying their organs onto its scan."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..annotation.canvas import Canvas, Patch, boxes_in
+from ..annotation.labelling import Labelling
+from ..annotation.organs import UNLABELLED, Organ, name_key, overlap_notes
+from ..io.errors import FileError
+from ..io.masks.recognition import recognised
+from ..io.reading import contents
+from ..io.scan import Scan
+from ..io.space.grids import mapping, overlay
+from ..io.tables.label_table import own_table, read_table
+from ..support.boxes import whole
+from .cases import ALL_LABELS, Case, Study
+from .organs import Register
+
+IGNORED = "ignore"  # nnU-Net's name for the voxels that nobody has labelled.
+_SAMPLED_VOXELS = 100_000
+_STRAY_SHARE = 0.01  # Of a mask's labelled voxels, this many may lie beyond its scan.
+
+
+class NoLabels(FileError):
+    """A file can be read, but not as labels."""
+
+
+class Imported(NamedTuple):
+    labelling: Labelling
+    notes: list[str]
+    problem: str  # Why the labels cannot be trusted, or nothing.
+
+
+def read_mask(path: Path) -> Scan:
+    parts = contents(path)
+    if sum(part.is_labels for part in parts) > 1:
+        raise NoLabels(f"{path} holds several label images. Save the right one alone.")
+    mask = max(parts, key=lambda part: part.is_labels).load()
+    if mask.organs is None:
+        mask = recognised(mask, path, is_meant=True)
+    if mask.organs is None:
+        causes = (note for note in dict.fromkeys(mask.notes) if "label" in note)
+        raise NoLabels(" ".join([f"{path} holds no labels.", *causes]))
+    if table := own_table(path):  # Without its names, it would be joined by number.
+        try:
+            read_table(table)
+        except FileError as error:
+            raise NoLabels(str(error)) from None
+    return mask
+
+
+def labels_in(mask: Scan) -> dict[int, Organ | None]:
+    """Each label that has voxels, and the organ that the file lists for it."""
+    data, listed = np.asarray(mask.data), {o.value: o for o in mask.organs or ()}
+    return {value: listed.get(value) for value in np.unique(data[data != 0]).tolist()}
+
+
+def key_of(value: int, listed: Organ | None) -> str:
+    """How a case refers to a label. A name still holds once Slicer has renumbered."""
+    if listed is None or listed.is_numbered:
+        return str(value)
+    return f"name {name_key(listed.name)}"
+
+
+def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
+    """Where masks overlap, the smaller wins, as a lesion lies within its organ."""
+    shape, register = scan.labels_shape, Register(study)
+    layers, notes, problems = [], list[str](), list[str]()
+    for relative, meanings in case.masks.items():
+        mask = read_mask(path := study.located(relative))
+        organs = {
+            value: _organ_of(register, value, listed, meanings, path)
+            for value, listed in labels_in(mask).items()
+        }
+        voxels, note, problem = _placed(replace(mask, name=path.name), scan)
+        layers.append((path.name, _canvas_of(voxels, organs)))
+        notes += [*filter(None, [note]), *overlap_notes(mask.organs)]
+        problems += filter(None, [problem])
+    labelling = Labelling.of(shape, register.study.organs.values())
+    for name, canvas in sorted(layers, key=lambda layer: -layer[1].counts.total()):
+        before, blocks = labelling.counts, canvas.blocks_in(whole(shape))
+        labelling = labelling.painted([Patch(box, v > 0, v) for box, v in blocks])
+        if lost := before - labelling.counts:
+            losses = (f"{labelling.organs[v].name} {n:,}" for v, n in lost.items())
+            notes.append(f"{name} took voxels from: {'; '.join(losses)}.")
+    return Imported(labelling, notes, " ".join(problems[:3]))
+
+
+def _organ_of(
+    register: Register,
+    value: int,
+    listed: Organ | None,
+    meanings: Mapping[str, str],
+    path: Path,
+) -> Organ | None:
+    """A label that the table of cases did not mention goes by its name or number."""
+    identity = meanings.get(key_of(value, listed), meanings.get(ALL_LABELS))
+    if identity == "":
+        return None
+    if organ := register.identified(identity or ""):
+        return organ
+    if listed is not None and not listed.is_numbered:
+        return register.for_name(listed)
+    if value == UNLABELLED:
+        return register.for_name(Organ.numbered(1, IGNORED))
+    if value < 0:
+        raise FileError(f"{path} has the label {value}. Give it a number from 1 up.")
+    return register.for_number(value)
+
+
+def _canvas_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> Canvas:
+    """With the study's values in place of the mask's."""
+    old = np.array(sorted({0, *organs}), voxels.dtype)
+    new = np.array([o.value if (o := organs.get(v)) else 0 for v in old.tolist()])
+    blocks = ((box, voxels[box]) for box in boxes_in(whole(voxels.shape)))
+    return Canvas(voxels.shape).written(
+        Patch(box, block != 0, new[np.searchsorted(old, block)])
+        for box, block in blocks
+        if block.any()
+    )
+
+
+def _placed(mask: Scan, scan: Scan) -> tuple[np.ndarray, str, str]:
+    """The labels on the scan's grid, a note, and any reason to doubt that they fit."""
+    grid, shape = scan.grid, scan.labels_shape
+    mask = mask.on_frames(grid)
+    if len(mask.along("T")) not in (1, len(scan.along("T"))):
+        raise FileError(f"{mask.name} has other time points than the scan. Replace it.")
+    problem = _misfit(mask, scan)
+    if problem and mask.stored_shape == scan.stored_shape:
+        mask = Scan.from_stored(mask.stored, mask.axes, grid.geometry)
+        problem += " It has the scan's shape, so it is laid on it voxel for voxel."
+    frames, notes = zip(*(one.on_grid(grid) for one in mask.along("T")), strict=True)
+    voxels = np.stack(frames) if frames[1:] else frames[0]
+    return np.broadcast_to(voxels, shape), notes[0], problem
+
+
+def _misfit(mask: Scan, scan: Scan) -> str:
+    """How a mask misses its scan by their headers, if it does."""
+    is_alike = mask.stored_shape == scan.stored_shape
+    misplaced = f"By their headers, {mask.name} does not lie on the scan."
+    try:
+        found = overlay(mask.grid, scan.grid)
+    except ValueError:
+        if is_alike:
+            return misplaced
+        raise
+    if found.is_same:
+        return ""
+    if scan.geometry.uneven_slices:
+        return f"{mask.name} is on another grid than the scan's uneven slices."
+    matrix, last = mapping(scan.grid, mask.grid), np.subtract(scan.spatial_shape, 1)
+    if is_alike:  # Its header may be made up, or an older one of the scan.
+        corners = np.multiply(list(np.ndindex((2,) * len(last))), mask.spatial_shape)
+        places = (corners - 0.5) @ matrix[:, :-1].T + matrix[:, -1]
+        drift = np.abs(np.abs(places - last / 2) - (last + 1) / 2)
+        return misplaced if drift.max() >= 0.5 else ""
+    labelled = np.asarray(mask.data != 0).reshape(-1, *mask.spatial_shape).any(axis=0)
+    indices = np.flatnonzero(labelled)[:: labelled.sum() // _SAMPLED_VOXELS + 1]
+    points = np.transpose(np.unravel_index(indices, labelled.shape))
+    places = points @ matrix[:, :-1].T + matrix[:, -1]
+    beyond = ((places < -1) | (places > last + 1)).any(axis=1)
+    if beyond.sum() <= _STRAY_SHARE * beyond.size:
+        return ""
+    return f"By their headers, {beyond.mean():.0%} of {mask.name} lies beyond the scan."
