@@ -220,3 +220,20 @@ def test_merged_joins_voxels_that_touch_only_by_corners():
 def test_bad_arguments_name_their_remedy_at_the_call(options, message):
     with pytest.raises(ValueError, match=message):
         iterate(**{"image": np.zeros((8, 10)), "n_segments": 4} | options)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("padding", [-9999, -400, 30_000])
+@pytest.mark.parametrize("shape", [(96, 128), (40, 60, 70)])
+def test_resampled_padding_does_not_set_the_range(shape, padding, order):
+    target = ball(shape, [side // 2 for side in shape], 12)
+    image = noisy(100 + 30.0 * target, 3)
+    rows, columns = np.indices(shape[-2:])
+    padded = np.where(
+        (rows + columns < 25) | (columns > shape[-1] - 12), padding, image
+    )
+    moved, plain = (
+        ndimage.shift(x, 0.4, order=order, mode="nearest") for x in (padded, image)
+    )
+    assert default_range(moved) == pytest.approx(default_range(plain), abs=4)
+    assert majority_dice(segment(moved, 60), target) > 0.9
