@@ -307,3 +307,14 @@ def test_a_bad_action_is_explained_and_loses_nothing(act, message):
 def test_bad_arguments_are_explained(image, options, message):
     with pytest.raises(ValueError, match=message):
         Labeller(image, **options)
+
+
+@pytest.mark.parametrize("shape", [(30, 40, 50), (128, 128)])
+def test_a_faint_object_is_found_and_mere_noise_gives_little(shape):
+    centre = [side // 2 for side in shape]
+    truth = ball(shape, centre, 11)
+    faint, blank = (Labeller(noisy(truth * contrast, 12)) for contrast in (10.0, 0.0))
+    for labeller in (faint, blank):
+        labeller.mark([centre], 1)
+    assert dice(faint.labels > 0, truth) > 0.85
+    assert 0 < blank.labels.mean() < 0.05

@@ -105,7 +105,7 @@ def test_filling_between_slices(growing, balls):
 
 def test_doubts_are_the_labellers_and_two_keys_answer_them(user):
     truth = ball((30, 40, 50), (15, 20, 25), 11)
-    image = noisy(truth * 14.0, 12)
+    image = noisy(truth * 10.0, 12)
     user.viewer.add_image(image)
     user.widget.tabs.setCurrentIndex(1)
     user.key(Qt.Key.Key_Y)

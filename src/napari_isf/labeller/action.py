@@ -11,6 +11,7 @@ from ..core.image.features import Scaling
 from ..support import memory
 from ..support.boxes import Box, around, corner, overlap, shape_of, size_of, within
 from ..support.threads import Workers
+from . import faint
 from .border.change import BorderChange
 from .border.terms import KEEP, settle
 from .border.tidy import mended, strays, unfrayed
@@ -76,7 +77,8 @@ class Action:
         return score(look, self.workers)
 
     def done(self) -> tuple[Draft, Zoom]:
-        return self._placed()._applied()
+        action, change = self._placed()._answered()
+        return action._applied(change.sharpened())
 
     def _placed(self) -> Self:
         """Knowing which piece of the organ it mends, and whether to trust that."""
@@ -93,9 +95,23 @@ class Action:
         question = replace(question, box=box, is_trusted=is_trusted)
         return replace(self, question=question, piece=piece)
 
-    def _applied(self) -> tuple[Draft, Zoom]:
+    def _answered(self) -> tuple[Self, BorderChange]:
+        """With a smoothed image, if a first mark finds its object better there."""
         grid, question = self.pixels.grid, self.question
-        change = zoomed(self.ask, grid, question, self.piece).sharpened()
+        action, change = self, zoomed(self.ask, grid, question, self.piece)
+        if self.piece or question.radius or not question.newest.size:
+            return action, change
+        if faint.is_flood(change) or faint.is_drowned(change):
+            smooth = replace(self, pixels=replace(self.pixels, sigma=faint.SIGMA))
+            other = zoomed(smooth.ask, grid, question, None)
+            if faint.merit(other) > faint.merit(change):
+                action, change = smooth, other
+        if faint.is_flood(change):
+            change = faint.near_marks(action.ask, change, question)
+        return action, change
+
+    def _applied(self, change: BorderChange) -> tuple[Draft, Zoom]:
+        grid, question = self.pixels.grid, self.question
         look, (terms, zones) = change.look, change.faded()
         reached = look.view.box_of(occupied(zones != KEEP) or ())
         box = grid.widened(around([reached, question.place]), 1)

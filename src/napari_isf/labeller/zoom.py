@@ -44,7 +44,7 @@ def zoomed(ask: Ask, grid: Grid, question: Question, piece: Box | None) -> Borde
     for _ in range(_MOST_LOOKS):
         box = _beyond_rim(change, framing(grid, around([change.box, place])))
         change = ask(box, 1, change.guess)
-        if not _is_cut(change).any():
+        if not is_cut(change).any():
             break
     return without_leap(change, size) if size and question.newest.size else change
 
@@ -68,7 +68,7 @@ def _best_scale(ask: Ask, grid: Grid, place: Box) -> BorderChange:
         reach = largest / 2**halvings + 4
         box = around([grid.widened(place, reach), framing(grid, place)])
         changes.append(change := ask(box, 1, guess))
-        if change.promise > _GOOD_PROMISE and not _is_cut(change).any():
+        if change.promise > _GOOD_PROMISE and not is_cut(change).any():
             return change
         merits.append(change.promise + halvings * _SCALE_COST)
         guess = changes[np.argmax(merits)].guess
@@ -82,7 +82,7 @@ def _around_box(grid: Grid, box: Box) -> Box:
     return grid.widened(box, np.where(is_wide, *_BOX_MARGINS) * side + 3)
 
 
-def _is_cut(change: BorderChange) -> np.ndarray:
+def is_cut(change: BorderChange) -> np.ndarray:
     """For both ends of each axis, whether the view ends before the change does."""
     view = change.look.view
     ends = [
@@ -95,5 +95,5 @@ def _beyond_rim(change: BorderChange, box: Box) -> Box:
     """A box, lengthened wherever the change was cut short."""
     grid = change.look.view.grid
     ends = grid.ends(change.box)
-    margins = _is_cut(change) * (ends[1] - ends[0]) * [[-0.6], [0.6]]
+    margins = is_cut(change) * (ends[1] - ends[0]) * [[-0.6], [0.6]]
     return around([box, grid.box_around(*(ends + margins))])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.image.features import UNIT, Range, Scaling, scaling_of
 from ...core.image.lab import to_lab
@@ -22,6 +23,7 @@ class Pixels:
     grid: Grid
     channel_axis: int | None = None
     intensity_range: Range | None = None
+    sigma: float = 0  # Of a Gaussian that `read` smooths by, in the finest voxels.
 
     def raw(self, box: Box) -> np.ndarray:
         """With shape (z, y, x, channels). The box may have steps."""
@@ -64,6 +66,9 @@ class Pixels:
             values = _scaled(block, scaling)
         if missing is not None:
             values[missing] = 0
+        if self.sigma:
+            steps = self.grid.spacing * [span.step or 1 for span in box]
+            values = ndimage.gaussian_filter(values, [*(self.sigma / steps), 0])
         return values, missing
 
 
