@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from phantoms import blobs, body, dice
+from phantoms import ball, blobs, body, dice, noisy
 
 from napari_isf import Example, Labeller, carry
 from napari_isf.labeller.proposals import example as examples_module
@@ -178,3 +178,16 @@ def test_carry_follows_organs_that_leave_their_first_place(shape):
 def test_carry_explains_bad_input_at_the_call(arguments, message):
     with pytest.raises(ValueError, match=message):
         carry(np.ones((3, 8, 8)), *arguments)
+
+
+@pytest.mark.parametrize("noise", [0, 6, 25])
+def test_carrying_ends_the_label_of_an_object_that_has_gone(noise):
+    shape = 96, 128
+    truths = [
+        ball(shape, (30, 90), 11) * (t < 2) + 2 * ball(shape, (68, 40 + t), 11)
+        for t in range(4)
+    ]
+    series = noisy(40 + 100.0 * (np.array(truths) > 0), noise)
+    for time, found in carry(series, truths[0], 0):
+        assert (found == 1).any() == (time < 2)
+        assert dice(found == 2, truths[time] == 2) > 0.9

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK
-from phantoms import body, dice
+from phantoms import ball, body, dice, noisy
 from PIL import Image
 from studies import Visit, created, nifti, pictures, png, study_command
 
@@ -235,3 +235,41 @@ def test_a_folder_of_pictures_of_several_sizes_opens_as_pictures(tmp_path):
     assert [scan.data.shape for scan in read(tmp_path)] == [
         (n, 110) for n in (90, 94, 98)
     ]
+
+
+@pytest.mark.parametrize("has_sides", [True, False])
+def test_only_a_scan_with_no_header_is_mirrored_to_fit(tmp_path, has_sides):
+    """In a trunk, two like balls, and blocks that tell its sides apart."""
+    shape = 32, 48, 64
+    left, right = (ball(shape, (16, 24, x), 7) for x in (16, 47))
+    image = 100.0 * (left | right)
+    image[2:-2, 2:-2, 3:-3] += 150
+    image[4:14, 4:14, 6:16], image[20:28, 34:44, 40:50] = 300, 50
+    for name, voxels in {"a": image, "b": image[..., ::-1]}.items():
+        voxels = np.float32(noisy(voxels, 5))
+        if has_sides:
+            nifti(tmp_path / f"{name}.nii", voxels, np.diag([-1, -1, 1, 1]))
+        else:
+            np.save(tmp_path / f"{name}.npy", voxels)
+    np.save(tmp_path / "a_mask.npy", np.uint8(left))
+    created(tmp_path)
+    assert study_command("propose", tmp_path) == 0
+    preview = preview_of(load_work(tmp_path / "isf-study/b.isf").labelling)
+    found = np.zeros(shape, bool)
+    found[preview.box] = preview.values
+    assert dice(found, left if has_sides else right) > 0.8
+
+
+def test_an_axial_example_fits_a_scan_that_is_shown_sagittal(tmp_path):
+    image, truth = body(0, (40, 48, 64))
+    nifti(tmp_path / "a.nii", np.float32(image))
+    nifti(tmp_path / "a_mask.nii", truth)
+    nifti(tmp_path / "b.nii", np.float32(image[..., ::2]), np.diag([2, 1, 1, 1]))
+    created(tmp_path)
+    assert study_command("propose", tmp_path) == 0
+    visit = Visit(tmp_path, "b")
+    assert visit.scan.geometry.directions == "LIP"
+    preview, found = preview_of(visit.labelling), np.zeros(visit.scan.spatial_shape)
+    found[preview.box] = preview.values
+    found = visit.scan.geometry.to_stored(found)
+    assert min(dice(found == v, truth[..., ::2] == v) for v in (1, 2, 3)) > 0.8

@@ -105,4 +105,4 @@ def _greys(scan: Scan) -> Greys:
     factor = conversion(scan.geometry.unit, "mm")
     spacing = [side * factor for side in scan.geometry.spacing]
     pixels = checked_pixels(scan.pixels(), spacing, -1, None)
-    return Greys(pixels, has_sides=scan.geometry.in_patient)
+    return Greys(pixels, scan.geometry.directions)

@@ -34,11 +34,12 @@ class Fit(NamedTuple):
 
 
 def placed(
-    scan: Samples, workers: Workers, template: Template, may_mirror: bool
+    scan: Samples, in_patient: np.ndarray | None, workers: Workers, template: Template
 ) -> Fit:
     """By an affine map. The scans may be turned, or of other sizes."""
     ndim, turns = int(scan.grid.is_long.sum()), all_turns(scan.grid.is_long)
-    turns = [turn for turn in turns if may_mirror or np.linalg.det(turn) > 0]
+    if in_patient is not None and template.in_patient is not None:
+        turns = _keeping_sides(turns, in_patient, template.in_patient)
     place = partial(placements, scan, template.greys, template.interest)
     filling = template.greys.grid.step_for(1) / scan.grid.step_for(1)
     # If the scans' sizes differ much, so may their units, or only the fields of view.
@@ -61,6 +62,19 @@ def placed(
             if score > to_beat:
                 best, to_beat = fit, score
     return best
+
+
+def _keeping_sides(
+    turns: list[np.ndarray], scan: np.ndarray, example: np.ndarray
+) -> list[np.ndarray]:
+    """The turns that neither mirror nor move the left, with the headers' own first."""
+    turns = sorted(turns, key=lambda turn: -np.trace(example @ turn @ scan.T))
+    left, hand = (example @ turns[0] @ scan.T)[0, 0], np.linalg.det(turns[0])
+    return [
+        turn
+        for turn in turns
+        if (example @ turn @ scan.T)[0, 0] == left and np.linalg.det(turn) * hand > 0
+    ]
 
 
 def cells_of(grid: SampleGrid, places: np.ndarray, margin: float) -> Box:

@@ -13,11 +13,13 @@ from ..checks import checked_labels, checked_pixels
 from .aligning import Fit, Schedule, bent_whole
 from .greys import Greys
 from .outlines import Voter, edits_of, outlines_of
-from .template import Template, template_of
+from .template import OrganTemplate, Template, template_of
 
 NO_ORGAN = "That frame has no organ to carry. Label one in it first."
 _SCHEDULE: Schedule = (20_000, (3, 2)), (70_000, (2, 2))
 _DRIFT_BLOCKS = 3  # Of the last step's motion, only the smooth part moves the first.
+_MATCHED = 0.6  # An organ this alike is held in place by the anatomy around it.
+_CLEAR, _FADED = 0.25, 0.4  # A correlation, and a share of the first frame's.
 
 
 def carry(
@@ -30,7 +32,8 @@ def carry(
     """Follow the organs of one frame through the frames after it.
 
     Each frame is aligned to the one before and to the first. Correct a frame that has
-    gone wrong, and carry on from there. A cell that divides keeps one number.
+    gone wrong, and carry on from there. A cell that divides keeps one number. The
+    label of an object that no longer stands out from its surroundings ends.
 
     Parameters
     ----------
@@ -95,17 +98,51 @@ def carried(
     drifting. Both vote.
     """
     given = before = template_of(first, labels)
+    first_contrasts = (
+        {v: _contrasts(o) for v, o in given.organs.items()} if given else {}
+    )
     dtype = np.promote_types(np.uint16, labels.dtype)
     for frame in frames:
-        organs = np.zeros(frame.grid.shape, dtype)
+        organs, likeness = np.zeros(frame.grid.shape, dtype), {}
         if given and before:
             outlines = outlines_of(
                 frame, _voters(frame, given, before, workers), workers
             )
+            likeness = {value: outline.likeness for value, outline in outlines.items()}
             for edit in edits_of(frame, outlines, workers):
                 np.copyto(organs[edit.box], edit.organ, where=edit.mask_in(edit.box))
-        yield (organs := organs.reshape(labels.shape))
+        organs = organs.reshape(labels.shape)
         before = template_of(frame, organs)
+        gone = [
+            value
+            for value, organ in (before.organs if before else {}).items()
+            if likeness[value] < _MATCHED and _has_faded(first_contrasts[value], organ)
+        ]
+        if gone:
+            organs[np.isin(organs, gone)] = 0
+            before = template_of(frame, organs)
+        yield organs
+
+
+def _contrasts(organ: OrganTemplate) -> np.ndarray:
+    """How well a mask correlates with the grey around it, and with its roughness."""
+    greys = organ.greys.values
+    is_near = organ.interest.at(organ.greys.grid.places) > 0.3
+    roughness = blurred(np.abs(greys - blurred(greys, 2)), 2)
+    mask, *looks = (
+        values[is_near] - values[is_near].mean()
+        for values in (organ.mask.values, greys, roughness)
+    )
+    norms = np.linalg.norm(mask) * np.linalg.norm(looks, axis=1)
+    return looks @ mask / (norms + 1e-3)
+
+
+def _has_faded(first: np.ndarray, organ: OrganTemplate) -> bool:
+    """Whether an object has lost all that made it stand out in the first frame."""
+    is_clear = np.abs(first) >= max(_CLEAR, 0.6 * np.abs(first).max())
+    then, now = np.abs(first[is_clear]), (_contrasts(organ) * np.sign(first))[is_clear]
+    is_lost = (now < _FADED * then) & (then - now > _CLEAR)
+    return bool(is_clear.any() and is_lost.all())
 
 
 def _voters(

@@ -18,9 +18,9 @@ _SLAB_VOXELS = 1 << 21
 class Greys:
     """It reads only what is asked for, and at no more detail."""
 
-    def __init__(self, pixels: Pixels, has_sides: bool = False) -> None:
-        """`has_sides` says that a header has told the patient's left from right."""
-        grid, self.has_sides = pixels.grid, has_sides
+    def __init__(self, pixels: Pixels, directions: str | None = None) -> None:
+        """`directions` are the sides of the patient that the axes run to, as "IPL"."""
+        grid = pixels.grid
         if grid.ndim < 2:
             raise ValueError(
                 f"An image of shape {grid.image_shape} is a line, and cannot be "
@@ -29,6 +29,15 @@ class Greys:
         sides = long_axes(grid.image_shape, grid.image_spacing)
         extent = np.multiply([min(sides), *sides][-3:], grid.shape)
         self.pixels, self.grid = pixels, SampleGrid(np.zeros(3), extent, grid.shape)
+        self.in_patient: np.ndarray | None = None  # From the grid's axes to LPS.
+        if directions is not None:
+            runs = ["", *long_axes(grid.image_shape, directions)][-3:]
+            self.in_patient = np.array(
+                [
+                    [(d == to) - (d == away) for d in runs]
+                    for to, away in ("LR", "PA", "SI")
+                ]
+            )
 
     @cached_property
     def overview(self) -> Samples:

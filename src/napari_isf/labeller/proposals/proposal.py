@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...support.boxes import contains, corner, overlap, within
 from ...support.threads import Workers
 from ..draft import BACKGROUND, Draft, Edit
-from .aligning import Fit, Schedule, bent_whole, placed
+from .aligning import Schedule, bent_whole, placed
 from .greys import Greys
 from .outlines import Voter, edits_of, outlines_of
 from .template import Template
@@ -70,12 +70,7 @@ class Proposal(NamedTuple):
 
 def propose(scan: Greys, templates: Sequence[Template], workers: Workers) -> Proposal:
     overview = scan.overview
-
-    def place(template: Template) -> Fit:
-        may_mirror = not (scan.has_sides and template.has_sides)
-        return placed(overview, workers, template, may_mirror)
-
-    fits = workers.map(place, templates)
+    fits = workers.map(partial(placed, overview, scan.in_patient, workers), templates)
     fits.sort(key=lambda fit: -fit.likeness)
     chosen = fits[:_VOTERS]
     for fit in fits[_VOTERS:]:  # It may have an organ that the others lack.

@@ -38,7 +38,7 @@ class Template(Surroundings):
     """Its memory follows the count of organs, and not the scan's size."""
 
     organs: dict[int, OrganTemplate]
-    has_sides: bool
+    in_patient: np.ndarray | None
 
 
 def samples_for_each(organs: int) -> float:
@@ -82,7 +82,7 @@ def template_of(scan: Greys, labels: Any) -> Template | None:
         organs[organ] = OrganTemplate(greys, interest, inside, mask, side)
     inside = np.vstack([organ.inside for organ in organs.values()])
     return Template(
-        scan.overview, _interest(grid, organs), inside, organs, scan.has_sides
+        scan.overview, _interest(grid, organs), inside, organs, scan.in_patient
     )
 
 
