@@ -24,7 +24,7 @@ def begin(user, image):
     user.settle()
 
 
-def test_the_table_and_the_surface_are_of_the_time_point_in_view(
+def test_the_table_has_each_time_point_and_the_surface_the_one_in_view(
     user, balls, tmp_path, choose_file
 ):
     small = noisy(20.0 + 100 * ball(balls[0].shape, FIRST, 5), 3)
@@ -35,8 +35,10 @@ def test_the_table_and_the_surface_are_of_the_time_point_in_view(
     user.press("Save CSV…")
     user.press("Show surface")
     user.settle()
-    (row,) = csv.DictReader(path.read_text("utf-8-sig").splitlines())
-    assert int(row["voxels"]) == user.organs[3].sum() > 2 * user.organs[0].sum()
+    rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+    sizes = {int(row["time"]): int(row["voxels"]) for row in rows}
+    assert sizes == {time: user.organs[time].sum() for time in (0, 3)}
+    assert sizes[3] > 2 * sizes[0]
     assert set(user.viewer.layers["organ 1 surface"].vertices[:, 0]) == {3}
 
 

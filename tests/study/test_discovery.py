@@ -175,6 +175,16 @@ LAYOUTS = {
         "p1/ct.nii": "p1 image: ct",
         "labels/p1.nii=2": f"p1 mask: {TWO}",
     },
+    "a folder for each kind": {
+        "ct/ann.nii": "ct_ann image: ct",
+        "ct/bob.nii": "ct_bob image: ct",
+        "liver/ann.nii=1": "ct_ann mask: liver",
+    },
+    "folders of unknown names": {
+        "originals/a.png": "originals_a image",
+        "originals/b.png": "originals_b image",
+        "drawn/a.png=2": f"originals_a mask: {TWO}",
+    },
     "BIDS": {
         "sub-01/ses-a/anat/sub-01_ses-a_T1w.nii": "sub-01_ses-a image: T1w",
         "sub-01/ses-a/anat/sub-01_ses-a_T2w.nii": "sub-01_ses-a image: T2w",
@@ -395,7 +405,7 @@ def test_a_table_with_a_line_for_each_case(tmp_path):
     assert study_command("create", folder / "t.csv", "--masks", "done") == 0
     assert sizes_in(folder) == {"'=one": {"liver": 240}}
     images = load_study(path_in(folder)).cases["two"].images
-    assert images == (("../x/2.nii", 0, "t1"), ("../x/1.nii", 0, "t2"))
+    assert images == (("../x/2.nii", 0, "T1"), ("../x/1.nii", 0, "T2"))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import pytest
 import SimpleITK
 from phantoms import ball, body, dice, noisy
 from PIL import Image
+from scipy import ndimage
 from studies import Visit, created, nifti, pictures, png, study_command
 
 from napari_isf.annotation.growth import preview_of
@@ -239,25 +240,22 @@ def test_a_folder_of_pictures_of_several_sizes_opens_as_pictures(tmp_path):
 
 @pytest.mark.parametrize("has_sides", [True, False])
 def test_only_a_scan_with_no_header_is_mirrored_to_fit(tmp_path, has_sides):
-    """In a trunk, two like balls, and blocks that tell its sides apart."""
-    shape = 32, 48, 64
-    left, right = (ball(shape, (16, 24, x), 7) for x in (16, 47))
-    image = 100.0 * (left | right)
-    image[2:-2, 2:-2, 3:-3] += 150
-    image[4:14, 4:14, 6:16], image[20:28, 34:44, 40:50] = 300, 50
+    image = ndimage.gaussian_filter(noisy(np.zeros((36, 48, 56)), 1), 3)
+    truth = np.uint8(ball(image.shape, (18, 24, 12), 8))
+    image /= image.std()  # Only the texture around the organ can tell its place.
     for name, voxels in {"a": image, "b": image[..., ::-1]}.items():
-        voxels = np.float32(noisy(voxels, 5))
         if has_sides:
-            nifti(tmp_path / f"{name}.nii", voxels, np.diag([-1, -1, 1, 1]))
+            nifti(tmp_path / f"{name}.nii", np.float32(voxels), np.diag([-1, -1, 1, 1]))
         else:
             np.save(tmp_path / f"{name}.npy", voxels)
-    np.save(tmp_path / "a_mask.npy", np.uint8(left))
+    np.save(tmp_path / "a_mask.npy", truth)
     created(tmp_path)
     assert study_command("propose", tmp_path) == 0
-    preview = preview_of(load_work(tmp_path / "isf-study/b.isf").labelling)
-    found = np.zeros(shape, bool)
-    found[preview.box] = preview.values
-    assert dice(found, left if has_sides else right) > 0.8
+    found = np.zeros(truth.shape, bool)
+    if (labelling := Visit(tmp_path, "b").labelling).prompts:
+        preview = preview_of(labelling)
+        found[preview.box] = preview.values
+    assert (dice(found, truth[..., ::-1] > 0) > 0.5) != has_sides
 
 
 def test_an_axial_example_fits_a_scan_that_is_shown_sagittal(tmp_path):

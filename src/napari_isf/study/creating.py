@@ -37,10 +37,13 @@ def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
     def add(study: Study) -> Study:
         known = {case.image_files[0][:2]: case for case in study.cases.values()}
         fresh = {name: _case_of(own, study) for name, own in by_case.items()}
-        firsts = {name: case.image_files[0][:2] for name, case in fresh.items()}
-        earlier = {
-            name: known[first] for name, first in firsts.items() if first in known
-        }
+        earlier = {}
+        for name, case in fresh.items():  # One scan may be in several cases.
+            first, namesake = case.image_files[0][:2], study.cases.get(name)
+            if namesake and namesake.image_files[0][:2] == first:
+                earlier[name] = namesake
+            elif first in known and known[first].name not in fresh:
+                earlier[name] = known[first]
         saved = {name for name, old in earlier.items() if study.work_of(old).exists()}
         masks = [row for row in rows if row.role is Role.MASK and row.case not in saved]
         register, meanings = Register(study), defaultdict[str, dict](dict)
@@ -96,13 +99,7 @@ def _reserve_numbers(register: Register, row: Row) -> None:
         int(m[1]) for name in meanings.values() if (m := _NUMBERED.fullmatch(name))
     }
     if ALL_LABELS not in meanings:
-        numbers |= {
-            value
-            for value, listed in (row.labels or {}).items()
-            if value > 0
-            and str(value) not in meanings
-            and key_of(value, listed).isdecimal()
-        }
+        numbers |= {v for v in row.bare_labels if v > 0 and str(v) not in meanings}
     for number in sorted(numbers):
         register.for_number(number)
 

@@ -17,7 +17,9 @@ _IDLE_WORD = re.compile(
     f"{_MASK_WORD.pattern}|(ground|image|img|imaging|scan|volume|organ|manual)s?"
 )
 # Beside a mask's word, these tell how it was made, and are no organ's name.
-_VERSION_WORD = re.compile("cp|desc|final|corrected|edited|copy|new|pred(iction)?s?")
+_VERSION_WORD = re.compile(
+    "cp|desc|final|corrected|edited|copy|new|(pred(iction)?|out(put)?|export|result)s?"
+)
 _VERSION = re.compile(r"(?<![^\W_])(v\d+|space-[^\W_]+)(?![^\W_])|\(\d+\)", re.I)
 _SCAN_FOLDER = re.compile(
     "(image|img|scan|picture|volume|raw)(s|sTr|sTs|sVa)?|dicom|nifti|anat", re.I

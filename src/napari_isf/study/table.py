@@ -17,7 +17,7 @@ from .cases import ALL_LABELS
 BY_NUMBER = "by number"
 BACKGROUND = "background"
 _ITEM = re.compile(r"(?:^|[;,])\s*(-?\d+)\s*=")
-_WIDE_TITLE = re.compile(r"(image|scan|mask|label)s?(?:[ _:]+(.*))?")
+_WIDE_TITLE = re.compile(r"(image|scan|mask|label)s?(?:[ _:]+(.*))?", re.IGNORECASE)
 
 
 class Role(StrEnum):
@@ -40,6 +40,12 @@ class Row:
     note: str = ""
     # Of a mask that has been read: each label, and its organ in the file.
     labels: Mapping[int, Organ | None] | None = field(default=None, compare=False)
+
+    @property
+    def bare_labels(self) -> set[int]:
+        """Those that its file knows by number alone."""
+        labels = (self.labels or {}).items()
+        return {value for value, organ in labels if not organ or organ.is_numbered}
 
 
 def meanings_in(text: str) -> dict[str, str]:
@@ -135,10 +141,11 @@ def _is_header(titles: list[str]) -> bool:
 def _rows(line: int, record: dict[str, str], folder: Path) -> Iterator[Row]:
     """A line gives one file; or a whole case, with a column for each of its files."""
     # The apostrophe that keeps a spreadsheet from running a cell is not part of it.
-    cells = {title: re.sub("^'(?=[=+@-])", "", text) for title, text in record.items()}
+    texts = {title: re.sub("^'(?=[=+@-])", "", text) for title, text in record.items()}
+    cells = {title.lower(): text for title, text in texts.items()}
     files = [
-        (cells[title], "image" if wide[1] in ("image", "scan") else "mask", wide[2])
-        for title in cells
+        (text, "image" if wide[1].lower() in ("image", "scan") else "mask", wide[2])
+        for title, text in texts.items()
         if (wide := _WIDE_TITLE.fullmatch(title))
     ]
     if "file" in cells or not files:

@@ -88,7 +88,8 @@ def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
     """Each line's number and fields. A line that is not understood has none."""
     table = records(text, lambda t: "name" in t and bool(_NUMBER_TITLES & set(t)))
     if table is not None:
-        for line, row in table.items():
+        for line, record in table.items():
+            row = {title.lower(): cell for title, cell in record.items()}
             yield line, {"index": row.get("labelvalue", "")} | row
         return
     for line, words in enumerate(map(str.strip, text.split("\n")), 1):

@@ -43,12 +43,17 @@ def records(
 ) -> dict[int, dict[str, str]] | None:
     """The rows below a table's header, by line; None if there is no such header.
 
-    Titles are in lower case. Empty cells are left out.
+    `is_header` gets the titles in lower case. Empty cells are left out.
     """
     for delimiter in ",;\t|":
         rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for cells in rows:
-            if is_header(titles := [cell.strip().lower() for cell in cells]):
+            titles = [cell.strip() for cell in cells]
+            if is_header(lower := [title.lower() for title in titles]):
+                if twice := [
+                    title for title in lower if title and lower.count(title) > 1
+                ]:
+                    raise Refusal(f"two columns are named {twice[0]}. Rename one.")
                 found = ((rows.line_num, _record(titles, row)) for row in rows)
                 return {line: record for line, record in found if record}
     return None

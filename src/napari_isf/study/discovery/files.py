@@ -3,17 +3,20 @@
 import os
 import re
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from pathlib import Path
+
+import numpy as np
 
 from ...io.errors import FileError, Refusal
 from ...io.formats import ome_tiff, ome_zarr
 from ...io.formats.dicom import disc
 from ...io.masks.recognition import is_mask_folder
-from ...io.names import natural_order, readable, split_name
+from ...io.names import natural_order, readable
 from ...io.reading import ENDINGS, FEW_VOLUMES, SLICE_ENDINGS, contents
 from ...io.scan import Part
 from ...io.stored import record
@@ -21,22 +24,30 @@ from ...support.threads import Workers
 from ..names import (
     has_mask_word,
     is_scan_folder,
+    joined_key,
     key_of,
     own_folders,
+    split_modality,
     stem_of,
-    words_of,
 )
 from ..study_file import FOLDER
 from ..table import Role
 from . import layouts
 
-_MOST_FILES = 200_000
+_MOST_FILES = 2_000_000
 # Folders with more files than these are not read file by file.
-_FEW_AT_THE_TOP, _FEW_IN_A_CASE = 8, 150
+_FEW, _FEW_IN_A_CASE = 8, 150
+
+
+class _Content(Enum):
+    IMAGE = auto()
+    FLAT = auto()  # Its values are those of labels.
+    LABELS = auto()  # It says so itself.
+    SUPERVOXELS = auto()
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class FileEntry:
     """A file, a DICOM series or a stack of slices."""
 
     path: Path
@@ -53,7 +64,7 @@ class Entry:
         """The parts of its path that may tell its case."""
         return [*own_folders(self.folders), self.stem]
 
-    def ignored(self, why: str) -> "Entry":
+    def ignored(self, why: str) -> "FileEntry":
         return replace(self, role=Role.IGNORE, note=why)
 
 
@@ -67,7 +78,7 @@ class Walk:
         self.may_stack = False  # Whether `stacks` makes a difference.
         self.entries = _with_roles(list(self._walk(root, frozenset())), workers)
 
-    def _walk(self, folder: Path, taken: frozenset[Path]) -> Iterator[Entry]:
+    def _walk(self, folder: Path, taken: frozenset[Path]) -> Iterator[FileEntry]:
         """`taken` are the DICOM files of series that have been found."""
         files, folders = self._listing(folder)
         inner = tuple(map(readable, folder.relative_to(self._root).parts))
@@ -92,16 +103,18 @@ class Walk:
         with os.scandir(folder) as listing:
             kinds = {folder / e.name: e.is_dir() for e in listing if e.name[0] != "."}
         self._count += len(kinds)
-        if self._count > 10 * _MOST_FILES or len(kinds) > _MOST_FILES:
-            raise Refusal("it holds too many files for a study. Choose a folder in it.")
+        if self._count > _MOST_FILES:
+            raise Refusal(
+                f"it holds over {_MOST_FILES:,} files, the limit. Choose a subfolder."
+            )
         paths = sorted((p for p in kinds if p.name != FOLDER), key=natural_order)
         folders = {p: None for p in paths if kinds[p] and not ome_zarr.is_store(p)}
         return [path for path in paths if path not in folders], list(folders)
 
     def _stacked(
-        self, folder: Path, inner: tuple[str, ...], entries: list[Entry]
-    ) -> Iterator[Entry]:
-        groups: dict[bool, list[Entry]] = {False: [], True: []}
+        self, folder: Path, inner: tuple[str, ...], entries: list[FileEntry]
+    ) -> Iterator[FileEntry]:
+        groups: dict[bool, list[FileEntry]] = {False: [], True: []}
         for entry in entries:
             if entry.role is Role.IMAGE and _is_slice(entry.path):
                 groups[has_mask_word(entry.stem)].append(entry)
@@ -113,8 +126,9 @@ class Walk:
         self.may_stack |= bool(stacks)
         for are_masks, group in stacks.items() if self._stacks else ():
             are_masks = are_masks or is_mask_folder(folder)
-            yield Entry(folder, inner, "", Role.MASK if are_masks else Role.IMAGE)
-            entries = [entry for entry in entries if entry not in set(group)]
+            yield FileEntry(folder, inner, "", Role.MASK if are_masks else Role.IMAGE)
+            stacked = set(group)
+            entries = [entry for entry in entries if entry not in stacked]
         yield from entries
 
 
@@ -131,7 +145,7 @@ def _is_dicom(path: Path) -> bool:
 
 def _series(
     folder: Path, inner: tuple[str, ...], files: list[Path], has_folders: bool
-) -> Iterator[Entry]:
+) -> Iterator[FileEntry]:
     """Those that have files right in the folder, and its SEGs."""
     is_disc = bool(inner) and any(path.name.upper() == "DICOMDIR" for path in files)
     is_loose = not own_folders(inner)  # Among the cases, and not within one.
@@ -143,27 +157,29 @@ def _series(
         if is_series and has_folders:  # Numbered as reading the folder numbers them.
             parts = contents(folder)
     except (Refusal, FileError) as error:
-        yield Entry(folder, inner, "").ignored(f"Its DICOM cannot be read: {error}")
-        yield from (Entry(f, inner, "").ignored("It is not read.") for f in files)
+        yield FileEntry(folder, inner, "").ignored(f"Its DICOM cannot be read: {error}")
+        yield from (FileEntry(f, inner, "").ignored("It is not read.") for f in files)
         return
     images = [part for part in parts if not part.is_labels]
     for number, part in enumerate(images, 1):
         paths = dict.fromkeys(Path(frame.path) for frame in part.dicom_frames)
         if not is_series or (is_loose and len(part.dicom_frames) == 1 == len(images)):
-            yield from (Entry(path, inner, stem_of(path)) for path in paths)
+            yield from (FileEntry(path, inner, stem_of(path)) for path in paths)
         elif images[1:]:
             stem = f"series {number}"
-            yield Entry(folder, inner, stem, note=part.title, series=number, part=part)
+            yield FileEntry(
+                folder, inner, stem, note=part.title, series=number, part=part
+            )
         else:
-            yield Entry(folder, inner, "" if inner else stem_of(folder), part=part)
+            yield FileEntry(folder, inner, "" if inner else stem_of(folder), part=part)
     for part in parts:
         if part.is_labels:
             path = Path(part.dicom_frames[0].path)
-            yield Entry(path, inner, stem_of(path), Role.MASK, part=part)
+            yield FileEntry(path, inner, stem_of(path), Role.MASK, part=part)
 
 
-def _entry(path: Path, folders: tuple[str, ...], names: set[str]) -> Entry:
-    entry, name = Entry(path, folders, stem_of(path)), path.name
+def _entry(path: Path, folders: tuple[str, ...], names: set[str]) -> FileEntry:
+    entry, name = FileEntry(path, folders, stem_of(path)), path.name
     if _is_dicom(path):
         return entry.ignored("It is DICOM with no image, such as a structure set.")
     if ".img" in name and name.replace(".img", ".hdr") in names:
@@ -176,75 +192,88 @@ def _entry(path: Path, folders: tuple[str, ...], names: set[str]) -> Entry:
     return entry.ignored(why) if why else entry
 
 
-def _with_roles(entries: list[Entry], workers: Workers) -> list[Entry]:
+def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
     """Tell masks from images by their names, or else by their content.
 
-    One file is read for each pattern of names, such as liver.nii.gz in every folder.
+    One file is read for each pattern of paths, such as p#/liver.nii.gz.
     """
     unknown = [e for e in entries if e.role is Role.IMAGE and e.stem and not e.part]
-    patterns = {entry: _pattern(entry) for entry in unknown}
-    uses, crowds = Counter(patterns.values()), Counter(e.folders for e in unknown)
-    keys = {key_of(entry.stem) for entry in unknown}
+    crowds, keys = (
+        Counter(e.folders for e in unknown),
+        {key_of(e.stem) for e in unknown},
+    )
+    patterns: dict[object, list[FileEntry]] = defaultdict(list)
+    for entry in unknown:
+        if not (_is_named_as_mask(entry) or _is_named_as_image(entry)):
+            patterns[_pattern(entry, crowds[entry.folders])].append(entry)
 
-    def is_worth_reading(entry: Entry) -> bool:
-        if _is_named_as_mask(entry) or any(map(is_scan_folder, entry.folders[-1:])):
-            return False
-        key, few = (
-            key_of(entry.stem),
-            _FEW_IN_A_CASE if entry.folders else _FEW_AT_THE_TOP,
-        )
+    def is_worth_reading(first: FileEntry, count: int) -> bool:
+        """Among many scans with unlike names, only one that extends another's is."""
+        key, few = key_of(first.stem), _FEW_IN_A_CASE if first.folders else _FEW
         is_longer = any(key[:n] in keys or key[n:] in keys for n in range(1, len(key)))
-        return is_longer or uses[patterns[entry]] > 1 or crowds[entry.folders] <= few
+        return is_longer or count > 1 or crowds[first.folders] <= few
 
-    samples = {patterns[e]: e.path for e in reversed(unknown) if is_worth_reading(e)}
-    found = workers.map(_content_of, list(samples.values()))
-    kinds = dict(zip(samples, found, strict=True))
+    alike = [own for own in patterns.values() if is_worth_reading(own[0], len(own))]
+    found = zip(alike, workers.map(_content_of, alike), strict=True)
+    contents_ = {entry: content for own, content in found for entry in own}
 
-    def with_role(entry: Entry) -> Entry:
+    def with_role(entry: FileEntry) -> FileEntry:
         workers.check()
-        kind = kinds.get(patterns[entry])
+        content = contents_.get(entry, _Content.IMAGE)
         with suppress(OSError, EOFError, zlib.error):
             if entry.path.is_file() and record.may_be_in(entry.path):
-                kind = _content_of(entry.path)
-        if kind == "supervoxels":
+                content = _content_of([entry])
+        if content is _Content.SUPERVOXELS:
             return entry.ignored("It holds supervoxels that napari-isf exported.")
-        if kind or _is_named_as_mask(entry):
-            is_guess = kind == "flat" and not _is_named_as_mask(entry)
-            return replace(entry, role=Role.MASK, is_guess=is_guess)
-        return entry
+        if _is_named_as_mask(entry):
+            return replace(entry, role=Role.MASK)
+        if content is _Content.IMAGE:
+            return entry
+        return replace(entry, role=Role.MASK, is_guess=content is _Content.FLAT)
 
-    return [with_role(entry) if entry in patterns else entry for entry in entries]
+    roles = dict(zip(unknown, map(with_role, unknown), strict=True))
+    return [roles.get(entry, entry) for entry in entries]
 
 
-def _is_named_as_mask(entry: Entry) -> bool:
+def _is_named_as_mask(entry: FileEntry) -> bool:
     in_mask_folder = bool(entry.folders) and is_mask_folder(entry.path.parent)
-    return (
-        in_mask_folder
-        or has_mask_word(entry.path.name)
-        or layouts.is_mask(entry.folders)
-    )
+    is_named = has_mask_word(entry.path.name) or layouts.is_mask(entry.folders)
+    return in_mask_folder or is_named
 
 
-def _pattern(entry: Entry) -> tuple[str, ...]:
-    """What its path has in common with those of the same kind in other cases."""
-    own = own_folders(entry.folders)
-    shared = {word for name in own for word in key_of(name)}
-    words = (word for word in words_of(entry.stem) if word not in shared)
-    kinds = [name for name in entry.folders if name not in own]
-    is_bare = not set(key_of(entry.stem)) - shared or len(own) > 1
-    numbered = (re.sub(r"\d\d+", "#", word) for word in (*words, *own[-1:] * is_bare))
-    return (*kinds, *numbered, split_name(entry.path)[1])
+def _is_named_as_image(entry: FileEntry) -> bool:
+    """As in images/a.png, p1/ct.nii and p1/p1_t2.nii. T2.nii may be a vertebra."""
+    if any(map(is_scan_folder, entry.folders[-1:])):
+        return True
+    *folders, stem = entry.names
+    (rest,), modality = split_modality([stem])
+    is_vertebra = re.fullmatch(r"T\d", modality) is not None
+    is_plain = joined_key([*folders, rest]) == joined_key(folders)
+    return bool(modality) and is_plain and not is_vertebra
 
 
-def _content_of(path: Path) -> str:
-    """ "supervoxels", "labels", "flat" if it only looks like labels; or nothing."""
-    try:
-        parts = contents(path)
-        scan = parts[0].load()
-    except FileError:  # Its case will tell.
-        return ""
-    if scan.organs is None:
-        return ""
-    if scan.made_by.get("content") == "supervoxels":
-        return "supervoxels"
-    return "labels" if scan.made_by or any(o.is_named for o in scan.organs) else "flat"
+def _pattern(entry: FileEntry, crowd: int) -> tuple[str, ...]:
+    """Its path without the numbers of cases. Among few files, 1 and 2 may be kinds."""
+    digits = r"\d+" if crowd > _FEW else r"\d\d+"
+    folders = (re.sub(r"\d+", "#", name) for name in entry.folders)
+    return *folders, re.sub(digits, "#", entry.path.name)
+
+
+def _content_of(alike: list[FileEntry]) -> _Content:
+    """Of the first that is not blank, as a slice or an absent organ may be."""
+    content = _Content.IMAGE
+    for entry in alike[:: len(alike) // _FEW + 1]:
+        try:
+            scan = contents(entry.path)[0].load()
+        except FileError:  # Its case will tell.
+            continue
+        if scan.organs is None:
+            return _Content.IMAGE
+        if scan.made_by.get("content") == "supervoxels":
+            return _Content.SUPERVOXELS
+        if scan.made_by or any(organ.is_named for organ in scan.organs):
+            return _Content.LABELS
+        content = _Content.FLAT
+        if not isinstance(scan.data, np.ndarray) or scan.data.any():
+            break
+    return content

@@ -12,7 +12,7 @@ from ...io.formats import picture
 from ...support.threads import Workers
 from ..cases import Study
 from ..table import Role, Row
-from .files import Entry, Walk
+from .files import FileEntry, Walk
 from .grouping import Group, are_copies, case_names, grouped
 from .matching import Matcher
 from .meanings import with_meanings
@@ -56,18 +56,18 @@ def find_cases(
     return Findings(rows, walk.may_stack)
 
 
-def _with_some_image(entries: list[Entry]) -> list[Entry]:
+def _with_some_image(entries: list[FileEntry]) -> list[FileEntry]:
     """Drawings and phantoms look like labels. If all files do, they are the scans."""
     if any(entry.role is Role.IMAGE for entry in entries):
         return entries
     return [replace(e, role=Role.IMAGE) if e.is_guess else e for e in entries]
 
 
-def _without_previews(entries: list[Entry]) -> list[Entry]:
-    def is_picture(entry: Entry) -> bool:
+def _without_previews(entries: list[FileEntry]) -> list[FileEntry]:
+    def is_picture(entry: FileEntry) -> bool:
         return entry.path.name.lower().endswith(picture.ENDINGS)
 
-    def is_volume(entry: Entry) -> bool:
+    def is_volume(entry: FileEntry) -> bool:
         return (
             bool(entry.part)
             or ".nii" in entry.path.suffixes
@@ -90,7 +90,7 @@ def _without_previews(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _mask_rows(matcher: Matcher, names: dict[Group, str], mask: Entry) -> list[Row]:
+def _mask_rows(matcher: Matcher, names: dict[Group, str], mask: FileEntry) -> list[Row]:
     groups, is_certain = matcher.candidates(mask)
     cases = [names[group] for group in groups]
     if not cases:
@@ -115,7 +115,7 @@ def _mask_rows(matcher: Matcher, names: dict[Group, str], mask: Entry) -> list[R
     return [Row(mask.path, Role.UNSURE, cases[0], note=note)]
 
 
-def _ignored(entry: Entry) -> Row:
+def _ignored(entry: FileEntry) -> Row:
     return Row(entry.path, Role.IGNORE, note=entry.note)
 
 

@@ -16,19 +16,19 @@ from ...io.space.grids import PlacedGrid
 from ..names import Key, joined_key, key_of, split_modality
 from ..scans import share_a_grid
 from . import layouts
-from .files import Entry
+from .files import FileEntry
 
 
 @dataclass(eq=False)
 class Group:
     """The images of one case, each with its channels' names."""
 
-    images: dict[Entry, str]
+    images: dict[FileEntry, str]
     names: list[str]  # The parts of their paths that tell the case.
-    masks: list[Entry] = field(default_factory=list)
+    masks: list[FileEntry] = field(default_factory=list)
 
     @property
-    def first(self) -> Entry:
+    def first(self) -> FileEntry:
         return next(iter(self.images))
 
     @cached_property
@@ -39,7 +39,7 @@ class Group:
         return bool(grid and self.grid and share_a_grid(grid, self.grid))
 
 
-def grid_of(entry: Entry) -> PlacedGrid | None:
+def grid_of(entry: FileEntry) -> PlacedGrid | None:
     try:
         with reading(entry.path, "an image"):
             if entry.path.name.lower().endswith((".nii", ".nii.gz")):
@@ -49,12 +49,12 @@ def grid_of(entry: Entry) -> PlacedGrid | None:
         return None
 
 
-def _loaded(entry: Entry) -> Scan:
+def _loaded(entry: FileEntry) -> Scan:
     with reading(entry.path, "an image"):
         return (entry.part or contents(entry.path)[0]).load()
 
 
-def grouped(images: list[Entry], masks: list[Entry]) -> list[Group]:
+def grouped(images: list[FileEntry], masks: list[FileEntry]) -> list[Group]:
     """Images are one case if they differ only in their modality, and share a grid."""
     channels = layouts.nnunets_channels(
         (image.path for image in images), (mask.path for mask in masks)
@@ -88,7 +88,7 @@ def grouped(images: list[Entry], masks: list[Entry]) -> list[Group]:
     return groups
 
 
-def _modality(image: Entry, keys: set[Key]) -> str:
+def _modality(image: FileEntry, keys: set[Key]) -> str:
     """In microscopy, and wherever there is a t3, t1 and t2 are time points."""
     word = split_modality(image.names)[1]
     if re.fullmatch("t[12]", word.lower()):

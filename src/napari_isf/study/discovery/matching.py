@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ..names import Key, joined_key, key_of, own_folders, split_modality, words_of
-from .files import Entry
+from .files import FileEntry
 from .grouping import Group, grid_of
 
 _FEW = 8  # A folder with more scans than this holds many cases, and is not one.
@@ -28,7 +28,7 @@ class Matcher:
                 for depth in range(1, len(image.names)):
                     self._by_folder[joined_key(image.names[:depth])][group] = None
 
-    def candidates(self, mask: Entry) -> tuple[list[Group], bool]:
+    def candidates(self, mask: FileEntry) -> tuple[list[Group], bool]:
         """The cases that it may belong to, and whether a single one is certain."""
         uids = {f.uid for f in mask.part.dicom_frames if f.uid} if mask.part else set()
         if named := {self._by_uid[uid]: None for uid in uids if uid in self._by_uid}:
@@ -45,7 +45,7 @@ class Matcher:
         # A SEG of some other series must not pass for one of this.
         return groups, not (uids and any(one.first.part for one in groups))
 
-    def _by_path(self, mask: Entry) -> tuple[list[Group], bool]:
+    def _by_path(self, mask: FileEntry) -> tuple[list[Group], bool]:
         """The longest match wins. Also returns whether that is with a scan's name."""
         *folders, stem = mask.names
         # A folder may be named for an organ or an author, and not for a case.
@@ -57,19 +57,28 @@ class Matcher:
         ]
         found: list[tuple[int, bool, list[Group]]] = []
         for path in paths:
-            whole = joined_key(path)
             for key in (*_beginnings(path), *_endings(path)):
-                named = self._by_name.get(key)
-                if not named and key and not folders:
-                    named = self._by_stem.get(key)
-                is_of_folder = key in self._by_folder or not key
+                named = self._by_name.get(key, {})
                 groups = list(named or self._by_folder.get(key, {}))
-                if is_of_folder:
+                if key in self._by_folder or not key:
+                    whole = joined_key(path)
                     groups = [g for g in groups if not _is_of_another(whole, key, g)]
-                if groups and (key or (path is mask.names and not folders)):
+                if groups and (key or not folders):
                     found.append((len(key), bool(named), groups))
-        best = max(found, key=lambda one: one[:2], default=(0, False, []))
-        return best[2], best[1]
+        if found:
+            _, is_by_name, groups = max(found, key=lambda one: one[:2])
+            return groups, is_by_name
+        return self._by_stem_alone(mask), not folders
+
+    def _by_stem_alone(self, mask: FileEntry) -> list[Group]:
+        """As drawn/a.png is of originals/a.png. But p2/ct_mask is not of p1/ct."""
+        *folders, stem = mask.names
+        if any(word.isdecimal() for name in folders for word in key_of(name)):
+            return []
+        keys = (key for key in _beginnings([stem]) if key in self._by_stem)
+        key = next(keys, ())
+        is_generic = not split_modality([" ".join(key)])[0][0]
+        return [] if is_generic else list(self._by_stem[key])
 
 
 def _beginnings(path: list[str]) -> Iterator[Key]:
@@ -102,7 +111,7 @@ def _is_of_another(mask: Key, shared: Key, group: Group) -> bool:
     return False
 
 
-def _are_near(mask: Entry, image: Entry) -> bool:
+def _are_near(mask: FileEntry, image: FileEntry) -> bool:
     """Whether one lies in the other's folder, or below it."""
     one, other = sorted((own_folders(x.folders) for x in (mask, image)), key=len)
     return one == other[: len(one)]

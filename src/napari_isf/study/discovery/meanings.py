@@ -92,14 +92,7 @@ class _Namer:
         """`masks` are those that their files' names do not explain."""
         self._register, self._known = Register(study), _known_labels(study)
         self._shades: list[tuple[int, ...]] = []
-        bare = [
-            {
-                v
-                for v, organ in (row.labels or {}).items()
-                if not organ or organ.is_numbered
-            }
-            for row in masks
-        ]
+        bare = [row.bare_labels for row in masks]
         is_binary = all(len(own) < 2 and own <= {1, *_WHITES} for own in bare)
         self._is_white_one = is_binary and study.numbers.keys() <= {1}
         self._is_by_color = _are_palettes_reordered(masks)
@@ -136,7 +129,8 @@ class _Namer:
             return self._known[str(value)]
         number = 1 if value in _WHITES and self._is_white_one else value
         organ = self._register.numbered(number)
-        return organ.name if organ else f"organ {number}"
+        is_named = organ and name_key(organ.name) != BACKGROUND
+        return organ.name if organ and is_named else f"organ {number}"
 
     def _nearest(self, shade: tuple[int, ...]) -> tuple[int, ...]:
         for other in self._shades:
@@ -153,7 +147,8 @@ def _known_labels(study: Study) -> dict[str, str]:
     for case in study.cases.values():
         for meanings in case.masks.values():
             for key, identity in meanings.items():
-                if organ := register.identified(identity):
+                is_stock = _STOCK_NAME.search(key)  # It means another in each file.
+                if (organ := register.identified(identity)) and not is_stock:
                     names[key].add(organ.name)
     return {key: own.pop() for key, own in names.items() if len(own) == 1}
 
@@ -163,11 +158,13 @@ def _are_palettes_reordered(masks: Iterable[Row]) -> bool:
     indices = defaultdict(set)
     for row in masks:
         if row.file.suffix.lower() in picture.ENDINGS:
-            colors = {o.color: v for v, o in (row.labels or {}).items() if o}
-            for color, value in (
-                colors.items() if len(colors) == len(row.labels or ()) else ()
-            ):
-                indices[color].add(value)
+            labels = row.labels or {}
+            colors = {organ.color: value for value, organ in labels.items() if organ}
+            if len(colors) == len(
+                labels
+            ):  # Or else its colours do not tell its labels.
+                for color, value in colors.items():
+                    indices[color].add(value)
     return any(len(own) > 1 for own in indices.values())
 
 

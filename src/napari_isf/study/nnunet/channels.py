@@ -10,6 +10,7 @@ from ...io.space.geometry import Geometry
 from ...io.window import window_of
 
 CT = "CT"  # nnU-Net normalises a channel of this name by Hounsfield units.
+_SCHEMES = "ct", "nonorm", "zscore", "rescale_to_0_1", "rgb_to_0_1"  # As it names them.
 _AIR, _FAT = -1000, -100
 
 
@@ -97,8 +98,8 @@ def _listed(names: list[str]) -> str:
 
 def _is_ct(scan: Scan, values: np.ndarray, name: str) -> bool | None:
     """A crop may show too little to tell, but only a CT is far below 0."""
-    if name:
-        return name_key(name) == name_key(CT)
+    if name.casefold() in _SCHEMES:
+        return name.casefold() == CT.casefold()
     if scan.ct_window is not None or ((window := window_of(values)) and window.is_ct):
         return True
     return None if window and window.full[0] < _FAT else False
