@@ -73,6 +73,8 @@ def test_lists_as_people_and_spreadsheets_save_them(tmp_path, text, encoding):
         ("1,2,3\n9,2,3", "line 2 lies outside"),
         ("z,y,x", "no seeds"),
         ("x_mm,y_mm,z_mm\n1,2,3", "not in voxels"),
+        ("# z (mm) y (mm) x (mm)\n1 2 3", "not in voxels"),
+        ("x_world,y_world,z_world\n1,2,3", "not in voxels"),
         ("first,second,third\n1,2,3", "does not say which"),
         ("in_x,in_y,out_x,out_y,z\n1,2,3,4,5", "does not say which"),
         ("# these are x, y, z, and so on, for now\n1,2,3", "is no header"),

@@ -60,7 +60,7 @@ def test_a_rename_stays_in_its_case_until_it_is_asked_for_all(
     user.edit_organ(2, name="Milz")
     finish(user, dock)
     assert sizes_in(folder)["a"] == sizes
-    assert dock.offer.text() == "Other cases keep spleen, so Milz is a new organ."
+    assert dock.offer.text() == 'Other cases keep "spleen", so "Milz" is a new organ.'
     user.press("Rename it in all cases", dock)
     user.settle()
     assert [*map(list, sizes_in(folder).values())] == [["liver", "Milz"]] * 2

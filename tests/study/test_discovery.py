@@ -413,7 +413,7 @@ def test_a_table_with_a_line_for_each_case(tmp_path):
     [
         ("name,path\na,a.nii", "no header"),
         ("case,file,role\na,b.nii,image", "line 2 names b.nii"),
-        ("case,file,role\na,a.nii,picture", "line 2 needs"),
+        ("case,file,role\na,a.nii,picture", "line 2 has the role picture"),
         ("case,file,role\na,m.nii,mask", "has no image"),
         ("case,file,role\n,a.nii,image", "Name its case"),
         ("case,file,role,meaning\na,a.nii,image\na,m.nii,mask,1=x; 1=y", "one name"),

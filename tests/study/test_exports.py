@@ -193,9 +193,8 @@ def test_no_export_holds_a_name_and_no_study_an_absolute_path(tmp_path):
         )
     for path in filter(lambda p: p.is_file(), (tmp_path / "out").rglob("*")):
         content = path.read_bytes()
-        assert b"DOE" not in (
-            gzip.decompress(content) if path.suffix == ".gz" else content
-        )
+        content += gzip.decompress(content) if path.suffix == ".gz" else b""
+        assert b"JANE" not in content
     with zipfile.ZipFile(folder / "isf-study/DOE_JANE.isf") as work:
         assert b"ward_4" not in work.read("work.json") + path_in(folder).read_bytes()
 

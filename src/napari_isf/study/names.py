@@ -25,7 +25,7 @@ _SCAN_FOLDER = re.compile(
     "(image|img|scan|picture|volume|raw)(s|sTr|sTs|sVa)?|dicom|nifti|anat", re.I
 )
 _MODALITY = re.compile(
-    r"(?<![^\W_])(t[12](w|c|ce|n|f|gd|star|starw)?|flair|adc|dwi|hbv|pdw?|swi|ct|"
+    r"(?<![^\W_])(t[12](w|c|ce|n|f|gd|star|starw)?|flair|adc|dwi|hbv|pdw|swi|ct|"
     r"pet|suv|mri?|ch\d+)(?![^\W_])",
     re.IGNORECASE,
 )

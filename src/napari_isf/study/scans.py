@@ -83,9 +83,10 @@ def _with_channels(scan: Scan, channels: str) -> Scan:
         notes = tuple(note for note in scan.notes if note != AS_TIME)
         axes = scan.axes.replace("T", "C")
         scan = replace(scan, axes=axes, file_axes="", notes=notes, dicom_frames=())
-    if not names or "S" in scan.axes:
+    count = len(scan.along("C"))
+    if not names or "S" in scan.axes or len(names) == 1 < count:  # It names the whole.
         return scan
-    if len(names) != (count := len(scan.along("C"))):
+    if len(names) != count:
         raise FileError(
             f"{scan.name} has {count} channels, but the table of cases names "
             f"{len(names)}: {channels}. Correct the table."

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -152,12 +153,18 @@ def _rows(line: int, record: dict[str, str], folder: Path) -> Iterator[Row]:
         files = [(cells.get("file", ""), cells.get("role", "?"), cells.get("meaning"))]
     series = re.fullmatch(r"(\d+)([.,]0+)?", cells.get("series", "0"))
     for name, word, meaning in files:
-        if word.lower() not in list(Role) or not series or not name:
+        if word.lower() not in list(Role):
             raise Refusal(
-                f"line {line} needs a file, a role (image, mask or ignore), and any "
-                "series as a number. Mend that line."
+                f"line {line} has the role {word}. Use image, mask or ignore."
             )
-        role, file = Role(word.lower()), folder / name.replace("\\", "/")
+        if not (series and name):
+            raise Refusal(
+                f"line {line} needs a file, and any series as a whole number."
+            )
+        # A Mac spells an accent in other code points than a spreadsheet does.
+        forms = (name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD")))
+        paths = [folder / form.replace("\\", "/") for form in forms]
+        role, file = Role(word.lower()), next(filter(Path.exists, paths), paths[0])
         if role is not Role.IGNORE and not file.exists():
             raise Refusal(
                 f"line {line} names {name}, which is not there. Give its path from "

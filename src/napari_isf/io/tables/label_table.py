@@ -68,7 +68,7 @@ def read_table(path: Path, exact: Iterable[Organ] = ()) -> tuple[Organ, ...]:
     organs = {}
     with reading(path, "a label table"):
         for line, row in _rows(read_text(path)):
-            if re.fullmatch("0+", row.get("index", "")):
+            if re.fullmatch(r"0+(\.0)?", row.get("index", "")):
                 continue
             try:
                 organ = _organ(row)
@@ -99,7 +99,7 @@ def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
 
 
 def _organ(row: dict[str, str]) -> Organ:
-    organ = Organ.numbered(int(row["index"]), row.get("name", ""))
+    organ = Organ.numbered(int(row["index"].removesuffix(".0")), row.get("name", ""))
     if "color_r" in row:
         rgb = bytes(int(row[f"color_{part}"]) for part in "rgb")
         organ = replace(organ, color=f"#{rgb.hex()}")

@@ -97,7 +97,8 @@ def _title(cell: str) -> _Title | None:
 
 
 def _is_length(word: str) -> bool:
-    return len(word) > 1 and known_unit(word) is not None
+    """A lone "a" is more likely an axis than the ångström."""
+    return word in ("world", "physical") or (word != "a" and bool(known_unit(word)))
 
 
 def _groups(header: list[str]) -> dict[str, dict[str, int]]:

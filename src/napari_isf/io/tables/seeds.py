@@ -72,7 +72,7 @@ def _cells(line: str, separator: str | None, ndim: int) -> list[str]:
     if re.fullmatch(r'"[^"]+"', line.strip()):  # A row that was pasted into one cell.
         line = line.strip()[1:-1]
     separator = separator or next((mark for mark in "\t;|" if mark in line), None)
-    words = line.split()
+    words = re.sub(r"\s+(?=[(\[])", "", line).split()  # A unit stays with its title.
     is_spaced = len(words) >= ndim and all(map(_NUMBER.fullmatch, words))
     if separator is None and (is_spaced or "," not in line):
         return [word.strip('",') for word in words]

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -216,7 +216,9 @@ class Confirmation(QDialog):
         if faults := self.model.faults:
             said += f" Rows in red that you must settle first: {len(faults)}."
         if faults and is_first:
-            self.table.setCurrentIndex(self.model.index(min(faults), 0))
+            first = self.model.index(min(faults), 0)
+            stays_red = QItemSelectionModel.SelectionFlag.NoUpdate
+            self.table.selectionModel().setCurrentIndex(first, stays_red)
         self.text.say(said, is_error=bool(faults) or not cases)
         self._ok.setEnabled(bool(cases) and not faults)
         self.stacks.setVisible(findings.may_stack)

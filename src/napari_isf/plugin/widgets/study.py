@@ -264,7 +264,7 @@ class StudyWidget(Dock):
         self.doubt.say(doubt, is_error=True)
         pair = session.case and session.case.renamed_here
         self.offer.say(
-            f"Other cases keep {pair[0].name}, so {pair[1].name} is a new organ."
+            f'Other cases keep "{pair[0].name}", so "{pair[1].name}" is a new organ.'
             if pair
             else ""
         )

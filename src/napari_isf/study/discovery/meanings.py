@@ -179,11 +179,11 @@ def _without_rivals(rows: list[Row], guessed: list[int]) -> list[Row]:
             meanings.get(str(value), meanings.get(ALL_LABELS, f"organ {value}"))
             for value in row.labels or ()
         ]
-        for name in set(names) - {BACKGROUND}:
+        for name in sorted(set(names) - {BACKGROUND}, reverse=True):
             if (other := givers.setdefault((row.case, name_key(name)), index)) != index:
                 note = (
-                    f"{_shown(rows[other].file)} gives {name} too. Ignore one of the "
-                    "two, or make this a mask with the meaning that it has."
+                    f"It and {_shown(rows[other].file)} both give {name}. Ignore one, "
+                    "or make this a mask and check its meaning."
                 )
                 rows[index] = replace(row, role=Role.UNSURE, note=note)
     return rows
