@@ -45,6 +45,7 @@ nav:
       - reference/widget.md
       - reference/files.md
       - reference/masks.md
+      - reference/cases.md
       - reference/position.md
       - reference/dicom.md
       - reference/api.md

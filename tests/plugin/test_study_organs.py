@@ -49,6 +49,10 @@ def names(user):
     return [organ.name for organ in user.labelling.organs.values()]
 
 
+def refuse(*_):
+    raise FileError("The disk is full.")
+
+
 def finish(user, dock):
     user.press("Done", dock)
     user.settle()
@@ -121,9 +125,6 @@ def test_continued_labels_are_joined_as_a_mask_is(user, dock, folder, balls, is_
 def test_restored_work_goes_back_into_its_study(
     user, dock, folder, monkeypatch, is_open
 ):
-    def refuse(*_):
-        raise FileError("The disk is full.")
-
     with monkeypatch.context() as patch:
         patch.setattr(open_case, "save_case", refuse)
         user.press("Add")
@@ -185,3 +186,15 @@ def test_the_table_is_corrected_before_anything_is_made(user, folder, balls, siz
     dialog.accept()
     user.settle()
     assert sizes_in(folder) == {"p_later": sizes}
+
+
+def test_work_on_a_scan_that_is_gone_opens_by_itself(user, dock, folder, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(open_case, "save_case", refuse)
+        user.brush((12, 2, 2), size=1)
+        user.viewer.layers.remove("organs")
+        user.settle()
+    (folder / "b.nii.gz").unlink()
+    user.press("Restore")
+    user.settle()
+    assert user.organs[12, 2, 2] == 1

@@ -20,7 +20,7 @@ from napari_isf.io.reading import read
 from napari_isf.io.stored.parameters import load_parameters
 from napari_isf.io.stored.work_file import checksum, load_work, save_work
 from napari_isf.study.study_file import load_study, path_in
-from napari_isf.study.work import read_case
+from napari_isf.study.work import read_case, sizes_over_time
 
 HERE = Path(__file__).parent
 VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
@@ -197,3 +197,24 @@ def test_a_mixed_up_study_1_says_which_cases_to_look_at(tmp_path, capsys):
         assert "saved as tumour is now kidney" in e
         Visit(folder, "a").save()
     assert Visit(folder, "b").labelling.counts == {1: 8, 2: 24}
+
+
+def test_study_2(tmp_path, capsys):
+    shutil.unpack_archive(HERE / "study_2.zip", folder := tmp_path / "scans")
+    assert sizes_in(folder, status=1) == {
+        "a": {"liver": 240, "organ 100000": 24},
+        "c": {"spleen": 24},
+    }
+    assert "b: Its scan has changed" in capsys.readouterr().err
+    assert Visit(folder, "a").scan.channel_names == ("t1", "t2")
+    held = Visit(folder, "b")
+    assert held.labelling.counts == {held.value_of("spleen"): 8}
+    assert held.study.ignored == {("../x_mask.nii.gz", 0)}
+
+
+def test_version_5_keeps_uneven_slices_and_its_case():
+    work = load_work(HERE / "work_5.isf")
+    assert (work.membership.case, work.membership.unit) == ("ct", "mm")
+    assert work.labelling.organs[1].identity not in ("", "1")
+    # Five slices of 1 mm, and one of 6, each with 40 pixels of 0.35 mm².
+    assert sizes_over_time(work) == [{1: pytest.approx(11 * 40 * 0.35)}]

@@ -1,6 +1,7 @@
 """From the layouts that people have to the table of cases."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from studies import (
     LARGE,
     SMALL,
     TINY,
+    Visit,
     created,
     found_in,
     nifti,
@@ -457,3 +459,25 @@ def test_any_names_give_each_case_a_file_of_its_own(tmp_path_factory, names):
     files = [study.work_of(case) for case in study.cases.values()]
     assert len({file.name.casefold() for file in files}) == len(names)
     assert {file.parent for file in files} == {path.parent}
+
+
+def test_adding_scans_does_not_bring_back_what_a_table_ignored(tmp_path):
+    write(tmp_path, "p/before.nii p/later.nii p/seg.nii=2 blurred.nii")
+    rows = found_in(tmp_path)
+    settled = [
+        replace(row, role=Role.IGNORE) if row.case in ("", "blurred") else row
+        for row in rows
+    ]
+    add_cases(path_in(tmp_path), settled, False)
+    write(tmp_path, "q.nii")
+    assert study_command("create", tmp_path) == 0
+    assert list(load_study(path_in(tmp_path)).cases) == ["p_before", "p_later", "q"]
+
+
+def test_each_image_of_a_file_is_a_case(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as file:
+        for seed in (0, 1):
+            file.write(noise(seed), metadata={"axes": "ZYX"})
+    for seed, name in enumerate(created(tmp_path).cases):
+        assert np.array_equal(Visit(tmp_path, name).scan.data, noise(seed))
+    assert name == "a series 2"

@@ -73,6 +73,7 @@ class Study:
     # The organ that each number stands for, in masks that have numbers alone.
     numbers: dict[int, str] = field(default_factory=dict)
     merged: dict[str, str] = field(default_factory=dict)  # The organ that each became.
+    ignored: frozenset[tuple[str, int]] = frozenset()  # Paths and series, passed over.
 
     @property
     def finished(self) -> list[Case]:

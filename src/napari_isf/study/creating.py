@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..annotation.organs import Organ, name_key
 from ..io.names import unused
+from ..io.reading import ENDINGS
 from .cases import ALL_LABELS, Case, ImageFile, State, Study
 from .masks import key_of
 from .organs import Register
@@ -33,6 +34,13 @@ def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
     for row in rows:
         if row.role is not Role.IGNORE:
             by_case[row.case].append(row)
+    keyed = [((relative(row.file, path.parent), row.series), row) for row in rows]
+    passed_over = {  # So that adding new scans does not bring them back.
+        key
+        for key, row in keyed
+        if row.role is Role.IGNORE
+        and (row.file.name.lower().endswith(ENDINGS) or row.file.is_dir())
+    }
 
     def add(study: Study) -> Study:
         known = {case.image_files[0][:2]: case for case in study.cases.values()}
@@ -60,7 +68,9 @@ def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
             if name in meanings:
                 case = _with_masks(study, case, meanings[name], are_done)
             cases[case.name] = case
-        return replace(register.study, cases=cases)
+        used = {key for key, row in keyed if row.role is not Role.IGNORE}
+        ignored = (study.ignored | passed_over) - used
+        return replace(register.study, cases=cases, ignored=ignored)
 
     return change_study(path, add)
 

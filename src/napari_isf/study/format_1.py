@@ -46,7 +46,8 @@ def converted(content: dict[str, Any]) -> dict[str, Any]:
         }
         for case in content["cases"]
     ]
-    return content | {"organs": organs, "cases": cases, "numbers": {}, "merged": {}}
+    added: dict[str, Any] = {"numbers": {}, "merged": {}, "ignored": []}
+    return content | added | {"organs": organs, "cases": cases}
 
 
 def reviewed(study: Study) -> Study:

@@ -60,6 +60,7 @@ def load_study(path: Path) -> Study:
             settings=parameters and settings_from(parameters),
             numbers={int(n): identity for n, identity in content["numbers"].items()},
             merged=content["merged"],
+            ignored=frozenset(map(tuple, content["ignored"])),
         ).with_organs(Organ(**fields) for fields in content["organs"])
         if len({organ.identity for organ in study.organs.values()} - {""}) < len(
             content["organs"]
@@ -130,6 +131,7 @@ def _text(study: Study) -> str:
         "organs": [asdict(organ) for organ in study.organs.values()],
         "numbers": study.numbers,
         "merged": study.merged,
+        "ignored": sorted(study.ignored),
     }
     cases = ",\n".join(
         json.dumps({k: v for k, v in vars(case).items() if v != _DEFAULTS[k]})

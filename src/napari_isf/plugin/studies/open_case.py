@@ -98,17 +98,16 @@ class OpenCase:
         shared = study.organs.items()
         return {v: values[o.identity] for v, o in shared if o.identity in values}
 
+    def fits(self, work: Work) -> bool:
+        """Whether it is of this scan as it is now, and on the same axes."""
+        is_same = work.labelling.canvas.shape == self.document.labelling.canvas.shape
+        return is_same and work.image.checksum == self._checksum
+
     def restore(self, work: Work, then: Callable[[], object]) -> None:
         """Take up other work on this case, as a step that Undo takes back.
 
         `then` is called once it is saved.
         """
-        is_same = work.labelling.canvas.shape == self.document.labelling.canvas.shape
-        if not (is_same and work.image.checksum == self._checksum):
-            raise ValueError(
-                f"That work is not of the scan of {self.name} as it is now. Put the "
-                "earlier scan back, and open the work again."
-            )
         study, labelling = self._keeper.study, work.labelling
         if is_own := work.membership is not None:
             _, organs = joined(study, self.name, labelling, self._organs)

@@ -40,7 +40,9 @@ class Session:
         self.problems: dict[str, str] = {}  # Of cases that did not open.
         self._is_moving = self._is_closed = False
         self._ahead: dict[str, Future] = {}
-        self._on_open: dict[str, Callable[[OpenCase], object]] = {}  # For each case.
+        self._on_open: dict[
+            str, Callable[[OpenCase | None], object]
+        ] = {}  # For each case.
         self._keeper.changed.connect(self.changed.emit)
         self.proposer.changed.connect(self.changed.emit)
         # Before the recovery copy is dealt with.
@@ -149,20 +151,26 @@ class Session:
         self.save(lambda: self._keeper.change(change, reopen))
 
     def restore(self, name: str, work: Work, recovered: Path | None) -> None:
-        """Take up work in its case. A recovery file stays until that is saved."""
+        """Take up work in its case, or by itself if that does not open or fit.
+
+        A recovery file stays until its work is saved.
+        """
 
         def finish() -> None:
             if recovered is not None:
                 recovery.discard(recovered)
             self._status.say(f"Your work on {name} is back. Undo takes it away again.")
 
-        def take_up(case: OpenCase) -> None:
-            self.proposer.cancel()
-            case.restore(work, finish)
+        def take_up(case: OpenCase | None) -> None:
+            if case and case.fits(work):
+                self.proposer.cancel()
+                case.restore(work, finish)
+            else:
+                self._services.storage.open_alone(work, recovered)
 
         if name not in self.study.cases:
-            raise ValueError(f"The study at {self.study.path} has no case {name}.")
-        if self.case and self.case.name == name == self.wanted:
+            take_up(None)
+        elif self.case and self.case.name == name == self.wanted:
             take_up(self.case)
         else:
             self._on_open[name] = take_up
@@ -307,6 +315,8 @@ class Session:
         word = "in use" if isinstance(error, Busy) else "damaged"
         is_there = self.study.located(case.scan).exists()
         self.problems[case.name] = word if is_there else "missing"
+        if waiting := self._on_open.pop(case.name, None):
+            waiting(None)
         self.changed.emit()
         self._status.fail(error)
 

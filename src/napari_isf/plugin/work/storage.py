@@ -191,8 +191,11 @@ class Storage:
         return write
 
     def _restore(self, recovered: Path | None, work: Work) -> None:
-        if self.give_back(work, recovered):
-            return
+        if not self.give_back(work, recovered):
+            self.open_alone(work, recovered)
+
+    def open_alone(self, work: Work, recovered: Path | None) -> None:
+        """Outside any study."""
         self._show(document := self._add(work, None))
         if recovered is not None:
             self._copies[document] = _RecoveryCopy(recovery.adopt(recovered))

@@ -41,6 +41,7 @@ _FEW, _FEW_IN_A_CASE = 8, 150
 
 class _Content(Enum):
     IMAGE = auto()
+    IMAGES = auto()  # Several, such as the scenes of a CZI.
     FLAT = auto()  # Its values are those of labels.
     LABELS = auto()  # It says so itself.
     SUPERVOXELS = auto()
@@ -80,8 +81,11 @@ class Walk:
 
     def _walk(self, folder: Path, taken: frozenset[Path]) -> Iterator[FileEntry]:
         """`taken` are the DICOM files of series that have been found."""
-        files, folders = self._listing(folder)
         inner = tuple(map(readable, folder.relative_to(self._root).parts))
+        if inner and not os.access(folder, os.R_OK | os.X_OK):
+            yield FileEntry(folder, inner, "").ignored("You may not read this folder.")
+            return
+        files, folders = self._listing(folder)
         names = {path.name for path in files}
         dicom = [path for path in files if path not in taken and _is_dicom(path)]
         if dicom:
@@ -217,22 +221,37 @@ def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
     found = zip(alike, workers.map(_content_of, alike), strict=True)
     contents_ = {entry: content for own, content in found for entry in own}
 
-    def with_role(entry: FileEntry) -> FileEntry:
+    def with_role(entry: FileEntry) -> list[FileEntry]:
         workers.check()
         content = contents_.get(entry, _Content.IMAGE)
         with suppress(OSError, EOFError, zlib.error):
             if entry.path.is_file() and record.may_be_in(entry.path):
                 content = _content_of([entry])
         if content is _Content.SUPERVOXELS:
-            return entry.ignored("It holds supervoxels that napari-isf exported.")
+            return [entry.ignored("It holds supervoxels that napari-isf exported.")]
         if _is_named_as_mask(entry):
-            return replace(entry, role=Role.MASK)
+            return [replace(entry, role=Role.MASK)]
+        if content is _Content.IMAGES:
+            return _volumes_in(entry)
         if content is _Content.IMAGE:
-            return entry
-        return replace(entry, role=Role.MASK, is_guess=content is _Content.FLAT)
+            return [entry]
+        return [replace(entry, role=Role.MASK, is_guess=content is _Content.FLAT)]
 
     roles = dict(zip(unknown, map(with_role, unknown), strict=True))
-    return [roles.get(entry, entry) for entry in entries]
+    return [one for entry in entries for one in roles.get(entry, [entry])]
+
+
+def _volumes_in(entry: FileEntry) -> list[FileEntry]:
+    try:
+        titles = [part.title for part in contents(entry.path) if not part.is_labels]
+    except FileError:  # Its case will tell.
+        titles = []
+    if len(titles) < 2:
+        return [entry]
+    return [
+        replace(entry, stem=f"{entry.stem} series {n}", series=n, note=title)
+        for n, title in enumerate(titles, 1)
+    ]
 
 
 def _is_named_as_mask(entry: FileEntry) -> bool:
@@ -264,11 +283,12 @@ def _content_of(alike: list[FileEntry]) -> _Content:
     content = _Content.IMAGE
     for entry in alike[:: len(alike) // _FEW + 1]:
         try:
-            scan = contents(entry.path)[0].load()
+            scan = (parts := contents(entry.path))[0].load()
         except FileError:  # Its case will tell.
             continue
         if scan.organs is None:
-            return _Content.IMAGE
+            is_alone = all(part.is_labels for part in parts[1:])
+            return _Content.IMAGE if is_alone else _Content.IMAGES
         if scan.made_by.get("content") == "supervoxels":
             return _Content.SUPERVOXELS
         if scan.made_by or any(organ.is_named for organ in scan.organs):

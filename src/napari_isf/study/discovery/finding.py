@@ -11,11 +11,13 @@ from ...io.errors import reading
 from ...io.formats import picture
 from ...support.threads import Workers
 from ..cases import Study
-from ..table import Role, Row
+from ..table import Role, Row, relative
 from .files import FileEntry, Walk
 from .grouping import Group, are_copies, case_names, grouped
 from .matching import Matcher
 from .meanings import with_meanings
+
+_AS_BEFORE = "An earlier table of this study ignored it."
 
 
 class Findings(NamedTuple):
@@ -33,7 +35,13 @@ def find_cases(
     """Those that a study lacks. With `stacks`, a subfolder's pictures are one scan."""
     with reading(folder, "a folder of scans"):
         walk = Walk(folder, stacks, workers)
-        entries = _without_previews(_with_some_image(walk.entries))
+        entries = [
+            entry.ignored(_AS_BEFORE)
+            if entry.role is Role.IMAGE
+            and _was_ignored(study, entry.path, entry.series)
+            else entry
+            for entry in _without_previews(_with_some_image(walk.entries))
+        ]
         images, masks = (
             [e for e in entries if e.role is r] for r in (Role.IMAGE, Role.MASK)
         )
@@ -51,9 +59,19 @@ def find_cases(
             rows += [_ignored(mask.ignored("Masks are ignored.")) for mask in masks]
         rows += [_ignored(entry) for entry in entries if entry.role is Role.IGNORE]
         rows = with_meanings(_without_known(rows, study), folder, study, workers)
+    for index, row in enumerate(rows):
+        if row.role is Role.UNSURE and _was_ignored(study, row.file, 0):
+            rows[index] = Row(row.file, Role.IGNORE, note=_AS_BEFORE)
     places = {name: place for place, name in enumerate(names.values())}
     rows.sort(key=lambda row: places.get(row.case, len(places)))
     return Findings(rows, walk.may_stack)
+
+
+def _was_ignored(study: Study, path: Path, series: int) -> bool:
+    return (
+        bool(study.ignored)
+        and (relative(path, study.path.parent), series) in study.ignored
+    )
 
 
 def _with_some_image(entries: list[FileEntry]) -> list[FileEntry]:
@@ -64,30 +82,22 @@ def _with_some_image(entries: list[FileEntry]) -> list[FileEntry]:
 
 
 def _without_previews(entries: list[FileEntry]) -> list[FileEntry]:
-    def is_picture(entry: FileEntry) -> bool:
-        return entry.path.name.lower().endswith(picture.ENDINGS)
-
-    def is_volume(entry: FileEntry) -> bool:
-        return (
-            bool(entry.part)
-            or ".nii" in entry.path.suffixes
-            or entry.path.suffix == ".nrrd"
-        )
-
-    homes = {
-        e.names[0]
-        for e in entries
-        if e.role is Role.IMAGE and e.names[1:] and is_volume(e)
-    }
-    return [
-        entry.ignored("It is a picture in the folder of a volume.")
-        if entry.role is Role.IMAGE
-        and is_picture(entry)
-        and entry.names[1:]
-        and entry.names[0] in homes
-        else entry
-        for entry in entries
+    """Pictures in a case's folder, beside its DICOM, NIfTI or NRRD."""
+    nested = [
+        entry for entry in entries if entry.role is Role.IMAGE and entry.names[1:]
     ]
+    homes = {
+        entry.names[0]
+        for entry in nested
+        if entry.part or {".nii", ".nrrd"} & set(entry.path.suffixes)
+    }
+    previews = {
+        entry
+        for entry in nested
+        if entry.names[0] in homes and entry.path.name.lower().endswith(picture.ENDINGS)
+    }
+    why = "It is a picture in the folder of a volume."
+    return [entry.ignored(why) if entry in previews else entry for entry in entries]
 
 
 def _mask_rows(matcher: Matcher, names: dict[Group, str], mask: FileEntry) -> list[Row]:
@@ -116,7 +126,7 @@ def _mask_rows(matcher: Matcher, names: dict[Group, str], mask: FileEntry) -> li
 
 
 def _ignored(entry: FileEntry) -> Row:
-    return Row(entry.path, Role.IGNORE, note=entry.note)
+    return Row(entry.path, Role.IGNORE, series=entry.series, note=entry.note)
 
 
 def _without_known(rows: Sequence[Row], study: Study) -> list[Row]:

@@ -51,7 +51,7 @@ def grid_of(entry: FileEntry) -> PlacedGrid | None:
 
 def _loaded(entry: FileEntry) -> Scan:
     with reading(entry.path, "an image"):
-        return (entry.part or contents(entry.path)[0]).load()
+        return (entry.part or contents(entry.path)[max(0, entry.series - 1)]).load()
 
 
 def grouped(images: list[FileEntry], masks: list[FileEntry]) -> list[Group]:
