@@ -12,6 +12,7 @@ import SimpleITK
 from phantoms import ball, body, dice, noisy
 from PIL import Image
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 from studies import Visit, created, nifti, pictures, png, study_command
 
 from napari_isf.annotation.growth import preview_of
@@ -271,3 +272,21 @@ def test_an_axial_example_fits_a_scan_that_is_shown_sagittal(tmp_path):
     found[preview.box] = preview.values
     found = visit.scan.geometry.to_stored(found)
     assert min(dice(found == v, truth[..., ::2] == v) for v in (1, 2, 3)) > 0.8
+
+
+def test_oblique_scans_that_are_shown_in_other_planes_fit(tmp_path):
+    """As short-axis views of the heart do, which lie between coronal and sagittal."""
+    image, truth = body(0, (12, 48, 56), (4, 1, 1))
+    for name, angle in {"a": 40, "b": 50}.items():
+        affine = np.diag([1.0, 1, 4, 1])
+        turn = Rotation.from_euler("xz", (90, angle), degrees=True).as_matrix()
+        affine[:3] = turn @ affine[:3]
+        nifti(tmp_path / f"{name}.nii", np.float32(image), affine)
+    np.save(tmp_path / "a_mask.npy", truth)
+    created(tmp_path)
+    assert study_command("propose", tmp_path) == 0
+    example, visit = Visit(tmp_path, "a"), Visit(tmp_path, "b")
+    assert example.scan.geometry.directions != visit.scan.geometry.directions
+    preview, found = preview_of(visit.labelling), np.zeros(visit.scan.spatial_shape)
+    found[preview.box] = preview.values
+    assert dice(visit.scan.geometry.to_stored(found) == 1, truth == 1) > 0.8

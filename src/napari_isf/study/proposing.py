@@ -105,4 +105,5 @@ def _greys(scan: Scan) -> Greys:
     factor = conversion(scan.geometry.unit, "mm")
     spacing = [side * factor for side in scan.geometry.spacing]
     pixels = checked_pixels(scan.pixels(), spacing, -1, None)
-    return Greys(pixels, scan.geometry.directions)
+    axes = scan.geometry.shown_affine(scan.spatial_shape)[:3, :3]
+    return Greys(pixels, axes if scan.geometry.in_patient else None)

@@ -23,6 +23,7 @@ _TRIED = 3
 # By how much likeness a turned scan must lead. A body is much like its mirror image,
 # and files are more often turned than mirrored.
 _TURN_LEAD, _MIRROR_LEAD = 0.1, 0.04
+_LEFT_KEPT = 0.3  # A cosine. Oblique scans of one organ may lie 60° apart.
 
 
 class Fit(NamedTuple):
@@ -67,14 +68,12 @@ def placed(
 def _keeping_sides(
     turns: list[np.ndarray], scan: np.ndarray, example: np.ndarray
 ) -> list[np.ndarray]:
-    """The turns that neither mirror nor move the left, with the headers' own first."""
+    """The turns that neither mirror nor move the left far, the headers' own first."""
     turns = sorted(turns, key=lambda turn: -np.trace(example @ turn @ scan.T))
-    left, hand = (example @ turns[0] @ scan.T)[0, 0], np.linalg.det(turns[0])
-    return [
-        turn
-        for turn in turns
-        if (example @ turn @ scan.T)[0, 0] == left and np.linalg.det(turn) * hand > 0
-    ]
+    lefts = [(example @ turn @ scan.T)[0, 0] for turn in turns]
+    least, hand = min(_LEFT_KEPT, lefts[0] - 0.01), np.linalg.det(turns[0])
+    pairs = zip(turns, lefts, strict=True)
+    return [t for t, left in pairs if left > least and np.linalg.det(t) * hand > 0]
 
 
 def cells_of(grid: SampleGrid, places: np.ndarray, margin: float) -> Box:

@@ -18,8 +18,8 @@ _SLAB_VOXELS = 1 << 21
 class Greys:
     """It reads only what is asked for, and at no more detail."""
 
-    def __init__(self, pixels: Pixels, directions: str | None = None) -> None:
-        """`directions` are the sides of the patient that the axes run to, as "IPL"."""
+    def __init__(self, pixels: Pixels, axes: np.ndarray | None = None) -> None:
+        """`axes` has a column for each axis of the image: its step in the patient."""
         grid = pixels.grid
         if grid.ndim < 2:
             raise ValueError(
@@ -29,15 +29,13 @@ class Greys:
         sides = long_axes(grid.image_shape, grid.image_spacing)
         extent = np.multiply([min(sides), *sides][-3:], grid.shape)
         self.pixels, self.grid = pixels, SampleGrid(np.zeros(3), extent, grid.shape)
-        self.in_patient: np.ndarray | None = None  # From the grid's axes to LPS.
-        if directions is not None:
-            runs = ["", *long_axes(grid.image_shape, directions)][-3:]
-            self.in_patient = np.array(
-                [
-                    [(d == to) - (d == away) for d in runs]
-                    for to, away in ("LR", "PA", "SI")
-                ]
-            )
+        self.in_patient = (
+            None  # Each of the grid's axes, as a direction in the patient.
+        )
+        if axes is not None:
+            axes = axes[:, np.greater(grid.image_shape, 1)]
+            self.in_patient = np.zeros((3, 3))
+            self.in_patient[:, -grid.ndim :] = axes / np.linalg.norm(axes, axis=0)
 
     @cached_property
     def overview(self) -> Samples:

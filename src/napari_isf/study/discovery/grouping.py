@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,6 @@ class Group:
 
     images: dict[FileEntry, str]
     names: list[str]  # The parts of their paths that tell the case.
-    masks: list[FileEntry] = field(default_factory=list)
 
     @property
     def first(self) -> FileEntry:
