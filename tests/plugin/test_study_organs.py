@@ -157,6 +157,8 @@ def test_a_replaced_scan_is_held_back_until_it_is_checked(
     choose_file(folder.parent / "out.csv")
     dock.export_button.menu().actions()[1].trigger()
     user.until(lambda: "Failed: 1" in user.status)
+    user.press("Notes on the export", dock)
+    assert dock.report.isVisible()
     assert dock.report.toPlainText().startswith("b: Its scan has changed")
     assert dock.model.data(dock.model.index(1, 1)) == "check"
     assert "has changed" in dock.doubt.text()

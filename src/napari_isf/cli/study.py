@@ -189,12 +189,10 @@ def _export(arguments: argparse.Namespace) -> int:
 
 
 def _report(reports: Iterable[CaseReport], total: int, is_quiet: bool) -> int:
-    done = failed = 0
-    for name, note, has_failed in tqdm(
-        reports, total=total, unit="case", disable=is_quiet
-    ):
-        done, failed = done + (not has_failed), failed + has_failed
-        if note:
-            tqdm.write(f"{name}: {note}", sys.stderr)
-    print(f"{done} done, {failed} failed")
-    return int(failed > 0)
+    failed = leftovers = 0
+    for report in tqdm(reports, total=total, unit="case", disable=is_quiet):
+        failed, leftovers = failed + report.has_failed, leftovers + report.is_leftover
+        if report.note:
+            tqdm.write(f"{report.name}: {report.note}", sys.stderr)
+    print(f"{total - failed} done, {failed} failed")
+    return int(failed + leftovers > 0)

@@ -29,6 +29,7 @@ class CaseReport(NamedTuple):
     name: str
     note: str
     has_failed: bool = False
+    is_leftover: bool = False  # Then it names a file, and no case.
 
 
 class CaseWriter(Protocol):
@@ -76,7 +77,7 @@ def export_study(
         yield CaseReport(case.name, " ".join([*notes, *scan.notes]))
     for path in writer.finish(study):
         note = "An earlier export left it, and it is not part of this one. Delete it."
-        yield CaseReport(path.relative_to(out).as_posix(), note, has_failed=True)
+        yield CaseReport(path.relative_to(out).as_posix(), note, is_leftover=True)
 
 
 class _LabelFiles:

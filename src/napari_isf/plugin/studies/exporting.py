@@ -73,12 +73,14 @@ class StudyExport:
             self._status.fail(error)
             return
         failed = sum(report.has_failed for report in self.reports)
-        said = [f"Cases exported: {len(self.reports) - failed}, to {self._out}."]
+        said = [f"Cases exported: {self.total - failed}, to {self._out}."]
         if left := len(self._study.cases) - self.total:
             said.append(f"Not done, and so left out: {left}.")
         if failed:
             said.append(f"Failed: {failed}.")
+        if leftovers := sum(report.is_leftover for report in self.reports):
+            said.append(f"Files left by an earlier export: {leftovers}.")
         if self.notes:
-            said.append("The Study dock says more.")
-        text = " ".join(said)
-        self._status.fail(ValueError(text)) if failed else self._status.say(text)
+            said.append("The Study dock's notes say more.")
+        text, is_bad = " ".join(said), failed or leftovers
+        self._status.fail(ValueError(text)) if is_bad else self._status.say(text)

@@ -96,8 +96,16 @@ class StudyWidget(Dock):
             slot(_rename_everywhere),
             "It is the same organ, under a better name.",
         )
-        self.report = QPlainTextEdit(readOnly=True, maximumHeight=110)
-        self.report.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.report = QPlainTextEdit(self.table, readOnly=True)
+        self.report.setWindowFlag(Qt.WindowType.Window)  # The dock has no room for it.
+        self.report.setWindowTitle("Notes on the export")
+        self.report.resize(640, 320)
+        self.report.hide()
+        self.report_button = button(
+            "Notes on the export",
+            self.report.show,
+            "What failed, and what was assumed.",
+        )
         self.note = Entry()
         self.note.setPlaceholderText("a note on this case")
         self.note.editingFinished.connect(self._keep_note)
@@ -117,7 +125,7 @@ class StudyWidget(Dock):
         self.progress.setTextVisible(False)
         self._cases = column(
             self.table,
-            self.report,
+            self.report_button,
             self.doubt,
             self.offer,
             self.rename_button,
@@ -269,10 +277,10 @@ class StudyWidget(Dock):
             else ""
         )
         self.rename_button.setVisible(bool(pair))
-        notes = "\n".join(self.export.notes if self.export else ())
+        notes = "\n\n".join(self.export.notes if self.export else ())
         if notes != self.report.toPlainText():
             self.report.setPlainText(notes)
-        self.report.setVisible(bool(notes))
+        self.report_button.setVisible(bool(notes))
 
     def _move_left(self) -> None:
         """As a tab of the layer controls, so that the labelling keeps its room."""
