@@ -76,7 +76,7 @@ def export_study(
             notes.append(f"{case.caution} {TO_CHECK}")
         yield CaseReport(case.name, " ".join([*notes, *scan.notes]))
     for path in writer.finish(study):
-        note = "An earlier export left it, and it is not part of this one. Delete it."
+        note = "It is not part of this export. If an earlier one left it, delete it."
         yield CaseReport(path.relative_to(out).as_posix(), note, is_leftover=True)
 
 
