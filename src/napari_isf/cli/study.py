@@ -20,6 +20,7 @@ from ..study.export import LABELS, LAYOUTS, TO_CHECK, CaseReport, export_study
 from ..study.proposing import propose_and_save
 from ..study.study_file import load_study, path_in
 from ..study.table import (
+    TABLE_STEM,
     Role,
     Row,
     faults_in,
@@ -31,7 +32,6 @@ from ..study.table import (
 from ..support.threads import Workers
 from . import inputs
 
-_TABLE = "isf-cases"
 _MOST_LISTED = 10
 ACTIONS = "create", "propose", "export"
 
@@ -144,7 +144,7 @@ def _saved_to_correct(rows: list[Row], folder: Path, out: Path | None) -> Path:
     home = out or (folder if os.access(folder, os.W_OK) else Path.cwd())
     make_folder(home)
     taken = {path.stem.casefold() for path in home.glob("*.csv")}
-    save_table(path := home / f"{unused(_TABLE, taken, '-')}.csv", rows)
+    save_table(path := home / f"{unused(TABLE_STEM, taken, '-')}.csv", rows)
     return path
 
 

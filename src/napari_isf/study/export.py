@@ -90,7 +90,9 @@ class _LabelFiles:
         self._ending = ending and "." + ending.lstrip(".")
         export.format_of(folder / f"x{self._ending or '.tif'}")
         make_folder(folder)
-        self._scans = Counter(_file_name(c).casefold() for c in study.cases.values())
+        self._scans = Counter(
+            Path(c.scan).name.casefold() for c in study.cases.values()
+        )
         self._written: set[Path] = set()
 
     def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
@@ -114,7 +116,7 @@ class _LabelFiles:
 
     def _name(self, case: Case, ending: str) -> str:
         """The case's own, unless it got that only because two scans have one stem."""
-        own, name = _file_name(case), f"{case.name}{ending}"
+        own, name = Path(case.scan).name, f"{case.name}{ending}"
         stem, own_ending = split_name(Path(own))
         is_alone = self._scans[own.casefold()] == 1 and not case.images
         if is_alone and ending == own_ending and case.name.startswith(f"{stem}_"):
@@ -141,10 +143,6 @@ class _LabelFiles:
                 if is_ours and path.resolve() not in inputs:
                     left.append(path)
         return left
-
-
-def _file_name(case: Case) -> str:
-    return case.scan.rpartition("/")[2]
 
 
 def _stem(path: str) -> str:

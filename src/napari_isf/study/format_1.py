@@ -69,7 +69,7 @@ def reviewed(study: Study) -> Study:
         cautions: list[str] = []
         if study.work_of(case).exists():
             faults += [
-                f"{label.claim} in {_file_name(label.mask)} became another organ"
+                f"{label.claim} in {Path(label.mask).name} became another organ"
                 for label in labels[name]
                 if label in mixed and not _is_kept(original, case, label)
             ]
@@ -99,10 +99,6 @@ def _mixed(register: Register, labels: list[_Label]) -> set[_Label]:
         return len(claims[label.number]) > 1
 
     return set(filter(is_mixed, labels))
-
-
-def _file_name(path: str) -> str:
-    return path.rpartition("/")[2]
 
 
 def _told(faults: list[str]) -> str:
@@ -151,10 +147,11 @@ def _clashes(case: Case, labels: list[_Label], sharers: list[Case]) -> Iterator[
     givers: dict[int, str] = {}
     for label in labels:
         if (other := givers.setdefault(label.number, label.mask)) != label.mask:
-            yield f"{_file_name(other)} and {_file_name(label.mask)} became one organ"
+            yield f"{Path(other).name} and {Path(label.mask).name} became one organ"
             break
     own = stem_of(Path(case.scan))
-    masks = [m for m in map(_file_name, case.masks) if not m.startswith(own)]
+    names = (Path(mask).name for mask in case.masks)
+    masks = [m for m in names if not m.startswith(own)]
     for sharer in sharers if masks and len(case.masks) > 1 else ():
         if any(mask.startswith(stem_of(Path(sharer.scan))) for mask in masks):
             yield f"it has a mask of {sharer.name}"

@@ -15,6 +15,7 @@ from ..io.tables.measurements import Table, save_csv
 from ..io.tables.text import read_text, records
 from .cases import ALL_LABELS
 
+TABLE_STEM = "isf-cases"
 BY_NUMBER = "by number"
 BACKGROUND = "background"
 _ITEM = re.compile(r"(?:^|[;,])\s*(-?\d+)\s*=")

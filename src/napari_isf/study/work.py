@@ -119,10 +119,9 @@ def as_labelled(scan: Scan, work: Work) -> Scan:
 def sizes_over_time(work: Work) -> list[dict[int, float]]:
     """For each time point, the size of each organ that is there, by its value."""
     canvas, geometry = work.labelling.canvas, work.image.geometry
-    space = tuple(a for a, role in enumerate(work.image.roles) if role == "space")
     counters = (
         SizeCounter(frame, geometry.uneven_slices)
-        for frame in Crop.time_points(canvas.shape, space)
+        for frame in Crop.time_points(canvas.shape, work.image.space)
     )
     volume = geometry.voxel_volume
     return [{v: n * volume for v, n in one.sizes(canvas).items()} for one in counters]

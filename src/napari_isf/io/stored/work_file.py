@@ -47,6 +47,10 @@ class Reference:
     transform: dict[str, Any]  # Of the organs' layer, as napari's keyword arguments.
     geometry: Geometry  # Of the organs' spatial axes.
 
+    @property
+    def space(self) -> tuple[int, ...]:
+        return tuple(axis for axis, role in enumerate(self.roles) if role == "space")
+
 
 @dataclass(frozen=True, eq=False)
 class Partition:
@@ -145,9 +149,8 @@ def load_work(path: Path) -> Work:
     with reading(path, "saved work"), zipfile.ZipFile(path) as archive:
         index = _index(archive)
         image = _reference(index["image"], path)
-        shape = tuple(index["shape"])
+        shape, space = tuple(index["shape"]), image.space
         labelling = Labelling.of(shape, _organs(index), _blocks(archive, index))
-        space = tuple(a for a, role in enumerate(image.roles) if role == "space")
         prompts = loaded_prompts(index, space, partial(_array, archive))
         frames = (Crop.time_point(at, shape, space) for at in index.get("carried", ()))
         carried = tuple(frame.box for frame in frames)

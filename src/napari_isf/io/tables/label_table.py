@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ...annotation.organs import Organ
+from ...annotation.organs import Organ, hex_color
 from ..errors import Refusal, reading
 from ..names import split_name, table_beside
 from .text import read_text, records
@@ -101,8 +101,8 @@ def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
 def _organ(row: dict[str, str]) -> Organ:
     organ = Organ.numbered(int(row["index"].removesuffix(".0")), row.get("name", ""))
     if "color_r" in row:
-        rgb = bytes(int(row[f"color_{part}"]) for part in "rgb")
-        organ = replace(organ, color=f"#{rgb.hex()}")
+        rgb = (int(row[f"color_{part}"]) for part in "rgb")
+        organ = replace(organ, color=hex_color(*rgb))
     elif row.get("color", "n/a") != "n/a":
         organ = replace(organ, color=f"#{row['color'].removeprefix('#')[:6].lower()}")
     return replace(organ, visible=row.get("visible") != "0")

@@ -29,9 +29,8 @@ class Greys:
         sides = long_axes(grid.image_shape, grid.image_spacing)
         extent = np.multiply([min(sides), *sides][-3:], grid.shape)
         self.pixels, self.grid = pixels, SampleGrid(np.zeros(3), extent, grid.shape)
-        self.in_patient = (
-            None  # Each of the grid's axes, as a direction in the patient.
-        )
+        # Each of the grid's axes, as a direction in the patient.
+        self.in_patient = None
         if axes is not None:
             axes = axes[:, np.greater(grid.image_shape, 1)]
             self.in_patient = np.zeros((3, 3))

@@ -151,7 +151,7 @@ def _askew(scan: Scan, anchor: Source) -> float:
     """By how many of the anchor's voxels a corner is off, if the turn is ignored."""
     directions = anchor.geometry.directions or ""
     own = scan.geometry.facing(directions)
-    stored = scan.geometry.stored_shape(scan.spatial_shape)
+    stored = scan.stored_shape
     shape = tuple(stored[axis] for axis in own.order)
     grid = scan.grid._replace(shape=shape, geometry=own)
     steps = mapping(grid_of(anchor), grid)[:, :-1]

@@ -113,7 +113,7 @@ class Document:
 
     @property
     def space(self) -> tuple[int, ...]:
-        return tuple(a for a, role in enumerate(self.image.roles) if role == "space")
+        return self.image.space
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:

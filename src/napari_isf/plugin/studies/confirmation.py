@@ -25,7 +25,15 @@ from ...study.cases import Study
 from ...study.discovery.finding import Findings, find_cases
 from ...study.discovery.meanings import with_meanings
 from ...study.names import stem_of
-from ...study.table import Role, Row, faults_in, load_table, relative, save_table
+from ...study.table import (
+    TABLE_STEM,
+    Role,
+    Row,
+    faults_in,
+    load_table,
+    relative,
+    save_table,
+)
 from ...support.threads import Workers
 from ..controls.dialogs import ask_open, ask_save
 from ..controls.inputs import button
@@ -35,6 +43,7 @@ from ..work.jobs import Jobs
 from .case_table import GREY, RED, plain_view
 
 _BUTTON, _DATA = QDialogButtonBox.StandardButton, Qt.ItemDataRole
+TABLE_KINDS = "CSV (*.csv *.tsv *.txt)"
 _JOB = "table of cases"
 _WIDTHS = {"case": 130, "file": 240, "role": 75, "meaning": 250, "note": 200}
 _COLUMNS = list(_WIDTHS)
@@ -180,7 +189,7 @@ class Confirmation(QDialog):
         self._start(lambda workers: find_cases(folder, study, workers, stacks))
 
     def _ask_for_table(self) -> None:
-        if path := ask_open(self, "Load a table of cases", "CSV (*.csv *.tsv *.txt)"):
+        if path := ask_open(self, "Load a table of cases", TABLE_KINDS):
             self._load(path)
 
     def _load(self, path: Path) -> None:
@@ -241,7 +250,7 @@ class Confirmation(QDialog):
         self._complete(rows.copy, not self.stacks.isHidden())
 
     def _save(self) -> None:
-        suggestion = self._folder / "isf-cases.csv"
+        suggestion = self._folder / f"{TABLE_STEM}.csv"
         if path := ask_save(self, "Save the table", suggestion, {"CSV": (".csv",)}):
             save = partial(save_table, path, self.model.rows)
             said = f"Saved {path}."

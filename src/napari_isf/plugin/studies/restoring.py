@@ -26,13 +26,9 @@ def give_back(viewer: Viewer, work: Work, recovered: Path | None) -> bool:
 
 def case_of(work: Work, study: Study) -> str | None:
     """Older work knows only its scan."""
-    if member := work.membership:
-        case = study.cases.get(member.case)
-        is_ours = member.study == str(study.path) or (
-            case and str(study.located(case.scan)) == work.image.path
-        )
-        return member.case if case and is_ours else None
-    case = study.cases.get(work.image.name)
-    return (
-        case.name if case and str(study.located(case.scan)) == work.image.path else None
-    )
+    member = work.membership
+    if (case := study.cases.get(member.case if member else work.image.name)) is None:
+        return None
+    is_member = member is not None and member.study == str(study.path)
+    is_of_scan = str(study.located(case.scan)) == work.image.path
+    return case.name if is_member or is_of_scan else None

@@ -40,9 +40,8 @@ class Session:
         self.problems: dict[str, str] = {}  # Of cases that did not open.
         self._is_moving = self._is_closed = False
         self._ahead: dict[str, Future] = {}
-        self._on_open: dict[
-            str, Callable[[OpenCase | None], object]
-        ] = {}  # For each case.
+        # What to do with a case once it has opened, or failed to.
+        self._on_open: dict[str, Callable[[OpenCase | None], object]] = {}
         self._keeper.changed.connect(self.changed.emit)
         self.proposer.changed.connect(self.changed.emit)
         # Before the recovery copy is dealt with.

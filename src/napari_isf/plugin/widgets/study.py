@@ -18,6 +18,7 @@ from ..layers.docks import supervoxel_widget
 from ..layers.events import bind_if_free, unbind
 from ..studies import exporting, folders
 from ..studies.case_table import CaseModel, case_view
+from ..studies.confirmation import TABLE_KINDS
 from ..studies.open_case import Services
 from ..studies.session import Session
 from .dock import Dock
@@ -156,8 +157,7 @@ class StudyWidget(Dock):
             self.open_folder(folder)
 
     def _open_table(self) -> None:
-        title, kinds = "Open a table of cases", "CSV (*.csv *.tsv *.txt)"
-        if path := ask_open(self.native, title, kinds):
+        if path := ask_open(self.native, "Open a table of cases", TABLE_KINDS):
             self.open_folder(path)
 
     def _add(self, session: Session) -> None:

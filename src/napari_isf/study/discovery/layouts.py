@@ -124,9 +124,8 @@ def _labels(path: Path) -> dict[int, Organ]:
                 else (value, key)
             )
             numbers = number if isinstance(number, list) else [number]
-            if len(numbers) == 1 and int(
-                numbers[0]
-            ):  # A region of several has no label.
+            # A region of several has no label.
+            if len(numbers) == 1 and int(numbers[0]):
                 organs[int(numbers[0])] = Organ.numbered(int(numbers[0]), name)
         return organs
 

@@ -160,9 +160,8 @@ def _are_palettes_reordered(masks: Iterable[Row]) -> bool:
         if row.file.suffix.lower() in picture.ENDINGS:
             labels = row.labels or {}
             colors = {organ.color: value for value, organ in labels.items() if organ}
-            if len(colors) == len(
-                labels
-            ):  # Or else its colours do not tell its labels.
+            # Its colours must tell its labels apart.
+            if len(colors) == len(labels):
                 for color, value in colors.items():
                     indices[color].add(value)
     return any(len(own) > 1 for own in indices.values())
