@@ -30,9 +30,12 @@ from napari_isf.annotation.organs import Organ
 from napari_isf.io.export import export
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
+from napari_isf.study.cases import Study
 from napari_isf.study.creating import add_cases
+from napari_isf.study.discovery.finding import find_cases
 from napari_isf.study.study_file import load_study, path_in
 from napari_isf.study.table import Role, Row
+from napari_isf.support.threads import Workers
 
 ONE, TWO = "1=organ 1", "1=organ 1; 2=organ 2"
 CONTENTS = {"1": np.uint8(LARGE), "2": BOTH, "thin": noise()[:5]}
@@ -79,6 +82,17 @@ LAYOUTS = {
         "k_1_2_mask.nii=1": "ignore",
         "notes.txt": "ignore",
     },
+    "masks of other cases": {
+        "k_1.png": "k_1 image",
+        "k_1_2_mask.png=1": "ignore",
+        "k_12_mask.png=1": "ignore",
+    },
+    "the same names in each folder": {
+        "a/image.png": "a image",
+        "a/truth.png=1": f"a mask: {ONE}",
+        "b/image.png": "b image",
+    },
+    "Analyze": {"a.hdr": "a image", "a.img": "ignore", "b.img": "b image"},
     "LiTS": {
         "volume-1.nii": "volume-1 image",
         "volume-12.nii": "volume-12 image",
@@ -236,10 +250,16 @@ def test_cases_come_in_natural_order(tmp_path):
     assert list(created(tmp_path).cases) == ["k1", "k2", "k10"]
 
 
+def test_a_series_at_any_depth_is_named_after_its_patients_folder(tmp_path):
+    write(tmp_path, "a/series/ b/ empty/x.txt")
+    assert list(created(tmp_path).cases) == ["a", "b"]
+
+
 def test_pictures_are_stacked_only_if_asked(tmp_path):
     for z in range(5):
         png(tmp_path / f"cell/z{z}.png", np.uint8(noise()[z]))
         png(tmp_path / f"cell/masks/z{z}.png", BOTH[z])
+    assert find_cases(tmp_path, Study(path_in(tmp_path)), Workers()).may_stack
     assert len(created(tmp_path).cases) == 5
     assert table_of(tmp_path, stacks=True) == {
         "cell": "cell image",

@@ -153,6 +153,15 @@ def test_masks_of_single_organs_are_joined_and_measured(tmp_path):
     ]
 
 
+def test_a_masks_own_table_names_its_organs(tmp_path):
+    pictures(tmp_path)
+    rows = '1 9 9 9 1 1 1 "ribs"\n2 9 9 9 1 1 1 "lung"'
+    (tmp_path / "masks/eye0.png.labels.txt").write_text(rows)
+    created(tmp_path)
+    organs = Visit(tmp_path, "eye0").labelling.organs.values()
+    assert [organ.name for organ in organs] == ["ribs", "lung", "organ 3"]
+
+
 def test_an_export_never_replaces_another_cases_scan(tmp_path):
     pictures(tmp_path, 1)
     Image.open(tmp_path / "eye0.png").save(tmp_path / "eye0.bmp")
