@@ -501,3 +501,15 @@ def test_each_image_of_a_file_is_a_case(tmp_path):
     for seed, name in enumerate(created(tmp_path).cases):
         assert np.array_equal(Visit(tmp_path, name).scan.data, noise(seed))
     assert name == "a series 2"
+
+
+@pytest.mark.parametrize("inner", ["images", "."])
+def test_no_file_of_several_images_is_missed_among_plain_ones(tmp_path, inner):
+    write(tmp_path, " ".join(f"{inner}/a{n}.ome.tif" for n in range(10, 30)))
+    with tifffile.TiffWriter(tmp_path / inner / "a17.ome.tif") as file:
+        for seed in (0, 1):
+            file.write(noise(seed), metadata={"axes": "ZYX"})
+    assert len(created(tmp_path).cases) == 21
+    for seed in (0, 1):
+        scan = Visit(tmp_path, f"a17 series {seed + 1}").scan
+        assert np.array_equal(scan.data, noise(seed))

@@ -81,6 +81,14 @@ def can_read(path: Path) -> bool:
         return False
 
 
+def may_hold_several(path: Path) -> bool:
+    """Whether a file or a Zarr, other than DICOM, may have more than one image."""
+    if path.name.lower().endswith(tiff.ENDINGS):
+        with reading(path, "TIFF"):
+            return tiff.has_positions(path)
+    return path.is_dir() or path.suffix.lower() == ".czi"
+
+
 def holds_pictures(folder: Path) -> bool:
     """Whether they may be slices of one volume, or cases of a study."""
     if not folder.is_dir() or ome_zarr.is_store(folder):

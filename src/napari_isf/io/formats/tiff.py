@@ -53,6 +53,12 @@ def read(path: Path) -> list[Scan]:
         return scans
 
 
+def has_positions(path: Path) -> bool:
+    """Whether `read` gives several scans, by the header alone."""
+    with _damage_as_error(), ome_tiff.opened(path) as file:
+        return file.is_ome and len(file.series) > 1
+
+
 def _is_one_stack(series: list[Any]) -> bool:
     """A stack that was written one plane at a time has a series for each."""
     kinds = {(s.shape, s.dtype, s.axes) for s in series}

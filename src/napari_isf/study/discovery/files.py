@@ -17,7 +17,13 @@ from ...io.formats import ome_tiff, ome_zarr
 from ...io.formats.dicom import disc
 from ...io.masks.recognition import is_mask_folder
 from ...io.names import natural_order, readable
-from ...io.reading import ENDINGS, FEW_VOLUMES, SLICE_ENDINGS, contents
+from ...io.reading import (
+    ENDINGS,
+    FEW_VOLUMES,
+    SLICE_ENDINGS,
+    contents,
+    may_hold_several,
+)
 from ...io.scan import Part
 from ...io.stored import record
 from ...support.threads import Workers
@@ -41,7 +47,6 @@ _FEW, _FEW_IN_A_CASE = 8, 150
 
 class _Content(Enum):
     IMAGE = auto()
-    IMAGES = auto()  # Several, such as the scenes of a CZI.
     FLAT = auto()  # Its values are those of labels.
     LABELS = auto()  # It says so itself.
     SUPERVOXELS = auto()
@@ -231,10 +236,8 @@ def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
             return [entry.ignored("It holds supervoxels that napari-isf exported.")]
         if _is_named_as_mask(entry):
             return [replace(entry, role=Role.MASK)]
-        if content is _Content.IMAGES:
-            return _volumes_in(entry)
         if content is _Content.IMAGE:
-            return [entry]
+            return _volumes_in(entry)
         return [replace(entry, role=Role.MASK, is_guess=content is _Content.FLAT)]
 
     roles = dict(zip(unknown, map(with_role, unknown), strict=True))
@@ -242,10 +245,12 @@ def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
 
 
 def _volumes_in(entry: FileEntry) -> list[FileEntry]:
+    """One for each image of a file, such as the scenes of a CZI."""
     try:
-        titles = [part.title for part in contents(entry.path) if not part.is_labels]
+        parts = contents(entry.path) if may_hold_several(entry.path) else []
     except FileError:  # Its case will tell.
-        titles = []
+        parts = []
+    titles = [part.title for part in parts if not part.is_labels]
     if len(titles) < 2:
         return [entry]
     return [
@@ -283,12 +288,11 @@ def _content_of(alike: list[FileEntry]) -> _Content:
     content = _Content.IMAGE
     for entry in alike[:: len(alike) // _FEW + 1]:
         try:
-            scan = (parts := contents(entry.path))[0].load()
+            scan = contents(entry.path)[0].load()
         except FileError:  # Its case will tell.
             continue
         if scan.organs is None:
-            is_alone = all(part.is_labels for part in parts[1:])
-            return _Content.IMAGE if is_alone else _Content.IMAGES
+            return _Content.IMAGE
         if scan.made_by.get("content") == "supervoxels":
             return _Content.SUPERVOXELS
         if scan.made_by or any(organ.is_named for organ in scan.organs):
