@@ -11,9 +11,8 @@ from napari_isf.labeller.border.change import BorderChange
 from napari_isf.labeller.border.tidy import mended
 from napari_isf.labeller.draft import ArrayBase, Draft
 from napari_isf.labeller.scorer.fitted import verdict
-from napari_isf.labeller.view.grid import Grid, occupied
 from napari_isf.labeller.view.look import Guess, Look
-from napari_isf.labeller.view.pixels import Pixels
+from napari_isf.labeller.view.pixels import Grid, Pixels, occupied
 from napari_isf.labeller.view.question import Question
 from napari_isf.support.boxes import Box, around, corner, whole
 from napari_isf.support.threads import Workers

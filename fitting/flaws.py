@@ -4,7 +4,7 @@ import edt
 import numpy as np
 
 from napari_isf.labeller.border.pieces import dilated
-from napari_isf.labeller.view.grid import Grid, occupied
+from napari_isf.labeller.view.pixels import Grid, occupied
 
 
 class Flaws:

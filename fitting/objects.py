@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_isf.labeller.border.pieces import TOUCHING, dilated
-from napari_isf.labeller.view.grid import Grid, occupied
+from napari_isf.labeller.view.pixels import Grid, occupied
 from napari_isf.support.boxes import shape_of
 
 from .phantoms.scene import Phantom

@@ -7,7 +7,7 @@ from pathlib import Path
 import grimp
 
 import napari_isf
-from napari_isf.support.kernel_cache import sources_of
+from napari_isf.support.compiling import sources_of
 
 _CODE = """
 import napari_isf

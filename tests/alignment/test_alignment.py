@@ -7,10 +7,9 @@ from scipy import ndimage
 
 from napari_isf.alignment.descriptors import box_blur, describe
 from napari_isf.alignment.level import Level
-from napari_isf.alignment.lookalikes import labels_by_look
 from napari_isf.alignment.placement import all_turns, placements
-from napari_isf.alignment.samples import SampleGrid, Samples
-from napari_isf.alignment.warp import Warp
+from napari_isf.alignment.samples import SampleGrid, Samples, Warp
+from napari_isf.labeller.proposals.voting import labels_by_look
 
 SHAPES = st.tuples(*[st.integers(1, 7)] * 3)
 STILL = Warp(np.eye(3), np.zeros(3))

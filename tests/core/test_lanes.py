@@ -6,8 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_isf.support.gathering import append, around, pick
-from napari_isf.support.lanes import GROUP, is_any, least, only, square_root
+from napari_isf.support.lanes import (
+    GROUP,
+    append,
+    around,
+    is_any,
+    least,
+    only,
+    pick,
+    square_root,
+)
 
 
 @numba.njit

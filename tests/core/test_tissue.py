@@ -13,9 +13,11 @@ from skimage.measure import block_reduce
 from napari_isf import iterate, segment
 from napari_isf.core.image.features import UNIT, prepare
 from napari_isf.core.seeds.sampling.clustering import cluster
-from napari_isf.core.seeds.sampling.tissue.cells import cells_of
-from napari_isf.core.seeds.sampling.tissue.seeds import tissue_seeds
-from napari_isf.core.seeds.sampling.tissue.shares import equal_shares
+from napari_isf.core.seeds.sampling.tissue.seeds import (
+    cells_of,
+    equal_shares,
+    tissue_seeds,
+)
 from napari_isf.core.settings import Settings
 from napari_isf.evaluation import majority_dice
 from napari_isf.support.memory import run_bytes

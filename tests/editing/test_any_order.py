@@ -29,9 +29,9 @@ from napari_isf.annotation.crop import Crop
 from napari_isf.annotation.labelling import Labelling
 from napari_isf.annotation.prompts import Answer, Prompt
 from napari_isf.core.settings import Settings
-from napari_isf.editing.command import Redo, Undo
 from napari_isf.editing.editor import Editor
 from napari_isf.editing.growing import Accept, ClearMarks, Mark
+from napari_isf.editing.history import Redo, Undo
 from napari_isf.editing.organ_list import AddOrgan, DeleteOrgan, EditOrgan
 from napari_isf.editing.painting import PaintFound, PaintVoxels
 from napari_isf.editing.retouching import Retouch, Touch

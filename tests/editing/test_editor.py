@@ -21,9 +21,9 @@ from napari_isf.annotation.supervoxels import Supervoxels
 from napari_isf.core.image.features import prepare
 from napari_isf.core.settings import Settings
 from napari_isf.editing import history
-from napari_isf.editing.command import Redo, Undo
 from napari_isf.editing.editor import Editor
 from napari_isf.editing.growing import Accept, Mark
+from napari_isf.editing.history import Redo, Undo
 from napari_isf.editing.organ_list import AddReadyList, DeleteOrgan, EditOrgan
 from napari_isf.editing.painting import PaintFound, PaintVoxels
 from napari_isf.editing.retouching import Retouch, Touch

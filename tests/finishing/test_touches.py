@@ -16,9 +16,10 @@ from napari_isf.editing.history import Snapshot
 from napari_isf.editing.retouching import Retouch, Touch
 from napari_isf.finishing.between import filled_between
 from napari_isf.finishing.lasso import Lasso
-from napari_isf.finishing.outline import smoothed, with_margin
-from napari_isf.finishing.pieces import (
+from napari_isf.finishing.outline import (
     largest_piece,
+    smoothed,
+    with_margin,
     without_holes,
     without_small_pieces,
 )

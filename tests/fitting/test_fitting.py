@@ -13,7 +13,7 @@ from fitting.phantoms import phantom
 from fitting.phantoms.scene import Phantom
 from napari_isf.labeller.scorer.features import FEATURES
 from napari_isf.labeller.scorer.fitted import outputs_for, weights_path
-from napari_isf.labeller.view.grid import Grid
+from napari_isf.labeller.view.pixels import Grid
 
 
 def lessons_of(is_flat, episodes):

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from napari_isf.annotation.crop import Crop
 from napari_isf.annotation.labelling import Labelling
+from napari_isf.annotation.meshes import surface_of
 from napari_isf.annotation.sizes import SizeCounter
 from napari_isf.io.formats.mesh import save_mesh
 from napari_isf.io.reading import read
 from napari_isf.io.tables.measurements import table_of
 from napari_isf.io.tables.seeds import read_seeds
 from napari_isf.regions.measure import measure_regions
-from napari_isf.regions.surface import surface_of
 from napari_isf.support.boxes import whole
 
 PLANES = [[1, 0, 0, 0, 1, 0], [0, 1, 0, 0, 0, -1], [-1, 0, 0, 0, 0, -1]]

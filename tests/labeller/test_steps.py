@@ -12,12 +12,12 @@ from napari_isf.labeller.border.pieces import Pieces, dilated
 from napari_isf.labeller.border.tidy import mended, unfrayed
 from napari_isf.labeller.checks import checked_pixels
 from napari_isf.labeller.draft import ArrayBase, Draft
-from napari_isf.labeller.scorer.convolution import FittedLayers, Weights
 from napari_isf.labeller.scorer.fitted import weights_path
+from napari_isf.labeller.scorer.network import FittedLayers, Weights
 from napari_isf.labeller.scorer.walks import _walked
 from napari_isf.labeller.view import sampling
-from napari_isf.labeller.view.grid import Grid
 from napari_isf.labeller.view.look import Guess, look_at
+from napari_isf.labeller.view.pixels import Grid
 from napari_isf.labeller.view.question import Question
 from napari_isf.labeller.view.sampling import View
 from napari_isf.support.boxes import box_at, whole

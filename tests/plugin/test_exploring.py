@@ -13,9 +13,9 @@ from qtpy.QtWidgets import QTableView
 from scipy import ndimage
 
 from napari_isf import iterate, measure, segment
-from napari_isf.annotation import replay
 from napari_isf.core.image.features import prepare
 from napari_isf.core.settings import Settings
+from napari_isf.plugin.exploring import forest
 from napari_isf.support.threads import Workers
 
 VOXEL = (12, 22, 16)
@@ -118,10 +118,10 @@ def test_labels_with_no_position_open_on_the_scan_and_not_on_its_colours(
 
 @pytest.mark.parametrize("budget", [1, 10**9])
 def test_a_replay_gives_any_iteration_in_any_order(monkeypatch, budget):
-    monkeypatch.setattr(replay, "BUDGET", budget)
+    monkeypatch.setattr(forest, "BUDGET", budget)
     image = noisy(blobs((30, 40)), 3)
     steps = list(iterate(image, 9, forest=True))
-    again = replay.Replay(prepare(image, Workers()), Settings(9), None)
+    again = forest.Replay(prepare(image, Workers()), Settings(9), None)
     for index in (1, 2, 0, len(steps) - 1, 1, 1):
         np.testing.assert_array_equal(again.paths(index).costs, steps[index].costs)
 

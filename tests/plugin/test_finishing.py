@@ -11,7 +11,7 @@ from window import SHIFT
 from napari_isf import Labeller
 from napari_isf.annotation.canvas import Patch
 from napari_isf.editing.painting import PaintVoxels
-from napari_isf.finishing import pieces
+from napari_isf.finishing import outline
 from napari_isf.support.boxes import whole
 
 FIRST = 12, 22, 16
@@ -64,8 +64,8 @@ def test_touches_are_physical_respect_locks_and_undo_one_by_one(user, balls):
 def test_an_edit_during_a_touch_shows_at_once_and_comes_after_it(
     growing, balls, monkeypatch
 ):
-    largest, gate = pieces.largest_piece, threading.Event()
-    monkeypatch.setattr(pieces, "largest_piece", lambda x: gate.wait() and largest(x))
+    largest, gate = outline.largest_piece, threading.Event()
+    monkeypatch.setattr(outline, "largest_piece", lambda x: gate.wait() and largest(x))
     larger = ball(balls[1].shape, (12, 22, 43), 11)
     paint(growing, (balls[1] == 1) | ball(balls[1].shape, (12, 22, 43), 3))
     growing.press("Keep largest")

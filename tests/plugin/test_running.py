@@ -13,10 +13,10 @@ from qtpy.QtWidgets import QScrollArea
 from window import User
 
 from napari_isf import iterate, samples, segment
-from napari_isf.annotation.iteration_log import IterationLog
 from napari_isf.core.forest.spanning_forest import Forest
 from napari_isf.core.iteration import Run
 from napari_isf.core.settings import Settings
+from napari_isf.plugin.state.runs import IterationLog
 from napari_isf.plugin.work import runner
 from napari_isf.support.threads import Workers
 

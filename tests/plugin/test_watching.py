@@ -10,7 +10,7 @@ from PIL import Image
 from qtpy.QtCore import QPointF
 
 from napari_isf import evaluation, iterate
-from napari_isf.annotation.iteration_log import IterationLog
+from napari_isf.plugin.state.runs import IterationLog
 
 IMAGE = noisy(blobs((40, 50)), 3)
 STEPS = list(iterate(IMAGE, 12, max_num_iter=4))

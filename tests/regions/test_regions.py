@@ -8,13 +8,13 @@ from phantoms import ball, blobs, noisy, pieces
 from scipy import ndimage
 
 from napari_isf import evaluation, grow, hierarchy, segment
+from napari_isf.annotation.meshes import surface_of
 from napari_isf.io.formats.mesh import save_mesh
 from napari_isf.io.space.geometry import Geometry
 from napari_isf.regions import growing
 from napari_isf.regions.graph import graph_of
+from napari_isf.regions.measure import Block, measure_blocks
 from napari_isf.regions.merging import similar
-from napari_isf.regions.statistics import Block, measure_blocks
-from napari_isf.regions.surface import surface_of
 
 shapes = st.sampled_from([(30, 41), (9, 14, 17), (1, 20, 25)])
 

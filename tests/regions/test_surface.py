@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from napari_isf.regions.surface import surface_of
+from napari_isf.annotation.meshes import surface_of
 
 MASKS = arrays(
     bool, array_shapes(min_dims=3, max_dims=3, max_side=7), fill=st.nothing()

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .descriptors import DISTINCT, describe
-from .samples import Samples
-from .warp import Warp
+from .samples import Samples, Warp
 
 _AXES = (1, 2, 3)
 _SURROUNDINGS = 0.1  # What a place of no interest counts for.

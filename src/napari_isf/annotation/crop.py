@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.image.lattice import long_axes
-from ..labeller.view.grid import Grid
+from ..labeller.view.pixels import Grid
 from ..support.boxes import Box, box_at, corner, shape_of, whole, within
 
 

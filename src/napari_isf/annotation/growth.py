@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.forest.regrowth import regrow
-from ..labeller.api import LabellerState, LastMark
+from ..labeller.api import LabellerState, LastMark, ResumedLabeller
 from ..labeller.draft import Draft
 from ..labeller.proposals.proposal import Proposal
-from ..labeller.resumed import ResumedLabeller
-from ..labeller.view.grid import bounds
+from ..labeller.view.pixels import bounds
 from ..labeller.view.sampling import picked, samples_within
 from ..support import memory
 from ..support.boxes import Box, around, shape_of, size_of, within

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..core.choices import COMPONENTS, SAMPLINGS
 from ..core.forest.regrowth import regrow
-from ..core.forest.trees import Trees
-from ..core.forest.voxels import LABEL_SHIFT, Voxels
+from ..core.forest.voxels import LABEL_SHIFT, Trees, Voxels
 from ..core.image.features import Features, prepare
 from ..core.iteration import Run
 from ..core.merging.graph import build_graph

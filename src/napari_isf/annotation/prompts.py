@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..labeller.draft import Edit
-from ..labeller.view.grid import bounds
 from ..labeller.view.look import Zoom
+from ..labeller.view.pixels import bounds
 from ..support.boxes import Box, contains, corner, overlap, within
 from .crop import Crop
 

@@ -26,11 +26,10 @@ from ..io.stored.work_file import checksum
 from ..support import memory
 from ..support.boxes import Box
 from ..support.threads import core_count
-from .claims import Claims
 from .cluster import cluster_at, is_persisted
 from .layout import Index, Layout
 from .store import Store
-from .tasks import Assembler, LazyImage, Probe, Segmenter, Shrinker
+from .tasks import Assembler, Claims, LazyImage, Probe, Segmenter, Shrinker
 
 BLOCK = 128
 _SMALLEST_BLOCK = 8

@@ -12,10 +12,10 @@ import numpy as np
 from ..support.threads import Workers
 from .forest import cost_rules
 from .image.features import Features
+from .seeds.sampling.clustering import slic_seeds
 from .seeds.sampling.grid import fine_seeds, grid_seeds
 from .seeds.sampling.minima import oversampled_seeds, regional_minima_seeds
 from .seeds.sampling.mixed import mixed_seeds
-from .seeds.sampling.slic import slic_seeds
 from .seeds.sampling.tissue.seeds import tissue_seeds
 from .seeds.updates import Finder, nearest_to_centre, nearest_to_mean_color
 

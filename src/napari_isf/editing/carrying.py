@@ -13,8 +13,7 @@ from ..labeller.checks import checked_pixels
 from ..labeller.proposals.carrying import carried
 from ..labeller.proposals.greys import Greys
 from ..support.threads import Workers
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 
 def carry_through(

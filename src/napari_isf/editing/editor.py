@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 from psygnal import Signal
 
 from ..annotation.labelling import Labelling
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 # Runs a function on a worker. Later, on the editor's thread, it passes on the future.
 StartWorker = Callable[[Callable[[], Any], Callable[[Future], object]], Future]

@@ -11,8 +11,7 @@ from ..annotation.growth import ImageReader
 from ..annotation.labelling import Labelling
 from ..annotation.prompts import Answer, Prompt
 from ..labeller.proposals.proposal import Proposal
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 NO_PREVIEW = "There is no preview yet. Click inside an organ."
 

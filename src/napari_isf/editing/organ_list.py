@@ -8,8 +8,7 @@ from ..annotation.canvas import Canvas, Patch
 from ..annotation.labelling import BACKGROUND, Labelling
 from ..annotation.organs import Organ, name_key
 from ..support.boxes import whole
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..annotation.canvas import Patch, joined
 from ..annotation.labelling import Labelling
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,7 @@ from ..annotation.canvas import Canvas, Patch
 from ..annotation.crop import Crop
 from ..support import memory
 from ..support.boxes import Box, box_at, corner, overlap, shape_of, size_of
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 from .painting import PaintVoxels
 
 _BYTES_A_VOXEL = 64  # SciPy's distance transform takes most of them.

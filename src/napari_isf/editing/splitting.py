@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from ..annotation.supervoxels import Supervoxels, Voxel
-from .command import Command, Outcome
-from .history import Snapshot
+from .history import Command, Outcome, Snapshot
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ..core.image.features import Scaling
 from ..support import memory
 from ..support.boxes import Box, around, corner, overlap, shape_of, size_of, within
 from ..support.threads import Workers
-from . import faint
+from . import zoom
 from .border.change import BorderChange
 from .border.terms import KEEP, settle
 from .border.tidy import mended, strays, unfrayed
@@ -19,9 +19,8 @@ from .draft import BACKGROUND, Draft
 from .nearby import piece_near
 from .scorer.features import size_hint
 from .scorer.fitted import score
-from .view.grid import occupied
 from .view.look import Guess, Look, Zoom, look_at
-from .view.pixels import Pixels
+from .view.pixels import Pixels, occupied
 from .view.question import Question, ruled_by
 from .view.sampling import View
 from .zoom import zoomed
@@ -101,13 +100,13 @@ class Action:
         action, change = self, zoomed(self.ask, grid, question, self.piece)
         if self.piece or question.radius or not question.newest.size:
             return action, change
-        if faint.is_flood(change) or faint.is_drowned(change):
-            smooth = replace(self, pixels=replace(self.pixels, sigma=faint.SIGMA))
+        if zoom.is_flood(change) or zoom.is_drowned(change):
+            smooth = replace(self, pixels=replace(self.pixels, sigma=zoom.SIGMA))
             other = zoomed(smooth.ask, grid, question, None)
-            if faint.merit(other) > faint.merit(change):
+            if zoom.merit(other) > zoom.merit(change):
                 action, change = smooth, other
-        if faint.is_flood(change):
-            change = faint.near_marks(action.ask, change, question)
+        if zoom.is_flood(change):
+            change = zoom.near_marks(action.ask, change, question)
         return action, change
 
     def _applied(self, change: BorderChange) -> tuple[Draft, Zoom]:
@@ -187,3 +186,13 @@ def _confines(drawn: Box, box: Box) -> np.ndarray:
     allowed[ruled_by(inner)] = False
     allowed[inner] = True
     return allowed
+
+
+def snapped(
+    pixels: Pixels, draft: Draft, organ: int, pieces: list[Box]
+) -> tuple[Draft, Zoom | None]:
+    zoom = None
+    for piece in pieces:
+        question = draft.question(organ).snapping(piece)
+        draft, zoom = Action(pixels, draft, organ, question).done()
+    return draft, zoom

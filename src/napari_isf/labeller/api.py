@@ -12,7 +12,7 @@ from ..core.image.features import Range
 from ..core.image.lattice import long_axes
 from ..support.boxes import Box, around, corner, shape_of, whole
 from ..support.threads import Workers
-from .action import Action
+from .action import Action, snapped
 from .checks import checked_labels, checked_organ, checked_pixels, checked_voxels
 from .doubt import most_doubtful
 from .draft import BACKGROUND, ArrayBase, Draft
@@ -21,9 +21,8 @@ from .proposals.example import Example, checked_examples, templates_for
 from .proposals.greys import Greys
 from .proposals.proposal import propose
 from .sizes import next_size
-from .snapping import snapped
-from .view.grid import bounds
 from .view.look import Zoom
+from .view.pixels import bounds
 
 _BOXED_MARKS = 200  # That stand for the voxels in a box of background.
 
@@ -296,3 +295,26 @@ class Labeller:
 
 def _voxels(box: Box, mask: np.ndarray) -> np.ndarray:
     return np.argwhere(mask) + corner(box)
+
+
+class ResumedLabeller(Labeller):
+    """Goes on from a step, and tells what its action made of it."""
+
+    def __init__(
+        self,
+        image: Any,
+        spacing: Sequence[float],
+        step: LabellerState,
+        locked: Iterable[int] = (),
+    ) -> None:
+        """`image` has its channels last."""
+        super().__init__(image, spacing=spacing, channel_axis=-1)
+        self._steps, self.locked = [step], set(locked)
+
+    @property
+    def step(self) -> LabellerState:
+        return self._steps[-1]
+
+    def snap_within(self, organ: int, box: Box) -> None:
+        """The widget knows where an organ lies, so no more need be read."""
+        self._snap(organ, box)

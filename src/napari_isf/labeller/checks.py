@@ -16,8 +16,7 @@ from ..core.image.features import (
     spatial_shape,
 )
 from ..support import memory
-from .view.grid import Grid
-from .view.pixels import Pixels
+from .view.pixels import Grid, Pixels
 
 
 def checked_pixels(

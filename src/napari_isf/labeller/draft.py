@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..support.boxes import Box, contains, corner, overlap, shape_of, within
-from .view.grid import bounds, occupied
+from .view.pixels import bounds, occupied
 from .view.question import Question, ruled_by
 from .view.sampling import picked, samples_within
 

@@ -16,7 +16,7 @@ from ..support.boxes import (
 )
 from .border.pieces import TOUCHING
 from .draft import Draft
-from .view.grid import Grid
+from .view.pixels import Grid
 from .view.sampling import View
 
 _SEARCH_REACH, _SEARCH_ACROSS = 24, 36

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.compiling import allocating_inner, inlined, inner
-from ...support.gathering import append, around, pick
-from ...support.lanes import GROUP, is_any, lanes_of
+from ...support.lanes import GROUP, append, around, is_any, lanes_of, pick
 from .paths import Paths, absorb, extend
 from .queue import (
     BUCKETS,

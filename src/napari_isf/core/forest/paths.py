@@ -12,8 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from ...support.compiling import inlined
-from ...support.gathering import pick, pick_channel
-from ...support.lanes import lanes_of, only, raised, square_root
+from ...support.lanes import lanes_of, only, pick, pick_channel, raised, square_root
 from ..image.features import UNIT
 
 # Costs saturate here, below the infinity that marks a voxel as free.

@@ -11,12 +11,9 @@ from ..image.features import Features
 from .optimum_paths import OptimumPaths
 from .paths import Confined, Paths, RunningMean, hold_still, is_additive
 from .queue import new_queue
-from .regrowth import regrow
-from .tile_copy import TileCopy
-from .tiles import Stage, plan
-from .tree_removal import NEW_SEED, remove_trees, scan_rows
-from .trees import Trees
-from .voxels import ARC, FREE, LABEL_SHIFT, MAX_LABELS, OUTSIDE, WALLS, Voxels
+from .regrowth import NEW_SEED, regrow, remove_trees, scan_rows
+from .tiles import Stage, TileCopy, plan
+from .voxels import ARC, FREE, LABEL_SHIFT, MAX_LABELS, OUTSIDE, WALLS, Trees, Voxels
 
 _FEW_MOVED = 0.08  # Below this share of the trees, following them beats a scan.
 _MANY_MOVED = 0.15  # Above this one, a tile is worth copying.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..forest.queue import TOLERANCE
 from ..forest.spanning_forest import Forest
-from ..forest.trees import Trees
+from ..forest.voxels import Trees
 from ..image.features import Features
 
 

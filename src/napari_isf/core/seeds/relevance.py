@@ -9,8 +9,7 @@ import numpy as np
 from ...support.compiling import inlined, kernel
 from ...support.threads import split
 from ..forest.spanning_forest import Forest
-from ..forest.trees import Trees
-from ..forest.voxels import LABEL_SHIFT
+from ..forest.voxels import LABEL_SHIFT, Trees
 from ..image.features import UNIT
 from .tree_statistics import TreeStatistics
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...support.compiling import inlined, kernel
 from ...support.threads import Workers, split
-from ..forest.trees import Trees
-from ..forest.voxels import LABEL_SHIFT, Voxels, next_fresh
+from ..forest.voxels import LABEL_SHIFT, Trees, Voxels, next_fresh
 from ..image.features import Features
 
 # Columns of the sums. The colour channels follow them.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...support.compiling import inner, kernel
-from ..forest.trees import Trees
+from ..forest.voxels import Trees
 from ..image.features import UNIT
 from .tree_statistics import TreeMeans, TreeStatistics
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...annotation.organs import Organ
-from ...regions.measure import edges_of
-from ...regions.statistics import Measurements, compactness_of
+from ...regions.measure import Measurements, compactness_of, edges_of
 from ..atomic import Writer, text_writer, write_files
 from ..space.geometry import Geometry
 

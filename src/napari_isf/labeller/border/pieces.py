@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.merging.neighbours import root_of
+from ...core.merging.merge_tree import root_of
 from ...support.compiling import allocating_kernel, kernel
 
 TOUCHING = np.ones((3, 3, 3))

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...alignment.level import Level
 from ...alignment.placement import all_turns, placements
-from ...alignment.samples import SampleGrid, Samples
-from ...alignment.warp import Warp
+from ...alignment.samples import SampleGrid, Samples, Warp
 from ...support.boxes import Box
 from ...support.threads import Workers
 from .template import Surroundings, Template

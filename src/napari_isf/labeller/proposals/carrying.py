@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...alignment.samples import Samples, blurred
-from ...alignment.warp import Warp
+from ...alignment.samples import Samples, Warp, blurred
 from ...support.threads import Workers
 from ..checks import checked_labels, checked_pixels
 from .aligning import Fit, Schedule, bent_whole

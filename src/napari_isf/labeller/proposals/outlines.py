@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...alignment.samples import Samples
-from ...alignment.warp import Warp
+from ...alignment.samples import Samples, Warp
 from ...support.boxes import Box, around, overlap, shape_of, within
 from ...support.threads import Workers
 from ..draft import Edit

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...support.boxes import corner, shape_of
-from ..view.contrast import TONES
-from ..view.look import Look
+from ..view.look import TONES, Look
 from ..view.sampling import View
 from .walks import supervoxel_features
 

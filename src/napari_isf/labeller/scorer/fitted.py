@@ -8,9 +8,8 @@ from scipy.special import expit
 
 from ...support.threads import Workers
 from ..view.look import Look
-from .convolution import FittedLayers, Weights
 from .features import cell_features, turned
-from .network import network
+from .network import FittedLayers, Weights, network
 
 
 def weights_path(is_flat: bool) -> Path:

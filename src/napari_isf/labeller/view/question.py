@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...support.boxes import Box, contains
-from .grid import bounds
+from .pixels import bounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...support.boxes import Box, box_at, corner, shape_of
-from .grid import Grid
+from .pixels import Grid
 
 _MULTIPLE = 8  # The scorer halves the view several times.
 _FINEST_STEP = 0.5  # At this, a cell is one voxel.

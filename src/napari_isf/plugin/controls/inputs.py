@@ -1,17 +1,20 @@
 """Buttons, lists and sliders that leave the keyboard to the canvas."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Slider, Widget
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QKeyEvent
+from qtpy.QtGui import QKeyEvent, QWheelEvent
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QLineEdit,
     QPushButton,
 )
+
+_NOTCH = 120  # In eighths of a degree.
 
 
 def button(text: str, action: Callable[..., object], tip: str) -> QPushButton:
@@ -86,3 +89,24 @@ def keeping_focus(widget: Widget) -> Iterator[None]:
 def set_quietly(widget: Widget, value: Any) -> None:
     with widget.changed.blocked():
         widget.value = value
+
+
+def notches_of(event: QWheelEvent) -> float:
+    """Some systems turn Shift and the wheel sideways, so both ways count."""
+    return (event.angleDelta().x() + event.angleDelta().y()) / _NOTCH
+
+
+class WheelSteps:
+    """Adds up a trackpad's fractions of a notch, as napari does for its slices."""
+
+    def __init__(self) -> None:
+        self._rest = 0.0
+
+    def take(self, notches: float, is_inverted: bool) -> int:
+        """1 away from the user, -1 towards them, or 0 until a notch is full.
+
+        A Mac's natural scrolling inverts the numbers, and Qt tells of that.
+        """
+        self._rest += max(-1, min(1, -notches if is_inverted else notches))
+        self._rest -= (step := math.trunc(round(self._rest, 6)))
+        return step

@@ -1,13 +1,17 @@
 """Looking inside the forest: the path under the cursor, and its tree."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from psygnal import Signal
 
-from ...annotation.replay import Replay
 from ...annotation.supervoxels import Voxel
 from ...core.forest.optimum_paths import OptimumPaths
+from ...core.image.features import Features
+from ...core.iteration import Run
+from ...core.settings import Settings
+from ...support.threads import Workers
 from ..state.highlights import PATH, TREE, Lines
 from ..state.runs import RunRecord
 from ..state.workspace import Workspace
@@ -15,6 +19,8 @@ from ..work.jobs import Jobs
 
 _JOB = "forest"
 _MOST_ARCS = 30_000  # Of a tree. More would be slow to draw.
+BUDGET = 250_000_000
+_BYTES_A_VOXEL = 5
 
 
 class ForestView:
@@ -99,3 +105,35 @@ class ForestView:
             crop = self._wanted[0].request.crop
             self._tree = root, Lines.in_crop(crop, ends[1:], ends[:1, 0], 0)
         return self._tree[1]
+
+
+class Replay:
+    """The same seeds and settings give the same forests. For one thread at a time."""
+
+    def __init__(
+        self, features: Features, settings: Settings, seeds: np.ndarray | None
+    ) -> None:
+        self._features, self._settings, self._seeds = features, settings, seeds
+        self._workers = Workers(behind_window=True)
+        self._room = max(1, BUDGET // (_BYTES_A_VOXEL * features.lattice.size))
+        self._kept: dict[int, OptimumPaths] = {}
+        self._passes: Iterator[Run] = iter(())
+        self._next: float = np.inf  # The iteration that `_passes` gives next.
+
+    def paths(self, index: int) -> OptimumPaths:
+        if index not in self._kept and index < self._next:
+            self._passes, self._next = self._start(), 0
+        while index not in self._kept:
+            run, done = next(self._passes), int(self._next)
+            self._next += 1
+            if index - done < self._room:
+                newest = [*self._kept.items(), (done, run.forest.optimum_paths())]
+                self._kept = dict(newest[-self._room :])
+        return self._kept[index]
+
+    def cancel(self) -> None:
+        self._workers.cancel()
+
+    def _start(self) -> Iterator[Run]:
+        run = Run(self._features, self._settings, self._workers, self._seeds)
+        return (run for _ in run.passes())

@@ -5,9 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import ComboBox
+from napari.components import ViewerModel
+from napari.layers import Surface
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QTableView
 
+from ...annotation.crop import Crop
+from ...annotation.organs import Organ
 from ...editing.history import Snapshot
 from ...io import export
 from ...io.formats.mesh import save_mesh
@@ -15,16 +21,15 @@ from ...io.space.units import unit_name
 from ...io.stored.save_places import SavePlaces
 from ...io.stored.work_file import ENDING
 from ...io.tables.measurements import Table, save_csv
+from ...support.boxes import corner
 from ..controls.dialogs import ask_open, ask_save, confirm
 from ..controls.inputs import button
 from ..controls.layout import Text, page, row
-from ..controls.table_model import TableModel
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from ..views.organ_surface import add_surface
 from ..work import exporting
-from ..work.exporter import Exporter
+from ..work.exporting import Exporter
 from ..work.jobs import Jobs
 from ..work.storage import Storage
 
@@ -245,3 +250,63 @@ class ExportPanel:
         document.editor.read(
             lambda snapshot: self._jobs.start(name, partial(work, snapshot), done)
         )
+
+
+class TableModel(QAbstractTableModel):
+    """Shows columns of values, and formats only the cells in view."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__()
+        self.table = table
+        self._titles, self._columns = list(table), list(table.values())
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self._columns[0])
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self._columns)
+
+    def data(
+        self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole
+    ) -> str | None:
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        value = self._columns[index.column()][index.row()]
+        return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+    def headerData(
+        self,
+        section: int,
+        orientation: Qt.Orientation,
+        role: int = Qt.ItemDataRole.DisplayRole,
+    ) -> str | None:
+        wanted = (
+            role == Qt.ItemDataRole.DisplayRole
+            and orientation == Qt.Orientation.Horizontal
+        )
+        return self._titles[section] if wanted else None
+
+
+def add_surface(
+    viewer: ViewerModel,
+    document: Document,
+    organ: Organ,
+    frame: Crop,
+    surface: tuple[np.ndarray, np.ndarray],
+) -> None:
+    """The vertices are in the voxels of one time point, the `frame`."""
+    vertices, triangles = surface
+    points = np.tile(np.array(corner(frame.box), float), (len(vertices), 1))
+    points[:, frame.space] = vertices
+    layer = Surface(
+        (points, triangles),
+        name=f"{organ.name} surface",
+        shading="smooth",
+        blending="opaque",
+        vertex_colors=np.tile(np.divide(organ.rgb, 255), (len(points), 1)),
+        **document.image.transform,
+    )
+    if (solids := document.supervoxel_slot.layer) is not None:
+        solids.visible = False  # They would hide the surface.
+    viewer.dims.ndisplay = 3
+    viewer.add_layer(layer)

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QDoubleSpinBox, QPushButton
 
 from ...annotation.crop import Crop
 from ...editing.retouching import Touch
-from ...finishing import between, outline, pieces
+from ...finishing import between, outline
 from ..controls.inputs import button
 from ..controls.layout import column, folded, row
 from ..layers.picking import drawn_axes
@@ -107,17 +107,17 @@ class FinishForm:
 
     def _drop_small(self, document: Document) -> Touch:
         spacing, least = document.image.geometry.spacing, self.least.value()
-        return Touch(lambda mask, _: pieces.without_small_pieces(mask, spacing, least))
+        return Touch(lambda mask, _: outline.without_small_pieces(mask, spacing, least))
 
     def _fill_holes(self, document: Document) -> Touch:
         spacing, size = document.image.geometry.spacing, self.size.value()
         drawn = drawn_axes(self._workspace.viewer.dims, len(document.image.roles))[-2:]
         across = int(np.isin(document.space, drawn).argmin())
-        return Touch(lambda mask, _: pieces.without_holes(mask, spacing, size, across))
+        return Touch(lambda mask, _: outline.without_holes(mask, spacing, size, across))
 
 
 def _keep_largest(_: Document) -> Touch:
-    return Touch(lambda mask, _: pieces.largest_piece(mask))
+    return Touch(lambda mask, _: outline.largest_piece(mask))
 
 
 def _fill_between(document: Document) -> Touch:

@@ -2,12 +2,12 @@
 
 import math
 
-from ...annotation.iteration_log import BUDGET, Progress
 from ...support import memory
 from ..controls.inputs import button, set_quietly, slider, switch
 from ..controls.layout import Text, column, row
 from ..controls.plots import Plots
 from ..exploring.explorer import Explorer
+from ..state.runs import BUDGET, Progress
 from ..state.status import Status
 from ..state.workspace import Workspace
 from ..views.supervoxels import SupervoxelView

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..controls.histogram import Histogram
 from ..controls.inputs import Entry, Listing, button, set_quietly, switch
 from ..controls.layout import Form, Text, column, row
+from ..controls.plots import Histogram
 from ..exploring.explorer import Explorer
 from ..exploring.selection import EVERYTHING
 from ..messages import size_text

@@ -7,14 +7,14 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeyEvent, QPainter, QWheelEvent
 
-from ..controls.wheel import WheelSteps, notches_of
+from ..controls.inputs import WheelSteps, notches_of
 from ..layers.picking import drawn_axes, voxels_between
 from ..layers.sections import Section
 from ..messages import CONTROL
 from ..state.document import Document
 from ..tools.kinds.brush import PaneBrush
 from ..tools.tool import Gesture, Tool
-from . import framing, symbols
+from . import pane, symbols
 from .pane import Drag, Move, Pane, PaneKit
 from .sheets import Sheet, Sheets
 
@@ -42,7 +42,7 @@ class PlanePane(Pane):
         self._wheel = WheelSteps()
 
     def section(self, document: Document) -> Section:
-        axes, signs = framing.plane_across(document, *self._axes(document))
+        axes, signs = pane.plane_across(document, *self._axes(document))
         spacing = np.take(
             document.image.geometry.spacing, [*map(document.space.index, axes)]
         )
@@ -120,8 +120,8 @@ class PlanePane(Pane):
         down, right = (
             np.equal.outer(section.axes, document.space) * np.c_[[*section.steps]]
         )
-        title = f"{framing.name_across(document, normal)} {section.origin[normal]:.0f}"
-        self.write(painter, title, framing.sides_of(document, down, right))
+        title = f"{pane.name_across(document, normal)} {section.origin[normal]:.0f}"
+        self.write(painter, title, pane.sides_of(document, down, right))
 
     def drag(self, document: Document, move: Move) -> Drag:
         tool, layer = self._kit.toolbox.tool, document.organ_slot.layer

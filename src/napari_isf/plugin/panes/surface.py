@@ -13,7 +13,7 @@ from ...annotation.meshes import Mesh, meshes_of
 from ...finishing.lasso import Lasso
 from ..state.document import Document
 from ..tools.kinds.cut import Cut
-from . import framing, symbols
+from . import pane, symbols
 from .pane import Drag, Move, Pane, PaneKit, picture_of
 from .raster import Camera, render
 
@@ -66,7 +66,7 @@ class SurfacePane(Pane):
             build = partial(meshes_of, *scene, known)
         pitch, yaw = self._angles
         turn = Rotation.from_euler("ZY", (pitch, -yaw)).as_matrix()
-        view = turn @ framing.front_view(document), self._zoom, _FINENESS * self.pixels
+        view = turn @ pane.front_view(document), self._zoom, _FINENESS * self.pixels
 
         def draw() -> tuple[dict[int, Mesh], _Frame | None]:
             if not (meshes := build()):
@@ -96,7 +96,7 @@ class SurfacePane(Pane):
         symbols.paint_crosshair(painter, place[1:] / _FINENESS, _CROSSHAIR_PIXELS)
         painter.setPen(Qt.GlobalColor.white)
         painter.drawPolygon(QPolygonF(list(map(symbols.place, self._lasso))))
-        self.write(painter, "surface", framing.sides_of(document, *camera.turn[1:]))
+        self.write(painter, "surface", pane.sides_of(document, *camera.turn[1:]))
 
     def drag(self, document: Document, move: Move) -> Drag:
         tool, first, moved = self._kit.toolbox.tool, move, 0.0

@@ -14,8 +14,8 @@ from ...annotation.canvas import Canvas, Patch, joined
 from ...annotation.crop import Crop
 from ...annotation.labelling import checked_values
 from ...annotation.supervoxels import Voxel
-from ...editing.command import Redo, Undo
 from ...editing.editor import Editor
+from ...editing.history import Redo, Undo
 from ...editing.painting import PaintVoxels
 from ...support.boxes import (
     Box,

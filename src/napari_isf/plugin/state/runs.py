@@ -3,20 +3,113 @@
 import threading
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...annotation.crop import Crop
-from ...annotation.iteration_log import IterationLog
-from ...annotation.slice_preview import SlicePreview
 from ...annotation.supervoxels import Supervoxels
 from ...core.api import features_for
 from ...core.image.features import Features
+from ...core.image.lattice import long_axes
+from ...core.iteration import Run, Step
 from ...core.settings import Settings
+from ...support.boxes import box_at, corner
 from ...support.threads import Workers
 from ..layers.source import Source
+
+BUDGET = 500_000_000
+
+
+class Progress(NamedTuple):
+    total_cost: float
+    changed: float
+    converged: bool
+    moving_seeds: float
+    explained_variation: float
+    # For each label, the one that held its seed before. Some methods number anew.
+    ancestors: np.ndarray
+    seed_moves: np.ndarray  # (seed that has moved, before or now, axis)
+
+
+class IterationLog:
+    """The newest steps of a run, and the progress of all.
+
+    The worker adds while the window reads, so `steps` is replaced, never changed.
+    """
+
+    def __init__(self, budget: int = BUDGET) -> None:
+        self._budget = budget
+        self.steps: dict[int, Step] = {}  # The newest that fit, and always the last.
+        self.progress: list[Progress] = []
+
+    def add(self, step: Step, moving_seeds: float, explained_variation: float) -> None:
+        room = max(1, self._budget // (step.labels.nbytes + step.seeds.nbytes))
+        before = self.steps.get(step.index - 1, step)
+        ancestors = before.labels[tuple(step.seeds.T)]
+        moves = np.stack([before.seeds[ancestors - 1], step.seeds], axis=1)
+        self.progress.append(
+            Progress(
+                step.total_cost,
+                step.changed,
+                step.converged,
+                moving_seeds,
+                explained_variation,
+                np.insert(ancestors, 0, 0),
+                moves[np.diff(moves, axis=1).any(axis=(1, 2))],
+            )
+        )
+        self.steps = dict([*self.steps.items(), (step.index, step)][-room:])
+
+    def seed_trails(self, index: int) -> np.ndarray:
+        """Every move of a seed up to an iteration, as the two ends of a line."""
+        return np.concatenate([p.seed_moves for p in self.progress[: index + 1]])
+
+    def changed_voxels(self, index: int) -> "ChangedVoxels | None":
+        """None for the first iteration that is kept."""
+        steps, ancestors = self.steps, self.progress[index].ancestors
+        if not {index - 1, index} <= steps.keys():
+            return None
+        return ChangedVoxels(steps[index - 1].labels, steps[index].labels, ancestors)
+
+
+class ChangedVoxels(NamedTuple):
+    before: np.ndarray
+    after: np.ndarray
+    ancestors: np.ndarray
+
+    def at(self, key: Any) -> np.ndarray:
+        return self.ancestors[self.after[key]] != self.before[key]
+
+
+class SlicePreview:
+    """Its supervoxels have the mean size of the volume's."""
+
+    def __init__(
+        self, features: Features, crop: Crop, plane: Crop, settings: Settings
+    ) -> None:
+        self.plane = plane
+        start = plane.local(np.subtract(corner(plane.box), corner(crop.box)))
+        self._flat = flat = features.crop(box_at(start, plane.shape))
+        volume = features.count * features.lattice.spacing.prod() / settings.n_segments
+        spacing = features.lattice.image_spacing
+        area = flat.count * np.prod(long_axes(plane.shape, spacing)) / min(spacing) ** 2
+        count = max(1, min(round(area / volume ** (2 / 3)), flat.count))
+        self._settings = replace(settings, n_segments=count)
+        self._seeds: np.ndarray | None = None  # Alpha does not move the first ones.
+
+    def segmented(self, alpha: float | None, workers: Workers) -> Supervoxels | None:
+        """By one iteration. None if the slice lies outside the mask."""
+        flat, settings = self._flat, replace(self._settings, alpha=alpha)
+        if not flat.count:
+            return None
+        run = Run(flat, replace(settings, max_num_iter=1), workers, self._seeds)
+        self._seeds = flat.lattice.to_image(run.trees.seeds[1:])
+        labels = run.labels()
+        count = int(labels.max())
+        labels = labels.astype(np.uint16 if count < 1 << 16 else np.uint32)
+        return Supervoxels(labels, count, self.plane, settings, flat, is_preview=True)
 
 
 @dataclass(frozen=True, eq=False)

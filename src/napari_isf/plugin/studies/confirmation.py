@@ -1,5 +1,6 @@
 """The table of cases, for the user to check and correct before anything is made."""
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,25 +23,29 @@ from qtpy.QtWidgets import (
 
 from ...io.names import readable
 from ...study.cases import Study
+from ...study.creating import add_cases
 from ...study.discovery.finding import Findings, find_cases
 from ...study.discovery.meanings import with_meanings
 from ...study.names import stem_of
+from ...study.study_file import load_study, path_in
 from ...study.table import (
     TABLE_STEM,
     Role,
     Row,
     faults_in,
+    is_table_file,
     load_table,
     relative,
     save_table,
 )
 from ...support.threads import Workers
-from ..controls.dialogs import ask_open, ask_save
+from ..controls.dialogs import ask_folder, ask_open, ask_save
 from ..controls.inputs import button
 from ..controls.layout import Text, row
 from ..messages import explain
 from ..work.jobs import Jobs
 from .case_table import GREY, RED, plain_view
+from .session import Session
 
 _BUTTON, _DATA = QDialogButtonBox.StandardButton, Qt.ItemDataRole
 TABLE_KINDS = "CSV (*.csv *.tsv *.txt)"
@@ -269,3 +274,32 @@ def _edited(line: Row, column: str, text: str) -> Row:
     meaning = "" if is_other_kind else line.meaning
     case = line.case or (stem_of(line.file) if role is Role.IMAGE else "")
     return replace(line, role=role, case=case, meaning=meaning, note="")
+
+
+def open_study(
+    parent: QWidget, jobs: Jobs, source: Path, then: Callable[[Study], object]
+) -> None:
+    """A folder's own study, or else a new one. A table adds to the one beside it."""
+    source = source.resolve()
+    is_table = is_table_file(source)
+    path = path_in(folder := source.parent if is_table else source)
+
+    def create(rows: list[Row], are_done: bool) -> None:
+        title = "That folder is read-only. Choose one to keep the study in"
+        if home := folder if os.access(folder, os.W_OK) else ask_folder(parent, title):
+            jobs.start("study", partial(add_cases, path_in(home), rows, are_done), then)
+
+    def confirm(study: Study) -> None:
+        Confirmation(parent, jobs, source, study, create)
+
+    if path.exists():
+        jobs.start("study", partial(load_study, path), confirm if is_table else then)
+    else:
+        confirm(Study(path))
+
+
+def add_scans(parent: QWidget, jobs: Jobs, folder: Path, session: Session) -> None:
+    def add(rows: list[Row], are_done: bool) -> None:
+        session.write(lambda study: add_cases(study.path, rows, are_done))
+
+    Confirmation(parent, jobs, folder.resolve(), session.study, add)

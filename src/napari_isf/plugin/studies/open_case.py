@@ -1,6 +1,7 @@
 """The case that is on show: its layers, its document, and saving that."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from filelock import BaseFileLock
 from napari.layers import Layer
+from psygnal import Signal
 
 from ...annotation.labelling import Labelling
 from ...annotation.organs import Organ
@@ -26,7 +28,47 @@ from ..state.status import Status
 from ..state.workspace import Workspace
 from ..work.jobs import Jobs
 from ..work.storage import Storage
-from .keeper import Keeper
+
+
+class Keeper:
+    """Writes happen in the order that they were asked for."""
+
+    changed = Signal()
+
+    def __init__(self, study: Study, status: Status, jobs: Jobs) -> None:
+        self.study = study
+        self._status, self._jobs = status, jobs
+        self._thread = ThreadPoolExecutor(1, "napari-isf study")
+
+    def write(
+        self,
+        write: Callable[[Study], Study],
+        then: Callable[[bool], object] = bool,
+    ) -> Future:
+        """`then` learns whether it worked. If not, the user is told too."""
+
+        def work() -> Study:
+            self.study = write(self.study)
+            return self.study
+
+        def receive(future: Future) -> None:
+            error = future.exception()
+            self.changed.emit()
+            self._status.guarded(partial(then, error is None))()
+            if error is not None:
+                self._status.fail(error)
+
+        future = self._thread.submit(work)
+        self._jobs.start_alone(future.result, receive)
+        return future
+
+    def change(
+        self, change: Callable[[Study], Study], then: Callable[[bool], object] = bool
+    ) -> Future:
+        return self.write(lambda study: change_study(study.path, change), then)
+
+    def close(self) -> None:
+        self._thread.shutdown()
 
 
 class Services(NamedTuple):

@@ -20,8 +20,7 @@ from ..layers.layer_data import layers_of
 from ..messages import notify
 from ..state.document import Document
 from .case_table import CHECK
-from .keeper import Keeper
-from .open_case import Loaded, OpenCase, Services
+from .open_case import Keeper, Loaded, OpenCase, Services
 from .proposer import Proposer
 
 

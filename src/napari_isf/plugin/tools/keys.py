@@ -7,7 +7,7 @@ from app_model.types import KeyCode, KeyMod
 from napari.layers import Layer
 from napari.utils.events import Event
 
-from ...editing.command import Redo, Undo
+from ...editing.history import Redo, Undo
 from ..layers.events import bind_if_free, unbind
 from ..state.status import Status
 from ..state.workspace import Workspace

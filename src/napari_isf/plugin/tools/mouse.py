@@ -10,7 +10,7 @@ from napari.layers import Layer
 
 from ...annotation.supervoxels import Voxel
 from ...support.boxes import corner
-from ..controls.wheel import WheelSteps, notches_of
+from ..controls.inputs import WheelSteps, notches_of
 from ..layers.events import MouseEvent
 from ..layers.picking import Axes, Ray, Trail, drawn_axes, voxel_in_plane
 from ..layers.source import is_scan
@@ -18,11 +18,10 @@ from ..layers.undocumented import is_naparis_own
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
-from .gestures import Gestures
 from .keys import Keys
 from .kinds.brush import follow_stroke
 from .tool import Gesture
-from .toolbox import Toolbox
+from .toolbox import Gestures, Toolbox
 
 _LEFT, _RIGHT, _MIDDLE = 1, 2, 3
 _PAINTING = "paint", "erase", "fill"  # The modes in which a drag of napari's writes.

@@ -1,5 +1,8 @@
 """The table of tools, and which one is chosen."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from psygnal import Signal
 
@@ -7,14 +10,24 @@ from ...annotation.crop import Crop
 from ...annotation.supervoxels import Region, Voxel
 from ..layers.picking import Axes
 from ..state.highlights import HOVER, Tint
+from ..state.status import Status
+from ..state.workspace import Workspace
 from .kinds.cut import Cut
 from .kinds.grow import Grow
-from .kinds.look import OnlyLook
-from .kinds.paint import Paint
-from .kinds.similar import Similar
-from .kinds.split import Split
-from .kinds.split_between import SplitBetween
-from .tool import Kit, Tool
+from .kinds.paint import Paint, Similar
+from .kinds.split import Split, SplitBetween
+from .tool import Gesture, Kit, Tool
+
+Extend = Callable[[list[Voxel]], None]
+
+
+class OnlyLook(Tool):
+    """Leaves the mouse to napari."""
+
+    name = "only look"
+    keys = "Dragging pans, and clicks change nothing."
+    takes_clicks = False
+
 
 TOOLS: tuple[type[Tool], ...] = (
     Grow,
@@ -81,3 +94,30 @@ class Toolbox:
             crop = Crop(region.box, document.space)
             mask = region.mask.reshape(crop.shape)
             self._workspace.highlight(HOVER, Tint(crop, mask.__getitem__))
+
+
+class Gestures:
+    """Passes each gesture to a tool, and shows its errors as a hint."""
+
+    def __init__(self, workspace: Workspace, status: Status, toolbox: Toolbox) -> None:
+        self._workspace, self._status, self._toolbox = workspace, status, toolbox
+
+    @contextmanager
+    def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:
+        """Call what it gives with the voxels that each move has reached."""
+        chosen = tool or self._toolbox.tool
+        self._toolbox.is_settled = True
+
+        def extend(voxels: list[Voxel]) -> None:
+            gesture.voxels += voxels
+            chosen.use(gesture, voxels)
+
+        try:
+            yield extend
+            chosen.finish(gesture)
+        except ValueError as error:
+            self._status.say(str(error))
+            return
+        if self._workspace.view_state.shows_planes:  # They show where the user works.
+            middle = gesture.voxels[len(gesture.voxels) // 2]
+            self._workspace.view_state.go_to(gesture.document, middle)

@@ -14,8 +14,7 @@ from ...core.image.features import Features
 from ...core.iteration import Run
 from ...core.settings import Settings
 from ...evaluation._measures import missed_boundaries
-from ...evaluation._scores import MEASURES, image_scores, truth_scores
-from ...evaluation._sweeps import SWEEPS
+from ...evaluation._scores import MEASURES, SWEEPS, image_scores, truth_scores
 from ...support.threads import Workers
 from ..controls.inputs import Listing, button
 from ..controls.layout import Form, Text, page, row

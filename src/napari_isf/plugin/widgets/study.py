@@ -16,7 +16,7 @@ from ..controls.inputs import Entry, button, timer
 from ..controls.layout import Text, column, row
 from ..layers.docks import supervoxel_widget
 from ..layers.events import bind_if_free, unbind
-from ..studies import exporting, folders
+from ..studies import confirmation, exporting
 from ..studies.case_table import CaseModel, case_view
 from ..studies.confirmation import TABLE_KINDS
 from ..studies.open_case import Services
@@ -65,7 +65,7 @@ class StudyWidget(Dock):
     ) -> None:
         """Also a study's file, or a table of cases."""
         begin = partial(self._begin, start)
-        folders.open_study(self.native, self._labeller.jobs, source, begin)
+        confirmation.open_study(self.native, self._labeller.jobs, source, begin)
 
     @property
     def _labeller(self) -> Any:
@@ -162,7 +162,7 @@ class StudyWidget(Dock):
 
     def _add(self, session: Session) -> None:
         if folder := ask_folder(self.native, "Add the scans in this folder"):
-            folders.add_scans(self.native, self._labeller.jobs, folder, session)
+            confirmation.add_scans(self.native, self._labeller.jobs, folder, session)
 
     def _begin(self, start: Callable[[Session], object], study: Study) -> None:
         self._close_session(keeps_layers=False)

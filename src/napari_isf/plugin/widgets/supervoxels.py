@@ -29,19 +29,17 @@ from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace
 from ..studies.restoring import give_back
-from ..tools.gestures import Gestures
 from ..tools.keys import Keys
 from ..tools.kinds.grow import Grow
 from ..tools.kinds.paint import Paint
 from ..tools.mouse import Mouse
 from ..tools.tool import Kit, SliceOnly
-from ..tools.toolbox import Toolbox
+from ..tools.toolbox import Gestures, Toolbox
 from ..views.compass import show_compass
 from ..views.highlight_layers import HighlightLayers
-from ..views.marks import draw_marks
 from ..views.outlines import OutlineView
 from ..views.peek import Peek
-from ..views.preview import PreviewView
+from ..views.preview import PreviewView, draw_marks
 from ..views.readout import Readout
 from ..views.supervoxels import SupervoxelView
 from ..work.block_runner import BlockRunner

@@ -8,8 +8,8 @@ import numpy as np
 from ...annotation.crop import Crop
 from ...annotation.labelling import BACKGROUND
 from ...annotation.prompts import Prompt
-from ...editing.command import Outcome
 from ...editing.growing import FindDoubt
+from ...editing.history import Outcome
 from ..state.document import Document
 from ..state.status import Status
 from ..state.workspace import Workspace

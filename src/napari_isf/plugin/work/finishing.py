@@ -1,7 +1,7 @@
 """Submitting a finishing touch for the chosen organ."""
 
-from ...editing.command import Outcome
 from ...editing.growing import Accept
+from ...editing.history import Outcome
 from ...editing.retouching import Retouch, Touch
 from ..messages import size_text
 from ..state.document import Document

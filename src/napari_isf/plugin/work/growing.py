@@ -5,7 +5,6 @@ from functools import partial
 from ...annotation import growth
 from ...annotation.labelling import Labelling
 from ...annotation.prompts import Preview, Prompt
-from ...editing.command import Redo, Undo
 from ...editing.growing import (
     NO_PREVIEW,
     Accept,
@@ -14,6 +13,7 @@ from ...editing.growing import (
     NextSize,
     SnapToEdges,
 )
+from ...editing.history import Redo, Undo
 from ...editing.organ_list import AddOrgan
 from ..state.document import Document
 from ..state.status import Status

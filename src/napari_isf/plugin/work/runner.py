@@ -11,8 +11,6 @@ from psygnal import Signal
 
 from ...annotation.crop import Crop
 from ...annotation.growth import is_compiled
-from ...annotation.iteration_log import Progress
-from ...annotation.slice_preview import SlicePreview
 from ...annotation.supervoxels import Supervoxels
 from ...core.image.features import Features
 from ...core.iteration import Run
@@ -20,7 +18,7 @@ from ...support.boxes import box_at, corner, shape_of
 from ...support.threads import Workers
 from ..layers.picking import drawn_axes, shown_point
 from ..state.document import Document
-from ..state.runs import Request, RunRecord
+from ..state.runs import Progress, Request, RunRecord, SlicePreview
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .indexer import Indexer

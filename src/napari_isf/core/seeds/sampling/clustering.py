@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.compiling import inner, kernel
-from ....support.gathering import RUN, read_run, write_run
-from ....support.lanes import either, only
+from ....support.lanes import RUN, either, only, read_run, write_run
 from ....support.threads import Workers, split
+from ...image.features import UNIT, Features
+from .grid import grid_seeds
 
 _BAND_SAMPLES, _MAX_BANDS = 40_000, 4
+_ITERATIONS = 10
+_COMPACTNESS = 10
+_SAMPLES_ACROSS = 3  # Only the centres are kept, and so few samples fix them.
 
 
 class _Samples(NamedTuple):
@@ -132,3 +136,27 @@ def cluster(
         sums = np.sum(parts, axis=0)
         np.divide(sums[:, :-1], sums[:, -1:], out=centres, where=sums[:, -1:] > 0)
     return np.choose(np.argmin(least, axis=0), typical)
+
+
+def slic_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
+    lattice = features.lattice
+    start = grid_seeds(features, count, workers)
+    step = lattice.step(max(1, count * lattice.size // features.count))
+    strides = np.maximum(1, step / lattice.spacing // _SAMPLES_ACROSS).astype(int)
+    firsts = np.minimum(strides, lattice.shape) // 2
+    picked = tuple(slice(a, None, b) for a, b in zip(firsts, strides, strict=True))
+    color_unit = np.float32(1 / (UNIT * _COMPACTNESS))
+    scale = (strides * lattice.spacing / step).astype(np.float32)
+    colors = features.volume[picked] * color_unit
+    inside = None if features.inside is None else features.inside[picked]
+    centres = np.hstack(
+        [(start - firsts) / strides * scale, features.colors_at(start) * color_unit]
+    ).astype(np.float32)
+    reaches = np.ones(count)
+    typical = cluster(colors, inside, scale, centres, reaches, _ITERATIONS, workers)
+
+    # A cluster's seed is its most typical member; an empty one gets a grid point.
+    members = np.unravel_index(typical[typical >= 0], colors.shape[:3])
+    seeds = np.column_stack(members) * strides + firsts
+    spare = start[~np.isin(lattice.flatten(start), lattice.flatten(seeds))]
+    return np.vstack([seeds, spare])[:count]

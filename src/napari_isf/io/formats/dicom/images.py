@@ -1,4 +1,10 @@
-"""A volume of DICOM frames as a scan, in the values that its tags call for."""
+"""A volume of DICOM frames as a scan, in the values that its tags call for.
+
+The Real World Value Mapping, from stored values to physical ones.
+
+It starts from the stored values, so it takes the place of the rescale (PS3.3,
+C.7.6.16.2.11).
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,13 +23,13 @@ from ...scan import Scan, require_memory
 from ...space.dicom_frames import files_of
 from ...window import SOFT_TISSUE
 from .. import itk
-from . import value_mapping
-from .frames import Frame, Header, leniently
+from .frames import Frame, Header, leniently, values_of
 from .pixels import stored_pixels
 from .space import geometry_of
 from .volumes import Volume
 
 _SCALE = "PixelValueTransformationSequence"
+_SEQUENCE = "RealWorldValueMappingSequence"
 
 
 def load(volume: Volume, maps_values: bool = True) -> Scan:
@@ -36,7 +42,7 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
         window = _ct_window(frames[len(frames) // 2])
         is_inverted = first.text("PhotometricInterpretation") == "MONOCHROME1"
         if mapped := next(compress(frames, mappings), None):
-            notes, window = notes + value_mapping.notes(mapped), None
+            notes, window = notes + mapping_notes(mapped), None
     if is_inverted:
         notes += ("It is MONOCHROME1, so it is shown inverted. Its values are kept.",)
     if any(header.has_overlay for header in headers):
@@ -58,8 +64,8 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
 
 def _mapping(frame: Frame) -> list[Any]:
     """Nothing, if it only repeats the rescale."""
-    tags, pieces = frame.header.tags, value_mapping.pieces_of(frame)
-    line = value_mapping.line_of(pieces)
+    tags, pieces = frame.header.tags, pieces_of(frame)
+    line = line_of(pieces)
     is_grey = str(tags.get("PhotometricInterpretation")).startswith("MONOCHROME")
     is_repeat = line and np.allclose(line, _scale(frame), rtol=1e-5, atol=0)
     return pieces if is_grey and not is_repeat else []
@@ -85,7 +91,7 @@ def _values(frames: Sequence[Frame], mappings: list[list[Any]]) -> np.ndarray:
             for place in places[header]:
                 plane = pixels[frames[place].index]
                 if mappings[place]:
-                    data[place] = value_mapping.mapped(plane, mappings[place])
+                    data[place] = apply_mapping(plane, mappings[place])
                     continue
                 if is_palette:
                     plane = apply_color_lut(plane, header.tags)[..., :3]
@@ -153,3 +159,57 @@ def _ct_window(frame: Frame) -> tuple[float, float] | None:
 def _as_itk_reads(files: Sequence[str]) -> np.ndarray:
     """It inverts MONOCHROME1, and leaves a file's frames as they are stored."""
     return np.concatenate([itk.read_voxels(Path(f), "GDCMImageIO") for f in files])
+
+
+def pieces_of(frame: Frame) -> list[Any]:
+    """Of the first quantity that it names. Each piece maps a range of values."""
+    items = _usable(frame)
+    return [item for item in items if _quantity(item) == _quantity(items[0])]
+
+
+def line_of(pieces: list[Any]) -> tuple[float, float] | None:
+    """The slope and the intercept, if these are all that there is to it."""
+    if len(pieces) != 1 or "RealWorldValueLUTData" in pieces[0]:
+        return None
+    (piece,) = pieces
+    intercept = piece.get("RealWorldValueIntercept") or 0
+    return float(piece.RealWorldValueSlope), float(intercept)
+
+
+def apply_mapping(stored: np.ndarray, pieces: list[Any]) -> np.ndarray:
+    """A value outside every range goes by the piece below it, or else the lowest."""
+    result = np.empty(stored.shape)
+    for number, piece in enumerate(sorted(pieces, key=_start)):
+        where = stored >= _start(piece) if number else ...
+        if line := line_of([piece]):
+            result[where] = stored[where] * line[0] + line[1]
+        else:
+            table = np.array(values_of(piece.RealWorldValueLUTData), float)
+            rows = stored[where].astype(int) - int(_start(piece))
+            result[where] = table.take(rows, mode="clip")
+    return result
+
+
+def mapping_notes(frame: Frame) -> tuple[str, ...]:
+    used, *others = dict.fromkeys(map(_quantity, _usable(frame)))
+    more = f" Its other mappings are not: {', '.join(others)}." * bool(others)
+    return (f"Its Real World Value Mapping is applied: {used}.{more}",)
+
+
+def _usable(frame: Frame) -> list[Any]:
+    return [
+        item
+        for item in frame.items(_SEQUENCE) or frame.header.tags.get(_SEQUENCE) or ()
+        if item.get("RealWorldValueSlope") or item.get("RealWorldValueLUTData")
+    ]
+
+
+def _start(piece: Any) -> float:
+    keyword = "RealWorldValueFirstValueMapped"
+    return piece.get(keyword) or piece.get(f"DoubleFloat{keyword}") or 0
+
+
+def _quantity(item: Any) -> str:
+    units = item.get("MeasurementUnitsCodeSequence")
+    words = item.get("LUTLabel"), units and units[0].get("CodeMeaning")
+    return " in ".join(map(str, filter(None, words))) or "unnamed"

@@ -5,11 +5,11 @@ modifier, another list's name, the region and its modifier. A code is
 scheme^value^meaning.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from pydicom import Dataset
-
-from .items import code
+from pydicom.valuerep import format_number_as_ds
 
 _TYPES = "Segmentation category and type - DICOM master list"
 _REGIONS = "Anatomic codes - DICOM master list"
@@ -17,6 +17,8 @@ _TISSUE, _NONE = "SCT^85756007^Tissue", "^^"
 _CATEGORY = "SegmentedPropertyCategoryCodeSequence"
 _TYPE = "SegmentedPropertyTypeCodeSequence", "SegmentedPropertyTypeModifierCodeSequence"
 _REGION = "AnatomicRegionSequence", "AnatomicRegionModifierSequence"
+LONG_LETTERS = 64  # The most in a label or a code's meaning.
+_SHORT_LETTERS = 16
 
 
 def terminology_of(segment: Dataset) -> str:
@@ -57,3 +59,24 @@ def _text(sequence: Any) -> str:
 def _sequence(text: str) -> list[Dataset]:
     parts = text.replace("\\", "/").split("^")
     return code(*parts) if len(parts) == 3 and all(parts) else []
+
+
+def item(**tags: Any) -> list[Dataset]:
+    """A sequence with one item."""
+    one = Dataset()
+    for keyword, value in tags.items():
+        setattr(one, keyword, value)
+    return [one]
+
+
+def code(scheme: str, value: str, meaning: str) -> list[Dataset]:
+    keyword = "CodeValue" if len(value) <= _SHORT_LETTERS else "LongCodeValue"
+    return item(
+        CodingSchemeDesignator=scheme[:_SHORT_LETTERS],
+        CodeMeaning=meaning[:LONG_LETTERS],
+        **{keyword: value},
+    )
+
+
+def decimals(numbers: Iterable[float]) -> list[str]:
+    return [format_number_as_ds(round(float(number), 9)) for number in numbers]

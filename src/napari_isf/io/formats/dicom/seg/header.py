@@ -13,8 +13,7 @@ from skimage.color import rgb2lab
 
 from .....annotation.organs import Organ
 from ..frames import LABEL_MAP, Frame
-from .codes import set_codes
-from .items import LONG_LETTERS, code, item
+from .codes import LONG_LETTERS, code, item, set_codes
 
 _PROGRAM = "napari-isf"
 _MOST_BINARY = 255  # Most programs read a plane for each segment, but not thousands.

@@ -13,7 +13,7 @@ from pydicom.uid import generate_uid
 from ..frames import Frame, Header
 from ..space import are_even, pixel_size
 from ..volumes import Volume
-from .items import code, decimals, item
+from .codes import code, decimals, item
 
 _Plane = tuple[int, int, int]  # A segment (0 for all of them), a time point, a slice.
 _SEGMENT = "ReferencedSegmentNumber", "SegmentIdentificationSequence"
