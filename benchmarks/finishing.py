@@ -9,8 +9,8 @@ from datasets import Case
 from report import data_folder, publish, timed
 from scipy import ndimage
 
-from napari_isf.annotation.meshes import surface_of
-from napari_isf.finishing.between import REACH, filled_between
+from napari_isf.document.meshes import surface_of
+from napari_isf.interactive.finishing.interpolation import REACH, filled_between
 
 EVERY = 5
 

@@ -13,10 +13,10 @@ from reproduce import DISF, boundary_scores, scores_of
 from speed import race
 
 from napari_isf import hierarchy, segment
-from napari_isf.core.merging.graph import Graph
-from napari_isf.core.settings import Settings
 from napari_isf.evaluation import majority_dice
-from napari_isf.regions.graph import graph_of
+from napari_isf.isf.graph.adjacency import Graph
+from napari_isf.isf.graph.from_labels import graph_of
+from napari_isf.isf.settings import Settings
 
 
 def forest_on_graph(graph: Graph, count: int, alpha: float) -> np.ndarray:

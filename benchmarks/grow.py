@@ -10,8 +10,8 @@ from report import data_folder, publish
 from skimage import filters, segmentation
 
 from napari_isf import segment
-from napari_isf.regions.graph import graph_of
-from napari_isf.regions.growing import Grower
+from napari_isf.isf.graph.from_labels import graph_of
+from napari_isf.isf.grow import Grower
 
 CLICKS, SHOWN = 50, (5, 10, 20, 30, 50)
 BACKGROUND = 1

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from napari_isf.annotation.growth import preview_of
-from napari_isf.annotation.labelling import Labelling
-from napari_isf.annotation.prompts import Preview
+from napari_isf._utils.boxes import whole
+from napari_isf.document.labelling import Labelling
+from napari_isf.document.preview import preview_of
+from napari_isf.document.prompts import Preview
 from napari_isf.io.stored.work_file import load_work
-from napari_isf.support.boxes import whole
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from window import User

@@ -10,7 +10,7 @@ import napari
 import numpy as np
 from report import data_folder, publish
 
-from napari_isf.plugin.work.warmer import warmer
+from napari_isf.plugin.supervoxels.warmer import warmer
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from window import User

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from report import data_folder, publish
 
-from napari_isf.annotation.organs import Organ
+from napari_isf.document.organs import Organ
 from napari_isf.io.reading import read
 
 QUALITIES = (75, 95)

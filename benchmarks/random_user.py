@@ -22,10 +22,10 @@ from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtWidgets import QFileDialog
 from window import CONTROL, NO_BUTTON, PLAIN, SHIFT
 
-from napari_isf.annotation import growth
-from napari_isf.editing import retouching
-from napari_isf.plugin.panels.organ_list import LOCKED, VISIBLE
-from napari_isf.plugin.work.warmer import Warmer
+from napari_isf.document import preview
+from napari_isf.document.commands import finishing
+from napari_isf.plugin.label.organ_list import LOCKED, VISIBLE
+from napari_isf.plugin.supervoxels.warmer import Warmer
 
 STEPS = 300
 _KEY = Qt.Key
@@ -225,7 +225,7 @@ class RandomUser(User):
 
     @action(6)
     def switch_a_view(self) -> None:
-        watch, explore = self.panel.iterations, self.widget.explore_panel
+        watch, explore = self.widget.iterations, self.widget.explore_panel
         switches = watch.changes, watch.trails, watch.seeds, watch.loop, explore.path
         box = self.random.choice((*switches, explore.tree, explore.side_by_side))
         box.native.click()
@@ -238,7 +238,7 @@ class RandomUser(User):
 
     @action(4)
     def play_or_slide(self) -> None:
-        watch = self.panel.iterations
+        watch = self.widget.iterations
         if self.sometimes(0.5):
             watch.play.click()
         else:
@@ -353,8 +353,8 @@ def main(seed: int, scan: str | None, folder: Path) -> None:
     else:
         viewer.add_image(swelling_balls(5 if seed % 2 else 1), name="scan")
     if not (scan or waits):
-        growth.answered = slowed(growth.answered)
-        retouching.retouched = slowed(retouching.retouched)
+        preview.answered = slowed(preview.answered)
+        finishing.retouched = slowed(finishing.retouched)
     user = RandomUser(viewer, seed, folder)
     try:
         user.work(waits)

@@ -15,9 +15,9 @@ from datasets import Case
 from report import DOCS, data_folder, publish, timed, verdict
 
 from napari_isf import evaluation, segment
-from napari_isf.core.choices import METHODS
-from napari_isf.regions.graph import graph_of
-from napari_isf.regions.merging import sky_nodes
+from napari_isf.isf.components import METHODS
+from napari_isf.isf.graph.from_labels import graph_of
+from napari_isf.isf.graph.similar import sky_nodes
 
 # What the authors' programs score on the same data: method, alpha, count, BR, UE.
 AUTHORS_2D = [

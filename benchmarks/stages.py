@@ -14,7 +14,7 @@ from report import publish, timed
 
 from napari_isf import segment
 
-_CORE = "napari_isf.core."
+_CORE = "napari_isf.isf."
 _FOREST = _CORE + "forest.spanning_forest.Forest."
 _STAGES = {
     "Features": _CORE + "api.prepare",

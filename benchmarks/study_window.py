@@ -14,12 +14,12 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
 from report import data_folder, publish
 
-from napari_isf.plugin.layers.docks import study_widget
+from napari_isf._utils.threads import Workers
+from napari_isf.plugin.qt.docks import study_widget
 from napari_isf.study.cases import Study
 from napari_isf.study.creating import add_cases
 from napari_isf.study.discovery.finding import find_cases
 from napari_isf.study.study_file import path_in
-from napari_isf.support.threads import Workers
 
 MANY = 5000
 

@@ -8,7 +8,7 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.labeller.view.pixels import occupied
+from napari_isf.interactive.pixels import occupied
 
 CAREFUL, CARELESS = 0.8, 0.4  # The least depth of a click, as a share of the greatest.
 

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_isf.labeller.action import Action
-from napari_isf.labeller.border.change import BorderChange
-from napari_isf.labeller.border.tidy import mended
-from napari_isf.labeller.draft import ArrayBase, Draft
-from napari_isf.labeller.scorer.fitted import verdict
-from napari_isf.labeller.view.look import Guess, Look
-from napari_isf.labeller.view.pixels import Grid, Pixels, occupied
-from napari_isf.labeller.view.question import Question
-from napari_isf.support.boxes import Box, around, corner, whole
-from napari_isf.support.threads import Workers
+from napari_isf._utils.boxes import Box, around, corner, whole
+from napari_isf._utils.threads import Workers
+from napari_isf.interactive.action import Action
+from napari_isf.interactive.border.change import BorderChange
+from napari_isf.interactive.border.cleanup import mended
+from napari_isf.interactive.draft import ArrayBase, Draft
+from napari_isf.interactive.model.inference import verdict
+from napari_isf.interactive.model.input import Guess, Look
+from napari_isf.interactive.pixels import Grid, Pixels, occupied
+from napari_isf.interactive.prompt import Question
 
 from .flaws import Flaws
 from .lessons import Lesson

@@ -16,8 +16,8 @@ os.environ |= {
 
 import numpy as np
 
+from napari_isf.interactive.model.inference import weights_path
 from napari_isf.io.atomic import write_files
-from napari_isf.labeller.scorer.fitted import weights_path
 
 from .episodes import Episode
 from .learner import Learner

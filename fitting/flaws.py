@@ -3,8 +3,8 @@
 import edt
 import numpy as np
 
-from napari_isf.labeller.border.pieces import dilated
-from napari_isf.labeller.view.pixels import Grid, occupied
+from napari_isf.interactive.border.components import dilated
+from napari_isf.interactive.pixels import Grid, occupied
 
 
 class Flaws:

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from napari_isf.labeller.scorer.features import FEATURES
-from napari_isf.labeller.scorer.network import network
+from napari_isf.interactive.model.features import FEATURES
+from napari_isf.interactive.model.network import network
 
 from .lessons import Lesson
 

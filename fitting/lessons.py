@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_isf.labeller.border.pieces import dilated
-from napari_isf.labeller.border.terms import factors_at
-from napari_isf.labeller.scorer.features import cell_features, turned
-from napari_isf.labeller.view.look import Look
-from napari_isf.labeller.view.sampling import picked
-from napari_isf.support.boxes import corner, shape_of, size_of
+from napari_isf._utils.boxes import corner, shape_of, size_of
+from napari_isf.interactive.border.components import dilated
+from napari_isf.interactive.border.refinement import factors_at
+from napari_isf.interactive.model.features import cell_features, turned
+from napari_isf.interactive.model.input import Look
+from napari_isf.interactive.view import picked
 
 _POINTS = 2000  # Of each of three kinds: anywhere, on the border, and in a mistake.
 

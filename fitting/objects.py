@@ -6,9 +6,9 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.labeller.border.pieces import TOUCHING, dilated
-from napari_isf.labeller.view.pixels import Grid, occupied
-from napari_isf.support.boxes import shape_of
+from napari_isf._utils.boxes import shape_of
+from napari_isf.interactive.border.components import TOUCHING, dilated
+from napari_isf.interactive.pixels import Grid, occupied
 
 from .phantoms.scene import Phantom
 

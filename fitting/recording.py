@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_isf.labeller.scorer.features import FEATURES
-from napari_isf.labeller.scorer.fitted import weights_path
+from napari_isf.interactive.model.features import FEATURES
+from napari_isf.interactive.model.inference import weights_path
 
 RECORDED = Path(__file__).parents[1] / "tests/fitting/recorded.npz"
 

@@ -4,8 +4,8 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.labeller.view.pixels import Grid, occupied
-from napari_isf.support.boxes import Box, box_at, corner, shape_of, size_of
+from napari_isf._utils.boxes import Box, box_at, corner, shape_of, size_of
+from napari_isf.interactive.pixels import Grid, occupied
 
 _MOST_VOXELS = 120_000  # Depth in a larger mistake is measured on a coarser grid.
 

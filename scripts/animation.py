@@ -16,7 +16,7 @@ from screenshots import User, open_panes, start
 
 from napari_isf import measure
 from napari_isf.io.formats.gif import save_gif
-from napari_isf.plugin.exploring.playback import FRAME_MILLISECONDS
+from napari_isf.plugin.explore.playback import FRAME_MILLISECONDS
 
 SLICE, MIDLINE, CEREBELLUM = 88, 98, (122, 125)  # It lies below and behind that.
 POINTER = np.array([(0, 0), (0, 19), (5, 15), (9, 23), (12, 21), (9, 14), (15, 14)])
@@ -71,7 +71,7 @@ def watch(film: Film) -> None:
     record = user.workspace.latest_run
     for index in record.log.steps:
         user.until(lambda index=index: record.shown >= index)
-        film.shoot(FRAME_MILLISECONDS, user.panel.iterations.play)
+        film.shoot(FRAME_MILLISECONDS, user.widget.iterations.play)
     user.press("changed voxels")
 
 

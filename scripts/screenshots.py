@@ -67,7 +67,7 @@ def brain() -> None:
     user.run(1000)
     for switch in ("changed voxels", "trails"):
         user.press(switch)
-    user.panel.iterations.slider.value = 2
+    user.widget.iterations.slider.value = 2
     shoot(user, "brain-supervoxels")
     for switch in ("changed voxels", "trails"):
         user.press(switch)

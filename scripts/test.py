@@ -8,16 +8,11 @@ import sys
 
 import environment
 
-QUICK_TESTS = [
-    "tests/annotation",
-    "tests/editing",
-    "tests/finishing",
-    "tests/io",
-    "tests/labeller",
-    "tests/released",
-]
+QUICK_TESTS = ["tests/document", "tests/interactive", "tests/io", "tests/released"]
 PANES_AND_TOOLS = [
-    f"tests/plugin/test_{name}.py" for name in ("panes", "labelling", "finishing")
+    "tests/plugin/orthoviews",
+    "tests/plugin/label/test_labelling.py",
+    "tests/plugin/label/test_finishing.py",
 ]
 
 

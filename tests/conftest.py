@@ -41,4 +41,6 @@ def own_data_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def no_precompiling(monkeypatch):
     """Their runs in the background would meet other tests' patches."""
-    monkeypatch.setattr("napari_isf.plugin.work.warmer.Warmer.prepare", lambda *_: None)
+    monkeypatch.setattr(
+        "napari_isf.plugin.supervoxels.warmer.Warmer.prepare", lambda *_: None
+    )

@@ -9,16 +9,16 @@ import SimpleITK
 from phantoms import body
 from PIL import Image
 
-from napari_isf.annotation.canvas import Patch
+from napari_isf._utils.boxes import whole
+from napari_isf._utils.threads import Workers
 from napari_isf.cli import main
-from napari_isf.editing.history import Snapshot
+from napari_isf.document.history import Snapshot
+from napari_isf.document.label_blocks import Patch
 from napari_isf.study.cases import State, Study
 from napari_isf.study.creating import add_cases
 from napari_isf.study.discovery.finding import find_cases
 from napari_isf.study.study_file import change_study, load_study, path_in
 from napari_isf.study.work import read_case, save_case
-from napari_isf.support.boxes import whole
-from napari_isf.support.threads import Workers
 
 SHAPE = 8, 12, 14
 LARGE, SMALL, TINY = np.zeros((3, *SHAPE), bool)  # 240, 24 and 8 voxels.

@@ -7,8 +7,8 @@ from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
 
-from napari_isf.editing.organ_list import EditOrgan
-from napari_isf.plugin.views.outline_drawing import HIGHLIGHTS
+from napari_isf.document.commands.organ_list import EditOrgan
+from napari_isf.plugin.supervoxels.drawing.outline_drawing import HIGHLIGHTS
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 RIGHT = Qt.MouseButton.RightButton

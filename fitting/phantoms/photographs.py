@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.color import lab2rgb
 
-from napari_isf.support.boxes import Box, whole
+from napari_isf._utils.boxes import Box, whole
 
 from . import shapes
 from .scene import Phantom, Scene, Solid, as_field

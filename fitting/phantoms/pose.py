@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from napari_isf.support.boxes import Box
+from napari_isf._utils.boxes import Box
 
 from . import shapes
 from .scene import Scene, Solid

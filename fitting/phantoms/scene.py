@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_isf.support.boxes import Box, around, overlap, shape_of, whole, within
+from napari_isf._utils.boxes import Box, around, overlap, shape_of, whole, within
 
 from .noise import noise
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from scipy.stats import special_ortho_group
 
-from napari_isf.support.boxes import Box, box_at, corner, shape_of
+from napari_isf._utils.boxes import Box, box_at, corner, shape_of
 
 from .noise import noise, periodic
 from .scene import FAR, Scene, Solid

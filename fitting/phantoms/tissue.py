@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_isf.support.boxes import Box
+from napari_isf._utils.boxes import Box
 
 from .scene import Scene, Solid, as_field
 from .shapes import sheets

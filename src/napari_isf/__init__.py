@@ -3,15 +3,15 @@
 The names here and in `napari_isf.evaluation` are the whole public API.
 """
 
+from .atlas.carry import carry
+from .atlas.example import Example
 from .blocks.api import segment_blocks
-from .core.api import iterate, segment
-from .core.iteration import Step
-from .labeller.api import Labeller
-from .labeller.proposals.carrying import carry
-from .labeller.proposals.example import Example
-from .regions.growing import grow
-from .regions.hierarchy import hierarchy
-from .regions.measure import measure
+from .isf.api import iterate, segment
+from .isf.grow import grow
+from .isf.hierarchy import hierarchy
+from .isf.iteration import Step
+from .isf.measure import measure
+from .labeller import Labeller
 
 __all__ = [
     "Example",

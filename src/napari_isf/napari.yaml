@@ -6,31 +6,31 @@ contributions:
   commands:
     - id: napari-isf.widget
       title: Supervoxels
-      python_name: napari_isf.plugin.widgets.supervoxels:SupervoxelWidget
+      python_name: napari_isf.plugin.widget:SupervoxelWidget
     - id: napari-isf.compare
       title: Compare settings
-      python_name: napari_isf.plugin.widgets.compare:CompareWidget
+      python_name: napari_isf.plugin.evaluation.compare:CompareWidget
     - id: napari-isf.study
       title: Label a study
-      python_name: napari_isf.plugin.widgets.study:StudyWidget
+      python_name: napari_isf.plugin.study.widget:StudyWidget
     - id: napari-isf.sky
       title: Find the sky
-      python_name: napari_isf.plugin.widgets.sky:SkyWidget
+      python_name: napari_isf.plugin.evaluation.sky:SkyWidget
     - id: napari-isf.read
       title: Open an image or labels
-      python_name: napari_isf.plugin.contributions.reader:get_reader
+      python_name: napari_isf.plugin.files.reader:get_reader
     - id: napari-isf.write
       title: Save labels
-      python_name: napari_isf.plugin.contributions.writer:write_labels
+      python_name: napari_isf.plugin.export.napari_writer:write_labels
     - id: napari-isf.sample_brain
       title: Open the brain sample
-      python_name: napari_isf.plugin.contributions.samples:brain_sample
+      python_name: napari_isf.plugin.files.samples:brain_sample
     - id: napari-isf.sample_knee
       title: Open the knee sample
-      python_name: napari_isf.plugin.contributions.samples:knee_sample
+      python_name: napari_isf.plugin.files.samples:knee_sample
     - id: napari-isf.sample_photograph
       title: Open the photograph sample
-      python_name: napari_isf.plugin.contributions.samples:photograph_sample
+      python_name: napari_isf.plugin.files.samples:photograph_sample
   widgets:
     - command: napari-isf.widget
       display_name: Supervoxels

@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 
 from napari_isf import evaluation, measure, segment
 from napari_isf.cli import main
-from napari_isf.core.settings import Settings
+from napari_isf.isf.settings import Settings
 
 IMAGE = noisy(blobs((10, 24, 30)), 2).astype(np.float32)
 

@@ -11,9 +11,9 @@ from fitting.flaws import Flaws
 from fitting.objects import any_object, appeal, flooded
 from fitting.phantoms import phantom
 from fitting.phantoms.scene import Phantom
-from napari_isf.labeller.scorer.features import FEATURES
-from napari_isf.labeller.scorer.fitted import outputs_for, weights_path
-from napari_isf.labeller.view.pixels import Grid
+from napari_isf.interactive.model.features import FEATURES
+from napari_isf.interactive.model.inference import outputs_for, weights_path
+from napari_isf.interactive.pixels import Grid
 
 
 def lessons_of(is_flat, episodes):

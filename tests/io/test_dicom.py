@@ -22,8 +22,8 @@ from pydicom import uid
 from pydicom.encaps import encapsulate
 from pydicom.fileset import FileSet
 
-from napari_isf.annotation.organs import Organ
 from napari_isf.cli import main
+from napari_isf.document.organs import Organ
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export, notes_on
 from napari_isf.io.reading import can_read, contents, read

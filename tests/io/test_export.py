@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageSequence
 from scipy.spatial.transform import Rotation
 
-from napari_isf.annotation.organs import Organ
+from napari_isf.document.organs import Organ
 from napari_isf.io.atomic import write_files
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export

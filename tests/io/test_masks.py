@@ -11,9 +11,9 @@ from phantoms import ball, blobs, noisy
 from PIL import Image
 from scipy import ndimage
 
-from napari_isf.annotation.canvas import Patch
-from napari_isf.annotation.labelling import Labelling
-from napari_isf.annotation.organs import Organ
+from napari_isf.document.label_blocks import Patch
+from napari_isf.document.labelling import Labelling
+from napari_isf.document.organs import Organ
 from napari_isf.io.export import export
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from phantoms import ball, noisy
 from PIL import Image, ImageFilter, ImageOps
 
-from napari_isf.annotation.organs import Organ
 from napari_isf.cli import main
+from napari_isf.document.organs import Organ
 from napari_isf.io.export import export, notes_on
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_isf.annotation.organs import Organ
-from napari_isf.core.settings import Settings
+from napari_isf.document.organs import Organ
 from napari_isf.io.errors import FileError
 from napari_isf.io.stored.parameters import load_parameters, save_parameters
 from napari_isf.io.stored.work_file import load_work
 from napari_isf.io.tables.label_table import read_table
+from napari_isf.isf.settings import Settings
 
 VERSION_1 = Path(__file__).parents[1] / "released/work_1.isf"
 

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydicom import uid
 
-from napari_isf.annotation.organs import Organ
 from napari_isf.cli import main
+from napari_isf.document.organs import Organ
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export, notes_on
 from napari_isf.io.reading import read

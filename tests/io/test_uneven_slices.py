@@ -6,16 +6,16 @@ from dicoms import write_dicom
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_isf.annotation.crop import Crop
-from napari_isf.annotation.labelling import Labelling
-from napari_isf.annotation.meshes import surface_of
-from napari_isf.annotation.sizes import SizeCounter
+from napari_isf._utils.boxes import whole
+from napari_isf.document.crop import Crop
+from napari_isf.document.labelling import Labelling
+from napari_isf.document.meshes import surface_of
+from napari_isf.document.sizes import SizeCounter
 from napari_isf.io.formats.mesh import save_mesh
 from napari_isf.io.reading import read
 from napari_isf.io.tables.measurements import table_of
 from napari_isf.io.tables.seeds import read_seeds
-from napari_isf.regions.measure import measure_regions
-from napari_isf.support.boxes import whole
+from napari_isf.isf.measure import measure_regions
 
 PLANES = [[1, 0, 0, 0, 1, 0], [0, 1, 0, 0, 0, -1], [-1, 0, 0, 0, 0, -1]]
 TO_RAS = np.array([-1, -1, 1])

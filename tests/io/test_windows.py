@@ -9,8 +9,8 @@ import pytest
 import tifffile
 from phantoms import blobs
 
-from napari_isf.annotation.organs import Organ
 from napari_isf.cli import main
+from napari_isf.document.organs import Organ
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export
 from napari_isf.io.reading import read

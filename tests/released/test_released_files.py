@@ -11,14 +11,14 @@ import zarr
 from studies import Visit, sizes_in
 
 from napari_isf import segment_blocks
-from napari_isf.annotation.growth import preview_of
-from napari_isf.annotation.organs import Organ
 from napari_isf.blocks.tasks import Segmenter
 from napari_isf.cli import main
-from napari_isf.core.settings import Settings
+from napari_isf.document.organs import Organ
+from napari_isf.document.preview import preview_of
 from napari_isf.io.reading import read
 from napari_isf.io.stored.parameters import load_parameters
 from napari_isf.io.stored.work_file import checksum, load_work, save_work
+from napari_isf.isf.settings import Settings
 from napari_isf.study.study_file import load_study, path_in
 from napari_isf.study.work import read_case, sizes_over_time
 

@@ -26,7 +26,8 @@ from studies import (
     study_command,
 )
 
-from napari_isf.annotation.organs import Organ
+from napari_isf._utils.threads import Workers
+from napari_isf.document.organs import Organ
 from napari_isf.io.export import export
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan
@@ -35,7 +36,6 @@ from napari_isf.study.creating import add_cases
 from napari_isf.study.discovery.finding import find_cases
 from napari_isf.study.study_file import load_study, path_in
 from napari_isf.study.table import Role, Row
-from napari_isf.support.threads import Workers
 
 ONE, TWO = "1=organ 1", "1=organ 1; 2=organ 2"
 CONTENTS = {"1": np.uint8(LARGE), "2": BOTH, "thin": noise()[:5]}

@@ -26,7 +26,7 @@ from studies import (
     study_command,
 )
 
-from napari_isf.editing.organ_list import EditOrgan
+from napari_isf.document.commands.organ_list import EditOrgan
 from napari_isf.study.cases import State
 from napari_isf.study.study_file import change_study, path_in
 

@@ -22,7 +22,7 @@ from studies import (
     study_command,
 )
 
-from napari_isf.editing.organ_list import AddOrgan, DeleteOrgan, EditOrgan
+from napari_isf.document.commands.organ_list import AddOrgan, DeleteOrgan, EditOrgan
 from napari_isf.study.organs import renamed
 from napari_isf.study.study_file import change_study, load_study, path_in
 

@@ -15,11 +15,11 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from studies import Visit, created, nifti, pictures, png, study_command
 
-from napari_isf.annotation.growth import preview_of
+from napari_isf.atlas import template
 from napari_isf.cli import main
+from napari_isf.document.preview import preview_of
 from napari_isf.io.reading import read
 from napari_isf.io.stored.work_file import load_work
-from napari_isf.labeller.proposals import template
 from napari_isf.study.cases import State
 from napari_isf.study.organs import renamed
 from napari_isf.study.proposing import propose_and_save

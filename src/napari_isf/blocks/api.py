@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.image.features import checked_spacing
-from ..core.settings import Settings, count_for_size
+from ..isf.image.features import checked_spacing
+from ..isf.settings import Settings, count_for_size
 
 
 def segment_blocks(

@@ -16,16 +16,16 @@ import dask.threaded
 import numpy as np
 import zarr
 
-from ..core.image.features import scaling_of
-from ..core.image.lattice import Lattice
-from ..core.settings import Settings, whole_number
+from .._utils import memory
+from .._utils.boxes import Box
+from .._utils.threads import core_count
 from ..io.errors import FileError
 from ..io.formats import zarr_writer
 from ..io.scan import Scan
 from ..io.stored.work_file import checksum
-from ..support import memory
-from ..support.boxes import Box
-from ..support.threads import core_count
+from ..isf.image.features import scaling_of
+from ..isf.image.lattice import Lattice
+from ..isf.settings import Settings, whole_number
 from .cluster import cluster_at, is_persisted
 from .layout import Index, Layout
 from .store import Store

@@ -14,8 +14,8 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core.image.lattice import long_axes
-from ..support.boxes import Box, contains
+from .._utils.boxes import Box, contains
+from ..isf.image.lattice import long_axes
 
 Index = tuple[int, ...]
 _HALO = 1.25  # In supervoxels. A block sees twice this far beyond what it must label.

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
-from ..core.image.features import Scaling, prepare
-from ..core.iteration import Run
-from ..core.settings import Settings
+from .._utils.boxes import Box, contains, corner, overlap, shape_of, within
+from .._utils.threads import Workers
 from ..io.atomic import write_files
 from ..io.stored.work_file import checksum
-from ..support.boxes import Box, contains, corner, overlap, shape_of, within
-from ..support.threads import Workers
+from ..isf.image.features import Scaling, prepare
+from ..isf.iteration import Run
+from ..isf.settings import Settings
 from .cluster import fetched
 from .layout import Index, Layout
 

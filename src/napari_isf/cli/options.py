@@ -4,12 +4,12 @@ import argparse
 from dataclasses import fields, replace
 from typing import Any
 
-from ..core.choices import COMPONENTS, METHODS
-from ..core.image.features import checked_spacing
-from ..core.settings import Settings
 from ..io.scan import AXES, Scan
 from ..io.space.geometry import Geometry
 from ..io.stored.parameters import load_parameters
+from ..isf.components import COMPONENTS, METHODS
+from ..isf.image.features import checked_spacing
+from ..isf.settings import Settings
 from . import inputs
 
 

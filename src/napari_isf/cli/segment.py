@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..core.api import features_for, thread_pool
-from ..core.image.lattice import long_axes
-from ..core.iteration import Run
-from ..core.settings import Settings, count_for_size
 from ..io import export
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import zarr_writer
@@ -30,7 +26,11 @@ from ..io.tables.measurements import (
     supervoxel_table,
 )
 from ..io.tables.seeds import read_seeds
-from ..regions.measure import measure_regions
+from ..isf.api import features_for, thread_pool
+from ..isf.image.lattice import long_axes
+from ..isf.iteration import Run
+from ..isf.measure import measure_regions
+from ..isf.settings import Settings, count_for_size
 from . import inputs, options
 
 _ZARR = ".zarr"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from .._utils.threads import Workers
 from ..blocks.cluster import cluster_at
 from ..io.atomic import check_targets, make_folder
 from ..io.names import unused
@@ -29,7 +30,6 @@ from ..study.table import (
     relative,
     save_table,
 )
-from ..support.threads import Workers
 from . import inputs
 
 _MOST_LISTED = 10

@@ -11,8 +11,7 @@ import numpy as np
 import platformdirs
 from PIL import Image
 
-from ..core.api import segment
-from ..core.settings import Settings, usual_count
+from .._utils.compiling import folder_until_exit
 from ..evaluation._measures import boundaries
 from ..io.atomic import write_files
 from ..io.errors import optional
@@ -20,8 +19,9 @@ from ..io.export import export, usual_ending
 from ..io.reading import FEW_VOLUMES, contents
 from ..io.scan import Part, Scan
 from ..io.stored.work_file import ENDING, load_work
+from ..isf.api import segment
+from ..isf.settings import Settings, usual_count
 from ..samples import SAMPLES
-from ..support.compiling import folder_until_exit
 from . import inputs
 
 _DEMO = Path("napari-isf-demo")
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     except ImportError:
         optional("PyQt6", "all", "The window")
     _find_room_for_napari()
-    from ..plugin.widgets.launch import launch
+    from ..plugin.launch import launch
 
     if arguments.sample or not arguments.images:
         try:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
-from ..core.image.features import checked_spacing
+from ..isf.image.features import checked_spacing
 
 _TOLERANCE = 2
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.choices import METHODS
-from ..core.image.lattice import long_axes
-from ..core.settings import Settings
+from ..isf.components import METHODS
+from ..isf.image.lattice import long_axes
+from ..isf.settings import Settings
 from . import _measures
 
 MEASURES = {

@@ -5,12 +5,12 @@ from dataclasses import asdict, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..annotation.organs import Organ
-from ..core.api import segment
-from ..core.image.features import white_of
-from ..core.settings import Settings, number
-from ..regions.graph import graph_of
-from ..regions.merging import sky_nodes
+from ..document.organs import Organ
+from ..isf.api import segment
+from ..isf.graph.from_labels import graph_of
+from ..isf.graph.similar import sky_nodes
+from ..isf.image.features import white_of
+from ..isf.settings import Settings, number
 
 THRESHOLD = 8.0  # The best for these settings in docs/explanation/evidence.md.
 SETTINGS = Settings(500, "mix-mean", alpha=0.08)  # The paper's method and alpha.

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..annotation.organs import MAX_ORGAN, Organ, overlap_notes
+from ..document.organs import MAX_ORGAN, Organ, overlap_notes
 from .atomic import Writer, text_writer, write_files
 from .errors import FileError, Refusal
-from .formats import nifti, picture, seg_nrrd, tiff_writer
+from .formats import nifti, picture, seg_nrrd
 from .formats.dicom.seg import writer as seg_writer
+from .formats.tiff import writer as tiff_writer
 from .names import table_beside, with_tag
 from .scan import Scan
 from .space.exif import orientation_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import memory
+from .._utils import memory
 from .errors import reading
 
 LAZY_BYTES = 1 << 30

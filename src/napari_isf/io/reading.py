@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from . import stacks
 from .errors import FileError, Refusal, reading
-from .formats import czi, itk, mrc, nifti, npy, ome_tiff, ome_zarr, picture, tiff
+from .formats import czi, itk, mrc, nifti, npy, ome_zarr, picture
 from .formats.dicom import disc
+from .formats.tiff import ome_xml
+from .formats.tiff import reader as tiff
 from .masks.recognition import is_named_as_labels, recognised
 from .names import natural_order, readable, split_name
 from .scan import Part, Scan
@@ -24,7 +26,7 @@ class _Format(NamedTuple):
 _FORMATS = (
     _Format("TIFF", tiff.ENDINGS, tiff.read),
     _Format("a TIFF slide", tiff.SLIDE_ENDINGS, tiff.read),
-    _Format("OME-XML", (ome_tiff.COMPANION,), tiff.read),
+    _Format("OME-XML", (ome_xml.COMPANION,), tiff.read),
     _Format("NIfTI", (".nii", ".nii.gz"), nifti.read),
     _Format(
         "NIfTI or Analyze", (".hdr", ".img", ".hdr.gz", ".img.gz"), nifti.read_pair
@@ -94,7 +96,7 @@ def holds_pictures(folder: Path) -> bool:
     if not folder.is_dir() or ome_zarr.is_store(folder):
         return False
     slices = _slices_in(folder)
-    is_one_scan = len(ome_tiff.one_of_each_set(slices)) < len(slices)
+    is_one_scan = len(ome_xml.one_of_each_set(slices)) < len(slices)
     return len(slices) > 1 and not is_one_scan and not any(disc.files_in(folder))
 
 
@@ -135,7 +137,7 @@ def _in_folder(folder: Path) -> list[Part]:
         parts = parts or _stacked(slices)
     except stacks.UnequalSlices as error:
         parts = _separate(slices, f"{error.cause}, so each picture opens by itself.")
-    others = [path for path in others if not path.name.endswith(ome_tiff.COMPANION)]
+    others = [path for path in others if not path.name.endswith(ome_xml.COMPANION)]
     if not others:
         return parts
     more = f" and {len(others) - 1} more" if len(others) > 1 else ""
@@ -163,7 +165,7 @@ def _slices_in(folder: Path) -> list[Path]:
 def _stacked(paths: Sequence[Path]) -> list[Part]:
     """Masks that lie among their images are a volume of their own."""
     paths = sorted(paths, key=natural_order)
-    sets = ome_tiff.one_of_each_set(paths)
+    sets = ome_xml.one_of_each_set(paths)
     if len(sets) < len(paths) or len(paths) == 1:
         return [part for path in sets for part in _in_file(path)]
     groups = [

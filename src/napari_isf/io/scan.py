@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..annotation.organs import Organ
-from ..support import memory
+from .._utils import memory
+from ..document.organs import Organ
 from .errors import Refusal
 from .space.dicom_frames import DicomFrame, DicomFrames, References, files_of, places_of
 from .space.geometry import Geometry

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.image.features import Range, white_of
-from ..core.image.intensity import default_range
+from ..isf.image.features import Range, white_of
+from ..isf.image.intensity import default_range
 
 SOFT_TISSUE = (-160.0, 240.0)
 CT_WINDOWS = {

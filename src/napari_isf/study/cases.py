@@ -8,9 +8,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..annotation.organs import Organ
-from ..core.settings import Settings
+from ..document.organs import Organ
 from ..io.stored.work_file import ENDING
+from ..isf.settings import Settings
 
 ALL_LABELS = "*"  # In place of one label of a mask.
 

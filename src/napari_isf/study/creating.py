@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..annotation.organs import Organ, name_key
+from ..document.organs import Organ, name_key
 from ..io.names import unused
 from ..io.reading import ENDINGS
 from .cases import ALL_LABELS, Case, ImageFile, State, Study

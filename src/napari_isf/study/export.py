@@ -18,7 +18,7 @@ from ..io.stored import record
 from ..io.stored.work_file import Work
 from ..io.tables.measurements import Table, csv_writer
 from .cases import Case, Study
-from .nnunet.dataset import TrainingSet
+from .nnunet import TrainingSet
 from .work import read_case, sizes_over_time
 
 LABELS, VOLUMES, NNUNET = LAYOUTS = "labels", "volumes", "nnunet"

@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..annotation.organs import MAX_ORGAN, Organ, name_key
+from ..document.organs import MAX_ORGAN, Organ, name_key
 from ..io.errors import FileError
 from ..io.stored.work_file import load_work
 from .cases import ALL_LABELS, Case, Study

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..annotation.canvas import Canvas, Patch, boxes_in
-from ..annotation.labelling import Labelling
-from ..annotation.organs import UNLABELLED, Organ, name_key, overlap_notes
+from .._utils.boxes import whole
+from ..document.label_blocks import Canvas, Patch, boxes_in
+from ..document.labelling import Labelling
+from ..document.organs import UNLABELLED, Organ, name_key, overlap_notes
 from ..io.errors import FileError
 from ..io.masks.recognition import recognised
 from ..io.reading import contents
 from ..io.scan import Scan
 from ..io.space.grids import mapping, overlay
 from ..io.tables.label_table import own_table, read_table
-from ..support.boxes import whole
 from .cases import ALL_LABELS, Case, Study
 from .organs import Register
 

@@ -9,8 +9,8 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from ..annotation.labelling import Labelling
-from ..annotation.organs import MAX_ORGAN, Organ, name_key
+from ..document.labelling import Labelling
+from ..document.organs import MAX_ORGAN, Organ, name_key
 from .cases import Study
 
 

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from ..annotation.crop import Crop
-from ..annotation.growth import with_proposal
+from .._utils.boxes import whole
+from .._utils.threads import Workers
+from ..atlas.example import CANDIDATES
+from ..atlas.intensities import Greys
+from ..atlas.propose import Proposal, propose
+from ..atlas.template import Template, template_of
+from ..document.crop import Crop
+from ..document.preview import with_proposal
+from ..interactive.checks import checked_pixels
 from ..io.scan import Scan
 from ..io.space.units import conversion
-from ..labeller.checks import checked_pixels
-from ..labeller.proposals.example import CANDIDATES
-from ..labeller.proposals.greys import Greys
-from ..labeller.proposals.proposal import Proposal, propose
-from ..labeller.proposals.template import Template, template_of
-from ..support.boxes import whole
-from ..support.threads import Workers
 from .cases import Case, State, Study
 from .organs import Register
 from .study_file import claim, load_study

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from ..annotation.organs import Organ
+from ..document.organs import Organ
 from ..io.atomic import text_writer, write_files
 from ..io.errors import FileError, reading
 from ..io.stored.parameters import settings_from

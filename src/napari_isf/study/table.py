@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
-from ..annotation.organs import Organ
+from ..document.organs import Organ
 from ..io.errors import Refusal, reading
 from ..io.names import readable
 from ..io.tables.measurements import Table, save_csv

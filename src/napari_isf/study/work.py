@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..annotation.crop import Crop
-from ..annotation.growth import has_proposal
-from ..annotation.organs import Organ
-from ..annotation.sizes import SizeCounter
-from ..core.settings import Settings
+from ..document.crop import Crop
+from ..document.organs import Organ
+from ..document.preview import has_proposal
+from ..document.sizes import SizeCounter
 from ..io.errors import FileError
 from ..io.scan import NO_SIZE, Scan
 from ..io.space.geometry import Geometry
@@ -23,6 +22,7 @@ from ..io.stored.work_file import (
     load_work,
     save_work,
 )
+from ..isf.settings import Settings
 from .cases import Case, State, Study
 from .masks import from_masks
 from .organs import joined, with_studys_list

@@ -11,7 +11,7 @@ import nibabel
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from ...annotation.organs import Organ, hex_color
+from ...document.organs import Organ, hex_color
 from ..errors import Refusal, check_claim
 from ..names import split_name
 from ..scan import Scan, require_memory

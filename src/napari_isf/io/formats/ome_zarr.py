@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import Organ, hex_color
+from ...document.organs import Organ, hex_color
 from ..errors import Refusal
 from ..lazy import lazy
 from ..names import natural_order

@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin
 
-from ...annotation.organs import Organ, hex_color
+from ...document.organs import Organ, hex_color
 from ..errors import Refusal
 from ..masks.flatness import look_like_labels
 from ..masks.recognition import from_colors, is_likely_labels

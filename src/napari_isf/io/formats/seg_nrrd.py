@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from ...annotation.organs import Organ, hex_color, overlap_notes
+from ...document.organs import Organ, hex_color, overlap_notes
 from ..masks.overlaps import Losses
 from ..scan import Scan
 from ..space.geometry import LPS_TO_RAS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...annotation.organs import MAX_ORGAN, Organ
+from ...document.organs import MAX_ORGAN, Organ
 from ..scan import Scan
 from .flatness import look_like_labels
 

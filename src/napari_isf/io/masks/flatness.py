@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import UNLABELLED
+from ...document.organs import UNLABELLED
 from ..window import middle_of
 
 _SAMPLES = 1_000_000

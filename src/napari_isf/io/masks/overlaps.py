@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...annotation.organs import Organ
+from ...document.organs import Organ
 
 
 class Losses:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from nibabel.orientations import io_orientation
 
-from ...core.image.features import checked_spacing
-from ...regions.slices import UnevenSlices
+from ...isf.image.features import checked_spacing
+from ...isf.image.uneven_slices import UnevenSlices
 from ..errors import Refusal
 from .units import conversion
 

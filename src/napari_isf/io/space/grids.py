@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.image.lattice import long_axes
-from ...support.boxes import Box, corner, shape_of, size_of, whole
+from ..._utils.boxes import Box, corner, shape_of, size_of, whole
+from ...isf.image.lattice import long_axes
 from .dicom_frames import DicomFrames
 from .exif import orientation_of
 from .geometry import Geometry

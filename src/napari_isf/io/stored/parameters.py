@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ...core.settings import Settings
+from ...isf.settings import Settings
 from ..atomic import text_writer, write_files
 from ..errors import Refusal, reading
 from ..tables.text import read_json

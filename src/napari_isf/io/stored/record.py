@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import Organ, overlap_notes
-from ...core.image.lattice import long_axes
+from ...document.organs import Organ, overlap_notes
+from ...isf.image.lattice import long_axes
 from ..errors import Refusal
 from ..scan import Scan
 from ..space.geometry import Geometry

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.crop import Crop
-from ...annotation.labelling import Labelling
-from ...annotation.organs import MAX_ORGAN, Organ
-from ...annotation.prompts import Answer, Prompt
-from ...core.settings import Settings
-from ...labeller.draft import Edit
-from ...support.boxes import Box, box_at, contains, corner, overlap, shape_of, whole
+from ..._utils.boxes import Box, box_at, contains, corner, overlap, shape_of, whole
+from ...document.crop import Crop
+from ...document.labelling import Labelling
+from ...document.organs import MAX_ORGAN, Organ
+from ...document.prompts import Answer, Prompt
+from ...interactive.draft import Edit
+from ...isf.settings import Settings
 from ..atomic import write_files
 from ..errors import Refusal, reading
 from ..scan import require_memory

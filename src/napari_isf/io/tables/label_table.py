@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ...annotation.organs import Organ, hex_color
+from ...document.organs import Organ, hex_color
 from ..errors import Refusal, reading
 from ..names import split_name, table_beside
 from .text import read_text, records

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...annotation.organs import Organ
-from ...regions.measure import Measurements, compactness_of, edges_of
+from ...document.organs import Organ
+from ...isf.measure import Measurements, compactness_of, edges_of
 from ..atomic import Writer, text_writer, write_files
 from ..space.geometry import Geometry
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
-from ...annotation.organs import MAX_ORGAN, Organ
+from ...document.organs import MAX_ORGAN, Organ
 from ...io.scan import Scan
 from ...io.space.dicom_frames import DicomFrames, files_of
 from ...io.space.geometry import Geometry

@@ -12,9 +12,9 @@ import numpy as np
 from napari.components import Dims, ViewerModel
 from napari.layers import Image, Layer
 
-from ...annotation.crop import Crop
-from ...annotation.supervoxels import Voxel
-from ...support.boxes import contains
+from ..._utils.boxes import contains
+from ...document.crop import Crop
+from ...document.supervoxels import Voxel
 from .events import MouseEvent
 from .placement import Transform, matrix_of, transform_of
 

@@ -8,8 +8,8 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Labels
 
-from ...annotation.crop import Crop
-from ...support.boxes import Box, corner, shape_of
+from ..._utils.boxes import Box, corner, shape_of
+from ...document.crop import Crop
 from .picking import Axes, to_world
 from .placement import Transform, matrix_of, transform_of
 from .source import levels_of

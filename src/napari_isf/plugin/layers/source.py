@@ -13,13 +13,13 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Labels, Layer
 
-from ...annotation.crop import Crop
-from ...core.image.features import Range
+from ..._utils import memory
+from ...document.crop import Crop
 from ...io.scan import RGBA
 from ...io.space.geometry import Geometry
 from ...io.stored.work_file import Reference
 from ...io.window import white_in
-from ...support import memory
+from ...isf.image.features import Range
 from . import placement
 from .layer_data import opening_window
 from .picking import time_point_in_view

@@ -1,6 +1,6 @@
 """All that we assume of napari beyond its documentation.
 
-tests/plugin/test_undocumented.py fails if napari changes any of it.
+tests/plugin/layers/test_undocumented.py fails if napari changes any of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,8 +10,8 @@ import numpy as np
 from napari.layers import Labels
 from napari.utils.events import Event
 
-from ...annotation.canvas import Patch
-from ...support.boxes import box_at, shape_of
+from ..._utils.boxes import box_at, shape_of
+from ...document.label_blocks import Patch
 
 
 def redirect(

@@ -11,18 +11,18 @@ from napari.layers import Image, Labels, Layer, Points, Vectors
 from napari.utils.events import Event
 from psygnal import Signal
 
-from ...annotation.crop import Crop
-from ...annotation.growth import ImageReader
-from ...annotation.labelling import Labelling
-from ...annotation.organs import Organ
-from ...annotation.prompts import Preview
-from ...annotation.sizes import SizeCounter
-from ...annotation.supervoxels import Supervoxels
-from ...editing.editor import Editor, StartWorker
-from ...editing.history import Snapshot
+from ..._utils.boxes import Box, corner
+from ...document.crop import Crop
+from ...document.editor import Editor, StartWorker
+from ...document.history import Snapshot
+from ...document.labelling import Labelling
+from ...document.organs import Organ
+from ...document.preview import ImageReader
+from ...document.prompts import Preview
+from ...document.sizes import SizeCounter
+from ...document.supervoxels import Supervoxels
 from ...io.space.geometry import Geometry
 from ...io.stored.work_file import Membership, Reference, checksum
-from ...support.boxes import Box, corner
 from ..layers import placement
 from ..layers.events import Listener
 from ..layers.layer_data import description, fingerprint_of, organ_colormap

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...annotation.crop import Crop
+from ...document.crop import Crop
 
 # Their names and colours, from the bottom up. In the 3D view, each is a layer.
 COLORS = {

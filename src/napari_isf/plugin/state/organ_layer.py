@@ -10,14 +10,7 @@ from napari.utils.events import Event
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from ...annotation.canvas import Canvas, Patch, joined
-from ...annotation.crop import Crop
-from ...annotation.labelling import checked_values
-from ...annotation.supervoxels import Voxel
-from ...editing.editor import Editor
-from ...editing.history import Redo, Undo
-from ...editing.painting import PaintVoxels
-from ...support.boxes import (
+from ..._utils.boxes import (
     Box,
     around,
     box_at,
@@ -28,6 +21,13 @@ from ...support.boxes import (
     whole,
     within,
 )
+from ...document.commands.painting import PaintVoxels
+from ...document.crop import Crop
+from ...document.editor import Editor
+from ...document.history import Redo, Undo
+from ...document.label_blocks import Canvas, Patch, joined
+from ...document.labelling import checked_values
+from ...document.supervoxels import Voxel
 from ..layers import undocumented
 from ..layers.events import Listener
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...annotation.crop import Crop
-from ...annotation.supervoxels import Supervoxels
-from ...core.api import features_for
-from ...core.image.features import Features
-from ...core.image.lattice import long_axes
-from ...core.iteration import Run, Step
-from ...core.settings import Settings
-from ...support.boxes import box_at, corner
-from ...support.threads import Workers
+from ..._utils.boxes import box_at, corner
+from ..._utils.threads import Workers
+from ...document.crop import Crop
+from ...document.supervoxels import Supervoxels
+from ...isf.api import features_for
+from ...isf.image.features import Features
+from ...isf.image.lattice import long_axes
+from ...isf.iteration import Run, Step
+from ...isf.settings import Settings
 from ..layers.source import Source
 
 BUDGET = 500_000_000

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from psygnal import Signal
 
-from ..messages import explain, notify
+from ..qt.messages import explain, notify
 
 
 class Status:

@@ -10,14 +10,14 @@ from napari.layers import Image, Layer
 from napari.utils.events import Event
 from psygnal import Signal
 
-from ...annotation.labelling import Labelling
-from ...annotation.prompts import Preview
-from ...annotation.supervoxels import Supervoxels
-from ...core.settings import Settings
-from ...editing.editor import StartWorker
-from ...editing.history import Snapshot
-from ...editing.splitting import ShowSupervoxels
+from ...document.commands.splitting import ShowSupervoxels
+from ...document.editor import StartWorker
+from ...document.history import Snapshot
+from ...document.labelling import Labelling
+from ...document.prompts import Preview
+from ...document.supervoxels import Supervoxels
 from ...io.stored.work_file import Reference
+from ...isf.settings import Settings
 from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._utils.threads import Workers
 from ...io.errors import FileError, Refusal
-from ...io.formats import ome_tiff, ome_zarr
+from ...io.formats import ome_zarr
 from ...io.formats.dicom import disc
+from ...io.formats.tiff import ome_xml
 from ...io.masks.recognition import is_mask_folder
 from ...io.names import natural_order, readable
 from ...io.reading import (
@@ -26,7 +28,6 @@ from ...io.reading import (
 )
 from ...io.scan import Part
 from ...io.stored import record
-from ...support.threads import Workers
 from ..names import (
     has_mask_word,
     is_scan_folder,
@@ -195,7 +196,7 @@ def _entry(path: Path, folders: tuple[str, ...], names: set[str]) -> FileEntry:
         return entry.ignored("It is read with its .hdr.")
     if not (path.is_dir() or name.lower().endswith(ENDINGS)):
         return entry.ignored("It is no image.")
-    if name.lower().endswith(ome_tiff.COMPANION):
+    if name.lower().endswith(ome_xml.COMPANION):
         return entry.ignored("It is read with its TIFF files.")
     why = layouts.why_passed_over(path, folders)
     return entry.ignored(why) if why else entry

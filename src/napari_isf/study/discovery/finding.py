@@ -7,9 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from ..._utils.threads import Workers
 from ...io.errors import reading
 from ...io.formats import picture
-from ...support.threads import Workers
 from ..cases import Study
 from ..table import Role, Row, relative
 from .files import FileEntry, Walk

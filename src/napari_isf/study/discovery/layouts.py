@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ...annotation.organs import Organ
+from ...document.organs import Organ
 from ...io.errors import reading
 from ...io.tables.label_table import folders_table, read_table
 from ...io.tables.text import read_json

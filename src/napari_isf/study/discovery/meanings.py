@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...annotation.organs import UNLABELLED, Organ, hex_color, name_key
+from ..._utils.threads import Workers
+from ...document.organs import UNLABELLED, Organ, hex_color, name_key
 from ...io.errors import FileError
 from ...io.formats import picture
-from ...support.threads import Workers
 from ..cases import ALL_LABELS, Study
 from ..masks import IGNORED, NoLabels, key_of, labels_in, read_mask
 from ..names import organ_in_name

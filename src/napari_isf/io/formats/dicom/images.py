@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from pydicom.pixels import apply_color_lut, apply_modality_lut
 
-from ....support.threads import core_count
+from ...._utils.threads import core_count
 from ...errors import reading
 from ...scan import Scan, require_memory
 from ...space.dicom_frames import files_of

@@ -11,7 +11,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.datadict import keyword_for_tag
 from skimage.color import rgb2lab
 
-from .....annotation.organs import Organ
+from .....document.organs import Organ
 from ..frames import LABEL_MAP, Frame
 from .codes import LONG_LETTERS, code, item, set_codes
 

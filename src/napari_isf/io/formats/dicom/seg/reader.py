@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.color import lab2rgb
 
-from .....annotation.organs import Organ, hex_color, overlap_notes
+from .....document.organs import Organ, hex_color, overlap_notes
 from ....masks.overlaps import Losses
 from ....scan import Part, Scan, require_memory
 from ....space.dicom_frames import DicomFrame

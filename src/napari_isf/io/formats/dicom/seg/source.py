@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .....core.image.lattice import long_axes
+from .....isf.image.lattice import long_axes
 from ....errors import Refusal
 from ....scan import Scan
 from ....space.geometry import Geometry

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .....annotation.organs import Organ
+from .....document.organs import Organ
 from ....errors import Refusal
 from ....scan import Scan
 

@@ -1,0 +1,1 @@
+"""Helpers that every package uses: boxes, memory limits, threads and compiling."""

@@ -1,0 +1,1 @@
+"""Multi-atlas segmentation: registration, label fusion, and carrying through time."""

@@ -1,0 +1,185 @@
+"""Two scans at one level of detail, and the steps that improve their alignment.
+
+One round of block matching: try every small shift of every block.
+
+Each block then chooses again and again, drawn ever more to its neighbours' choice
+(the coupled convex scheme of Heinrich et al., 2014).
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from .._utils.compiling import inlined, kernel
+from .descriptors import LENGTH, box_blur, describe
+from .samples import SampleGrid, Samples, Warp, blurred
+
+_SURROUNDINGS = 0.1  # What a place of no interest counts for.
+_ELASTICITY = 0.4  # The blur of all shifts so far, in blocks.
+_RIGIDITY = 0.02  # How much an affine step prefers to stay a translation.
+BLOCK = 3  # Samples along a block's side.
+_PULLS = np.geomspace(0.05, 2, 5)  # The cost of differing by the whole reach.
+_NEIGHBOURS = 0.7  # Their distance, in blocks.
+_SOFTNESS = 0.2  # Shifts that cost about this much more share in the choice.
+
+
+class Level:
+    """Compares grey scans in a box of the fixed one, at a step.
+
+    `interest` weighs the places of the moving scan, from 0 to 1. Lengths there are
+    `scale` times as long.
+    """
+
+    def __init__(
+        self,
+        fixed: Samples,
+        moving: Samples,
+        interest: Samples,
+        box: SampleGrid,
+        step: float,
+        scale: float,
+    ) -> None:
+        self._blocks = box.with_step(BLOCK * step)
+        shape = np.where(box.is_long, np.multiply(self._blocks.shape, BLOCK), 1)
+        self._grid = replace(box, shape=tuple(shape.tolist()))
+        self._places, self._interest = self._grid.places, interest
+        self._moving = moving.coarsened(step * scale)
+        self._described = describe(fixed.coarsened(step).at(self._places)[..., 0])
+
+    def bent(self, warp: Warp, reach: int) -> Warp:
+        """With each block moved by up to `reach` samples."""
+        shifts, _ = self._shifts(warp, reach)
+        total = shifts + warp.shifts_at(self._blocks.places + shifts)
+        return replace(warp, shifts=Samples(self._blocks, blurred(total, _ELASTICITY)))
+
+    def stretched(self, warp: Warp, reach: int) -> Warp:
+        """With the affine map that suits most blocks. `warp` must have no shifts."""
+        shifts, trust = self._shifts(warp, reach)
+        places = self._blocks.places.reshape(-1, 3)
+        shifts, trust = shifts.reshape(-1, 3), trust.reshape(-1, 1).astype(float)
+        middle = np.average(places, axis=0, weights=trust[:, 0])
+        terms = np.column_stack([places - middle, np.ones(len(places))])
+        step, weights = self._grid.steps[self._grid.is_long].mean(), trust
+        for _ in range(4):  # Blocks that disagree with the fit count ever less.
+            normal = terms.T @ (weights * terms)
+            normal += np.diag([1, 1, 1, 0]) * _RIGIDITY * np.trace(normal[:3, :3])
+            fit = np.linalg.lstsq(normal, terms.T @ (weights * shifts))[0]
+            errors = np.square((terms @ fit - shifts) / step).sum(axis=1, keepdims=True)
+            weights = trust / (1 + errors)
+        linear = fit[:3].T
+        offset = warp.offset + warp.matrix @ (fit[3] - linear @ middle)
+        return Warp(warp.matrix @ (np.eye(3) + linear), offset)
+
+    def likeness(self, warp: Warp) -> float:
+        """The correlation of the descriptors, mostly in the places of interest."""
+        there = warp(self._places)
+        weights = self._weights(there).reshape(-1, 1) + 1e-9
+        both = [x.reshape(-1, LENGTH) for x in (self._described, self._describe(there))]
+        one, other = (x - (weights * x).sum(axis=0) / weights.sum() for x in both)
+        spread = np.sqrt((weights * one**2).sum() * (weights * other**2).sum())
+        return float((weights * one * other).sum() / (spread + 1))
+
+    def _shifts(self, warp: Warp, reach: int) -> tuple[np.ndarray, np.ndarray]:
+        theirs = self._describe(warp(self._places))
+        weights = self._weights(warp(self._blocks.places))
+        shifts, trust = best_shifts(self._described, theirs, weights, reach)
+        return shifts * self._grid.steps.astype(np.float32), trust
+
+    def _describe(self, there: np.ndarray) -> np.ndarray:
+        return describe(self._moving.at(there)[..., 0], self._moving.grid.holds(there))
+
+    def _weights(self, there: np.ndarray) -> np.ndarray:
+        interest = _SURROUNDINGS + self._interest.at(there)[..., 0]
+        return self._moving.grid.holds(there) * interest
+
+
+def best_shifts(
+    fixed: np.ndarray, moving: np.ndarray, weights: np.ndarray, reach: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's shift in samples, and how much it is to be trusted.
+
+    It takes two arrays of descriptors, and what each block counts for.
+    """
+    reaches = reach * np.greater(fixed.shape[:3], 1)
+    shifts = np.array(list(product(*(range(-r, r + 1) for r in reaches))), np.float32)
+    padded = np.pad(moving, [*zip(reaches, reaches, strict=True), (0, 0)], mode="edge")
+    costs = np.zeros((len(shifts), *weights.shape), np.float32)
+    _add_costs(_rows(fixed), _rows(padded), (shifts + reaches).astype(np.int64), costs)
+    costs *= weights * np.float32(weights.size / fixed.size)
+    box_blur(costs)
+    costs = np.ascontiguousarray(costs.reshape(len(shifts), -1).T)
+    trust = (costs.mean(axis=1) - costs.min(axis=1) + 1e-3).reshape(*weights.shape, 1)
+    found = np.zeros((*weights.shape, 3), np.float32)
+    around = blurred(trust, _NEIGHBOURS)
+    for pull in _PULLS / reach**2:
+        _choose(
+            costs,
+            np.ascontiguousarray(shifts.T),
+            pull,
+            found.reshape(-1, 3),
+            costs[0].copy(),
+        )
+        found = blurred(found * trust, _NEIGHBOURS) / around
+    return found, trust
+
+
+def _rows(descriptors: np.ndarray) -> np.ndarray:
+    return descriptors.reshape(*descriptors.shape[:2], -1)
+
+
+@inlined
+def _difference(one: np.ndarray, first: int, other: np.ndarray, second: int) -> int:
+    """With no signed index and no wide sum, it takes three instructions."""
+    total = np.int32(0)
+    for i in range(np.uint64(BLOCK * LENGTH)):
+        a, b = one[np.uint64(first) + i], other[np.uint64(second) + i]
+        total = np.int32(total + abs(np.int32(np.int32(a) - np.int32(b))))
+    return int(total)
+
+
+@kernel
+def _add_costs(
+    fixed: np.ndarray, padded: np.ndarray, starts: np.ndarray, costs: np.ndarray
+) -> None:
+    for z in range(fixed.shape[0]):
+        for y in range(fixed.shape[1]):
+            one = fixed[z, y]
+            for shift in range(len(starts)):
+                other = padded[z + starts[shift, 0], y + starts[shift, 1]]
+                sums = costs[shift, z // BLOCK, y // BLOCK]
+                ahead = starts[shift, 2] * LENGTH
+                for block in range(len(sums)):
+                    start = block * BLOCK * LENGTH
+                    sums[block] += _difference(one, start, other, start + ahead)
+
+
+@kernel
+def _choose(
+    costs: np.ndarray,
+    shifts: np.ndarray,
+    pull: float,
+    found: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Replace each block's shift with a mean of the cheap ones near it."""
+    width = _SOFTNESS + pull / 2
+    for block in range(len(costs)):
+        z, y, x = found[block, 0], found[block, 1], found[block, 2]
+        for i in range(len(totals)):
+            a, b, c = shifts[0, i] - z, shifts[1, i] - y, shifts[2, i] - x
+            totals[i] = costs[block, i] + np.float32(pull) * (a * a + b * b + c * c)
+        least = totals[0]
+        for total in totals:
+            least = min(least, total)
+        weights = sum_z = sum_y = sum_x = 0.0
+        for i in range(len(totals)):
+            # Much like exp(-excess), but quicker.
+            weight = max(0.0, 1 - (totals[i] - least) / (4 * width)) ** 4
+            weights += weight
+            sum_z += weight * shifts[0, i]
+            sum_y += weight * shifts[1, i]
+            sum_x += weight * shifts[2, i]
+        found[block, 0] = sum_z / weights
+        found[block, 1] = sum_y / weights
+        found[block, 2] = sum_x / weights

@@ -1,0 +1,99 @@
+"""What a sample's surroundings look like, whatever the scan's brightness.
+
+It is self-similarity (Heinrich et al., 2012 and 2013): how much the patches on
+different sides of a sample differ from one another. A little of its grey is added.
+"""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from .._utils.compiling import inlined, kernel
+
+LENGTH = 16  # Bytes, which one instruction compares.
+PAIRS = 12  # Of sides. The grey fills the rest.
+DISTINCT = PAIRS + 1
+_NOISE = 0.01  # Smaller squared differences are no structure.
+_STRUCTURE, _GREY = 100, 18  # The bytes' scales; the grey's is for one deviation.
+
+
+def describe(grey: np.ndarray, is_known: np.ndarray | None = None) -> np.ndarray:
+    """With shape (z, y, x, LENGTH). Greys are scaled by the samples that are known."""
+    known = grey if is_known is None or not is_known.any() else grey[is_known]
+    grey = (grey - known.mean()) / (known.std() + np.float32(1e-6))
+    grey = np.ascontiguousarray(grey, np.float32)
+    differences = np.empty((PAIRS, *grey.shape), np.float32)
+    _square_differences(np.pad(grey, 1, "edge"), _sides(len(grey) == 1), differences)
+    box_blur(differences)
+    differences -= differences.min(axis=0)
+    differences /= -(differences.mean(axis=0) + _NOISE)
+    described = np.empty((*grey.shape, LENGTH), np.uint8)
+    likeness = np.exp(differences, out=differences).reshape(PAIRS, -1)
+    _pack(likeness, grey.ravel(), described.reshape(-1, LENGTH))
+    return described
+
+
+def box_blur(volumes: np.ndarray) -> None:
+    """In place, the mean of three along each volume's axes. SciPy's is far slower."""
+    _box_blur(volumes, np.empty(volumes.shape[1:], np.float32))
+
+
+@cache
+def _sides(is_flat: bool) -> np.ndarray:
+    """Each pair's two corners in a padded volume. In 2D, each pair comes twice."""
+    sides = [sign * axis for axis in np.eye(3, dtype=int)[is_flat:] for sign in (-1, 1)]
+    pairs = [(a, b) for a, b in combinations(sides, 2) if is_flat or (a + b).any()]
+    return 1 + np.array(pairs * (1 + is_flat), np.int64)
+
+
+@kernel
+def _square_differences(
+    padded: np.ndarray, sides: np.ndarray, squares: np.ndarray
+) -> None:
+    for pair, z, y in np.ndindex(squares.shape[:3]):
+        a, b, row = sides[pair, 0], sides[pair, 1], squares[pair, z, y]
+        one, other = (
+            padded[z + a[0], y + a[1], a[2] :],
+            padded[z + b[0], y + b[1], b[2] :],
+        )
+        for x in range(len(row)):
+            row[x] = (one[x] - other[x]) * (one[x] - other[x])
+
+
+@inlined
+def _add(sums: np.ndarray, one: np.ndarray, two: np.ndarray, three: np.ndarray) -> None:
+    for x in range(len(sums)):
+        sums[x] = (one[x] + two[x] + three[x]) * np.float32(1 / 3)
+
+
+@kernel
+def _box_blur(volumes: np.ndarray, spare: np.ndarray) -> None:
+    depth, height, width = spare.shape
+    for index in range(len(volumes)):
+        volume = volumes[index]
+        for z, y in np.ndindex(depth, height):
+            below, above = max(z - 1, 0), min(z + 1, depth - 1)
+            _add(spare[z, y], volume[below, y], volume[z, y], volume[above, y])
+        for z in range(depth):
+            plane = spare[z]
+            for y in range(height):
+                before, after = max(y - 1, 0), min(y + 1, height - 1)
+                _add(volume[z, y], plane[before], plane[y], plane[after])
+            for y in range(height):
+                row, sums, last = volume[z, y], plane[y], width - 1
+                _add(sums[1:last], row, row[1:], row[2:])
+                sums[0] = (2 * row[0] + row[min(1, last)]) / 3
+                sums[last] = (2 * row[last] + row[max(last - 1, 0)]) / 3
+                for x in range(width):
+                    row[x] = sums[x]
+
+
+@kernel
+def _pack(likeness: np.ndarray, grey: np.ndarray, described: np.ndarray) -> None:
+    for i in range(len(grey)):
+        for pair in range(PAIRS):
+            described[i, pair] = np.uint8(likeness[pair, i] * np.float32(_STRUCTURE))
+        level = np.uint8(min(max(128 + _GREY * grey[i], 0), 255))
+        for rest in range(PAIRS, LENGTH):
+            described[i, rest] = level

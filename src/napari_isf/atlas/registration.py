@@ -1,0 +1,124 @@
+"""Aligning a template to a new scan: as a whole, and then around each organ."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.boxes import Box
+from .._utils.threads import Workers
+from .block_matching import Level
+from .global_search import all_turns, placements
+from .samples import SampleGrid, Samples, Warp
+from .template import Surroundings, Template
+
+# Each is a count of samples in 3D, and how far the blocks reach in each round.
+Schedule = Sequence[tuple[float, Sequence[int]]]
+
+_SCALES = {3: (1, 0.85, 1.18), 2: (1, 0.87, 1.15, 0.75, 1.33)}
+_SAMPLES, _ROUGH_SAMPLES = {3: 10_000, 2: 3000}, 2000
+_TRIED = 3
+# By how much likeness a turned scan must lead. A body is much like its mirror image,
+# and files are more often turned than mirrored.
+_TURN_LEAD, _MIRROR_LEAD = 0.1, 0.04
+_LEFT_KEPT = 0.3  # A cosine. Oblique scans of one organ may lie 60° apart.
+
+
+class Fit(NamedTuple):
+    """A template, where the new scan lies in it, and how alike they are then."""
+
+    likeness: float
+    template: Template
+    warp: Warp
+
+
+def placed(
+    scan: Samples, in_patient: np.ndarray | None, workers: Workers, template: Template
+) -> Fit:
+    """By an affine map. The scans may be turned, or of other sizes."""
+    ndim, turns = int(scan.grid.is_long.sum()), all_turns(scan.grid.is_long)
+    if in_patient is not None and template.in_patient is not None:
+        turns = _keeping_sides(turns, in_patient, template.in_patient)
+    place = partial(placements, scan, template.greys, template.interest)
+    filling = template.greys.grid.step_for(1) / scan.grid.step_for(1)
+    # If the scans' sizes differ much, so may their units, or only the fields of view.
+    guesses = [1.0] * (1 / 3 < filling < 3) + [filling] * (not 0.7 < filling < 1.4)
+
+    def best_of(turn: np.ndarray, scales: Sequence[float]) -> Fit:
+        workers.check()
+        found = [place(scale, [turn], _SAMPLES[ndim])[0] for scale in scales]
+        found.sort(key=lambda placement: -placement.score)
+        fits = (_stretched(scan, template, one.warp) for one in found[:_TRIED])
+        return max(fits, key=lambda fit: fit.likeness)
+
+    best = best_of(turns[0], [a * b for a in guesses for b in _SCALES[ndim]])
+    rough = [[one.score for one in place(g, turns, _ROUGH_SAMPLES)] for g in guesses]
+    scores, to_beat = np.max(rough, axis=0), best.likeness + _TURN_LEAD
+    for index in np.argsort(scores)[::-1][: _TRIED + 1]:
+        if scores[index] > scores[0]:
+            fit = best_of(turns[index], guesses)
+            score = fit.likeness - _MIRROR_LEAD * (np.linalg.det(turns[index]) < 0)
+            if score > to_beat:
+                best, to_beat = fit, score
+    return best
+
+
+def _keeping_sides(
+    turns: list[np.ndarray], scan: np.ndarray, example: np.ndarray
+) -> list[np.ndarray]:
+    """The turns that neither mirror nor move the left far, the headers' own first."""
+    turns = sorted(turns, key=lambda turn: -np.trace(example @ turn @ scan.T))
+    lefts = [(example @ turn @ scan.T)[0, 0] for turn in turns]
+    least, hand = min(_LEFT_KEPT, lefts[0] - 0.01), np.linalg.det(turns[0])
+    pairs = zip(turns, lefts, strict=True)
+    return [t for t, left in pairs if left > least and np.linalg.det(t) * hand > 0]
+
+
+def cells_of(grid: SampleGrid, places: np.ndarray, margin: float) -> Box:
+    """Around some places, with a margin that is a share of their extent."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    room = margin * (high - low)[grid.is_long].mean() + 2 * grid.steps
+    return grid.cells_around(low - room, high + room)
+
+
+def _level_for(
+    scan: Samples, region: Surroundings, warp: Warp, box: SampleGrid, count: float
+) -> Level:
+    grid = scan.grid
+    count = count if grid.is_long.all() else 6 * count ** (2 / 3)
+    step = max(box.step_for(count), 0.8 * grid.steps[grid.is_long].min())
+    return Level(scan, region.greys, region.interest, box, step, warp.scale)
+
+
+def bent(
+    scan: Samples,
+    region: Surroundings,
+    warp: Warp,
+    margin: float,
+    schedule: Schedule,
+    workers: Workers,
+) -> tuple[Warp, float]:
+    """With the likeness that results at the first, coarsest level."""
+    levels = []
+    for count, reaches in schedule:
+        box = scan.grid.part(cells_of(scan.grid, warp.undone(region.inside), margin))
+        levels.append(level := _level_for(scan, region, warp, box, count))
+        for reach in reaches:
+            workers.check()
+            warp = level.bent(warp, reach)
+    return warp, levels[0].likeness(warp)
+
+
+def bent_whole(scan: Samples, schedule: Schedule, workers: Workers, fit: Fit) -> Fit:
+    warp, _ = bent(scan, fit.template, fit.warp, 0.17, schedule, workers)
+    return fit._replace(warp=warp)
+
+
+def _stretched(scan: Samples, template: Template, warp: Warp) -> Fit:
+    box = scan.grid.part(cells_of(scan.grid, warp.undone(template.inside), 0.25))
+    level = _level_for(scan, template, warp, box, 8000)
+    for reach in (3, 2):
+        warp = level.stretched(warp, reach)
+    in_view = scan.grid.holds(warp.undone(template.inside)).mean()
+    return Fit(level.likeness(level.bent(warp, 2)) * in_view**0.5, template, warp)

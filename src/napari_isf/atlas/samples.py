@@ -1,0 +1,176 @@
+"""Values on a regular grid in a scan's own space, and reading them anywhere."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from .._utils.boxes import Box, box_at, corner, shape_of
+from .._utils.compiling import inlined, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class SampleGrid:
+    """Equal cells that fill a box. It has three axes; a picture's first is flat."""
+
+    low: np.ndarray
+    high: np.ndarray
+    shape: tuple[int, ...]
+
+    @property
+    def is_long(self) -> np.ndarray:
+        return np.greater(self.shape, 1)
+
+    @property
+    def steps(self) -> np.ndarray:
+        return (self.high - self.low) / self.shape
+
+    @property
+    def places(self) -> np.ndarray:
+        """The cells' centres, with shape (z, y, x, 3)."""
+        places = np.empty((*self.shape, 3), np.float32)
+        for axis, index in enumerate(np.indices(self.shape, sparse=True)):
+            places[..., axis] = self.low[axis] + (index + 0.5) * self.steps[axis]
+        return places
+
+    def step_for(self, count: float) -> float:
+        """The side of a cube, or a square, of which that many fill the box."""
+        sides = (self.high - self.low)[self.is_long]
+        return float((sides.prod() / count) ** (1 / max(sides.size, 1)))
+
+    def with_at_most(self, count: float) -> Self:
+        """With about that many cells, none of which is finer than one of these."""
+        grid = self.with_step(np.maximum(step := self.step_for(count), self.steps))
+        if (spare := count / np.prod(grid.shape)) > 1.2:  # Its slices are thick.
+            grid = self.with_step(np.maximum(step / np.sqrt(spare), self.steps))
+        return grid
+
+    def with_step(self, step: float | np.ndarray) -> Self:
+        """The same box. No long axis becomes flat."""
+        counts = np.rint((self.high - self.low) / step).clip(2)
+        shape = np.where(self.is_long, counts, 1).astype(int)
+        return replace(self, shape=tuple(shape.tolist()))
+
+    def cells_around(self, low: np.ndarray, high: np.ndarray) -> Box:
+        """The cells between two places; at least two along each long axis."""
+        least = 1 + self.is_long
+        start = np.floor((low - self.low) / self.steps + 1e-4)
+        start = start.clip(0, self.shape - least)
+        stop = np.ceil((high - self.low) / self.steps - 1e-4)
+        return box_at(start, stop.clip(start + least, self.shape) - start)
+
+    def part(self, cells: Box) -> "SampleGrid":
+        low = self.low + corner(cells) * self.steps
+        return SampleGrid(low, low + shape_of(cells) * self.steps, shape_of(cells))
+
+    def holds(self, places: np.ndarray) -> np.ndarray:
+        inside = np.ones(places.shape[:-1], bool)
+        for axis in np.flatnonzero(self.is_long):
+            low, high = float(self.low[axis]), float(self.high[axis])
+            inside &= (places[..., axis] >= low) & (places[..., axis] <= high)
+        return inside
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values, with shape (z, y, x, channels), at the centres of a grid's cells."""
+
+    grid: SampleGrid
+    values: np.ndarray
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Interpolated linearly. Beyond the grid, the nearest values go on."""
+        rows = np.ascontiguousarray(places, np.float32).reshape(-1, 3)
+        found = np.empty((len(rows), self.values.shape[-1]), np.float32)
+        values = np.ascontiguousarray(self.values, np.float32)
+        _interpolate(values, self.grid.low, 1 / self.grid.steps, rows, found)
+        return found.reshape(*places.shape[:-1], -1)
+
+    def resampled(self, step: float) -> "Samples":
+        grid = self.grid.with_step(step)
+        return Samples(grid, self.coarsened(step).at(grid.places))
+
+    def coarsened(self, step: float) -> "Samples":
+        """Blurred, so that reading it at that step misses nothing."""
+        ratios = step / self.grid.steps
+        if ratios[self.grid.is_long].max(initial=0) < 1.2:
+            return self
+        if ratios.max() > 3:  # In halves, as a wide blur of many samples is slow.
+            finer = self.coarsened(step / 2)
+            if finer.grid.shape != self.grid.shape:
+                return finer.coarsened(step)
+        values = blurred(self.values, 0.45 * np.sqrt((ratios**2 - 1).clip(0)))
+        grid = self.grid.with_step(np.maximum(step / 1.5, self.grid.steps))
+        return Samples(grid, Samples(self.grid, values).at(grid.places))
+
+
+def blurred(values: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
+    """A Gaussian along the first three axes, with `sigma` in samples."""
+    sigmas = np.where(np.greater(values.shape[:3], 1), sigma, 0)
+    return ndimage.gaussian_filter(
+        values, sigmas, output=np.float32, mode="nearest", truncate=2.5, axes=(0, 1, 2)
+    )
+
+
+@inlined
+def _between(place: float, length: int) -> tuple[int, int, np.float32]:
+    index = min(max(place - 0.5, 0.0), length - 1.0)
+    first = int(index)
+    return first, min(first + 1, length - 1), np.float32(index - first)
+
+
+@kernel
+def _interpolate(
+    values: np.ndarray,
+    low: np.ndarray,
+    density: np.ndarray,
+    places: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    depth, height, width, channels = values.shape
+    for row in range(len(places)):
+        z0, z1, z = _between((places[row, 0] - low[0]) * density[0], depth)
+        y0, y1, y = _between((places[row, 1] - low[1]) * density[1], height)
+        x0, x1, x = _between((places[row, 2] - low[2]) * density[2], width)
+        for c in range(channels):
+            a = _mix(values[z0, y0, x0, c], values[z0, y0, x1, c], x)
+            b = _mix(values[z0, y1, x0, c], values[z0, y1, x1, c], x)
+            near = _mix(a, b, y)
+            a = _mix(values[z1, y0, x0, c], values[z1, y0, x1, c], x)
+            b = _mix(values[z1, y1, x0, c], values[z1, y1, x1, c], x)
+            found[row, c] = _mix(near, _mix(a, b, y), z)
+
+
+@inlined
+def _mix(first: float, second: float, share: float) -> float:
+    return first + share * (second - first)
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """A smooth field of shifts, and then an affine map."""
+
+    matrix: np.ndarray
+    offset: np.ndarray
+    shifts: Samples | None = None
+
+    @property
+    def scale(self) -> float:
+        """How much longer a length is in the other scan."""
+        return float(np.median(np.linalg.norm(self.matrix, axis=0)))
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        rows = (places + self.shifts_at(places)).reshape(-1, 3)
+        moved = rows @ self.matrix.T.astype(np.float32) + self.offset.astype(np.float32)
+        return moved.reshape(places.shape)
+
+    def shifts_at(self, places: np.ndarray) -> np.ndarray:
+        return np.zeros_like(places) if self.shifts is None else self.shifts.at(places)
+
+    def undone(self, places: np.ndarray) -> np.ndarray:
+        """Roughly where places of the other scan lie in this one."""
+        found = straight = (places - self.offset) @ np.linalg.inv(self.matrix).T
+        for _ in range(6):
+            found = (found + straight - self.shifts_at(found)) / 2
+        return found

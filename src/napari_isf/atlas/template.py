@@ -1,0 +1,125 @@
+"""What is kept of a finished scan: an overview, and a close look at each organ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .._utils.boxes import Box, around, corner, moved, shape_of, whole
+from ..interactive.checks import check_whole
+from ..interactive.view import View
+from .intensities import Greys
+from .samples import SampleGrid, Samples, blurred
+
+MOST_ORGANS = 300
+_ALL_SAMPLES, _ORGAN_SAMPLES = 2_500_000, 500_000
+_SURROUNDINGS = 0.5  # Of an organ's side.
+_INTEREST_SAMPLES = 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """A scan's greys, and how much each place of them matters."""
+
+    greys: Samples
+    interest: Samples
+    inside: np.ndarray  # Some places within its organs.
+
+
+@dataclass(frozen=True, eq=False)
+class OrganTemplate(Surroundings):
+    mask: Samples
+    side: float  # That of a cube, or a square, of the organ's size.
+
+
+@dataclass(frozen=True, eq=False)
+class Template(Surroundings):
+    """Its memory follows the count of organs, and not the scan's size."""
+
+    organs: dict[int, OrganTemplate]
+    in_patient: np.ndarray | None
+
+
+def samples_for_each(organs: int) -> float:
+    return min(_ORGAN_SAMPLES, _ALL_SAMPLES / organs)
+
+
+def template_of(scan: Greys, labels: Any) -> Template | None:
+    """`labels` is sliced as the scan's image is. None if there is no organ."""
+
+    def read(box: Box) -> np.ndarray:
+        """In two steps, as not all that holds labels takes a stride."""
+        plain = tuple(slice(span.start, span.stop) for span in box)
+        block = np.asarray(labels[scan.pixels.grid.image_key(plain)])
+        strides = tuple(slice(0, None, span.step) for span in box)
+        return block.reshape(shape_of(plain))[strides]
+
+    boxes: dict[int, list[Box]] = {}
+    counts: dict[int, int] = {}
+    for slab in scan.slabs(whole(scan.grid.shape)):
+        for organ, box, count in _organs_in(read(slab)):
+            boxes.setdefault(organ, []).append(moved(box, corner(slab)))
+            counts[organ] = counts.get(organ, 0) + count
+        if len(boxes) > MOST_ORGANS:
+            raise ValueError(
+                f"These labels have over {MOST_ORGANS} organs, the limit. Give objects "
+                "of one kind the same number, or crop them."
+            )
+    if not boxes:
+        return None
+    grid, organs, detail = scan.grid, {}, samples_for_each(len(boxes))
+    for organ in sorted(boxes):
+        size = counts[organ] * grid.steps[grid.is_long].prod()
+        side = float(size ** (1 / grid.is_long.sum()))
+        tight = grid.part(around(boxes[organ]))
+        margin = _SURROUNDINGS * side + 2 * grid.steps
+        box = grid.cells_around(tight.low - margin, tight.high + margin)
+        view, own = scan.view(box, detail)
+        mask = _mask(view, own, read(view.strided) == organ)
+        greys, inside = scan.read(box, detail), _inside(mask, tight)
+        interest = _near(mask.resampled(max(side / 8, own.step_for(50_000))), 1.2)
+        organs[organ] = OrganTemplate(greys, interest, inside, mask, side)
+    inside = np.vstack([organ.inside for organ in organs.values()])
+    return Template(
+        scan.overview, _interest(grid, organs), inside, organs, scan.in_patient
+    )
+
+
+def _organs_in(labels: np.ndarray) -> list[tuple[int, Box, int]]:
+    if not labels.any():
+        return []
+    check_whole(labels)
+    is_labelled = labels != 0
+    organs, numbers, counts = np.unique(
+        labels[is_labelled], return_inverse=True, return_counts=True
+    )
+    dense = np.zeros(labels.shape, np.int32)
+    dense[is_labelled] = numbers + 1
+    boxes = ndimage.find_objects(dense)
+    return list(zip(map(int, organs), boxes, counts.tolist(), strict=True))
+
+
+def _mask(view: View, grid: SampleGrid, voxels: np.ndarray) -> Samples:
+    shares = view.averaged(voxels[..., None].astype(np.float32))
+    return Samples(grid, shares[0, ..., None])
+
+
+def _inside(mask: Samples, tight: SampleGrid) -> np.ndarray:
+    places = mask.grid.places[mask.values[..., 0] >= mask.values.max() / 2]
+    places = places[tight.holds(places)]
+    return places[:: len(places) // 2000 + 1] if places.size else tight.low[None]
+
+
+def _interest(grid: SampleGrid, organs: dict[int, OrganTemplate]) -> Samples:
+    coarse = grid.with_step(grid.step_for(_INTEREST_SAMPLES))
+    marks = np.zeros((*coarse.shape, 1), np.float32)
+    for organ in organs.values():
+        cells = (organ.inside / coarse.steps).astype(int)
+        marks[tuple(cells.clip(0, np.subtract(coarse.shape, 1)).T)] = 1
+    return _near(Samples(coarse, marks), 0.8 if grid.is_long.all() else 4)
+
+
+def _near(mask: Samples, sigma: float) -> Samples:
+    spread = blurred(mask.values, sigma)
+    return Samples(mask.grid, (4 * spread / (spread.max() + 1e-9)).clip(0, 1))

@@ -1,1 +1,0 @@
-"""The engine: arrays in, labels out. Internal; it imports only `support`."""

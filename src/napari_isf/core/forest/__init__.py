@@ -1,1 +1,0 @@
-"""The image foresting transform: from seeds to a forest, by their path costs."""

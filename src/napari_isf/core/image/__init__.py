@@ -1,1 +1,0 @@
-"""The image as the engine sees it: its features, on a padded grid of voxels."""

@@ -1,1 +1,0 @@
-"""Merging supervoxels: their graph, and the order in which neighbours merge."""

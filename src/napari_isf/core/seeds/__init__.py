@@ -1,1 +1,0 @@
-"""The seeds: where they start, and how each iteration moves or drops them."""

@@ -1,0 +1,1 @@
+"""The edits that can be submitted to an `Editor`."""

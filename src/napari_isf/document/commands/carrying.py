@@ -1,0 +1,72 @@
+"""Carrying organs through time: the slow search, and the command that writes it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._utils.threads import Workers
+from ...atlas.carry import carried
+from ...atlas.intensities import Greys
+from ...interactive.checks import checked_pixels
+from ..crop import Crop
+from ..history import Command, Outcome, Snapshot
+from ..label_blocks import Canvas, Patch
+from ..labelling import Labelling
+from ..preview import ImageReader
+
+
+def carry_through(
+    labelling: Labelling,
+    frames: Sequence[Crop],
+    image_of: Callable[[Crop], ImageReader],
+    workers: Workers,
+) -> Iterator[Canvas]:
+    """After each frame but the first, all that has been found so far.
+
+    At a frame that the user labelled, it goes on from those labels.
+    """
+
+    def greys(frame: Crop) -> Greys:
+        image = image_of(frame)
+        return Greys(checked_pixels(image.read(), image.spacing, -1, None))
+
+    def onwards(start: int) -> Iterator[np.ndarray]:
+        labels, later = frames[start].read(labelling.canvas), frames[start + 1 :]
+        return carried(greys(frames[start]), labels, map(greys, later), workers)
+
+    found, results = Canvas(labelling.canvas.shape), onwards(0)
+    for index, frame in enumerate(frames[1:], 1):
+        if labelling.is_labelled_by_user(frame.box):
+            results = onwards(index)
+        else:
+            labels = frame.expand(next(results))
+            found = found.written([Patch(frame.box, labels > 0, labels)])
+        yield found
+
+
+@dataclass(frozen=True, eq=False)
+class WriteCarried(Command):
+    """It replaces what was carried before, but no frame that the user labelled."""
+
+    is_slow = True
+    frames: Sequence[Crop]
+    found: Canvas
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        labelling, listed = snapshot.labelling, [0, *snapshot.labelling.organs]
+        free = [f.box for f in self.frames if not labelling.is_labelled_by_user(f.box)]
+        for box in free:
+            labels = self.found[box]
+            patch = Patch(box, np.isin(labels, listed), labels)
+            labelling = labelling.painted([labelling.unlocked_part(patch)])
+        kept = (box for box in labelling.carried if box not in free)
+        said = f"Carried through {len(free)} frames."
+        if passed := len(self.frames) - len(free):
+            said += f" The {passed} that you labelled are as you left them."
+        if not free:
+            return Outcome(snapshot, said)
+        return Outcome(
+            snapshot.edited(replace(labelling, carried=(*kept, *free))),
+            f"{said} Correct a frame, and carry on from there; or undo.",
+        )

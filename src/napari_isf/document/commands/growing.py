@@ -1,0 +1,183 @@
+"""Commands that grow marks into a preview, and accept it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...atlas.propose import Proposal
+from .. import preview
+from ..crop import Crop
+from ..history import Command, Outcome, Snapshot
+from ..label_blocks import Patch
+from ..labelling import Labelling
+from ..preview import ImageReader
+from ..prompts import Answer, Prompt
+
+NO_PREVIEW = "There is no preview yet. Click inside an organ."
+
+
+@dataclass(frozen=True, eq=False)
+class Mark(Command):
+    """Add a click, a stroke or a box, with the labeller's answer to it."""
+
+    is_slow = True
+    prompt: Prompt
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        snapshot.labelling.require_open(self.prompt.organ)
+        prompt = preview.answered(self.prompt, snapshot.labelling, self.image)
+        return Outcome(snapshot.edited(_appended(snapshot.labelling, prompt)))
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot.edited(_appended(snapshot.labelling, self.prompt))
+
+
+@dataclass(frozen=True, eq=False)
+class NextSize(Command):
+    """Swap the answer to the last click for one of another size."""
+
+    is_slow = True
+    crop: Crop  # That the image is of.
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        labelling = snapshot.labelling
+        last = labelling.prompts[-1] if labelling.prompts else None
+        if not (last and last.is_organ_mark and last.answer):
+            raise ValueError(
+                "Other sizes are for the click just made. Click inside an organ first."
+            )
+        if last.crop.box != self.crop.box:
+            raise ValueError("The last click is at another time point. Go there first.")
+        labelling.require_open(last.organ)
+        if (prompt := preview.resized(labelling, self.image)) is None:
+            return Outcome(
+                snapshot, "No other size is seen there. Click what is wrong."
+            )
+        earlier = replace(labelling, prompts=labelling.prompts[:-1])
+        return Outcome(
+            snapshot.edited(_appended(earlier, prompt)),
+            "Press S again for the next size. Undo brings back the last.",
+        )
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class SnapToEdges(Command):
+    """Preview an organ's whole border, fitted anew."""
+
+    is_slow = True
+    crop: Crop
+    organ: int
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        snapshot.labelling.require_open(self.organ)
+        answer = preview.snapped(snapshot.labelling, self.crop, self.organ, self.image)
+        if not answer.edits:
+            return Outcome(snapshot, "The border lies on the edges already.")
+        return Outcome(
+            self._with(snapshot, answer),
+            "This previews the snapped border; dark is removed. Accept it, or undo.",
+        )
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return self._with(snapshot, Answer())
+
+    def _with(self, snapshot: Snapshot, answer: Answer) -> Snapshot:
+        voxels = np.zeros((0, len(self.crop.box)), int)
+        prompt = Prompt(self.crop, self.organ, voxels, answer=answer)
+        return snapshot.edited(_appended(snapshot.labelling, prompt))
+
+
+@dataclass(frozen=True, eq=False)
+class ShowProposal(Command):
+    """Add to the preview the proposed organs that are not begun yet."""
+
+    is_slow = True
+    crop: Crop
+    proposal: Proposal
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        before = snapshot.labelling
+        after = preview.with_proposal(before, self.crop, self.proposal)
+        caveats = self.proposal.caveats({v: o.name for v, o in after.organs.items()})
+        if after is before:
+            return Outcome(snapshot, caveats or "Each proposed organ is begun already.")
+        said = "This is a proposal. Click what is wrong, and accept it (Enter)."
+        return Outcome(snapshot.edited(after), f"{said} {caveats}".strip())
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class AnswerSavedMarks(Command):
+    """Work may be saved with marks that still wait. This is no step of undo."""
+
+    is_slow = True
+    images: dict[Prompt, ImageReader]
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        labelling, problem = replace(snapshot.labelling, prompts=()), ""
+        for prompt in snapshot.labelling.prompts:
+            try:
+                if prompt in self.images:
+                    prompt = preview.answered(prompt, labelling, self.images[prompt])
+                labelling = _appended(labelling, prompt)
+            except ValueError as error:
+                problem = f"A saved mark was dropped. {error}"
+        return Outcome(replace(snapshot, labelling=labelling), problem)
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+class Accept(Command):
+    """Add the preview to the organs, and clear the marks."""
+
+    is_slow = True
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        labelling = snapshot.labelling
+        if (grown := preview.preview_of(labelling)) is None:
+            raise ValueError(NO_PREVIEW)
+        unanswered = tuple(p for p in labelling.prompts if p.answer is None)
+        patch = Patch(grown.box, grown.changed, grown.values)
+        accepted = replace(labelling, prompts=unanswered).painted([patch])
+        return Outcome(
+            snapshot.edited(accepted, self.gesture),
+            "The preview is now part of the organs. Undo brings the marks back.",
+        )
+
+
+class ClearMarks(Command):
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        if not snapshot.labelling.prompts:
+            return Outcome(snapshot)
+        return Outcome(snapshot.edited(replace(snapshot.labelling, prompts=())))
+
+
+@dataclass(frozen=True, eq=False)
+class FindDoubt(Command):
+    """Its value is the voxel that the labeller is least sure of, or None."""
+
+    is_slow = True
+    crop: Crop
+    organ: int
+    image: ImageReader
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        voxel = preview.doubt(snapshot.labelling, self.crop, self.organ, self.image)
+        return Outcome(snapshot, value=voxel)
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+def _appended(labelling: Labelling, prompt: Prompt) -> Labelling:
+    prompts = (*labelling.prompts, prompt)
+    return replace(labelling, prompts=prompts).listing([prompt.organ])

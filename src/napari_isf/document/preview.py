@@ -1,0 +1,189 @@
+"""Growing prompts into a preview with the labeller. Any thread may."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._utils import memory
+from .._utils.boxes import Box, around, shape_of, size_of, within
+from ..atlas.propose import Proposal
+from ..interactive.draft import Draft
+from ..interactive.pixels import bounds
+from ..interactive.view import picked, samples_within
+from ..isf.forest.regrowth import regrow
+from ..labeller import LabellerState, LastMark, ResumedLabeller
+from .crop import Crop
+from .label_blocks import Canvas, counted
+from .labelling import BACKGROUND, Labelling
+from .prompts import Answer, Preview, Prompt
+
+_NO_VOXELS = "The chosen organ has no voxels here. Click inside it first."
+
+
+def is_compiled() -> bool:
+    return bool(getattr(regrow, "signatures", True))
+
+
+class ImageReader(NamedTuple):
+    """One time point and choice of channels, for the labeller on any thread."""
+
+    read: Callable[[], Any]
+    spacing: Sequence[float]
+
+
+def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
+    """The prompt, with what the labeller makes of it after the earlier ones."""
+    crop, before = prompt.crop, _draft(prompt.crop, earlier)
+    closed = [organ for organ in earlier.closed if organ != prompt.organ]
+    points, voxels = np.transpose(crop.local(prompt.voxels.T)), prompt.voxels
+    labeller = ResumedLabeller(
+        image.read(), image.spacing, LabellerState(before), closed
+    )
+    if prompt.is_box:
+        labeller.box(points[0], points[1], prompt.organ)
+    else:
+        labeller.mark(points, prompt.organ)
+        if closed:  # The labeller has passed over marks in those.
+            voxels = voxels[~np.isin(before.at(crop.points_on_grid(voxels)), closed)]
+    return replace(prompt, voxels=voxels, answer=_answer(labeller, len(before.edits)))
+
+
+def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
+    """The last prompt, which is an answered mark, with its answer of the next size."""
+    prompt = labelling.prompts[-1]
+    assert prompt.answer is not None
+    draft = _draft(prompt.crop, labelling)
+    points = prompt.crop.points_on_grid(prompt.voxels)
+    mark = LastMark(points, len(draft.edits) - len(prompt.answer.edits))
+    step = LabellerState(draft, prompt.organ, bounds(points), mark=mark)
+    labeller = ResumedLabeller(image.read(), image.spacing, step, labelling.closed)
+    if not labeller.next_size():
+        return None
+    return replace(prompt, answer=_answer(labeller, mark.earlier_edits))
+
+
+def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) -> Answer:
+    """What snapping would change of an organ, with its preview."""
+    draft = _draft(crop, labelling)
+    boxes = [edit.box for edit in draft.edits if edit.organ == organ]
+    if box := labelling.canvas.box_of(organ, crop.box):
+        boxes.append(crop.to_grid(box))
+    if not boxes:
+        raise ValueError(_NO_VOXELS)
+    labeller = ResumedLabeller(image.read(), image.spacing, LabellerState(draft))
+    labeller.snap_within(organ, around(boxes))
+    return _answer(labeller, len(draft.edits))
+
+
+def doubt(
+    labelling: Labelling, crop: Crop, organ: int, image: ImageReader
+) -> np.ndarray | None:
+    """By the organ's newest prompt; with none, anywhere on what is accepted of it."""
+    own = [
+        bounds(crop.points_on_grid(prompt.voxels))
+        for prompt in labelling.prompts
+        if prompt.organ == organ and prompt.crop.box == crop.box and prompt.voxels.size
+    ]
+    if not own and (box := labelling.canvas.box_of(organ, crop.box)):
+        own = [crop.to_grid(box)]
+    if not own:
+        raise ValueError(_NO_VOXELS)
+    step = LabellerState(_draft(crop, labelling), organ, own[-1])
+    voxel = ResumedLabeller(image.read(), image.spacing, step).doubt()
+    return None if voxel is None else crop.to_full(voxel)
+
+
+def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Labelling:
+    """With a prompt for each organ that is new; or itself, if none is."""
+    before = _draft(crop, labelling)
+    begun = {v for v in labelling.organs if not labelling.is_unused(v)}
+    after = proposal.added_to(before, {*labelling.closed, *begun})
+    nowhere = np.zeros((0, len(crop.box)), int)
+    trusted = {edit.organ for edit in after.trusted}
+    prompts = [
+        Prompt(crop, e.organ, nowhere, answer=Answer((e,), None, e.organ in trusted))
+        for e in after.edits[len(before.edits) :]
+    ]
+    if not prompts:
+        return labelling
+    proposed = replace(labelling, prompts=(*labelling.prompts, *prompts))
+    return proposed.listing(prompt.organ for prompt in prompts)
+
+
+def has_proposal(labelling: Labelling) -> bool:
+    """Whether a prompt with no mark gives an organ its first voxels."""
+    firsts = {prompt.organ: prompt for prompt in reversed(labelling.prompts)}
+    return any(not (p.voxels.size or labelling.counts[v]) for v, p in firsts.items())
+
+
+def preview_of(labelling: Labelling) -> Preview | None:
+    """A closed organ loses nothing, but keeps what it had grown before it closed."""
+    edits = [
+        (prompt.crop.from_grid(edit.box), edit)
+        for prompt in labelling.prompts
+        for edit in (prompt.answer.edits if prompt.answer else ())
+    ]
+    if not edits:
+        return None
+    box = around([where for where, _ in edits])
+    memory.require(
+        8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
+    )
+    values = labelling.canvas[box]
+    for where, edit in edits:
+        mask = edit.mask_in(edit.box).reshape(shape_of(where))
+        np.copyto(values[within(where, box)], edit.organ, where=mask)
+    changed, losses = values != BACKGROUND, Counter[int]()
+    for part, before in labelling.canvas.blocks_in(box):  # The rest is background.
+        inner = within(part, box)
+        changed[inner] = (values[inner] != before) & ~np.isin(before, labelling.closed)
+        losses.update(counted(before[changed[inner]]))
+    gains = counted(values[changed])
+    losses[BACKGROUND] += gains.total() - losses.total()
+    gains.subtract(losses)
+    return Preview(box, changed, values, gains)
+
+
+def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:
+    return Answer(labeller.step.draft.edits[earlier_edits:], labeller.step.zoom)
+
+
+def _draft(crop: Crop, labelling: Labelling) -> Draft:
+    draft = Draft(_TimePoint(labelling.canvas, crop))
+    for prompt in labelling.prompts:
+        if prompt.answer is None or prompt.crop.box != crop.box:
+            continue
+        if prompt.voxels.size:
+            points = crop.points_on_grid(prompt.voxels)
+            if prompt.is_box:
+                draft = draft.framed(bounds(points), prompt.organ)
+            else:
+                draft = draft.marked(points, prompt.organ)
+        draft = replace(draft, edits=draft.edits + prompt.answer.edits)
+        if prompt.answer.is_trusted:
+            draft = replace(draft, trusted=draft.trusted + prompt.answer.edits)
+    return draft
+
+
+class _TimePoint:
+    """One time point of a canvas, on the labeller's three axes."""
+
+    dtype = Canvas.dtype
+
+    def __init__(self, canvas: Canvas, crop: Crop) -> None:
+        self._canvas, self._crop = canvas, crop
+
+    def read(self, box: Box) -> np.ndarray:
+        return self._canvas[self._crop.from_grid(box)].reshape(shape_of(box))
+
+    def pick(self, voxels: list[np.ndarray]) -> np.ndarray:
+        labels = np.zeros([len(axis) for axis in voxels], self.dtype)
+        reach = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in voxels)
+        for part, values in self._canvas.blocks_in(self._crop.from_grid(reach)):
+            box = self._crop.to_grid(part)
+            if found := samples_within(voxels, box):
+                labels[found[0]] = picked(values.reshape(shape_of(box)), found[1])
+        return labels

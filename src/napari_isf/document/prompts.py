@@ -1,0 +1,89 @@
+"""Marks and boxes that are not accepted yet, and what the labeller made of each."""
+
+import operator
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.boxes import Box, contains, corner, overlap, within
+from ..interactive.draft import Edit
+from ..interactive.model.input import Zoom
+from ..interactive.pixels import bounds
+from .crop import Crop
+
+
+class Answer(NamedTuple):
+    """On the three axes of the prompt's `crop.grid`."""
+
+    edits: tuple[Edit, ...] = ()
+    zoom: Zoom | None = None
+    is_trusted: bool = False  # Of a proposal: whether a mark mends only its own place.
+
+
+@dataclass(frozen=True, eq=False)
+class Prompt:
+    """A click, a stroke or a box; or with no voxels, a snap or a proposal."""
+
+    crop: Crop  # The time point that it lies in.
+    organ: int
+    voxels: np.ndarray  # Of the whole image; for a box, two opposite corners.
+    is_box: bool = False
+    answer: Answer | None = None
+
+    @property
+    def is_organ_mark(self) -> bool:
+        return bool(self.organ and self.voxels.size and not self.is_box)
+
+    @property
+    def nbytes(self) -> int:
+        edits, zoom, _ = self.answer or Answer()
+        arrays = [self.voxels, *(edit.bits for edit in edits)]
+        return sum(a.nbytes for a in arrays) + (zoom.supervoxels.nbytes if zoom else 0)
+
+    def renumbered(self, table: np.ndarray) -> "Prompt":
+        """`table` gives each organ's new value."""
+        answer = self.answer
+        if answer is not None:
+            edits = (e._replace(organ=int(table[e.organ])) for e in answer.edits)
+            answer = answer._replace(edits=tuple(edits))
+        return replace(self, organ=int(table[self.organ]), answer=answer)
+
+    def without(self, box: Box, mask: np.ndarray) -> "Prompt":
+        """Without its marks and its preview on some voxels of the image."""
+        if self.answer is None or (shared := overlap(box, self.crop.box)) is None:
+            return self
+        part, mask = self.crop.to_grid(shared), mask[within(shared, box)]
+        edits = tuple(edit.without(part, mask) for edit in self.answer.edits)
+        lost = contains(shared, self.voxels) & (not self.is_box)
+        lost[lost] = mask[tuple((self.voxels[lost] - corner(shared)).T)]
+        if not lost.any() and all(map(operator.is_, edits, self.answer.edits)):
+            return self
+        answer = self.answer._replace(edits=edits)
+        voxels = self.voxels[~lost] if lost.any() else self.voxels
+        return replace(self, voxels=voxels, answer=answer)
+
+
+class Preview(NamedTuple):
+    """What accepting some prompts would write."""
+
+    box: Box
+    changed: np.ndarray
+    values: np.ndarray
+    gains: Counter[int]  # In voxels, for each organ; a loss is negative.
+
+
+def marks_of(prompts: Iterable[Prompt]) -> dict[tuple[int, ...], int]:
+    """Each marked voxel's newest class."""
+    marks: dict[tuple[int, ...], int] = {}
+    for prompt in prompts:
+        if not prompt.is_box:
+            marks |= dict.fromkeys(map(tuple, prompt.voxels.tolist()), prompt.organ)
+        elif marks and prompt.voxels.size and not prompt.organ:
+            cleared = contains(bounds(prompt.voxels), np.array(list(marks)))
+            marks = {
+                at: marks[at] for at, c in zip(marks, cleared, strict=True) if not c
+            }
+    return marks

@@ -1,0 +1,248 @@
+"""The supervoxels that are shown, and which voxels a click on them takes."""
+
+import threading
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from skimage.measure import label as connected_pieces
+
+from .._utils.boxes import Box, box_at, corner
+from .._utils.threads import Workers
+from ..isf.graph.adjacency import Graph, build_graph
+from ..isf.graph.merge_tree import MergeTree, relabel
+from ..isf.graph.similar import similar
+from ..isf.image.features import Features
+from ..isf.settings import Settings
+from ..isf.split import split_region
+from .crop import Crop
+
+Voxel = tuple[int, ...]
+_FIRST_REACH = 16
+
+
+class Region(NamedTuple):
+    """Some voxels, as a box and a mask of it."""
+
+    box: Box
+    mask: np.ndarray
+
+    def in_plane(self, axis: int, index: int) -> "Region":
+        start = index - self.box[axis].start
+        box = (*self.box[:axis], slice(index, index + 1), *self.box[axis + 1 :])
+        return Region(box, self.mask.take([start], axis))
+
+
+class RegionIndex:
+    """The supervoxels' graph and hierarchy. It is made off the GUI thread."""
+
+    def __init__(self, features: Features, labels: np.ndarray) -> None:
+        self._lattice, self._labels = features.lattice, labels
+        self.graph: Graph = build_graph(features, labels, Workers())
+        self.tree = MergeTree(self.graph)
+        # The GUI thread calls this, and must not be the one to compile it.
+        relabel(labels.ravel()[:1], np.zeros(self.graph.sizes.size, labels.dtype))
+
+    def region_of(self, members: np.ndarray) -> Region:
+        boxes = self.graph.boxes[members]
+        ends = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0) - 1])
+        first, last = self._lattice.to_image(ends)
+        box = box_at(first, last - first + 1)
+        table = members.astype(self._labels.dtype)
+        return Region(box, relabel(self._labels[box], table) > 0)
+
+
+class _IndexCache:
+    """Shared by all cuts of the same labels, so that their index is built once."""
+
+    def __init__(self) -> None:
+        self.index: RegionIndex | None = None
+        self.lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class SupervoxelPart:
+    """What `Supervoxels.restored` needs to undo a change inside a box."""
+
+    box: Box
+    fine: np.ndarray
+    table: np.ndarray | None  # The shown region of each fine label, if they differ.
+    count: int
+    seeds: np.ndarray | None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(x.nbytes for x in (self.fine, self.table) if x is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Supervoxels:
+    """The result of a run, and the cut of it that is shown."""
+
+    fine: np.ndarray  # As the run, and any splits, left them.
+    count: int  # Of the regions shown.
+    crop: Crop
+    settings: Settings
+    features: Features | None  # None while saved work lacks its image.
+    seeds: np.ndarray | None = None
+    is_preview: bool = False
+    table: np.ndarray | None = None  # Of a coarser cut: each fine label's region.
+    origin: object = field(default_factory=object)  # Cuts and splits keep it.
+    _cache: _IndexCache = field(default_factory=_IndexCache)
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """Made when it is first needed, as a slider draws only slices."""
+        return self.fine if self.table is None else relabel(self.fine, self.table)
+
+    def shown_at(self, key: Any) -> np.ndarray:
+        """`shown[key]`, without making all of it."""
+        return self.fine[key] if self.table is None else self.table[self.fine[key]]
+
+    @property
+    def index(self) -> RegionIndex | None:
+        """None until `indexed` has built it."""
+        return self._cache.index
+
+    def indexed(self) -> RegionIndex:
+        if self.features is None:
+            raise ValueError("This needs the image. Use Locate image, in step 3.")
+        with self._cache.lock:
+            self._cache.index = self.index or RegionIndex(self.features, self.fine)
+            return self._cache.index
+
+    def cut(self, count: int) -> "Supervoxels":
+        tree = self.indexed().tree
+        count = tree.nearest(count)
+        if count == tree.most:
+            return replace(self, table=None, count=count)
+        table = tree.table(count).astype(self.fine.dtype)
+        return replace(self, table=table, count=count)
+
+    def scaled_region_at(self, voxel: Voxel, doublings: int) -> Region | None:
+        """The voxel's region in a cut whose regions are that much larger."""
+        if not (doublings and self.fine[voxel]):
+            return region_at(self.shown, voxel)
+        return self.indexed().region_of(self._members(voxel, doublings))
+
+    def next_size(self, voxel: Voxel, doublings: int, direction: int) -> int:
+        """The nearest doubling in one direction that changes the voxel's region."""
+        size = self._members(voxel, doublings).sum()
+        for trial in doublings + direction * np.arange(
+            1, self.indexed().tree.most.bit_length() + 1
+        ):
+            members = self._members(voxel, int(trial))
+            if members.sum() != size:
+                return (
+                    0 if members.sum() == self._members(voxel, 0).sum() else int(trial)
+                )
+        return doublings
+
+    def _members(self, voxel: Voxel, doublings: int) -> np.ndarray:
+        tree = self.indexed().tree
+        table = tree.table(tree.nearest(round(self.count / 2.0**doublings)))
+        return table == table[self.fine[voxel]]
+
+    def similar_at(self, voxel: Voxel, tolerance: float) -> Region | None:
+        if not self.fine[voxel]:
+            return None
+        index = self.indexed()
+        return index.region_of(similar(index.graph, self.fine[voxel], tolerance))
+
+    def split(self, *voxels: Voxel) -> tuple["Supervoxels", Box]:
+        """Cut the region at one voxel into a few, or cut it between two voxels.
+
+        Nothing changes outside the box that it returns.
+        """
+        region = region_at(self.shown, voxels[0])
+        if self.features is None:
+            raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
+        if region is None or np.count_nonzero(region.mask) < 2:
+            raise ValueError(
+                "There is nothing to split here. Click inside a supervoxel."
+            )
+        if len({self.shown[voxel] for voxel in voxels}) > 1 or len(set(voxels)) < len(
+            voxels
+        ):
+            raise ValueError("Click two different points inside one supervoxel.")
+        points = np.subtract(voxels, corner(region.box)) if len(voxels) > 1 else None
+        diagonals = self.settings.choice("adjacency").diagonals(
+            self.features.lattice.ndim
+        )
+        pieces = split_region(self.features, *region, diagonals, points)
+        fine, table = _subdivided(self.fine, region.box, pieces, diagonals), None
+        if self.table is not None:
+            shown = _subdivided(self.shown, region.box, pieces, diagonals)
+            table = np.resize(self.table, int(fine.max()) + 1).astype(shown.dtype)
+            table[fine[region.box]] = shown[region.box]
+        count = self.count + int(pieces.max()) - 1
+        return self._relabelled(fine, table, count, None), region.box
+
+    def part(self, box: Box) -> SupervoxelPart:
+        fine = self.fine[box].copy()
+        return SupervoxelPart(box, fine, self.table, self.count, self.seeds)
+
+    def restored(self, part: SupervoxelPart) -> "Supervoxels":
+        fine = self.fine.copy()
+        fine[part.box] = part.fine
+        return self._relabelled(fine, part.table, part.count, part.seeds)
+
+    def _relabelled(
+        self, fine: np.ndarray, table: Any, count: int, seeds: np.ndarray | None
+    ) -> "Supervoxels":
+        return replace(
+            self, fine=fine, table=table, count=count, seeds=seeds, _cache=_IndexCache()
+        )
+
+
+def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
+    """A region is connected, so a box that it does not touch holds all of it."""
+    value, shape = labels[voxel], np.array(labels.shape)
+    if not value:
+        return None
+    low = np.maximum(np.subtract(voxel, _FIRST_REACH), 0)
+    high = np.minimum(np.add(voxel, _FIRST_REACH), shape)
+    while True:
+        mask = labels[box_at(low, high - low)] == value
+        first, last = _extent(mask)
+        before = (first == 0) & (low > 0)
+        after = (last == high - low) & (high < shape)
+        if not (before.any() or after.any()):
+            return Region(
+                box_at(low + first, last - first), mask[box_at(first, last - first)]
+            )
+        low, high = (
+            np.maximum(low - before * (high - low), 0),
+            np.minimum(high + after * (high - low), shape),
+        )
+
+
+def _extent(mask: np.ndarray) -> np.ndarray:
+    """By projections, which are many times quicker than `find_objects`."""
+    ends = []
+    for _ in range(mask.ndim):
+        ends.append(np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1))[[0, -1]])
+        mask = np.asarray(mask.any(axis=0))
+    return np.add(ends, (0, 1)).T
+
+
+def _subdivided(
+    labels: np.ndarray, box: Box, pieces: np.ndarray, diagonals: bool
+) -> np.ndarray:
+    """Give each connected part of a label and a piece a number, with no gaps."""
+    old, inside = labels[box], pieces > 0
+    parts: Any = connected_pieces(
+        inside * (old.astype(int) * (pieces.max() + 1) + pieces),
+        connectivity=None if diagonals else 1,
+    )
+    parents = np.zeros(parts.max() + 1, int)
+    parents[parts[inside]] = old[inside]
+    heirs = np.unique(parents, return_index=True)[1]
+    others = np.setdiff1d(np.arange(parents.size), heirs)
+    parents[others] = int(labels.max()) + 1 + np.arange(others.size)
+    result = labels.astype(
+        np.promote_types(labels.dtype, np.min_scalar_type(parents.max()))
+    )
+    result[box][inside] = parents[parts[inside]]
+    return result

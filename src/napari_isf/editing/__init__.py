@@ -1,1 +1,0 @@
-"""Every change to a document: its `Editor`, the commands, and undo. No Qt."""

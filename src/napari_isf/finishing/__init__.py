@@ -1,1 +1,0 @@
-"""Last touches to one organ: a mask and a voxel size in, a mask out."""

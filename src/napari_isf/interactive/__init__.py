@@ -1,0 +1,1 @@
+"""Interactive segmentation: clicks and boxes in, one organ out. See `action`."""

@@ -1,0 +1,1 @@
+"""Applying a prediction to the image's own voxels, at full resolution."""

@@ -1,0 +1,1 @@
+"""Finishing operations on one organ: a mask and a voxel size in, a mask out."""

@@ -1,0 +1,185 @@
+"""What the scorer reads for each cell. A change here needs a new fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..._utils.boxes import corner, shape_of
+from ..view import View
+from .graph_features import supervoxel_features
+from .input import TONES, Look
+
+FEATURES = {False: 50, True: 45}  # In 3D and in 2D.
+_MOST_MARKS = 64
+
+
+def cell_features(look: Look) -> np.ndarray:
+    """With shape (*cells, features), free of the image's scale and units."""
+    view = look.view
+    table = supervoxel_features(look)
+    parts = view.parts(look.supervoxels)
+    by_supervoxel: Any = sum(table.take(part, axis=0) for part in parts) / len(parts)
+    spacing = view.grid.spacing
+    features = [
+        *_image_features(look),
+        *np.moveaxis(by_supervoxel, -1, 0),
+        2 * view.pooled(look.mine) - look.mine.any(),
+        view.pooled(look.taken),
+        *_mark_features(look),
+        *_box_features(look),
+        np.log(min(view.step, 1.3)),  # Capped, or it would tell of absolute sizes.
+        np.log1p(min(spacing.max() / view.step, 8)) - 1,
+        *_label_features(look),
+        *_guess_features(look),
+        size_hint(look),
+    ]
+    if not view.grid.is_flat:
+        features.append(_near_open_ends(view))
+    stack = np.empty((len(features), *view.cells), np.float32)
+    for layer, feature in zip(stack, features, strict=True):
+        layer[...] = feature
+    return np.moveaxis(stack, 0, -1).copy()
+
+
+def turned(
+    features: np.ndarray, flips: tuple[int, ...], order: Sequence[int] = (0, 1, 2)
+) -> np.ndarray:
+    """The features of the same look with some axes reversed, and then reordered."""
+    parts = np.arange(8).reshape(2, 2, 2)[: 1 + (len(features) > 1)]
+    parts, cells = (np.flip(x, flips) for x in (parts, features))
+    cells = cells.transpose(*order, 3).copy()
+    cells[..., : parts.size] = cells.take(parts.transpose(order).ravel(), axis=-1)
+    return cells
+
+
+def size_hint(look: Look) -> np.ndarray | float:
+    """A bump as wide as the object that the user asks for, if a size is asked."""
+    return _ball(look, look.question.radius / (2 * look.view.step))
+
+
+def _image_features(look: Look) -> list[np.ndarray]:
+    view = look.view
+    parts = np.array(view.parts(look.tones))
+    means = parts.mean(axis=0)
+    details = parts - means
+    edges = np.sqrt((details * details).sum(axis=1).mean(axis=0))
+    blank = np.zeros(view.cells, np.float32)
+    return [
+        *(1.5 * details[:, 0]),  # These come first: see `turned`.
+        *(0.7 * means),
+        *[blank] * (TONES - len(means)),
+        np.sqrt((means * means).sum(axis=0)).clip(0, 2) - 1,
+        np.log(edges + np.float32(0.05)) + 1.5,
+        view.pooled(look.texture) + 1,
+    ]
+
+
+def _mark_features(look: Look) -> list[np.ndarray | float]:
+    view, question = look.view, look.question
+    inside, outside, newest = (
+        _distance(view, voxels) / (2 if view.grid.is_flat else 1)
+        for voxels in (question.inside, question.outside, question.newest)
+    )
+    sign = 1 if question.adds else -1
+    return [
+        3 * np.exp(-inside / 1.5),
+        3 * np.exp(-outside / 1.5),
+        (outside.clip(0, 12) - inside.clip(0, 12)) / 8,
+        3 * sign * np.exp(-newest / 2),
+        2 * sign * np.exp(-newest / 8),
+        sign * bool(question.newest.size) / 2,
+    ]
+
+
+def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
+    """From each cell to the nearest of some voxels, in cells."""
+    places = view.in_cells(voxels).astype(np.float32)
+    places = places[np.unique(np.rint(places), axis=0, return_index=True)[1]]
+    z, y, x = np.indices(view.cells, np.float32, sparse=True)
+    squares = np.full(view.cells, 1e4, np.float32)
+    for c, b, a in places[:: len(places) // _MOST_MARKS + 1]:
+        np.minimum(squares, (z - c) ** 2 + (y - b) ** 2 + (x - a) ** 2, out=squares)
+    return np.sqrt(squares)
+
+
+def _label_features(look: Look) -> list[np.ndarray | float]:
+    """A click lies deep in a mistake, so its depth tells the mistake's size."""
+    if not look.mine.any():
+        return [0.0] * 4
+    view, question = look.view, look.question
+    shares = view.pooled(look.mine)
+    inside = shares >= min(0.5, shares.max())
+    edt = ndimage.distance_transform_edt
+    depths = (edt(inside) if not inside.all() else 99) - edt(~inside) + 1 - 2 * inside
+    depths += 2 * shares - 1
+    marked = [
+        np.minimum(i // 2, n - 1)
+        for i, n in zip(view.samples_at(question.newest), view.cells, strict=True)
+    ]
+    apart = (-depths if question.adds else depths)[tuple(marked)].max(initial=0)
+    return [
+        2 * question.is_trusted,
+        2 * question.is_trusted * (2 * shares - 1),
+        2 * np.tanh(depths / 4),
+        (1 if question.adds else -1) * _ball(look, 1.5 * apart),
+    ]
+
+
+def _ball(look: Look, radius: float) -> np.ndarray | float:
+    """A bump of a radius in cells, around the newest mark."""
+    if not radius:
+        return 0.0
+    return 3 * np.exp(-((_distance(look.view, look.question.newest) / radius) ** 2))
+
+
+def _near_open_ends(view: View) -> np.ndarray:
+    """Where the image goes on beyond the view, an object may go on too."""
+    apart, is_open = np.inf, view.grid.goes_beyond(view.box)
+    for axis, along in enumerate(np.indices(view.cells, sparse=True)):
+        for end in np.compress(is_open[:, axis], (0, view.cells[axis] - 1)):
+            apart = np.minimum(apart, np.abs(along - end))
+    return 2 * np.exp(-apart / 2)
+
+
+def _guess_features(look: Look) -> list[np.ndarray | float]:
+    view, guess = look.view, look.guess
+    if guess is None:
+        return [0.0] * 4
+    earlier = guess.scores_in(view)
+    is_seen = ~np.isnan(earlier)
+    scores = view.pooled(np.where(is_seen, np.tanh(earlier / 3), 0))
+    seen = view.pooled(is_seen)
+    return [
+        2 * scores,
+        seen,
+        3 * (guess.promise - 0.7) * (scores + 1) * seen,
+        np.log(guess.view.step / view.step) * seen,
+    ]
+
+
+def _box_features(look: Look) -> list[np.ndarray | float]:
+    view, box = look.view, look.question.box
+    if box is None or look.question.snapped:
+        return [0.0] * 4
+    ends = np.array([corner(box), np.add(corner(box), shape_of(box))]) - 0.5
+    low, high = view.in_cells(ends)
+    is_wide = np.array(shape_of(box)) > 1
+    is_wide |= not is_wide.any()
+    radii = np.where(is_wide, (high - low) / 2, (high - low)[is_wide].mean() / 2)
+    depth, off_plane, ellipse = np.inf, 0.0, 0.0
+    for axis, along in enumerate(np.indices(view.cells, sparse=True)):
+        apart = np.abs(along - (low[axis] + high[axis]) / 2)
+        ellipse = ellipse + (apart / radii[axis]) ** 2
+        if is_wide[axis]:
+            depth = np.minimum(depth, radii[axis] - apart)
+        else:
+            off_plane = np.maximum(off_plane, apart)
+    within = np.tanh(depth / 2)
+    return [
+        within * np.exp(-off_plane / radii.mean()),
+        within * np.exp(-((off_plane / 1.5) ** 2)),
+        2 * np.exp(-ellipse),
+        0.0 if look.question.newest.size else 1.0,
+    ]

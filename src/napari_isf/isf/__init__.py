@@ -1,0 +1,1 @@
+"""The Iterative Spanning Forest, and the graph and measures of its supervoxels."""

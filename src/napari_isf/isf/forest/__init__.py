@@ -1,0 +1,1 @@
+"""The image foresting transform (IFT): seeds in, an optimum-path forest out."""

@@ -1,0 +1,1 @@
+"""The region adjacency graph of the supervoxels, and merging on it."""

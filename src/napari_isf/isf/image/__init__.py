@@ -1,0 +1,1 @@
+"""The image as ISF compares it: features on a padded grid of voxels."""

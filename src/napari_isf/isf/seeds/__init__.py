@@ -1,0 +1,1 @@
+"""Seed sampling, and the updates that move or drop seeds in each iteration."""

@@ -1,0 +1,1 @@
+"""Seed sampling. Each sampler returns distinct lattice points in the mask."""

@@ -1,1 +1,0 @@
-"""Clicks in, organs out: ISF again around the object, after every action."""

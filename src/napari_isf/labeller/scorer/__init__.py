@@ -1,1 +1,0 @@
-"""A small fitted network, which says where in a view the organ is."""

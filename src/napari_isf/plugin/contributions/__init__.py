@@ -1,1 +1,0 @@
-"""The reader, the writer and the samples. They need no window."""

@@ -1,1 +1,0 @@
-"""Qt pieces that know nothing of supervoxels."""

@@ -1,0 +1,1 @@
+"""Two further docks: comparing settings, and finding the sky."""

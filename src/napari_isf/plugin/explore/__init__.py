@@ -1,0 +1,1 @@
+"""The Explore tab and playback: iterations, optimum paths and measurements."""

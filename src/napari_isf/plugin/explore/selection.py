@@ -1,0 +1,74 @@
+"""Selecting the supervoxels whose measurement lies in a range."""
+
+import numpy as np
+from psygnal import Signal
+
+from ...document.commands.painting import PaintFound
+from ...document.label_blocks import Patch
+from ..state.highlights import IN_RANGE, Tint
+from ..state.status import Status
+from ..state.workspace import Workspace
+from .measuring import Measured, Measurer
+
+EVERYTHING = (-np.inf, np.inf)
+
+
+class RangeSelection:
+    """The range holds for other iterations and granularities too."""
+
+    changed = Signal()
+
+    def __init__(
+        self, workspace: Workspace, status: Status, measurer: Measurer
+    ) -> None:
+        self._workspace, self._status, self._measurer = workspace, status, measurer
+        self.column, self.limits, self.is_shown = "mean", EVERYTHING, False
+
+    @property
+    def chosen(self) -> np.ndarray | None:
+        """For each label of the measured supervoxels, whether it is in the range."""
+        measured = self._measurer.measured
+        if measured is None or self.column not in measured.columns:
+            return None
+        return _within(measured, self.column, self.limits)
+
+    def update(self) -> None:
+        measured, chosen, tint = self._measurer.measured, self.chosen, None
+        if self.is_shown and measured and chosen is not None:
+            supervoxels, table = measured.supervoxels, chosen
+            tint = Tint(supervoxels.crop, lambda key: table[supervoxels.shown_at(key)])
+        self._workspace.highlight(IN_RANGE, tint)
+        self.changed.emit()
+
+    def label(self) -> None:
+        """As the chosen organ, in one step of undo."""
+        document, column, limits = (
+            self._workspace.require_document(),
+            self.column,
+            self.limits,
+        )
+        read = self._measurer.reader(document)
+        if limits == EVERYTHING:
+            raise ValueError("The range holds every supervoxel. Drag one of its ends.")
+        organ = document.organ_to_draw()
+
+        def find() -> list[Patch]:
+            measured = read()
+            supervoxels, chosen = (
+                measured.supervoxels,
+                _within(measured, column, limits),
+            )
+            if not chosen.any():
+                raise ValueError("No supervoxel is in the range. Widen it.")
+            crop = supervoxels.crop
+            return [Patch(crop.box, crop.expand(chosen[supervoxels.shown]), organ)]
+
+        self._status.say("Labelling all in the range. One undo takes it back.")
+        document.editor.submit(PaintFound(find))
+
+
+def _within(measured: Measured, column: str, limits: tuple[float, float]) -> np.ndarray:
+    values = measured.columns[column]
+    return (
+        (values >= limits[0]) & (values <= limits[1]) & (measured.columns["voxels"] > 0)
+    )

@@ -1,1 +1,0 @@
-"""Watching a run, looking inside its forest, and measuring its supervoxels."""

@@ -1,0 +1,1 @@
+"""The Export tab, and napari's writer for labels layers."""

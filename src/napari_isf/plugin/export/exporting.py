@@ -1,0 +1,329 @@
+"""A document's labels, tables and surfaces, made ready for files."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ..._utils import memory
+from ..._utils.boxes import Box, corner, overlap, shape_of, size_of
+from ...document.crop import Crop
+from ...document.history import Snapshot
+from ...document.labelling import Labelling
+from ...document.meshes import surface_of
+from ...document.supervoxels import Supervoxels
+from ...io import export
+from ...io.atomic import Writer, write_files
+from ...io.formats.dicom.seg import writer as seg_writer
+from ...io.names import table_beside
+from ...io.scan import Scan
+from ...io.space.geometry import Geometry
+from ...io.tables.measurements import (
+    Table,
+    neighbour_table,
+    stacked,
+    supervoxel_table,
+    table_of,
+)
+from ...isf.measure import Block, measure_blocks, measure_regions
+from ..files.storage import Storage
+from ..layers.layer_data import dicom_frames_of, paths_of, scan_of
+from ..layers.placement import METADATA
+from ..state import organ_layer
+from ..state.document import Document
+from ..state.jobs import Jobs
+from ..state.runs import RunRecord
+from ..state.status import Status
+from ..state.workspace import Workspace
+
+_BYTES_A_VOXEL = 4
+ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
+    "organs",
+    "organs, one mask each",
+    "supervoxels, as shown",
+    "supervoxels, all iterations",
+)
+NEIGHBOURS = "neighbours"
+ROWS = (ORGANS, "supervoxels", NEIGHBOURS)
+# The files, those that may not be replaced yet, what was left out, and other notes.
+_Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
+
+
+def labels_to_export(
+    document: Document, snapshot: Snapshot, run: RunRecord | None, content: str
+) -> Callable[[], Scan]:
+    """Checks now. The function that it returns copies the voxels, on any thread."""
+    if content in (ORGANS, MASKS):
+        return _organs(document, snapshot.labelling)
+    return _supervoxels(document, snapshot.supervoxels, run, content)
+
+
+def is_dicom(document: Document) -> bool:
+    return bool(document.source and dicom_frames_of(document.source.layer))
+
+
+def check_seg(document: Document, content: str) -> None:
+    """Raises ValueError if this cannot be a DICOM SEG of the document's image."""
+    if "channel" in document.image.roles:
+        raise ValueError(
+            "DICOM SEG needs labels on each frame, so no axis may be a channel. Use "
+            ".nii.gz."
+        )
+    supervoxels = document.supervoxels
+    count = supervoxels.count if supervoxels and content == SUPERVOXELS else 1
+    seg_writer.check(count, has_iterations=content == ITERATIONS)
+
+
+def seg_to_export(
+    document: Document, snapshot: Snapshot, run: RunRecord | None, content: str
+) -> Callable[[], Scan]:
+    """On the series' own axes and voxels, whatever the user has made of those."""
+    check_seg(document, content)
+    labels, canvas = (
+        labels_to_export(document, snapshot, run, content),
+        snapshot.labelling.canvas,
+    )
+    layer, supervoxels = document.require_source().layer, snapshot.supervoxels
+    known, frames = layer.metadata[METADATA], dicom_frames_of(layer)
+    geometry = Geometry.from_json(known["geometry"])
+    axes = "T" * ("time" in known["roles"]) + "ZYX"[-geometry.ndim :]
+
+    def whole() -> Scan:
+        scan = labels()
+        if supervoxels and content == SUPERVOXELS:
+            data = np.zeros(canvas.shape, scan.data.dtype)
+            data[supervoxels.crop.box] = supervoxels.crop.expand(scan.data)
+        else:
+            data = np.asarray(canvas)
+        return replace(
+            scan, data=data, axes=axes, geometry=geometry, dicom_frames=frames
+        )
+
+    return whole
+
+
+def _supervoxels(
+    document: Document,
+    supervoxels: Supervoxels | None,
+    run: RunRecord | None,
+    content: str,
+) -> Callable[[], Scan]:
+    if supervoxels is None or supervoxels.is_preview:
+        raise ValueError(
+            "There are no supervoxels of the volume yet. Press Run, and wait for it."
+        )
+    crop = supervoxels.crop
+    steps = list(run.log.steps.values()) if run else []
+    geometry, axes = document.geometry_in(crop), "ZYX"[-len(crop.space) :]
+    if content == SUPERVOXELS:
+        made_by = document.made_by("supervoxels", regions=supervoxels.count)
+        return lambda: Scan(
+            supervoxels.shown, axes, geometry, organs=(), made_by=made_by
+        )
+    if not steps:
+        raise ValueError(
+            "Saved work keeps no iterations. Press Run to make them again."
+        )
+    made_by = document.made_by(
+        "supervoxels", iterations=[step.index + 1 for step in steps]
+    )
+    return lambda: Scan(
+        np.stack([s.labels for s in steps]),
+        "T" + axes,
+        geometry,
+        organs=(),
+        made_by=made_by,
+    )
+
+
+def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
+    if labelling.prompts and not labelling.counts:
+        raise ValueError(
+            "No organ has voxels yet. Accept the preview, or export the supervoxels."
+        )
+    crop = Crop(_exported_box(document), document.space)
+    memory.require(
+        _BYTES_A_VOXEL * size_of(crop.box), "This export", "Run on a smaller region."
+    )
+    state = {
+        **document.transform_at(crop.box),
+        "metadata": document.metadata_for(crop),
+    }
+    details: dict[str, Any] = {
+        "organs": tuple(labelling.organs.values()),
+        "made_by": document.made_by("organs"),
+        "frame_names": _frame_names(document, crop),
+    }
+    return lambda: replace(scan_of(labelling.canvas[crop.box], state), **details)
+
+
+def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
+    """Those of the files that were stacked, if each is a time point."""
+    known = document.source.layer.metadata.get(METADATA, {}) if document.source else {}
+    is_series = document.image.roles[0] == "time"
+    return tuple(known.get("frame_names", ()))[crop.box[0]] if is_series else ()
+
+
+def _exported_box(document: Document) -> Box:
+    """Every time point, if memory allows; of a very large scan, the layer's part."""
+    shown, shape = document.organ_layer.box, document.labelling.canvas.shape
+    is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
+    series = tuple(
+        shown[axis] if is_large and axis in document.space else slice(0, n)
+        for axis, n in enumerate(shape)
+    )
+    return series if _BYTES_A_VOXEL * size_of(series) < memory.available() else shown
+
+
+def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
+    """What an export of the organs lacks, as a note for the user; or nothing."""
+    frames = [n for axis, n in enumerate(labelling.canvas.shape) if axis not in space]
+    if math.prod(scan.data.shape[: -len(space)]) < math.prod(frames):
+        return (
+            "Only the time points in the organs layer are in it; Save work keeps all."
+        )
+    if np.count_nonzero(scan.data) < labelling.counts.total():
+        return "Regions far from this one are not in it; Save work keeps all."
+    return ""
+
+
+def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
+    """Of the organs at each time point, or of the supervoxels at theirs."""
+    geometry, shape = document.image.geometry, document.spatial_shape
+    source, slices = document.require_source(), geometry.uneven_slices
+    frames = Crop.time_points(document.labelling.canvas.shape, document.space)
+    readers, names = list(map(source.reader, frames)), source.channel_names
+
+    def organs_at(time: int, labelling: Labelling) -> Table:
+        frame, organs, pixels = frames[time], labelling.organs, readers[time]()
+        parts = labelling.canvas.blocks_in(frame.box)
+        boxes = ((frame.local(box), labels) for box, labels in parts)
+        blocks = (
+            Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
+            for box, labels in boxes
+        )
+        found = measure_blocks(blocks, max((*organs, *labelling.counts)), slices)
+        return table_of(found, organs, geometry, shape, names)
+
+    def of_organs(snapshot: Snapshot) -> Table:
+        labelling = snapshot.labelling
+        tables = {
+            time: organs_at(time, labelling)
+            for time, frame in enumerate(frames)
+            if labelling.canvas.has_labels_in(frame.box)
+        }
+        if not tables:
+            raise ValueError("There is nothing to measure. Label an organ first.")
+        return stacked(tables, "time") if len(frames) > 1 else tables[0]
+
+    def of_supervoxels(snapshot: Snapshot) -> Table:
+        if (supervoxels := snapshot.supervoxels) is None:
+            raise ValueError("There are no supervoxels. Press Run, in step 1.")
+        crop, labels = supervoxels.crop, supervoxels.shown
+        time = next(t for t, one in enumerate(frames) if overlap(one.box, crop.box))
+        box = crop.local(crop.box)
+        found = measure_regions(readers[time]()[box], labels, None, slices, corner(box))
+        if rows == NEIGHBOURS:
+            table = neighbour_table(found, labels, geometry)
+        else:
+            table = supervoxel_table(found, labels, geometry, shape, names)
+        return stacked({time: table}, "time") if len(frames) > 1 else table
+
+    return of_organs if rows == ORGANS else of_supervoxels
+
+
+def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.ndarray]]:
+    """The chosen organ in the time point in view: vertices in voxels, triangles."""
+    value, frame = document.organ, document.in_view
+    spacing, labelling = document.image.geometry.spacing, document.labelling
+    missing = "The chosen organ has no voxels here. Choose another in step 2."
+    if value not in labelling.organs or labelling.is_unused(value):
+        raise ValueError(missing)
+
+    def build(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+        canvas = snapshot.labelling.canvas
+        if (box := canvas.box_of(value, frame.box)) is None:
+            raise ValueError(missing)
+        memory.require(_BYTES_A_VOXEL * size_of(box), "This surface", "Cut the organ.")
+        part = Crop(box, frame.space)
+        vertices, triangles = surface_of(part.read(canvas) == value, spacing)
+        return vertices + part.local(corner(box)), triangles
+
+    return build
+
+
+class Exporter:
+    """It asks before it replaces a file that the user did not name."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        status: Status,
+        jobs: Jobs,
+        storage: Storage,
+        confirm: Callable[[str], bool],
+    ) -> None:
+        self._workspace, self._status, self._jobs = workspace, status, jobs
+        self._storage, self._confirm = storage, confirm
+
+    def start(
+        self, document: Document, run: RunRecord | None, content: str, path: Path
+    ) -> None:
+        """Of the work as it is once the user's commands so far are done."""
+        self._status.say("Exporting…")
+        document.editor.read(partial(self._write, document, run, content, path))
+
+    def _write(
+        self,
+        document: Document,
+        run: RunRecord | None,
+        content: str,
+        path: Path,
+        snapshot: Snapshot,
+    ) -> None:
+        workspace, labelling = self._workspace, snapshot.labelling
+        is_seg = export.format_of(path) is export.DICOM_SEG and is_dicom(document)
+        prepare = seg_to_export if is_seg else labels_to_export
+        labels = prepare(document, snapshot, run, content)
+        inputs = paths_of(
+            layer for layer in workspace.viewer.layers if isinstance(layer, Image)
+        )
+        inputs += [Path(document.image.path)] if document.image.path else []
+        of_organs = content in (ORGANS, MASKS)
+        confirmed = {path, table_beside(path)}
+
+        def write() -> _Written:
+            files = export.plan(path, scan := labels(), per_organ=content == MASKS)
+            unasked = [
+                name for name in files if name not in confirmed and name.exists()
+            ]
+            if not unasked:
+                write_files(files, inputs=inputs)
+            lack = left_out(scan, labelling, document.space) if of_organs else ""
+            return files, unasked, lack, [*scan.notes, *export.notes_on(path, scan)]
+
+        def done(result: _Written) -> None:
+            files, unasked, lack, notes = result
+            if unasked:
+                if self._confirm(
+                    f"Replace {len(unasked)} files, such as {unasked[0].name}?"
+                ):
+                    confirmed.update(unasked)
+                    self._jobs.start(f"export {path}", write, done)
+                return
+            if of_organs and not (lack or labelling.prompts):
+                self._storage.mark_saved(document, labelling)
+            others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
+            said = f"Exported {next(iter(files))}{others}."
+            if of_organs and labelling.prompts:
+                said += f" {export.WAITING_PREVIEW}"
+            elif of_organs and not labelling.counts:
+                said += " No organ has voxels, so it holds only zeros."
+            self._status.say(" ".join(filter(None, [said, lack, *notes])))
+
+        self._jobs.start(f"export {path}", write, done)

@@ -1,0 +1,1 @@
+"""Opening images, and saving, reopening and recovering work."""

@@ -1,0 +1,1 @@
+"""The Label tab: the list of organs, the tools, the mouse and the keys."""

@@ -1,0 +1,30 @@
+"""Submitting a finishing touch for the chosen organ."""
+
+from ...document.commands.finishing import Retouch, Touch
+from ...document.commands.growing import Accept
+from ...document.history import Outcome
+from ..qt.messages import size_text
+from ..state.document import Document
+from ..state.status import Status
+from .growing import has_marks_to_accept
+
+
+def finish(document: Document, touch: Touch, status: Status) -> None:
+    """The user means the organ as it is shown, so a preview is accepted first."""
+    geometry = document.image.geometry
+
+    def report(outcome: Outcome) -> None:
+        gain = outcome.value
+        size = size_text(abs(gain) * geometry.voxel_volume, geometry)
+        if geometry.uneven_slices:
+            size = f"{abs(gain):,} voxels"
+        change = f"{'Added' if gain > 0 else 'Removed'} {size}" if gain else "Done"
+        status.say(f"{change}. Undo takes it back.")
+
+    if not (organ := document.organ_to_draw()):
+        raise ValueError("Choose an organ in the list first.")
+    status.say("Working…")
+    if has_marks_to_accept(document):
+        document.editor.submit(Accept())
+    command = Retouch(document.in_view, organ, geometry.spacing, touch)
+    document.editor.submit(command, report)

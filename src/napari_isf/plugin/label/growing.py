@@ -1,0 +1,129 @@
+"""Submitting marks and Accept, and keeping each document's preview up to date."""
+
+from functools import partial
+
+from ...document.commands.growing import (
+    NO_PREVIEW,
+    Accept,
+    AnswerSavedMarks,
+    Mark,
+    NextSize,
+    SnapToEdges,
+)
+from ...document.commands.organ_list import AddOrgan
+from ...document.history import Redo, Undo
+from ...document.labelling import Labelling
+from ...document.preview import is_compiled, preview_of
+from ...document.prompts import Preview, Prompt
+from ..state.document import Document
+from ..state.jobs import Jobs
+from ..state.status import Status
+from ..state.workspace import Workspace
+
+_FIRST_TIME = "Growing… The very first click compiles, for several seconds."
+
+
+class Growing:
+    """The preview follows from the labelling, so it is no edit, and has its own job."""
+
+    def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
+        self._workspace, self._status, self._jobs = workspace, status, jobs
+        self.starts_next_organ = False
+
+    def add(self, document: Document, prompt: Prompt) -> None:
+        command = Mark(prompt, document.image_reader(prompt.crop))
+        self._status.say("Growing…" if is_compiled() else _FIRST_TIME)
+        document.editor.submit(command)
+
+    def next_size(self) -> None:
+        document = self._workspace.require_document()
+        crop = document.in_view
+        command = NextSize(crop, document.image_reader(crop))
+        self._status.say("Seeking another size…")
+        document.editor.submit(command)
+
+    def snap(self) -> None:
+        document = self._workspace.require_document()
+        if not (organ := document.organ_to_draw()):
+            raise ValueError("Choose an organ in the list first.")
+        crop = document.in_view
+        command = SnapToEdges(crop, organ, document.image_reader(crop))
+        self._status.say("Snapping to edges…")
+        document.editor.submit(command)
+
+    def accept(self) -> None:
+        document = self._workspace.document
+        if not (document and document.labelling.prompts):
+            raise ValueError(NO_PREVIEW)
+        gesture, editor = object(), document.editor
+        if not has_marks_to_accept(document):  # Enter was pressed twice.
+            return
+        editor.submit(Accept(gesture=gesture))
+        if self.starts_next_organ:
+            value = document.labelling.next_value(document.organ)
+            editor.submit(AddOrgan(value, gesture=gesture))
+            self._workspace.choose_organ(value)
+
+    def update(self, document: Document, before: Labelling | None = None) -> None:
+        labelling = document.labelling
+        has_grown = before is not None and _is_answer_to(before, labelling)
+
+        def show(preview: Preview | None) -> None:
+            self._workspace.set_preview(document, preview)
+            if has_grown and not document.editor.waiting:
+                self._comment(labelling.prompts)
+
+        if not _answers(labelling):
+            self._jobs.drop("preview", document)
+            show(None)
+        elif before is None or _preview_inputs(before) != _preview_inputs(labelling):
+            work = partial(preview_of, labelling)
+            self._jobs.start("preview", work, show, owner=document)
+        self.answer_saved_marks(document)
+
+    def answer_saved_marks(self, document: Document) -> None:
+        waiting = [p for p in document.labelling.prompts if p.answer is None]
+        commands = document.editor.waiting
+        is_answering = any(isinstance(c, Mark | AnswerSavedMarks) for c in commands)
+        if waiting and document.source and not is_answering:
+            images = {prompt: document.image_reader(prompt.crop) for prompt in waiting}
+            document.editor.submit(AnswerSavedMarks(images))
+
+    def _comment(self, prompts: tuple[Prompt, ...]) -> None:
+        if not prompts[-1].voxels.size:  # A snap says what it did.
+            return
+        if prompts[-1].organ or any(p.answer and p.answer.edits for p in prompts):
+            self._status.say(
+                "Click what is missing, Shift-click what is too much, or accept."
+            )
+        else:
+            self._status.say(
+                "That is background already, and is marked so. Click inside an organ "
+                "without Shift."
+            )
+
+
+def has_marks_to_accept(document: Document) -> bool:
+    """Marks stay in view until the Accept that waits for them is done."""
+    commands = reversed(document.editor.waiting)
+    last = next(
+        (
+            c
+            for c in commands
+            if isinstance(c, Accept | Mark | SnapToEdges | Undo | Redo)
+        ),
+        None,
+    )
+    return bool(document.labelling.prompts) and not isinstance(last, Accept)
+
+
+def _is_answer_to(before: Labelling, after: Labelling) -> bool:
+    return len(before.prompts) == len(_answers(after)) > len(_answers(before))
+
+
+def _answers(labelling: Labelling) -> list[Prompt]:
+    return [prompt for prompt in labelling.prompts if prompt.answer is not None]
+
+
+def _preview_inputs(labelling: Labelling) -> tuple[object, ...]:
+    return labelling.canvas, labelling.organs, _answers(labelling)

@@ -1,0 +1,182 @@
+"""The layers that show what the marks have grown into, and from which supervoxels."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from ..._utils.boxes import shape_of
+from ...document.organs import Organ
+from ...document.prompts import Prompt, marks_of
+from ..layers.layer_data import organ_colormap
+from ..state.document import ORGAN_FILL, Document
+from ..state.jobs import Jobs
+from ..state.workspace import Workspace
+
+_REMOVED_COLOR = "#000000"
+_FILL, _FAINT_FILL = 0.45, 0.15
+_BACKGROUND_COLOR = "#202020"
+_MARK_PIXELS, _LINE_PIXELS = 12, 2
+
+
+class PreviewView:
+    """Draws a document's preview, and on request the last action's supervoxels."""
+
+    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+        self._workspace, self._jobs = workspace, jobs
+        self._shows_zoom = self._is_faint = False
+
+    def draw(self, document: Document) -> None:
+        self._draw_preview(document)
+        self._draw_zoom(document)
+
+    def show_zoom(self, is_shown: bool) -> None:
+        self._shows_zoom = is_shown
+        self.fit_view()
+
+    def fit_view(self, _: object = None) -> None:
+        for document in self._workspace.documents:
+            self._draw_zoom(document)
+
+    def fit_fill(self, _: object = None) -> None:
+        """Inside borders it is faint, for the organs too. 3D has no borders."""
+        workspace = self._workspace
+        is_faint = (
+            workspace.view_state.shows_borders and workspace.viewer.dims.ndisplay == 2
+        )
+        if not (is_faint or self._is_faint):
+            return
+        self._is_faint = is_faint
+        for document in workspace.documents:
+            for slot, fill in (
+                (document.organ_slot, ORGAN_FILL),
+                (document.preview_slot, _FILL),
+            ):
+                if slot.layer is not None:
+                    slot.layer.opacity = _FAINT_FILL if is_faint else fill
+
+    def _draw_preview(self, document: Document) -> None:
+        slot, preview, organs = (
+            document.preview_slot,
+            document.preview,
+            document.labelling.organs,
+        )
+        if preview is None:
+            slot.remove()
+            return
+        removed = next(value for value in count(1) if value not in organs)
+        data = preview.values * preview.changed
+        if np.count_nonzero(data) < np.count_nonzero(preview.changed):
+            data[preview.changed & (data == 0)] = removed
+        colors = [*organs.values(), Organ(removed, "removed", _REMOVED_COLOR)]
+        is_new = slot.layer is None
+        layer = slot.show(
+            data,
+            document.transform_at(preview.box),
+            name="grown (preview)",
+            opacity=_FAINT_FILL if self._is_faint else _FILL,
+            blending="translucent_no_depth",
+            colormap=organ_colormap(colors),
+            metadata={"organs": organs},
+        )
+        if layer is None:
+            return
+        if layer.metadata["organs"] != organs:
+            layer.metadata["organs"], layer.colormap = organs, organ_colormap(colors)
+        if is_new:
+            layer.editable = False
+            document.mark_slot.raise_above()
+
+    def _draw_zoom(self, document: Document) -> None:
+        slot = document.zoom_slot
+        looks = [
+            (p.crop, p.answer.zoom)
+            for p in document.labelling.prompts
+            if p.answer and p.answer.zoom
+        ]
+        self._jobs.drop("zoom", document)
+        # napari has no outlines in 3D.
+        if not (
+            self._shows_zoom and looks and self._workspace.viewer.dims.ndisplay == 2
+        ):
+            slot.remove()
+            return
+        crop, zoom = looks[-1]
+        box = crop.from_grid(zoom.view.box)
+
+        def show(labels: np.ndarray) -> None:
+            layer = slot.show(
+                labels.reshape(shape_of(box)),
+                document.transform_at(box),
+                name="zoomed supervoxels",
+                opacity=0,  # Only its outlines show.
+            )
+            if layer is not None:
+                layer.editable = False
+
+        self._jobs.start("zoom", zoom.on_voxels, show, owner=document)
+
+
+def draw_marks(document: Document, unfinished: Prompt | None = None) -> None:
+    """`unfinished` is the stroke or the box that is still being drawn."""
+    prompts = [*document.labelling.prompts, *filter(None, [unfinished])]
+    _draw_points(document, prompts)
+    _draw_boxes(document, [p for p in prompts if p.is_box and p.voxels.size])
+
+
+def _color(document: Document, organ: int) -> str:
+    organs = document.labelling.organs
+    return organs[organ].color if organ in organs else _BACKGROUND_COLOR
+
+
+def _draw_points(document: Document, prompts: Sequence[Prompt]) -> None:
+    if not (marks := marks_of(prompts)):
+        document.mark_slot.remove()
+        return
+    looks = document.point_size(_MARK_PIXELS)
+    layer = document.mark_slot.show(
+        np.array(list(marks), float),
+        document.image.transform,
+        name="marks",
+        blending="translucent_no_depth",
+        **looks,
+    )
+    if layer is None:
+        return
+    clicked = {tuple(p.voxels[0].tolist()) for p in prompts if p.voxels.size}
+    starts = np.array([voxel in clicked for voxel in marks])
+    colors = [_color(document, organ) for organ in marks.values()]
+    # A stroke is a thin line that begins with a ringed dot.
+    with layer.events.blocker_all():  # Or each of these would draw them again.
+        layer.size = np.where(starts, 1, 0.4) * looks["size"]
+        layer.face_color = colors
+        layer.border_color = np.where(starts, "white", colors).tolist()
+        layer.selected_data = set()
+    layer.editable = False
+    document.mark_slot.refresh()
+
+
+def _draw_boxes(document: Document, boxes: Sequence[Prompt]) -> None:
+    if not boxes:
+        document.box_slot.remove()
+        return
+    sides = [(edge, box.organ) for box in boxes for edge in _edges(*box.voxels)]
+    layer = document.box_slot.show(
+        np.array([edge for edge, _ in sides], float),
+        document.image.transform,
+        name="boxes",
+        vector_style="line",
+        edge_width=document.point_size(_LINE_PIXELS)["size"],
+        opacity=1,
+        blending="translucent_no_depth",
+    )
+    if layer is not None:
+        layer.edge_color = [
+            _color(document, organ) if organ else "white" for _, organ in sides
+        ]
+
+
+def _edges(one: np.ndarray, other: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Those that meet at either of two opposite corners: all four of a flat box."""
+    steps = [step for step in np.diag(other - one) if step.any()]
+    return [edge for step in steps for edge in ((one, step), (other, -step))]

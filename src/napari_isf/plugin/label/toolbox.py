@@ -1,0 +1,123 @@
+"""The table of tools, and which one is chosen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from psygnal import Signal
+
+from ...document.crop import Crop
+from ...document.supervoxels import Region, Voxel
+from ..layers.picking import Axes
+from ..state.highlights import HOVER, Tint
+from ..state.status import Status
+from ..state.workspace import Workspace
+from .tools.cut import Cut
+from .tools.grow import Grow
+from .tools.paint import Paint, Similar
+from .tools.split import Split, SplitBetween
+from .tools.tool import Gesture, Kit, Tool
+
+Extend = Callable[[list[Voxel]], None]
+
+
+class OnlyLook(Tool):
+    """Leaves the mouse to napari."""
+
+    name = "only look"
+    keys = "Dragging pans, and clicks change nothing."
+    takes_clicks = False
+
+
+TOOLS: tuple[type[Tool], ...] = (
+    Grow,
+    Paint,
+    Similar,
+    Split,
+    SplitBetween,
+    Cut,
+    OnlyLook,
+)
+
+
+class Toolbox:
+    """Holds one of each tool, and tints what the chosen one would take."""
+
+    changed = Signal()
+    pointed = Signal(object)  # The voxel under the cursor, or None.
+
+    def __init__(self, kit: Kit) -> None:
+        self._workspace = kit.workspace
+        self._tinted: Region | None = None
+        self.tools = [kind(kit) for kind in TOOLS]
+        self.tool = self.tools[0]
+        self.is_settled = False  # Whether the user has chosen or used a tool yet.
+        self._under_cursor: tuple[Voxel, Axes] | None = None
+
+    def choose(self, tool: Tool) -> None:
+        self.tool.choose(False)
+        self.tool = tool
+        self.leave()
+        self.changed.emit()
+        tool.choose(True)
+
+    def suggest(self, name: str) -> None:
+        """Take up a tool, unless the user has settled on one."""
+        if not self.is_settled and self.tool.name != name:
+            self.choose(next(tool for tool in self.tools if tool.name == name))
+
+    def hover(self, voxel: Voxel | None, axes: Axes = ()) -> None:
+        self._under_cursor = None if voxel is None else (voxel, axes)
+        region = None if voxel is None else self.tool.region_at(voxel, axes)
+        with self._workspace.one_overlay_change():
+            self._tint(region)
+            self.pointed.emit(voxel)
+
+    def forget_hover(self) -> None:
+        """The supervoxels are others now."""
+        self._tint(None)
+
+    def leave(self, _: object = None) -> None:
+        if self._under_cursor is not None:
+            self.hover(None)
+
+    def resize(self, direction: int) -> None:
+        if (place := self._under_cursor) is not None:
+            self.tool.resize(place[0], direction)
+            self.hover(*place)
+
+    def _tint(self, region: Region | None) -> None:
+        old, self._tinted = self._tinted, region
+        if region is None or (document := self._workspace.document) is None:
+            self._workspace.highlight(HOVER, None)
+        elif not (old and old.box == region.box and np.array_equal(old[1], region[1])):
+            crop = Crop(region.box, document.space)
+            mask = region.mask.reshape(crop.shape)
+            self._workspace.highlight(HOVER, Tint(crop, mask.__getitem__))
+
+
+class Gestures:
+    """Passes each gesture to a tool, and shows its errors as a hint."""
+
+    def __init__(self, workspace: Workspace, status: Status, toolbox: Toolbox) -> None:
+        self._workspace, self._status, self._toolbox = workspace, status, toolbox
+
+    @contextmanager
+    def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:
+        """Call what it gives with the voxels that each move has reached."""
+        chosen = tool or self._toolbox.tool
+        self._toolbox.is_settled = True
+
+        def extend(voxels: list[Voxel]) -> None:
+            gesture.voxels += voxels
+            chosen.use(gesture, voxels)
+
+        try:
+            yield extend
+            chosen.finish(gesture)
+        except ValueError as error:
+            self._status.say(str(error))
+            return
+        if self._workspace.view_state.shows_planes:  # They show where the user works.
+            middle = gesture.voxels[len(gesture.voxels) // 2]
+            self._workspace.view_state.go_to(gesture.document, middle)

@@ -1,0 +1,1 @@
+"""The labelling tools. `toolbox.TOOLS` lists them."""

@@ -1,0 +1,66 @@
+"""The tool "cut away with a lasso"."""
+
+import numpy as np
+
+from ...._utils.boxes import contains, corner
+from ....document.commands.finishing import Touch
+from ....document.crop import Crop
+from ....document.labelling import BACKGROUND
+from ....document.prompts import Prompt
+from ....document.supervoxels import Voxel
+from ....interactive.finishing.lasso import Lasso
+from ...qt.layout import Form
+from ...state.document import Document
+from ..finishing import finish
+from .tool import Gesture, Kit, Tool
+
+
+class Cut(Tool):
+    """Takes from the chosen organ what lies inside a drawn line."""
+
+    name = "cut with a lasso"
+    keys = (
+        "Draw around what is too much, in a slice or on the surface. It cuts through "
+        "all slices. With Shift, it keeps the inside."
+    )
+    drags = True
+
+    def __init__(self, kit: Kit) -> None:
+        super().__init__(kit)
+        self.options = Form(kit.slice_only.check_box())
+
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        document, points = gesture.document, np.array(gesture.voxels)
+        if voxels and not self._kit.workspace.viewer.canvas.grid.enabled:
+            crop = document.in_view
+            line = Prompt(crop, BACKGROUND, points[contains(crop.box, points)])
+            self._kit.workspace.drawing.emit(document, line)
+
+    def finish(self, gesture: Gesture) -> None:
+        document, points = gesture.document, np.array(gesture.voxels)
+        self._kit.workspace.drawing.emit(document, None)
+        local = points[:, document.space]
+        is_drawn = np.ptp(local, axis=0) > 0
+        if np.count_nonzero(is_drawn) != 2:
+            raise ValueError("Drag a line around what is too much, in a 2D view.")
+        lasso = Lasso(local[:, is_drawn], np.eye(len(is_drawn))[is_drawn])
+        plane = np.where(is_drawn | (not self._kit.slice_only.is_on), -1, local[0])
+        self.cut(document, lasso, gesture.erases, plane)
+
+    def cut(
+        self,
+        document: Document,
+        lasso: Lasso,
+        keeps: bool,
+        plane: np.ndarray | int = -1,
+    ) -> None:
+        """`plane` has an index for each axis that the cut is confined on, or -1."""
+
+        def change(mask: np.ndarray, part: Crop) -> np.ndarray:
+            voxels = np.argwhere(mask) + part.local(corner(part.box))
+            is_spared = ((voxels != plane) & (np.array(plane) >= 0)).any(axis=1)
+            kept = mask.copy()
+            kept[mask] = is_spared | (lasso.holds(voxels) == keeps)
+            return kept
+
+        finish(document, Touch(change), self._kit.status)

@@ -1,0 +1,103 @@
+"""The tool "grow from marks"."""
+
+import numpy as np
+from magicgui.widgets import CheckBox
+
+from ...._utils.boxes import contains, whole
+from ....document.commands.growing import ClearMarks
+from ....document.crop import Crop
+from ....document.prompts import Prompt
+from ....document.supervoxels import Voxel
+from ...qt.inputs import button
+from ...qt.layout import column, row
+from ...qt.messages import CONTROL
+from .tool import Gesture, Kit, Tool
+
+
+class Grow(Tool):
+    """Hands each click, stroke and box to the labeller."""
+
+    name = "grow from marks"
+    keys = (
+        f"Click or drag marks the organ; with Shift, the background. {CONTROL}-drag "
+        "draws a box. S tries another size. Enter accepts."
+    )
+    drags = draws_boxes = True
+
+    def __init__(self, kit: Kit) -> None:
+        super().__init__(kit)
+        guarded = kit.status.guarded
+        next_organ = CheckBox(
+            text="next organ on Accept",
+            tooltip="For many small objects, such as nuclei: a click and Enter each.",
+        )
+        zoom = CheckBox(
+            text="show supervoxels",
+            tooltip="Outline the zoomed supervoxels behind the last action.",
+        )
+        next_organ.changed.connect_setattr(kit.growing, "starts_next_organ", maxargs=1)
+        zoom.changed.connect(kit.workspace.zoom_wanted.emit)
+        accept = guarded(kit.growing.accept)
+        self.options = column(
+            row(
+                button("Accept", accept, "Turn the grown preview into organs (Enter)."),
+                button(
+                    "Next doubt",
+                    guarded(kit.doubts.ask),
+                    "Go to where the border is least sure (D). Answer with Y or N.",
+                ),
+                button(
+                    "Clear marks",
+                    guarded(self._clear),
+                    "Drop the marks and the preview.",
+                ),
+            ),
+            row(
+                button(
+                    "Other size",
+                    guarded(kit.growing.next_size),
+                    "Take the last click to mean a larger or a smaller object (S).",
+                ),
+                button(
+                    "Snap to edges",
+                    guarded(kit.growing.snap),
+                    "Preview the chosen organ's whole border, fitted to the image.",
+                ),
+            ),
+            row(next_organ, zoom),
+        )
+
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        # In the grid view, a new layer would move the image from under the mouse.
+        is_grid = self._kit.workspace.viewer.canvas.grid.enabled
+        if voxels and len(set(gesture.voxels)) > 1 and not is_grid:
+            self._kit.workspace.drawing.emit(gesture.document, self._prompt(gesture))
+
+    def finish(self, gesture: Gesture) -> None:
+        try:
+            if (prompt := self._prompt(gesture)) is None:
+                raise ValueError("That is outside the image. Mark a place on it.")
+            self._kit.growing.add(gesture.document, prompt)
+        except ValueError:
+            self._kit.workspace.drawing.emit(gesture.document, None)
+            raise
+
+    def _prompt(self, gesture: Gesture) -> Prompt | None:
+        document, voxels = (
+            gesture.document,
+            np.array(list(dict.fromkeys(gesture.voxels))),
+        )
+        shape = document.labelling.canvas.shape
+        ends = np.array(gesture.voxels)[[0, -1]].clip(0, np.subtract(shape, 1))
+        spanned = set(np.flatnonzero(ends[0] != ends[1]).tolist())
+        is_box = (
+            gesture.draws_box and len(spanned) > 1 and spanned <= set(document.space)
+        )
+        voxels = ends if is_box else voxels[contains(whole(shape), voxels)]
+        if not voxels.size:
+            return None
+        crop = Crop.time_point(voxels[0], shape, document.space)
+        return Prompt(crop, gesture.organ, voxels[contains(crop.box, voxels)], is_box)
+
+    def _clear(self) -> None:
+        self._kit.workspace.require_document().editor.submit(ClearMarks())

@@ -1,0 +1,83 @@
+"""The base of the tools that work on the supervoxels of a run."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ....document.label_blocks import Patch
+from ....document.supervoxels import Region, Supervoxels, Voxel, region_at
+from ...layers.picking import Axes
+from .tool import Gesture, Tool
+
+RegionFinder = Callable[[Voxel], Region | None]
+
+
+class SupervoxelTool(Tool):
+    """Acts once on each supervoxel that a gesture reaches, at a voxel of the crop."""
+
+    def act(
+        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
+    ) -> None:
+        raise NotImplementedError
+
+    def finder(self, supervoxels: Supervoxels) -> RegionFinder:
+        """What a click takes, with the options as they are now. It must be quick."""
+        return partial(region_at, supervoxels.shown)
+
+    def labels(self, supervoxels: Supervoxels) -> np.ndarray:
+        """Those that tell whether a drag has reached something new."""
+        return supervoxels.shown
+
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        supervoxels = self._kit.workspace.require_supervoxels(gesture.document)
+        labels, new = self.labels(supervoxels), []
+        for voxel in filter(None, map(supervoxels.crop.to_local, voxels)):
+            key = supervoxels.origin, int(labels[voxel])  # A run may go on in a drag.
+            if labels[voxel] and key not in gesture.reached:
+                gesture.reached.add(key)
+                new.append(voxel)
+        if new:
+            self.act(gesture, supervoxels, new)
+
+    def finish(self, gesture: Gesture) -> None:
+        crop = self._kit.workspace.require_supervoxels(gesture.document).crop
+        if all(crop.to_local(voxel) is None for voxel in gesture.voxels):
+            raise ValueError(
+                "There is no supervoxel here. For another time point or region, press "
+                "Run again."
+            )
+
+    def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
+        document = self._kit.workspace.document
+        supervoxels = document and document.supervoxels
+        if not supervoxels or (local := supervoxels.crop.to_local(voxel)) is None:
+            return None
+        return self._placed(supervoxels, self.finder(supervoxels), axes)(local)
+
+    def _patches(
+        self,
+        gesture: Gesture,
+        supervoxels: Supervoxels,
+        find: RegionFinder,
+        voxels: list[Voxel],
+    ) -> Callable[[], list[Patch]]:
+        """Fixes the organ and the options now. Any thread may call it."""
+        organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
+        return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
+
+    def _placed(
+        self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
+    ) -> RegionFinder:
+        """On the whole image, and in one slice if the user wants that."""
+        crop, is_flat = supervoxels.crop, self._kit.slice_only.is_on
+
+        def placed(voxel: Voxel) -> Region | None:
+            if (region := find(voxel)) is None:
+                return None
+            for local, axis in enumerate(crop.space):
+                if is_flat and axis not in axes:
+                    region = region.in_plane(local, voxel[local])
+            return Region(*crop.place(*region))
+
+        return placed

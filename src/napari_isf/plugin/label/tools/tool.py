@@ -1,0 +1,98 @@
+"""What a tool is, and what it has to work with."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from magicgui.widgets import CheckBox
+from psygnal import Signal
+from qtpy.QtWidgets import QWidget
+
+from ....document.labelling import BACKGROUND
+from ....document.supervoxels import Region, Voxel
+from ...layers.picking import Axes
+from ...state.document import Document
+from ...state.status import Status
+from ...state.workspace import Workspace
+from ...supervoxels.indexer import Indexer
+from ..growing import Growing
+from ..uncertainty import DoubtReview
+
+
+class SliceOnly:
+    """One switch that several tools show."""
+
+    changed = Signal(bool)
+
+    def __init__(self) -> None:
+        self.is_on = False
+
+    def check_box(self) -> CheckBox:
+        box = CheckBox(text="this slice only", tooltip="Leave the other slices alone.")
+        box.changed.connect(self.set)
+        self.changed.connect_setattr(box, "value", maxargs=1)
+        return box
+
+    def set(self, is_on: bool) -> None:
+        self.is_on = is_on
+        self.changed.emit(is_on)
+
+
+class Kit(NamedTuple):
+    """The state and the controllers that every tool gets."""
+
+    workspace: Workspace
+    status: Status
+    indexer: Indexer
+    growing: Growing
+    doubts: DoubtReview
+    slice_only: SliceOnly
+
+
+@dataclass(eq=False)
+class Gesture:
+    """One click or drag, which is one step of the history."""
+
+    document: Document
+    axes: Axes  # Those of the image that are drawn where it is made.
+    erases: bool
+    draws_box: bool = False
+    voxels: list[Voxel] = field(default_factory=list)  # All so far, on the whole image.
+    # Stands for it in the history, which must not keep its document.
+    key: object = field(default_factory=object)
+    reached: set[tuple[object, int]] = field(default_factory=set)  # Supervoxels.
+
+    @cached_property
+    def organ(self) -> int:
+        """It stays the same until the gesture ends."""
+        return BACKGROUND if self.erases else self.document.organ_to_draw()
+
+
+class Tool:
+    """What a click does. By default, nothing."""
+
+    name: str
+    keys: str  # A line of help.
+    takes_clicks: bool = True
+    drags: bool = False
+    draws_boxes: bool = False
+    options: QWidget | None = None  # Shown while it is chosen.
+
+    def __init__(self, kit: Kit) -> None:
+        self._kit = kit
+
+    def choose(self, is_chosen: bool) -> None:
+        """The user has chosen it, or another tool."""
+
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        """The gesture has reached these voxels."""
+
+    def finish(self, gesture: Gesture) -> None:
+        """The button was let go."""
+
+    def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
+        """What to tint under the cursor."""
+        return None
+
+    def resize(self, voxel: Voxel, direction: int) -> None:
+        """The user asks for a larger or a smaller region."""

@@ -1,0 +1,1 @@
+"""Panes beside napari's canvas: orthogonal planes, surfaces, and side by side."""

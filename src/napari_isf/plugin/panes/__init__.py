@@ -1,1 +1,0 @@
-"""The two other planes and the surface, beside napari's canvas."""

@@ -1,0 +1,1 @@
+"""Qt controls, dialogs and docks that all features share."""

@@ -1,0 +1,1 @@
+"""The Study dock: going from case to case, saving each, and proposing organs."""

@@ -1,0 +1,1 @@
+"""The Supervoxels tab: choosing an image and settings, and running ISF."""

@@ -1,0 +1,114 @@
+"""Highlights in the 3D view, where each is a layer. In 2D the overlay holds them."""
+
+from functools import partial
+
+import numpy as np
+from napari.layers import Labels, Layer, Vectors
+
+from ...layers.layer_data import one_color
+from ...layers.slot import Slot
+from ...state.document import Document
+from ...state.highlights import COLORS, PATH, TRAILS, TREE, Highlight, Lines, Tint
+from ...state.jobs import Jobs
+from ...state.workspace import Workspace
+
+_THROUGH_SOLIDS = "translucent_no_depth"
+_VOXELS_WIDE = {TRAILS: 0.4, TREE: 0.04, PATH: 0.6}  # A tree has a line in every voxel.
+
+
+class HighlightLayers:
+    """A layer that is not needed is hidden, as adding it again would be slow."""
+
+    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+        self._drawn: dict[str, tuple[Document, Highlight]] = {}
+
+    def draw(self) -> None:
+        document, is_3d = self._workspace.document, self._viewer.dims.ndisplay == 3
+        wanted = document.highlights if document and is_3d else {}
+        for name, (owner, old) in list(self._drawn.items()):
+            if wanted.get(name) is not old:
+                del self._drawn[name]
+                self._jobs.drop(name, owner)
+                slot = owner.highlight_slots.get(name)
+                if slot and slot.layer and not (owner is document and name in wanted):
+                    slot.layer.visible = False
+        for name in wanted.keys() - self._drawn.keys():
+            assert document is not None
+            self._drawn[name] = document, wanted[name]
+            self._start(document, name, wanted[name])
+
+    def reset(self, _: object = None) -> None:
+        """Later, as napari is part-way through changing the view, and in turns."""
+        for slot in self._forget():
+            self._jobs.later(slot.remove)
+        self._jobs.later(self.draw)
+
+    def close(self) -> None:
+        for slot in self._forget():
+            slot.remove()
+
+    def _forget(self) -> list[Slot]:
+        for name, (owner, _) in self._drawn.items():
+            self._jobs.drop(name, owner)
+        self._drawn, slots = {}, list[Slot]()
+        for document in self._workspace.documents:
+            slots += document.highlight_slots.values()
+            document.highlight_slots = {}
+        return slots
+
+    def _start(self, document: Document, name: str, highlight: Highlight) -> None:
+        if isinstance(highlight, Tint):
+            show = partial(self._show_tint, document, name, highlight)
+            work = partial(highlight.mask_at, ...)
+            self._jobs.start(name, work, show, owner=document)
+        else:
+            self._show_lines(document, name, highlight)
+
+    def _show_tint(
+        self, document: Document, name: str, tint: Tint, mask: np.ndarray
+    ) -> None:
+        *color, opacity = COLORS[name]
+        layer = self._slot(document, name, Labels).show(
+            tint.crop.expand(mask.view(np.uint8)),
+            document.transform_at(tint.crop.box),
+            name=name,
+            colormap=one_color((*color, 1)),
+            opacity=opacity,
+            blending=_THROUGH_SOLIDS,
+        )
+        if layer is not None:
+            layer.editable, layer.visible = False, True
+
+    def _show_lines(self, document: Document, name: str, lines: Lines) -> None:
+        slot, (starts, ends) = (
+            self._slot(document, name, Vectors),
+            lines.ends.swapaxes(0, 1),
+        )
+        if len(starts):
+            slot.show(
+                np.stack([starts, ends - starts], axis=1).astype(float),
+                document.image.transform,
+                name=name,
+                vector_style="line",
+                edge_color=np.array([COLORS[name]]),
+                edge_width=_VOXELS_WIDE[name],
+                opacity=1,
+                blending=_THROUGH_SOLIDS,
+            )
+        if slot.layer is not None:
+            slot.layer.visible = bool(len(starts))
+
+    def _slot(self, document: Document, name: str, kind: type) -> Slot:
+        def on_added(layer: Layer) -> None:
+            self._workspace.layer_added.emit(layer)
+            self._jobs.later(partial(_sort, document), document)
+
+        new = Slot(self._viewer, kind, on_added)
+        return document.highlight_slots.setdefault(name, new)
+
+
+def _sort(document: Document) -> None:
+    for name in COLORS:
+        if name in document.highlight_slots:
+            document.highlight_slots[name].raise_above()

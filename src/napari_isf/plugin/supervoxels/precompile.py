@@ -1,0 +1,158 @@
+"""Trial runs and clicks on a synthetic image, which compile the numba kernels."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._utils.boxes import whole
+from ..._utils.threads import Workers
+from ...interactive.border.change import BorderChange
+from ...interactive.border.components import Pieces
+from ...interactive.border.refinement import settle
+from ...interactive.checks import checked_pixels
+from ...interactive.model.inference import score
+from ...interactive.model.input import look_at
+from ...interactive.prompt import Question
+from ...interactive.view import View
+from ...isf.components import COMPONENTS, SAMPLINGS
+from ...isf.forest.regrowth import regrow
+from ...isf.forest.voxels import LABEL_SHIFT, Trees, Voxels
+from ...isf.graph.adjacency import build_graph
+from ...isf.graph.merge_tree import MergeTree, relabel
+from ...isf.image.features import Features, prepare
+from ...isf.iteration import Run
+from ...isf.measure import measure
+from ...isf.seeds.tree_statistics import TreeStatistics
+from ...isf.seeds.updates import move_seeds, nearest_to_centre
+from ...isf.settings import Settings
+from ...labeller import Labeller
+
+_SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
+
+
+class Kind(NamedTuple):
+    """All that decides which kernels are needed."""
+
+    ndim: int
+    channels: int
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, ndim: int, channels: int, settings: Settings) -> "Kind":
+        options: dict[str, Any] = {name: settings.name_of(name) for name in COMPONENTS}
+        # Two exponents have kernels of their own, and all others share one.
+        options["beta"] = settings.beta if settings.beta in (2, 12) else 3
+        options["convergence_guard"] = settings.convergence_guard
+        options["convert2lab"] = settings.convert2lab
+        return cls(ndim, channels, options)
+
+
+def _image(ndim: int, channels: int, side: int | None = None) -> np.ndarray:
+    """A noisy ball."""
+    shape = (side or _SIDES[ndim],) * ndim
+    distances = np.linalg.norm(np.indices(shape) / shape[0] - 0.5, axis=0)
+    noise = np.random.default_rng(0).integers(20, size=(*shape, channels), dtype="u1")
+    return noise + (distances[..., None] < 0.2) * np.uint8(100)
+
+
+def _features(ndim: int, channels: int) -> Features:
+    return prepare(_image(ndim, channels), Workers(1), channel_axis=-1)
+
+
+def _run(kind: Kind) -> None:
+    settings = Settings(600, max_num_iter=5, **kind.options)
+    Run(_features(kind.ndim, kind.channels), settings, Workers(1)).labels()
+
+
+def _sampling(kind: Kind) -> None:
+    features = _features(kind.ndim, kind.channels)
+    SAMPLINGS[kind.options["sampling"]].place(features, 600, Workers(1))
+
+
+def _forest(kind: Kind) -> None:
+    """`_run`, without the sampling that the other helper is at."""
+    _run(kind._replace(options=kind.options | {"sampling": "grid"}))
+
+
+def _click(kind: Kind) -> None:
+    labeller = Labeller(_image(kind.ndim, kind.channels), channel_axis=-1)
+    labeller.mark([[_SIDES[kind.ndim] // 2] * kind.ndim], 1)
+
+
+def _preview(kind: Kind) -> None:
+    relabel(np.zeros(1, np.uint16), np.zeros(1, np.uint16))
+    if kind.ndim == 3:
+        _run(kind._replace(ndim=2))
+
+
+def _statistics(kind: Kind) -> None:
+    """A part of `_run` that the other helper has time for."""
+    features = _features(2, kind.channels)
+    nodes = np.full(features.lattice.padded_size, 1 << LABEL_SHIFT, np.uint32)
+    seeds = np.zeros((1, 3), int)
+    trees = Trees.from_seeds(seeds, features.colors_at(seeds), np.zeros(1, int))
+    statistics = TreeStatistics(features, Workers(1), 1)
+    statistics.update(Voxels.holding(nodes.view(np.float32), nodes), trees)
+    move_seeds(trees, statistics, nearest_to_centre, use_mean=True)
+
+
+def _stripes(features: Features, *_: Any) -> np.ndarray:
+    """Supervoxels that need no forest."""
+    return np.indices(features.lattice.shape)[1] + 1
+
+
+def _border(kind: Kind) -> None:
+    """The parts of `_click` that need no forest."""
+    pixels = checked_pixels(_image(kind.ndim, kind.channels, 16), None, -1, None)
+    box, workers = whole(pixels.grid.shape), Workers(1)
+    view, scaling = View.of(pixels.grid, box, 16), pixels.scaling_near(box)
+    mark, nothing = np.zeros((1, 3), int), np.zeros(view.shape, bool)
+    question = Question(mark, mark[:0], mark)
+    look = look_at(
+        pixels, scaling, view, question, nothing, nothing, workers, None, _stripes
+    )
+    change = BorderChange.of(look, *score(look, workers))
+    values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
+    settle(look, *change.faded(), box, values, before, workers)
+    Pieces.of(before).meeting(before)
+
+
+def _index(kind: Kind) -> None:
+    features = _features(2, kind.channels)
+    MergeTree(build_graph(features, _stripes(features), Workers(1)))
+    measure([[0]], [[1]])
+
+
+# The most urgent first, each with its helper process. Those run at once, and numba's
+# cache has no lock, so two must not compile one kernel for different types.
+HELPERS = 2
+TRIALS: list[tuple[Callable[[Kind], None], int]] = [
+    (_statistics, 0),
+    (_sampling, 0),
+    (_forest, 1),
+    (_run, 1),
+    (_border, 0),
+    (_click, 1),
+    (_index, 0),
+    (_preview, 1),
+]
+
+
+def has_cache() -> bool:
+    """Whether any transform was ever compiled here."""
+    folder = regrow.stats.cache_path  # type: ignore[attr-defined]
+    return bool(folder) and any(Path(folder).glob("*regrow-*"))
+
+
+def main(kind: str, helper_number: str) -> None:
+    """Run one helper's trials for a kind (as JSON), and print each name when done."""
+    if hasattr(os, "nice"):
+        os.nice(19)  # Below the threads of a Run, which give way to the window.
+    for trial, owner in TRIALS:
+        if owner == int(helper_number):
+            trial(Kind(*json.loads(kind)))
+            print(trial.__name__, flush=True)

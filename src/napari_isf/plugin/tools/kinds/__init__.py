@@ -1,1 +1,0 @@
-"""One file for each tool. `toolbox.TOOLS` lists them."""

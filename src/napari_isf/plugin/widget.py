@@ -1,0 +1,361 @@
+"""The dock widget: supervoxels, label, export. All of its wiring is here."""
+
+import gc
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QTabWidget
+
+from .._utils import memory
+from ..document.supervoxels import Voxel
+from .explore.explorer import Explorer
+from .explore.iterations_form import Iterations
+from .explore.panel import ExplorePanel
+from .export.panel import ExportPanel
+from .files.recovery_banner import RecoveryBanner
+from .files.storage import Storage
+from .label.finish_form import FinishForm
+from .label.growing import Growing
+from .label.keys import Keys
+from .label.mouse import Mouse
+from .label.panel import LabelPanel
+from .label.preview import PreviewView, draw_marks
+from .label.toolbox import Gestures, Toolbox
+from .label.tools.grow import Grow
+from .label.tools.paint import Paint
+from .label.tools.tool import Kit, SliceOnly
+from .label.uncertainty import DoubtReview
+from .layers.source import Source
+from .orthoviews.dock import PaneDock
+from .orthoviews.pane import PaneKit
+from .orthoviews.side_by_side import SideBySide
+from .orthoviews.strip import Strip
+from .qt.dock import Dock
+from .qt.layout import Text
+from .state.document import Document
+from .state.jobs import Jobs
+from .state.opener import Opener
+from .state.status import Status
+from .state.workspace import Workspace
+from .study.restoring import give_back
+from .supervoxels.block_runner import BlockRunner
+from .supervoxels.drawing.compass import show_compass
+from .supervoxels.drawing.highlight_layers import HighlightLayers
+from .supervoxels.drawing.outlines import OutlineView
+from .supervoxels.drawing.peek import Peek
+from .supervoxels.drawing.readout import Readout
+from .supervoxels.drawing.supervoxels import SupervoxelView
+from .supervoxels.indexer import Indexer
+from .supervoxels.panel import RunPanel
+from .supervoxels.runner import Runner
+from .supervoxels.view_bar import ViewBar
+
+Wires = list[tuple[Any, ...]]  # Each is a signal or an event, and what it calls.
+
+
+class SupervoxelWidget(Dock):
+    """Builds the state, the controllers and the panels, and connects them."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(labels=False)
+        self._build_controllers(napari_viewer)
+        self._build_panels()
+        wires = *self._view_wires(), *self._work_wires(), *self._explorer_wires()
+        for signal, *slots in wires:
+            for slot in slots:
+                self.workspace.listen(signal, slot)
+        self.fill(
+            napari_viewer,
+            self.banner.native,
+            self.tabs,
+            self.view_bar.native,
+            self.status_line,
+            on_hidden=self._interrupt,
+            on_removed=self._end,
+        )
+        self.storage.give_back = partial(give_back, napari_viewer)
+        self.banner.refresh()
+
+    def open_work(self, path: Path) -> None:
+        self.storage.open(path)
+
+    def show_labelling(self) -> None:
+        self.tabs.setCurrentWidget(self.label_panel.native)
+        self.workspace.activate_organs()
+
+    def stop_work_on(self, document: Document) -> None:
+        self.runner.abandon(document)
+        self.label_panel.carry.stop()
+
+    def _build_controllers(self, viewer: ViewerModel) -> None:
+        self.status = status = Status()
+        self.jobs = jobs = Jobs(status.fail)
+        self.workspace = workspace = Workspace(viewer, status, jobs.start_alone)
+        self.opener = Opener(workspace, status, jobs)
+        self.indexer = indexer = Indexer(workspace, jobs)
+        self.runner = Runner(workspace, status, jobs, self.opener, indexer)
+        self.blocks = BlockRunner(viewer, status)
+        self.growing = growing = Growing(workspace, status, jobs)
+        self.storage = Storage(workspace, status, jobs)
+        self.doubts = doubts = DoubtReview(workspace, status, growing)
+        self.toolbox = toolbox = Toolbox(
+            Kit(workspace, status, indexer, growing, doubts, SliceOnly())
+        )
+        self.keys = keys = Keys(
+            workspace,
+            status,
+            toolbox,
+            {
+                "Enter": growing.accept,
+                "S": growing.next_size,
+                "D": doubts.ask,
+                "Y": partial(doubts.answer, True),
+                "N": partial(doubts.answer, False),
+            },
+        )
+        gestures = Gestures(workspace, status, toolbox)
+        self.mouse = Mouse(workspace, status, toolbox, gestures, keys)
+        self.supervoxel_view = SupervoxelView(workspace, jobs)
+        self.preview_view = PreviewView(workspace, jobs)
+        self.outline_view = OutlineView(workspace, jobs)
+        self.highlight_layers = HighlightLayers(workspace, jobs)
+        self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
+        self.explorer = Explorer(workspace, status, jobs, self.runner)
+        kit = PaneKit(workspace, status, jobs, toolbox, gestures, keys)
+        self.panes, self.side_by_side = PaneDock(kit, Strip), PaneDock(kit, SideBySide)
+
+    def _build_panels(self) -> None:
+        workspace, status = self.workspace, self.status
+        self.iterations = Iterations(
+            workspace, status, self.runner, self.supervoxel_view, self.explorer
+        )
+        self.run_panel = RunPanel(
+            workspace, status, self.runner, self.blocks, self.iterations.native
+        )
+        source = self.run_panel.sources.require_source
+        self.finish_form = FinishForm(workspace, status)
+        self.view_bar = ViewBar(workspace, self.run_panel.sources, self.supervoxel_view)
+        self.label_panel = LabelPanel(
+            workspace,
+            status,
+            self.opener,
+            self.toolbox,
+            self.keys,
+            source,
+            self.finish_form,
+        )
+        self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
+        self.explore_panel = ExplorePanel(
+            workspace, status, self.supervoxel_view, self.explorer
+        )
+        self.banner = RecoveryBanner(status, self.storage)
+        self.status_line = Text(
+            "Press Run, and watch the supervoxels converge. Then click them to label "
+            "an organ."
+        )
+        self.status_line.setMinimumHeight(
+            3 * self.status_line.fontMetrics().lineSpacing()
+        )
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.run_panel.native, "1 Supervoxels")
+        self.tabs.addTab(self.label_panel.native, "2 Label")
+        self.tabs.addTab(self.export_panel.native, "3 Export")
+        self.tabs.addTab(self.explore_panel.native, "Explore")
+        self.tabs.currentChanged.connect(self._on_tab)
+
+    def _work_wires(self) -> Wires:
+        workspace, toolbox, dims = (
+            self.workspace,
+            self.toolbox,
+            self.workspace.viewer.dims,
+        )
+        growing, drop_question = self.growing, self.doubts.drop
+        return [
+            (self.status.said, self.status_line.say),
+            (workspace.layer_added, self.keys.equip),
+            (workspace.supervoxels_drawn, self.runner.go_on),
+            (workspace.edited, growing.update, drop_question),
+            (workspace.supervoxels_split, self.indexer.start),
+            (workspace.document_changed, drop_question),
+            (workspace.image_moved, growing.answer_saved_marks),
+            (workspace.image_removed, self.runner.abandon),
+            (workspace.pixels_replaced, self.runner.forget),
+            (workspace.organs_removed, self.runner.abandon, self.storage.flush),
+            (workspace.organs_removed, self._close_soon),
+            (workspace.closing, self.runner.abandon, self.storage.retire),
+            (workspace.closing, self.jobs.drop_all_of, self._collect_soon),
+            (workspace.view_state.changed, self._on_view_state),
+            (self.runner.started, self._on_run),
+            (self.run_panel.sources.changed, self._on_source),
+            (toolbox.changed, self.mouse.update),
+            (workspace.viewer.layers.selection.events.active, self.mouse.update),
+            (workspace.viewer.events.mouse_over_canvas, toolbox.leave),
+            (dims.events.current_step, toolbox.leave),
+            (dims.events.ndisplay, toolbox.leave),
+        ]
+
+    def _view_wires(self) -> Wires:
+        workspace, viewer = self.workspace, self.workspace.viewer
+        supervoxels, preview = self.supervoxel_view, self.preview_view
+        outlines, dims, camera = self.outline_view, viewer.dims, viewer.scene.camera
+        return [
+            (workspace.layer_added, self._fill_soon),
+            (workspace.document_changed, outlines.draw, outlines.fit_soon),
+            (workspace.supervoxels_set, supervoxels.show),
+            (workspace.supervoxels_changed, self._unhover),
+            (
+                workspace.overlay_changed,
+                outlines.on_overlay,
+                self.highlight_layers.draw,
+            ),
+            (workspace.image_moved, self.highlight_layers.reset),
+            (dims.events.ndisplay, self.highlight_layers.reset),
+            (workspace.marks_changed, draw_marks),
+            (workspace.drawing, draw_marks),
+            (workspace.voxels_changed, outlines.on_voxels),
+            (workspace.preview_set, preview.draw),
+            (workspace.zoom_wanted, preview.show_zoom),
+            (workspace.image_moved, supervoxels.draw, preview.draw, draw_marks),
+            (workspace.image_moved, outlines.reset),
+            (workspace.image_clipped, supervoxels.clip),
+            (workspace.view_state.changed, self.panes.update, preview.fit_fill),
+            (workspace.view_state.changed, outlines.revive),
+            (supervoxels.restyled, outlines.revive),
+            (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
+            (self.run_panel.sources.image_chosen, self._show_image_soon),
+            (viewer.layers.events, supervoxels.on_layers, outlines.on_layers),
+            (dims.events.ndisplay, preview.fit_view, preview.fit_fill),
+            (dims.events.ndisplay, supervoxels.restyle_all, outlines.reset),
+            (dims.events.order, outlines.on_order),
+            (dims.events.point, outlines.draw),
+            (viewer.canvas.events.size, outlines.fit_soon),
+            (camera.events.zoom, outlines.fit_soon),
+            (camera.events.center, outlines.fit_soon),
+        ]
+
+    def _explorer_wires(self) -> Wires:
+        workspace, explorer = self.workspace, self.explorer
+        dims, values = workspace.viewer.dims, explorer.values
+        return [
+            (workspace.supervoxels_changed, self.status.guarded(explorer.update)),
+            (workspace.image_moved, explorer.measurer.measure_again),
+            (workspace.view_state.changed, self.side_by_side.update),
+            (self.runner.started, explorer.player.stop),
+            (self.runner.changed, explorer.measurer.update),
+            (self.toolbox.pointed, self._point_at),
+            (explorer.forest.changed, values.update),
+            (explorer.measurer.changed, values.update),
+            (values.recolored, self.supervoxel_view.draw),
+            (dims.events.ndisplay, self._color_soon),
+            (dims.events.point, explorer.layers.follow_slider),
+        ]
+
+    def _point_at(self, voxel: Voxel | None) -> None:
+        self.explorer.forest.point_at(voxel)
+        self.readout.tell(voxel, self.explorer.forest.description)
+
+    def _color_soon(self, _: object) -> None:
+        self.jobs.later(self.explorer.values.update)
+
+    def _unhover(self) -> None:
+        self.toolbox.forget_hover()
+        self.readout.close()
+
+    def _fill_soon(self, _: object) -> None:
+        """A new organs layer takes the fill that was chosen, once it is in the list."""
+        if self.workspace.view_state.shows_borders:
+            self.jobs.later(self.preview_view.fit_fill)
+
+    def _show_image_soon(self) -> None:
+        """Scans of different patients can lie far apart."""
+
+        def show() -> None:
+            if (source := self.run_panel.sources.source) is not None:
+                self.workspace.view_state.bring_into_view(source)
+                self._tell_if_covered(source)
+
+        self.jobs.later(show)
+
+    def _on_view_state(self) -> None:
+        if self.workspace.view_state.shows_planes and self.workspace.document is None:
+            self.status.guarded(self._get_ready)()
+
+    def _on_tab(self, _: int) -> None:
+        if self._is_labelling:
+            self.toolbox.suggest(Grow.name)
+            self.status.guarded(self._get_ready)()
+
+    def _on_run(self) -> None:
+        """A click on fresh supervoxels should take one."""
+        if not self._is_labelling:
+            self.toolbox.suggest(Paint.name)
+
+    def _on_source(self) -> None:
+        """Later, as napari may be part-way through opening several layers."""
+        needs_one = self._is_labelling or self.workspace.view_state.shows_planes
+        if needs_one and self.workspace.document is None:
+            self.jobs.later(self._get_ready)
+
+    @property
+    def _is_labelling(self) -> bool:
+        return self.tabs.currentWidget() is self.label_panel.native
+
+    def _get_ready(self) -> None:
+        """Give the image an organs layer, so that growing needs no run."""
+        source, document = self.run_panel.sources.source, self.workspace.document
+        if source is not None and (document is None or document.source is not None):
+            is_new = self.workspace.find(source) is None
+            if self.opener.ready_to_label(source).labelling.is_empty and is_new:
+                self.status.say("Click deep inside an organ.")
+            self._tell_if_covered(source)
+        self.workspace.activate_organs()
+
+    def _tell_if_covered(self, source: Source) -> None:
+        if cover := self.workspace.view_state.cover_of(source):
+            self.status.say(
+                f"You are working on {source.layer.name}, but {cover.name} covers it. "
+                "Hide that layer, or choose it instead."
+            )
+
+    def _close_soon(self, document: Document) -> None:
+        """Not at once, as napari may be part-way through deleting several layers."""
+        self.jobs.later(partial(self.workspace.close_document, document))
+
+    def _collect_soon(self, _: Document) -> None:
+        """Layers are in reference cycles, which Python seldom looks for."""
+        self.jobs.later(gc.collect)
+        self.jobs.later(partial(self.jobs.start_alone, memory.give_back, bool))
+
+    def _interrupt(self) -> None:
+        """Stop all work, and make what is unsaved safe."""
+        self.explorer.player.stop()
+        self.runner.abandon()
+        self.label_panel.carry.stop()
+        self.blocks.cancel()
+        self.storage.flush_all()
+
+    def _end(self) -> None:
+        if self.workspace.is_closed:
+            return
+        self._interrupt()
+        self.workspace.ending.emit()
+        for part in (self.storage, self.status, self.jobs, self.mouse, self.workspace):
+            part.close()
+        for document in self.workspace.documents:
+            for layer in document.layers:
+                self.keys.release(layer)
+        for view in (
+            self.explorer,
+            self.panes,
+            self.side_by_side,
+            self.run_panel.sources,
+            self.peek,
+            self.readout,
+            self.highlight_layers,
+            self.outline_view,
+            self.supervoxel_view,
+        ):
+            view.close()
+        show_compass(self.workspace.viewer, None)

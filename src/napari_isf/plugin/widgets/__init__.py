@@ -1,1 +1,0 @@
-"""The three docks. Each builds its controllers and panels, and wires them."""

@@ -1,1 +1,0 @@
-"""Running, growing, saving and exporting, off the GUI thread."""

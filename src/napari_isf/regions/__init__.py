@@ -1,1 +1,0 @@
-"""The graph of supervoxels: growing, merging, splitting and measuring. Internal."""

@@ -1,1 +1,0 @@
-"""Training sets for nnU-Net."""

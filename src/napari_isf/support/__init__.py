@@ -1,1 +1,0 @@
-"""What every folder uses: boxes, memory limits, threads, and compiling. Internal."""
