@@ -117,7 +117,7 @@ def test_a_later_release_resumes_a_block_job(tmp_path, monkeypatch, version):
     shutil.unpack_archive(HERE / f"block_job_{version}.zip", tmp_path)
     ran, segment_one = [], Segmenter.__call__
     monkeypatch.setattr(Segmenter, "__call__", lambda *a: ran.append(segment_one(*a)))
-    monkeypatch.setattr("napari_isf.io.stored.record.version", lambda _: "9.9")
+    monkeypatch.setattr("napari_isf.io.record.version", lambda _: "9.9")
     resumed = segment_blocks(image, tmp_path / "job.zarr", 60, block=16)
     np.testing.assert_array_equal(resumed, expected)
     assert len(ran) == 3

@@ -8,7 +8,7 @@ from typing import Any
 from ..io.atomic import text_writer, write_files
 from ..io.errors import FileError
 from ..io.formats.ome_zarr import UNFINISHED, is_ours
-from ..io.stored.record import stamp
+from ..io.record import stamp
 
 _VERSION = 2
 _DESCRIPTION = "job.json"

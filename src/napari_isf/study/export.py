@@ -9,12 +9,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..io import export
+from ..io import export, record
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import picture
 from ..io.names import names_a_file, split_name
 from ..io.scan import Scan
-from ..io.stored import record
 from ..io.stored.work_file import Work
 from ..io.tables.measurements import Table, csv_writer
 from .cases import Case, Study

@@ -14,8 +14,8 @@ from filelock import BaseFileLock, FileLock, Timeout
 from ..document.organs import Organ
 from ..io.atomic import text_writer, write_files
 from ..io.errors import FileError, reading
+from ..io.record import check_stamp, stamp
 from ..io.stored.parameters import settings_from
-from ..io.stored.record import check_stamp, stamp
 from ..io.tables.text import MAX_BYTES, read_json
 from . import format_1
 from .cases import Case, ImageFile, State, Study

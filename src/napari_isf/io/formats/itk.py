@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import record
 from ..errors import Refusal, check_claim, optional
 from ..names import plainly_named
 from ..scan import Scan, no_size_note, require_memory
 from ..space.geometry import LPS_TO_RAS, Geometry
 from ..space.units import known_unit, unit_notes
-from ..stored import record
 from ..tables.text import read_text
 from . import seg_nrrd
 

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...document.organs import Organ, hex_color
+from .. import record
 from ..errors import Refusal, check_claim
 from ..names import split_name
 from ..scan import Scan, require_memory
 from ..space.geometry import LPS_TO_RAS, Geometry
 from ..space.grids import PlacedGrid
 from ..space.units import conversion, known_unit
-from ..stored import record
 
 AS_TIME = (
     "Its fourth axis is read as time. To change that, use the widget's axes, or --axes."

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...document.organs import Organ, hex_color
+from .. import record
 from ..errors import Refusal
 from ..lazy import lazy
 from ..names import natural_order
 from ..scan import Scan, guess_axes, no_size_note, require_memory, unnamed_axes
 from ..space.geometry import Geometry
 from ..space.units import conversion, length, unit_notes
-from ..stored import record
 
 UNFINISHED = "napari-isf-unfinished"
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")

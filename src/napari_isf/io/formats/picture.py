@@ -10,13 +10,13 @@ import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin
 
 from ...document.organs import Organ, hex_color
+from .. import record
 from ..errors import Refusal
 from ..masks.flatness import look_like_labels
 from ..masks.recognition import from_colors, is_likely_labels
 from ..scan import Scan, require_memory
 from ..space.exif import orientation_of, turned
 from ..space.geometry import Geometry
-from ..stored import record
 
 ENDINGS = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm")
 _KEY = "napari-isf"

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...document.organs import Organ, hex_color, overlap_notes
+from .. import record
 from ..masks.overlaps import Losses
 from ..scan import Scan
 from ..space.geometry import LPS_TO_RAS
-from ..stored import record
 
 RECORD_FIELD = "napari_isf"
 _TERMINOLOGY = "TerminologyEntry:"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import record
 from ..scan import Scan
 from ..space.geometry import Geometry
 from ..space.units import unit_name
-from ..stored import record
 from .ome_zarr import RECORD_KEY
 
 

@@ -1,1 +1,1 @@
-"""Our own versioned formats: saved work, parameters, and the record in exports."""
+"""Our own versioned formats: saved work, its recovery copies, and parameters."""

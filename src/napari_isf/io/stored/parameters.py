@@ -8,8 +8,8 @@ from typing import Any
 from ...isf.settings import Settings
 from ..atomic import text_writer, write_files
 from ..errors import Refusal, reading
+from ..record import check_stamp, stamp
 from ..tables.text import read_json
-from .record import check_stamp, stamp
 
 _FORMAT = "napari-isf parameters"
 _VERSION = 1

@@ -22,11 +22,11 @@ from ...interactive.draft import Edit
 from ...isf.settings import Settings
 from ..atomic import write_files
 from ..errors import Refusal, reading
+from ..record import check_stamp, stamp
 from ..scan import require_memory
 from ..space.geometry import Geometry
 from ..tables.text import MAX_BYTES
 from .parameters import settings_from
-from .record import check_stamp, stamp
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"

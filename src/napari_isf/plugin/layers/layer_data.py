@@ -10,11 +10,11 @@ from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
 from ...document.organs import MAX_ORGAN, Organ
+from ...io.record import fingerprint, scan_fingerprint
 from ...io.scan import Scan
 from ...io.space.dicom_frames import DicomFrames, files_of
 from ...io.space.geometry import Geometry
 from ...io.space.units import unit_name
-from ...io.stored.record import fingerprint, scan_fingerprint
 from ...io.window import Window, white_in, window_of
 from .placement import METADATA, geometry_of, transform_in
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._utils.threads import Workers
+from ...io import record
 from ...io.errors import FileError, Refusal
 from ...io.formats import ome_zarr
 from ...io.formats.dicom import disc
@@ -27,7 +28,6 @@ from ...io.reading import (
     may_hold_several,
 )
 from ...io.scan import Part
-from ...io.stored import record
 from ..names import (
     has_mask_word,
     is_scan_folder,

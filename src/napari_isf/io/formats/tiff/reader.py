@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ... import record
 from ...errors import DAMAGED, Refusal, check_claim
 from ...lazy import is_large, lazy
 from ...scan import Scan, guess_axes, no_size_note, require_memory
 from ...space.exif import turned
 from ...space.geometry import Geometry
 from ...space.units import conversion
-from ...stored import record
 from . import ome_xml, voxel_sizes
 
 ENDINGS = (".tif", ".tiff", ".btf", ".tf8", ".tf2")

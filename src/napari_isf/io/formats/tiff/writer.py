@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ... import record
 from ...scan import Scan
-from ...stored import record
 from .voxel_sizes import RECORD_KEY
 
 _CLASSIC_BYTES = (1 << 32) - (1 << 26)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...document.organs import Organ, overlap_notes
-from ...isf.image.lattice import long_axes
-from ..errors import Refusal
-from ..scan import Scan
-from ..space.geometry import Geometry
-from ..window import middle_of
+from ..document.organs import Organ, overlap_notes
+from ..isf.image.lattice import long_axes
+from .errors import Refusal
+from .scan import Scan
+from .space.geometry import Geometry
+from .window import middle_of
 
 _FORMAT = "napari-isf labels"
 _VERSION = 2
