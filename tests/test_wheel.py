@@ -12,7 +12,7 @@ from napari_isf import segment
 _USE = """
 import sys, importlib.metadata, numpy as np, napari_isf
 from npe2 import PluginManifest
-from napari_isf.labeller.scorer.fitted import weights_path
+from napari_isf.interactive.model.inference import weights_path
 assert napari_isf.__file__.startswith(sys.argv[1]), napari_isf.__file__
 assert np.load(weights_path(True)).size and np.load(weights_path(False)).size
 manifest = PluginManifest.from_distribution("napari-isf")

@@ -11,7 +11,7 @@ from napari_isf._utils.compiling import sources_of
 
 _CODE = """
 import napari_isf
-from napari_isf.core.merging.merge_tree import relabel
+from napari_isf.isf.graph.merge_tree import relabel
 import numpy as np
 print(napari_isf.__file__, relabel(np.array([1]), np.array([0, 3]))[0])
 """
@@ -52,7 +52,7 @@ def test_an_upgrade_of_what_a_kernel_inlines_replaces_it(tmp_path):
     (package := tmp_path / "some").mkdir()
     (package / "__init__.py").touch()
     (package / "outer.py").write_text(
-        "from napari_isf.support.compiling import kernel\n"
+        "from napari_isf._utils.compiling import kernel\n"
         "from .inner import STEP\n"
         "@kernel\ndef add(x): return x + STEP"
     )

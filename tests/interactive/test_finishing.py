@@ -8,7 +8,6 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from phantoms import ball, dice, noisy, pieces
 from scipy import ndimage
 from scipy.spatial.distance import cdist
-from skimage.measure import points_in_poly
 
 from napari_isf._utils.boxes import whole
 from napari_isf.document.commands.finishing import Retouch, Touch
@@ -85,8 +84,11 @@ def test_a_lasso_holds_what_projects_into_it(seed):
     rng, angles = np.random.default_rng(seed), np.linspace(0, 6, 9)
     line = np.c_[np.cos(angles), np.sin(angles)] * rng.uniform(4, 15, (9, 1))
     projection, voxels = rng.normal(size=(2, 3)), rng.integers(-9, 9, (500, 3))
-    expected = points_in_poly(voxels @ projection.T, line)
-    assert (Lasso(line, projection).holds(voxels) != expected).mean() < 0.01
+    # The line is a fan of triangles around the origin.
+    sides = np.stack([line, np.roll(line, -1, axis=0)], axis=-1)
+    weights = np.linalg.solve(sides, (voxels @ projection.T).T)
+    expected = ((weights >= 0).all(axis=1) & (weights.sum(axis=1) <= 1)).any(axis=0)
+    np.testing.assert_array_equal(Lasso(line, projection).holds(voxels), expected)
 
 
 @pytest.mark.parametrize(("axis", "channels"), [(0, 1), (1, 1), (2, 3)])

@@ -44,6 +44,14 @@ def test_compactness_averages_to_the_measure_of_that_name(shape):
     labels = np.random.default_rng(0).integers(1, 4, shape)
     spacing = (2, 0.5, 0.7)[: len(shape)]
     table, _ = measure(labels, labels, spacing)
+    for value, size, found in zip(
+        (1, 2, 3), table["size"], table["compactness"], strict=True
+    ):
+        mask = np.pad(labels == value, 1)
+        faces = [np.diff(mask, axis=axis).sum() for axis in range(mask.ndim)]
+        surface = np.prod(spacing) * np.divide(faces, spacing).sum()
+        ball = 4 * np.pi * size if mask.ndim == 2 else 36 * np.pi * size**2
+        assert found == pytest.approx(ball / surface**mask.ndim)
     assert np.average(table["compactness"], weights=table["size"]) == pytest.approx(
         evaluation.compactness(labels, spacing=spacing)
     )

@@ -1,6 +1,5 @@
 """The measures, for 2D and 3D. Every value of `labels` is a region, 0 too."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
 from ..isf.image.features import checked_spacing
+from ..isf.measure import isoperimetric_quotients
 
 _TOLERANCE = 2
 
@@ -74,19 +74,11 @@ def compactness(labels: ArrayLike, *, spacing: Sequence[float] | None = None) ->
     >>> round(compactness(np.ones((3, 3), int)), 3)
     0.785
     """
-    regions = _numbered(_checked("labels", labels))
-    sides = np.array(checked_spacing(spacing, regions.ndim))
-    volumes = np.bincount(regions.ravel())
-    surfaces = np.zeros(volumes.size)
-    for axis, side in enumerate(sides):
-        along = np.moveaxis(regions, axis, 0)
-        inner = np.bincount(along[1:][along[1:] == along[:-1]], minlength=volumes.size)
-        surfaces += 2 * (volumes - inner) * sides.prod() / side
-    used = volumes > 0
-    volume, surface = volumes[used] * sides.prod(), surfaces[used]
-    ball = 4 * math.pi if regions.ndim == 2 else 36 * math.pi
-    quotients = ball * volume ** (regions.ndim - 1) / surface**regions.ndim
-    return float(np.average(quotients, weights=volume))
+    regions = _numbered(_checked("labels", labels)) + 1
+    sides = checked_spacing(spacing, regions.ndim)
+    values = np.flatnonzero(voxels := np.bincount(regions.ravel()))
+    quotients = isoperimetric_quotients(regions, values, voxels[values], sides)
+    return float(np.average(quotients, weights=voxels[values]))
 
 
 def explained_variation(

@@ -130,20 +130,30 @@ def _count_runs(before: np.ndarray, plane: np.ndarray, runs: np.ndarray) -> None
             runs[label, 2] += x == 0 or label != plane[y, x - 1]
 
 
-def compactness_of(
-    found: Measurements, labels: np.ndarray, spacing: Sequence[float]
+def isoperimetric_quotients(
+    labels: np.ndarray, values: np.ndarray, voxels: np.ndarray, spacing: Sequence[float]
 ) -> np.ndarray:
-    """Each region's isoperimetric quotient, with an outline of voxel faces."""
-    if len(long_axes(labels.shape)) == 2:  # One slice of a volume is a 2D image.
-        labels, spacing = labels.squeeze(), long_axes(labels.shape, spacing)
-    runs, ndim = np.zeros((found.values[-1] + 1, 3), np.int64), labels.ndim
+    """Return the compactness of some regions, with outlines made of voxel faces.
+
+    `values` are their labels, from 1 and ascending, and `voxels` their counts.
+    """
+    runs, ndim = np.zeros((values[-1] + 1, 3), np.int64), labels.ndim
     before = np.zeros(labels.shape[-2:], np.uint32)
     for plane in labels.reshape(-1, *before.shape):
         _count_runs(before, before := plane.astype(np.uint32, order="C"), runs)
     volume = math.prod(spacing)
-    surfaces = 2 * (runs[found.values, -ndim:] * np.divide(volume, spacing)).sum(axis=1)
+    surfaces = 2 * (runs[values, -ndim:] * np.divide(volume, spacing)).sum(axis=1)
     ball = 4 * math.pi if ndim == 2 else 36 * math.pi
-    return ball * (found.voxels * volume) ** (ndim - 1) / surfaces**ndim
+    return ball * (voxels * volume) ** (ndim - 1) / surfaces**ndim
+
+
+def compactness_of(
+    found: Measurements, labels: np.ndarray, spacing: Sequence[float]
+) -> np.ndarray:
+    """Return each region's compactness. One slice of a volume counts as a 2D image."""
+    if len(long_axes(labels.shape)) == 2:
+        labels, spacing = labels.squeeze(), long_axes(labels.shape, spacing)
+    return isoperimetric_quotients(labels, found.values, found.voxels, spacing)
 
 
 def shared_faces(

@@ -15,14 +15,14 @@ import time
 import numpy as np
 from numba.core import event
 from napari_isf import Labeller, segment
-from napari_isf.annotation.precompile import Kind
-from napari_isf.annotation.supervoxels import RegionIndex
-from napari_isf.core.image.features import prepare
-from napari_isf.core.merging.merge_tree import relabel
-from napari_isf.core.settings import Settings
-from napari_isf.support.threads import Workers
-from napari_isf.labeller.border import terms
-from napari_isf.labeller.scorer import convolution, walks
+from napari_isf.plugin.supervoxels.precompile import Kind
+from napari_isf.document.supervoxels import RegionIndex
+from napari_isf.isf.image.features import prepare
+from napari_isf.isf.graph.merge_tree import relabel
+from napari_isf.isf.settings import Settings
+from napari_isf._utils.threads import Workers
+from napari_isf.interactive.border import refinement
+from napari_isf.interactive.model import graph_features, network
 from napari_isf.plugin.work.warmer import warmer
 
 warmer().prepare(Kind.of(3, 1, Settings(method="tissue")))
@@ -43,7 +43,7 @@ with event.install_recorder("numba:compile") as recorder:
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
-kernels = walks._walked, convolution._convolve, terms._settle
+kernels = graph_features._walked, network._convolve, refinement._settle
 print("variants:", [len(kernel.signatures) for kernel in kernels])
 """
 

@@ -1,33 +1,18 @@
 """Units of length, as OME, OME-Zarr, ImageJ and napari spell them."""
 
 import re
+import threading
+from contextlib import suppress
+from functools import cache
+from typing import Any
 
-_PREFIXES = {
-    **{"yocto": ("y", -24), "zepto": ("z", -21), "atto": ("a", -18)},
-    **{"femto": ("f", -15), "pico": ("p", -12), "nano": ("n", -9)},
-    **{"micro": ("µ", -6), "milli": ("m", -3), "centi": ("c", -2), "deci": ("d", -1)},
-    **{"": ("", 0), "hecto": ("h", 2), "kilo": ("k", 3), "mega": ("M", 6)},
-    **{"giga": ("G", 9), "tera": ("T", 12), "peta": ("P", 15), "exa": ("E", 18)},
-    **{"zetta": ("Z", 21), "yotta": ("Y", 24)},
-}
-# Each symbol's name in OME-Zarr and napari, and its millimetres.
-_UNITS = {
-    f"{letter}m": (f"{prefix}meter", 10.0 ** (power + 3))
-    for prefix, (letter, power) in _PREFIXES.items()
-} | {
-    "Å": ("angstrom", 1e-7),
-    "inch": ("inch", 25.4),
-    "ft": ("foot", 304.8),
-    "yd": ("yard", 914.4),
-    "mi": ("mile", 1_609_344.0),
-    "pc": ("parsec", 3.0856775814913673e19),
-}
-_SPELLINGS = {name: symbol for symbol, (name, _) in _UNITS.items()} | {
-    **dict.fromkeys(("um", "μm", "micron"), "µm"),
-    **dict.fromkeys(("å", "a", "ångström"), "Å"),
-    **dict.fromkeys(("in", "inche"), "inch"),
-    "feet": "ft",
-}
+# Those that OME-Zarr has. Geometries store these symbols.
+_SYMBOLS = (
+    *(f"{prefix}m" for prefix in ("", *"yzafpnµmcdhkMGTPEZY")),
+    *("Å", "inch", "ft", "yd", "mi", "pc"),
+)
+# Spellings that pint lacks, or takes for another unit.
+_ALIASES = {"a": "Å", "å": "Å", "fm": "femtometer", "micron": "µm"}
 # OME has these too. OME-Zarr has not, so they become multiples of a unit that it has.
 _MULTIPLES = {
     "dam": (10.0, "m"),
@@ -38,20 +23,40 @@ _MULTIPLES = {
     "ly": (9_460_730_472_580_800.0, "m"),
 }
 _NO_UNIT = ("", "none", "pixel", "pixels", "px", "unknown", "reference frame")
+_LOADING = threading.Lock()
+
+
+@cache
+def _registry() -> Any:
+    """Return the registry that napari uses too. Its first use is not thread-safe."""
+    import pint  # Slow to import, and most files do not need it.
+
+    with _LOADING:
+        (registry := pint.get_application_registry()).get_name("m")
+    return registry
 
 
 def known_unit(text: object) -> str | None:
-    """Its symbol. Case counts only where it must, as in Mm and mm."""
+    """Return a unit's symbol. Case counts only where it must, as in Mm and mm."""
     word = re.sub(  # As ImageJ stores letters beyond ASCII.
         r"\\u([0-9a-fA-F]{4})", lambda m: chr(int(m[1], 16)), str(text).strip()
     )
-    plain = word.lower().removesuffix("s").replace("metre", "meter")
-    return next((w for w in (word, plain) if w in _UNITS), _SPELLINGS.get(plain))
+    if word in _SYMBOLS:
+        return word
+    if word.lower() in _NO_UNIT:
+        return None
+    symbols = {unit_name(symbol): symbol for symbol in _SYMBOLS}
+    for spelling in (word, word.lower(), word.lower().removesuffix("s")):
+        with suppress(AttributeError, KeyError, TypeError):  # No unit, or no length.
+            return symbols[unit_name(spelling)]
+    return None
 
 
 def length(size: float, text: object) -> tuple[float, str | None]:
-    factor, unit = _MULTIPLES.get(str(text), (1.0, known_unit(text)))
-    return size * factor, unit
+    """Return a size in a unit that OME-Zarr has, and that unit's symbol."""
+    if multiple := _MULTIPLES.get(str(text)):
+        return size * multiple[0], multiple[1]
+    return size, known_unit(text)
 
 
 def unit_notes(*texts: object) -> tuple[str, ...]:
@@ -64,11 +69,14 @@ def unit_notes(*texts: object) -> tuple[str, ...]:
 
 
 def unit_name(unit: str | None) -> str:
-    return _UNITS[unit][0] if unit else "pixel"
+    """Return the name that OME-Zarr and napari have for a unit."""
+    return _registry().get_name(_ALIASES.get(unit, unit)) if unit else "pixel"
 
 
+@cache
 def conversion(unit: str | None, target: str | None) -> float:
-    """The factor from one unit to another; 1 if either is unknown."""
+    """Return the factor from one unit to another, or 1 if either is unknown."""
     if unit is None or target is None or unit == target:
         return 1.0
-    return _UNITS[unit][1] / _UNITS[target][1]
+    factor = _registry().convert(1.0, unit_name(unit), unit_name(target))
+    return float(f"{factor:.15g}")  # pint's last digit may be off.

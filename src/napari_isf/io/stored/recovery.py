@@ -1,18 +1,19 @@
-"""Unsaved work in the user's data folder, to be offered back after a crash."""
+"""Unsaved work in the user's data folder, to be offered back after a crash.
+
+A window holds a lock beside each of its files. The system frees it if the window dies.
+"""
 
 import os
-import re
 import uuid
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
-import psutil
+from filelock import BaseFileLock, FileLock, Timeout
 
 from .work_file import ENDING
 
-_NAME = re.compile(r"(\d+)-(\d+)-[0-9a-f]+")
-_in_use: set[Path] = set()
+_held: dict[Path, BaseFileLock] = {}
 
 
 def folder() -> Path:
@@ -23,18 +24,17 @@ def folder() -> Path:
 
 
 def claim() -> Path:
-    """A new file's path. Its name tells other windows that its owner is running."""
-    process = psutil.Process()
-    path = (
-        folder()
-        / f"{process.pid}-{int(process.create_time())}-{uuid.uuid4().hex[:8]}{ENDING}"
-    )
-    _in_use.add(path)
+    """Return the path for a new recovery file, locked until it is released."""
+    _lock(path := folder() / f"{uuid.uuid4().int}{ENDING}")
     return path
 
 
 def release(path: Path) -> None:
-    _in_use.discard(path)
+    """Unlock a file, so that it is offered back."""
+    if lock := _held.pop(path, None):
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
 
 
 def adopt(abandoned: Path) -> Path:
@@ -43,24 +43,27 @@ def adopt(abandoned: Path) -> Path:
 
 
 def discard(path: Path) -> None:
-    release(path)
     with suppress(OSError):
         path.unlink()
+    release(path)
 
 
 def abandoned() -> list[Path]:
-    """The files whose window is gone, the newest first."""
-    paths = [path for path in folder().glob(f"[0-9]*{ENDING}") if not _has_owner(path)]
+    """Return the files that no window holds, the newest first."""
+    paths = list(filter(_lock, folder().glob(f"[0-9]*{ENDING}")))
+    for path in paths:
+        release(path)
     return sorted(paths, key=lambda path: -path.stat().st_mtime)
 
 
-def _has_owner(path: Path) -> bool:
-    name = _NAME.fullmatch(path.stem)
-    if name is None or int(name[1]) == os.getpid():
-        return path in _in_use
+def _lock(path: Path) -> bool:
+    """Lock a file, unless a window holds it. Return whether it was free."""
+    lock = FileLock(path.with_suffix(".lock"), thread_local=False)
     try:
-        process = psutil.Process(int(name[1]))
-        alive = process.status() != psutil.STATUS_ZOMBIE
-        return alive and abs(process.create_time() - int(name[2])) < 3
-    except psutil.Error:
+        lock.acquire(blocking=False)
+        _held[path] = lock
+    except Timeout:
         return False
+    except OSError:  # Writing the file itself will report the cause.
+        pass
+    return True

@@ -15,7 +15,7 @@ from ..errors import Refusal, reading
 from ..scan import Scan
 from ..space.geometry import LPS_TO_RAS
 from ..space.units import conversion, known_unit
-from .text import read_text
+from .text import delimiters_in, read_text
 
 _SYNONYMS = {
     **{"plane": "z", "slice": "z", "row": "y", "column": "x", "col": "x"},
@@ -204,7 +204,8 @@ def _table(lines: list[str], ndim: int) -> tuple[list[str], list[Row]]:
     header: list[str] = []
     comment: list[str] = []  # The last that names axes, as np.savetxt writes it.
     rows: list[Row] = []
-    separator = None
+    uncommented = (line for line in lines if not line.startswith("# "))
+    separator = next(delimiters_in(uncommented, "\t;|"), None)
     for number, line in enumerate(lines, 1):
         if named := re.fullmatch(r'"?sep=(.)"?[,;]*', line.strip(" "), re.IGNORECASE):
             separator = named[1]
@@ -238,7 +239,8 @@ def _cells(line: str, separator: str | None, ndim: int) -> list[str]:
     """A comma parts cells only where it cannot be a decimal mark."""
     if re.fullmatch(r'"[^"]+"', line.strip()):  # A row that was pasted into one cell.
         line = line.strip()[1:-1]
-    separator = separator or next((mark for mark in "\t;|" if mark in line), None)
+    if separator and separator not in line:
+        separator = None
     words = re.sub(r"\s+(?=[(\[])", "", line).split()  # A unit stays with its title.
     is_spaced = len(words) >= ndim and all(map(_NUMBER.fullmatch, words))
     if separator is None and (is_spaced or "," not in line):

@@ -3,13 +3,16 @@
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..errors import Refusal
 
 MAX_BYTES = 16 << 20
+_SNIFFED_LINES, _SNIFFED_LETTERS = 100, 1000  # Sniffing is slow.
 
 
 def read_json(path: Path) -> Any:
@@ -38,14 +41,23 @@ def read_text(path: Path, errors: str = "strict") -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def delimiters_in(lines: Iterable[str], allowed: str) -> Iterator[str]:
+    """Yield the commonest allowed delimiter of each of a file's first lines."""
+    sniffer = csv.Sniffer()
+    sniffer.preferred = []
+    for line in islice(lines, _SNIFFED_LINES):
+        with suppress(csv.Error):
+            yield sniffer.sniff(line.strip()[:_SNIFFED_LETTERS], allowed).delimiter
+
+
 def records(
     text: str, is_header: Callable[[list[str]], bool]
 ) -> dict[int, dict[str, str]] | None:
-    """The rows below a table's header, by line; None if there is no such header.
+    """Return the rows below a table's header, by line, or None if it has no header.
 
     `is_header` gets the titles in lower case. Empty cells are left out.
     """
-    for delimiter in ",;\t|":
+    for delimiter in dict.fromkeys(delimiters_in(text.split("\n"), ",;\t|")):
         rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for cells in rows:
             titles = [cell.strip() for cell in cells]
