@@ -307,7 +307,8 @@ def test_the_real_world_value_mapping_takes_the_rescales_place(
     (scan,) = read(path)
     np.testing.assert_allclose(scan.data[0], expected)
     assert ("SUV" in notes(scan)) == (items[-1].LUTLabel == "SUV")
-    np.testing.assert_array_equal(list(scan.readings())[1].data[0], PLANE - 1024)
+    (unmapped,) = contents(path, corrections=())
+    np.testing.assert_array_equal(unmapped.load().data[0], PLANE - 1024)
 
 
 def test_each_enhanced_frame_has_its_own_mapping(tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from studies import Visit, sizes_in
 
@@ -19,6 +20,7 @@ from napari_isf.io.reading import read
 from napari_isf.io.stored.parameters import load_parameters
 from napari_isf.io.stored.work_file import checksum, load_work, save_work
 from napari_isf.isf.settings import Settings
+from napari_isf.plugin.files.image_search import find_image
 from napari_isf.study.study_file import load_study, path_in
 from napari_isf.study.work import read_case, sizes_over_time
 
@@ -109,7 +111,7 @@ def test_an_export_of_version_1():
     assert (scan.data[0, 0, 7], scan.data[1:3, 2:4, :3].sum()) == (300, 12)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_later_release_resumes_a_block_job(tmp_path, monkeypatch, version):
     y, x = np.indices((32, 48))
     image = da.from_array(((x // 7 * 40 + y // 9 * 25) % 200).astype("u1"))
@@ -218,3 +220,19 @@ def test_version_5_keeps_uneven_slices_and_its_case():
     assert work.labelling.organs[1].identity not in ("", "1")
     # Five slices of 1 mm, and one of 6, each with 40 pixels of 0.35 mm².
     assert sizes_over_time(work) == [{1: pytest.approx(11 * 40 * 0.35)}]
+
+
+def test_version_6_reads_its_image_with_the_corrections_that_it_lists(tmp_path):
+    """It is on the stored values of a TIFF that has an ImageJ calibration."""
+    stored = np.arange(48, dtype=np.uint16).reshape(6, 8)
+    line = {"cf": 0, "c0": -100, "c1": 2}
+    tifffile.imwrite(path := tmp_path / "a.tif", stored, imagej=True, metadata=line)
+    np.testing.assert_array_equal(read(path)[0].data, 2.0 * stored - 100)
+    assert main(["study", "create", str(tmp_path)]) == 0
+    study = load_study(path_in(tmp_path))
+    shutil.copy(HERE / "work_6.isf", study.work_of(study.cases["a"]))
+    scan, (work, _, problem) = read_case(study, study.cases["a"])
+    np.testing.assert_array_equal(scan.data, stored)
+    assert (work.labelling.counts, problem) == ({1: 6}, "")
+    match = find_image(load_work(HERE / "work_6.isf").image, [], path)
+    assert match.is_same

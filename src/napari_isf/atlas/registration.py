@@ -43,7 +43,9 @@ def placed(
     place = partial(placements, scan, template.greys, template.interest)
     filling = template.greys.grid.step_for(1) / scan.grid.step_for(1)
     # If the scans' sizes differ much, so may their units, or only the fields of view.
-    guesses = [1.0] * (1 / 3 < filling < 3) + [filling] * (not 0.7 < filling < 1.4)
+    guesses = [1.0] if 1 / 3 < filling < 3 else []
+    if not 0.7 < filling < 1.4:
+        guesses.append(filling)
 
     def best_of(turn: np.ndarray, scales: Sequence[float]) -> Fit:
         workers.check()

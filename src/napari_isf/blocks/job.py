@@ -2,9 +2,9 @@
 
 import math
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import chain, pairwise, product
@@ -19,9 +19,11 @@ import zarr
 from .._utils import memory
 from .._utils.boxes import Box
 from .._utils.threads import core_count
+from ..io import legacy
 from ..io.errors import FileError
 from ..io.formats import zarr_writer
-from ..io.scan import Scan
+from ..io.reading import contents
+from ..io.scan import Part, Scan
 from ..io.stored.work_file import checksum
 from ..isf.image.features import scaling_of
 from ..isf.image.lattice import Lattice
@@ -60,21 +62,8 @@ def segment_scan(
     )
     store = Store(path, overwrite)
     made_by = {"content": "supervoxels", "parameters": asdict(settings), "block": block}
-
-    def job_on(sample: np.ndarray) -> dict[str, Any]:
-        return made_by | _identity(scan, sample)
-
-    # A job of version 1 ends as it began: on uncorrected values, and with 16-bit white.
-    is_old = False
-    if store.version == 1:
-        old = _volumes(scan.as_first_read(scan.geometry) if scan.uncorrected else scan)
-        if is_old := store.holds(job_on(_sample(old[0])), 1):
-            volumes = old
     sample = _sample(volumes[0])
     scaling = scaling_of(sample, settings.intensity_range, settings.convert2lab)
-    is_deep = scaling.is_lab and 255 < scaling.ranges[0][1] < 65535
-    if is_old and is_deep and settings.intensity_range is None:
-        scaling = scaling._replace(ranges=((0, 65535),))
     total, done = 2 * len(volumes) * math.prod(layout.counts), 0
 
     def tick(count: int = 1) -> None:
@@ -83,8 +72,8 @@ def segment_scan(
         progress(done, total)
 
     with _mapper(scheduler, workers) as run, _disk_errors(path):
-        if not is_old:
-            store.begin(job_on(sample))
+        store.begin(made_by | _identity(scan, sample), scan.corrections)
+        scaling = legacy.job_scaling(store.job["version"], scaling, settings)
         all_claims = [
             Claims(store.scratch / str(t), layout) for t in range(len(volumes))
         ]
@@ -130,12 +119,31 @@ def segment_scan(
     return highest
 
 
-def reading_to_resume(path: Path, readings: Iterable[Scan]) -> Scan | None:
-    """That of a file's readings on which an unfinished job at `path` began."""
-    store = Store(path, overwrite=True)
-    for scan in readings if store.version else ():
-        if store.began_on(_identity(scan, _sample(_volumes(scan)[0]))):
-            return scan
+def reading_to_resume(
+    output: Path, path: Path, volume: Part, adjust: Callable[[Scan], Scan]
+) -> Scan | None:
+    """Read a volume of the file at `path` as the unfinished job at `output` did.
+
+    `adjust` applies the user's flags. The result is None if there is no such job.
+    """
+
+    def same(parts: list[Part]) -> list[Part]:
+        if frames := set(volume.dicom_frames):
+            return [part for part in parts if frames & set(part.dicom_frames)]
+        return [part for part in parts if part.name == volume.name]
+
+    store = Store(output, overwrite=True)
+    if not store.job:
+        return None
+    if (corrections := store.job.get("corrections")) is None:
+        scans = legacy.readings(path, same)
+    else:
+        scans = (part.load() for part in same(contents(path, corrections)))
+    for scan in scans:
+        with suppress(ValueError):  # The flags may not fit an earlier reading.
+            scan = adjust(scan)
+            if store.holds(_identity(scan, _sample(_volumes(scan)[0]))):
+                return scan
     return None
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import text_writer, write_files
+from ..io.corrections import Corrections
 from ..io.errors import FileError
 from ..io.formats.ome_zarr import UNFINISHED, is_ours
 from ..io.record import stamp
 
-_VERSION = 2
+_VERSION = 3
 _DESCRIPTION = "job.json"
 
 
@@ -38,25 +39,15 @@ class Store:
             self.path = self._target.with_name(f"{self._target.name}.unfinished")
         self.scratch = self.path / UNFINISHED
 
-    @property
-    def version(self) -> int | None:
-        """That of the unfinished job here, if there is one."""
-        return self._begun().get("version")
+    def holds(self, fields: dict[str, Any]) -> bool:
+        """Return whether the unfinished job here has these fields."""
+        job = self.job
+        return job | json.loads(json.dumps(fields)) == job
 
-    def holds(self, job: dict[str, Any], version: int = _VERSION) -> bool:
-        """Any release resumes a job in its version of the format."""
-        unsigned = {"napari_isf": None}
-        return self._begun() | unsigned == json.loads(_text(job, version)) | unsigned
-
-    def began_on(self, image: dict[str, Any]) -> bool:
-        """Whether the unfinished job here has these fields."""
-        begun = self._begun()
-        return begun | json.loads(json.dumps(image)) == begun
-
-    def begin(self, job: dict[str, Any]) -> None:
+    def begin(self, job: dict[str, Any], corrections: Corrections | None) -> None:
         """Keep earlier blocks only if the same job made them."""
         description = self.scratch / _DESCRIPTION
-        if self.holds(job):
+        if self.holds(job) and self.job["version"] <= _VERSION:
             return
         if description.exists() and not self._overwrite:
             raise FileError(
@@ -66,7 +57,8 @@ class Store:
         if self.path.exists():
             shutil.rmtree(self.path)
         self.scratch.mkdir(parents=True)
-        write_files({description: text_writer(_text(job, _VERSION))})
+        job = stamp("napari-isf job", _VERSION) | job | {"corrections": corrections}
+        write_files({description: text_writer(json.dumps(job, indent=1))})
 
     def finish(self) -> None:
         # One rename ends the job, however long the deleting then takes.
@@ -84,13 +76,11 @@ class Store:
         self.path.rename(self._target)
         shutil.rmtree(old, ignore_errors=True)
 
-    def _begun(self) -> dict[str, Any]:
+    @property
+    def job(self) -> dict[str, Any]:
+        """The description of the unfinished job here. It is empty if there is none."""
         description = self.scratch / _DESCRIPTION
         return json.loads(description.read_text()) if description.exists() else {}
-
-
-def _text(job: dict[str, Any], version: int) -> str:
-    return json.dumps(stamp("napari-isf job", version) | job, indent=1)
 
 
 def is_finished(path: Path) -> bool:

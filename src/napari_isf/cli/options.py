@@ -144,7 +144,7 @@ def _renamed(scan: Scan, axes: str) -> Scan:
         geometry = Geometry(
             tuple(sides.get(a, 1) for a in "ZYX" if a in axes), geometry.unit
         )
-    kept = {"name": scan.name, "dicom_frames": scan.dicom_frames}
+    kept = {key: getattr(scan, key) for key in ("name", "dicom_frames", "corrections")}
     if axes.find("C") == before.find("C"):
         kept["channel_names"] = scan.channel_names
     return Scan.from_stored(data, axes, geometry, **kept)

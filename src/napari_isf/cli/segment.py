@@ -3,8 +3,8 @@
 import argparse
 import sys
 from collections import Counter
-from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -170,7 +170,7 @@ def _segment_file(
     sources = [*arguments.inputs, *inputs.expanded(filter(None, [arguments.mask]))]
     outcome, said = "skipped", set[str]()
     for number, part in wanted.items():
-        scan = options.as_told(read := part.load(), arguments)
+        scan = options.as_told(part.load(), arguments)
         output = target
         if batch and not arguments.format:
             output = target.with_name(target.name + export.usual_ending(scan.geometry))
@@ -183,7 +183,10 @@ def _segment_file(
         tables = table_paths(output) if arguments.tables else []
         check_targets([output, *tables], arguments.overwrite or in_blocks, sources)
         if in_blocks:
-            scan = _as_begun(read, output, arguments) or scan
+            from ..blocks.job import reading_to_resume  # dask is slow to import.
+
+            adjust = partial(options.as_told, arguments=arguments)
+            scan = reading_to_resume(output, path, part, adjust) or scan
         own = _settings_for(scan, settings, arguments.size)
         if in_blocks:
             count = _segment_in_blocks(scan, output, own, arguments)
@@ -260,14 +263,16 @@ def _segment_in_memory(
             disable=arguments.quiet,
         ) as bar:
             for step in run.steps(dtype=None):
-                frames += [step.labels] * arguments.all_iterations
+                if arguments.all_iterations:
+                    frames.append(step.labels)
                 bar.total = step.index + 1 if step.converged else bar.total
                 bar.set_postfix_str(
                     "converged" if step.converged else f"{step.changed:.1%} changed",
                     False,
                 )
                 bar.update()
-        frames += [step.labels] * (not arguments.all_iterations)
+        if not arguments.all_iterations:
+            frames.append(step.labels)
         inputs.tell(scan.name, run.note)
     stacked = "T" in scan.axes or arguments.all_iterations
     return Scan(
@@ -288,16 +293,6 @@ def _masks_on(scan: Scan, mask: Scan) -> list[Any]:
     found, notes = zip(*(one.on_grid(scan.grid) for one in masks), strict=True)
     inputs.tell("napari-isf", notes[0])
     return list(found)
-
-
-def _as_begun(scan: Scan, output: Path, arguments: argparse.Namespace) -> Scan | None:
-    """An unfinished job goes on with the image as its own release read it."""
-    from ..blocks.job import reading_to_resume
-
-    told = (options.as_told(one, arguments) for one in scan.readings())
-    with suppress(ValueError):  # The flags may not fit an earlier reading.
-        return reading_to_resume(output, told)
-    return None
 
 
 def _segment_in_blocks(

@@ -104,12 +104,13 @@ def check_fit(path: Path, scan: Scan, highest: int) -> None:
 def notes_on(path: Path, scan: Scan) -> list[str]:
     """What the user should know of this export."""
     format_ = format_of(path)
-    turned = (
-        "Its picture is turned upright by an EXIF orientation, which this format does "
-        "not hold. It fits the pixels as they are stored; .png fits both ways."
-    )
-    is_turned = format_ is not PNG and bool(orientation_of(scan.geometry))
-    return [*overlap_notes(scan.organs), *format_.notes(scan), *[turned] * is_turned]
+    notes = [*overlap_notes(scan.organs), *format_.notes(scan)]
+    if format_ is not PNG and orientation_of(scan.geometry):
+        notes.append(
+            "Its picture is turned upright by an EXIF orientation, which this format "
+            "does not hold. It fits the pixels as they are stored; .png fits both ways."
+        )
+    return notes
 
 
 def check_seg(path: Path, scan: Scan, count: int, has_iterations: bool) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from . import stacks
+from .corrections import ALL, Corrections, only
 from .errors import FileError, Refusal, reading
 from .formats import czi, itk, mrc, nifti, npy, ome_zarr, picture
 from .formats.dicom import disc
@@ -59,16 +60,16 @@ def read_stack(paths: Sequence[Path]) -> list[Scan]:
         parts = (
             disc.parts_of(paths) if any(map(disc.is_dicom, paths)) else _stacked(paths)
         )
-    return [part.load() for part in _named(parts, folder)]
+    return [part.load() for part in _named(parts, folder, ALL)]
 
 
-def contents(path: Path) -> list[Part]:
+def contents(path: Path, corrections: Corrections = ALL) -> list[Part]:
     """The same as `read`, to choose from."""
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent  # Its folder holds all that it lists, in whichever case.
-    with reading(path, "an image"):
+    with reading(path, "an image"), only(corrections):
         parts = _in_folder(path) if path.is_dir() else _in_file(path)
-    return _named(parts, path)
+    return _named(parts, path, corrections)
 
 
 def can_read(path: Path) -> bool:
@@ -192,7 +193,7 @@ def _parts(scans: list[Scan], path: Path) -> list[Part]:
     return [Part.of(recognised(scan, path)) for scan in scans]
 
 
-def _named(parts: list[Part], path: Path) -> list[Part]:
+def _named(parts: list[Part], path: Path, corrections: Corrections) -> list[Part]:
     """After the path. Images are numbered if there are several."""
     stem, named = readable(split_name(path)[0]), []
     is_alone = sum(not part.is_labels for part in parts) == 1
@@ -202,10 +203,11 @@ def _named(parts: list[Part], path: Path) -> list[Part]:
             name = stem
         elif is_alone:
             name = f"{stem} {part.name or 'labels'}"
-        named.append(part._replace(name=name, load=partial(_load, part, name, path)))
+        load = partial(_load, part, name, path, corrections)
+        named.append(part._replace(name=name, load=load))
     return named
 
 
-def _load(part: Part, name: str, path: Path) -> Scan:
-    with reading(path, "an image"):
-        return replace(part.load(), name=name)
+def _load(part: Part, name: str, path: Path, corrections: Corrections) -> Scan:
+    with reading(path, "an image"), only(corrections):
+        return replace(part.load(), name=name, corrections=corrections)

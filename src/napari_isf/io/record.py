@@ -42,10 +42,8 @@ def check_stamp(content: Any, kind: str, newest: int) -> None:
 
 def encode(scan: Scan) -> str:
     """ASCII on one line, with nothing that XML or a NRRD header would escape."""
-    # Only codes need version 2, and colleagues may have a release that reads only 1.
-    has_codes = any(organ.terminology for organ in scan.organs or ())
     text = json.dumps(
-        stamp(_FORMAT, _VERSION if has_codes else 1)
+        stamp(_FORMAT, _VERSION)
         | {
             "axes": scan.axes,
             "shape": scan.stored.shape,
@@ -81,8 +79,7 @@ def _grid(geometry: Geometry) -> dict[str, Any]:
 
 
 def _fields(organ: Organ) -> dict[str, Any]:
-    names = ["value", "name", "color", "visible", "locked"]
-    names += ["terminology"] * bool(organ.terminology)
+    names = "value", "name", "color", "visible", "locked", "terminology"
     return {name: getattr(organ, name) for name in names}
 
 

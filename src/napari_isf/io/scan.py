@@ -1,7 +1,7 @@
 """An image or a label image, as every format reads and writes it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._utils import memory
 from ..document.organs import Organ
+from .corrections import Corrections
 from .errors import Refusal
 from .space.dicom_frames import DicomFrame, DicomFrames, References, files_of, places_of
 from .space.geometry import Geometry
@@ -40,11 +41,7 @@ class Scan:
     is_lossy: bool = False  # Whether compression has changed its values.
     dicom_frames: DicomFrames = ()  # Which a DICOM SEG of it must refer to.
     refers_to: References = ()  # Of a DICOM SEG, the frames that its planes name.
-    # Saved work and block jobs know an image as the release that made them read it.
-    # This gives what a later release made of the file, if it was something else;
-    formerly: Callable[[], list["Scan"]] | None = None
-    # and this, the stored array of the first release.
-    uncorrected: Callable[[], Any] | None = None
+    corrections: Corrections | None = None  # Those that it was read with, if known.
 
     @classmethod
     def from_stored(
@@ -180,7 +177,7 @@ class Scan:
             is_placed and not np.allclose(turn, 0, atol=1e-3 * min(geometry.spacing))
         ):
             return self
-        times = (len(frames),) * (len(frames) > 1)
+        times = (len(frames),) if len(frames) > 1 else ()
         data = np.zeros((*times, *stored), self.data.dtype)
         own = self.stored.reshape(-1, *plane)[list(places)]
         data.reshape(-1, *plane)[list(places.values())] = own
@@ -199,23 +196,6 @@ class Scan:
 
     def facing(self, directions: str | None) -> "Scan":
         return self.rearranged(self.geometry.facing(directions))
-
-    def readings(self) -> Iterator["Scan"]:
-        """This one, and then what earlier releases made of its file."""
-        yield self
-        for scan in self.formerly() if self.formerly else ():
-            yield from replace(scan, name=self.name).readings()
-
-    def as_first_read(self, geometry: Geometry) -> "Scan":
-        """Without the corrections that older work and block jobs know nothing of."""
-        stored = self.uncorrected() if self.uncorrected else self.stored
-        axes = self.axes
-        if stored.shape != self.stored.shape or geometry.ndim != self.geometry.ndim:
-            axes = ("ZYX"[-geometry.ndim :] + "S")[: stored.ndim]
-        kept = {
-            key: getattr(self, key) for key in ("name", "channel_names", "ct_window")
-        }
-        return Scan.from_stored(stored, axes, geometry, **kept)
 
     @property
     def is_size_assumed(self) -> bool:
@@ -250,7 +230,7 @@ class Part(NamedTuple):
     @property
     def title(self) -> str:
         size = "×".join(map(str, self.shape))
-        return f"{self.name} ({size}{', ' * bool(self.details)}{self.details})"
+        return f"{self.name} ({', '.join(filter(None, [size, self.details]))})"
 
 
 def _packed(array: Any) -> Any:

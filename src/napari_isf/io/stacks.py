@@ -1,9 +1,7 @@
 """Files that each hold one slice, or one time point, as a single scan."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +45,7 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
         f"Its {len(paths)} files are stacked along {new}, from "
         f"{readable(paths[0].name)}.",
         *_doubts(paths, scans),
-        *["Only the first image of each file is read."] * has_more,
+        *(["Only the first image of each file is read."] if has_more else []),
         *dict.fromkeys(note for scan in scans for note in scan.notes),
     ]
     geometry = first.geometry
@@ -55,7 +53,6 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
         geometry = Geometry((geometry.spacing[-1], *geometry.spacing), geometry.unit)
         notes.append(no_size_note("Z"))
     at = int("C" in first.axes)
-    is_changed = any(scan.formerly for scan in scans)
     organs = {o.value: o for scan in scans for o in scan.organs or ()}
     return replace(
         first,
@@ -68,24 +65,6 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
         frame_names=tuple(readable(split_name(path)[0]) for path in paths),
         file_axes="",
         is_lossy=any(scan.is_lossy for scan in scans),
-        formerly=partial(_formerly, paths, scans) if is_changed else None,
-        uncorrected=first.uncorrected and (lambda: _uncorrected(scans, at)),
-    )
-
-
-def _formerly(paths: Sequence[Path], scans: list[Scan]) -> list[Scan]:
-    before = {
-        path: scan.formerly() if scan.formerly else [scan]
-        for path, scan in zip(paths, scans, strict=True)
-    }
-    with suppress(Refusal):  # They could not be stacked then.
-        return [stack(paths, before.__getitem__)]
-    return []
-
-
-def _uncorrected(scans: list[Scan], axis: int) -> np.ndarray:
-    return np.stack(
-        [s.uncorrected() if s.uncorrected else s.stored for s in scans], axis
     )
 
 

@@ -148,8 +148,8 @@ def _numbers(organs: list[Organ]) -> dict[str, int]:
         if organ.name == IGNORED and number == len(organs) > 1:
             numbers[IGNORED] = number
         else:
-            is_reserved = organ.name == IGNORED
-            numbers[unused(organ.name + "d" * is_reserved, taken, "-")] = number
+            name = "ignored" if organ.name == IGNORED else organ.name
+            numbers[unused(name, taken, "-")] = number
     return numbers
 
 

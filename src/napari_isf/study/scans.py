@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..io.corrections import ALL, Corrections
 from ..io.errors import FileError
 from ..io.formats.nifti import AS_TIME
 from ..io.masks.colors import MAY_BE_LABELS
@@ -14,6 +16,7 @@ from ..io.masks.recognition import GUESSED
 from ..io.reading import LEFT_OUT, contents
 from ..io.scan import Scan
 from ..io.space.grids import PlacedGrid, overlay
+from ..io.stored.work_file import image_of
 from .cases import Case, ImageFile, Study
 
 CHANNELS = "channels"  # In place of their names, for a file's fourth axis.
@@ -22,7 +25,8 @@ _DIGESTED_BYTES = 1 << 16
 
 
 def read_scan(study: Study, case: Case) -> Scan:
-    scans = [_read(study, case, image) for image in case.image_files]
+    corrections = _corrections(study.work_of(case))
+    scans = [_read(study, case, image, corrections) for image in case.image_files]
     scan = _stacked(scans, case) if scans[1:] else scans[0]
     notes = (
         note for note in dict.fromkeys(scan.notes) if not note.startswith(_NEEDLESS)
@@ -59,11 +63,19 @@ def _digest(paths: Iterable[Path]) -> str:
     return digest.hexdigest()[:12]
 
 
-def _read(study: Study, case: Case, image: ImageFile) -> Scan:
+def _corrections(work: Path) -> Corrections:
+    """Return those that a case's saved work lists, or else all."""
+    with suppress(FileError):  # `read_work` reports a damaged file.
+        if (listed := image_of(work).corrections) is not None:
+            return listed
+    return ALL
+
+
+def _read(study: Study, case: Case, image: ImageFile, corrections: Corrections) -> Scan:
     path = study.located(image.path)
     if not path.exists():
         raise FileError(f"The scan of {case.name} is missing. Put it back at {path}.")
-    parts = contents(path)
+    parts = contents(path, corrections)
     if image.series > len(parts):
         raise FileError(f"{path} has no series {image.series}. Put that series back.")
     largest = max(parts, key=lambda part: (not part.is_labels, part.size))

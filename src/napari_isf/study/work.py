@@ -196,7 +196,15 @@ def _reference(study: Study, case: Case, scan: Scan) -> tuple[Reference, Members
     roles = ("time",) * times + ("space",) * geometry.ndim
     path, shape = str(study.located(case.scan)), tuple(map(int, first.shape))
     image = Reference(
-        case.name, path, checksum(first), shape, roles, 0, transform, geometry
+        case.name,
+        path,
+        checksum(first),
+        shape,
+        roles,
+        0,
+        transform,
+        geometry,
+        scan.corrections,
     )
     checksums = list(map(checksum, others))
     return image, Membership(

@@ -318,10 +318,22 @@ def test_released_work_opens_with_its_organs_on_its_image(user, tmp_path):
     assert len(works) == 9
 
 
-def test_work_of_version_3_opens_on_images_that_are_read_otherwise_now(user, tmp_path):
+@pytest.mark.parametrize("is_saved_again", [False, True])
+def test_work_of_version_3_opens_on_images_that_are_read_otherwise_now(
+    user, tmp_path, monkeypatch, is_saved_again
+):
+    """Once saved again, it lists its corrections, and no reading is searched for."""
     archive = Path(__file__).parents[2] / "released/work_3_with_images.zip"
     shutil.unpack_archive(archive, tmp_path)
     works = sorted(tmp_path.glob("*.isf"))
+    if is_saved_again:
+        for path in works:
+            user.widget.open_work(path)
+            user.settle()
+            user.widget.storage.save(user.workspace.document, path)
+            user.settle()
+            user.viewer.layers.clear()
+        monkeypatch.delattr("napari_isf.io.legacy.readings")
     for path in works:
         user.widget.open_work(path)
         user.settle()

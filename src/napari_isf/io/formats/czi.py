@@ -59,8 +59,9 @@ def _scan(
     corner = np.array((0, area.y, area.x)[-len(sides) :]) * (scene is not None)
     channels = metadata.iterfind("./Metadata/Information/Image/Dimensions/Channels/*")
     is_drawn_on = metadata.find("./Metadata/Layers/Layer/Elements/*") is not None
-    notes = [no_size_note(missing)] * bool(missing)
-    notes += ["Its overlays and ROIs are left out."] * is_drawn_on
+    notes = [no_size_note(missing)] if missing else []
+    if is_drawn_on:
+        notes.append("Its overlays and ROIs are left out.")
     return Scan.from_stored(
         data,
         "".join(ranges) + "YX" + "S" * is_rgb,

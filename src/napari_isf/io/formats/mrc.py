@@ -65,7 +65,7 @@ def _geometry(header: Any, axes: list[int]) -> tuple[Geometry, tuple[str, ...]]:
     sides = (np.array(header.cella.item()) / counts)[:ndim]
     known = np.isfinite(sides) & (sides > 0)
     missing = "".join("XYZ"[axis] for axis in np.flatnonzero(~known)[::-1])
-    notes = (no_size_note(missing),) * bool(missing)
+    notes: tuple[str, ...] = (no_size_note(missing),) if missing else ()
     if not known[0]:
         return Geometry((1,) * ndim), notes
     sides[~known] = sides[0]

@@ -11,6 +11,7 @@ from PIL import ExifTags, Image, PngImagePlugin
 
 from ...document.organs import Organ, hex_color
 from .. import record
+from ..corrections import Correction
 from ..errors import Refusal
 from ..masks.flatness import look_like_labels
 from ..masks.recognition import from_colors, is_likely_labels
@@ -45,11 +46,10 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
         )
 
     picture, is_likely = scan_of(_pixels(image, path)), is_likely_labels(path)
-    if image.mode == "P" and look_like_labels(indices := np.array(image), is_likely):
+    is_indexed = image.mode == "P" and Correction.PALETTE_LABELS.is_enabled
+    if is_indexed and look_like_labels(indices := np.array(image), is_likely):
         if organs := _palette_organs(image, np.unique(indices)):
-            labels = replace(
-                scan_of(indices), organs=organs, formerly=lambda: [picture]
-            )
+            labels = replace(scan_of(indices), organs=organs)
             return labels.noting(
                 "Its palette's indices are read as labels. To open it as a picture, "
                 "use napari's own reader."
@@ -62,9 +62,9 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
     whole = scan_of(np.array(image.convert("RGBA")))
     is_opaque = whole.data[..., 3].min() == 255
     if is_opaque or picture.data.dtype != np.uint8:
-        return picture.noting(*[_NO_ALPHA] * (not is_opaque))
+        return picture if is_opaque else picture.noting(_NO_ALPHA)
     if (labels := from_colors(whole, path, is_likely)).organs is not None:
-        return replace(labels, formerly=lambda: [picture])
+        return labels
     return picture.noting(_NO_ALPHA)
 
 

@@ -24,7 +24,7 @@ _TERMINOLOGY = "TerminologyEntry:"
 
 def slicer_notes(scan: Scan) -> list[str]:
     flat = "3D Slicer needs a third axis, so it has one slice. For two axes, use .nrrd."
-    return notes(scan) + [flat] * (scan.geometry.ndim == 2)
+    return [*notes(scan), flat] if scan.geometry.ndim == 2 else notes(scan)
 
 
 def notes(scan: Scan) -> list[str]:
@@ -97,7 +97,7 @@ def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, st
             "LabelValue": str(organ.value),
             "Layer": "0",
             "Extent": " ".join(f"{s.start} {s.stop - 1}" for s in box[::-1]),
-            "Tags": f"{_TERMINOLOGY * bool(organ.terminology)}{organ.terminology}|",
+            "Tags": f"{_TERMINOLOGY}{organ.terminology}|" if organ.terminology else "|",
         }
         fields |= {f"Segment{index}_{key}": value for key, value in segment.items()}
     return fields

@@ -40,7 +40,7 @@ def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
     import zarr  # Slow to import, and seldom used.
 
     geometry = scan.geometry
-    time = [{"name": "t", "type": "time"}] * ("T" in scan.axes)
+    time = [{"name": "t", "type": "time"}] if "T" in scan.axes else []
     unit = {"unit": unit_name(geometry.unit)} if geometry.unit else {}
     space = [
         {"name": a.lower(), "type": "space", **unit} for a in scan.axes[len(time) :]

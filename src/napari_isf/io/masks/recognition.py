@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..corrections import Correction
 from ..errors import FileError
 from ..scan import Scan
 from ..tables.label_table import folders_table, own_table, read_table
@@ -45,7 +46,8 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
     table = None if scan.made_by.get("content") == "supervoxels" else own_table(path)
     is_likely = is_meant or bool(table) or is_likely_labels(path)
     if scan.is_lossy and scan.organs is None:
-        scan = jpeg.restored(scan, is_likely)
+        if Correction.JPEG_LABELS.is_enabled:
+            scan = jpeg.restored(scan, is_likely)
         if scan.is_lossy and not jpeg.has_small_numbers(scan):
             return scan  # Each value that compression has made would be an organ.
     if "S" in scan.axes:
@@ -55,7 +57,7 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
         return scan
     if (labels := _in_whole_numbers(scan)) is None:
         return replace(scan, organs=None)
-    labels = _as_on_a_volume(labels).noting(*[GUESSED] * is_guess)
+    labels = _as_on_a_volume(labels.noting(GUESSED) if is_guess else labels)
     own = labels.organs or ()
     try:
         return replace(labels, organs=(table and read_table(table, own)) or own)
@@ -65,6 +67,8 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
 
 def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
     """A table beside it, or one for its whole folder, may number the colours."""
+    if not Correction.COLOR_LABELS.is_enabled:
+        return scan
     try:
         table = own_table(path) or folders_table(path.parent)
         listed = read_table(table) if table else ()
@@ -85,6 +89,8 @@ def _in_whole_numbers(scan: Scan) -> Scan | None:
     data = scan.data
     if data.dtype.kind in "iu":
         return scan
+    if not Correction.INTEGER_LABELS.is_enabled:
+        return None
     dtype = np.dtype(np.uint32)
     if isinstance(data, np.ndarray):
         if not are_whole(data):
@@ -96,6 +102,4 @@ def _in_whole_numbers(scan: Scan) -> Scan | None:
         (level.round() if level.dtype.kind == "f" else level).astype(dtype)
         for level in (data, *scan.coarser)
     )
-    return replace(
-        scan, data=first, coarser=tuple(coarser), uncorrected=lambda: scan.stored
-    )
+    return replace(scan, data=first, coarser=tuple(coarser))

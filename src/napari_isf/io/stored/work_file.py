@@ -21,7 +21,9 @@ from ...document.prompts import Answer, Prompt
 from ...interactive.draft import Edit
 from ...isf.settings import Settings
 from ..atomic import write_files
+from ..corrections import Corrections
 from ..errors import Refusal, reading
+from ..legacy import upgraded_work
 from ..record import check_stamp, stamp
 from ..scan import require_memory
 from ..space.geometry import Geometry
@@ -30,7 +32,7 @@ from .parameters import settings_from
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 5
+_VERSION = 6
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 Entry = dict[str, Any]
@@ -48,6 +50,7 @@ class Reference:
     level: int
     transform: dict[str, Any]  # Of the organs' layer, as napari's keyword arguments.
     geometry: Geometry  # Of the organs' spatial axes.
+    corrections: Corrections | None = None  # Those that it was read with, if known.
 
     @property
     def space(self) -> tuple[int, ...]:
@@ -123,7 +126,7 @@ def _write(path: Path, work: Work) -> None:
             name = f"organs/{len(index['blocks'])}.npy"
             store(name, block.astype(np.min_scalar_type(block.max())))
             index["blocks"].append({"file": name, "start": corner(box)})
-        index["prompts"] = stored_prompts(labelling.prompts, store)
+        index["prompts"] = _stored_prompts(labelling.prompts, store)
         if partition is not None:
             store("supervoxels.npy", partition.labels)
             index["supervoxels"] = {
@@ -142,9 +145,10 @@ def _relative(image: str | None, work: Path) -> str | None:
         return None
 
 
-def image_name(path: Path) -> str:
+def image_of(path: Path) -> Reference:
+    """Read only the reference to the image, which is quick."""
     with reading(path, "saved work"), zipfile.ZipFile(path) as archive:
-        return str(_index(archive)["image"]["name"])
+        return _reference(_index(archive)["image"], path)
 
 
 def load_work(path: Path) -> Work:
@@ -152,12 +156,14 @@ def load_work(path: Path) -> Work:
         index = _index(archive)
         image = _reference(index["image"], path)
         shape, space = tuple(index["shape"]), image.space
-        labelling = Labelling.of(shape, _organs(index), _blocks(archive, index))
-        prompts = loaded_prompts(index, space, partial(_array, archive))
-        frames = (Crop.time_point(at, shape, space) for at in index.get("carried", ()))
+        organs = (Organ(**fields) for fields in index["organs"])
+        labelling = Labelling.of(shape, organs, _blocks(archive, index))
+        load = partial(_array, archive)
+        prompts = tuple(_prompt(one, shape, space, load) for one in index["prompts"])
+        frames = (Crop.time_point(at, shape, space) for at in index["carried"])
         carried = tuple(frame.box for frame in frames)
         labelling = replace(labelling, prompts=prompts, carried=carried)
-        membership = (fields := index.get("membership")) and Membership(**fields)
+        membership = (fields := index["membership"]) and Membership(**fields)
         settings = settings_from(index["parameters"])
         work = Work(image, settings, labelling, membership=membership)
         if not (saved := index["supervoxels"]):
@@ -177,11 +183,6 @@ def load_work(path: Path) -> Work:
         )
 
 
-def _organs(index: dict[str, Any]) -> Iterator[Organ]:
-    """Before version 5, a study knew each organ by its value."""
-    return (Organ(**{"identity": str(o["value"])} | o) for o in index["organs"])
-
-
 def _blocks(
     archive: zipfile.ZipFile, index: dict[str, Any]
 ) -> Iterator[tuple[Box, np.ndarray]]:
@@ -198,12 +199,13 @@ def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
         raise Refusal(f"its {_INDEX} is over {MAX_BYTES >> 20} MB, the limit.")
     index = json.loads(archive.read(_INDEX))
     check_stamp(index, _FORMAT, _VERSION)
-    return index
+    return upgraded_work(index)
 
 
 def _reference(saved: dict[str, Any], work: Path) -> Reference:
     """An image that moved together with its work is found beside it."""
     path, relative = saved["path"], saved["relative_path"]
+    corrections = saved["corrections"]
     if relative and (work.parent / relative).exists():
         path = str((work.parent / relative).resolve())
     return Reference(
@@ -215,6 +217,7 @@ def _reference(saved: dict[str, Any], work: Path) -> Reference:
         saved["level"],
         saved["transform"],
         Geometry.from_json(saved["geometry"]),
+        None if corrections is None else tuple(corrections),
     )
 
 
@@ -232,7 +235,7 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def stored_prompts(
+def _stored_prompts(
     prompts: Sequence[Prompt], store: Callable[[str, np.ndarray], None]
 ) -> list[Entry]:
     entries: list[Entry] = []
@@ -266,25 +269,6 @@ def stored_prompts(
     return entries
 
 
-def loaded_prompts(
-    index: Entry, space: tuple[int, ...], load: Callable[[str], np.ndarray]
-) -> tuple[Prompt, ...]:
-    entries = (
-        index["prompts"] if int(index["version"]) > 1 else _migrated(index["marks"])
-    )
-    return tuple(
-        _prompt(entry, tuple(index["shape"]), space, load) for entry in entries
-    )
-
-
-def _migrated(marks: list[Entry]) -> list[Entry]:
-    """Version 1 kept no preview, so its marks wait to be answered."""
-    return [
-        {"organ": mark["organ"], "box": False, "voxels": [mark["voxel"]], "edits": None}
-        for mark in marks
-    ]
-
-
 def _prompt(
     entry: Entry,
     shape: tuple[int, ...],
@@ -301,7 +285,7 @@ def _prompt(
     answer = None
     if entry["edits"] is not None:
         edits = (_edit(edit, crop, load(edit["file"])) for edit in entry["edits"])
-        answer = Answer(tuple(filter(None, edits)), None, bool(entry.get("trusted")))
+        answer = Answer(tuple(filter(None, edits)), None, bool(entry["trusted"]))
     return Prompt(crop, _organ(entry), voxels, bool(entry["box"]), answer)
 
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...io import legacy
 from ...io.reading import ENDINGS, can_read, contents
 from ...io.scan import Part, Scan
 from ...io.stored.work_file import Reference, checksum
@@ -24,30 +24,38 @@ class Match(NamedTuple):
 def find_image(
     image: Reference, open_pyramids: list[list[Any]], path: Path | None
 ) -> Match:
+    """Look among the open layers, and then at `path` or in the samples."""
     if (match := _best(image, open_pyramids, [])) and match.is_same:
         return match
     if path is None:
-        parts = list(map(Part.of, sample_named(image.name)))
+        scans = iter(sample_named(image.name))
         failure = f"{image.name} came from no file; open it as you did before."
     elif not path.exists():
         raise ValueError(f"It is no longer at {path}.")
     else:
-        path = _file_or_folder(path, image)
-        parts, failure = contents(path), f"{path} has changed, or is another image."
+        scans = _candidates(path := _file_or_folder(path, image), image)
+        failure = f"{path} has changed, or is another image."
     alike = None
-    for part in sorted(parts, key=lambda one: one.size != math.prod(image.shape)):
-        readings = (_as_it_may_have_been(one, image) for one in part.load().readings())
-        for scan in chain.from_iterable(readings):
-            layers = layers_of(scan, path)
-            levels = [
-                data if isinstance(data, list) else [data] for data, _, _ in layers
-            ]
-            if (match := _best(image, levels, layers)) and match.is_same:
-                return match
-            alike = alike or match
+    for scan in chain.from_iterable(_as_shown(one, image) for one in scans):
+        layers = layers_of(scan, path)
+        levels = [data if isinstance(data, list) else [data] for data, _, _ in layers]
+        if (match := _best(image, levels, layers)) and match.is_same:
+            return match
+        alike = alike or match
     if alike is None:
         raise ValueError(failure)
     return alike
+
+
+def _candidates(path: Path, image: Reference) -> Iterator[Scan]:
+    """Read the volumes at `path` as the work did, those of its image's size first."""
+
+    def by_size(parts: list[Part]) -> list[Part]:
+        return sorted(parts, key=lambda part: part.size != math.prod(image.shape))
+
+    if image.corrections is None:
+        return legacy.readings(path, by_size, image.geometry)
+    return (part.load() for part in by_size(contents(path, image.corrections)))
 
 
 def _file_or_folder(path: Path, image: Reference) -> Path:
@@ -59,8 +67,8 @@ def _file_or_folder(path: Path, image: Reference) -> Path:
     return path
 
 
-def _as_it_may_have_been(scan: Scan, image: Reference) -> Iterator[Scan]:
-    """Shown as the work knew it, or read as an older release did."""
+def _as_shown(scan: Scan, image: Reference) -> Iterator[Scan]:
+    """Give a scan the axes and any typed voxel size that the work has for it."""
     scan, saved = replace(scan, organs=None), image.geometry
     if saved.directions and scan.geometry.directions not in (None, saved.directions):
         scan = scan.facing(saved.directions)
@@ -69,10 +77,7 @@ def _as_it_may_have_been(scan: Scan, image: Reference) -> Iterator[Scan]:
         scan = replace(scan, geometry=typed)
     yield scan
     if "T" in scan.axes and "time" not in image.roles and scan.dicom_frames:
-        yield from scan.along("T")
-    with suppress(ValueError, RuntimeError):  # It may never have been read so.
-        if scan.uncorrected is not None and not image.level:
-            yield scan.as_first_read(saved)
+        yield from scan.along("T")  # The work may be on one phase of a cine.
 
 
 def _best(

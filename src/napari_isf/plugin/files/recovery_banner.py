@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...io.errors import FileError
 from ...io.stored import recovery
-from ...io.stored.work_file import image_name
+from ...io.stored.work_file import image_of
 from ..qt.dialogs import confirm
 from ..qt.inputs import button
 from ..qt.layout import Text, column, row
@@ -45,7 +45,7 @@ class RecoveryBanner:
         self._path = None
         for path in recovery.abandoned():
             try:
-                name = image_name(path)
+                name = image_of(path).name
             except FileError:  # Such as a newer version's, which may yet want it.
                 continue
             if path not in self._passed:

@@ -88,6 +88,7 @@ def layers_of(
             translate=placed["translate"],
             dicom_frames=scan.dicom_frames,
             frame_names=scan.frame_names,
+            corrections=scan.corrections,
         )
         options = {"name": scan.name, "metadata": metadata, **placed}
         if len(channels) > 1:
@@ -170,7 +171,7 @@ def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
         data if timed else data[0],
         "T" * timed + "ZYX"[-len(space) :],
         geometry,
-        notes=(joined,) * (len(others) > 1),
+        notes=(joined,) if len(others) > 1 else (),
         organs=organs_in(metadata),
         made_by=known.get("made_by", {}),
     )

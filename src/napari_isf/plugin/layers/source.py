@@ -199,6 +199,7 @@ class Source:
             self.level,
             self.transform,
             self.geometry,
+            self.layer.metadata.get(METADATA, {}).get("corrections"),
         )
 
     def crop(self, dims: Dims) -> Crop:

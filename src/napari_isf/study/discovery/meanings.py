@@ -52,7 +52,9 @@ def with_meanings(
     for index in blank:
         row, hint = rows[index], hints[index]
         try:
-            meaning = namer.meaning(row, root, hint * (name_key(hint) not in crowded))
+            meaning = namer.meaning(
+                row, root, "" if name_key(hint) in crowded else hint
+            )
             rows[index] = replace(row, meaning=meaning)
         except FileError as error:
             rows[index] = replace(row, role=Role.UNSURE, note=str(error))

@@ -1,1 +1,1 @@
-"""DICOM, through pydicom. `disc` is the way in, and `seg_writer` the way out."""
+"""DICOM, through pydicom. `disc` is the way in, and `seg.writer` the way out."""

@@ -9,20 +9,17 @@ C.7.6.16.2.11).
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydicom.pixels import apply_color_lut, apply_modality_lut
 
 from ...._utils.threads import core_count
+from ...corrections import Correction
 from ...errors import reading
 from ...scan import Scan, require_memory
-from ...space.dicom_frames import files_of
 from ...window import SOFT_TISSUE
-from .. import itk
 from .frames import Frame, Header, leniently, values_of
 from .pixels import stored_pixels
 from .space import geometry_of
@@ -32,12 +29,12 @@ _SCALE = "PixelValueTransformationSequence"
 _SEQUENCE = "RealWorldValueMappingSequence"
 
 
-def load(volume: Volume, maps_values: bool = True) -> Scan:
+def load(volume: Volume) -> Scan:
     frames = volume.frames
     first, headers = frames[0], dict.fromkeys(frame.header for frame in frames)
     with leniently(first.header.path):
         geometry, notes = geometry_of(volume.moments[0], "Z" in volume.axes)
-        mappings = [_mapping(frame) if maps_values else [] for frame in frames]
+        mappings = list(map(_mapping, frames))
         data = _values(frames, mappings)
         window = _ct_window(frames[len(frames) // 2])
         is_inverted = first.text("PhotometricInterpretation") == "MONOCHROME1"
@@ -48,7 +45,6 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
     if any(header.has_overlay for header in headers):
         notes += ("Its overlays, which are drawings over the image, are left out.",)
     colors = data.shape[3:]
-    before = volume.loops or [volume] * bool(mapped)
     return Scan.from_stored(
         data.reshape(volume.shape + colors),
         volume.axes + "S" * len(colors),
@@ -57,13 +53,13 @@ def load(volume: Volume, maps_values: bool = True) -> Scan:
         ct_window=window,
         is_inverted=is_inverted,
         dicom_frames=volume.named_frames,
-        formerly=lambda: [load(one, maps_values=False) for one in before],
-        uncorrected=partial(_as_itk_reads, files_of(volume.named_frames)),
     )
 
 
 def _mapping(frame: Frame) -> list[Any]:
     """Nothing, if it only repeats the rescale."""
+    if not Correction.DICOM_VALUE_MAPPING.is_enabled:
+        return []
     tags, pieces = frame.header.tags, pieces_of(frame)
     line = line_of(pieces)
     is_grey = str(tags.get("PhotometricInterpretation")).startswith("MONOCHROME")
@@ -156,11 +152,6 @@ def _ct_window(frame: Frame) -> tuple[float, float] | None:
     return (centre - width / 2, centre + width / 2) if is_valid else SOFT_TISSUE
 
 
-def _as_itk_reads(files: Sequence[str]) -> np.ndarray:
-    """It inverts MONOCHROME1, and leaves a file's frames as they are stored."""
-    return np.concatenate([itk.read_voxels(Path(f), "GDCMImageIO") for f in files])
-
-
 def pieces_of(frame: Frame) -> list[Any]:
     """Of the first quantity that it names. Each piece maps a range of values."""
     items = _usable(frame)
@@ -192,7 +183,7 @@ def apply_mapping(stored: np.ndarray, pieces: list[Any]) -> np.ndarray:
 
 def mapping_notes(frame: Frame) -> tuple[str, ...]:
     used, *others = dict.fromkeys(map(_quantity, _usable(frame)))
-    more = f" Its other mappings are not: {', '.join(others)}." * bool(others)
+    more = f" Its other mappings are not: {', '.join(others)}." if others else ""
     return (f"Its Real World Value Mapping is applied: {used}.{more}",)
 
 

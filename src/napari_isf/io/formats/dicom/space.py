@@ -72,7 +72,8 @@ def geometry_of(
         return Geometry(sides, unit), notes
     depth = abs(first.depth) if unit else 0
     notes += ("Its slices are in the order of their numbers.",)
-    notes += (no_size_note("Z"),) * (not depth)
+    if not depth:
+        notes += (no_size_note("Z"),)
     return Geometry((depth or min(sides), *sides), unit), notes
 
 
@@ -105,9 +106,8 @@ def _step(slices: Sequence[Frame], pixel: float) -> tuple[np.ndarray, tuple[str,
     assert first.axes is not None
     normal = first.axes[2]
     if len(slices) == 1:
-        return normal * (abs(first.depth) or 1), (no_size_note("Z"),) * (
-            not first.depth
-        )
+        depth = abs(first.depth)
+        return (normal * depth, ()) if depth else (normal, (no_size_note("Z"),))
     positions = np.array([frame.position for frame in slices])
     span, gaps = positions[-1] - positions[0], np.diff(positions @ normal)
     if np.linalg.norm(np.cross(span, normal)) < _DRIFT * pixel:

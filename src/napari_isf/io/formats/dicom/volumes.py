@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...corrections import Correction
 from ...space.dicom_frames import DicomFrames
 from .frames import Frame, Header, leniently
 from .space import pixel_size
@@ -20,7 +21,6 @@ class Volume:
     """Frames by time point, and then from the lowest slice up."""
 
     moments: list[list[Frame]]
-    loops: tuple["Volume", ...] = ()  # If it was joined from a file for each slice.
 
     @property
     def frames(self) -> list[Frame]:
@@ -85,7 +85,8 @@ def volumes_of(headers: list[Header]) -> list[Volume]:
     for stack in (stack for stacks in series.values() for stack in stacks):
         with leniently(stack[0].header.path):
             volumes += _split(stack)
-    return _with_loops_joined(volumes)
+    joins = Correction.DICOM_CINE_STACKS.is_enabled
+    return _with_loops_joined(volumes) if joins else volumes
 
 
 def by_height(frames: list[Frame]) -> list[list[Frame]]:
@@ -118,7 +119,7 @@ def _joined(loops: list[Volume]) -> list[Volume]:
     if len(places) < len(loops):
         return loops
     slices = (starts[frame].frames for (frame,) in places)
-    return [Volume(list(map(list, zip(*slices, strict=True))), tuple(loops))]
+    return [Volume(list(map(list, zip(*slices, strict=True))))]
 
 
 def _series_of(frame: Frame) -> tuple[Any, ...]:

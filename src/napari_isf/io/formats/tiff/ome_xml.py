@@ -85,7 +85,7 @@ def described(xml: str, index: int) -> Described:
         },
         image.findtext("{*}Description"),
         tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel")),
-        unit_notes(*units.values()) + ("Its ROIs are left out.",) * has_rois,
+        unit_notes(*units.values()) + (("Its ROIs are left out.",) if has_rois else ()),
         {
             axis: length(float(at), first.get(f"Position{axis}Unit"))
             for axis in "ZYX"

@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 
 from ... import record
+from ...corrections import Correction
 from ...errors import DAMAGED, Refusal, check_claim
 from ...lazy import is_large, lazy
 from ...scan import Scan, guess_axes, no_size_note, require_memory
@@ -180,10 +181,13 @@ def _scan(file: Any, index: int, levels: list[Any], axes: str) -> Scan:
         is_inverted=page.photometric == tifffile.PHOTOMETRIC.MINISWHITE,
         is_lossy=page.compression == tifffile.COMPRESSION.JPEG,
     )
-    scan = _calibrated(scan, imagej)
+    if Correction.IMAGEJ_CALIBRATION.is_enabled:
+        scan = _calibrated(scan, imagej)
     if record.decode(found.record):
         return record.restore(scan, found.record)
-    return corrected(scan, page, not (imagej or file.is_ome))
+    if Correction.TIFF_PICTURES.is_enabled:
+        return _as_displayed(scan, page, not (imagej or file.is_ome))
+    return scan
 
 
 def _calibrated(scan: Scan, imagej: dict[str, Any] | None) -> Scan:
@@ -195,10 +199,10 @@ def _calibrated(scan: Scan, imagej: dict[str, Any] | None) -> Scan:
         data = table[data]
     else:
         data = data.map_blocks(table.take, dtype=table.dtype)
-    return replace(scan, data=data, uncorrected=lambda: scan.stored).noting(*notes)
+    return replace(scan, data=data).noting(*notes)
 
 
-def corrected(scan: Scan, page: Any, is_plain: bool) -> Scan:
+def _as_displayed(scan: Scan, page: Any, is_plain: bool) -> Scan:
     """ImageJ and OME do not heed an orientation, so only plain files are turned."""
     result = _with_no_screen_size(scan)
     is_inked = page.photometric == tifffile.PHOTOMETRIC.SEPARATED
@@ -207,7 +211,7 @@ def corrected(scan: Scan, page: Any, is_plain: bool) -> Scan:
     if is_plain and result.geometry.ndim == 2:
         geometry = turned(result.geometry, page.tags.valueof("Orientation", 1))
         result = result if geometry is result.geometry else result.rearranged(geometry)
-    return scan if result is scan else replace(result, formerly=lambda: [scan])
+    return result
 
 
 def _with_no_screen_size(scan: Scan) -> Scan:
@@ -236,7 +240,7 @@ def _in_rgb(scan: Scan) -> Scan:
         light = (full - level[:3]) * ((full - level[3]) / np.float32(full))
         return np.moveaxis(light.round().astype(level.dtype), 0, -1)
 
-    more = ["Its alpha channel is left out."] * (len(inks) > 4)
+    more = ["Its alpha channel is left out."] if len(inks) > 4 else []
     return replace(
         scan,
         data=rgb(inks),

@@ -32,7 +32,7 @@ class ScreenOverlay(NamedTuple):
 
     @classmethod
     def of(cls, document: Document, with_organs: bool) -> "ScreenOverlay":
-        organs = [document.organ_slot, document.preview_slot] * with_organs
+        organs = [document.organ_slot, document.preview_slot] if with_organs else []
         is_outlined = document.is_outlined and document.supervoxel_slot.layer
         return cls(
             document.supervoxels if is_outlined else None,

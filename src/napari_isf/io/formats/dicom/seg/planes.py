@@ -26,7 +26,9 @@ def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
     """`labels` are the segments' numbers, by time point and stored slice."""
     first, is_binary = volume.frames[0], seg.SegmentationType == "BINARY"
     is_placed = first.position is not None and pixel_size(first).unit is not None
-    dimensions = [_SEGMENT] * is_binary + [_TIME] * (len(labels) > 1)
+    dimensions = [_SEGMENT] if is_binary else []
+    if len(labels) > 1:
+        dimensions.append(_TIME)
     dimensions.append(_POSITION if is_placed else _SLICE)
     planes = sorted(_planes(labels, is_binary))
     names = {frame.header: _name_of(frame.header) for frame in volume.frames}

@@ -53,7 +53,8 @@ def _load(header: Header) -> Scan:
             else:
                 losses.paint(data[*place], pixels > half, segment_of(frame) or highest)
     organs = losses.noted_in(organs)
-    notes += ("Its fractions are cut at one half.",) * (kind == "FRACTIONAL")
+    if kind == "FRACTIONAL":
+        notes += ("Its fractions are cut at one half.",)
     axes = "T" * (len(data) > 1) + "ZYX"[-geometry.ndim :]
     return Scan.from_stored(
         data.reshape(
@@ -159,5 +160,5 @@ def _steps(slices: list[Frame], is_whole: bool) -> tuple[list[int], tuple[str, .
         heights = np.cumsum(gaps) * steps.sum() / gaps.sum()
         if np.abs(heights - np.cumsum(steps)).max() < _OFF_GRID:
             note = f"It gives no spacing of its slices, so {depth:.3g} mm was assumed."
-            return steps.astype(int).tolist(), (note,) * (not stated)
+            return steps.astype(int).tolist(), () if stated else (note,)
     return [1] * gaps.size, ()
