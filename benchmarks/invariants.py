@@ -31,7 +31,7 @@ def with_preview(labels: np.ndarray, preview: Preview | None) -> np.ndarray:
 
 def contents(labelling: Labelling) -> tuple:
     """Equal if a user could not tell two labellings apart."""
-    labels = labelling.canvas[whole(labelling.canvas.shape)]
+    labels = labelling.label_map[whole(labelling.label_map.shape)]
     grown = with_preview(labels, preview_of(labelling))
     return labels.tobytes(), grown.tobytes(), labelling.organs, labelling.marks
 
@@ -68,7 +68,7 @@ class Invariants:
         values, sizes = np.unique(user.organs[user.organs > 0], return_counts=True)
         self._require(
             "The layer, the sizes and the list agree",
-            np.array_equal(user.organs, labelling.canvas[whole(user.organs.shape)])
+            np.array_equal(user.organs, labelling.label_map[whole(user.organs.shape)])
             and dict(zip(values, sizes, strict=True)) == +labelling.counts
             and set(values) <= set(labelling.organs),
         )
@@ -123,9 +123,9 @@ class Invariants:
     def _check_closed_organs(self) -> None:
         labelling, labels, earlier = self.user.labelling, self.user.organs, self._closed
         grown = with_preview(
-            labels, preview_of(labelling) if labelling.closed else None
+            labels, preview_of(labelling) if labelling.protected else None
         )
-        self._closed = {v: (labels == v, grown == v) for v in labelling.closed}
+        self._closed = {v: (labels == v, grown == v) for v in labelling.protected}
         for value in earlier.keys() & self._closed.keys():
             (least, most), now = earlier[value], labels == value
             self._require(

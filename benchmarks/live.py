@@ -10,7 +10,7 @@ import napari
 import numpy as np
 from report import data_folder, publish
 
-from napari_isf.plugin.supervoxels.warmer import warmer
+from napari_isf.plugin.supervoxels.precompiler import precompiler
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from window import User
@@ -80,7 +80,7 @@ def main(data: Path) -> None:
     user = User(viewer)
     viewer.open(data / "liver/ct.nii.gz", plugin="napari-isf")
     user.wait(500)
-    user.until(lambda: not warmer().is_compiling)
+    user.until(lambda: not precompiler().is_compiling)
     user.run()
     user.panel.live.value = True
     user.wait(200)

@@ -25,7 +25,7 @@ from window import CONTROL, NO_BUTTON, PLAIN, SHIFT
 from napari_isf.document import preview
 from napari_isf.document.commands import finishing
 from napari_isf.plugin.label.organ_list import LOCKED, VISIBLE
-from napari_isf.plugin.supervoxels.warmer import Warmer
+from napari_isf.plugin.supervoxels.precompiler import Precompiler
 
 STEPS = 300
 _KEY = Qt.Key
@@ -152,7 +152,7 @@ class RandomUser(User):
         """Closed organs are soon opened again, or little else could be done."""
         if not (organs := self.labelling.organs):
             return
-        value = self.random.choice([*organs, *3 * self.labelling.closed])
+        value = self.random.choice([*organs, *3 * self.labelling.protected])
         hides = self.sometimes(0.25) or not organs[value].visible
         table = self.widget.label_panel.organs
         box = table.item(list(organs).index(value), VISIBLE if hides else LOCKED)
@@ -208,7 +208,7 @@ class RandomUser(User):
     def press_option(self) -> None:
         names = "borders", "next organ on Accept", "show supervoxels", "Clear marks"
         if self.sometimes(0.2):
-            switch = self.widget.toolbox.tool._kit.slice_only
+            switch = self.widget.toolbox.tool._context.slice_only
             switch.set(not switch.is_on)
         else:
             self.press(self.random.choice(names))
@@ -345,7 +345,9 @@ def slowed(function: Callable) -> Callable:
 
 def main(seed: int, scan: str | None, folder: Path) -> None:
     os.environ["NAPARI_ISF_DATA"] = str(folder / "data")
-    Warmer.prepare = lambda *_: None  # Its processes would take a core for nothing.
+    Precompiler.prepare = lambda *_: (
+        None
+    )  # Its processes would take a core for nothing.
     waits, viewer, fault = seed % 4 < 2, napari.Viewer(), ""
     viewer.window.resize(1366, 740)
     if scan:
@@ -354,7 +356,7 @@ def main(seed: int, scan: str | None, folder: Path) -> None:
         viewer.add_image(swelling_balls(5 if seed % 2 else 1), name="scan")
     if not (scan or waits):
         preview.answered = slowed(preview.answered)
-        finishing.retouched = slowed(finishing.retouched)
+        finishing.operation_patch = slowed(finishing.operation_patch)
     user = RandomUser(viewer, seed, folder)
     try:
         user.work(waits)

@@ -28,7 +28,7 @@ def main(data: Path, folder: Path) -> None:
     user = User(viewer)
     viewer.add_image(enlarged(case / "image.nii.gz"))
     labels = viewer.add_labels(enlarged(case / "truth.nii.gz"))
-    user.widget.opener.continue_layer(user.sources.source, labels)
+    user.widget.opener.import_layer(user.sources.source, labels)
     user.settle()
     document, snapshots = user.workspace.document, []
     save = partial(user.widget.storage.save, document, folder / "work.isf")

@@ -10,12 +10,12 @@ from napari_isf._utils.boxes import Box, around, corner, whole
 from napari_isf._utils.threads import Workers
 from napari_isf.interactive.action import Action
 from napari_isf.interactive.border.change import BorderChange
-from napari_isf.interactive.border.cleanup import mended
+from napari_isf.interactive.border.cleanup import changes_at_marks
 from napari_isf.interactive.draft import ArrayBase, Draft
-from napari_isf.interactive.model.inference import verdict
-from napari_isf.interactive.model.input import Guess, Look
+from napari_isf.interactive.model.inference import split_outputs
+from napari_isf.interactive.model.input import ModelInput, Prediction
 from napari_isf.interactive.pixels import Grid, Pixels, occupied
-from napari_isf.interactive.prompt import Question
+from napari_isf.interactive.prompt import ModelPrompt
 
 from .flaws import Flaws
 from .lessons import Lesson
@@ -93,9 +93,9 @@ class Episode:
             most = 3
             dice.append(self._dice())
         for _ in range(most):
-            if (question := self._next_question()) is None:
+            if (prompt := self._next_question()) is None:
                 break
-            self._act(question)
+            self._act(prompt)
             dice.append(self._dice())
             if rng.random() < np.interp(dice[-1], (0.6, 0.88, 0.97), (0.06, 0.12, 0.5)):
                 break
@@ -118,18 +118,18 @@ class Episode:
         part[flaws.truth] = 0
         part[flaws.given() & (part == 0)] = _ORGAN
 
-    def _next_question(self) -> Question | None:
+    def _next_question(self) -> ModelPrompt | None:
         rng, grid, draft = self.rng, self._grid, self._draft
         own = occupied(self.found & ~self._others)
         is_near = own and 2 * (self.found & self.object).sum() > self.object.sum()
         if is_near and rng.random() < (0.03 if draft.edits else 0.15):
-            return draft.question(_ORGAN).snapping(own)
+            return draft.prompt(_ORGAN).snapping(own)
         if (voxels := self._clicker.correction(self.found)) is None:
             return None
         is_first = not own and self.object[tuple(voxels[0])]
         if is_first and rng.random() < (0.22 if grid.is_flat else 0.16):
-            self._draft = draft.framed(self._clicker.box(voxels[0]), _ORGAN)
-            return self._draft.question(_ORGAN)
+            self._draft = draft.with_box(self._clicker.box(voxels[0]), _ORGAN)
+            return self._draft.prompt(_ORGAN)
         if own and rng.random() < 0.04:
             voxels = self._clicker.confirmation(around([own, self._box]))
         adds = bool(self.truth[tuple(voxels[0])])
@@ -139,7 +139,7 @@ class Episode:
         ):
             return None
         self._draft = draft.marked(voxels, _ORGAN if adds else 0)
-        return self._draft.question(_ORGAN, voxels, adds)
+        return self._draft.prompt(_ORGAN, voxels, adds)
 
     def _begin_in_part(self) -> int:
         """Ask for the whole's size, or take the part. Returns the actions to follow."""
@@ -148,9 +148,9 @@ class Episode:
             return 0
         if part is self.object or rng.random() < 0.6:
             radius = grid.side(self._box) / 2 * self.between(0.7, 1.45)
-            self._act(replace(self._draft.question(_ORGAN, voxels), radius=radius))
+            self._act(replace(self._draft.prompt(_ORGAN, voxels), radius=radius))
             return 0
-        self._take(mended(np.zeros_like(part), part, voxels, True))
+        self._take(changes_at_marks(np.zeros_like(part), part, voxels, True))
         return 3
 
     def _click_in(self, mask: np.ndarray) -> np.ndarray | None:
@@ -164,9 +164,9 @@ class Episode:
         self._draft = self._draft.edited(whole(mask.shape), mask, _ORGAN)
         self.found |= mask
 
-    def _act(self, question: Question) -> None:
+    def _act(self, prompt: ModelPrompt) -> None:
         action = _TaughtAction(
-            self._pixels, self._draft, _ORGAN, question, (), _WORKERS, episode=self
+            self._pixels, self._draft, _ORGAN, prompt, (), _WORKERS, episode=self
         )
         self._draft = action.done()[0]
         self.found = self._draft.read(whole(self._grid.shape)) == _ORGAN
@@ -182,36 +182,36 @@ class _TaughtAction(Action):
 
     episode: Episode = field(kw_only=True)
 
-    def ask(
-        self, box: Box, detail: float = 1, guess: Guess | None = None
+    def predict(
+        self, box: Box, detail: float = 1, prediction: Prediction | None = None
     ) -> BorderChange:
         episode, grid = self.episode, self.pixels.grid
         margins = episode.rng.normal(0, 0.06, (2, 3))
-        if not (guess or self.piece) and episode.rng.random() < 0.35:
+        if not (prediction or self.piece) and episode.rng.random() < 0.35:
             margins += episode.between(0.1, 1)  # As in a larger image than a phantom.
         ends = grid.ends(box) + margins * grid.side(box) * [[-1], [1]]
-        box = around([grid.box_around(*ends), grid.widened(self.question.place, 2)])
-        return super().ask(
-            box, detail * episode.detail * episode.between(0.9, 1.1), guess
+        box = around([grid.box_around(*ends), grid.widened(self.prompt.place, 2)])
+        return super().predict(
+            box, detail * episode.detail * episode.between(0.9, 1.1), prediction
         )
 
-    def score(self, look: Look) -> tuple[np.ndarray, float]:
+    def score(self, inputs: ModelInput) -> tuple[np.ndarray, float]:
         episode = self.episode
-        texture = np.hypot(np.exp(look.texture) - 0.1, episode.hidden_noise) + 0.1
-        look = replace(look, texture=np.log(texture, dtype=np.float32))
-        values = self.pixels.read(look.view.box, self._scaling)[0]
-        return verdict(
-            episode.pupil(Lesson.of(episode.rng, look, values, *self._masks))
+        texture = np.hypot(np.exp(inputs.texture) - 0.1, episode.hidden_noise) + 0.1
+        inputs = replace(inputs, texture=np.log(texture, dtype=np.float32))
+        values = self.pixels.read(inputs.view.box, self._scaling)[0]
+        return split_outputs(
+            episode.pupil(Lesson.of(episode.rng, inputs, values, *self._masks))
         )
 
     @cached_property
     def _masks(self) -> tuple[np.ndarray, np.ndarray]:
         """The labels that the scorer is shown, and those that it should give."""
-        episode, question = self.episode, self.question
+        episode, prompt = self.episode, self.prompt
         if self.piece is None:
             return np.zeros_like(episode.found), episode.object
-        if question.is_trusted:
-            return episode.found, mended(
-                episode.found, episode.truth, question.newest, question.adds
+        if prompt.is_trusted:
+            return episode.found, changes_at_marks(
+                episode.found, episode.truth, prompt.newest, prompt.adds
             )
         return episode.found, episode.truth

@@ -63,7 +63,7 @@ class Fit:
     def run(self, until: int) -> str:
         """Play episodes up to a step, and say how they went."""
         rng, course = self._rng, self._course
-        grown, mended, self._losses = [], [], []
+        grown, changes_at_marks, self._losses = [], [], []
         while self._learner.steps < until:
             made = self._phantoms[rng.integers(len(self._phantoms))]
             mask = any_object(rng, made)
@@ -74,11 +74,11 @@ class Fit:
                 self._phantoms.append(phantom(rng, course.is_flat))
             detail = np.interp(self._done, (0.4, 0.85), (course.first_detail, 1))
             episode = Episode(rng, made, mask, self._answer, float(detail))
-            (mended if episode.is_given else grown).append(episode.play())
+            (changes_at_marks if episode.is_given else grown).append(episode.play())
         after = " ".join(f"{_mean_at(grown, n):.3f}" for n in (1, 3, 5))
         return (
             f"loss {np.mean(self._losses):.3f}; Dice after 1, 3 and 5 actions {after}; "
-            f"given {_mean_at(mended, 0):.3f}, and after 1 {_mean_at(mended, 1):.3f}"
+            f"given {_mean_at(changes_at_marks, 0):.3f}, and after 1 {_mean_at(changes_at_marks, 1):.3f}"
         )
 
     @property
@@ -100,7 +100,7 @@ class Fit:
         """An episode's looks are alike, so a batch is drawn from many episodes."""
         learner, rng = self._learner, self._rng
         for index in rng.integers(len(self._past), size=_BATCH):
-            self._losses.append(learner.study(self._past[index].turned(rng)))
+            self._losses.append(learner.study(self._past[index].flipped_features(rng)))
         share = min((learner.steps + 1) / _WARM_STEPS, 1, 1.2 * (1.003 - self._done))
         learner.step(share * self._course.rate)
 

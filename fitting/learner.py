@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from napari_isf.interactive.model.features import FEATURES
-from napari_isf.interactive.model.network import network
+from napari_isf.interactive.model.network import unet
 
 from .lessons import Lesson
 
@@ -26,11 +26,11 @@ class TorchLayers:
         """Weights and biases by turns. Those that are missing are drawn, and added."""
         self._parameters, self._is_flat, self._used = parameters, is_flat, 0
 
-    def mix(self, cells: Tensor, width: int, relu: bool = False) -> Tensor:
+    def conv1x1(self, cells: Tensor, width: int, relu: bool = False) -> Tensor:
         mixed = functional.linear(cells, *self._next(width, cells.shape[-1], 1))
         return mixed.relu() if relu else mixed
 
-    def blend(self, cells: Tensor, width: int) -> Tensor:
+    def conv3x3(self, cells: Tensor, width: int) -> Tensor:
         taps = (3,) * (3 - self._is_flat) + cells.shape[-1:]
         weights, bias = self._next(width, math.prod(taps), 0.7)
         batch = cells.relu() if self._is_flat else cells.relu()[None]
@@ -39,16 +39,16 @@ class TorchLayers:
         blended = convolve(batch.movedim(-1, 1), weights, bias, padding=1)
         return blended.movedim(1, -1).reshape(*cells.shape[:3], width)
 
-    def halve(self, cells: Tensor, width: int) -> Tensor:
+    def downsample(self, cells: Tensor, width: int) -> Tensor:
         deep = 2 - self._is_flat
         z, y, x, channels = cells.shape
         if z % deep or y % 2 or x % 2:
             cells = functional.pad(cells, (0, 0, 0, x % 2, 0, y % 2, 0, z % deep))
         z, y, x = -(-z // deep), -(-y // 2), -(-x // 2)
         parts = cells.reshape(z, deep, y, 2, x, 2 * channels).permute(0, 2, 4, 1, 3, 5)
-        return self.mix(parts.reshape(z, y, x, -1), width)
+        return self.conv1x1(parts.reshape(z, y, x, -1), width)
 
-    def double(self, cells: Tensor, like: Tensor) -> Tensor:
+    def upsample(self, cells: Tensor, like: Tensor) -> Tensor:
         factors = 2 - self._is_flat, 2, 2
         volume = functional.interpolate(
             cells[None].movedim(-1, 1), scale_factor=factors
@@ -146,7 +146,7 @@ class Learner:
     def _forward(self, features: np.ndarray) -> Tensor:
         cells = torch.from_numpy(features).to(self._dtype)
         layers = TorchLayers(self._parameters, self._is_flat)
-        return network(layers, cells, self._is_flat).float()
+        return unet(layers, cells, self._is_flat).float()
 
     def _parts(self, flat: Tensor) -> list[Tensor]:
         """Views of it, shaped as the layers' weights and biases."""
@@ -156,7 +156,7 @@ class Learner:
         ]
 
 
-def _loss(terms: Tensor, promise: Tensor, lesson: Lesson) -> Tensor:
+def _loss(coefficients: Tensor, predicted_dice: Tensor, lesson: Lesson) -> Tensor:
     """Cross-entropy, what the Dice falls short by, and the error of its promise.
 
     The first two count against the mistake that there was to mend. Otherwise a nearly
@@ -164,7 +164,7 @@ def _loss(terms: Tensor, promise: Tensor, lesson: Lesson) -> Tensor:
     """
     places = torch.from_numpy(lesson.places[:, ::-1].copy())
     at_points = functional.grid_sample(
-        terms.permute(3, 0, 1, 2)[None],
+        coefficients.permute(3, 0, 1, 2)[None],
         places[None, None, None],
         padding_mode="border",
         align_corners=False,
@@ -187,7 +187,8 @@ def _loss(terms: Tensor, promise: Tensor, lesson: Lesson) -> Tensor:
     return (
         0.5 * entropy / (mistake + 0.15 * size + 0.015)
         + shortfall(scores.sigmoid()) / (shortfall(before.float()) + 0.12)
-        + 0.5 * functional.binary_cross_entropy_with_logits(promise, kept.clamp(0, 1))
+        + 0.5
+        * functional.binary_cross_entropy_with_logits(predicted_dice, kept.clamp(0, 1))
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from napari_isf._utils.boxes import corner, shape_of, size_of
 from napari_isf.interactive.border.components import dilated
 from napari_isf.interactive.border.refinement import factors_at
-from napari_isf.interactive.model.features import cell_features, turned
-from napari_isf.interactive.model.input import Look
+from napari_isf.interactive.model.features import cell_features, flipped_features
+from napari_isf.interactive.model.input import ModelInput
 from napari_isf.interactive.view import picked
 
 _POINTS = 2000  # Of each of three kinds: anywhere, on the border, and in a mistake.
@@ -28,23 +28,25 @@ class Lesson(NamedTuple):
     def of(
         cls,
         rng: np.random.Generator,
-        look: Look,
+        inputs: ModelInput,
         values: np.ndarray,
         before: np.ndarray,
         wanted: np.ndarray,
     ) -> "Lesson":
         """`values` are those of the view's box; the masks are of the whole image."""
-        view, box = look.view, look.view.box
-        samples, weights = _telling_samples(rng, look, picked(wanted, view.voxels))
+        view, box = inputs.view, inputs.view.box
+        samples, weights = _telling_samples(rng, inputs, picked(wanted, view.voxels))
         inner = ((samples + rng.random(samples.shape)) * view.scale).astype(int)
         inner = np.minimum(inner, np.subtract(shape_of(box), 1))
         voxels = inner + corner(box)
         held = np.where(before[tuple(voxels.T)], 1, -1)
         lacking = wanted & ~before
         return cls(
-            cell_features(look).astype(np.float16),
+            cell_features(inputs).astype(np.float16),
             ((2 * view.in_cells(voxels) + 1) / view.cells - 1).astype(np.float32),
-            np.column_stack([factors_at(look, values, inner), held]).astype(np.float16),
+            np.column_stack([factors_at(inputs, values, inner), held]).astype(
+                np.float16
+            ),
             wanted[tuple(voxels.T)],
             weights,
             (np.count_nonzero(lacking) - np.count_nonzero(lacking[box])) / size_of(box),
@@ -54,7 +56,7 @@ class Lesson(NamedTuple):
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self[:-1])
 
-    def turned(self, rng: np.random.Generator) -> "Lesson":
+    def flipped_features(self, rng: np.random.Generator) -> "Lesson":
         """The same from another side, which is nearly as good as a new one."""
         flat = int(len(self.features) == 1)
         flips = tuple(np.flatnonzero(rng.random(3) < 0.5).tolist())
@@ -62,16 +64,17 @@ class Lesson(NamedTuple):
         places = self.places.copy()
         places[:, flips] *= -1
         return self._replace(
-            features=turned(self.features, flips, order), places=places[:, order]
+            features=flipped_features(self.features, flips, order),
+            places=places[:, order],
         )
 
 
 def _telling_samples(
-    rng: np.random.Generator, look: Look, wanted: np.ndarray
+    rng: np.random.Generator, inputs: ModelInput, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Evenly drawn points would miss a thin vessel, or a small mistake."""
     border = dilated(dilated(wanted) & dilated(~wanted))
-    kinds = np.ones_like(wanted), border, dilated(wanted != look.mine)
+    kinds = np.ones_like(wanted), border, dilated(wanted != inputs.current_mask)
     drawn, density = [], np.zeros(wanted.size, np.float32)
     for where in filter(np.size, map(np.flatnonzero, kinds)):
         drawn.append(rng.choice(where, _POINTS))

@@ -97,5 +97,5 @@ def flooded(
     is_joined = np.zeros(phantom.owners.max() + 1, bool)
     is_joined[touched] = rng.random(touched.size) < rng.uniform(0.3, 1.5)
     is_joined[0] = False
-    flood = mask | is_joined[phantom.owners]
-    return ~dilated(dilated(~dilated(dilated(flood))))
+    leak = mask | is_joined[phantom.owners]
+    return ~dilated(dilated(~dilated(dilated(leak))))

@@ -42,5 +42,5 @@ def own_data_folder(tmp_path, monkeypatch):
 def no_precompiling(monkeypatch):
     """Their runs in the background would meet other tests' patches."""
     monkeypatch.setattr(
-        "napari_isf.plugin.supervoxels.warmer.Warmer.prepare", lambda *_: None
+        "napari_isf.plugin.supervoxels.precompiler.Precompiler.prepare", lambda *_: None
     )

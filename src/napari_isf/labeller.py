@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._utils.boxes import Box, around, corner, shape_of, whole
 from ._utils.threads import Workers
 from .atlas.example import Example, checked_examples, templates_for
-from .atlas.intensities import Greys
+from .atlas.intensities import IntensityImage
 from .atlas.propose import propose
 from .interactive.action import Action, snapped
 from .interactive.checks import (
@@ -25,7 +25,7 @@ from .interactive.model.input import Zoom
 from .interactive.nearby import pieces_in
 from .interactive.next_size import next_size
 from .interactive.pixels import bounds
-from .interactive.uncertainty import most_doubtful
+from .interactive.uncertainty import most_uncertain
 from .isf.image.features import Range
 from .isf.image.lattice import long_axes
 
@@ -128,7 +128,7 @@ class Labeller:
         It takes only background, and passes over organs that are locked or begun.
         A warning names each organ that matches badly, or for which nothing is found.
         """
-        scan, workers = Greys(self._pixels), Workers()
+        scan, workers = IntensityImage(self._pixels), Workers()
         proposal = propose(scan, templates_for(scan, self._examples, workers), workers)
         for edit in proposal.edits:
             checked_organ(edit.organ, self._draft.dtype)
@@ -236,7 +236,7 @@ class Labeller:
         draft, organ, place, *_ = self._steps[-1]
         if organ == BACKGROUND or organ in self.locked:
             return None
-        voxel = most_doubtful(self._pixels, draft, organ, place)
+        voxel = most_uncertain(self._pixels, draft, organ, place)
         return None if voxel is None else tuple(self._grid.to_image(voxel)[0].tolist())
 
     @property
@@ -256,8 +256,8 @@ class Labeller:
 
     def _addition(self, draft: Draft, organ: int, voxels: np.ndarray) -> Action:
         others = set(draft.at(voxels).tolist()) - {organ, BACKGROUND} - self.locked
-        question = draft.question(organ, voxels)
-        return Action(self._pixels, draft, organ, question, sorted(others))
+        prompt = draft.prompt(organ, voxels)
+        return Action(self._pixels, draft, organ, prompt, sorted(others))
 
     def _snap(self, organ: int, box: Box) -> None:
         organ, draft = self._open(organ), self._draft
@@ -269,23 +269,23 @@ class Labeller:
         self._record(LabellerState(draft, organ, around(pieces), zoom))
 
     def _cut(self, draft: Draft, organ: int, voxels: np.ndarray) -> tuple[Draft, Zoom]:
-        question = draft.question(organ, voxels, adds=False)
-        return Action(self._pixels, draft, organ, question).done()
+        prompt = draft.prompt(organ, voxels, adds=False)
+        return Action(self._pixels, draft, organ, prompt).done()
 
     def _enclose(self, box: Box, organ: int) -> None:
         if not self._pixels.any_finite(box):
             raise ValueError(
                 "Every voxel in the box is NaN or infinite. Draw it around an object."
             )
-        draft = self._draft.framed(box, organ)
+        draft = self._draft.with_box(box, organ)
         middle = np.array([[(span.start + span.stop) // 2 for span in box]])
         others = set(draft.at(middle).tolist()) - {organ, BACKGROUND} - self.locked
-        action = Action(self._pixels, draft, organ, draft.question(organ), others)
+        action = Action(self._pixels, draft, organ, draft.prompt(organ), others)
         draft, zoom = action.done()
         self._record(LabellerState(draft, organ, box, zoom))
 
     def _clear(self, box: Box) -> None:
-        draft, labels = self._draft.framed(box, BACKGROUND), self._draft.read(box)
+        draft, labels = self._draft.with_box(box, BACKGROUND), self._draft.read(box)
         organ, zoom = BACKGROUND, None
         for organ in sorted(
             set(np.unique(labels).tolist()) - {BACKGROUND} - self.locked

@@ -24,15 +24,15 @@ from hypothesis.stateful import (
 from scipy import ndimage
 
 from napari_isf._utils.boxes import whole
-from napari_isf.document import label_blocks
-from napari_isf.document.commands.finishing import Retouch, Touch
+from napari_isf.document import label_map
+from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.commands.growing import Accept, ClearMarks, Mark
 from napari_isf.document.commands.organ_list import AddOrgan, DeleteOrgan, EditOrgan
 from napari_isf.document.commands.painting import PaintFound, PaintVoxels
 from napari_isf.document.crop import Crop
 from napari_isf.document.editor import Editor
 from napari_isf.document.history import Redo, Undo
-from napari_isf.document.label_blocks import Patch
+from napari_isf.document.label_map import Patch
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.preview import preview_of
 from napari_isf.document.prompts import Answer, Prompt
@@ -62,9 +62,9 @@ def grown(labels, voxel):
 
 
 def answered(prompt, earlier, _):
-    mask = grown(np.asarray(earlier.canvas), tuple(prompt.voxels[0]))[prompt.crop.box][
-        0
-    ]
+    mask = grown(np.asarray(earlier.label_map), tuple(prompt.voxels[0]))[
+        prompt.crop.box
+    ][0]
     return replace(
         prompt, answer=Answer((Edit.of(whole(mask.shape), mask, prompt.organ),))
     )
@@ -81,7 +81,7 @@ class Plain:
     )  # Each is an organ, its voxel and its mask.
 
     @property
-    def closed(self):
+    def protected(self):
         return [v for v, o in self.organs.items() if o["locked"] or not o["visible"]]
 
     @property
@@ -89,7 +89,7 @@ class Plain:
         preview = self.labels.copy()
         for organ, _, mask in self.marks:
             preview[mask] = organ
-        return np.where(np.isin(self.labels, self.closed), self.labels, preview)
+        return np.where(np.isin(self.labels, self.protected), self.labels, preview)
 
     @property
     def summary(self):
@@ -114,7 +114,7 @@ class Plain:
             self.marks = [mark for mark in self.marks if mark[0] != organ]
 
     def paint(self, mask, value):
-        is_open = ~np.isin(self.labels, self.closed) & (value not in self.closed)
+        is_open = ~np.isin(self.labels, self.protected) & (value not in self.protected)
         mask = mask & (is_open | (self.labels == value))
         if (self.labels[mask] != value).any():
             self.add(value)
@@ -125,7 +125,7 @@ class Plain:
         ]
 
     def mark(self, voxel, organ):
-        if organ not in self.closed:
+        if organ not in self.protected:
             self.add(organ)
             self.marks.append((organ, voxel, grown(self.labels, voxel)))
 
@@ -138,12 +138,12 @@ class Plain:
     def expand(self, time, organ):
         gained = np.zeros(SHAPE, bool)
         gained[time] = ndimage.binary_dilation(self.labels[time] == organ)
-        if organ not in self.closed:
+        if organ not in self.protected:
             self.paint(gained & (self.labels == 0), organ)
 
 
 def summary(labelling):
-    labels = np.asarray(labelling.canvas)
+    labels = np.asarray(labelling.label_map)
     shown = labels.copy()
     if preview := preview_of(labelling):
         np.copyto(shown[preview.box], preview.values, where=preview.changed)
@@ -227,8 +227,10 @@ class HastyUser(RuleBasedStateMachine):
 
     @rule(at=documents, voxel=voxels, organ=organs)
     def expand(self, at, voxel, organ):
-        touch = Touch(lambda mask, _: ndimage.binary_dilation(mask), 1)
-        command = Retouch(Crop.time_point(voxel, SHAPE, SPACE), organ, (1, 1, 1), touch)
+        touch = MaskOperation(lambda mask, _: ndimage.binary_dilation(mask), 1)
+        command = ApplyOperation(
+            Crop.time_point(voxel, SHAPE, SPACE), organ, (1, 1, 1), touch
+        )
         self.documents[at].do(command, Plain.expand, voxel[0], organ)
 
     @rule(at=documents, organ=organs, adds=st.booleans())
@@ -257,7 +259,9 @@ class HastyUser(RuleBasedStateMachine):
 
         def write(labelling):
             save_work(path, Work(IMAGE, Settings(), labelling))
-            scan = Scan(np.asarray(labelling.canvas), "TZYX", IMAGE.geometry, organs=())
+            scan = Scan(
+                np.asarray(labelling.label_map), "TZYX", IMAGE.geometry, organs=()
+            )
             export(path.with_suffix(".tif"), scan)
 
         twins.editor.read(
@@ -275,7 +279,7 @@ class HastyUser(RuleBasedStateMachine):
     def editors_at_rest_agree_with_the_arrays(self):
         for twins in self.documents:
             labelling = twins.editor.shown.labelling
-            labels = np.asarray(labelling.canvas)
+            labels = np.asarray(labelling.label_map)
             assert twins.drawn is twins.editor.shown
             assert all(type(error) is ValueError for error in twins.errors)
             assert labelling.counts == Counter(labels[labels > 0].tolist())
@@ -299,6 +303,6 @@ class HastyUser(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("block_voxels", [8, 1000])
 def test_the_result_is_that_of_a_patient_user(monkeypatch, block_voxels):
-    monkeypatch.setattr(label_blocks, "_BLOCK_VOXELS", block_voxels)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", block_voxels)
     monkeypatch.setattr("napari_isf.document.preview.answered", answered)
     run_state_machine_as_test(HastyUser, settings=settings(max_examples=40))

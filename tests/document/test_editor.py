@@ -14,15 +14,15 @@ from napari_isf import segment
 from napari_isf._utils.boxes import whole
 from napari_isf._utils.threads import Workers
 from napari_isf.document import history
-from napari_isf.document.commands.finishing import Retouch, Touch
+from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.commands.growing import Accept, Mark
-from napari_isf.document.commands.organ_list import AddReadyList, DeleteOrgan, EditOrgan
+from napari_isf.document.commands.organ_list import AddPreset, DeleteOrgan, EditOrgan
 from napari_isf.document.commands.painting import PaintFound, PaintVoxels
 from napari_isf.document.commands.splitting import ShowSupervoxels, SplitSupervoxel
 from napari_isf.document.crop import Crop
 from napari_isf.document.editor import Editor
 from napari_isf.document.history import Redo, Undo
-from napari_isf.document.label_blocks import Patch
+from napari_isf.document.label_map import Patch
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.organs import Organ
 from napari_isf.document.preview import ImageReader
@@ -36,7 +36,9 @@ BALLS = ball(SHAPE, LEFT, 8), ball(SHAPE, RIGHT, 8)
 DOT = ball(SHAPE, RIM, 1)
 IMAGE = noisy(20.0 + 100 * BALLS[0] + 180 * BALLS[1], 3)
 CROP = Crop(whole(SHAPE), (0, 1, 2))
-EXPAND = Retouch(CROP, 1, (1, 1, 1), Touch(lambda m, _: ndimage.binary_dilation(m), 1))
+EXPAND = ApplyOperation(
+    CROP, 1, (1, 1, 1), MaskOperation(lambda m, _: ndimage.binary_dilation(m), 1)
+)
 
 
 class Desk:
@@ -62,7 +64,7 @@ class Desk:
 
     @property
     def labels(self):
-        return np.asarray(self.editor.shown.labelling.canvas)
+        return np.asarray(self.editor.shown.labelling.label_map)
 
 
 @pytest.fixture
@@ -133,7 +135,7 @@ def test_a_reader_gets_the_work_as_it_was_when_it_asked(desk):
     desk.editor.read(seen.append)
     assert not desk.do(DeleteOrgan(1)).any()
     expected = ndimage.binary_dilation(BALLS[0])
-    np.testing.assert_array_equal(seen[0].labelling.canvas, expected)
+    np.testing.assert_array_equal(seen[0].labelling.label_map, expected)
 
 
 def test_a_gesture_is_one_step_and_needs_no_end(desk):
@@ -179,7 +181,7 @@ def test_the_history_keeps_to_its_budget_and_drops_the_oldest(desk, monkeypatch)
 
 
 def test_a_ready_list_replaces_only_blank_organs(desk):
-    desk.do(paint(DOT, 2), *[AddReadyList([Organ.numbered(1, "patella")])] * 2)
+    desk.do(paint(DOT, 2), *[AddPreset([Organ.numbered(1, "patella")])] * 2)
     organs = desk.editor.shown.labelling.organs.values()
     assert [organ.name for organ in organs] == ["patella", "organ 2"]
 
@@ -200,7 +202,7 @@ def test_closing_finishes_what_waits_and_refuses_more():
         editor.close()
         editor.finish()
     expected = ndimage.binary_dilation(BALLS[0], iterations=2)
-    np.testing.assert_array_equal(editor.shown.labelling.canvas, expected)
+    np.testing.assert_array_equal(editor.shown.labelling.label_map, expected)
     with pytest.raises(ValueError, match="closed"):
         editor.submit(Undo())
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_isf import Labeller
 from napari_isf.interactive import action
-from napari_isf.interactive.model.network import TERMS
+from napari_isf.interactive.model.network import COEFFICIENTS
 
 SHAPE = 40, 52, 84
 FIRST, SECOND = (20, 26, 22), (20, 26, 60)
@@ -80,24 +80,26 @@ def test_a_snap_fits_every_piece_and_keeps_to_its_organ(plane):
     np.testing.assert_array_equal(labeller.labels, labels)
 
 
-def flooding(promise):
-    def score(look, workers):
+def flooding(predicted_dice):
+    def score(inputs, workers):
         """Everything, and the more surely the nearer it is to the click."""
-        terms = np.zeros((*look.view.cells, TERMS), np.float32)
-        place = look.view.in_cells(look.question.newest)[0]
-        apart = np.linalg.norm(np.indices(look.view.cells).T - place, axis=-1).T
-        terms[..., 0] = 0.5 + 2 * np.exp(-apart / 6)
-        return terms, promise
+        coefficients = np.zeros((*inputs.view.cells, COEFFICIENTS), np.float32)
+        place = inputs.view.in_cells(inputs.prompt.newest)[0]
+        apart = np.linalg.norm(np.indices(inputs.view.cells).T - place, axis=-1).T
+        coefficients[..., 0] = 0.5 + 2 * np.exp(-apart / 6)
+        return coefficients, predicted_dice
 
     return score
 
 
-@pytest.mark.parametrize(("promise", "floods"), [(0.5, False), (0.9, True)])
-def test_a_leap_that_the_scorer_doubts_is_held_back(monkeypatch, promise, floods):
+@pytest.mark.parametrize(("predicted_dice", "floods"), [(0.5, False), (0.9, True)])
+def test_a_leap_that_the_scorer_doubts_is_held_back(
+    monkeypatch, predicted_dice, floods
+):
     labeller = Labeller(IMAGE[20])
     labeller.mark([FIRST[1:]], 1)
     size = labeller.labels.sum()
-    monkeypatch.setattr(action, "score", flooding(promise))
+    monkeypatch.setattr(action, "score", flooding(predicted_dice))
     labeller.mark([(26, 38)], 1)
     assert labeller.labels[26, 38]
     assert (labeller.labels.sum() > 2 * size) == floods
@@ -142,14 +144,16 @@ def test_a_doubted_leap_is_allowed_once_the_user_asks_again(monkeypatch):
 
 @pytest.mark.parametrize(("column", "removes_half"), [(28, True), (34, False)])
 def test_only_a_deep_click_removes_a_thick_part(monkeypatch, column, removes_half):
-    def right_half(look, workers):
+    def right_half(inputs, workers):
         """The more surely the nearer it is to the click."""
-        terms = np.zeros((*look.view.cells, TERMS), np.float32)
-        place, middle = look.view.in_cells(np.array([[0, 26, column], [0, 26, 22]]))
-        cells = np.indices(look.view.cells)
+        coefficients = np.zeros((*inputs.view.cells, COEFFICIENTS), np.float32)
+        place, middle = inputs.view.in_cells(np.array([[0, 26, column], [0, 26, 22]]))
+        cells = np.indices(inputs.view.cells)
         apart = np.linalg.norm(cells.T - place, axis=-1).T
-        terms[..., 0] = np.where(cells[2] > middle[2], -1 - 3 * np.exp(-apart / 4), 3)
-        return terms, 0.9
+        coefficients[..., 0] = np.where(
+            cells[2] > middle[2], -1 - 3 * np.exp(-apart / 4), 3
+        )
+        return coefficients, 0.9
 
     labels = TRUTH[20] == 1
     labeller = Labeller(IMAGE[20], labels=labels)

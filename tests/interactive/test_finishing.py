@@ -10,7 +10,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from napari_isf._utils.boxes import whole
-from napari_isf.document.commands.finishing import Retouch, Touch
+from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.crop import Crop
 from napari_isf.document.history import Snapshot
 from napari_isf.document.labelling import Labelling
@@ -115,11 +115,11 @@ def test_filling_says_what_it_needs():
 def test_a_touch_leaves_other_organs_and_time_points_alone():
     labels = np.zeros((2, 9, 140), int)
     labels[:, 4, 127], labels[:, 4, 128] = 1, 2
-    touch = Touch(lambda mask, _: with_margin(mask, (1, 1), 1), 1)
+    touch = MaskOperation(lambda mask, _: with_margin(mask, (1, 1), 1), 1)
     crop = Crop((slice(1, 2), *whole((9, 140))), (1, 2))
     before = Snapshot(Labelling.from_labels(labels))
-    outcome = Retouch(crop, 1, (1, 1), touch).apply(before)
-    after = np.asarray(outcome.snapshot.labelling.canvas)
+    outcome = ApplyOperation(crop, 1, (1, 1), touch).apply(before)
+    after = np.asarray(outcome.snapshot.labelling.label_map)
     assert np.argwhere(after == 1)[:, 0].tolist() == [0, 1, 1, 1, 1]
     assert after[1, 4, 126:130].tolist() == [1, 1, 2, 0]
     assert outcome.value == 3

@@ -10,16 +10,16 @@ from skimage.measure import block_reduce, label
 
 from napari_isf._utils.boxes import box_at, whole
 from napari_isf._utils.threads import Workers
-from napari_isf.interactive.border.cleanup import mended, unfrayed
-from napari_isf.interactive.border.components import Pieces, dilated
+from napari_isf.interactive.border.cleanup import changes_at_marks, smoothed_in_slices
+from napari_isf.interactive.border.components import Components, dilated
 from napari_isf.interactive.checks import checked_pixels
 from napari_isf.interactive.draft import ArrayBase, Draft
-from napari_isf.interactive.model.graph_features import _walked
+from napari_isf.interactive.model.graph_features import _solve_random_walker
 from napari_isf.interactive.model.inference import weights_path
-from napari_isf.interactive.model.input import Guess, look_at
+from napari_isf.interactive.model.input import Prediction, build_input
 from napari_isf.interactive.model.network import FittedLayers, Weights
 from napari_isf.interactive.pixels import Grid
-from napari_isf.interactive.prompt import Question
+from napari_isf.interactive.prompt import ModelPrompt
 from napari_isf.interactive.view import View, _shares
 
 MASKS = arrays(
@@ -29,7 +29,7 @@ MASKS = arrays(
 
 @given(MASKS)
 def test_pieces_and_dilation(mask):
-    found, expected = Pieces.of(mask), label(mask + 1, connectivity=1)
+    found, expected = Components.of(mask), label(mask + 1, connectivity=1)
     for number in range(1, expected.max() + 1):
         piece = expected == number
         chosen = found.holding(np.argwhere(piece)[-1:])
@@ -48,12 +48,14 @@ def test_only_thick_slices_lose_their_spurs_and_only_new_ones(axis):
     after = before.copy()
     after[1, 15, 10:14], after[1, 10, 4] = True, False
     after[2, 3:7, 3:7] = True
-    turned = [np.moveaxis(x, 0, axis) for x in (before, after)]
+    flipped_features = [np.moveaxis(x, 0, axis) for x in (before, after)]
     spacing = np.where(np.arange(3) == axis, 6.0, 1)
-    found = np.moveaxis(unfrayed(*turned, spacing), axis, 0)
+    found = np.moveaxis(smoothed_in_slices(*flipped_features, spacing), axis, 0)
     # The spur's root may stay, as a bump of one pixel.
     np.testing.assert_array_equal(np.delete(found, 10, 2), np.delete(before, 10, 2))
-    np.testing.assert_array_equal(unfrayed(*turned, np.ones(3)), turned[1])
+    np.testing.assert_array_equal(
+        smoothed_in_slices(*flipped_features, np.ones(3)), flipped_features[1]
+    )
 
 
 @given(st.integers(0, 99))
@@ -98,7 +100,7 @@ def test_a_guess_keeps_its_place_in_another_view(seed):
     scores = rng.normal(size=(8, 8, 8)).astype("f4")
     on_voxels = np.full(grid.shape, np.nan, "f4")
     on_voxels[coarse] = np.kron(scores, np.ones((2, 2, 2)))
-    found = Guess(View.of(grid, coarse, 8), scores, 1).scores_in(
+    found = Prediction(View.of(grid, coarse, 8), scores, 1).scores_in(
         View.of(grid, fine, 16)
     )
     np.testing.assert_array_equal(found, on_voxels[fine])
@@ -113,10 +115,14 @@ def test_a_second_look_takes_its_contrast_from_the_whole_guess():
     image[15:18, 15:18, 15:18] += 60
     pixels, box = checked_pixels(image, None, None, None), whole(image.shape)
     view, nothing = View.of(pixels.grid, box, 32), np.zeros_like(organ)
-    asked = pixels, pixels.scaling_near(box), view, Question(mark, mark[:0], mark)
+    asked = pixels, pixels.scaling_near(box), view, ModelPrompt(mark, mark[:0], mark)
     first, second = (
-        np.abs(look_at(*asked, nothing, nothing, Workers(1), guess).tones[0][organ])
-        for guess in (None, Guess(view, np.where(organ, 3.0, -3.0), 1))
+        np.abs(
+            build_input(*asked, nothing, nothing, Workers(1), prediction).intensities[
+                0
+            ][organ]
+        )
+        for prediction in (None, Prediction(view, np.where(organ, 3.0, -3.0), 1))
     )
     assert second.mean() < 0.75 * first.mean()
 
@@ -137,7 +143,7 @@ def test_a_layer_is_a_correlation(depth):
         + offset
         for own, offset in zip(taps, bias, strict=True)
     ]
-    found = layers.blend(np.moveaxis(cells, 0, -1), 19)
+    found = layers.conv3x3(np.moveaxis(cells, 0, -1), 19)
     np.testing.assert_allclose(np.moveaxis(found, -1, 0), expected, atol=1e-3)
 
 
@@ -148,7 +154,9 @@ def test_a_walk_solves_the_laplacian():
     weights = sparse.coo_array((flow, tuple(edges.T)), (30, 30)).toarray()
     weights += weights.T
     expected = np.linalg.solve(np.diag(weights.sum(axis=1) + loss) - weights, supply)
-    np.testing.assert_allclose(_walked(edges, flow, loss, supply), expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        _solve_random_walker(edges, flow, loss, supply), expected, rtol=1e-5
+    )
 
 
 @given(MASKS, st.integers(0, 99), st.booleans())
@@ -157,7 +165,9 @@ def test_a_mend_is_the_marked_piece_of_what_goes_the_marks_way(before, seed, add
     after, mark = rng.random(before.shape) < 0.5, rng.integers(0, before.shape)
     numbers = label((before != adds) & (after == adds), connectivity=1)
     expected = before ^ ((numbers == numbers[tuple(mark)]) & (numbers > 0))
-    np.testing.assert_array_equal(mended(before, after, mark[None], adds), expected)
+    np.testing.assert_array_equal(
+        changes_at_marks(before, after, mark[None], adds), expected
+    )
 
 
 def test_the_weights_are_under_four_megabytes():

@@ -11,7 +11,7 @@ from phantoms import ball, blobs, noisy
 from PIL import Image
 from scipy import ndimage
 
-from napari_isf.document.label_blocks import Patch
+from napari_isf.document.label_map import Patch
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.organs import Organ
 from napari_isf.io.export import export
@@ -167,7 +167,9 @@ def test_atlas_numbers_are_edited_and_export_as_they_came(tmp_path, ending):
     )
     expected[corner] = 484_682_470
     organs = tuple(labelling.organs.values())
-    scan = Scan(np.asarray(labelling.canvas), "ZYX", Geometry((1, 1, 1)), organs=organs)
+    scan = Scan(
+        np.asarray(labelling.label_map), "ZYX", Geometry((1, 1, 1)), organs=organs
+    )
     path = export(tmp_path / f"a{ending}", scan)[0]
     (found,) = read(path)
     np.testing.assert_array_equal(
@@ -188,7 +190,7 @@ def test_minus_one_marks_what_nobody_has_labelled(tmp_path):
     (scan,) = read(tmp_path / "cells_mask.tif")
     assert scan.organs == ()
     assert np.array_equal(scan.data, sparse)
-    assert np.array_equal(Labelling.from_labels(scan.data).canvas, CLASSES)
+    assert np.array_equal(Labelling.from_labels(scan.data).label_map, CLASSES)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_enter_ends_a_polygon_and_accepts_nothing(growing):
     user.key(Qt.Key.Key_Return)
     user.settle()
     assert (user.organs[12, 12, 45], user.organs[FIRST]) == (1, 0)
-    np.testing.assert_array_equal(user.labelling.canvas, user.organs)
+    np.testing.assert_array_equal(user.labelling.label_map, user.organs)
 
 
 def test_control_y_shows_3d_and_brackets_size_naparis_brush(growing):
@@ -93,7 +93,7 @@ def test_writes_from_the_console_are_autosaved_and_respect_locks(growing, balls)
     np.testing.assert_array_equal(layer.data, balls[1])
     user.until(lambda: any(recovery.folder().glob("[0-9]*.isf")))
     (copy,) = recovery.folder().glob("[0-9]*.isf")
-    np.testing.assert_array_equal(load_work(copy).labelling.canvas, balls[1])
+    np.testing.assert_array_equal(load_work(copy).labelling.label_map, balls[1])
 
 
 def test_labels_of_another_shape_get_a_layer_of_their_own(growing):

@@ -49,7 +49,7 @@ def test_a_click_stays_one_although_the_view_is_fitted_in_it(growing):
 def test_a_job_may_land_in_the_middle_of_a_brush_stroke(growing):
     user, layer = growing, growing.viewer.layers["organs"]
     user.grow(FIRST)
-    with holding(finishing, "retouched") as is_held:
+    with holding(finishing, "operation_patch") as is_held:
         user.press("Expand")
         user.until(is_held)
         layer.selected_label, layer.mode, layer.brush_size = 2, "paint", 3
@@ -59,7 +59,7 @@ def test_a_job_may_land_in_the_middle_of_a_brush_stroke(growing):
     user.button_up((12, 11, 20))
     assert (user.organs[12, 11, 12:21] == 2).all()
     assert user.organs[12, 22, 27] == 1
-    np.testing.assert_array_equal(user.labelling.canvas, user.organs)
+    np.testing.assert_array_equal(user.labelling.label_map, user.organs)
     user.undo()
     assert (user.organs[12, 11, 15:18] == 1).all()
     while user.editor.shown.undo_steps:
@@ -88,7 +88,9 @@ def test_a_file_holds_what_was_asked_for_before_it_and_no_more(
         for text in ("Accept", button, "Delete"):
             user.press(text)
     user.settle()
-    written = tifffile.imread(path) if is_export else load_work(path).labelling.canvas
+    written = (
+        tifffile.imread(path) if is_export else load_work(path).labelling.label_map
+    )
     assert dice(np.asarray(written) == 1, balls[1] == 1) > 0.95
     assert not user.organs.any()
 
@@ -131,7 +133,7 @@ def test_work_that_is_closed_while_it_opens_stays_closed(
     user.brush(OUTSIDE)
     user.until(lambda: any(recovery.folder().glob("[0-9]*.isf")))
     (copy,) = recovery.folder().glob("[0-9]*.isf")
-    np.testing.assert_array_equal(load_work(copy).labelling.canvas, user.organs)
+    np.testing.assert_array_equal(load_work(copy).labelling.label_map, user.organs)
 
 
 def test_an_accept_that_waits_is_recovered_after_its_layer_is_deleted(growing, balls):
@@ -170,7 +172,7 @@ def test_a_closed_scan_is_freed_with_all_that_was_made_for_it(user, balls, has_p
     user.press("grow from marks")
     user.grow(SECOND)
     user.click(RIM)
-    user.press("Next doubt")
+    user.press("Next uncertain point")
     user.press("Measure")
     user.settle()
     document = user.workspace.document

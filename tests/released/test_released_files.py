@@ -31,7 +31,7 @@ VERSION_1, VERSION_2 = HERE / "work_1.isf", HERE / "work_2.isf"
 def assert_is_version_1_work(work):
     organs = np.zeros((4, 6, 8))
     organs[1:3, 2:4, :3], organs[0, 0, 7] = 1, 300
-    np.testing.assert_array_equal(np.asarray(work.labelling.canvas), organs)
+    np.testing.assert_array_equal(np.asarray(work.labelling.label_map), organs)
     assert list(work.labelling.organs.values()) == [
         Organ(1, "patella", "#e6550d", locked=True),
         Organ(300, "Fémur", "#010203", visible=False),
@@ -76,7 +76,7 @@ def test_version_2_opens_with_its_preview_and_saves_again(tmp_path):
 
 def test_version_3_keeps_an_atlas_number():
     labelling = load_work(HERE / "work_3.isf").labelling
-    organ = labelling.organs[np.asarray(labelling.canvas)[0, 0, 7]]
+    organ = labelling.organs[np.asarray(labelling.label_map)[0, 0, 7]]
     assert (organ.number, labelling.counts[1]) == (484_682_470, 3)
 
 
@@ -173,7 +173,7 @@ def test_study_1(tmp_path):
         for case in list(study.cases.values())[:2]
     )
     (mask,) = read(tmp_path / "masks/eye0.png")
-    np.testing.assert_array_equal(done.canvas, mask.data)
+    np.testing.assert_array_equal(done.label_map, mask.data)
     sizes = study.cases["eye0"].sizes
     assert {v: sizes[o.identity] for v, o in study.organs.items()} == done.counts
     assert not any(case.needs_check for case in study.cases.values())

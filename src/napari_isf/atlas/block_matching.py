@@ -12,22 +12,22 @@ from itertools import product
 import numpy as np
 
 from .._utils.compiling import inlined, kernel
-from .descriptors import LENGTH, box_blur, describe
+from .descriptors import LENGTH, box_blur, self_similarity
 from .samples import SampleGrid, Samples, Warp, blurred
 
 _SURROUNDINGS = 0.1  # What a place of no interest counts for.
 _ELASTICITY = 0.4  # The blur of all shifts so far, in blocks.
 _RIGIDITY = 0.02  # How much an affine step prefers to stay a translation.
 BLOCK = 3  # Samples along a block's side.
-_PULLS = np.geomspace(0.05, 2, 5)  # The cost of differing by the whole reach.
+_COUPLINGS = np.geomspace(0.05, 2, 5)  # The cost of differing by the whole reach.
 _NEIGHBOURS = 0.7  # Their distance, in blocks.
 _SOFTNESS = 0.2  # Shifts that cost about this much more share in the choice.
 
 
-class Level:
+class PyramidLevel:
     """Compares grey scans in a box of the fixed one, at a step.
 
-    `interest` weighs the places of the moving scan, from 0 to 1. Lengths there are
+    `weight_map` weighs the places of the moving scan, from 0 to 1. Lengths there are
     `scale` times as long.
     """
 
@@ -35,7 +35,7 @@ class Level:
         self,
         fixed: Samples,
         moving: Samples,
-        interest: Samples,
+        weight_map: Samples,
         box: SampleGrid,
         step: float,
         scale: float,
@@ -43,58 +43,76 @@ class Level:
         self._blocks = box.with_step(BLOCK * step)
         shape = np.where(box.is_long, np.multiply(self._blocks.shape, BLOCK), 1)
         self._grid = replace(box, shape=tuple(shape.tolist()))
-        self._places, self._interest = self._grid.places, interest
+        self._points, self._weight_map = self._grid.points, weight_map
         self._moving = moving.coarsened(step * scale)
-        self._described = describe(fixed.coarsened(step).at(self._places)[..., 0])
+        self._descriptors = self_similarity(
+            fixed.coarsened(step).at(self._points)[..., 0]
+        )
 
-    def bent(self, warp: Warp, reach: int) -> Warp:
+    def deformable_step(self, warp: Warp, reach: int) -> Warp:
         """With each block moved by up to `reach` samples."""
-        shifts, _ = self._shifts(warp, reach)
-        total = shifts + warp.shifts_at(self._blocks.places + shifts)
-        return replace(warp, shifts=Samples(self._blocks, blurred(total, _ELASTICITY)))
+        displacements, _ = self._displacements(warp, reach)
+        total = displacements + warp.displacements_at(
+            self._blocks.points + displacements
+        )
+        return replace(
+            warp, displacements=Samples(self._blocks, blurred(total, _ELASTICITY))
+        )
 
-    def stretched(self, warp: Warp, reach: int) -> Warp:
+    def affine_step(self, warp: Warp, reach: int) -> Warp:
         """With the affine map that suits most blocks. `warp` must have no shifts."""
-        shifts, trust = self._shifts(warp, reach)
-        places = self._blocks.places.reshape(-1, 3)
-        shifts, trust = shifts.reshape(-1, 3), trust.reshape(-1, 1).astype(float)
-        middle = np.average(places, axis=0, weights=trust[:, 0])
-        terms = np.column_stack([places - middle, np.ones(len(places))])
-        step, weights = self._grid.steps[self._grid.is_long].mean(), trust
+        displacements, confidence = self._displacements(warp, reach)
+        points = self._blocks.points.reshape(-1, 3)
+        displacements, confidence = (
+            displacements.reshape(-1, 3),
+            confidence.reshape(-1, 1).astype(float),
+        )
+        middle = np.average(points, axis=0, weights=confidence[:, 0])
+        terms = np.column_stack([points - middle, np.ones(len(points))])
+        step, weights = self._grid.steps[self._grid.is_long].mean(), confidence
         for _ in range(4):  # Blocks that disagree with the fit count ever less.
             normal = terms.T @ (weights * terms)
             normal += np.diag([1, 1, 1, 0]) * _RIGIDITY * np.trace(normal[:3, :3])
-            fit = np.linalg.lstsq(normal, terms.T @ (weights * shifts))[0]
-            errors = np.square((terms @ fit - shifts) / step).sum(axis=1, keepdims=True)
-            weights = trust / (1 + errors)
+            fit = np.linalg.lstsq(normal, terms.T @ (weights * displacements))[0]
+            errors = np.square((terms @ fit - displacements) / step).sum(
+                axis=1, keepdims=True
+            )
+            weights = confidence / (1 + errors)
         linear = fit[:3].T
         offset = warp.offset + warp.matrix @ (fit[3] - linear @ middle)
         return Warp(warp.matrix @ (np.eye(3) + linear), offset)
 
-    def likeness(self, warp: Warp) -> float:
+    def similarity(self, warp: Warp) -> float:
         """The correlation of the descriptors, mostly in the places of interest."""
-        there = warp(self._places)
+        there = warp(self._points)
         weights = self._weights(there).reshape(-1, 1) + 1e-9
-        both = [x.reshape(-1, LENGTH) for x in (self._described, self._describe(there))]
+        both = [
+            x.reshape(-1, LENGTH)
+            for x in (self._descriptors, self._descriptors_of(there))
+        ]
         one, other = (x - (weights * x).sum(axis=0) / weights.sum() for x in both)
         spread = np.sqrt((weights * one**2).sum() * (weights * other**2).sum())
         return float((weights * one * other).sum() / (spread + 1))
 
-    def _shifts(self, warp: Warp, reach: int) -> tuple[np.ndarray, np.ndarray]:
-        theirs = self._describe(warp(self._places))
-        weights = self._weights(warp(self._blocks.places))
-        shifts, trust = best_shifts(self._described, theirs, weights, reach)
-        return shifts * self._grid.steps.astype(np.float32), trust
+    def _displacements(self, warp: Warp, reach: int) -> tuple[np.ndarray, np.ndarray]:
+        theirs = self._descriptors_of(warp(self._points))
+        weights = self._weights(warp(self._blocks.points))
+        displacements, confidence = best_displacements(
+            self._descriptors, theirs, weights, reach
+        )
+        return displacements * self._grid.steps.astype(np.float32), confidence
 
-    def _describe(self, there: np.ndarray) -> np.ndarray:
-        return describe(self._moving.at(there)[..., 0], self._moving.grid.holds(there))
+    def _descriptors_of(self, there: np.ndarray) -> np.ndarray:
+        return self_similarity(
+            self._moving.at(there)[..., 0], self._moving.grid.holds(there)
+        )
 
     def _weights(self, there: np.ndarray) -> np.ndarray:
-        interest = _SURROUNDINGS + self._interest.at(there)[..., 0]
-        return self._moving.grid.holds(there) * interest
+        weight_map = _SURROUNDINGS + self._weight_map.at(there)[..., 0]
+        return self._moving.grid.holds(there) * weight_map
 
 
-def best_shifts(
+def best_displacements(
     fixed: np.ndarray, moving: np.ndarray, weights: np.ndarray, reach: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each block's shift in samples, and how much it is to be trusted.
@@ -102,26 +120,32 @@ def best_shifts(
     It takes two arrays of descriptors, and what each block counts for.
     """
     reaches = reach * np.greater(fixed.shape[:3], 1)
-    shifts = np.array(list(product(*(range(-r, r + 1) for r in reaches))), np.float32)
+    displacements = np.array(
+        list(product(*(range(-r, r + 1) for r in reaches))), np.float32
+    )
     padded = np.pad(moving, [*zip(reaches, reaches, strict=True), (0, 0)], mode="edge")
-    costs = np.zeros((len(shifts), *weights.shape), np.float32)
-    _add_costs(_rows(fixed), _rows(padded), (shifts + reaches).astype(np.int64), costs)
+    costs = np.zeros((len(displacements), *weights.shape), np.float32)
+    _add_costs(
+        _rows(fixed), _rows(padded), (displacements + reaches).astype(np.int64), costs
+    )
     costs *= weights * np.float32(weights.size / fixed.size)
     box_blur(costs)
-    costs = np.ascontiguousarray(costs.reshape(len(shifts), -1).T)
-    trust = (costs.mean(axis=1) - costs.min(axis=1) + 1e-3).reshape(*weights.shape, 1)
+    costs = np.ascontiguousarray(costs.reshape(len(displacements), -1).T)
+    confidence = (costs.mean(axis=1) - costs.min(axis=1) + 1e-3).reshape(
+        *weights.shape, 1
+    )
     found = np.zeros((*weights.shape, 3), np.float32)
-    around = blurred(trust, _NEIGHBOURS)
-    for pull in _PULLS / reach**2:
+    around = blurred(confidence, _NEIGHBOURS)
+    for coupling in _COUPLINGS / reach**2:
         _choose(
             costs,
-            np.ascontiguousarray(shifts.T),
-            pull,
+            np.ascontiguousarray(displacements.T),
+            coupling,
             found.reshape(-1, 3),
             costs[0].copy(),
         )
-        found = blurred(found * trust, _NEIGHBOURS) / around
-    return found, trust
+        found = blurred(found * confidence, _NEIGHBOURS) / around
+    return found, confidence
 
 
 def _rows(descriptors: np.ndarray) -> np.ndarray:
@@ -157,18 +181,22 @@ def _add_costs(
 @kernel
 def _choose(
     costs: np.ndarray,
-    shifts: np.ndarray,
-    pull: float,
+    displacements: np.ndarray,
+    coupling: float,
     found: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """Replace each block's shift with a mean of the cheap ones near it."""
-    width = _SOFTNESS + pull / 2
+    width = _SOFTNESS + coupling / 2
     for block in range(len(costs)):
         z, y, x = found[block, 0], found[block, 1], found[block, 2]
         for i in range(len(totals)):
-            a, b, c = shifts[0, i] - z, shifts[1, i] - y, shifts[2, i] - x
-            totals[i] = costs[block, i] + np.float32(pull) * (a * a + b * b + c * c)
+            a, b, c = (
+                displacements[0, i] - z,
+                displacements[1, i] - y,
+                displacements[2, i] - x,
+            )
+            totals[i] = costs[block, i] + np.float32(coupling) * (a * a + b * b + c * c)
         least = totals[0]
         for total in totals:
             least = min(least, total)
@@ -177,9 +205,9 @@ def _choose(
             # Much like exp(-excess), but quicker.
             weight = max(0.0, 1 - (totals[i] - least) / (4 * width)) ** 4
             weights += weight
-            sum_z += weight * shifts[0, i]
-            sum_y += weight * shifts[1, i]
-            sum_x += weight * shifts[2, i]
+            sum_z += weight * displacements[0, i]
+            sum_y += weight * displacements[1, i]
+            sum_x += weight * displacements[2, i]
         found[block, 0] = sum_z / weights
         found[block, 1] = sum_y / weights
         found[block, 2] = sum_x / weights

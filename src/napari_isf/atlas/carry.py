@@ -8,10 +8,10 @@ import numpy as np
 
 from .._utils.threads import Workers
 from ..interactive.checks import checked_labels, checked_pixels
-from .intensities import Greys
-from .registration import Fit, Schedule, bent_whole
+from .intensities import IntensityImage
+from .registration import Registration, Schedule, register_whole_scan
 from .samples import Samples, Warp, blurred
-from .segmentation import Voter, edits_of, outlines_of
+from .segmentation import Voter, edits_of, fuse_organs
 from .template import OrganTemplate, Template, template_of
 
 NO_ORGAN = "That frame has no organ to carry. Label one in it first."
@@ -76,8 +76,10 @@ def carry(
             )
         channel_axis = channel_axis % ndim - 1
 
-    def frame(index: int) -> Greys:
-        return Greys(checked_pixels(series[index], spacing, channel_axis, None))
+    def frame(index: int) -> IntensityImage:
+        return IntensityImage(
+            checked_pixels(series[index], spacing, channel_axis, None)
+        )
 
     first, later = frame(start), range(start + 1, count)
     grid = first.pixels.grid
@@ -89,7 +91,10 @@ def carry(
 
 
 def carried(
-    first: Greys, labels: np.ndarray, frames: Iterable[Greys], workers: Workers
+    first: IntensityImage,
+    labels: np.ndarray,
+    frames: Iterable[IntensityImage],
+    workers: Workers,
 ) -> Iterator[np.ndarray]:
     """The labels in each further frame.
 
@@ -102,20 +107,23 @@ def carried(
     )
     dtype = np.promote_types(np.uint16, labels.dtype)
     for frame in frames:
-        organs, likeness = np.zeros(frame.grid.shape, dtype), {}
+        organs, similarity = np.zeros(frame.grid.shape, dtype), {}
         if given and before:
-            outlines = outlines_of(
+            fused_organs = fuse_organs(
                 frame, _voters(frame, given, before, workers), workers
             )
-            likeness = {value: outline.likeness for value, outline in outlines.items()}
-            for edit in edits_of(frame, outlines, workers):
+            similarity = {
+                value: fused.similarity for value, fused in fused_organs.items()
+            }
+            for edit in edits_of(frame, fused_organs, workers):
                 np.copyto(organs[edit.box], edit.organ, where=edit.mask_in(edit.box))
         organs = organs.reshape(labels.shape)
         before = template_of(frame, organs)
         gone = [
             value
             for value, organ in (before.organs if before else {}).items()
-            if likeness[value] < _MATCHED and _has_faded(first_contrasts[value], organ)
+            if similarity[value] < _MATCHED
+            and _has_faded(first_contrasts[value], organ)
         ]
         if gone:
             organs[np.isin(organs, gone)] = 0
@@ -125,12 +133,12 @@ def carried(
 
 def _contrasts(organ: OrganTemplate) -> np.ndarray:
     """How well a mask correlates with the grey around it, and with its roughness."""
-    greys = organ.greys.values
-    is_near = organ.interest.at(organ.greys.grid.places) > 0.3
-    roughness = blurred(np.abs(greys - blurred(greys, 2)), 2)
+    intensities = organ.intensities.values
+    is_near = organ.weight_map.at(organ.intensities.grid.points) > 0.3
+    roughness = blurred(np.abs(intensities - blurred(intensities, 2)), 2)
     mask, *looks = (
         values[is_near] - values[is_near].mean()
-        for values in (organ.mask.values, greys, roughness)
+        for values in (organ.mask.values, intensities, roughness)
     )
     norms = np.linalg.norm(mask) * np.linalg.norm(looks, axis=1)
     return looks @ mask / (norms + 1e-3)
@@ -145,12 +153,14 @@ def _has_faded(first: np.ndarray, organ: OrganTemplate) -> bool:
 
 
 def _voters(
-    frame: Greys, given: Template, before: Template, workers: Workers
+    frame: IntensityImage, given: Template, before: Template, workers: Workers
 ) -> dict[int, list[Voter]]:
-    still = Fit(1, before, Warp(np.eye(3), np.zeros(3)))
-    warp = bent_whole(frame.overview, _SCHEDULE, workers, still).warp
-    assert warp.shifts is not None
-    drift = Samples(warp.shifts.grid, blurred(warp.shifts.values, _DRIFT_BLOCKS))
+    still = Registration(1, before, Warp(np.eye(3), np.zeros(3)))
+    warp = register_whole_scan(frame.overview, _SCHEDULE, workers, still).warp
+    assert warp.displacements is not None
+    drift = Samples(
+        warp.displacements.grid, blurred(warp.displacements.values, _DRIFT_BLOCKS)
+    )
     voters = {value: [Voter(organ, warp, 1)] for value, organ in before.organs.items()}
     for value in voters if given is not before else ():
         first, last = given.organs[value], before.organs[value]

@@ -15,23 +15,27 @@ LENGTH = 16  # Bytes, which one instruction compares.
 PAIRS = 12  # Of sides. The grey fills the rest.
 DISTINCT = PAIRS + 1
 _NOISE = 0.01  # Smaller squared differences are no structure.
-_STRUCTURE, _GREY = 100, 18  # The bytes' scales; the grey's is for one deviation.
+_STRUCTURE, _INTENSITY = 100, 18  # The bytes' scales; the grey's is for one deviation.
 
 
-def describe(grey: np.ndarray, is_known: np.ndarray | None = None) -> np.ndarray:
+def self_similarity(
+    intensity: np.ndarray, is_known: np.ndarray | None = None
+) -> np.ndarray:
     """With shape (z, y, x, LENGTH). Greys are scaled by the samples that are known."""
-    known = grey if is_known is None or not is_known.any() else grey[is_known]
-    grey = (grey - known.mean()) / (known.std() + np.float32(1e-6))
-    grey = np.ascontiguousarray(grey, np.float32)
-    differences = np.empty((PAIRS, *grey.shape), np.float32)
-    _square_differences(np.pad(grey, 1, "edge"), _sides(len(grey) == 1), differences)
+    known = intensity if is_known is None or not is_known.any() else intensity[is_known]
+    intensity = (intensity - known.mean()) / (known.std() + np.float32(1e-6))
+    intensity = np.ascontiguousarray(intensity, np.float32)
+    differences = np.empty((PAIRS, *intensity.shape), np.float32)
+    _square_differences(
+        np.pad(intensity, 1, "edge"), _sides(len(intensity) == 1), differences
+    )
     box_blur(differences)
     differences -= differences.min(axis=0)
     differences /= -(differences.mean(axis=0) + _NOISE)
-    described = np.empty((*grey.shape, LENGTH), np.uint8)
-    likeness = np.exp(differences, out=differences).reshape(PAIRS, -1)
-    _pack(likeness, grey.ravel(), described.reshape(-1, LENGTH))
-    return described
+    descriptors = np.empty((*intensity.shape, LENGTH), np.uint8)
+    similarity = np.exp(differences, out=differences).reshape(PAIRS, -1)
+    _pack(similarity, intensity.ravel(), descriptors.reshape(-1, LENGTH))
+    return descriptors
 
 
 def box_blur(volumes: np.ndarray) -> None:
@@ -90,10 +94,14 @@ def _box_blur(volumes: np.ndarray, spare: np.ndarray) -> None:
 
 
 @kernel
-def _pack(likeness: np.ndarray, grey: np.ndarray, described: np.ndarray) -> None:
-    for i in range(len(grey)):
+def _pack(
+    similarity: np.ndarray, intensity: np.ndarray, descriptors: np.ndarray
+) -> None:
+    for i in range(len(intensity)):
         for pair in range(PAIRS):
-            described[i, pair] = np.uint8(likeness[pair, i] * np.float32(_STRUCTURE))
-        level = np.uint8(min(max(128 + _GREY * grey[i], 0), 255))
+            descriptors[i, pair] = np.uint8(
+                similarity[pair, i] * np.float32(_STRUCTURE)
+            )
+        level = np.uint8(min(max(128 + _INTENSITY * intensity[i], 0), 255))
         for rest in range(PAIRS, LENGTH):
-            described[i, rest] = level
+            descriptors[i, rest] = level

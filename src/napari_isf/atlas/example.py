@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.threads import Workers
 from ..interactive.checks import check_shape, checked_pixels
-from .intensities import Greys
+from .intensities import IntensityImage
 from .template import Template, template_of
 
 CANDIDATES = 5
@@ -37,14 +37,16 @@ class Example:
         spacing: Sequence[float] | None = None,
         channel_axis: int | None = None,
     ) -> None:
-        self._greys = Greys(checked_pixels(image, spacing, channel_axis, None))
-        check_shape(labels, self._greys.pixels.grid)
+        self._intensities = IntensityImage(
+            checked_pixels(image, spacing, channel_axis, None)
+        )
+        check_shape(labels, self._intensities.pixels.grid)
         self._labels = labels if hasattr(labels, "dtype") else np.asarray(labels)
         self._kept: Template | None = None
 
     def _template(self) -> Template | None:
         """No cached_property: before Python 3.12, all instances share its lock."""
-        self._kept = self._kept or template_of(self._greys, self._labels)
+        self._kept = self._kept or template_of(self._intensities, self._labels)
         return self._kept
 
 
@@ -56,13 +58,17 @@ def checked_examples(examples: Iterable[Example] | None) -> list[Example]:
 
 
 def templates_for(
-    scan: Greys, examples: Sequence[Example], workers: Workers
+    scan: IntensityImage, examples: Sequence[Example], workers: Workers
 ) -> list[Template]:
     """Of the examples most like the scan. Among equals, the later ones."""
     ndim = scan.pixels.grid.ndim
-    fitting = [one for one in examples[::-1] if one._greys.pixels.grid.ndim == ndim]
+    fitting = [
+        one for one in examples[::-1] if one._intensities.pixels.grid.ndim == ndim
+    ]
     if len(fitting) > CANDIDATES:
-        fitting.sort(key=lambda one: abs(one._greys.signature - scan.signature).sum())
+        fitting.sort(
+            key=lambda one: abs(one._intensities.signature - scan.signature).sum()
+        )
     found: list[Template] = []
     while fitting and (count := CANDIDATES - len(found)):
         found += filter(None, workers.map(Example._template, fitting[:count]))

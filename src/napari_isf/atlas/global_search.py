@@ -7,52 +7,52 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .descriptors import DISTINCT, describe
+from .descriptors import DISTINCT, self_similarity
 from .samples import Samples, Warp
 
 _AXES = (1, 2, 3)
 _SURROUNDINGS = 0.1  # What a place of no interest counts for.
-_PLAINNESS = 0.3  # Keeps a small or featureless overlap from scoring well.
-_GREY_WEIGHT = 3  # The descriptor holds the grey several times.
+_ENERGY_FLOOR = 0.3  # Keeps a small or featureless overlap from scoring well.
+_INTENSITY_WEIGHT = 3  # The descriptor holds the grey several times.
 
 
-class Placement(NamedTuple):
+class GlobalMatch(NamedTuple):
     """A warp with no shifts, and the correlation that it gives."""
 
     score: float
     warp: Warp
 
 
-def all_turns(is_long: np.ndarray) -> list[np.ndarray]:
+def all_orientations(is_long: np.ndarray) -> list[np.ndarray]:
     """Each order and direction of the long axes, as a matrix. The first is no turn."""
-    axes, turns = np.flatnonzero(is_long), []
+    axes, orientations = np.flatnonzero(is_long), []
     for order, signs in product(permutations(axes), product((1, -1), repeat=axes.size)):
-        turns.append(np.diag(~is_long).astype(int))
-        turns[-1][list(order), axes] = signs
-    return turns
+        orientations.append(np.diag(~is_long).astype(int))
+        orientations[-1][list(order), axes] = signs
+    return orientations
 
 
-def placements(
+def best_translations(
     fixed: Samples,
     moving: Samples,
-    interest: Samples,
+    weight_map: Samples,
     scale: float,
-    turns: Iterable[np.ndarray],
+    orientations: Iterable[np.ndarray],
     count: int,
-) -> list[Placement]:
+) -> list[GlobalMatch]:
     """The best position for each turn, found on about `count` samples.
 
-    `interest` weighs the places of `moving`, where lengths are `scale` times as long.
+    `weight_map` weighs the places of `moving`, where lengths are `scale` times as long.
     """
     step = max(fixed.grid.step_for(count), moving.grid.step_for(2 * count) / scale)
     ours, theirs = fixed.resampled(step), moving.resampled(step * scale)
-    weights = _SURROUNDINGS + interest.at(theirs.grid.places)[..., 0]
+    weights = _SURROUNDINGS + weight_map.at(theirs.grid.points)[..., 0]
     features = _features(ours.values[..., 0])
     features = np.concatenate([features, np.square(features).sum(0, keepdims=True)])
     spectra, found = {}, []
-    for turn in turns:
-        weight = _turned(weights, turn)
-        other = _features(_turned(theirs.values[..., 0], turn))
+    for orientation in orientations:
+        weight = _reoriented(weights, orientation)
+        other = _features(_reoriented(theirs.values[..., 0], orientation))
         norm = np.sqrt((weight * other**2).sum()) + 1e-6
         size = tuple(
             fft.next_fast_len(max(sides) + min(sides) // 2, real=True)
@@ -64,7 +64,7 @@ def placements(
         products = spectra[size] * fft.rfftn(other, size, _AXES).conj()
         energy = fft.irfftn(products[-1], size).clip(0)
         scores = fft.irfftn(products[:-1].sum(axis=0), size) / norm
-        scores /= np.sqrt(energy + _PLAINNESS * energy.max()) + 1e-6
+        scores /= np.sqrt(energy + _ENERGY_FLOOR * energy.max()) + 1e-6
         peak = np.array(np.unravel_index(scores.argmax(), size))
         half = np.divide(weight.shape, 2)
         # The FFT wraps round, so take the position nearest to the middle.
@@ -72,18 +72,22 @@ def placements(
             (peak + half - np.divide(ours.grid.shape, 2)) / size
         )
         middle = ours.grid.low + (peak + half) * ours.grid.steps
-        offset = (theirs.grid.low + theirs.grid.high) / 2 - scale * turn @ middle
-        found.append(Placement(float(scores.max()), Warp(scale * turn, offset)))
+        offset = (theirs.grid.low + theirs.grid.high) / 2 - scale * orientation @ middle
+        found.append(
+            GlobalMatch(float(scores.max()), Warp(scale * orientation, offset))
+        )
     return found
 
 
-def _turned(values: np.ndarray, turn: np.ndarray) -> np.ndarray:
-    reversed_axes = np.flatnonzero(turn.sum(axis=0) < 0)
-    return np.flip(values.transpose(np.abs(turn).argmax(axis=0)), tuple(reversed_axes))
+def _reoriented(values: np.ndarray, orientation: np.ndarray) -> np.ndarray:
+    reversed_axes = np.flatnonzero(orientation.sum(axis=0) < 0)
+    return np.flip(
+        values.transpose(np.abs(orientation).argmax(axis=0)), tuple(reversed_axes)
+    )
 
 
-def _features(grey: np.ndarray) -> np.ndarray:
-    described = describe(grey)[..., :DISTINCT]
-    features = np.moveaxis(described, -1, 0).astype(np.float32, order="C")
-    features[-1] *= _GREY_WEIGHT
+def _features(intensity: np.ndarray) -> np.ndarray:
+    descriptors = self_similarity(intensity)[..., :DISTINCT]
+    features = np.moveaxis(descriptors, -1, 0).astype(np.float32, order="C")
+    features[-1] *= _INTENSITY_WEIGHT
     return features - features.mean(axis=_AXES, keepdims=True)

@@ -11,11 +11,11 @@ from ..interactive.view import View
 from ..isf.image.lattice import long_axes
 from .samples import SampleGrid, Samples
 
-_OVERVIEW_SAMPLES, _GLANCE_SAMPLES = 250_000, 2000
+_OVERVIEW_SAMPLES, _COARSE_SAMPLES = 250_000, 2000
 _SLAB_VOXELS = 1 << 21
 
 
-class Greys:
+class IntensityImage:
     """It reads only what is asked for, and at no more detail."""
 
     def __init__(self, pixels: Pixels, axes: np.ndarray | None = None) -> None:
@@ -43,8 +43,8 @@ class Greys:
     @cached_property
     def signature(self) -> np.ndarray:
         """A few numbers, which are close for scans of one kind and quick to find."""
-        greys = self._glance.clip(*self._range)
-        shades = np.quantile(greys, np.linspace(0.1, 0.9, 9)) - self._range[0]
+        intensities = self._coarse_sample.clip(*self._range)
+        shades = np.quantile(intensities, np.linspace(0.1, 0.9, 9)) - self._range[0]
         sides = np.log(np.sort(self.grid.high[self.grid.is_long]))
         return np.concatenate([shades / np.ptp(self._range), sides])
 
@@ -55,7 +55,9 @@ class Greys:
     def read(self, box: Box, count: float) -> Samples:
         """At most about `count` samples. Most lie between 0 and 1."""
         (view, grid), (low, high) = self.view(box, count), self._range
-        values = np.nan_to_num((self._grey(view.strided) - low) / (high - low), False)
+        values = np.nan_to_num(
+            (self._intensity(view.strided) - low) / (high - low), False
+        )
         values = view.averaged(values.clip(-0.2, 1.2).astype(np.float32)[..., None])
         return Samples(grid, values[0, ..., None])
 
@@ -74,20 +76,26 @@ class Greys:
             yield (*box[:axis], part, *box[axis + 1 :])
 
     @cached_property
-    def _glance(self) -> np.ndarray:
-        counts = self.grid.with_at_most(_GLANCE_SAMPLES).shape
+    def _coarse_sample(self) -> np.ndarray:
+        counts = self.grid.with_at_most(_COARSE_SAMPLES).shape
         pairs = zip(self.grid.shape, counts, strict=True)
-        greys = self._grey(tuple(slice(n // k // 2, n, n // k) for n, k in pairs))
-        return greys[finite] if (finite := np.isfinite(greys)).any() else np.zeros(1)
+        intensities = self._intensity(
+            tuple(slice(n // k // 2, n, n // k) for n, k in pairs)
+        )
+        return (
+            intensities[finite]
+            if (finite := np.isfinite(intensities)).any()
+            else np.zeros(1)
+        )
 
     @cached_property
     def _range(self) -> tuple[float, float]:
         low, high = self.pixels.intensity_range or np.percentile(
-            self._glance, (1, 99.5)
+            self._coarse_sample, (1, 99.5)
         )
         return float(low), float(high if high > low else low + max(1, abs(low)))
 
-    def _grey(self, box: Box) -> np.ndarray:
+    def _intensity(self, box: Box) -> np.ndarray:
         block = self.pixels.raw(box)
         is_rgba = block.shape[-1] == 4 and block.dtype == np.uint8
         wide = np.promote_types(block.dtype, np.float32)

@@ -21,71 +21,81 @@ from ..interactive.nearby import pieces_in
 from ..isf.image.features import prepare
 from ..isf.iteration import Run
 from ..isf.settings import Settings
-from .descriptors import LENGTH, PAIRS, describe
+from .descriptors import LENGTH, PAIRS, self_similarity
 from .samples import Samples, Warp, blurred
 from .template import OrganTemplate
 
-_SURE = 4.0  # Log odds.
+_MAX_LOG_ODDS = 4.0  # Log odds.
 _SETTLED = 0.005  # A share of the organ below which a place is surely outside it.
 _REACH = 2  # How far a sample seeks others that look like it, in the finest steps.
 _SUPERVOXEL_SAMPLES, _SUPERVOXEL_SHARE = 80, 0.45
 _SNAP_ODDS = 2.0
-_CRUMB = 0.05  # Of the largest piece.
-_GREY_LEVELS = 220
+_FRAGMENT = 0.05  # Of the largest piece.
+_INTENSITY_LEVELS = 220
 
 
 class Vote(NamedTuple):
     """One example's, for each sample of the new scan."""
 
     weight: np.ndarray
-    by_place: np.ndarray
-    by_look: np.ndarray
+    warped: np.ndarray
+    patch_based: np.ndarray
 
 
-class Ballot:
+class LabelFusion:
     """The new scan around one organ, which has about the size of a cube of a side."""
 
     def __init__(self, scan: Samples, side: float) -> None:
-        self._grid, self._grey, self._side = scan.grid, scan.values[..., 0], side
+        self._grid, self._intensity, self._side = scan.grid, scan.values[..., 0], side
         self._finest = scan.grid.steps[scan.grid.is_long].min()
-        self._low, self._high = np.percentile(self._grey, (0.5, 99.5)).tolist()
-        self._described, self._places = self._describe(self._grey), scan.grid.places
+        self._low, self._high = np.percentile(self._intensity, (0.5, 99.5)).tolist()
+        self._descriptors, self._points = (
+            self._descriptors_of(self._intensity),
+            scan.grid.points,
+        )
 
     def vote(self, organ: OrganTemplate, warp: Warp) -> Vote:
         """It counts for more where the example looks like the scan."""
-        there = warp(self._places)
-        mask, is_known = organ.mask.at(there)[..., 0], organ.greys.grid.holds(there)
-        by_place = self._blurred(mask, 0.02 * self._side + self._finest / 2)
-        is_near = by_place > _SETTLED
-        grey = _like(organ.greys.at(there)[..., 0], self._grey, is_near & is_known)
-        by_look, costs = labels_by_look(
-            self._described,
-            self._describe(grey),
+        there = warp(self._points)
+        mask, is_known = (
+            organ.mask.at(there)[..., 0],
+            organ.intensities.grid.holds(there),
+        )
+        warped = self._blurred(mask, 0.02 * self._side + self._finest / 2)
+        is_near = warped > _SETTLED
+        intensity = _histogram_matched(
+            organ.intensities.at(there)[..., 0], self._intensity, is_near & is_known
+        )
+        patch_based, costs = patch_based_fusion(
+            self._descriptors,
+            self._descriptors_of(intensity),
             mask,
-            is_near & (by_place < 1 - _SETTLED),
+            is_near & (warped < 1 - _SETTLED),
             np.rint(_REACH * self._finest / self._grid.steps) * self._grid.is_long,
         )
         costs = self._blurred(costs, max(0.08 * self._side, 1.5 * self._finest))
         weight = (100 / (costs + 30)) ** 3 * (is_known + np.float32(1e-3))
-        return Vote(weight, by_place, by_look)
+        return Vote(weight, warped, patch_based)
 
-    def odds(self, votes: Sequence[Vote]) -> Samples:
+    def log_odds(self, votes: Sequence[Vote]) -> Samples:
         """The logarithm of the odds that each sample lies in the organ."""
         weights, *shares = map(np.array, zip(*votes, strict=True))
-        by_place, by_look = ((weights * x).sum(0) / weights.sum(0) for x in shares)
-        odds = special.logit(by_place.clip(1e-4, 1 - 1e-4))
-        odds = (odds + special.logit(by_look.clip(0.02, 0.98))).clip(-_SURE, _SURE)
-        odds += _SUPERVOXEL_SHARE * (self._supervoxel_means(odds) - odds)
-        odds = self._blurred(odds, 0.7 * self._finest)
-        if (mask := odds > 0).any():
+        warped, patch_based = ((weights * x).sum(0) / weights.sum(0) for x in shares)
+        log_odds = special.logit(warped.clip(1e-4, 1 - 1e-4))
+        log_odds = (log_odds + special.logit(patch_based.clip(0.02, 0.98))).clip(
+            -_MAX_LOG_ODDS, _MAX_LOG_ODDS
+        )
+        log_odds += _SUPERVOXEL_SHARE * (self._supervoxel_means(log_odds) - log_odds)
+        log_odds = self._blurred(log_odds, 0.7 * self._finest)
+        if (mask := log_odds > 0).any():
             opinion = np.where(self._snapped(mask), _SNAP_ODDS, -_SNAP_ODDS)
-            odds += self._blurred(opinion, 0.7 * self._finest)
-        return Samples(self._grid, _without_crumbs(odds)[..., None])
+            log_odds += self._blurred(opinion, 0.7 * self._finest)
+        return Samples(self._grid, _without_fragments(log_odds)[..., None])
 
     def _supervoxel_means(self, values: np.ndarray) -> np.ndarray:
         workers = Workers(1)  # Each organ has a thread already.
         size = _SUPERVOXEL_SAMPLES ** (self._grid.is_long.sum() / 3)
-        features = prepare(self._grey, workers, spacing=self._grid.steps.tolist())
+        features = prepare(self._intensity, workers, spacing=self._grid.steps.tolist())
         settings = Settings(max(1, int(values.size / size)), alpha=0.6, max_num_iter=2)
         labels = Run(features, settings, workers).labels().ravel()
         means = np.bincount(labels, values.ravel()) / np.bincount(labels).clip(1)
@@ -93,46 +103,52 @@ class Ballot:
 
     def _snapped(self, mask: np.ndarray) -> np.ndarray:
         """As Snap to edges has it, which knows nothing of the examples."""
-        pixels = checked_pixels(self._grey, self._grid.steps.tolist(), None, None)
+        pixels = checked_pixels(self._intensity, self._grid.steps.tolist(), None, None)
         draft, box = Draft(ArrayBase(mask.view(np.uint8))), whole(mask.shape)
         pieces = [around(pieces_in(draft, 1, box))]
         return snapped(pixels, draft, 1, pieces)[0].read(box) == 1
 
-    def _describe(self, grey: np.ndarray) -> np.ndarray:
+    def _descriptors_of(self, intensity: np.ndarray) -> np.ndarray:
         """With more of the grey than alignment wants."""
-        described = describe(grey)
-        factor = _GREY_LEVELS / (self._high - self._low + 1e-3)
-        for start, values in enumerate((grey, self._blurred(grey, 1.2 * self._finest))):
-            levels = ((values - self._low) * factor).clip(0, _GREY_LEVELS)
-            described[..., PAIRS + start :: 2] = levels[..., None]
-        return described
+        descriptors = self_similarity(intensity)
+        factor = _INTENSITY_LEVELS / (self._high - self._low + 1e-3)
+        for start, values in enumerate(
+            (intensity, self._blurred(intensity, 1.2 * self._finest))
+        ):
+            levels = ((values - self._low) * factor).clip(0, _INTENSITY_LEVELS)
+            descriptors[..., PAIRS + start :: 2] = levels[..., None]
+        return descriptors
 
     def _blurred(self, values: np.ndarray, length: float) -> np.ndarray:
         return blurred(values, length / self._grid.steps)
 
 
-def _like(grey: np.ndarray, model: np.ndarray, where: np.ndarray) -> np.ndarray:
+def _histogram_matched(
+    intensity: np.ndarray, model: np.ndarray, where: np.ndarray
+) -> np.ndarray:
     """With the model's histogram."""
     if not where.any():
-        return grey
+        return intensity
     shares = np.linspace(0, 1, 9)
-    old, new = (np.quantile(values[where][::3], shares) for values in (grey, model))
-    return np.interp(grey, old + 1e-6 * shares, new).astype(np.float32)
+    old, new = (
+        np.quantile(values[where][::3], shares) for values in (intensity, model)
+    )
+    return np.interp(intensity, old + 1e-6 * shares, new).astype(np.float32)
 
 
-def _without_crumbs(odds: np.ndarray) -> np.ndarray:
-    pieces, _ = ndimage.label(odds > 0)
+def _without_fragments(log_odds: np.ndarray) -> np.ndarray:
+    pieces, _ = ndimage.label(log_odds > 0)
     sizes = np.bincount(pieces.ravel())
     sizes[0] = 0
-    is_crumb = (sizes > 0) & (sizes < _CRUMB * sizes.max())
-    return np.where(is_crumb[pieces], -odds, odds)
+    is_fragment = (sizes > 0) & (sizes < _FRAGMENT * sizes.max())
+    return np.where(is_fragment[pieces], -log_odds, log_odds)
 
 
-def labels_by_look(
+def patch_based_fusion(
     ours: np.ndarray,
     theirs: np.ndarray,
     mask: np.ndarray,
-    is_open: np.ndarray,
+    is_undecided: np.ndarray,
     reach: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Their mask, voted anew where it is open; and how unlike the scans are.
@@ -142,8 +158,8 @@ def labels_by_look(
     votes, costs = mask.copy(), np.empty(mask.shape, np.float32)
     reach = reach.astype(np.int64)
     nearby = np.empty((np.prod(2 * reach + 1), 2), np.float32)
-    mask, is_open = np.ascontiguousarray(mask), np.ascontiguousarray(is_open)
-    _vote(ours, theirs, mask, is_open, reach, votes, costs, nearby)
+    mask, is_undecided = np.ascontiguousarray(mask), np.ascontiguousarray(is_undecided)
+    _vote(ours, theirs, mask, is_undecided, reach, votes, costs, nearby)
     return votes, costs
 
 
@@ -161,7 +177,7 @@ def _vote(
     ours: np.ndarray,
     theirs: np.ndarray,
     mask: np.ndarray,
-    is_open: np.ndarray,
+    is_undecided: np.ndarray,
     reach: np.ndarray,
     votes: np.ndarray,
     costs: np.ndarray,
@@ -171,7 +187,7 @@ def _vote(
     for z, y, x in np.ndindex(mask.shape):
         own = ours[z, y, x]
         costs[z, y, x] = least = _cost(own, theirs[z, y, x])
-        if not is_open[z, y, x]:
+        if not is_undecided[z, y, x]:
             continue
         count = 0
         for a in range(max(0, z - reach[0]), min(depth, z + reach[0] + 1)):

@@ -8,29 +8,31 @@ from typing import NamedTuple
 from .._utils.boxes import contains, corner, overlap, within
 from .._utils.threads import Workers
 from ..interactive.draft import BACKGROUND, Draft, Edit
-from .intensities import Greys
-from .registration import Schedule, bent_whole, placed
-from .segmentation import Voter, edits_of, outlines_of
+from .intensities import IntensityImage
+from .registration import Schedule, register_affine, register_whole_scan
+from .segmentation import Voter, edits_of, fuse_organs
 from .template import Template
 
 _VOTERS = 3
 _SCHEDULE: Schedule = (20_000, (4, 2)), (70_000, (3, 2))
 # Likenesses. docs/explanation/proposals.md has what real scans give.
-_TRUSTED, _DOUBTFUL, _HOPELESS = 0.7, 0.57, 0.37
+_TRUSTED, _POOR_MATCH, _NO_MATCH = 0.7, 0.57, 0.37
 
 
 class Proposal(NamedTuple):
     """On the three axes of the scan's grid."""
 
     edits: tuple[Edit, ...]
-    likeness: dict[int, float]  # Of each edit's organ.
+    similarity: dict[int, float]  # Of each edit's organ.
     missing: list[int]  # The examples' organs for which nothing is proposed.
 
     def caveats(self, names: Mapping[int, str]) -> str:
         """For the user; empty if all is well."""
-        doubtful = [v for v, likeness in self.likeness.items() if likeness < _DOUBTFUL]
+        poor = [
+            v for v, similarity in self.similarity.items() if similarity < _POOR_MATCH
+        ]
         sentences = {
-            "These match the examples badly, so check them: {}.": doubtful,
+            "These match the examples badly, so check them: {}.": poor,
             "Nothing here matches these, so they are not proposed: {}.": self.missing,
         }
         return " ".join(
@@ -44,7 +46,7 @@ class Proposal(NamedTuple):
         kept = [edit for edit in self.edits if edit.organ in values]
         return Proposal(
             tuple(edit._replace(organ=values[edit.organ]) for edit in kept),
-            {values[edit.organ]: self.likeness[edit.organ] for edit in kept},
+            {values[edit.organ]: self.similarity[edit.organ] for edit in kept},
             [values[organ] for organ in self.missing if organ in values],
         )
 
@@ -55,33 +57,39 @@ class Proposal(NamedTuple):
             if edit.organ in locked or (labels == edit.organ).any():
                 continue
             mask = edit.mask_in(edit.box) & (labels == BACKGROUND)
-            for frame in draft.frames:
-                if frame.organ == BACKGROUND and (part := overlap(frame.box, edit.box)):
+            for drawn in draft.drawn_boxes:
+                if drawn.organ == BACKGROUND and (part := overlap(drawn.box, edit.box)):
                     mask[within(part, edit.box)] = False
             marked = draft.voxels[contains(edit.box, draft.voxels)]
             mask[tuple((marked - corner(edit.box)).T)] = False
             if free := Edit.of(edit.box, mask, edit.organ):
-                trusted = (free,) if self.likeness[edit.organ] > _TRUSTED else ()
+                trusted = (free,) if self.similarity[edit.organ] > _TRUSTED else ()
                 draft = replace(
                     draft, edits=(*draft.edits, free), trusted=draft.trusted + trusted
                 )
         return draft
 
 
-def propose(scan: Greys, templates: Sequence[Template], workers: Workers) -> Proposal:
+def propose(
+    scan: IntensityImage, templates: Sequence[Template], workers: Workers
+) -> Proposal:
     overview = scan.overview
-    fits = workers.map(partial(placed, overview, scan.in_patient, workers), templates)
-    fits.sort(key=lambda fit: -fit.likeness)
+    fits = workers.map(
+        partial(register_affine, overview, scan.in_patient, workers), templates
+    )
+    fits.sort(key=lambda fit: -fit.similarity)
     chosen = fits[:_VOTERS]
     for fit in fits[_VOTERS:]:  # It may have an organ that the others lack.
         if fit.template.organs.keys() - {v for f in chosen for v in f.template.organs}:
             chosen.append(fit)
     voters: dict[int, list[Voter]] = {}
-    for fit in workers.map(partial(bent_whole, overview, _SCHEDULE, workers), chosen):
+    for fit in workers.map(
+        partial(register_whole_scan, overview, _SCHEDULE, workers), chosen
+    ):
         for value, organ in fit.template.organs.items():
-            voters.setdefault(value, []).append(Voter(organ, fit.warp, fit.likeness))
-    outlines = outlines_of(scan, voters, workers)
-    likely = {v: one for v, one in outlines.items() if one.likeness > _HOPELESS}
+            voters.setdefault(value, []).append(Voter(organ, fit.warp, fit.similarity))
+    fused_organs = fuse_organs(scan, voters, workers)
+    likely = {v: one for v, one in fused_organs.items() if one.similarity > _NO_MATCH}
     edits = edits_of(scan, likely, workers)
-    likeness = {edit.organ: likely[edit.organ].likeness for edit in edits}
-    return Proposal(edits, likeness, sorted(voters.keys() - likeness.keys()))
+    similarity = {edit.organ: likely[edit.organ].similarity for edit in edits}
+    return Proposal(edits, similarity, sorted(voters.keys() - similarity.keys()))

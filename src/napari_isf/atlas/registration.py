@@ -8,10 +8,10 @@ import numpy as np
 
 from .._utils.boxes import Box
 from .._utils.threads import Workers
-from .block_matching import Level
-from .global_search import all_turns, placements
+from .block_matching import PyramidLevel
+from .global_search import all_orientations, best_translations
 from .samples import SampleGrid, Samples, Warp
-from .template import Surroundings, Template
+from .template import MovingImage, Template
 
 # Each is a count of samples in 3D, and how far the blocks reach in each round.
 Schedule = Sequence[tuple[float, Sequence[int]]]
@@ -21,81 +21,92 @@ _SAMPLES, _ROUGH_SAMPLES = {3: 10_000, 2: 3000}, 2000
 _TRIED = 3
 # By how much likeness a turned scan must lead. A body is much like its mirror image,
 # and files are more often turned than mirrored.
-_TURN_LEAD, _MIRROR_LEAD = 0.1, 0.04
+_ROTATION_MARGIN, _MIRROR_MARGIN = 0.1, 0.04
 _LEFT_KEPT = 0.3  # A cosine. Oblique scans of one organ may lie 60° apart.
 
 
-class Fit(NamedTuple):
+class Registration(NamedTuple):
     """A template, where the new scan lies in it, and how alike they are then."""
 
-    likeness: float
+    similarity: float
     template: Template
     warp: Warp
 
 
-def placed(
+def register_affine(
     scan: Samples, in_patient: np.ndarray | None, workers: Workers, template: Template
-) -> Fit:
+) -> Registration:
     """By an affine map. The scans may be turned, or of other sizes."""
-    ndim, turns = int(scan.grid.is_long.sum()), all_turns(scan.grid.is_long)
+    ndim, orientations = (
+        int(scan.grid.is_long.sum()),
+        all_orientations(scan.grid.is_long),
+    )
     if in_patient is not None and template.in_patient is not None:
-        turns = _keeping_sides(turns, in_patient, template.in_patient)
-    place = partial(placements, scan, template.greys, template.interest)
-    filling = template.greys.grid.step_for(1) / scan.grid.step_for(1)
+        orientations = _keeping_sides(orientations, in_patient, template.in_patient)
+    place = partial(best_translations, scan, template.intensities, template.weight_map)
+    size_ratio = template.intensities.grid.step_for(1) / scan.grid.step_for(1)
     # If the scans' sizes differ much, so may their units, or only the fields of view.
-    guesses = [1.0] if 1 / 3 < filling < 3 else []
-    if not 0.7 < filling < 1.4:
-        guesses.append(filling)
+    guesses = [1.0] if 1 / 3 < size_ratio < 3 else []
+    if not 0.7 < size_ratio < 1.4:
+        guesses.append(size_ratio)
 
-    def best_of(turn: np.ndarray, scales: Sequence[float]) -> Fit:
+    def best_of(orientation: np.ndarray, scales: Sequence[float]) -> Registration:
         workers.check()
-        found = [place(scale, [turn], _SAMPLES[ndim])[0] for scale in scales]
-        found.sort(key=lambda placement: -placement.score)
-        fits = (_stretched(scan, template, one.warp) for one in found[:_TRIED])
-        return max(fits, key=lambda fit: fit.likeness)
+        found = [place(scale, [orientation], _SAMPLES[ndim])[0] for scale in scales]
+        found.sort(key=lambda match: -match.score)
+        fits = (_refine_affine(scan, template, one.warp) for one in found[:_TRIED])
+        return max(fits, key=lambda fit: fit.similarity)
 
-    best = best_of(turns[0], [a * b for a in guesses for b in _SCALES[ndim]])
-    rough = [[one.score for one in place(g, turns, _ROUGH_SAMPLES)] for g in guesses]
-    scores, to_beat = np.max(rough, axis=0), best.likeness + _TURN_LEAD
+    best = best_of(orientations[0], [a * b for a in guesses for b in _SCALES[ndim]])
+    rough = [
+        [one.score for one in place(g, orientations, _ROUGH_SAMPLES)] for g in guesses
+    ]
+    scores, to_beat = np.max(rough, axis=0), best.similarity + _ROTATION_MARGIN
     for index in np.argsort(scores)[::-1][: _TRIED + 1]:
         if scores[index] > scores[0]:
-            fit = best_of(turns[index], guesses)
-            score = fit.likeness - _MIRROR_LEAD * (np.linalg.det(turns[index]) < 0)
+            fit = best_of(orientations[index], guesses)
+            score = fit.similarity - _MIRROR_MARGIN * (
+                np.linalg.det(orientations[index]) < 0
+            )
             if score > to_beat:
                 best, to_beat = fit, score
     return best
 
 
 def _keeping_sides(
-    turns: list[np.ndarray], scan: np.ndarray, example: np.ndarray
+    orientations: list[np.ndarray], scan: np.ndarray, example: np.ndarray
 ) -> list[np.ndarray]:
     """The turns that neither mirror nor move the left far, the headers' own first."""
-    turns = sorted(turns, key=lambda turn: -np.trace(example @ turn @ scan.T))
-    lefts = [(example @ turn @ scan.T)[0, 0] for turn in turns]
-    least, hand = min(_LEFT_KEPT, lefts[0] - 0.01), np.linalg.det(turns[0])
-    pairs = zip(turns, lefts, strict=True)
+    orientations = sorted(
+        orientations, key=lambda orientation: -np.trace(example @ orientation @ scan.T)
+    )
+    lefts = [(example @ orientation @ scan.T)[0, 0] for orientation in orientations]
+    least, hand = min(_LEFT_KEPT, lefts[0] - 0.01), np.linalg.det(orientations[0])
+    pairs = zip(orientations, lefts, strict=True)
     return [t for t, left in pairs if left > least and np.linalg.det(t) * hand > 0]
 
 
-def cells_of(grid: SampleGrid, places: np.ndarray, margin: float) -> Box:
+def cells_of(grid: SampleGrid, points: np.ndarray, margin: float) -> Box:
     """Around some places, with a margin that is a share of their extent."""
-    low, high = places.min(axis=0), places.max(axis=0)
+    low, high = points.min(axis=0), points.max(axis=0)
     room = margin * (high - low)[grid.is_long].mean() + 2 * grid.steps
     return grid.cells_around(low - room, high + room)
 
 
 def _level_for(
-    scan: Samples, region: Surroundings, warp: Warp, box: SampleGrid, count: float
-) -> Level:
+    scan: Samples, region: MovingImage, warp: Warp, box: SampleGrid, count: float
+) -> PyramidLevel:
     grid = scan.grid
     count = count if grid.is_long.all() else 6 * count ** (2 / 3)
     step = max(box.step_for(count), 0.8 * grid.steps[grid.is_long].min())
-    return Level(scan, region.greys, region.interest, box, step, warp.scale)
+    return PyramidLevel(
+        scan, region.intensities, region.weight_map, box, step, warp.scale
+    )
 
 
-def bent(
+def register_deformable(
     scan: Samples,
-    region: Surroundings,
+    region: MovingImage,
     warp: Warp,
     margin: float,
     schedule: Schedule,
@@ -104,23 +115,27 @@ def bent(
     """With the likeness that results at the first, coarsest level."""
     levels = []
     for count, reaches in schedule:
-        box = scan.grid.part(cells_of(scan.grid, warp.undone(region.inside), margin))
+        box = scan.grid.part(cells_of(scan.grid, warp.inverse(region.inside), margin))
         levels.append(level := _level_for(scan, region, warp, box, count))
         for reach in reaches:
             workers.check()
-            warp = level.bent(warp, reach)
-    return warp, levels[0].likeness(warp)
+            warp = level.deformable_step(warp, reach)
+    return warp, levels[0].similarity(warp)
 
 
-def bent_whole(scan: Samples, schedule: Schedule, workers: Workers, fit: Fit) -> Fit:
-    warp, _ = bent(scan, fit.template, fit.warp, 0.17, schedule, workers)
+def register_whole_scan(
+    scan: Samples, schedule: Schedule, workers: Workers, fit: Registration
+) -> Registration:
+    warp, _ = register_deformable(scan, fit.template, fit.warp, 0.17, schedule, workers)
     return fit._replace(warp=warp)
 
 
-def _stretched(scan: Samples, template: Template, warp: Warp) -> Fit:
-    box = scan.grid.part(cells_of(scan.grid, warp.undone(template.inside), 0.25))
+def _refine_affine(scan: Samples, template: Template, warp: Warp) -> Registration:
+    box = scan.grid.part(cells_of(scan.grid, warp.inverse(template.inside), 0.25))
     level = _level_for(scan, template, warp, box, 8000)
     for reach in (3, 2):
-        warp = level.stretched(warp, reach)
-    in_view = scan.grid.holds(warp.undone(template.inside)).mean()
-    return Fit(level.likeness(level.bent(warp, 2)) * in_view**0.5, template, warp)
+        warp = level.affine_step(warp, reach)
+    in_view = scan.grid.holds(warp.inverse(template.inside)).mean()
+    return Registration(
+        level.similarity(level.deformable_step(warp, 2)) * in_view**0.5, template, warp
+    )

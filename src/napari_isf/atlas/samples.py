@@ -27,12 +27,12 @@ class SampleGrid:
         return (self.high - self.low) / self.shape
 
     @property
-    def places(self) -> np.ndarray:
+    def points(self) -> np.ndarray:
         """The cells' centres, with shape (z, y, x, 3)."""
-        places = np.empty((*self.shape, 3), np.float32)
+        points = np.empty((*self.shape, 3), np.float32)
         for axis, index in enumerate(np.indices(self.shape, sparse=True)):
-            places[..., axis] = self.low[axis] + (index + 0.5) * self.steps[axis]
-        return places
+            points[..., axis] = self.low[axis] + (index + 0.5) * self.steps[axis]
+        return points
 
     def step_for(self, count: float) -> float:
         """The side of a cube, or a square, of which that many fill the box."""
@@ -64,11 +64,11 @@ class SampleGrid:
         low = self.low + corner(cells) * self.steps
         return SampleGrid(low, low + shape_of(cells) * self.steps, shape_of(cells))
 
-    def holds(self, places: np.ndarray) -> np.ndarray:
-        inside = np.ones(places.shape[:-1], bool)
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        inside = np.ones(points.shape[:-1], bool)
         for axis in np.flatnonzero(self.is_long):
             low, high = float(self.low[axis]), float(self.high[axis])
-            inside &= (places[..., axis] >= low) & (places[..., axis] <= high)
+            inside &= (points[..., axis] >= low) & (points[..., axis] <= high)
         return inside
 
 
@@ -79,17 +79,17 @@ class Samples:
     grid: SampleGrid
     values: np.ndarray
 
-    def at(self, places: np.ndarray) -> np.ndarray:
+    def at(self, points: np.ndarray) -> np.ndarray:
         """Interpolated linearly. Beyond the grid, the nearest values go on."""
-        rows = np.ascontiguousarray(places, np.float32).reshape(-1, 3)
+        rows = np.ascontiguousarray(points, np.float32).reshape(-1, 3)
         found = np.empty((len(rows), self.values.shape[-1]), np.float32)
         values = np.ascontiguousarray(self.values, np.float32)
         _interpolate(values, self.grid.low, 1 / self.grid.steps, rows, found)
-        return found.reshape(*places.shape[:-1], -1)
+        return found.reshape(*points.shape[:-1], -1)
 
     def resampled(self, step: float) -> "Samples":
         grid = self.grid.with_step(step)
-        return Samples(grid, self.coarsened(step).at(grid.places))
+        return Samples(grid, self.coarsened(step).at(grid.points))
 
     def coarsened(self, step: float) -> "Samples":
         """Blurred, so that reading it at that step misses nothing."""
@@ -102,7 +102,7 @@ class Samples:
                 return finer.coarsened(step)
         values = blurred(self.values, 0.45 * np.sqrt((ratios**2 - 1).clip(0)))
         grid = self.grid.with_step(np.maximum(step / 1.5, self.grid.steps))
-        return Samples(grid, Samples(self.grid, values).at(grid.places))
+        return Samples(grid, Samples(self.grid, values).at(grid.points))
 
 
 def blurred(values: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
@@ -125,14 +125,14 @@ def _interpolate(
     values: np.ndarray,
     low: np.ndarray,
     density: np.ndarray,
-    places: np.ndarray,
+    points: np.ndarray,
     found: np.ndarray,
 ) -> None:
     depth, height, width, channels = values.shape
-    for row in range(len(places)):
-        z0, z1, z = _between((places[row, 0] - low[0]) * density[0], depth)
-        y0, y1, y = _between((places[row, 1] - low[1]) * density[1], height)
-        x0, x1, x = _between((places[row, 2] - low[2]) * density[2], width)
+    for row in range(len(points)):
+        z0, z1, z = _between((points[row, 0] - low[0]) * density[0], depth)
+        y0, y1, y = _between((points[row, 1] - low[1]) * density[1], height)
+        x0, x1, x = _between((points[row, 2] - low[2]) * density[2], width)
         for c in range(channels):
             a = _mix(values[z0, y0, x0, c], values[z0, y0, x1, c], x)
             b = _mix(values[z0, y1, x0, c], values[z0, y1, x1, c], x)
@@ -153,24 +153,28 @@ class Warp:
 
     matrix: np.ndarray
     offset: np.ndarray
-    shifts: Samples | None = None
+    displacements: Samples | None = None
 
     @property
     def scale(self) -> float:
         """How much longer a length is in the other scan."""
         return float(np.median(np.linalg.norm(self.matrix, axis=0)))
 
-    def __call__(self, places: np.ndarray) -> np.ndarray:
-        rows = (places + self.shifts_at(places)).reshape(-1, 3)
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        rows = (points + self.displacements_at(points)).reshape(-1, 3)
         moved = rows @ self.matrix.T.astype(np.float32) + self.offset.astype(np.float32)
-        return moved.reshape(places.shape)
+        return moved.reshape(points.shape)
 
-    def shifts_at(self, places: np.ndarray) -> np.ndarray:
-        return np.zeros_like(places) if self.shifts is None else self.shifts.at(places)
+    def displacements_at(self, points: np.ndarray) -> np.ndarray:
+        return (
+            np.zeros_like(points)
+            if self.displacements is None
+            else self.displacements.at(points)
+        )
 
-    def undone(self, places: np.ndarray) -> np.ndarray:
+    def inverse(self, points: np.ndarray) -> np.ndarray:
         """Roughly where places of the other scan lie in this one."""
-        found = straight = (places - self.offset) @ np.linalg.inv(self.matrix).T
+        found = straight = (points - self.offset) @ np.linalg.inv(self.matrix).T
         for _ in range(6):
-            found = (found + straight - self.shifts_at(found)) / 2
+            found = (found + straight - self.displacements_at(found)) / 2
         return found

@@ -9,32 +9,32 @@ from scipy import ndimage
 from .._utils.boxes import Box, around, corner, moved, shape_of, whole
 from ..interactive.checks import check_whole
 from ..interactive.view import View
-from .intensities import Greys
+from .intensities import IntensityImage
 from .samples import SampleGrid, Samples, blurred
 
 MOST_ORGANS = 300
 _ALL_SAMPLES, _ORGAN_SAMPLES = 2_500_000, 500_000
 _SURROUNDINGS = 0.5  # Of an organ's side.
-_INTEREST_SAMPLES = 8000
+_WEIGHT_MAP_SAMPLES = 8000
 
 
 @dataclass(frozen=True, eq=False)
-class Surroundings:
+class MovingImage:
     """A scan's greys, and how much each place of them matters."""
 
-    greys: Samples
-    interest: Samples
+    intensities: Samples
+    weight_map: Samples
     inside: np.ndarray  # Some places within its organs.
 
 
 @dataclass(frozen=True, eq=False)
-class OrganTemplate(Surroundings):
+class OrganTemplate(MovingImage):
     mask: Samples
     side: float  # That of a cube, or a square, of the organ's size.
 
 
 @dataclass(frozen=True, eq=False)
-class Template(Surroundings):
+class Template(MovingImage):
     """Its memory follows the count of organs, and not the scan's size."""
 
     organs: dict[int, OrganTemplate]
@@ -45,7 +45,7 @@ def samples_for_each(organs: int) -> float:
     return min(_ORGAN_SAMPLES, _ALL_SAMPLES / organs)
 
 
-def template_of(scan: Greys, labels: Any) -> Template | None:
+def template_of(scan: IntensityImage, labels: Any) -> Template | None:
     """`labels` is sliced as the scan's image is. None if there is no organ."""
 
     def read(box: Box) -> np.ndarray:
@@ -77,12 +77,12 @@ def template_of(scan: Greys, labels: Any) -> Template | None:
         box = grid.cells_around(tight.low - margin, tight.high + margin)
         view, own = scan.view(box, detail)
         mask = _mask(view, own, read(view.strided) == organ)
-        greys, inside = scan.read(box, detail), _inside(mask, tight)
-        interest = _near(mask.resampled(max(side / 8, own.step_for(50_000))), 1.2)
-        organs[organ] = OrganTemplate(greys, interest, inside, mask, side)
+        intensities, inside = scan.read(box, detail), _inside(mask, tight)
+        weight_map = _near(mask.resampled(max(side / 8, own.step_for(50_000))), 1.2)
+        organs[organ] = OrganTemplate(intensities, weight_map, inside, mask, side)
     inside = np.vstack([organ.inside for organ in organs.values()])
     return Template(
-        scan.overview, _interest(grid, organs), inside, organs, scan.in_patient
+        scan.overview, _weight_map(grid, organs), inside, organs, scan.in_patient
     )
 
 
@@ -106,13 +106,13 @@ def _mask(view: View, grid: SampleGrid, voxels: np.ndarray) -> Samples:
 
 
 def _inside(mask: Samples, tight: SampleGrid) -> np.ndarray:
-    places = mask.grid.places[mask.values[..., 0] >= mask.values.max() / 2]
-    places = places[tight.holds(places)]
-    return places[:: len(places) // 2000 + 1] if places.size else tight.low[None]
+    points = mask.grid.points[mask.values[..., 0] >= mask.values.max() / 2]
+    points = points[tight.holds(points)]
+    return points[:: len(points) // 2000 + 1] if points.size else tight.low[None]
 
 
-def _interest(grid: SampleGrid, organs: dict[int, OrganTemplate]) -> Samples:
-    coarse = grid.with_step(grid.step_for(_INTEREST_SAMPLES))
+def _weight_map(grid: SampleGrid, organs: dict[int, OrganTemplate]) -> Samples:
+    coarse = grid.with_step(grid.step_for(_WEIGHT_MAP_SAMPLES))
     marks = np.zeros((*coarse.shape, 1), np.float32)
     for organ in organs.values():
         cells = (organ.inside / coarse.steps).astype(int)

@@ -31,7 +31,7 @@ from ..isf.settings import Settings, whole_number
 from .cluster import cluster_at, is_persisted
 from .layout import Index, Layout
 from .store import Store
-from .tasks import Assembler, Claims, LazyImage, Probe, Segmenter, Shrinker
+from .tasks import Assembler, BlockResults, Downsampler, LazyImage, Probe, Segmenter
 
 BLOCK = 128
 _SMALLEST_BLOCK = 8
@@ -74,38 +74,38 @@ def segment_scan(
     with _mapper(scheduler, workers) as run, _disk_errors(path):
         store.begin(made_by | _identity(scan, sample), scan.corrections)
         scaling = legacy.job_scaling(store.job["version"], scaling, settings)
-        all_claims = [
-            Claims(store.scratch / str(t), layout) for t in range(len(volumes))
+        all_results = [
+            BlockResults(store.scratch / str(t), layout) for t in range(len(volumes))
         ]
-        for volume, claims in zip(volumes, all_claims, strict=True):
-            claims.folder.mkdir(exist_ok=True)
+        for volume, results in zip(volumes, all_results, strict=True):
+            results.folder.mkdir(exist_ok=True)
             boxes = chain(_sample_boxes(volume), map(layout.core, layout.indices()))
             probe = None if scheduler is None else Probe.of(volume, boxes)
-            segmenter = Segmenter(volume, claims, settings, spacing, scaling, probe)
+            segmenter = Segmenter(volume, results, settings, spacing, scaling, probe)
             for phase in layout.phases():
-                waiting = [index for index in phase if not claims.path(index).exists()]
+                waiting = [index for index in phase if not results.path(index).exists()]
                 tick(len(phase) - len(waiting))
                 run(segmenter, waiting, tick)
         counts = np.array(
-            [[c.member(i, "count") for i in layout.indices()] for c in all_claims], int
+            [[c.member(i, "count") for i in layout.indices()] for c in all_results], int
         )
         highest = int(counts.sum(axis=1).max())
         leading = (len(volumes),) if "T" in scan.axes else ()
         factors = zarr_writer.level_factors(layout.shape, spacing)
         levels = _arrays(store.path, leading, layout, factors, highest)
-        for time, claims, own in zip(
-            np.ndindex(leading), all_claims, counts, strict=True
+        for time, results, own in zip(
+            np.ndindex(leading), all_results, counts, strict=True
         ):
             offsets = (np.cumsum(own) - own).reshape(layout.counts)
             run(
-                Assembler(claims, offsets, levels[0], time),
+                Assembler(results, offsets, levels[0], time),
                 list(layout.indices()),
                 tick,
             )
         for (finer, coarser), (a, b) in zip(
             pairwise(levels), pairwise(factors), strict=True
         ):
-            shrink = Shrinker(
+            shrink = Downsampler(
                 finer, coarser, (1,) * len(leading) + tuple((b // a).tolist())
             )
             run(shrink, list(np.ndindex(coarser.cdata_shape)), partial(tick, 0))
@@ -153,8 +153,10 @@ def _identity(scan: Scan, sample: np.ndarray) -> dict[str, Any]:
 
 
 def _volumes(scan: Scan) -> list[LazyImage]:
-    moments = (dask.array.asarray(one.pixels(stored=True)) for one in scan.along("T"))
-    return [LazyImage(pixels, is_persisted(pixels)) for pixels in moments]
+    time_points = (
+        dask.array.asarray(one.pixels(stored=True)) for one in scan.along("T")
+    )
+    return [LazyImage(pixels, is_persisted(pixels)) for pixels in time_points]
 
 
 def _layout(

@@ -68,7 +68,7 @@ class Layout:
     def window(self, index: Index) -> Box:
         return tuple(slice(edges[0], edges[3]) for edges in self._edges(index))
 
-    def duty(self, index: Index) -> Box:
+    def must_label(self, index: Index) -> Box:
         """The part of the window that no later block sees."""
         return tuple(
             slice(

@@ -29,7 +29,7 @@ def _array(file: Any, name: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Claims:
+class BlockResults:
     """One file for each block, written whole or not at all, and packed by cell."""
 
     folder: Path
@@ -114,7 +114,7 @@ class Segmenter:
     """The task that runs ISF on one block and its surroundings."""
 
     volume: LazyImage
-    claims: Claims
+    results: BlockResults
     settings: Settings
     spacing: tuple[float, ...]
     scaling: Scaling
@@ -127,14 +127,14 @@ class Segmenter:
         """
         if self.probe is not None:
             self.probe.check(self.volume)
-        layout = self.claims.layout
+        layout = self.results.layout
         window = layout.window(index)
         pixels = self.volume.read(window)
         free, seeds = self._inheritance(index)
         if pixels.dtype.kind == "f":
             free &= np.isfinite(pixels).all(axis=-1)
         if not free.any():
-            self.claims.save(index, np.zeros(free.shape, np.uint8), seeds[:0])
+            self.results.save(index, np.zeros(free.shape, np.uint8), seeds[:0])
             return
         seeds = seeds[free[tuple(seeds.T)]]
         if not len(seeds):
@@ -152,25 +152,25 @@ class Segmenter:
         run = Run(features, self.settings, workers, seeds)
         labels = run.labels()
         claimed = np.zeros(run.trees.total + 1, bool)
-        claimed[labels[within(layout.duty(index), window)]] = True
+        claimed[labels[within(layout.must_label(index), window)]] = True
         claimed[0] = False
         # Seeds past the given ones only stood in for scraps at the window's edge.
         given = slice(1, len(seeds) + 1)
         left = features.lattice.to_image(run.trees.seeds[given][~claimed[given]])
         numbers = (np.cumsum(claimed) * claimed).astype(np.uint32)
-        self.claims.save(index, numbers[labels], left + corner(window))
+        self.results.save(index, numbers[labels], left + corner(window))
 
     def _inheritance(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
         """The voxels and the seeds that earlier blocks have left in the window."""
-        layout = self.claims.layout
+        layout = self.results.layout
         window = layout.window(index)
         free, seeds = np.ones(shape_of(window), bool), layout.seeds_in(window)
         neighbours = layout.neighbours(index)
         for earlier in neighbours[: neighbours.index(index)]:
-            for place, labels in self.claims.labels_in(earlier, window):
+            for place, labels in self.results.labels_in(earlier, window):
                 free[place] &= labels == 0
             untouched = seeds[~contains(layout.window(earlier), seeds)]
-            seeds = np.vstack([untouched, self.claims.member(earlier, "seeds")])
+            seeds = np.vstack([untouched, self.results.member(earlier, "seeds")])
         return free, seeds[contains(window, seeds)] - corner(window)
 
 
@@ -178,18 +178,18 @@ class Segmenter:
 class Assembler:
     """The task that writes one block of the final labels."""
 
-    claims: Claims
+    results: BlockResults
     offsets: np.ndarray  # For each block, the supervoxels of all blocks before it.
     output: Any
     time: tuple[int, ...]
 
     def __call__(self, index: Index) -> None:
-        layout = self.claims.layout
+        layout = self.results.layout
         core = layout.core(index)
         block = np.zeros(shape_of(core), self.output.dtype)
         for other in layout.neighbours(index):
             offset = block.dtype.type(self.offsets[other])
-            for place, labels in self.claims.labels_in(other, core):
+            for place, labels in self.results.labels_in(other, core):
                 np.add(
                     labels, offset, out=block[place], where=labels > 0, casting="unsafe"
                 )
@@ -197,7 +197,7 @@ class Assembler:
 
 
 @dataclass(frozen=True, eq=False)
-class Shrinker:
+class Downsampler:
     """The task that writes one block of a coarser level."""
 
     finer: Any

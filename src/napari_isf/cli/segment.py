@@ -236,8 +236,8 @@ def _settings_for(scan: Scan, settings: Settings, size: float | None) -> Setting
 def _segment_in_memory(
     scan: Scan, settings: Settings, mask: Scan | None, arguments: argparse.Namespace
 ) -> Scan:
-    moments = scan.along("T")
-    if arguments.all_iterations and len(moments) > 1:
+    time_points = scan.along("T")
+    if arguments.all_iterations and len(time_points) > 1:
         raise ValueError(
             "--all-iterations takes one time point. Leave it out for a series."
         )
@@ -245,9 +245,9 @@ def _segment_in_memory(
     seeds = read_seeds(arguments.seeds, scan) if arguments.seeds else None
     workers = thread_pool(arguments.workers)
     frames: list[np.ndarray] = []
-    for moment, inside in zip(moments, cycle(masks)):
+    for time_point, inside in zip(time_points, cycle(masks)):
         features = features_for(
-            moment.pixels(),
+            time_point.pixels(),
             settings,
             workers,
             spacing=scan.geometry.spacing,
@@ -256,7 +256,7 @@ def _segment_in_memory(
         )
         run = Run(features, settings, workers, seeds)
         with tqdm(
-            desc=f"{scan.name} {len(frames) + 1}/{len(moments)}"
+            desc=f"{scan.name} {len(frames) + 1}/{len(time_points)}"
             if "T" in scan.axes
             else scan.name,
             total=settings.passes,
@@ -325,12 +325,12 @@ def table_paths(output: Path) -> list[Path]:
 
 def tables_of(scan: Scan, labels: Scan) -> list[Table]:
     """Of several time points or iterations, a first column tells which."""
-    moments, frames, geometry = scan.along("T"), labels.along("T"), scan.geometry
-    key, first = ("time", 0) if len(moments) > 1 else ("iteration", 1)
+    time_points, frames, geometry = scan.along("T"), labels.along("T"), scan.geometry
+    key, first = ("time", 0) if len(time_points) > 1 else ("iteration", 1)
     regions, neighbours = dict[int, Table](), dict[int, Table]()
-    for index, (frame, moment) in enumerate(zip(frames, cycle(moments)), first):
+    for index, (frame, time_point) in enumerate(zip(frames, cycle(time_points)), first):
         found = measure_regions(
-            moment.pixels(), frame.data, slices=geometry.uneven_slices
+            time_point.pixels(), frame.data, slices=geometry.uneven_slices
         )
         regions[index] = supervoxel_table(
             found, frame.data, geometry, scan.spatial_shape, scan.names_of_channels

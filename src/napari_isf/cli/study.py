@@ -120,7 +120,7 @@ def _create(arguments: argparse.Namespace) -> int:
             print(f"{row.case}: {relative(row.file, folder)}: {kind}{row.meaning}")
         if row.role is Role.MASK:
             inputs.tell(row.case, row.note)
-    _tell_doubts(study.cases.values())
+    _tell_checks(study.cases.values())
     print(
         f"{study.path} lists {len(study.cases)} cases; {len(study.finished)} are done."
     )
@@ -148,10 +148,10 @@ def _saved_to_correct(rows: list[Row], folder: Path, out: Path | None) -> Path:
     return path
 
 
-def _tell_doubts(cases: Iterable[Case]) -> None:
+def _tell_checks(cases: Iterable[Case]) -> None:
     for case in cases:
-        if doubt := case.problem or case.caution:
-            inputs.tell(case.name, f"{doubt} {TO_CHECK}")
+        if check_reason := case.problem or case.caution:
+            inputs.tell(case.name, f"{check_reason} {TO_CHECK}")
 
 
 def _propose(arguments: argparse.Namespace) -> int:
@@ -184,7 +184,7 @@ def _export(arguments: argparse.Namespace) -> int:
     )
     if left := len(study.cases) - len(study.finished):
         inputs.tell("napari-isf", f"Cases that are not done, and so left out: {left}.")
-    _tell_doubts(c for c in study.cases.values() if c.state is not State.DONE)
+    _tell_checks(c for c in study.cases.values() if c.state is not State.DONE)
     return _report(reports, len(study.finished), arguments.quiet)
 
 

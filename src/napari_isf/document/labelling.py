@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.boxes import Box, whole
-from .label_blocks import Canvas, Patch, boxes_in
+from .label_map import LabelMap, Patch, boxes_in
 from .organs import MAX_ORGAN, UNLABELLED, Organ
 from .prompts import Prompt, marks_of
 
@@ -21,7 +21,7 @@ BACKGROUND = 0
 class Labelling:
     """It never changes. An edit gives a new one, or the same if it had no effect."""
 
-    canvas: Canvas
+    label_map: LabelMap
     organs: dict[int, Organ]
     prompts: tuple[Prompt, ...] = ()
     carried: tuple[Box, ...] = ()  # The time points that nobody has edited since Carry.
@@ -34,10 +34,10 @@ class Labelling:
         blocks: Iterable[tuple[Box, np.ndarray]] = (),
     ) -> "Labelling":
         """Values in the blocks that have no organ get one."""
-        canvas = Canvas(shape).written(
+        label_map = LabelMap(shape).written(
             Patch(box, labels > 0, checked_values(labels)) for box, labels in blocks
         )
-        return cls(canvas, {}).with_organs(organs).listing(canvas.counts)
+        return cls(label_map, {}).with_organs(organs).listing(label_map.counts)
 
     @classmethod
     def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
@@ -66,11 +66,11 @@ class Labelling:
                 "some."
             )
         blocks = ((box, np.asarray(labels[box])) for box in revisit)
-        canvas = low.canvas.written(
+        label_map = low.label_map.written(
             Patch(box, block > MAX_ORGAN, free[np.searchsorted(numbers, block)])
             for box, block in blocks
         )
-        return replace(low, canvas=canvas).with_organs(
+        return replace(low, label_map=label_map).with_organs(
             replace(
                 known.get(number) or Organ.numbered(value, f"organ {number}"),
                 value=value,
@@ -81,7 +81,7 @@ class Labelling:
 
     @property
     def counts(self) -> Counter[int]:
-        return self.canvas.counts
+        return self.label_map.counts
 
     @property
     def is_empty(self) -> bool:
@@ -92,12 +92,12 @@ class Labelling:
         return marks_of(self.prompts)
 
     @cached_property
-    def closed(self) -> list[int]:
+    def protected(self) -> list[int]:
         """The locked organs, and the hidden ones: nobody would see those change."""
         return [o.value for o in self.organs.values() if o.locked or not o.visible]
 
-    def require_open(self, organ: int) -> None:
-        if organ in self.closed:
+    def require_editable(self, organ: int) -> None:
+        if organ in self.protected:
             raise ValueError(
                 f"{self.organs[organ].name} is locked or hidden. Change that, or "
                 "choose another organ."
@@ -109,7 +109,7 @@ class Labelling:
     def is_labelled_by_user(self, frame: Box) -> bool:
         if any(prompt.crop.box == frame for prompt in self.prompts):
             return True
-        return frame not in self.carried and self.canvas.has_labels_in(frame)
+        return frame not in self.carried and self.label_map.has_labels_in(frame)
 
     def free_value(self) -> int:
         for value in range(1, MAX_ORGAN + 1):
@@ -119,7 +119,7 @@ class Labelling:
 
     def next_value(self, after: int) -> int:
         """The next organ in the list that is still empty, or else a free number."""
-        later = (v for v in self.organs if v > after and v not in self.closed)
+        later = (v for v in self.organs if v > after and v not in self.protected)
         return next(filter(self.is_unused, later), 0) or self.free_value()
 
     def with_organs(self, organs: Iterable[Organ]) -> "Labelling":
@@ -141,48 +141,48 @@ class Labelling:
         """
         if all(old == new for old, new in values.items()):
             return replace(self, organs={})
-        table = np.arange(MAX_ORGAN + 1, dtype=Canvas.dtype)
+        table = np.arange(MAX_ORGAN + 1, dtype=LabelMap.dtype)
         table[list(values)] = list(values.values())
-        blocks = self.canvas.blocks_in(whole(self.canvas.shape))
-        canvas = Canvas(self.canvas.shape).written(
+        blocks = self.label_map.blocks_in(whole(self.label_map.shape))
+        label_map = LabelMap(self.label_map.shape).written(
             Patch(box, labels > 0, table[labels]) for box, labels in blocks
         )
         prompts = tuple(prompt.renumbered(table) for prompt in self.prompts)
-        return Labelling(canvas, {}, prompts, self.carried)
+        return Labelling(label_map, {}, prompts, self.carried)
 
     def unlocked_part(self, patch: Patch) -> Patch:
         """What neither takes from a closed organ, nor gives to one."""
-        if not self.closed:
+        if not self.protected:
             return patch
         box, mask, values = patch
         is_open = np.ones(MAX_ORGAN + 1, bool)
-        is_open[self.closed] = False
-        before = self.canvas[box]
+        is_open[self.protected] = False
+        before = self.label_map[box]
         allowed = (is_open[before] & is_open[values]) | (before == values)
         return Patch(box, mask & allowed, values)
 
     def painted(self, patches: Sequence[Patch]) -> "Labelling":
         """Paint wins over the preview, also where the voxels had its value already."""
-        canvas, prompts = self.canvas.written(patches), self.prompts
+        label_map, prompts = self.label_map.written(patches), self.prompts
         for box, mask, _ in patches:
             prompts = tuple(prompt.without(box, mask) for prompt in prompts)
         if prompts == self.prompts:
             prompts = self.prompts
-            if canvas is self.canvas:
+            if label_map is self.label_map:
                 return self
-        gained = (v for v, count in canvas.counts.items() if count > self.counts[v])
+        gained = (v for v, count in label_map.counts.items() if count > self.counts[v])
         carried = tuple(
             frame
             for frame in self.carried
             if not any((part := p.inside(frame)) and part.mask.any() for p in patches)
         )
-        return Labelling(canvas, self.organs, prompts, carried).listing(gained)
+        return Labelling(label_map, self.organs, prompts, carried).listing(gained)
 
     def nbytes_beside(self, other: "Labelling") -> int:
         """The memory that it takes to keep this labelling as well as the other."""
         prompts = set(self.prompts) - set(other.prompts)
         organs = 0 if self.organs is other.organs else sys.getsizeof(self.organs)
-        voxels = self.canvas.nbytes_beside(other.canvas)
+        voxels = self.label_map.nbytes_beside(other.label_map)
         return voxels + organs + sum(prompt.nbytes for prompt in prompts)
 
 

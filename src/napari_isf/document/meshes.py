@@ -10,7 +10,7 @@ from skimage.measure import block_reduce
 
 from .._utils.boxes import Box, around, corner, moved, overlap, within
 from .crop import Crop
-from .label_blocks import Canvas
+from .label_map import LabelMap
 from .prompts import Preview
 
 # Samples for one organ, and for all. Marching cubes holds the GIL while it runs.
@@ -31,7 +31,7 @@ class Mesh(NamedTuple):
 
 
 def meshes_of(
-    canvas: Canvas,
+    label_map: LabelMap,
     crop: Crop,
     preview: Preview | None,
     organs: Collection[int],
@@ -39,12 +39,12 @@ def meshes_of(
     known: dict[int, Mesh],
 ) -> dict[int, Mesh]:
     """Those of the `known` ones whose voxels have not changed are used again."""
-    boxes = _boxes(canvas, crop, preview)
+    boxes = _boxes(label_map, crop, preview)
     shown = [organ for organ in organs if organ in boxes]
     samples, meshes = min(_MOST_SAMPLES, _ALL_SAMPLES // max(len(shown), 1)), {}
     for organ in shown:
         part = Crop(box := boxes[organ], crop.space)
-        mask = canvas[box] == organ
+        mask = label_map[box] == organ
         if preview and (shared := overlap(preview.box, box)):
             theirs = within(shared, preview.box)
             grown, changed = preview.values[theirs] == organ, preview.changed[theirs]
@@ -58,7 +58,7 @@ def meshes_of(
     return meshes
 
 
-def _boxes(canvas: Canvas, crop: Crop, preview: Preview | None) -> dict[int, Box]:
+def _boxes(label_map: LabelMap, crop: Crop, preview: Preview | None) -> dict[int, Box]:
     boxes: dict[int, Box] = {}
 
     def extend(box: Box, labels: np.ndarray) -> None:
@@ -67,7 +67,7 @@ def _boxes(canvas: Canvas, crop: Crop, preview: Preview | None) -> dict[int, Box
                 found = moved(inner, corner(box))
                 boxes[organ] = around([found, boxes.get(organ, found)])
 
-    for box, labels in canvas.blocks_in(crop.box):
+    for box, labels in label_map.blocks_in(crop.box):
         extend(box, labels)
     if preview and (shared := overlap(preview.box, crop.box)):
         extend(shared, preview.values[within(shared, preview.box)])

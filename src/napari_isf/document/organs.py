@@ -11,7 +11,7 @@ UNLABELLED = -1  # In other programs' masks.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 # No blue, which is the colour of the supervoxels' outline.
 _PALETTE = ["#e6550d", "#31a354", "#8e5bd9", "#f2c500", "#c2185b", "#8c6d31"]
-READY_LISTS = {
+PRESETS = {
     "brain": ["left hemisphere", "right hemisphere", "cerebellum"],
     "knee": ["patella", "femur", "tibia", "fibula"],
 }
@@ -51,7 +51,7 @@ class Organ:
         shares = colorsys.hsv_to_rgb(value * 0.618034 % 1, 0.7, 0.95)
         return cls(value, name, hex_color(*(round(255 * s) for s in shares)))
 
-    def afresh(self) -> "Organ":
+    def for_another_image(self) -> "Organ":
         """For another image: without what is true of this one alone."""
         return replace(self, visible=True, locked=False, overlapped=0)
 

@@ -16,7 +16,7 @@ from ..interactive.view import picked, samples_within
 from ..isf.forest.regrowth import regrow
 from ..labeller import LabellerState, LastMark, ResumedLabeller
 from .crop import Crop
-from .label_blocks import Canvas, counted
+from .label_map import LabelMap, counted
 from .labelling import BACKGROUND, Labelling
 from .prompts import Answer, Preview, Prompt
 
@@ -37,17 +37,17 @@ class ImageReader(NamedTuple):
 def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
     """The prompt, with what the labeller makes of it after the earlier ones."""
     crop, before = prompt.crop, _draft(prompt.crop, earlier)
-    closed = [organ for organ in earlier.closed if organ != prompt.organ]
+    protected = [organ for organ in earlier.protected if organ != prompt.organ]
     points, voxels = np.transpose(crop.local(prompt.voxels.T)), prompt.voxels
     labeller = ResumedLabeller(
-        image.read(), image.spacing, LabellerState(before), closed
+        image.read(), image.spacing, LabellerState(before), protected
     )
     if prompt.is_box:
         labeller.box(points[0], points[1], prompt.organ)
     else:
         labeller.mark(points, prompt.organ)
-        if closed:  # The labeller has passed over marks in those.
-            voxels = voxels[~np.isin(before.at(crop.points_on_grid(voxels)), closed)]
+        if protected:  # The labeller has passed over marks in those.
+            voxels = voxels[~np.isin(before.at(crop.points_on_grid(voxels)), protected)]
     return replace(prompt, voxels=voxels, answer=_answer(labeller, len(before.edits)))
 
 
@@ -59,7 +59,7 @@ def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
     points = prompt.crop.points_on_grid(prompt.voxels)
     mark = LastMark(points, len(draft.edits) - len(prompt.answer.edits))
     step = LabellerState(draft, prompt.organ, bounds(points), mark=mark)
-    labeller = ResumedLabeller(image.read(), image.spacing, step, labelling.closed)
+    labeller = ResumedLabeller(image.read(), image.spacing, step, labelling.protected)
     if not labeller.next_size():
         return None
     return replace(prompt, answer=_answer(labeller, mark.earlier_edits))
@@ -69,7 +69,7 @@ def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) ->
     """What snapping would change of an organ, with its preview."""
     draft = _draft(crop, labelling)
     boxes = [edit.box for edit in draft.edits if edit.organ == organ]
-    if box := labelling.canvas.box_of(organ, crop.box):
+    if box := labelling.label_map.box_of(organ, crop.box):
         boxes.append(crop.to_grid(box))
     if not boxes:
         raise ValueError(_NO_VOXELS)
@@ -78,7 +78,7 @@ def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) ->
     return _answer(labeller, len(draft.edits))
 
 
-def doubt(
+def uncertain_point(
     labelling: Labelling, crop: Crop, organ: int, image: ImageReader
 ) -> np.ndarray | None:
     """By the organ's newest prompt; with none, anywhere on what is accepted of it."""
@@ -87,7 +87,7 @@ def doubt(
         for prompt in labelling.prompts
         if prompt.organ == organ and prompt.crop.box == crop.box and prompt.voxels.size
     ]
-    if not own and (box := labelling.canvas.box_of(organ, crop.box)):
+    if not own and (box := labelling.label_map.box_of(organ, crop.box)):
         own = [crop.to_grid(box)]
     if not own:
         raise ValueError(_NO_VOXELS)
@@ -100,7 +100,7 @@ def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Label
     """With a prompt for each organ that is new; or itself, if none is."""
     before = _draft(crop, labelling)
     begun = {v for v in labelling.organs if not labelling.is_unused(v)}
-    after = proposal.added_to(before, {*labelling.closed, *begun})
+    after = proposal.added_to(before, {*labelling.protected, *begun})
     nowhere = np.zeros((0, len(crop.box)), int)
     trusted = {edit.organ for edit in after.trusted}
     prompts = [
@@ -132,14 +132,16 @@ def preview_of(labelling: Labelling) -> Preview | None:
     memory.require(
         8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
     )
-    values = labelling.canvas[box]
+    values = labelling.label_map[box]
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
     changed, losses = values != BACKGROUND, Counter[int]()
-    for part, before in labelling.canvas.blocks_in(box):  # The rest is background.
+    for part, before in labelling.label_map.blocks_in(box):  # The rest is background.
         inner = within(part, box)
-        changed[inner] = (values[inner] != before) & ~np.isin(before, labelling.closed)
+        changed[inner] = (values[inner] != before) & ~np.isin(
+            before, labelling.protected
+        )
         losses.update(counted(before[changed[inner]]))
     gains = counted(values[changed])
     losses[BACKGROUND] += gains.total() - losses.total()
@@ -152,14 +154,14 @@ def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:
 
 
 def _draft(crop: Crop, labelling: Labelling) -> Draft:
-    draft = Draft(_TimePoint(labelling.canvas, crop))
+    draft = Draft(_TimePoint(labelling.label_map, crop))
     for prompt in labelling.prompts:
         if prompt.answer is None or prompt.crop.box != crop.box:
             continue
         if prompt.voxels.size:
             points = crop.points_on_grid(prompt.voxels)
             if prompt.is_box:
-                draft = draft.framed(bounds(points), prompt.organ)
+                draft = draft.with_box(bounds(points), prompt.organ)
             else:
                 draft = draft.marked(points, prompt.organ)
         draft = replace(draft, edits=draft.edits + prompt.answer.edits)
@@ -171,18 +173,18 @@ def _draft(crop: Crop, labelling: Labelling) -> Draft:
 class _TimePoint:
     """One time point of a canvas, on the labeller's three axes."""
 
-    dtype = Canvas.dtype
+    dtype = LabelMap.dtype
 
-    def __init__(self, canvas: Canvas, crop: Crop) -> None:
-        self._canvas, self._crop = canvas, crop
+    def __init__(self, label_map: LabelMap, crop: Crop) -> None:
+        self._label_map, self._crop = label_map, crop
 
     def read(self, box: Box) -> np.ndarray:
-        return self._canvas[self._crop.from_grid(box)].reshape(shape_of(box))
+        return self._label_map[self._crop.from_grid(box)].reshape(shape_of(box))
 
     def pick(self, voxels: list[np.ndarray]) -> np.ndarray:
         labels = np.zeros([len(axis) for axis in voxels], self.dtype)
         reach = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in voxels)
-        for part, values in self._canvas.blocks_in(self._crop.from_grid(reach)):
+        for part, values in self._label_map.blocks_in(self._crop.from_grid(reach)):
             box = self._crop.to_grid(part)
             if found := samples_within(voxels, box):
                 labels[found[0]] = picked(values.reshape(shape_of(box)), found[1])

@@ -7,7 +7,7 @@ import numpy as np
 from .._utils.boxes import Box, overlap, whole, within
 from ..isf.image.uneven_slices import UnevenSlices
 from .crop import Crop
-from .label_blocks import Canvas
+from .label_map import LabelMap
 from .prompts import Preview
 
 
@@ -16,34 +16,37 @@ class SizeCounter:
 
     def __init__(self, frame: Crop, slices: UnevenSlices | None) -> None:
         self.frame, self._slices = frame, slices
-        self._canvas: Canvas | None = None
+        self._label_map: LabelMap | None = None
         self._sizes = Counter[int]()
 
-    def sizes(self, canvas: Canvas) -> Counter[int]:
-        if self._is_plain(canvas):
-            return canvas.counts
-        before, self._canvas = self._canvas or Canvas(canvas.shape), canvas
-        for block in canvas.boxes_unlike(before):
+    def sizes(self, label_map: LabelMap) -> Counter[int]:
+        if self._is_plain(label_map):
+            return label_map.counts
+        before, self._label_map = (
+            self._label_map or LabelMap(label_map.shape),
+            label_map,
+        )
+        for block in label_map.boxes_unlike(before):
             if box := overlap(block, self.frame.box):
-                self._sizes.update(self._weighed(box, canvas[box]))
+                self._sizes.update(self._weighed(box, label_map[box]))
                 self._sizes.subtract(self._weighed(box, before[box]))
         # Sums of fractions leave a trace of an organ that has gone.
         self._sizes = Counter({v: n for v, n in self._sizes.items() if n > 1e-6})
         return self._sizes.copy()
 
-    def gains(self, canvas: Canvas, preview: Preview) -> Counter[int]:
+    def gains(self, label_map: LabelMap, preview: Preview) -> Counter[int]:
         """What accepting a preview would add to each organ."""
-        if self._is_plain(canvas):
+        if self._is_plain(label_map):
             return preview.gains
         gains = Counter[int]()
         if box := overlap(preview.box, self.frame.box):
             changed, values = (x[within(box, preview.box)] for x in preview[1:3])
             gains.update(self._weighed(box, values * changed))
-            gains.subtract(self._weighed(box, canvas[box] * changed))
+            gains.subtract(self._weighed(box, label_map[box] * changed))
         return gains
 
-    def _is_plain(self, canvas: Canvas) -> bool:
-        return self._slices is None and self.frame.box == whole(canvas.shape)
+    def _is_plain(self, label_map: LabelMap) -> bool:
+        return self._slices is None and self.frame.box == whole(label_map.shape)
 
     def _weighed(self, box: Box, labels: np.ndarray) -> dict[int, float]:
         inside, weights = labels > 0, None

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.boxes import Box, contains, corner, overlap, shape_of, within
 from .pixels import bounds, occupied
-from .prompt import Question, ruled_by
+from .prompt import ModelPrompt, ruled_by
 from .view import picked, samples_within
 
 BACKGROUND = 0
@@ -94,7 +94,7 @@ class Draft:
     organs: np.ndarray = field(
         default_factory=lambda: np.zeros(0, int)
     )  # Of each voxel.
-    frames: tuple[DrawnBox, ...] = ()
+    drawn_boxes: tuple[DrawnBox, ...] = ()
     trusted: tuple[Edit, ...] = ()  # Edits from examples that matched well.
 
     @property
@@ -131,12 +131,14 @@ class Draft:
         box = bounds(voxels)
         return self.read(box)[tuple((voxels - corner(box)).T)]
 
-    def question(
+    def prompt(
         self, organ: int, newest: np.ndarray = _NO_VOXELS, adds: bool = True
-    ) -> Question:
+    ) -> ModelPrompt:
         """With no newest mark, it is about the organ's newest box."""
         inside, outside = (self.voxels[(self.organs == organ) == own] for own in (1, 0))
-        box = next((f.box for f in reversed(self.frames) if f.organ == organ), None)
+        box = next(
+            (f.box for f in reversed(self.drawn_boxes) if f.organ == organ), None
+        )
         if (
             box
             and newest.size
@@ -147,7 +149,7 @@ class Draft:
         outside = outside if adds else np.vstack([outside, newest])
         gains = [edit for edit in self.edits if edit.organ == organ]
         recent = max((edit.size for edit in gains[1:][-2:]), default=0)
-        return Question(inside, outside, newest, adds, box, recent_gain=recent)
+        return ModelPrompt(inside, outside, newest, adds, box, recent_gain=recent)
 
     def edited(self, box: Box, mask: np.ndarray, organ: int) -> "Draft":
         edit = Edit.of(box, mask, organ)
@@ -158,22 +160,26 @@ class Draft:
         both = np.vstack([voxels, self.voxels])
         organs = np.concatenate([np.full(len(voxels), organ), self.organs])
         kept = np.sort(np.unique(both, axis=0, return_index=True)[1])
-        frames = tuple(
-            frame
-            for frame in self.frames
-            if frame.organ or not organ or not contains(frame.box, voxels).any()
+        drawn_boxes = tuple(
+            drawn
+            for drawn in self.drawn_boxes
+            if drawn.organ or not organ or not contains(drawn.box, voxels).any()
         )
-        return replace(self, voxels=both[kept], organs=organs[kept], frames=frames)
+        return replace(
+            self, voxels=both[kept], organs=organs[kept], drawn_boxes=drawn_boxes
+        )
 
-    def framed(self, box: Box, organ: int) -> "Draft":
+    def with_box(self, box: Box, organ: int) -> "Draft":
         """It replaces the marks and boxes that it contradicts."""
         kept = ~contains(box, self.voxels) | (organ != BACKGROUND)
-        frames = [
-            f for f in self.frames if f.organ or not organ or not overlap(f.box, box)
+        drawn_boxes = [
+            f
+            for f in self.drawn_boxes
+            if f.organ or not organ or not overlap(f.box, box)
         ]
         return replace(
             self,
             voxels=self.voxels[kept],
             organs=self.organs[kept],
-            frames=(*frames, DrawnBox(box, organ)),
+            drawn_boxes=(*drawn_boxes, DrawnBox(box, organ)),
         )

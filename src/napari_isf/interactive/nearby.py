@@ -32,10 +32,12 @@ def piece_near(draft: Draft, grid: Grid, organ: int, place: Box) -> Box | None:
     box, everything = grid.widened(place, _SEARCH_REACH), whole(grid.shape)
     while True:
         view = View.of(grid, box, _SEARCH_ACROSS * (1 + 2 * grid.is_flat))
-        mine = draft.pick(view.voxels) == organ
+        current_mask = draft.pick(view.voxels) == organ
         found = [
             piece
-            for samples in ndimage.find_objects(ndimage.label(mine, TOUCHING)[0])
+            for samples in ndimage.find_objects(
+                ndimage.label(current_mask, TOUCHING)[0]
+            )
             if _is_near(grid, piece := view.box_of(samples), place)
         ]
         if found:

@@ -15,10 +15,10 @@ def next_size(click: Action, shown: Draft) -> tuple[Draft, Zoom] | None:
     """The next larger answer, and after the largest the smallest, if one differs."""
     grid, gains = click.pixels.grid, _gains(click, shown)
     size, boxes = _size(gains), [edit.box for edit in gains]
-    own = grid.side(around([click.question.place, *boxes])) / 2
+    own = grid.side(around([click.prompt.place, *boxes])) / 2
     for radius in sorted(radii(grid), key=lambda radius: (radius <= own, radius)):
-        question = replace(click.question, radius=radius)
-        draft, zoom = replace(click, question=question).done()
+        prompt = replace(click.prompt, radius=radius)
+        draft, zoom = replace(click, prompt=prompt).done()
         ratio = _size(_gains(click, draft)) / size
         if ratio > _DISTINCT if radius > own else ratio < 1 / _DISTINCT:
             return draft, zoom

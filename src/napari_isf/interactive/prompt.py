@@ -10,7 +10,7 @@ from .pixels import bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class ModelPrompt:
     """The marks so far, the newest action, and the box drawn around the organ."""
 
     inside: np.ndarray
@@ -29,11 +29,11 @@ class Question:
         drawn = None if self.newest.size else self.snapped or self.box
         return drawn or bounds(self.newest)
 
-    def snapping(self, piece: Box) -> "Question":
+    def snapping(self, piece: Box) -> "ModelPrompt":
         """About a piece's whole border, which no drawn box confines."""
         return replace(self, box=None, snapped=piece)
 
-    def within(self, box: Box) -> "Question":
+    def within(self, box: Box) -> "ModelPrompt":
         marks = self.inside, self.outside, self.newest
         inside, outside, newest = (x[contains(box, x)] for x in marks)
         return replace(self, inside=inside, outside=outside, newest=newest)

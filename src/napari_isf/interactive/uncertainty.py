@@ -14,35 +14,38 @@ from .zoom import framing
 
 _BLUR = 2.0  # In samples. A thick doubt is worth more than a thin one.
 _ANSWERED = 4.0  # The same for how far an answer settles the matter.
-_LEAST_DOUBT = 0.02
+_LEAST_UNCERTAINTY = 0.02
 
 
-def most_doubtful(
+def most_uncertain(
     pixels: Pixels, draft: Draft, organ: int, place: Box
 ) -> np.ndarray | None:
     """Where the organ near `place` is likeliest to be wrong."""
     grid = pixels.grid
     if (piece := piece_near(draft, grid, organ, place)) is None:
         return None
-    question = draft.question(organ).snapping(piece)
-    action = Action(pixels, draft, organ, question, piece=piece)
-    change = action.ask(framing(grid, piece))
-    look, view = change.look, change.look.view
-    wrong = expit(np.where(look.mine, -change.scores, change.scores)) * ~look.taken
-    doubts = ndimage.gaussian_filter(wrong, _BLUR) * np.sqrt(wrong)
+    prompt = draft.prompt(organ).snapping(piece)
+    action = Action(pixels, draft, organ, prompt, piece=piece)
+    change = action.predict(framing(grid, piece))
+    inputs, view = change.inputs, change.inputs.view
+    wrong = (
+        expit(np.where(inputs.current_mask, -change.scores, change.scores))
+        * ~inputs.forbidden
+    )
+    uncertainty = ndimage.gaussian_filter(wrong, _BLUR) * np.sqrt(wrong)
     unmarked = np.ones(view.shape, bool)
     unmarked[
-        view.samples_at(np.vstack([look.question.inside, look.question.outside]))
+        view.samples_at(np.vstack([inputs.prompt.inside, inputs.prompt.outside]))
     ] = 0
     if not unmarked.all():
-        doubts *= (ndimage.distance_transform_edt(unmarked) / _ANSWERED - 0.5).clip(
-            0, 1
-        )
-    voxel = _voxel(view, doubts)
-    is_worth = doubts.max() > _LEAST_DOUBT and pixels.are_finite(voxel).all()
+        uncertainty *= (
+            ndimage.distance_transform_edt(unmarked) / _ANSWERED - 0.5
+        ).clip(0, 1)
+    voxel = _voxel(view, uncertainty)
+    is_worth = uncertainty.max() > _LEAST_UNCERTAINTY and pixels.are_finite(voxel).all()
     return voxel if is_worth else None
 
 
-def _voxel(view: View, merits: np.ndarray) -> np.ndarray:
-    best = np.unravel_index(merits.argmax(), merits.shape)
+def _voxel(view: View, qualities: np.ndarray) -> np.ndarray:
+    best = np.unravel_index(qualities.argmax(), qualities.shape)
     return np.array([[axis[i] for axis, i in zip(view.voxels, best, strict=True)]])

@@ -143,12 +143,12 @@ def _in_folder(folder: Path) -> list[Part]:
         return parts
     more = f" and {len(others) - 1} more" if len(others) > 1 else ""
     note = f"{LEFT_OUT} {readable(others[0].name)}{more}. Open such files by name."
-    return [part.noting(note) for part in parts]
+    return [part.with_notes(note) for part in parts]
 
 
 def _separate(paths: Sequence[Path], note: str) -> list[Part]:
     return [
-        part._replace(name=readable(split_name(path)[0])).noting(note)
+        part._replace(name=readable(split_name(path)[0])).with_notes(note)
         for path in paths
         for part in _in_file(path)
     ]

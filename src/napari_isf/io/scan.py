@@ -13,7 +13,7 @@ from .corrections import Corrections
 from .errors import Refusal
 from .space.dicom_frames import DicomFrame, DicomFrames, References, files_of, places_of
 from .space.geometry import Geometry
-from .space.grids import PlacedGrid, overlay, regridded
+from .space.grids import PlacedGrid, match_grids, regridded
 
 AXES = "CTZYXS"  # Channels, time, space, and the samples of an RGB pixel.
 RGBA = ("red", "green", "blue", "alpha")
@@ -158,7 +158,7 @@ class Scan:
                 f"{self.name} has several channels or time points, {self.data.shape}. "
                 "Save the one that you mean alone."
             )
-        found = overlay(labels.grid, image)
+        found = match_grids(labels.grid, image)
         data = labels.data.reshape(labels.spatial_shape)
         return np.asarray(regridded(data, found.matrix, image.shape)), found.note
 
@@ -201,7 +201,7 @@ class Scan:
     def is_size_assumed(self) -> bool:
         return any(note.startswith(NO_SIZE) for note in self.notes)
 
-    def noting(self, *notes: str) -> "Scan":
+    def with_notes(self, *notes: str) -> "Scan":
         return replace(self, notes=(*self.notes, *notes))
 
 
@@ -220,8 +220,8 @@ class Part(NamedTuple):
     def of(cls, scan: Scan) -> "Part":
         return cls(scan.name, scan.data.shape, scan.organs is not None, lambda: scan)
 
-    def noting(self, note: str) -> "Part":
-        return self._replace(load=lambda: self.load().noting(note))
+    def with_notes(self, note: str) -> "Part":
+        return self._replace(load=lambda: self.load().with_notes(note))
 
     @property
     def size(self) -> int:

@@ -44,7 +44,7 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
     notes = [
         f"Its {len(paths)} files are stacked along {new}, from "
         f"{readable(paths[0].name)}.",
-        *_doubts(paths, scans),
+        *_warnings(paths, scans),
         *(["Only the first image of each file is read."] if has_more else []),
         *dict.fromkeys(note for scan in scans for note in scan.notes),
     ]
@@ -68,16 +68,16 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
     )
 
 
-def _doubts(paths: Sequence[Path], scans: list[Scan]) -> list[str]:
-    doubts = []
+def _warnings(paths: Sequence[Path], scans: list[Scan]) -> list[str]:
+    warnings = []
     numbers = [[n for n, _ in natural_order(path) if n >= 0][-1:] for path in paths]
     if len(paths) > 1 and all(numbers) and np.ptp(np.diff(np.ravel(numbers))):
-        doubts.append(
+        warnings.append(
             "Their numbers are not evenly spaced. Check that none is missing."
         )
     first = scans[0].geometry.file_affine()
     if not all(np.allclose(scan.geometry.file_affine(), first) for scan in scans):
-        doubts.append(
+        warnings.append(
             "Their voxel sizes or positions differ. The first file's are used."
         )
-    return doubts
+    return warnings

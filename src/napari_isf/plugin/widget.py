@@ -25,13 +25,13 @@ from .label.preview import PreviewView, draw_marks
 from .label.toolbox import Gestures, Toolbox
 from .label.tools.grow import Grow
 from .label.tools.paint import Paint
-from .label.tools.tool import Kit, SliceOnly
-from .label.uncertainty import DoubtReview
+from .label.tools.tool import SliceOnlySwitch, ToolContext
+from .label.uncertainty import UncertaintyReview
 from .layers.source import Source
 from .orthoviews.dock import PaneDock
-from .orthoviews.pane import PaneKit
+from .orthoviews.pane import PaneContext
+from .orthoviews.row import OrthoViews
 from .orthoviews.side_by_side import SideBySide
-from .orthoviews.strip import Strip
 from .qt.dock import Dock
 from .qt.layout import Text
 from .state.document import Document
@@ -99,9 +99,11 @@ class SupervoxelWidget(Dock):
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace, status, jobs)
         self.storage = Storage(workspace, status, jobs)
-        self.doubts = doubts = DoubtReview(workspace, status, growing)
+        self.uncertainty = uncertainty = UncertaintyReview(workspace, status, growing)
         self.toolbox = toolbox = Toolbox(
-            Kit(workspace, status, indexer, growing, doubts, SliceOnly())
+            ToolContext(
+                workspace, status, indexer, growing, uncertainty, SliceOnlySwitch()
+            )
         )
         self.keys = keys = Keys(
             workspace,
@@ -110,9 +112,9 @@ class SupervoxelWidget(Dock):
             {
                 "Enter": growing.accept,
                 "S": growing.next_size,
-                "D": doubts.ask,
-                "Y": partial(doubts.answer, True),
-                "N": partial(doubts.answer, False),
+                "D": uncertainty.ask,
+                "Y": partial(uncertainty.answer, True),
+                "N": partial(uncertainty.answer, False),
             },
         )
         gestures = Gestures(workspace, status, toolbox)
@@ -123,8 +125,11 @@ class SupervoxelWidget(Dock):
         self.highlight_layers = HighlightLayers(workspace, jobs)
         self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
         self.explorer = Explorer(workspace, status, jobs, self.runner)
-        kit = PaneKit(workspace, status, jobs, toolbox, gestures, keys)
-        self.panes, self.side_by_side = PaneDock(kit, Strip), PaneDock(kit, SideBySide)
+        context = PaneContext(workspace, status, jobs, toolbox, gestures, keys)
+        self.panes, self.side_by_side = (
+            PaneDock(context, OrthoViews),
+            PaneDock(context, SideBySide),
+        )
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
@@ -171,7 +176,7 @@ class SupervoxelWidget(Dock):
             self.toolbox,
             self.workspace.viewer.dims,
         )
-        growing, drop_question = self.growing, self.doubts.drop
+        growing, drop_question = self.growing, self.uncertainty.drop
         return [
             (self.status.said, self.status_line.say),
             (workspace.layer_added, self.keys.equip),

@@ -118,7 +118,9 @@ class Study:
 
     def with_organs(self, organs: Iterable[Organ]) -> "Study":
         """Each is added, or replaces the organ with its value."""
-        shared = self.organs | {organ.value: organ.afresh() for organ in organs}
+        shared = self.organs | {
+            organ.value: organ.for_another_image() for organ in organs
+        }
         return replace(self, organs=dict(sorted(shared.items())))
 
 

@@ -11,7 +11,7 @@ from ..io.names import unused
 from ..io.reading import ENDINGS
 from .cases import ALL_LABELS, Case, ImageFile, State, Study
 from .masks import key_of
-from .organs import Register
+from .organs import OrganRegistry
 from .scans import digests
 from .study_file import change_study
 from .table import BACKGROUND, Role, Row, faults_in, meanings_in, relative
@@ -54,12 +54,12 @@ def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
                 earlier[name] = known[first]
         saved = {name for name, old in earlier.items() if study.work_of(old).exists()}
         masks = [row for row in rows if row.role is Role.MASK and row.case not in saved]
-        register, meanings = Register(study), defaultdict[str, dict](dict)
+        registry, meanings = OrganRegistry(study), defaultdict[str, dict](dict)
         for row in masks:  # First, so that no name takes a number that a mask has.
-            _reserve_numbers(register, row)
+            _reserve_numbers(registry, row)
         for row in masks:
             mask = relative(row.file, path.parent)
-            meanings[row.case][mask] = _identities(register, row)
+            meanings[row.case][mask] = _identities(registry, row)
         cases, taken = dict(study.cases), {name.casefold() for name in study.cases}
         names = _free_names([name for name in fresh if name not in earlier], taken)
         for name, new in fresh.items():
@@ -70,7 +70,7 @@ def add_cases(path: Path, rows: Sequence[Row], are_done: bool) -> Study:
             cases[case.name] = case
         used = {key for key, row in keyed if row.role is not Role.IGNORE}
         ignored = (study.ignored | passed_over) - used
-        return replace(register.study, cases=cases, ignored=ignored)
+        return replace(registry.study, cases=cases, ignored=ignored)
 
     return change_study(path, add)
 
@@ -103,7 +103,7 @@ def _free_names(wanted: list[str], taken: set[str]) -> dict[str, str]:
     return {name: unused(safe[name], taken) for name in order}
 
 
-def _reserve_numbers(register: Register, row: Row) -> None:
+def _reserve_numbers(registry: OrganRegistry, row: Row) -> None:
     meanings = meanings_in(row.meaning)
     numbers = {
         int(m[1]) for name in meanings.values() if (m := _NUMBERED.fullmatch(name))
@@ -111,10 +111,10 @@ def _reserve_numbers(register: Register, row: Row) -> None:
     if ALL_LABELS not in meanings:
         numbers |= {v for v in row.bare_labels if v > 0 and str(v) not in meanings}
     for number in sorted(numbers):
-        register.for_number(number)
+        registry.for_number(number)
 
 
-def _identities(register: Register, row: Row) -> dict[str, str]:
+def _identities(registry: OrganRegistry, row: Row) -> dict[str, str]:
     """The organ of each label that does not simply go by its number."""
     labels, found = row.labels or {}, {}
     meanings = meanings_in(row.meaning)
@@ -130,8 +130,8 @@ def _identities(register: Register, row: Row) -> dict[str, str]:
         if name_key(name) in (BACKGROUND, "0"):
             found[key] = ""
         elif number := _NUMBERED.fullmatch(name):
-            found[key] = register.for_number(int(number[1])).identity
+            found[key] = registry.for_number(int(number[1])).identity
         else:
             like = listed or Organ.numbered(max(1, value))
-            found[key] = register.for_name(replace(like, name=name)).identity
+            found[key] = registry.for_name(replace(like, name=name)).identity
     return found

@@ -96,7 +96,7 @@ class _LabelFiles:
 
     def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         labels = Scan(
-            np.asarray(work.labelling.canvas),
+            np.asarray(work.labelling.label_map),
             scan.labels_axes,
             scan.geometry,
             organs=tuple(work.labelling.organs.values()),

@@ -17,7 +17,7 @@ from ..io.stored.work_file import load_work
 from .cases import ALL_LABELS, Case, Study
 from .masks import key_of, labels_in, read_mask
 from .names import organ_in_name, stem_of
-from .organs import Register
+from .organs import OrganRegistry
 
 _WHITE = 255
 _OLDER = "An older napari-isf may have mixed up its organs:"
@@ -52,7 +52,11 @@ def converted(content: dict[str, Any]) -> dict[str, Any]:
 
 def reviewed(study: Study) -> Study:
     """Masks that were never opened get their true organs. Saved work gets a warning."""
-    register, original, cases = Register(study), Register(study), dict(study.cases)
+    registry, original, cases = (
+        OrganRegistry(study),
+        OrganRegistry(study),
+        dict(study.cases),
+    )
     labels = {name: list(_labels(study, case)) for name, case in cases.items()}
     mixed = _mixed(original, list(chain(*labels.values())))
     waiting = [name for name, case in cases.items() if not study.work_of(case).exists()]
@@ -60,7 +64,7 @@ def reviewed(study: Study) -> Study:
     unopened = chain(*(labels[name] for name in waiting))
     # Those that keep their numbers come first, so that no new organ takes one.
     for label in sorted(unopened, key=mixed.__contains__):
-        meanings[label.mask][label.key] = _organ_of(register, label, label in mixed)
+        meanings[label.mask][label.key] = _organ_of(registry, label, label in mixed)
     sharers = defaultdict(list)
     for case in study.cases.values():
         sharers[tuple(case.masks)].append(case)
@@ -79,24 +83,24 @@ def reviewed(study: Study) -> Study:
             masks = {path: meanings.get(path, old) for path, old in case.masks.items()}
             case = replace(case, masks=masks)
         cases[name] = replace(case, problem=_told(faults), caution=_told(cautions))
-    return replace(register.study, cases=cases)
+    return replace(registry.study, cases=cases)
 
 
-def _mixed(register: Register, labels: list[_Label]) -> set[_Label]:
+def _mixed(registry: OrganRegistry, labels: list[_Label]) -> set[_Label]:
     """Those whose number in the study may be another organ's."""
-    claims = defaultdict(set)
+    results = defaultdict(set)
     for label in labels:
         if not label.claim.isdecimal():
-            claims[label.number].add(name_key(label.claim))
+            results[label.number].add(name_key(label.claim))
     has_white = any(label.number == _WHITE for label in labels)
 
     def is_mixed(label: _Label) -> bool:
         if label.claim.isdecimal():
             is_moved = label.claim != str(label.number)
             return label.number > MAX_ORGAN or (has_white and is_moved)
-        if namesake := register.named(label.claim):
+        if namesake := registry.named(label.claim):
             return namesake.value != label.number
-        return len(claims[label.number]) > 1
+        return len(results[label.number]) > 1
 
     return set(filter(is_mixed, labels))
 
@@ -122,23 +126,23 @@ def _labels(study: Study, case: Case) -> Iterator[_Label]:
                     yield _Label(path, key_of(value, listed), number, claim, listed)
 
 
-def _organ_of(register: Register, label: _Label, is_mixed: bool) -> str:
+def _organ_of(registry: OrganRegistry, label: _Label, is_mixed: bool) -> str:
     if not is_mixed:
-        organ = register.for_number(label.number)
+        organ = registry.for_number(label.number)
         if label.listed and organ.is_numbered and not label.listed.is_numbered:
-            register.put(
+            registry.put(
                 replace(organ, name=label.listed.name, color=label.listed.color)
             )
         return organ.identity
     if label.claim.isdecimal():
-        return register.for_number(int(label.claim)).identity
+        return registry.for_number(int(label.claim)).identity
     like = label.listed or Organ.numbered(label.number)
-    return register.for_name(replace(like, name=label.claim)).identity
+    return registry.for_name(replace(like, name=label.claim)).identity
 
 
-def _is_kept(register: Register, case: Case, label: _Label) -> bool:
+def _is_kept(registry: OrganRegistry, case: Case, label: _Label) -> bool:
     """Whether the saved work has the organ with a number that was too high."""
-    organ = register.numbered(label.number)
+    organ = registry.numbered(label.number)
     return label.number > MAX_ORGAN and bool(organ and organ.identity in case.sizes)
 
 
@@ -158,7 +162,7 @@ def _clashes(case: Case, labels: list[_Label], sharers: list[Case]) -> Iterator[
 
 
 def _with_saved_organs(
-    study: Study, register: Register, case: Case
+    study: Study, registry: OrganRegistry, case: Case
 ) -> tuple[Case, list[str], list[str]]:
     """With the organs of its previews too; and its names that differ from the study's.
 
@@ -171,9 +175,9 @@ def _with_saved_organs(
     used = [o for v, o in labelling.organs.items() if not labelling.is_unused(v)]
     swapped, renamed = list[str](), list[str]()
     for organ in used:
-        shared = register.identified(organ.identity)
+        shared = registry.identified(organ.identity)
         if shared and organ.is_named and name_key(organ.name) != name_key(shared.name):
-            found = swapped if register.named(organ.name) else renamed
+            found = swapped if registry.named(organ.name) else renamed
             found.append(f"what was saved as {organ.name} is now {shared.name}")
     sizes = {organ.identity: 0.0 for organ in used} | case.sizes
     return replace(case, sizes=sizes), swapped, renamed

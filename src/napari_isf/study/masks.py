@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._utils.boxes import whole
-from ..document.label_blocks import Canvas, Patch, boxes_in
+from ..document.label_map import LabelMap, Patch, boxes_in
 from ..document.labelling import Labelling
 from ..document.organs import UNLABELLED, Organ, name_key, overlap_notes
 from ..io.errors import FileError
 from ..io.masks.recognition import recognised
 from ..io.reading import contents
 from ..io.scan import Scan
-from ..io.space.grids import mapping, overlay
+from ..io.space.grids import mapping, match_grids
 from ..io.tables.label_table import own_table, read_table
 from .cases import ALL_LABELS, Case, Study
-from .organs import Register
+from .organs import OrganRegistry
 
 IGNORED = "ignore"  # nnU-Net's name for the voxels that nobody has labelled.
 _SAMPLED_VOXELS = 100_000
@@ -68,21 +68,21 @@ def key_of(value: int, listed: Organ | None) -> str:
 
 def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
     """Where masks overlap, the smaller wins, as a lesion lies within its organ."""
-    shape, register = scan.labels_shape, Register(study)
+    shape, registry = scan.labels_shape, OrganRegistry(study)
     layers, notes, problems = [], list[str](), list[str]()
     for relative, meanings in case.masks.items():
         mask = read_mask(path := study.located(relative))
         organs = {
-            value: _organ_of(register, value, listed, meanings, path)
+            value: _organ_of(registry, value, listed, meanings, path)
             for value, listed in labels_in(mask).items()
         }
         voxels, note, problem = _placed(replace(mask, name=path.name), scan)
-        layers.append((path.name, _canvas_of(voxels, organs)))
+        layers.append((path.name, _label_map_of(voxels, organs)))
         notes += [*filter(None, [note]), *overlap_notes(mask.organs)]
         problems += filter(None, [problem])
-    labelling = Labelling.of(shape, register.study.organs.values())
-    for name, canvas in sorted(layers, key=lambda layer: -layer[1].counts.total()):
-        before, blocks = labelling.counts, canvas.blocks_in(whole(shape))
+    labelling = Labelling.of(shape, registry.study.organs.values())
+    for name, label_map in sorted(layers, key=lambda layer: -layer[1].counts.total()):
+        before, blocks = labelling.counts, label_map.blocks_in(whole(shape))
         labelling = labelling.painted([Patch(box, v > 0, v) for box, v in blocks])
         if lost := before - labelling.counts:
             losses = (f"{labelling.organs[v].name} {n:,}" for v, n in lost.items())
@@ -91,7 +91,7 @@ def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
 
 
 def _organ_of(
-    register: Register,
+    registry: OrganRegistry,
     value: int,
     listed: Organ | None,
     meanings: Mapping[str, str],
@@ -101,23 +101,23 @@ def _organ_of(
     identity = meanings.get(key_of(value, listed), meanings.get(ALL_LABELS))
     if identity == "":
         return None
-    if organ := register.identified(identity or ""):
+    if organ := registry.identified(identity or ""):
         return organ
     if listed is not None and not listed.is_numbered:
-        return register.for_name(listed)
+        return registry.for_name(listed)
     if value == UNLABELLED:
-        return register.for_name(Organ.numbered(1, IGNORED))
+        return registry.for_name(Organ.numbered(1, IGNORED))
     if value < 0:
         raise FileError(f"{path} has the label {value}. Give it a number from 1 up.")
-    return register.for_number(value)
+    return registry.for_number(value)
 
 
-def _canvas_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> Canvas:
+def _label_map_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> LabelMap:
     """With the study's values in place of the mask's."""
     old = np.array(sorted({0, *organs}), voxels.dtype)
     new = np.array([o.value if (o := organs.get(v)) else 0 for v in old.tolist()])
     blocks = ((box, voxels[box]) for box in boxes_in(whole(voxels.shape)))
-    return Canvas(voxels.shape).written(
+    return LabelMap(voxels.shape).written(
         Patch(box, block != 0, new[np.searchsorted(old, block)])
         for box, block in blocks
         if block.any()
@@ -144,7 +144,7 @@ def _misfit(mask: Scan, scan: Scan) -> str:
     is_alike = mask.stored_shape == scan.stored_shape
     misplaced = f"By their headers, {mask.name} does not lie on the scan."
     try:
-        found = overlay(mask.grid, scan.grid)
+        found = match_grids(mask.grid, scan.grid)
     except ValueError:
         if is_alike:
             return misplaced

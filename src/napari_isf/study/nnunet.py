@@ -74,7 +74,7 @@ class TrainingSet:
         name = self._names[case.name]
         files = {
             self._labels / f"{name}{ending}": numbers[
-                np.asarray(work.labelling.canvas)
+                np.asarray(work.labelling.label_map)
             ],
             **{
                 self._images / f"{name}_{n:04}{ending}": a for n, a in enumerate(arrays)

@@ -14,7 +14,7 @@ from ..document.organs import MAX_ORGAN, Organ, name_key
 from .cases import Study
 
 
-class Register:
+class OrganRegistry:
     """A copy of a study's organs, to look them up and to change them."""
 
     def __init__(self, study: Study) -> None:
@@ -78,7 +78,7 @@ class Register:
         if color == Organ.numbered(organ.value).color:
             color = Organ.numbered(value).color
         new = replace(
-            organ.afresh(),
+            organ.for_another_image(),
             value=value,
             name="" if organ.is_numbered else organ.name,
             color=color,
@@ -137,39 +137,39 @@ def joined(
 
     `known` is the case's list as it was last read or joined. Returns the next such.
     """
-    register, elsewhere = Register(study), study.used_outside(case)
+    registry, elsewhere = OrganRegistry(study), study.used_outside(case)
     organs = labelling.organs
     found = {
         value: match
         for value, organ in organs.items()
-        if (match := _match(register, organ, known.get(value), elsewhere))
+        if (match := _match(registry, organ, known.get(value), elsewhere))
     }
     kept = elsewhere | {organ.identity for organ in found.values()}
     for last in known.values():  # First, so that a successor can have its number.
-        if (gone := register.identified(last.identity)) and gone.identity not in kept:
-            register.remove(gone)
+        if (gone := registry.identified(last.identity)) and gone.identity not in kept:
+            registry.remove(gone)
     for value, organ in organs.items():
         if value in found:
-            found[value] = _updated(register, found[value], organ, known.get(value))
+            found[value] = _updated(registry, found[value], organ, known.get(value))
         elif not organ.is_numbered:
-            found[value] = register.for_name(organ)
+            found[value] = registry.for_name(organ)
         elif not labelling.is_unused(value):
-            found[value] = register.add(organ)
+            found[value] = registry.add(organ)
     listed = {v: replace(organs[v], identity=o.identity) for v, o in found.items()}
-    return register.study, listed
+    return registry.study, listed
 
 
 def _match(
-    register: Register, organ: Organ, last: Organ | None, elsewhere: set[str]
+    registry: OrganRegistry, organ: Organ, last: Organ | None, elsewhere: set[str]
 ) -> Organ | None:
     """The study's organ that one of a case's list is, if it is any."""
-    before = last and register.identified(last.identity)
+    before = last and registry.identified(last.identity)
     if not organ.is_numbered:
         if last and before and last.name == organ.name:
             return before
-        if namesake := register.named(organ.name):
+        if namesake := registry.named(organ.name):
             return namesake
-    origin = register.identified(organ.identity)
+    origin = registry.identified(organ.identity)
     # An organ that was added in this window may have got its identity since.
     if not origin and before and before.identity not in elsewhere:
         origin = None if before.is_named else before
@@ -177,10 +177,10 @@ def _match(
 
 
 def _updated(
-    register: Register, shared: Organ, organ: Organ, last: Organ | None
+    registry: OrganRegistry, shared: Organ, organ: Organ, last: Organ | None
 ) -> Organ:
     """With a first name, another spelling or another colour that the case gave it."""
-    shared = register.identified(shared.identity) or shared
+    shared = registry.identified(shared.identity) or shared
     is_respelled = name_key(organ.name) == name_key(shared.name)
     is_own = last is not None and last.identity == shared.identity
     if last and is_own and organ.color != last.color:
@@ -188,7 +188,7 @@ def _updated(
     is_renamed = last and is_own and is_respelled and organ.name != last.name
     if organ.is_named and (is_renamed or not shared.is_named):
         shared = replace(shared, name=organ.name)
-    return register.put(shared)
+    return registry.put(shared)
 
 
 def renamed(study: Study, identity: str, name: str, absorbs: str = "") -> Study:
@@ -196,17 +196,17 @@ def renamed(study: Study, identity: str, name: str, absorbs: str = "") -> Study:
 
     If that is the organ that it `absorbs`, it keeps its own number.
     """
-    register = Register(study)
-    if (organ := register.identified(identity)) is None:
+    registry = OrganRegistry(study)
+    if (organ := registry.identified(identity)) is None:
         raise ValueError("That organ has been deleted meanwhile.")
-    other = register.named(name)
+    other = registry.named(name)
     if other is not None and other.identity not in (organ.identity, absorbs):
-        register.remove(organ, other)
-        return register.study
+        registry.remove(organ, other)
+        return registry.study
     if other is not None and other.identity != organ.identity:
-        register.remove(other, organ)
-    register.put(replace(organ, name=name))
-    return register.study
+        registry.remove(other, organ)
+    registry.put(replace(organ, name=name))
+    return registry.study
 
 
 def with_studys_list(study: Study, labelling: Labelling) -> Labelling:
@@ -214,12 +214,12 @@ def with_studys_list(study: Study, labelling: Labelling) -> Labelling:
 
     Locks and hiding are the case's own, and so is an organ that the study lacks.
     """
-    register, own = Register(study), dict[int, Organ]()
+    registry, own = OrganRegistry(study), dict[int, Organ]()
     organs, values = dict(study.organs), dict[int, int]()
     for value, organ in labelling.organs.items():
-        shared = register.identified(organ.identity) or register.named(organ.name)
+        shared = registry.identified(organ.identity) or registry.named(organ.name)
         if shared is None and not labelling.is_unused(value):
-            shared = register.add(organ)
+            shared = registry.add(organ)
             organs[shared.value] = shared
         if shared is not None:
             values[value], own[shared.value] = shared.value, organ
@@ -237,13 +237,13 @@ def as_in_study(study: Study, labelling: Labelling, is_own: bool = False) -> Lab
     They are joined as a mask is, by name or else by number; unless they are the case's
     `own`, where an organ with no identity is a new one.
     """
-    register, organs = Register(study), dict(labelling.organs)
+    registry, organs = OrganRegistry(study), dict(labelling.organs)
     for value, organ in labelling.organs.items():
-        origin = register.identified(organ.identity)
+        origin = registry.identified(organ.identity)
         if organ.is_numbered:
-            shared = origin or (None if is_own else register.numbered(organ.number))
+            shared = origin or (None if is_own else registry.numbered(organ.number))
         else:
-            shared = register.named(organ.name)
+            shared = registry.named(organ.name)
         if shared is not None:
             organs[value] = replace(
                 organ, identity=shared.identity, name=shared.name, color=shared.color

@@ -7,7 +7,7 @@ from pathlib import Path
 from .._utils.boxes import whole
 from .._utils.threads import Workers
 from ..atlas.example import CANDIDATES
-from ..atlas.intensities import Greys
+from ..atlas.intensities import IntensityImage
 from ..atlas.propose import Proposal, propose
 from ..atlas.template import Template, template_of
 from ..document.crop import Crop
@@ -16,7 +16,7 @@ from ..interactive.checks import checked_pixels
 from ..io.scan import Scan
 from ..io.space.units import conversion
 from .cases import Case, State, Study
-from .organs import Register
+from .organs import OrganRegistry
 from .study_file import claim, load_study
 from .work import read_case, save_case
 
@@ -25,7 +25,10 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
     """From the finished cases nearest in the list, and with the study's values."""
-    greys, places = _greys(scan), {name: i for i, name in enumerate(study.cases)}
+    intensities, places = (
+        _intensities(scan),
+        {name: i for i, name in enumerate(study.cases)},
+    )
     others = [c for c in study.finished if c.name != case.name and (c.sizes or c.masks)]
     others.sort(key=lambda other: abs(places[other.name] - places[case.name]))
     templates: list[Template] = []
@@ -37,13 +40,16 @@ def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Prop
         except ValueError as error:
             problem = str(error)
             continue
-        if template and (template.greys.grid.is_long == greys.grid.is_long).all():
+        if (
+            template
+            and (template.intensities.grid.is_long == intensities.grid.is_long).all()
+        ):
             templates.append(template)
         if len(templates) == CANDIDATES:
             break
     if not templates:
         raise ValueError(f"There is no example for {case.name}. {problem}")
-    return propose(greys, templates, workers)
+    return propose(intensities, templates, workers)
 
 
 def propose_and_save(path: Path, name: str) -> str:
@@ -56,7 +62,7 @@ def propose_and_save(path: Path, name: str) -> str:
             return f"It is {case.state} by now, and is left as it is."
         scan, (work, _, _) = read_case(study, case)
         proposal = proposal_for(study, case, scan, Workers())
-        shape, organs = work.labelling.canvas.shape, work.labelling.organs
+        shape, organs = work.labelling.label_map.shape, work.labelling.organs
         proposal = proposal.renumbered({value: value for value in study.organs})
         crop = Crop(whole(shape), tuple(range(len(shape))))
         labelling = with_proposal(work.labelling, crop, proposal)
@@ -79,7 +85,7 @@ class _Version:
     @classmethod
     def of(cls, study: Study, case: Case) -> "_Version":
         files = filter(Path.exists, [study.work_of(case), *study.inputs_of(case)])
-        own = map(Register(study).identified, case.sizes)
+        own = map(OrganRegistry(study).identified, case.sizes)
         organs = [*own] if case.sizes else study.organs.values()
         values = tuple(organ and (organ.identity, organ.value) for organ in organs)
         times = tuple(file.stat().st_mtime_ns for file in files)
@@ -94,10 +100,10 @@ def _template(version: _Version) -> Template | None:
     scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
     if problem:
         raise ValueError(f"{case.name} must be checked first. {problem}")
-    return template_of(_greys(scan), work.labelling.canvas)
+    return template_of(_intensities(scan), work.labelling.label_map)
 
 
-def _greys(scan: Scan) -> Greys:
+def _intensities(scan: Scan) -> IntensityImage:
     if "T" in scan.axes:
         raise ValueError(
             f"{scan.name} is a time series. Label one frame, and use Carry in step 2."
@@ -106,4 +112,4 @@ def _greys(scan: Scan) -> Greys:
     spacing = [side * factor for side in scan.geometry.spacing]
     pixels = checked_pixels(scan.pixels(), spacing, -1, None)
     axes = scan.geometry.shown_affine(scan.spatial_shape)[:3, :3]
-    return Greys(pixels, axes if scan.geometry.in_patient else None)
+    return IntensityImage(pixels, axes if scan.geometry.in_patient else None)

@@ -15,7 +15,7 @@ from ..io.masks.colors import MAY_BE_LABELS
 from ..io.masks.recognition import GUESSED
 from ..io.reading import LEFT_OUT, contents
 from ..io.scan import Scan
-from ..io.space.grids import PlacedGrid, overlay
+from ..io.space.grids import PlacedGrid, match_grids
 from ..io.stored.work_file import image_of
 from .cases import Case, ImageFile, Study
 
@@ -36,7 +36,7 @@ def read_scan(study: Study, case: Case) -> Scan:
 
 def share_a_grid(one: PlacedGrid, other: PlacedGrid) -> bool:
     try:
-        found = overlay(one, other)
+        found = match_grids(one, other)
     except ValueError:
         return False
     return found.is_same and not found.note
@@ -81,7 +81,7 @@ def _read(study: Study, case: Case, image: ImageFile, corrections: Corrections) 
     largest = max(parts, key=lambda part: (not part.is_labels, part.size))
     scan = (parts[image.series - 1] if image.series else largest).load()
     if not image.series and (count := sum(not part.is_labels for part in parts)) > 1:
-        scan = scan.noting(
+        scan = scan.with_notes(
             f"It holds {count} volumes, of which this is the largest. For another, "
             "give its series in the table of cases."
         )

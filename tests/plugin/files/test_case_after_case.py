@@ -70,7 +70,7 @@ def test_the_list_of_organs_reaches_the_next_case(
     growing.settle()
     growing.viewer.add_image(balls[0])
     growing.settle()
-    menu = growing.widget.label_panel.ready.menu()
+    menu = growing.widget.label_panel.presets.menu()
     choose(menu, "as in the last image")
     choose_file(tmp_path / "table.txt").write_text('7 1 2 3 1 1 1 "heart"')
     choose(menu, "from a label table…")
@@ -83,7 +83,7 @@ def test_masks_of_single_organs_are_joined(user, balls, tmp_path):
     load(user, nifti(tmp_path / "ct.nii.gz", image))
     for value, name in enumerate(("liver", "spleen"), 1):
         load(user, nifti(tmp_path / f"{name}.nii.gz", np.uint8(truth == value)))
-        choose(user.widget.label_panel.take_over.menu(), name)
+        choose(user.widget.label_panel.import_button.menu(), name)
         user.settle()
     assert [o.name for o in user.labelling.organs.values()] == ["liver", "spleen"]
     assert user.labelling.counts == {v: np.count_nonzero(truth == v) for v in (1, 2)}
@@ -158,7 +158,7 @@ def test_sizes_and_tables_are_of_each_time_point(user, balls):
     user.viewer.add_image(np.stack([balls[0]] * 2))
     user.sources.axes.value = "time", "space", "space", "space"
     labels = user.viewer.add_labels(np.uint8([balls[1], balls[1] == 2]))
-    user.widget.opener.continue_layer(user.sources.source, labels)
+    user.widget.opener.import_layer(user.sources.source, labels)
     user.settle()
     one, two = (np.count_nonzero(balls[1] == value) for value in (1, 2))
     for time, size in enumerate((one, two)):

@@ -14,7 +14,7 @@ from phantoms import blobs, pieces
 from window import SHIFT
 
 from napari_isf.cli import main
-from napari_isf.document import label_blocks
+from napari_isf.document import label_map
 from napari_isf.io.reading import read
 from napari_isf.io.stored import recovery
 from napari_isf.plugin.export import panel
@@ -282,7 +282,7 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
         return user.viewer.layers["organs"].get_value(place, world=True)
 
     monkeypatch.setattr(organ_layer, "DENSE_VOXELS", huge.size - 1 if near else 1000)
-    monkeypatch.setattr(label_blocks, "_BLOCK_VOXELS", 16**3)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 16**3)
     camera = user.viewer.scene.camera
     user.sources.region.value = "region in view"
     camera.center, camera.zoom = (0, 45, 45), 15
@@ -299,7 +299,7 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
     user.viewer.layers["organs"].mode = "paint"
     user.click((20, 105, 150))
     user.viewer.layers["organs"].mode = "pan_zoom"
-    assert np.asarray(user.labelling.canvas)[20, 105, 150] == 1
+    assert np.asarray(user.labelling.label_map)[20, 105, 150] == 1
 
     path = choose_file(tmp_path / "region.nii")
     user.press("Export")
@@ -309,7 +309,7 @@ def test_regions_keep_what_was_labelled_and_export_in_place(
         np.diag([-1, -1, 1, 1]) @ written.affine,  # A plain grid lies as in ITK.
         np.argwhere(written.get_fdata()),
     )
-    voxels = np.argwhere(np.asarray(user.labelling.canvas))
+    voxels = np.argwhere(np.asarray(user.labelling.label_map))
     expected = voxels[near | (voxels[:, 1] >= 100)] * (2, 1, 1) + (0, 5, 5)
     np.testing.assert_allclose(places.mean(axis=0)[::-1], expected.mean(axis=0))
     assert ("not in it" in user.status) != near

@@ -29,7 +29,7 @@ def save(user, button="Export"):
 
 
 def go_on(user, layer):
-    user.widget.opener.continue_layer(user.sources.require_source(), layer)
+    user.widget.opener.import_layer(user.sources.require_source(), layer)
     user.settle()
 
 

@@ -11,7 +11,7 @@ from window import SHIFT
 from napari_isf import Labeller
 from napari_isf._utils.boxes import whole
 from napari_isf.document.commands.painting import PaintVoxels
-from napari_isf.document.label_blocks import Patch
+from napari_isf.document.label_map import Patch
 from napari_isf.interactive.finishing import morphology
 
 FIRST = 12, 22, 16
@@ -112,7 +112,7 @@ def test_doubts_are_the_labellers_and_two_keys_answer_them(user):
     user.widget.tabs.setCurrentIndex(1)
     user.key(Qt.Key.Key_Y)
     assert "Nothing is asked" in user.status
-    finish(user, "Next doubt")
+    finish(user, "Next uncertain point")
     assert "Click inside it first" in user.status
     labeller = Labeller(image)
     labeller.mark([(15, 20, 25)], 1)

@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt
 from window import CONTROL, SHIFT
 
 from napari_isf import Labeller
-from napari_isf.document import label_blocks, preview
+from napari_isf.document import label_map, preview
 from napari_isf.plugin.label.organ_list import VOLUME
 from napari_isf.plugin.state import organ_layer
 
@@ -101,7 +101,7 @@ def test_mistaken_marks_are_explained_and_lose_nothing(user, balls):
 def test_continued_labels_are_corrected_and_the_brush_has_the_last_word(growing, balls):
     user, leak = growing, ball(balls[1].shape, (12, 10, 16), 7) & (balls[1] == 0)
     layer = user.viewer.add_labels((balls[1] + leak).astype(np.uint8))
-    user.widget.opener.continue_layer(user.sources.source, layer)
+    user.widget.opener.import_layer(user.sources.source, layer)
     user.settle()
     user.click((12, 8, 16), keys=SHIFT)
     user.settle()
@@ -126,7 +126,7 @@ def test_a_snap_is_previewed_and_enter_need_not_wait_for_it(growing, balls):
     user.settle()
     assert "no voxels" in user.status
     layer = user.viewer.add_labels(shifted.copy())
-    user.widget.opener.continue_layer(user.sources.source, layer)
+    user.widget.opener.import_layer(user.sources.source, layer)
     user.settle()
     user.press("Snap to edges")
     user.settle()
@@ -239,7 +239,7 @@ def test_a_time_point_of_a_lazy_series_too_large_for_a_plain_canvas(
     user, balls, monkeypatch
 ):
     monkeypatch.setattr(organ_layer, "DENSE_VOXELS", balls[0].size // 2)
-    monkeypatch.setattr(label_blocks, "_BLOCK_VOXELS", 16**3)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 16**3)
     series = da.from_array(np.stack([balls[0][::-1] / 2, balls[0]] * 3), 20)
     user.viewer.add_image(series, contrast_limits=(0, 220))
     user.widget.tabs.setCurrentIndex(1)
@@ -248,7 +248,7 @@ def test_a_time_point_of_a_lazy_series_too_large_for_a_plain_canvas(
         user.click((3, *voxel))
         user.press("Accept")
         user.settle()
-    found = np.asarray(user.labelling.canvas)
+    found = np.asarray(user.labelling.label_map)
     assert dice(found[3] > 0, balls[1] > 0) > 0.95
     assert found.sum() == found[3].sum()
     assert user.viewer.layers["organs"].get_value((3, *SECOND), world=True) == 1

@@ -255,7 +255,7 @@ def test_in_3d_a_click_takes_the_first_visible_structure(user):
 def test_an_existing_layer_is_continued_and_its_array_is_left_alone(ready, balls):
     truth = balls[1].astype(np.uint8)
     layer = ready.viewer.add_labels(truth, name="earlier")
-    menu = ready.widget.label_panel.take_over.menu()
+    menu = ready.widget.label_panel.import_button.menu()
     menu.aboutToShow.emit()
     (action,) = menu.actions()
     action.trigger()

@@ -11,7 +11,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QStyledItemDelegate
 from window import CONTROL, LEFT
 
-from napari_isf.document import label_blocks
+from napari_isf.document import label_map
 from napari_isf.plugin.label import organ_list
 from napari_isf.plugin.state import organ_layer
 
@@ -61,7 +61,7 @@ def test_the_layer_of_a_very_large_scan_widens_for_a_touch_and_the_brush(
     user, balls, tmp_path, choose_file, monkeypatch
 ):
     monkeypatch.setattr(organ_layer, "DENSE_VOXELS", balls[0].size - 1)
-    monkeypatch.setattr(label_blocks, "_BLOCK_VOXELS", 4**3)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 4**3)
     begin(user, da.from_array(balls[0]))
     user.click((12, 11, 5), (12, 33, 27), keys=CONTROL)
     user.press("Expand")
@@ -120,9 +120,7 @@ def test_deleting_one_of_many_organs_measures_few_cells(growing, balls):
 
     labels = np.zeros(balls[0].shape, np.uint16)
     labels.flat[:2100] = range(1, 2101)
-    user.widget.opener.continue_layer(
-        user.sources.source, user.viewer.add_labels(labels)
-    )
+    user.widget.opener.import_layer(user.sources.source, user.viewer.add_labels(labels))
     user.settle()
     table.setItemDelegate(Counting(table))
     user.workspace.choose_organ(1990)

@@ -51,7 +51,7 @@ def middle_of(layer, least):
 
 
 def go_on(user, name):
-    menu = user.widget.label_panel.take_over.menu()
+    menu = user.widget.label_panel.import_button.menu()
     menu.aboutToShow.emit()
     (action,) = (action for action in menu.actions() if action.text() == name)
     action.trigger()

@@ -51,7 +51,7 @@ def go(user, key, keys=Qt.KeyboardModifier.NoModifier):
 
 
 def saved(folder, name):
-    return np.asarray(load_work(folder / f"isf-study/{name}.isf").labelling.canvas)
+    return np.asarray(load_work(folder / f"isf-study/{name}.isf").labelling.label_map)
 
 
 def test_from_a_folder_to_labels(user, folder, truths, choose_file, tmp_path):
@@ -216,13 +216,13 @@ def test_labels_on_other_axes_are_not_taken_for_no_finding(user, balls, tmp_path
 
 def test_continuing_other_labels_stays_in_the_study(user, dock, folder, truths):
     user.viewer.add_labels(other := truths["eye0"][::-1].copy(), name="other")
-    user.widget.opener.continue_layer(user.sources.source, user.viewer.layers["other"])
+    user.widget.opener.import_layer(user.sources.source, user.viewer.layers["other"])
     user.settle()
     go(user, NEXT)
     assert np.array_equal(saved(folder, "eye0"), other)
     assert "other" not in user.viewer.layers
     (replaced,) = recovery.abandoned()
-    assert np.array_equal(load_work(replaced).labelling.canvas, truths["eye0"])
+    assert np.array_equal(load_work(replaced).labelling.label_map, truths["eye0"])
 
 
 def test_carry_is_one_step_and_spares_the_users_frames(user, choose_file, tmp_path):
@@ -234,7 +234,7 @@ def test_carry_is_one_step_and_spares_the_users_frames(user, choose_file, tmp_pa
     given[3, :4, :4] = 2
     user.viewer.add_image(series)
     user.sources.axes.value = "time", "space", "space"
-    user.widget.opener.continue_layer(
+    user.widget.opener.import_layer(
         user.sources.source, user.viewer.add_labels(given.copy())
     )
     user.settle()
@@ -245,18 +245,18 @@ def test_carry_is_one_step_and_spares_the_users_frames(user, choose_file, tmp_pa
         user.press("Carry to later frames")
         user.until(lambda: not control.is_running)
         user.settle()
-        return np.asarray(user.labelling.canvas)
+        return np.asarray(user.labelling.label_map)
 
     first = carry_from(0)
     assert np.array_equal(first[3], given[3])
     assert min(dice(first[t] == 1, truths[t] == 1) for t in (1, 2, 4)) > 0.9
     user.undo()
-    assert np.array_equal(user.labelling.canvas, given)
+    assert np.array_equal(user.labelling.label_map, given)
     user.redo()
     user.brush((1, 60, 10), size=9)
-    corrected = np.asarray(user.labelling.canvas)
+    corrected = np.asarray(user.labelling.label_map)
     assert np.array_equal(carry_from(0)[1], corrected[1])
-    assert user.labelling.canvas[2:3, 56:65, 8:17].any()
+    assert user.labelling.label_map[2:3, 56:65, 8:17].any()
     path = choose_file(tmp_path / "work.isf")
     user.press("Save work…")
     user.settle()

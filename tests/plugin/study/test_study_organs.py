@@ -114,7 +114,7 @@ def test_continued_labels_are_joined_as_a_mask_is(user, dock, folder, balls, is_
         (layer,) = user.viewer.open(path, plugin="napari-isf")
     else:
         layer = user.viewer.add_labels(np.uint8(2 * (truth == 1)))
-    user.widget.opener.continue_layer(user.sources.source, layer)
+    user.widget.opener.import_layer(user.sources.source, layer)
     user.settle()
     assert {"liver", "spleen"} <= set(names(user))
     finish(user, dock)
@@ -161,9 +161,9 @@ def test_a_replaced_scan_is_held_back_until_it_is_checked(
     assert dock.report.isVisible()
     assert dock.report.toPlainText().startswith("b: Its scan has changed")
     assert dock.model.data(dock.model.index(1, 1)) == "check"
-    assert "has changed" in dock.doubt.text()
+    assert "has changed" in dock.check_reason.text()
     finish(user, dock)
-    assert (list(sizes_in(folder)), dock.doubt.text()) == (["a", "b"], "")
+    assert (list(sizes_in(folder)), dock.check_reason.text()) == (["a", "b"], "")
 
 
 def test_the_table_is_corrected_before_anything_is_made(user, folder, balls, sizes):

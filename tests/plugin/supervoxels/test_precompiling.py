@@ -7,15 +7,15 @@ import sys
 import numpy as np
 
 from napari_isf.isf.settings import Settings
-from napari_isf.plugin.supervoxels.precompile import Kind
-from napari_isf.plugin.supervoxels.warmer import Warmer
+from napari_isf.plugin.supervoxels.precompile_trials import Kind
+from napari_isf.plugin.supervoxels.precompiler import Precompiler
 
 _FIRST_DAY = """
 import time
 import numpy as np
 from numba.core import event
 from napari_isf import Labeller, segment
-from napari_isf.plugin.supervoxels.precompile import Kind
+from napari_isf.plugin.supervoxels.precompile_trials import Kind
 from napari_isf.document.supervoxels import RegionIndex
 from napari_isf.isf.image.features import prepare
 from napari_isf.isf.graph.merge_tree import relabel
@@ -23,14 +23,14 @@ from napari_isf.isf.settings import Settings
 from napari_isf._utils.threads import Workers
 from napari_isf.interactive.border import refinement
 from napari_isf.interactive.model import graph_features, network
-from napari_isf.plugin.work.warmer import warmer
+from napari_isf.plugin.supervoxels.precompiler import precompiler
 
-warmer().prepare(Kind.of(3, 1, Settings(method="tissue")))
-while not warmer().is_compiling:
+precompiler().prepare(Kind.of(3, 1, Settings(method="tissue")))
+while not precompiler().is_compiling:
     time.sleep(0.05)
 relabel(np.zeros(1, int), np.zeros(1, int))
-print("helpers went on:", warmer().is_compiling)
-while warmer().is_busy:
+print("helpers went on:", precompiler().is_compiling)
+while precompiler().is_busy:
     time.sleep(0.05)
 
 image = np.random.default_rng(0).integers(30, size=(40, 90, 300), dtype=np.int16)
@@ -43,7 +43,7 @@ with event.install_recorder("numba:compile") as recorder:
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
-kernels = graph_features._walked, network._convolve, refinement._settle
+kernels = graph_features._solve_random_walker, network._convolve, refinement._refine
 print("variants:", [len(kernel.signatures) for kernel in kernels])
 """
 
@@ -64,7 +64,7 @@ def test_helpers_give_way_to_the_user_and_then_compile_all(tmp_path):
 
 def test_the_widget_asks_for_the_kind_of_its_image_and_method(user, monkeypatch):
     asked = []
-    monkeypatch.setattr(Warmer, "prepare", lambda _, kind: asked.append(kind))
+    monkeypatch.setattr(Precompiler, "prepare", lambda _, kind: asked.append(kind))
     user.viewer.add_image(np.zeros((20, 30, 3), np.uint8), rgb=True)
     user.settle()
     assert asked[-1] == Kind.of(2, 3, Settings(convert2lab=True))

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._utils.threads import Workers
 from ...atlas.carry import carried
-from ...atlas.intensities import Greys
+from ...atlas.intensities import IntensityImage
 from ...interactive.checks import checked_pixels
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_blocks import Canvas, Patch
+from ..label_map import LabelMap, Patch
 from ..labelling import Labelling
 from ..preview import ImageReader
 
@@ -21,21 +21,23 @@ def carry_through(
     frames: Sequence[Crop],
     image_of: Callable[[Crop], ImageReader],
     workers: Workers,
-) -> Iterator[Canvas]:
+) -> Iterator[LabelMap]:
     """After each frame but the first, all that has been found so far.
 
     At a frame that the user labelled, it goes on from those labels.
     """
 
-    def greys(frame: Crop) -> Greys:
+    def intensities(frame: Crop) -> IntensityImage:
         image = image_of(frame)
-        return Greys(checked_pixels(image.read(), image.spacing, -1, None))
+        return IntensityImage(checked_pixels(image.read(), image.spacing, -1, None))
 
     def onwards(start: int) -> Iterator[np.ndarray]:
-        labels, later = frames[start].read(labelling.canvas), frames[start + 1 :]
-        return carried(greys(frames[start]), labels, map(greys, later), workers)
+        labels, later = frames[start].read(labelling.label_map), frames[start + 1 :]
+        return carried(
+            intensities(frames[start]), labels, map(intensities, later), workers
+        )
 
-    found, results = Canvas(labelling.canvas.shape), onwards(0)
+    found, results = LabelMap(labelling.label_map.shape), onwards(0)
     for index, frame in enumerate(frames[1:], 1):
         if labelling.is_labelled_by_user(frame.box):
             results = onwards(index)
@@ -51,7 +53,7 @@ class WriteCarried(Command):
 
     is_slow = True
     frames: Sequence[Crop]
-    found: Canvas
+    found: LabelMap
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         labelling, listed = snapshot.labelling, [0, *snapshot.labelling.organs]

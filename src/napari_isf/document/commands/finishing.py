@@ -10,13 +10,13 @@ from ..._utils import memory
 from ..._utils.boxes import Box, box_at, corner, overlap, shape_of, size_of
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_blocks import Canvas, Patch
+from ..label_map import LabelMap, Patch
 from .painting import PaintVoxels
 
 _BYTES_A_VOXEL = 64  # SciPy's distance transform takes most of them.
 
 
-class Touch(NamedTuple):
+class MaskOperation(NamedTuple):
     """A change to an organ's mask, on the spatial axes alone."""
 
     change: Callable[[np.ndarray, Crop], np.ndarray]  # The crop is where the mask lies.
@@ -24,19 +24,21 @@ class Touch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Retouch(Command):
+class ApplyOperation(Command):
     """Its value is the number of voxels that the organ has gained."""
 
     is_slow = True
     crop: Crop
     organ: int
     spacing: Sequence[float]
-    touch: Touch
+    operation: MaskOperation
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         before, organ = snapshot.labelling, self.organ
-        before.require_open(organ)
-        patch = retouched(before.canvas, self.crop, organ, self.spacing, self.touch)
+        before.require_editable(organ)
+        patch = operation_patch(
+            before.label_map, self.crop, organ, self.spacing, self.operation
+        )
         if not patch.mask.any():
             raise ValueError("That changes nothing.")
         after = PaintVoxels([patch]).apply(snapshot).snapshot
@@ -45,21 +47,27 @@ class Retouch(Command):
         )
 
 
-def retouched(
-    canvas: Canvas, crop: Crop, organ: int, spacing: Sequence[float], touch: Touch
+def operation_patch(
+    label_map: LabelMap,
+    crop: Crop,
+    organ: int,
+    spacing: Sequence[float],
+    operation: MaskOperation,
 ) -> Patch:
     """The organ takes from the background only, and gives only to it."""
-    if (box := canvas.box_of(organ, crop.box)) is None:
+    if (box := label_map.box_of(organ, crop.box)) is None:
         raise ValueError("The chosen organ has no voxels here. Label some first.")
     margins = np.zeros(len(box))
-    margins[list(crop.space)] = np.minimum(touch.reach / np.array(spacing), crop.shape)
+    margins[list(crop.space)] = np.minimum(
+        operation.reach / np.array(spacing), crop.shape
+    )
     box = _widened(box, np.ceil(margins) + 1, crop.box)
     memory.require(
         _BYTES_A_VOXEL * size_of(box), "Finishing this organ", "Use a coarser level."
     )
-    part, labels = Crop(box, crop.space), canvas[box]
+    part, labels = Crop(box, crop.space), label_map[box]
     before = labels == organ
-    after = touch.change(before.reshape(part.shape), part).reshape(before.shape)
+    after = operation.change(before.reshape(part.shape), part).reshape(before.shape)
     changed = (after != before) & (before | (labels == 0))
     return Patch(box, changed, after * np.uint16(organ))
 

@@ -8,7 +8,7 @@ from ...atlas.propose import Proposal
 from .. import preview
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_blocks import Patch
+from ..label_map import Patch
 from ..labelling import Labelling
 from ..preview import ImageReader
 from ..prompts import Answer, Prompt
@@ -25,7 +25,7 @@ class Mark(Command):
     image: ImageReader
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        snapshot.labelling.require_open(self.prompt.organ)
+        snapshot.labelling.require_editable(self.prompt.organ)
         prompt = preview.answered(self.prompt, snapshot.labelling, self.image)
         return Outcome(snapshot.edited(_appended(snapshot.labelling, prompt)))
 
@@ -50,7 +50,7 @@ class NextSize(Command):
             )
         if last.crop.box != self.crop.box:
             raise ValueError("The last click is at another time point. Go there first.")
-        labelling.require_open(last.organ)
+        labelling.require_editable(last.organ)
         if (prompt := preview.resized(labelling, self.image)) is None:
             return Outcome(
                 snapshot, "No other size is seen there. Click what is wrong."
@@ -75,7 +75,7 @@ class SnapToEdges(Command):
     image: ImageReader
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        snapshot.labelling.require_open(self.organ)
+        snapshot.labelling.require_editable(self.organ)
         answer = preview.snapped(snapshot.labelling, self.crop, self.organ, self.image)
         if not answer.edits:
             return Outcome(snapshot, "The border lies on the edges already.")
@@ -162,7 +162,7 @@ class ClearMarks(Command):
 
 
 @dataclass(frozen=True, eq=False)
-class FindDoubt(Command):
+class FindUncertainPoint(Command):
     """Its value is the voxel that the labeller is least sure of, or None."""
 
     is_slow = True
@@ -171,7 +171,9 @@ class FindDoubt(Command):
     image: ImageReader
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        voxel = preview.doubt(snapshot.labelling, self.crop, self.organ, self.image)
+        voxel = preview.uncertain_point(
+            snapshot.labelling, self.crop, self.organ, self.image
+        )
         return Outcome(snapshot, value=voxel)
 
     def predict(self, snapshot: Snapshot) -> Snapshot:

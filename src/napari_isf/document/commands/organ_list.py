@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._utils.boxes import whole
 from ..history import Command, Outcome, Snapshot
-from ..label_blocks import Canvas, Patch
+from ..label_map import LabelMap, Patch
 from ..labelling import BACKGROUND, Labelling
 from ..organs import Organ, name_key
 
@@ -21,7 +21,7 @@ class AddOrgan(Command):
 
 
 @dataclass(frozen=True, eq=False)
-class AddReadyList(Command):
+class AddPreset(Command):
     """It replaces organs that have no voxels, marks or name."""
 
     organs: Sequence[Organ]  # Each keeps its number and colour, if that is free.
@@ -49,14 +49,14 @@ class AddMask(Command):
 
     is_slow = True
     name: str
-    mask: Canvas
+    mask: LabelMap
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         before, mask = snapshot.labelling, self.mask
         key = name_key(self.name)
         named = (v for v, organ in before.organs.items() if name_key(organ.name) == key)
         value = next(named, 0) or before.free_value()
-        before.require_open(value)
+        before.require_editable(value)
         organ = before.organs.get(value) or Organ.numbered(value, self.name)
         after = before.with_organs([organ])
         blocks = mask.blocks_in(whole(mask.shape))
@@ -92,11 +92,13 @@ class DeleteOrgan(Command):
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         labelling = self._unlisted(snapshot.labelling)
-        canvas = labelling.canvas.written(
+        label_map = labelling.label_map.written(
             Patch(box, labels == self.value, BACKGROUND)
-            for box, labels in labelling.canvas.blocks_in(whole(labelling.canvas.shape))
+            for box, labels in labelling.label_map.blocks_in(
+                whole(labelling.label_map.shape)
+            )
         )
-        return Outcome(snapshot.edited(replace(labelling, canvas=canvas)))
+        return Outcome(snapshot.edited(replace(labelling, label_map=label_map)))
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
         return snapshot.edited(self._unlisted(snapshot.labelling))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Command, Outcome, Snapshot
-from ..label_blocks import Patch, joined
+from ..label_map import Patch, joined
 from ..labelling import Labelling
 
 

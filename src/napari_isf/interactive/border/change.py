@@ -12,89 +12,98 @@ import numpy as np
 from scipy import ndimage
 
 from ..._utils.boxes import Box
-from ..model.input import Guess, Look
+from ..model.input import ModelInput, Prediction
 from ..pixels import occupied
 from .components import TOUCHING, dilated
-from .refinement import BORDER, HOLD, IN, KEEP, OUT, sample_scores, sharpened
+from .refinement import BORDER, IN, INERTIA, KEEP, OUT, sample_scores, sharpened
 
-_SURE = 0.3  # A weaker score does not carry a change along.
-_HOLD = 3.0
+_LEAST_SCORE = 0.3  # A weaker score does not carry a change along.
+_MAX_INERTIA = 3.0
 # Cells from the core, where more hold begins and where nothing changes any more.
 _FADE, _TRUSTED_FADE = (3, 6), (1, 3)
-_CLOSE_CALL = 2.0
+_BORDER_SCORE = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
 _SMALL, _FIRST_GAIN = 0.08, 0.2  # In sizes of the organ.
-_POOR_PROMISES, _LEAPS = (0.72, 0.8), (3, 8)  # The latter in sizes of a recent gain.
+_LOW_CONFIDENCE, _MAX_GAIN_RATIOS = (
+    (0.72, 0.8),
+    (3, 8),
+)  # The latter in sizes of a recent gain.
 _MOST_DEPTHS = 2
-_FIRMER_HOLDS = np.linspace(0.5, 5, 10)
+_INERTIAS = np.linspace(0.5, 5, 10)
 
 
 @dataclass(frozen=True, eq=False)
 class BorderChange:
     """The scorer's answer to one look, and the samples that the action changes."""
 
-    look: Look
-    terms: np.ndarray
+    inputs: ModelInput
+    coefficients: np.ndarray
     scores: np.ndarray
     core: np.ndarray
-    promise: float  # The Dice that the scorer expects of it.
+    predicted_dice: float  # The Dice that the scorer expects of it.
 
     @classmethod
-    def of(cls, look: Look, terms: np.ndarray, promise: float = 0) -> "BorderChange":
-        terms, scores = _obedient(look, terms)
-        return cls(look, terms, scores, _core(look, scores), promise)
+    def of(
+        cls, inputs: ModelInput, coefficients: np.ndarray, predicted_dice: float = 0
+    ) -> "BorderChange":
+        coefficients, scores = _consistent_with_marks(inputs, coefficients)
+        return cls(inputs, coefficients, scores, _core(inputs, scores), predicted_dice)
 
     @cached_property
     def box(self) -> Box:
         """The voxels of the core."""
-        return self.look.view.box_of(occupied(self.core) or ())
+        return self.inputs.view.box_of(occupied(self.core) or ())
 
     @property
-    def guess(self) -> Guess:
-        return Guess(self.look.view, self.scores, self.promise)
+    def prediction(self) -> Prediction:
+        return Prediction(self.inputs.view, self.scores, self.predicted_dice)
 
     def sharpened(self) -> "BorderChange":
         """The same change, with a border that follows finer folds."""
-        terms = sharpened(self.look, self.terms, self.promise)
-        terms, scores = _obedient(self.look, terms)
-        return replace(self, terms=terms, scores=scores)
+        coefficients = sharpened(self.inputs, self.coefficients, self.predicted_dice)
+        coefficients, scores = _consistent_with_marks(self.inputs, coefficients)
+        return replace(self, coefficients=coefficients, scores=scores)
 
     def faded(self) -> tuple[np.ndarray, np.ndarray]:
         """Terms whose hold grows away from the core, and each sample's zone."""
-        look, terms = self.look, self.terms.copy()
-        fade = _TRUSTED_FADE if look.question.is_trusted else _FADE
-        cells = ndimage.distance_transform_edt(look.view.pooled(self.core) == 0)
-        hold = np.interp(cells, fade, (0, _HOLD))
-        terms[..., HOLD] += hold
-        hold, distances = look.view.spread(
-            np.stack([hold, cells], axis=-1, dtype=np.float32)
+        inputs, coefficients = self.inputs, self.coefficients.copy()
+        fade = _TRUSTED_FADE if inputs.prompt.is_trusted else _FADE
+        cells = ndimage.distance_transform_edt(inputs.view.pooled(self.core) == 0)
+        inertia = np.interp(cells, fade, (0, _MAX_INERTIA))
+        coefficients[..., INERTIA] += inertia
+        inertia, distances = inputs.view.spread(
+            np.stack([inertia, cells], axis=-1, dtype=np.float32)
         )
-        scores = self.scores + np.where(look.mine, hold, -hold)
-        may_be_in, may_be_out = scores > -_CLOSE_CALL, scores < _CLOSE_CALL
+        scores = self.scores + np.where(inputs.current_mask, inertia, -inertia)
+        may_be_in, may_be_out = scores > -_BORDER_SCORE, scores < _BORDER_SCORE
         zones = np.where(scores > 0, np.uint8(IN), np.uint8(OUT))
         zones[dilated(may_be_in) & dilated(may_be_out)] = BORDER
         zones[distances > fade[1]] = KEEP
-        return terms, zones
+        return coefficients, zones
 
 
-def _obedient(look: Look, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _consistent_with_marks(
+    inputs: ModelInput, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Terms that follow the marks, and their scores."""
-    terms, scores = terms.copy(), sample_scores(look, terms)
-    if _obey(look, terms, scores):
-        scores = sample_scores(look, terms)
-    return terms, scores
+    coefficients, scores = coefficients.copy(), sample_scores(inputs, coefficients)
+    if _enforce_marks(inputs, coefficients, scores):
+        scores = sample_scores(inputs, coefficients)
+    return coefficients, scores
 
 
-def _obey(look: Look, terms: np.ndarray, scores: np.ndarray) -> bool:
+def _enforce_marks(
+    inputs: ModelInput, coefficients: np.ndarray, scores: np.ndarray
+) -> bool:
     """Raise a smooth bump under each mark that the scores go against."""
-    view, question = look.view, look.question
+    view, prompt = inputs.view, inputs.prompt
     z, y, x = np.indices(view.cells, np.float32, sparse=True)
     bumped = False
     for voxels, sign, (least, width) in (
-        (question.newest, 1 if question.adds else -1, _NEW_MARK),
-        (question.inside, 1, _OLD_MARK),
-        (question.outside, -1, _OLD_MARK),
+        (prompt.newest, 1 if prompt.adds else -1, _NEW_MARK),
+        (prompt.inside, 1, _OLD_MARK),
+        (prompt.outside, -1, _OLD_MARK),
     ):
         places = view.in_cells(voxels)
         lack = least - sign * scores[view.samples_at(voxels)]
@@ -104,70 +113,76 @@ def _obey(look: Look, terms: np.ndarray, scores: np.ndarray) -> bool:
             c, b, a = place = places[lack.argmax()]
             squares = (z - c) ** 2 + (y - b) ** 2 + (x - a) ** 2
             # Interpolation between cells flattens the peak.
-            terms[..., 0] += 1.5 * sign * height * np.exp(-squares / (2 * width**2))
+            coefficients[..., 0] += (
+                1.5 * sign * height * np.exp(-squares / (2 * width**2))
+            )
             lack -= height * np.exp(-((places - place) ** 2).sum(1) / (2 * width**2))
             bumped = True
     return bumped
 
 
-def _core(look: Look, scores: np.ndarray) -> np.ndarray:
-    view, question = look.view, look.question
-    if question.snapped:
-        wanted = (scores > _SURE) & ~look.taken | look.mine
-    elif question.adds:
-        wanted = (scores > _SURE) & ~look.mine & ~look.taken
+def _core(inputs: ModelInput, scores: np.ndarray) -> np.ndarray:
+    view, prompt = inputs.view, inputs.prompt
+    if prompt.snapped:
+        wanted = (scores > _LEAST_SCORE) & ~inputs.forbidden | inputs.current_mask
+    elif prompt.adds:
+        wanted = (scores > _LEAST_SCORE) & ~inputs.current_mask & ~inputs.forbidden
     else:
-        wanted = (scores < -_SURE) & look.mine
+        wanted = (scores < -_LEAST_SCORE) & inputs.current_mask
     pieces = ndimage.label(wanted, TOUCHING)[0]
     acted = np.zeros(view.shape, bool)
-    if question.newest.size:
-        acted[view.samples_at(question.newest)] = True
+    if prompt.newest.size:
+        acted[view.samples_at(prompt.newest)] = True
         chosen = np.zeros(pieces.max() + 1, bool)
         chosen[pieces[dilated(acted)]] = True
     else:
-        acted[view.samples_in(question.place, 0)] = True
+        acted[view.samples_in(prompt.place, 0)] = True
         votes = np.bincount(
-            pieces[view.samples_in(question.place)].ravel(), minlength=pieces.max() + 1
+            pieces[view.samples_in(prompt.place)].ravel(), minlength=pieces.max() + 1
         )
         chosen = 4 * votes > votes[1:].max(initial=0)
     chosen[0] = False
     return chosen.take(pieces) | acted
 
 
-def without_leap(change: BorderChange, size: float) -> BorderChange:
+def limit_change(change: BorderChange, size: float) -> BorderChange:
     """The change, or its surest part. `size` is the organ's, in voxels."""
-    look, count = change.look, change.look.view.count
+    inputs, count = change.inputs, change.inputs.view.count
     if count(change.core) <= _SMALL * size:
         return change
 
     def fits_mark(core: np.ndarray, around: np.ndarray) -> bool:
         """A mark lies deep in its mistake, so one at a border means no thick part."""
-        depths = _depths(around)[look.view.samples_at(look.question.newest)]
+        depths = _depths(around)[inputs.view.samples_at(inputs.prompt.newest)]
         return bool(_depths(core).max() <= _MOST_DEPTHS * depths.max(initial=1))
 
-    if not look.question.adds:
-        return _surest(change, lambda core: fits_mark(core, look.mine))
-    if change.promise > _POOR_PROMISES[-1]:
+    if not inputs.prompt.adds:
+        return _most_confident_part(
+            change, lambda core: fits_mark(core, inputs.current_mask)
+        )
+    if change.predicted_dice > _LOW_CONFIDENCE[-1]:
         return change
-    is_separate = not (dilated(change.core) & look.mine).any()  # A second kidney.
+    is_separate = not (
+        dilated(change.core) & inputs.current_mask
+    ).any()  # A second kidney.
     if is_separate and fits_mark(change.core, change.core):
         return change
     # Large mistakes are mended first, so a doubted leap after small steps is a flood.
-    leap = float(np.interp(change.promise, _POOR_PROMISES, _LEAPS))
-    most = max(_SMALL * size, leap * (look.question.recent_gain or _FIRST_GAIN * size))
-    return _surest(change, lambda core: count(core) <= most)
+    ratio = float(np.interp(change.predicted_dice, _LOW_CONFIDENCE, _MAX_GAIN_RATIOS))
+    most = max(_SMALL * size, ratio * (inputs.prompt.recent_gain or _FIRST_GAIN * size))
+    return _most_confident_part(change, lambda core: count(core) <= most)
 
 
-def _surest(
-    change: BorderChange, is_modest: Callable[[np.ndarray], bool]
+def _most_confident_part(
+    change: BorderChange, is_acceptable: Callable[[np.ndarray], bool]
 ) -> BorderChange:
     held = change
-    for hold in _FIRMER_HOLDS:
-        if is_modest(held.core):
+    for inertia in _INERTIAS:
+        if is_acceptable(held.core):
             break
-        terms = change.terms.copy()
-        terms[..., HOLD] += hold
-        held = BorderChange.of(change.look, terms, change.promise)
+        coefficients = change.coefficients.copy()
+        coefficients[..., INERTIA] += inertia
+        held = BorderChange.of(change.inputs, coefficients, change.predicted_dice)
     return held
 
 

@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
-from .components import Pieces, dilated
+from .components import Components, dilated
 
-_PINHOLE, _CRUMB = 0.02, 0.2  # Of the organ's largest piece.
+_PINHOLE, _FRAGMENT = 0.02, 0.2  # Of the organ's largest piece.
 _THICK, _VOTES, _ISLAND = 3, 2, 0.05
 
 
-def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+def smoothed_in_slices(
+    before: np.ndarray, after: np.ndarray, spacing: np.ndarray
+) -> np.ndarray:
     """In thick slices, the vote of each new pixel's neighbours within its slice.
 
     A frayed edge there, or a small island, would be tall spikes in 3D.
@@ -31,16 +33,16 @@ def unfrayed(before: np.ndarray, after: np.ndarray, spacing: np.ndarray) -> np.n
     return after & is_kept[islands]
 
 
-def mended(
+def changes_at_marks(
     before: np.ndarray, after: np.ndarray, marks: np.ndarray, adds: bool
 ) -> np.ndarray:
     """With only the changes that go the marks' way, and join them."""
     changed = (before != after) & (after == adds)
-    pieces = Pieces.of(changed)
+    pieces = Components.of(changed)
     return before ^ (changed & pieces.mask_of(pieces.holding(marks)))
 
 
-def strays(
+def fragments_and_holes(
     before: np.ndarray, after: np.ndarray, marks: np.ndarray, is_open: np.ndarray
 ) -> np.ndarray:
     """The small, unmarked pieces and holes that a change has made or cut off.
@@ -50,13 +52,15 @@ def strays(
     changed, rim = before != after, np.zeros(after.shape, bool)
     for end, axis in np.argwhere(is_open):
         rim.swapaxes(0, axis)[-end] = True
-    pieces = Pieces.of(after)
+    pieces = Components.of(after)
     is_organ, sizes = pieces.meeting(after), pieces.sizes
     largest = sizes[is_organ].max(initial=0)
     lost = np.count_nonzero(changed & before)
-    crumb = min(largest, max(_CRUMB * largest, 2 * lost))  # What is left of a leak.
+    fragment = min(
+        largest, max(_FRAGMENT * largest, 2 * lost)
+    )  # What is left of a leak.
     return pieces.mask_of(
-        (sizes < np.where(is_organ, crumb, _PINHOLE * largest))
+        (sizes < np.where(is_organ, fragment, _PINHOLE * largest))
         & pieces.meeting(dilated(changed))
         & ~pieces.meeting(rim)
         & ~pieces.holding(marks)

@@ -10,7 +10,7 @@ from ...isf.graph.merge_tree import root_of
 TOUCHING = np.ones((3, 3, 3))
 
 
-class Pieces(NamedTuple):
+class Components(NamedTuple):
     """Both the mask's pieces and the background's, with six neighbours."""
 
     shape: tuple[int, ...]
@@ -18,7 +18,7 @@ class Pieces(NamedTuple):
     owners: np.ndarray  # Each run's piece, named by that piece's first run.
 
     @classmethod
-    def of(cls, mask: np.ndarray) -> "Pieces":
+    def of(cls, mask: np.ndarray) -> "Components":
         begins = np.ones(mask.shape, bool)
         np.not_equal(mask[..., 1:], mask[..., :-1], out=begins[..., 1:])
         starts = np.append(np.flatnonzero(begins), mask.size)

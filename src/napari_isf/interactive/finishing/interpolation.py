@@ -59,16 +59,18 @@ def _fill(planes: np.ndarray, pixels: np.ndarray, sides: np.ndarray) -> None:
         [_signed_distance(plane, sides[1:]) for plane in planes[[0, -1]]]
     )
     blur = partial(_blurred, sides[1:])
-    tones = blur(_tones(pixels, np.abs(distances) < 1.5 * _NEAR), _NOISE_BLUR)
-    ends, closeness = tones[[0, -1]], np.exp(-np.abs(distances) / _NEAR)
+    intensities = blur(
+        _intensities(pixels, np.abs(distances) < 1.5 * _NEAR), _NOISE_BLUR
+    )
+    ends, closeness = intensities[[0, -1]], np.exp(-np.abs(distances) / _NEAR)
     inside, outside = (
-        _surprise(ends, closeness * side, blur)
+        _negative_log_likelihood(ends, closeness * side, blur)
         for side in (distances > 0, distances < 0)
     )
     steps = len(planes) - 1
     pull = _PULL * np.sqrt(steps * sides[0])
     for step in range(1, steps):
-        evidence = outside(tones[step]) - inside(tones[step])
+        evidence = outside(intensities[step]) - inside(intensities[step])
         evidence = blur(evidence.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE), _NOISE_BLUR)
         expected = distances[0] + (distances[1] - distances[0]) * step / steps
         planes[step] = expected + pull * evidence > 0
@@ -81,27 +83,29 @@ def _signed_distance(plane: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return (depth - gap).astype(np.float32)
 
 
-def _tones(pixels: np.ndarray, by_outline: np.ndarray) -> np.ndarray:
+def _intensities(pixels: np.ndarray, by_outline: np.ndarray) -> np.ndarray:
     """With shape (planes, channels, rows, columns), scaled by what the outline has."""
     values = pixels.astype(np.float32)
     known = values[[0, -1]][by_outline]
     known = known[np.isfinite(known).all(axis=1)]
     low, high = np.percentile(known, (2, 98), axis=0) if known.size else (0, 0)
-    tones = (values - low) / np.where(high > low, high - low, np.inf)
-    return np.moveaxis(np.nan_to_num(tones).clip(-0.2, 1.2), -1, 1).astype(np.float32)
+    intensities = (values - low) / np.where(high > low, high - low, np.inf)
+    return np.moveaxis(np.nan_to_num(intensities).clip(-0.2, 1.2), -1, 1).astype(
+        np.float32
+    )
 
 
 def _blurred(sides: np.ndarray, array: np.ndarray, sigma: float) -> np.ndarray:
     return ndimage.gaussian_filter(array, sigma / sides, axes=(-2, -1))
 
 
-def _surprise(
-    tones: np.ndarray, weights: np.ndarray, blur: Callable[..., np.ndarray]
+def _negative_log_likelihood(
+    intensities: np.ndarray, weights: np.ndarray, blur: Callable[..., np.ndarray]
 ) -> Callable[[np.ndarray], np.ndarray]:
     """How unlike the weighted pixels around it each pixel of another plane is."""
     weights = weights[:, None] + np.float32(1e-9)
     total, first, second = (
-        blur((weights * tones**power).sum(axis=0), _NEAR) for power in range(3)
+        blur((weights * intensities**power).sum(axis=0), _NEAR) for power in range(3)
     )
     mean = first / total
     variance = (second / total - mean**2).clip(0) + _LEAST_VARIANCE

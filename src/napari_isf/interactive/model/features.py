@@ -9,31 +9,31 @@ from scipy import ndimage
 from ..._utils.boxes import corner, shape_of
 from ..view import View
 from .graph_features import supervoxel_features
-from .input import TONES, Look
+from .input import INTENSITY_CHANNELS, ModelInput
 
 FEATURES = {False: 50, True: 45}  # In 3D and in 2D.
 _MOST_MARKS = 64
 
 
-def cell_features(look: Look) -> np.ndarray:
+def cell_features(inputs: ModelInput) -> np.ndarray:
     """With shape (*cells, features), free of the image's scale and units."""
-    view = look.view
-    table = supervoxel_features(look)
-    parts = view.parts(look.supervoxels)
+    view = inputs.view
+    table = supervoxel_features(inputs)
+    parts = view.parts(inputs.supervoxels)
     by_supervoxel: Any = sum(table.take(part, axis=0) for part in parts) / len(parts)
     spacing = view.grid.spacing
     features = [
-        *_image_features(look),
+        *_image_features(inputs),
         *np.moveaxis(by_supervoxel, -1, 0),
-        2 * view.pooled(look.mine) - look.mine.any(),
-        view.pooled(look.taken),
-        *_mark_features(look),
-        *_box_features(look),
+        2 * view.pooled(inputs.current_mask) - inputs.current_mask.any(),
+        view.pooled(inputs.forbidden),
+        *_mark_features(inputs),
+        *_box_features(inputs),
         np.log(min(view.step, 1.3)),  # Capped, or it would tell of absolute sizes.
         np.log1p(min(spacing.max() / view.step, 8)) - 1,
-        *_label_features(look),
-        *_guess_features(look),
-        size_hint(look),
+        *_label_features(inputs),
+        *_guess_features(inputs),
+        size_hint(inputs),
     ]
     if not view.grid.is_flat:
         features.append(_near_open_ends(view))
@@ -43,7 +43,7 @@ def cell_features(look: Look) -> np.ndarray:
     return np.moveaxis(stack, 0, -1).copy()
 
 
-def turned(
+def flipped_features(
     features: np.ndarray, flips: tuple[int, ...], order: Sequence[int] = (0, 1, 2)
 ) -> np.ndarray:
     """The features of the same look with some axes reversed, and then reordered."""
@@ -54,42 +54,42 @@ def turned(
     return cells
 
 
-def size_hint(look: Look) -> np.ndarray | float:
+def size_hint(inputs: ModelInput) -> np.ndarray | float:
     """A bump as wide as the object that the user asks for, if a size is asked."""
-    return _ball(look, look.question.radius / (2 * look.view.step))
+    return _ball(inputs, inputs.prompt.radius / (2 * inputs.view.step))
 
 
-def _image_features(look: Look) -> list[np.ndarray]:
-    view = look.view
-    parts = np.array(view.parts(look.tones))
+def _image_features(inputs: ModelInput) -> list[np.ndarray]:
+    view = inputs.view
+    parts = np.array(view.parts(inputs.intensities))
     means = parts.mean(axis=0)
     details = parts - means
     edges = np.sqrt((details * details).sum(axis=1).mean(axis=0))
     blank = np.zeros(view.cells, np.float32)
     return [
-        *(1.5 * details[:, 0]),  # These come first: see `turned`.
+        *(1.5 * details[:, 0]),  # These come first: see `flipped_features`.
         *(0.7 * means),
-        *[blank] * (TONES - len(means)),
+        *[blank] * (INTENSITY_CHANNELS - len(means)),
         np.sqrt((means * means).sum(axis=0)).clip(0, 2) - 1,
         np.log(edges + np.float32(0.05)) + 1.5,
-        view.pooled(look.texture) + 1,
+        view.pooled(inputs.texture) + 1,
     ]
 
 
-def _mark_features(look: Look) -> list[np.ndarray | float]:
-    view, question = look.view, look.question
+def _mark_features(inputs: ModelInput) -> list[np.ndarray | float]:
+    view, prompt = inputs.view, inputs.prompt
     inside, outside, newest = (
         _distance(view, voxels) / (2 if view.grid.is_flat else 1)
-        for voxels in (question.inside, question.outside, question.newest)
+        for voxels in (prompt.inside, prompt.outside, prompt.newest)
     )
-    sign = 1 if question.adds else -1
+    sign = 1 if prompt.adds else -1
     return [
         3 * np.exp(-inside / 1.5),
         3 * np.exp(-outside / 1.5),
         (outside.clip(0, 12) - inside.clip(0, 12)) / 8,
         3 * sign * np.exp(-newest / 2),
         2 * sign * np.exp(-newest / 8),
-        sign * bool(question.newest.size) / 2,
+        sign * bool(prompt.newest.size) / 2,
     ]
 
 
@@ -104,34 +104,34 @@ def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
     return np.sqrt(squares)
 
 
-def _label_features(look: Look) -> list[np.ndarray | float]:
+def _label_features(inputs: ModelInput) -> list[np.ndarray | float]:
     """A click lies deep in a mistake, so its depth tells the mistake's size."""
-    if not look.mine.any():
+    if not inputs.current_mask.any():
         return [0.0] * 4
-    view, question = look.view, look.question
-    shares = view.pooled(look.mine)
+    view, prompt = inputs.view, inputs.prompt
+    shares = view.pooled(inputs.current_mask)
     inside = shares >= min(0.5, shares.max())
     edt = ndimage.distance_transform_edt
     depths = (edt(inside) if not inside.all() else 99) - edt(~inside) + 1 - 2 * inside
     depths += 2 * shares - 1
     marked = [
         np.minimum(i // 2, n - 1)
-        for i, n in zip(view.samples_at(question.newest), view.cells, strict=True)
+        for i, n in zip(view.samples_at(prompt.newest), view.cells, strict=True)
     ]
-    apart = (-depths if question.adds else depths)[tuple(marked)].max(initial=0)
+    apart = (-depths if prompt.adds else depths)[tuple(marked)].max(initial=0)
     return [
-        2 * question.is_trusted,
-        2 * question.is_trusted * (2 * shares - 1),
+        2 * prompt.is_trusted,
+        2 * prompt.is_trusted * (2 * shares - 1),
         2 * np.tanh(depths / 4),
-        (1 if question.adds else -1) * _ball(look, 1.5 * apart),
+        (1 if prompt.adds else -1) * _ball(inputs, 1.5 * apart),
     ]
 
 
-def _ball(look: Look, radius: float) -> np.ndarray | float:
+def _ball(inputs: ModelInput, radius: float) -> np.ndarray | float:
     """A bump of a radius in cells, around the newest mark."""
     if not radius:
         return 0.0
-    return 3 * np.exp(-((_distance(look.view, look.question.newest) / radius) ** 2))
+    return 3 * np.exp(-((_distance(inputs.view, inputs.prompt.newest) / radius) ** 2))
 
 
 def _near_open_ends(view: View) -> np.ndarray:
@@ -143,25 +143,25 @@ def _near_open_ends(view: View) -> np.ndarray:
     return 2 * np.exp(-apart / 2)
 
 
-def _guess_features(look: Look) -> list[np.ndarray | float]:
-    view, guess = look.view, look.guess
-    if guess is None:
+def _guess_features(inputs: ModelInput) -> list[np.ndarray | float]:
+    view, prediction = inputs.view, inputs.prediction
+    if prediction is None:
         return [0.0] * 4
-    earlier = guess.scores_in(view)
+    earlier = prediction.scores_in(view)
     is_seen = ~np.isnan(earlier)
     scores = view.pooled(np.where(is_seen, np.tanh(earlier / 3), 0))
     seen = view.pooled(is_seen)
     return [
         2 * scores,
         seen,
-        3 * (guess.promise - 0.7) * (scores + 1) * seen,
-        np.log(guess.view.step / view.step) * seen,
+        3 * (prediction.predicted_dice - 0.7) * (scores + 1) * seen,
+        np.log(prediction.view.step / view.step) * seen,
     ]
 
 
-def _box_features(look: Look) -> list[np.ndarray | float]:
-    view, box = look.view, look.question.box
-    if box is None or look.question.snapped:
+def _box_features(inputs: ModelInput) -> list[np.ndarray | float]:
+    view, box = inputs.view, inputs.prompt.box
+    if box is None or inputs.prompt.snapped:
         return [0.0] * 4
     ends = np.array([corner(box), np.add(corner(box), shape_of(box))]) - 0.5
     low, high = view.in_cells(ends)
@@ -181,5 +181,5 @@ def _box_features(look: Look) -> list[np.ndarray | float]:
         within * np.exp(-off_plane / radii.mean()),
         within * np.exp(-((off_plane / 1.5) ** 2)),
         2 * np.exp(-ellipse),
-        0.0 if look.question.newest.size else 1.0,
+        0.0 if inputs.prompt.newest.size else 1.0,
     ]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..._utils.compiling import allocating_kernel
-from .input import TONE, Look
+from .input import INTENSITY_UNIT, ModelInput
 
 _SHARP, _SOFT = 0.5, 1.5  # Conductance falls by e for this many usual edges.
 _MARK, _RIM, _LEAK = 30.0, 0.3, 0.004  # What each absorbs, per usual supervoxel.
@@ -12,35 +12,37 @@ _WALK_STEPS = 40
 _REFERENCES = 96
 
 
-def supervoxel_features(look: Look) -> np.ndarray:
+def supervoxel_features(inputs: ModelInput) -> np.ndarray:
     """A row for each supervoxel, with values of about -1 to 1."""
-    graph, question, labels = look.graph, look.question, look.supervoxels
+    graph, prompt, labels = inputs.graph, inputs.prompt, inputs.supervoxels
     count, sizes = graph.sizes.size, graph.sizes.clip(1)
 
     def mean_of(values: np.ndarray) -> np.ndarray:
         return np.bincount(labels.ravel(), values.ravel(), count) / sizes
 
     def holding(voxels: np.ndarray) -> np.ndarray:
-        return np.bincount(labels[look.view.samples_at(voxels)], minlength=count) > 0
+        return np.bincount(labels[inputs.view.samples_at(voxels)], minlength=count) > 0
 
-    inside, outside = holding(question.inside), holding(question.outside)
-    newest, mine = holding(question.newest), mean_of(look.mine)
-    believed, doubted = mine > 0.7, mine < 0.3
-    if question.box and not look.mine.any():
-        believed, doubted = _box_sides(look)
-        inside, outside = inside | believed, outside | doubted
-        newest = newest if newest.any() else believed
-    elif not look.mine.any():
-        believed = inside | (mean_of(look.likely) > 0.7)
-        doubted = ~believed
-    outside = (outside | (mean_of(look.taken) > 0.7)) & ~inside
+    inside, outside = holding(prompt.inside), holding(prompt.outside)
+    newest, current_mask = holding(prompt.newest), mean_of(inputs.current_mask)
+    foreground, background = current_mask > 0.7, current_mask < 0.3
+    if prompt.box and not inputs.current_mask.any():
+        foreground, background = _box_sides(inputs)
+        inside, outside = inside | foreground, outside | background
+        newest = newest if newest.any() else foreground
+    elif not inputs.current_mask.any():
+        foreground = inside | (mean_of(inputs.likely_mask) > 0.7)
+        background = ~foreground
+    outside = (outside | (mean_of(inputs.forbidden) > 0.7)) & ~inside
     if not inside.any():
-        inside = (mine > 0.95) & ~outside
+        inside = (current_mask > 0.95) & ~outside
     ends = (graph.boxes[:, 0] == 0) | (graph.boxes[:, 1] == labels.shape)
-    rim = ends[:, look.view.grid.is_flat :].any(axis=1)
+    rim = ends[:, inputs.view.grid.is_flat :].any(axis=1)
 
-    looks = np.column_stack([graph.colors / TONE, 0.5 * mean_of(look.texture)])
-    barriers = _barriers(look, looks)
+    appearance = np.column_stack(
+        [graph.colors / INTENSITY_UNIT, 0.5 * mean_of(inputs.texture)]
+    )
+    barriers = _barriers(inputs, appearance)
     costs = graph.matrix(0.1 + barriers**2)
 
     def path(sources: np.ndarray) -> np.ndarray:
@@ -53,12 +55,12 @@ def supervoxel_features(look: Look) -> np.ndarray:
         flow = graph.areas * (np.exp(-barriers / scale) + 2e-3)
         flow /= 2 * flow.sum() / count
         loss = _MARK * (sources | sinks) + _RIM * rim + _LEAK
-        reached = _walked(graph.edges, flow, loss, _MARK * sources)
+        reached = _solve_random_walker(graph.edges, flow, loss, _MARK * sources)
         return 1 + np.log(reached.clip(0, 1) + 2e-3) / 3
 
     from_inside, from_outside = path(inside), path(outside | (rim & ~inside))
-    opposed = (outside if question.adds else inside) & ~newest
-    sign = 1 if question.adds else -1
+    opposed = (outside if prompt.adds else inside) & ~newest
+    sign = 1 if prompt.adds else -1
     columns = [
         walk(_SHARP, inside, outside),
         walk(_SOFT, inside, outside),
@@ -66,59 +68,65 @@ def supervoxel_features(look: Look) -> np.ndarray:
         (from_outside - from_inside) / (from_outside + from_inside),
         1 - np.log1p(from_inside) / 2,
         sign * (2 - np.log1p(path(newest)) / 2).clip(0),
-        (_density(looks, believed) - _density(looks, doubted)) / 2,
-        np.exp(-(_distances(looks, inside).min(axis=1, initial=25) ** 0.5)),
-        np.exp(-(_distances(looks, outside).min(axis=1, initial=25) ** 0.5)),
-        sign * np.exp(-2 * _distances(looks, newest).min(axis=1, initial=25) ** 0.5),
-        2 * looks[:, 0].argsort(kind="stable").argsort() / count - 1,
-        mine,
+        (_density(appearance, foreground) - _density(appearance, background)) / 2,
+        np.exp(-(_distances(appearance, inside).min(axis=1, initial=25) ** 0.5)),
+        np.exp(-(_distances(appearance, outside).min(axis=1, initial=25) ** 0.5)),
+        sign
+        * np.exp(-2 * _distances(appearance, newest).min(axis=1, initial=25) ** 0.5),
+        2 * appearance[:, 0].argsort(kind="stable").argsort() / count - 1,
+        current_mask,
     ]
     return np.array(columns, np.float32).T.copy()
 
 
-def _box_sides(look: Look) -> tuple[np.ndarray, np.ndarray]:
+def _box_sides(inputs: ModelInput) -> tuple[np.ndarray, np.ndarray]:
     """The supervoxels in the box's middle, and those beside the box."""
-    assert look.question.box is not None
-    labels, box, count = look.supervoxels, look.question.box, look.graph.sizes.size
-    all_of = look.view.samples_in(box)
+    assert inputs.prompt.box is not None
+    labels, box, count = inputs.supervoxels, inputs.prompt.box, inputs.graph.sizes.size
+    all_of = inputs.view.samples_in(box)
     planes = tuple(
         part if span.stop - span.start == 1 else slice(None)
         for span, part in zip(box, all_of, strict=True)
     )
     middle, held, level = (
         np.bincount(labels[part].ravel(), minlength=count)
-        for part in (look.view.samples_in(box, 0.5), all_of, planes)
+        for part in (inputs.view.samples_in(box, 0.5), all_of, planes)
     )
     return middle > 0, (2 * held < level) & (middle == 0)
 
 
-def _barriers(look: Look, looks: np.ndarray) -> np.ndarray:
+def _barriers(inputs: ModelInput, appearance: np.ndarray) -> np.ndarray:
     """How hard each edge is to cross; 1 for a usual one."""
-    graph = look.graph
-    one, other = looks[graph.edges.T]
-    level = graph.levels / TONE
+    graph = inputs.graph
+    one, other = appearance[graph.edges.T]
+    level = graph.levels / INTENSITY_UNIT
     low, high = np.minimum(one[:, 0], other[:, 0]), np.maximum(one[:, 0], other[:, 0])
     line = np.abs(level - level.clip(low, high))  # As in a fissure, or a membrane.
-    barriers = (np.linalg.norm(one - other, axis=1) + graph.steps / TONE) / 2 + line
+    barriers = (
+        np.linalg.norm(one - other, axis=1) + graph.steps / INTENSITY_UNIT
+    ) / 2 + line
     return barriers / (np.median(barriers) + 0.03)
 
 
-def _distances(looks: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _distances(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Squared, from each supervoxel to an even choice of the chosen ones."""
-    references = looks[chosen].astype(np.float32)
+    references = appearance[chosen].astype(np.float32)
     references = references[:: len(references) // _REFERENCES + 1]
-    pairs = zip(looks.astype(np.float32).T, references.T, strict=True)
-    return np.sum([(mine[:, None] - theirs) ** 2 for mine, theirs in pairs], axis=0)
+    pairs = zip(appearance.astype(np.float32).T, references.T, strict=True)
+    return np.sum(
+        [(current_mask[:, None] - theirs) ** 2 for current_mask, theirs in pairs],
+        axis=0,
+    )
 
 
-def _density(looks: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _density(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """The logarithm of how common each supervoxel's look is among the chosen."""
-    near = (1 + 8 * _distances(looks, chosen)) ** -2
+    near = (1 + 8 * _distances(appearance, chosen)) ** -2
     return np.log(near.sum(axis=1) / max(1, near.shape[1]) + 1e-3)
 
 
 @allocating_kernel
-def _walked(
+def _solve_random_walker(
     edges: np.ndarray, flow: np.ndarray, loss: np.ndarray, supply: np.ndarray
 ) -> np.ndarray:
     """Conjugate gradients on the graph's Laplacian; SciPy's take ten times as long."""

@@ -15,12 +15,12 @@ from ...isf.image.features import Features, Scaling, prepare
 from ...isf.iteration import Run
 from ...isf.settings import Settings
 from ..pixels import Pixels
-from ..prompt import Question
+from ..prompt import ModelPrompt
 from ..view import View, picked, samples_within
 
-TONES = 3
+INTENSITY_CHANNELS = 3
 _SAMPLES = 4000
-TONE = 12.5  # In the units of ISF's features.
+INTENSITY_UNIT = 12.5  # In the units of ISF's features.
 _ALPHA, _ITERATIONS = 0.2, 2
 _SUPERVOXEL, _SUPERPIXEL = 110, 45  # In samples.
 _TYPICAL = 300
@@ -43,9 +43,9 @@ class Contrast(NamedTuple):
         near, far = np.percentile(np.linalg.norm(others, axis=0), (30, 98))
         scatter = np.median(np.linalg.norm(typical - centre[:, None], axis=0))
         spread = max(1.5 * scatter, near, 0.01 * far, 1e-2)
-        axes = np.eye(1 if len(values) == 1 else TONES, len(values))
-        if len(values) > TONES:
-            axes = np.linalg.eigh(np.cov(others))[1].T[: -TONES - 1 : -1]
+        axes = np.eye(1 if len(values) == 1 else INTENSITY_CHANNELS, len(values))
+        if len(values) > INTENSITY_CHANNELS:
+            axes = np.linalg.eigh(np.cov(others))[1].T[: -INTENSITY_CHANNELS - 1 : -1]
             axes *= np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)
         return cls(centre.astype(np.float32), (axes / spread).astype(np.float32))
 
@@ -53,11 +53,11 @@ class Contrast(NamedTuple):
     def spread(self) -> float:
         return 1 / float(np.linalg.norm(self.axes[0]))
 
-    def tones(self, values: np.ndarray) -> np.ndarray:
+    def intensities(self, values: np.ndarray) -> np.ndarray:
         offsets = values - self.centre[:, None, None, None]
-        tones = np.einsum("tc,czyx->tzyx", self.axes, offsets)
-        length = np.sqrt((tones * tones).sum(axis=0) + np.float32(1e-6))
-        return tones * (np.log(length + np.sqrt(length * length + 1)) / length)
+        intensities = np.einsum("tc,czyx->tzyx", self.axes, offsets)
+        length = np.sqrt((intensities * intensities).sum(axis=0) + np.float32(1e-6))
+        return intensities * (np.log(length + np.sqrt(length * length + 1)) / length)
 
 
 class Zoom(NamedTuple):
@@ -73,12 +73,12 @@ class Zoom(NamedTuple):
         return picked(self.supervoxels, [samples[:n] for samples, n in axes])
 
 
-class Guess(NamedTuple):
+class Prediction(NamedTuple):
     """What an earlier look at the same action found."""
 
     view: View
     scores: np.ndarray
-    promise: float
+    predicted_dice: float
 
     def scores_in(self, view: View) -> np.ndarray:
         """For the samples of another view; NaN for those that it did not see."""
@@ -92,20 +92,22 @@ class Guess(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class ModelInput:
     """All that the scorer is told. Arrays have the view's shape."""
 
     view: View
-    question: Question
-    mine: np.ndarray  # The organ so far.
-    likely: np.ndarray  # The organ so far, or else what an earlier look took for it.
-    taken: np.ndarray  # What it may not grow into.
+    prompt: ModelPrompt
+    current_mask: np.ndarray  # The organ so far.
+    likely_mask: (
+        np.ndarray
+    )  # The organ so far, or else what an earlier look took for it.
+    forbidden: np.ndarray  # What it may not grow into.
     contrast: Contrast
-    tones: np.ndarray  # Channels first.
+    intensities: np.ndarray  # Channels first.
     texture: np.ndarray  # The scatter of the voxels within a sample.
     supervoxels: np.ndarray
     graph: Graph
-    guess: Guess | None
+    prediction: Prediction | None
 
 
 def _forest(features: Features, count: int, workers: Workers) -> np.ndarray:
@@ -113,78 +115,82 @@ def _forest(features: Features, count: int, workers: Workers) -> np.ndarray:
     return Run(features, settings, workers).labels()
 
 
-def look_at(
+def build_input(
     pixels: Pixels,
     scaling: Scaling,
     view: View,
-    question: Question,
-    mine: np.ndarray,
-    taken: np.ndarray,
+    prompt: ModelPrompt,
+    current_mask: np.ndarray,
+    forbidden: np.ndarray,
     workers: Workers,
-    guess: Guess | None = None,
+    prediction: Prediction | None = None,
     divide: _Divider = _forest,
-) -> Look:
+) -> ModelInput:
     """`divide` makes about so many supervoxels."""
-    question = question.within(view.box)
+    prompt = prompt.within(view.box)
     block, missing = pixels.read(view.strided, scaling)
     values = view.averaged(block)
     if missing is not None:
-        taken = taken | (view.averaged(missing[..., None].astype("f4"))[0] > 0.5)
+        forbidden = forbidden | (
+            view.averaged(missing[..., None].astype("f4"))[0] > 0.5
+        )
     squares = view.averaged(np.einsum("zyxc,zyxc->zyx", block, block)[..., None])[0]
     scatter = np.sqrt((squares - (values * values).sum(axis=0)).clip(0))
-    likely = mine
+    likely_mask = current_mask
     # In a plane, a guess is too often a mere part, which this would then confirm.
-    if guess and not (mine.any() or view.grid.is_flat):
-        likely = guess.scores_in(view) > _LIKELY
-    contrast = Contrast.of(values, _typical(values, view, question, likely))
-    tones = contrast.tones(values)
+    if prediction and not (current_mask.any() or view.grid.is_flat):
+        likely_mask = prediction.scores_in(view) > _LIKELY
+    contrast = Contrast.of(values, _typical(values, view, prompt, likely_mask))
+    intensities = contrast.intensities(values)
     texture = np.log(scatter / contrast.spread + np.float32(0.1))
-    supervoxels, graph = _divided(tones, view, workers, divide)
-    return Look(
+    supervoxels, graph = _divided(intensities, view, workers, divide)
+    return ModelInput(
         view,
-        question,
-        mine,
-        likely,
-        taken,
+        prompt,
+        current_mask,
+        likely_mask,
+        forbidden,
         contrast,
-        tones,
+        intensities,
         texture,
         supervoxels,
         graph,
-        guess,
+        prediction,
     )
 
 
 def _typical(
-    values: np.ndarray, view: View, question: Question, likely: np.ndarray
+    values: np.ndarray, view: View, prompt: ModelPrompt, likely_mask: np.ndarray
 ) -> np.ndarray:
     """Values of the object, drawn equally from its marks, its box and its body."""
     near_marks = np.zeros(view.shape, bool)
-    near_marks[view.samples_at(question.inside)] = True
-    if not (question.inside.size or question.box or likely.any()):
-        near_marks[view.samples_at(question.newest)] = True
+    near_marks[view.samples_at(prompt.inside)] = True
+    if not (prompt.inside.size or prompt.box or likely_mask.any()):
+        near_marks[view.samples_at(prompt.newest)] = True
     if found := ndimage.find_objects(near_marks.view(np.uint8)):
         part = tuple(slice(max(0, s.start - 1), s.stop + 1) for s in found[0])
         near_marks[part] = ndimage.maximum_filter(near_marks[part], 3)
-    if question.radius:  # The click may lie in a part that is unlike the whole.
-        reach = view.grid.widened(question.place, question.radius / 2)
+    if prompt.radius:  # The click may lie in a part that is unlike the whole.
+        reach = view.grid.widened(prompt.place, prompt.radius / 2)
         near_marks[view.samples_in(reach)] = True
     in_box = np.zeros(view.shape, bool)
-    if question.box and not likely.any():
-        in_box[view.samples_in(question.box, 0.6)] = True
+    if prompt.box and not likely_mask.any():
+        in_box[view.samples_in(prompt.box, 0.6)] = True
     chosen = [
         where[np.arange(_TYPICAL) * where.size // _TYPICAL]
-        for where in map(np.flatnonzero, (near_marks, in_box, likely))
+        for where in map(np.flatnonzero, (near_marks, in_box, likely_mask))
         if where.size
     ]
     return values.reshape(len(values), -1)[:, np.concatenate(chosen)]
 
 
 def _divided(
-    tones: np.ndarray, view: View, workers: Workers, divide: _Divider
+    intensities: np.ndarray, view: View, workers: Workers, divide: _Divider
 ) -> tuple[np.ndarray, Graph]:
-    scaling = Scaling(((0, 100 / TONE),) * len(tones), clips=False, is_lab=False)
-    features = prepare(tones, workers, channel_axis=0, scaling=scaling)
+    scaling = Scaling(
+        ((0, 100 / INTENSITY_UNIT),) * len(intensities), clips=False, is_lab=False
+    )
+    features = prepare(intensities, workers, channel_axis=0, scaling=scaling)
     size = _SUPERPIXEL if view.grid.is_flat else _SUPERVOXEL
     supervoxels = divide(features, max(2, math.prod(view.shape) // size), workers)
     return supervoxels, build_graph(features, supervoxels, workers)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._utils.compiling import fused_kernel
 from ..._utils.simd import RUN, pick, read_run, write_run
-from .input import TONES
+from .input import INTENSITY_CHANNELS
 
-TERMS = 3 + TONES  # See `border.terms`.
+COEFFICIENTS = 3 + INTENSITY_CHANNELS  # See `border.coefficients`.
 _SOLID_WIDTHS, _FLAT_WIDTHS = (16, 48, 64, 64), (24, 40, 56, 64, 64)
 _CELLS = 6  # Whose sums fit in the registers together.
 
@@ -17,36 +17,38 @@ _CELLS = 6  # Whose sums fit in the registers together.
 class Layers(Protocol):
     """Each call that takes a width uses the next weights."""
 
-    def mix(self, cells: Any, width: int, relu: bool = False) -> Any:
+    def conv1x1(self, cells: Any, width: int, relu: bool = False) -> Any:
         """Each cell's channels, alone."""
 
-    def blend(self, cells: Any, width: int) -> Any:
+    def conv3x3(self, cells: Any, width: int) -> Any:
         """Three cells along each axis, of which only what is positive counts."""
 
-    def halve(self, cells: Any, width: int) -> Any:
+    def downsample(self, cells: Any, width: int) -> Any:
         """Two cells along each axis into one."""
 
-    def double(self, cells: Any, like: Any) -> Any:
+    def upsample(self, cells: Any, like: Any) -> Any:
         """Each cell repeated, to the shape of `like`."""
 
 
-def network(layers: Layers, features: Any, is_flat: bool) -> Any:
+def unet(layers: Layers, features: Any, is_flat: bool) -> Any:
     """For each cell, the border's terms and a vote on how good the whole answer is."""
     top, *widths = _FLAT_WIDTHS if is_flat else _SOLID_WIDTHS
-    read = layers.mix(features, 2 * top, relu=True)
-    cells = layers.mix(read, top)
-    cells = cells + layers.blend(cells, top)
+    read = layers.conv1x1(features, 2 * top, relu=True)
+    cells = layers.conv1x1(read, top)
+    cells = cells + layers.conv3x3(cells, top)
     skipped = []
     for finer_width, width in pairwise([top, *widths]):
         skipped.append((cells, finer_width))
-        cells = layers.halve(cells, width)
-        cells = cells + layers.blend(layers.blend(cells, width), width)
+        cells = layers.downsample(cells, width)
+        cells = cells + layers.conv3x3(layers.conv3x3(cells, width), width)
     for finer, width in reversed(skipped):
-        cells = finer + layers.double(layers.mix(cells, width), finer)
+        cells = finer + layers.upsample(layers.conv1x1(cells, width), finer)
         if not is_flat and width != top:  # A volume's shapes need more steps to follow.
-            cells = cells + layers.blend(layers.blend(cells, width), width)
-        cells = cells + layers.blend(cells, width)
-    return layers.mix(layers.mix(cells, 2 * top, relu=True) + read, TERMS + 1)
+            cells = cells + layers.conv3x3(layers.conv3x3(cells, width), width)
+        cells = cells + layers.conv3x3(cells, width)
+    return layers.conv1x1(
+        layers.conv1x1(cells, 2 * top, relu=True) + read, COEFFICIENTS + 1
+    )
 
 
 class Weights:
@@ -72,23 +74,23 @@ class FittedLayers:
     def __init__(self, weights: Weights, is_flat: bool) -> None:
         self._weights, self._used, self._deep = weights, 0, int(not is_flat)
 
-    def mix(self, cells: np.ndarray, width: int, relu: bool = False) -> np.ndarray:
+    def conv1x1(self, cells: np.ndarray, width: int, relu: bool = False) -> np.ndarray:
         mixed = self._convolved(cells, width, (1, 1, 1))
         return np.maximum(mixed, 0, out=mixed) if relu else mixed
 
-    def blend(self, cells: np.ndarray, width: int) -> np.ndarray:
+    def conv3x3(self, cells: np.ndarray, width: int) -> np.ndarray:
         (depth, height, length, channels), deep = cells.shape, self._deep
         padded = np.zeros((depth + 2 * deep, height + 2, length + 2, channels), "f4")
         np.maximum(cells, 0, out=padded[deep : deep + depth, 1:-1, 1:-1])
         return self._convolved(padded, width, (1 + 2 * deep, 3, 3))
 
-    def halve(self, cells: np.ndarray, width: int) -> np.ndarray:
+    def downsample(self, cells: np.ndarray, width: int) -> np.ndarray:
         sides = 1 + self._deep, 2, 2
         odd = [(0, n % k) for n, k in zip(cells.shape, (*sides, 1), strict=True)]
         cells = np.pad(cells, odd) if np.any(odd) else cells
         return self._convolved(cells, width, sides, step=2)
 
-    def double(self, cells: np.ndarray, like: np.ndarray) -> np.ndarray:
+    def upsample(self, cells: np.ndarray, like: np.ndarray) -> np.ndarray:
         for axis in (2, 1, 0):
             cells = cells.take(np.arange(like.shape[axis]) // 2, axis)
         return cells

@@ -134,7 +134,7 @@ def _nrrd_scan(path: Path, header: str, fields: dict[str, str]) -> Scan:
         scan = seg_nrrd.with_segments(scan, fields)
     if not re.search(r"^space (directions|origin):", header, re.M):
         scan = _unplaced(scan, bool(re.search("^spacings:", header, re.M)))
-    scan = scan.noting(*unit_notes(units and units[1]))
+    scan = scan.with_notes(*unit_notes(units and units[1]))
     return record.restore(scan, fields.get(seg_nrrd.RECORD_FIELD))
 
 
@@ -174,7 +174,7 @@ def _unplaced(scan: Scan, has_size: bool) -> Scan:
     if not has_size:
         geometry = replace(geometry, unit=None)
         notes.append(no_size_note("ZYX"[-geometry.ndim :]))
-    return replace(scan, geometry=geometry.unplaced()).noting(*notes)
+    return replace(scan, geometry=geometry.unplaced()).with_notes(*notes)
 
 
 def _header_text(path: Path) -> str:

@@ -74,7 +74,9 @@ def read_pair(path: Path) -> list[Scan]:
         _check_size(image, voxels)
         scan = _scan(image, *_voxels(image))
     if header.with_suffix(".mat").exists():
-        scan = scan.noting("SPM's .mat beside it is not read. Save it as NIfTI in SPM.")
+        scan = scan.with_notes(
+            "SPM's .mat beside it is not read. Save it as NIfTI in SPM."
+        )
     return [scan]
 
 

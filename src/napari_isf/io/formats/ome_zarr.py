@@ -58,7 +58,7 @@ def read(path: Path) -> list[Scan]:
             f"it holds over {_MAX_IMAGES:,} images, the limit. Open a folder in it."
         )
     note = f"Not read, as damaged or no image: {', '.join(list(faults)[:5])}."
-    return [scan.noting(note) if faults else scan for scan in scans]
+    return [scan.with_notes(note) if faults else scan for scan in scans]
 
 
 def _scans_in(node: Any, path: Path, faults: dict[str, Exception]) -> Iterator[Scan]:

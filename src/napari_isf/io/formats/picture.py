@@ -34,7 +34,7 @@ def read(path: Path) -> list[Scan]:
         scan = _scan(image, path, turned(Geometry((1, 1)), orientation))
         text, frames = image.info.get(_KEY), getattr(image, "n_frames", 1)
     if frames > 1:
-        scan = scan.noting(f"Only the first of its {frames} frames is read.")
+        scan = scan.with_notes(f"Only the first of its {frames} frames is read.")
     return [record.restore(scan, text)]
 
 
@@ -50,7 +50,7 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
     if is_indexed and look_like_labels(indices := np.array(image), is_likely):
         if organs := _palette_organs(image, np.unique(indices)):
             labels = replace(scan_of(indices), organs=organs)
-            return labels.noting(
+            return labels.with_notes(
                 "Its palette's indices are read as labels. To open it as a picture, "
                 "use napari's own reader."
             )
@@ -62,10 +62,10 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
     whole = scan_of(np.array(image.convert("RGBA")))
     is_opaque = whole.data[..., 3].min() == 255
     if is_opaque or picture.data.dtype != np.uint8:
-        return picture if is_opaque else picture.noting(_NO_ALPHA)
+        return picture if is_opaque else picture.with_notes(_NO_ALPHA)
     if (labels := from_colors(whole, path, is_likely)).organs is not None:
         return labels
-    return picture.noting(_NO_ALPHA)
+    return picture.with_notes(_NO_ALPHA)
 
 
 def _palette_organs(image: Image.Image, used: np.ndarray) -> tuple[Organ, ...]:

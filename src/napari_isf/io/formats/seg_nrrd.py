@@ -124,4 +124,4 @@ def with_segments(scan: Scan, fields: dict[str, str]) -> Scan:
         organs.append(Organ(value, name, color, terminology=codes[1] if codes else ""))
     found = losses.noted_in(organs)
     scan = replace(scan, data=merged, axes=scan.axes.strip("CS"), organs=found)
-    return scan.noting(*overlap_notes(found))
+    return scan.with_notes(*overlap_notes(found))

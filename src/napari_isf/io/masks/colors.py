@@ -46,7 +46,7 @@ def as_labels(scan: Scan, listed: tuple[Organ, ...], is_likely: bool) -> Scan:
     if is_likely:
         return _numbered(scan, _codes(pixels), listed, _FROM_COLORS) or scan
     is_drawn = 1 < len(np.unique(sample)) <= _MAX_COLORS and not sample.all()
-    return scan.noting(MAY_BE_LABELS) if is_drawn else scan
+    return scan.with_notes(MAY_BE_LABELS) if is_drawn else scan
 
 
 def _codes(pixels: np.ndarray) -> np.ndarray:
@@ -106,4 +106,6 @@ def _numbered(
 def _labels(
     scan: Scan, data: np.ndarray, organs: tuple[Organ, ...], *notes: str
 ) -> Scan:
-    return replace(scan, data=data, axes=scan.axes[:-1], organs=organs).noting(*notes)
+    return replace(scan, data=data, axes=scan.axes[:-1], organs=organs).with_notes(
+        *notes
+    )

@@ -36,7 +36,7 @@ def restored(scan: Scan, is_likely: bool) -> Scan:
         return scan
     palette = _palette(planes)
     if not _explains(palette, sample):
-        return scan.noting(_BLURRED) if is_likely else scan
+        return scan.with_notes(_BLURRED) if is_likely else scan
     data = np.stack([palette[_nearest(plane, palette)] for plane in planes])
     data = data.astype(np.uint8).reshape(*pixels.shape[:-1], -1)
     is_grey = data.shape[-1] == 1
@@ -46,7 +46,7 @@ def restored(scan: Scan, is_likely: bool) -> Scan:
         axes=scan.axes.rstrip("S") if is_grey else scan.axes,
         organs=() if is_grey else None,
         is_lossy=False,
-    ).noting(_RESTORED)
+    ).with_notes(_RESTORED)
 
 
 def has_small_numbers(scan: Scan) -> bool:

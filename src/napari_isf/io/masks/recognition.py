@@ -57,12 +57,12 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
         return scan
     if (labels := _in_whole_numbers(scan)) is None:
         return replace(scan, organs=None)
-    labels = _as_on_a_volume(labels.noting(GUESSED) if is_guess else labels)
+    labels = _as_on_a_volume(labels.with_notes(GUESSED) if is_guess else labels)
     own = labels.organs or ()
     try:
         return replace(labels, organs=(table and read_table(table, own)) or own)
     except FileError as error:  # The labels are worth more than their names.
-        return replace(labels, organs=own).noting(str(error))
+        return replace(labels, organs=own).with_notes(str(error))
 
 
 def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
@@ -73,7 +73,7 @@ def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
         table = own_table(path) or folders_table(path.parent)
         listed = read_table(table) if table else ()
     except FileError as error:  # Its colours would get other numbers than are meant.
-        return scan.noting(f"It opens as a picture. {error}") if is_likely else scan
+        return scan.with_notes(f"It opens as a picture. {error}") if is_likely else scan
     return colors.as_labels(scan, listed, is_likely)
 
 

@@ -22,15 +22,19 @@ References = tuple[tuple[DicomFrame | None, ...], ...]
 
 
 def files_of(frames: DicomFrames) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(frame.path for moment in frames for frame in moment))
+    return tuple(
+        dict.fromkeys(frame.path for time_point in frames for frame in time_point)
+    )
 
 
 def places_of(references: References, frames: DicomFrames) -> dict[int, int] | None:
     """For each plane, its frame, both counted through time; None if any is lacking."""
-    flat = [frame for moment in frames for frame in moment]
+    flat = [frame for time_point in frames for frame in time_point]
     by_name = {(frame.uid, frame.number): place for place, frame in enumerate(flat)}
     places = {}
-    for plane, named in enumerate(one for moment in references for one in moment):
+    for plane, named in enumerate(
+        one for time_point in references for one in time_point
+    ):
         if named is None:
             continue
         place = by_name.get((named.uid, named.number))

@@ -29,7 +29,7 @@ class PlacedGrid(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Overlay:
+class GridMatch:
     """How labels lie on an image."""
 
     matrix: np.ndarray  # From the image's indices, and a 1, to the labels' indices.
@@ -44,13 +44,13 @@ class Overlay:
         return np.array_equal(self.matrix, np.eye(*self.matrix.shape))
 
 
-def overlay(labels: PlacedGrid, image: PlacedGrid) -> Overlay:
+def match_grids(labels: PlacedGrid, image: PlacedGrid) -> GridMatch:
     """Raises ValueError if the labels have no place on the image."""
     own, other = labels.geometry, image.geometry
     if are_comparable(own, other):
         return _by_position(labels, image)
     if (matrix := _voxel_for_voxel(labels, image)) is not None:
-        return Overlay(matrix, True, _assumption(labels, image))
+        return GridMatch(matrix, True, _assumption(labels, image))
     if own.has_position or (own.unit and other.unit and not other.in_patient):
         return _by_position(labels, image)
     raise ValueError(
@@ -132,7 +132,7 @@ def _assumption(labels: PlacedGrid, image: PlacedGrid) -> str:
     )
 
 
-def _by_position(labels: PlacedGrid, image: PlacedGrid) -> Overlay:
+def _by_position(labels: PlacedGrid, image: PlacedGrid) -> GridMatch:
     flat, solid = sorted((labels.shape, image.shape), key=len)
     if len(flat) < len(long_axes(solid)):
         raise ValueError(
@@ -155,12 +155,12 @@ def _by_position(labels: PlacedGrid, image: PlacedGrid) -> Overlay:
         np.unique(corners @ whole_steps.T, axis=0),
         np.unique(_corners(labels.shape)[:, :-1], axis=0),
     ):
-        return Overlay(whole_steps, True)
+        return GridMatch(whole_steps, True)
     if labels.geometry.in_patient:  # As in ITK, a tie goes up in the file's own order.
         matrix[:, -1] += 2 * _TIE * np.logical_not(labels.geometry.flips)
     reached = _corners(labels.shape) @ back.T
     is_inside = ((reached > -1) & (reached < image.shape)).all()
-    return Overlay(
+    return GridMatch(
         matrix,
         False,
         f"{labels.name} lies on another grid than {image.name}, so it was "

@@ -110,7 +110,7 @@ def _write(path: Path, work: Work) -> None:
         "image": image,
         "membership": work.membership and asdict(work.membership),
         "parameters": asdict(work.settings),
-        "shape": labelling.canvas.shape,
+        "shape": labelling.label_map.shape,
         "organs": [asdict(organ) for organ in labelling.organs.values()],
         "carried": list(map(corner, labelling.carried)),
         "blocks": [],
@@ -122,7 +122,9 @@ def _write(path: Path, work: Work) -> None:
             with archive.open(name, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
-        for box, block in labelling.canvas.blocks_in(whole(labelling.canvas.shape)):
+        for box, block in labelling.label_map.blocks_in(
+            whole(labelling.label_map.shape)
+        ):
             name = f"organs/{len(index['blocks'])}.npy"
             store(name, block.astype(np.min_scalar_type(block.max())))
             index["blocks"].append({"file": name, "start": corner(box)})

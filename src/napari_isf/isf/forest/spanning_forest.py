@@ -56,11 +56,11 @@ class Forest:
 
     def grow(self, trees: Trees) -> None:
         """Bring the forest up to date by growing the moved trees again."""
-        self._grow(trees, self._paths.rule, afresh=not self._differential)
+        self._grow(trees, self._paths.rule, for_another_image=not self._differential)
 
     def grow_within(self, trees: Trees, regions: np.ndarray) -> None:
         """Grow each tree only inside the region that has its label."""
-        self._grow(trees, Confined(self._paths.rule, regions), afresh=True)
+        self._grow(trees, Confined(self._paths.rule, regions), for_another_image=True)
 
     def labels(self, voxels: np.ndarray | slice = slice(None)) -> np.ndarray:
         return (self.voxels.nodes[voxels] >> LABEL_SHIFT).view(np.int32)
@@ -76,14 +76,14 @@ class Forest:
         costs = self.voxels.costs
         return float(costs.sum(dtype=float)) + int(np.count_nonzero(costs < 0))
 
-    def _grow(self, trees: Trees, rule: Any, afresh: bool) -> None:
+    def _grow(self, trees: Trees, rule: Any, for_another_image: bool) -> None:
         if trees.total > MAX_LABELS:
             raise ValueError(
                 f"One run can have {MAX_LABELS:,} seeds, but this one has "
                 f"{trees.total:,}. Ask for fewer supervoxels, or crop the image."
             )
         moved = trees.moved
-        if afresh or moved.size < self._roots.size:
+        if for_another_image or moved.size < self._roots.size:
             moved = np.arange(max(moved.size, self._roots.size)) > 0
         if isinstance(rule, RunningMean):
             rule = rule.restarted(moved.size)

@@ -17,13 +17,13 @@ from ...isf.image.features import Features
 from ...isf.iteration import Run
 from ...isf.settings import Settings
 from ..layers.events import Listener
-from ..layers.label_alignment import fitted
+from ..layers.label_alignment import aligned
 from ..layers.layer_data import one_color
-from ..layers.slot import Slot
+from ..layers.slot import LayerSlot
 from ..layers.source import Source
 from ..qt.dock import Dock
 from ..qt.docks import supervoxel_widget
-from ..qt.inputs import Listing, button
+from ..qt.inputs import DynamicComboBox, button
 from ..qt.layout import Form, Text, page, row
 from ..qt.messages import explain
 from ..qt.plots import Plots
@@ -52,12 +52,12 @@ class CompareWidget(Dock):
         self._main: SupervoxelWidget | None = None
         self._stream: Stream | None = None
         self._names: list[str] = []
-        self._missed = Slot(napari_viewer)
+        self._missed = LayerSlot(napari_viewer)
         self.points: list[Point] = []
         self.status = Text("This varies the settings of the Supervoxels widget.")
         self.note = Text()
         self.jobs = Jobs(self._fail)
-        self.truth = Listing(
+        self.truth = DynamicComboBox(
             label="ground truth",
             tooltip="A labels layer of true objects, with 0 as background.",
         )
@@ -184,7 +184,7 @@ class CompareWidget(Dock):
         if layer is None:
             self.note.say("")
             return lambda: None
-        data, note = fitted(layer, source)
+        data, note = aligned(layer, source)
         self.note.say(note)
         return partial(crop.read, data)
 

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 
 from ...evaluation._sky import SETTINGS, SKY, THRESHOLD, find_sky
 from ..layers.layer_data import description, organ_colormap
-from ..layers.slot import Slot
+from ..layers.slot import LayerSlot
 from ..layers.source import Source, is_scan
 from ..qt.dock import Dock
 from ..qt.inputs import button
@@ -22,7 +22,7 @@ class SkyWidget(Dock):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(labels=False)
-        self._viewer, self._slot = napari_viewer, Slot(napari_viewer)
+        self._viewer, self._slot = napari_viewer, LayerSlot(napari_viewer)
         self.status = Text("Choose a photograph, and press Find the sky.")
         self.jobs = Jobs(lambda error: self.status.say(explain(error), True))
         self.superpixels = SpinBox(

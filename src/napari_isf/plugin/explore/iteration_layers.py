@@ -7,7 +7,7 @@ from napari.layers import Labels
 
 from ..._utils import memory
 from ..layers.placement import METADATA, with_first_axis
-from ..layers.slot import Slot
+from ..layers.slot import LayerSlot
 from ..state.document import Document
 from ..state.jobs import Jobs
 from ..state.runs import RunRecord
@@ -24,7 +24,7 @@ class IterationLayers:
     ) -> None:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._status, self._jobs, self._runner = status, jobs, runner
-        self._slot, self._run_id = Slot(self._viewer), object()
+        self._slot, self._run_id = LayerSlot(self._viewer), object()
 
     def keep_one(self) -> None:
         document, record = self._workspace.require_run()
@@ -75,7 +75,7 @@ class IterationLayers:
         )
         metadata = document.metadata_for(crop, iterations=numbers)
         metadata[METADATA]["roles"] = "time", *document.image.roles
-        self._slot, self._run_id = Slot(self._viewer), object()
+        self._slot, self._run_id = LayerSlot(self._viewer), object()
         self._slot.show(
             data,
             with_first_axis(transform, "iteration", numbers[0]),

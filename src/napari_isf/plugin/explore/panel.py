@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLabel
 
 from ...io.names import safe_name
 from ..qt.dialogs import ask_save
-from ..qt.inputs import Listing, button, set_quietly, switch
+from ..qt.inputs import DynamicComboBox, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, page, row, rule
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -38,7 +38,7 @@ class ExplorePanel:
             "its path", look, "The cheapest way from the voxel's seed, in green."
         )
         self.tree = switch("its tree", look, "All the paths from that seed, in yellow.")
-        self.color = Listing(
+        self.color = DynamicComboBox(
             label="colour by",
             tooltip="Each voxel's path cost, or a measurement of its supervoxel. The "
             "layer's features hold the same table.",

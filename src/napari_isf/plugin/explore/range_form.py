@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..qt.inputs import Entry, Listing, button, set_quietly, switch
+from ..qt.inputs import DynamicComboBox, Entry, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, row
 from ..qt.messages import size_text
 from ..qt.plots import Histogram
@@ -20,7 +20,9 @@ class RangeForm:
     ) -> None:
         self._workspace = workspace
         self._measurer, self._selection = explorer.measurer, explorer.selection
-        self.measure = Listing(label="select by", tooltip="What the histogram shows.")
+        self.measure = DynamicComboBox(
+            label="select by", tooltip="What the histogram shows."
+        )
         self.histogram = Histogram(workspace.viewer)
         self.histogram.setToolTip("Drag the green lines. Heights are logarithmic.")
         self.ends = Entry(), Entry()
@@ -32,7 +34,9 @@ class RangeForm:
             end.editingFinished.connect(status.guarded(self._take_typed))
         self.highlight = switch("highlight", self._show, "Tint those in the range.")
         self.count = Text()
-        self.organ = Listing(tooltip="The organ that they become. Step 2 lists them.")
+        self.organ = DynamicComboBox(
+            tooltip="The organ that they become. Step 2 lists them."
+        )
         self.native = column(
             Form(self.measure),
             self.histogram,

@@ -4,7 +4,7 @@ import numpy as np
 from psygnal import Signal
 
 from ...document.commands.painting import PaintFound
-from ...document.label_blocks import Patch
+from ...document.label_map import Patch
 from ..state.highlights import IN_RANGE, Tint
 from ..state.status import Status
 from ..state.workspace import Workspace

@@ -84,9 +84,9 @@ def seg_to_export(
 ) -> Callable[[], Scan]:
     """On the series' own axes and voxels, whatever the user has made of those."""
     check_seg(document, content)
-    labels, canvas = (
+    labels, label_map = (
         labels_to_export(document, snapshot, run, content),
-        snapshot.labelling.canvas,
+        snapshot.labelling.label_map,
     )
     layer, supervoxels = document.require_source().layer, snapshot.supervoxels
     known, frames = layer.metadata[METADATA], dicom_frames_of(layer)
@@ -96,10 +96,10 @@ def seg_to_export(
     def whole() -> Scan:
         scan = labels()
         if supervoxels and content == SUPERVOXELS:
-            data = np.zeros(canvas.shape, scan.data.dtype)
+            data = np.zeros(label_map.shape, scan.data.dtype)
             data[supervoxels.crop.box] = supervoxels.crop.expand(scan.data)
         else:
-            data = np.asarray(canvas)
+            data = np.asarray(label_map)
         return replace(
             scan, data=data, axes=axes, geometry=geometry, dicom_frames=frames
         )
@@ -159,7 +159,7 @@ def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
         "made_by": document.made_by("organs"),
         "frame_names": _frame_names(document, crop),
     }
-    return lambda: replace(scan_of(labelling.canvas[crop.box], state), **details)
+    return lambda: replace(scan_of(labelling.label_map[crop.box], state), **details)
 
 
 def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
@@ -171,7 +171,7 @@ def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
 
 def _exported_box(document: Document) -> Box:
     """Every time point, if memory allows; of a very large scan, the layer's part."""
-    shown, shape = document.organ_layer.box, document.labelling.canvas.shape
+    shown, shape = document.organ_layer.box, document.labelling.label_map.shape
     is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
     series = tuple(
         shown[axis] if is_large and axis in document.space else slice(0, n)
@@ -182,7 +182,9 @@ def _exported_box(document: Document) -> Box:
 
 def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
     """What an export of the organs lacks, as a note for the user; or nothing."""
-    frames = [n for axis, n in enumerate(labelling.canvas.shape) if axis not in space]
+    frames = [
+        n for axis, n in enumerate(labelling.label_map.shape) if axis not in space
+    ]
     if math.prod(scan.data.shape[: -len(space)]) < math.prod(frames):
         return (
             "Only the time points in the organs layer are in it; Save work keeps all."
@@ -196,12 +198,12 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
     """Of the organs at each time point, or of the supervoxels at theirs."""
     geometry, shape = document.image.geometry, document.spatial_shape
     source, slices = document.require_source(), geometry.uneven_slices
-    frames = Crop.time_points(document.labelling.canvas.shape, document.space)
+    frames = Crop.time_points(document.labelling.label_map.shape, document.space)
     readers, names = list(map(source.reader, frames)), source.channel_names
 
     def organs_at(time: int, labelling: Labelling) -> Table:
         frame, organs, pixels = frames[time], labelling.organs, readers[time]()
-        parts = labelling.canvas.blocks_in(frame.box)
+        parts = labelling.label_map.blocks_in(frame.box)
         boxes = ((frame.local(box), labels) for box, labels in parts)
         blocks = (
             Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
@@ -215,7 +217,7 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
         tables = {
             time: organs_at(time, labelling)
             for time, frame in enumerate(frames)
-            if labelling.canvas.has_labels_in(frame.box)
+            if labelling.label_map.has_labels_in(frame.box)
         }
         if not tables:
             raise ValueError("There is nothing to measure. Label an organ first.")
@@ -246,12 +248,12 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
         raise ValueError(missing)
 
     def build(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
-        canvas = snapshot.labelling.canvas
-        if (box := canvas.box_of(value, frame.box)) is None:
+        label_map = snapshot.labelling.label_map
+        if (box := label_map.box_of(value, frame.box)) is None:
             raise ValueError(missing)
         memory.require(_BYTES_A_VOXEL * size_of(box), "This surface", "Cut the organ.")
         part = Crop(box, frame.space)
-        vertices, triangles = surface_of(part.read(canvas) == value, spacing)
+        vertices, triangles = surface_of(part.read(label_map) == value, spacing)
         return vertices + part.local(corner(box)), triangles
 
     return build

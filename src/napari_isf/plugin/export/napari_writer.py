@@ -92,7 +92,7 @@ def _grid_drawn_on(
     if any(grid != grids[0] for grid in grids):
         raise ValueError(
             "These labels fit several open scans, which lie differently. Close the "
-            "other scans, or use Continue in the Supervoxels widget and export there."
+            "other scans, or use Import labels in the Supervoxels widget and export there."
         )
     if grids:
         return grids[0]

@@ -14,7 +14,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...io.scan import Scan
-from ...io.space.grids import Overlay, are_comparable, mapping, overlay
+from ...io.space.grids import GridMatch, are_comparable, mapping, match_grids
 from ...io.space.units import conversion
 from ..layers.label_alignment import grid_of
 from ..layers.layer_data import LayerData, description, layers_of, placement_of
@@ -33,9 +33,9 @@ def opened(
     scans, sources, made = list(scans), list(_sources(layers)), []
     images = [scan.grid for scan, _ in scans if scan.dicom_frames]
     scans = [(reduce(Scan.on_frames, images, scan), path) for scan, path in scans]
-    fellows = [scan for scan, _ in scans if scan.geometry.in_patient]
-    if len(fellows) > 1 and not any(one.geometry.in_patient for one in sources):
-        sources.append(_stand_in(max(fellows, key=lambda scan: scan.data.size)))
+    in_patient = [scan for scan, _ in scans if scan.geometry.in_patient]
+    if len(in_patient) > 1 and not any(one.geometry.in_patient for one in sources):
+        sources.append(_placeholder(max(in_patient, key=lambda scan: scan.data.size)))
     for found, path in scans:
         scan, anchor = _beside(found, sources)
         if notes := [note for note in scan.notes if (path, note) not in said]:
@@ -47,7 +47,7 @@ def opened(
     return made
 
 
-def _stand_in(scan: Scan) -> Source:
+def _placeholder(scan: Scan) -> Source:
     """For a layer that napari has yet to make: its grid, with no voxels."""
     shape, roles = scan.spatial_shape, ("space",) * 3
     blank = Scan(np.broadcast_to(np.uint8(0), shape), "ZYX", scan.geometry)
@@ -83,22 +83,22 @@ def _beside(scan: Scan, sources: list[Source]) -> tuple[Scan, Source | None]:
             return placed, source
     for source in sources:
         with suppress(ValueError):
-            met[source] = overlay(scan.grid, grid_of(source))
-    fellows = [
+            met[source] = match_grids(scan.grid, grid_of(source))
+    in_patient = [
         one for one in sources if one.geometry.in_patient and scan.geometry.in_patient
     ]
     if 1 not in scan.spatial_shape and scan.organs is None:  # A scout leads no volume.
-        fellows = [one for one in fellows if 1 not in one.spatial_shape]
-    if near := [source for source in fellows if source in met]:
-        anchor = min(near, key=lambda source: round(_askew(scan, source), 1))
+        in_patient = [one for one in in_patient if 1 not in one.spatial_shape]
+    if near := [source for source in in_patient if source in met]:
+        anchor = min(near, key=lambda source: round(_misalignment(scan, source), 1))
         return _in_planes_of(scan, anchor), anchor
     for source, found in met.items():
         is_image = scan.organs is not None and isinstance(source.layer, Image)
         if is_image and (adopted := _adopted(scan, source, found)) is not None:
             return adopted, source
-    if fellows:
-        other = max(fellows, key=lambda one: isinstance(one.layer, Image))
-        scan = scan.noting(f"By its header, it lies outside {other.layer.name}.")
+    if in_patient:
+        other = max(in_patient, key=lambda one: isinstance(one.layer, Image))
+        scan = scan.with_notes(f"By its header, it lies outside {other.layer.name}.")
     return scan, None
 
 
@@ -108,31 +108,33 @@ def _in_planes_of(scan: Scan, anchor: Source) -> Scan:
     if directions and directions != scan.geometry.directions:
         scan = scan.facing(directions)
         if not is_labels:
-            scan = scan.noting(
+            scan = scan.with_notes(
                 f"It is shown in the planes of {name}, so that the two overlay. To see "
                 "its own slices, change the order of the axes, or open it alone."
             )
-    if (askew := _askew(scan, anchor)) <= 0.5:
+    if (misalignment := _misalignment(scan, anchor)) <= 0.5:
         return scan
     if is_labels and (resampled := _resampled(scan, anchor)) is not None:
         return resampled
-    return scan.noting(
+    return scan.with_notes(
         f"Its grid is turned against that of {name}, so away from its middle the two "
-        f"are shown up to {askew:.0f} voxels apart. Continue, masks and exports go by "
+        f"are shown up to {misalignment:.0f} voxels apart. Imports, masks and exports go by "
         "the headers, and are exact."
     )
 
 
-def _adopted(scan: Scan, image: Source, found: Overlay) -> Scan | None:
+def _adopted(scan: Scan, image: Source, found: GridMatch) -> Scan | None:
     """Labels on an image's grid, where their own header could not place them."""
     grid = grid_of(image)
     if are_comparable(scan.geometry, grid.geometry):
         return None
     stored, other = (one.geometry.stored_shape(one.shape) for one in (scan.grid, grid))
     if found.is_same and found.is_as_shown and scan.spatial_shape == grid.shape:
-        return replace(scan, geometry=grid.geometry).noting(*filter(None, [found.note]))
+        return replace(scan, geometry=grid.geometry).with_notes(
+            *filter(None, [found.note])
+        )
     if found.is_same and stored == other:
-        return scan.rearranged(grid.geometry).noting(*filter(None, [found.note]))
+        return scan.rearranged(grid.geometry).with_notes(*filter(None, [found.note]))
     is_whole = scan.geometry.in_patient and not found.is_cut_off
     return _resampled(scan, image) if is_whole else None
 
@@ -144,10 +146,10 @@ def _resampled(scan: Scan, image: Source) -> Scan | None:
     data, note = scan.on_grid(grid)
     axes = "ZYX"[-data.ndim :]
     changed = replace(scan, data=data, axes=axes, geometry=grid.geometry, coarser=())
-    return changed.noting(*filter(None, [note]))
+    return changed.with_notes(*filter(None, [note]))
 
 
-def _askew(scan: Scan, anchor: Source) -> float:
+def _misalignment(scan: Scan, anchor: Source) -> float:
     """By how many of the anchor's voxels a corner is off, if the turn is ignored."""
     directions = anchor.geometry.directions or ""
     own = scan.geometry.facing(directions)

@@ -10,7 +10,7 @@ from ...atlas.carry import NO_ORGAN
 from ...document.commands.carrying import WriteCarried, carry_through
 from ...document.crop import Crop
 from ...document.history import Snapshot
-from ...document.label_blocks import Canvas
+from ...document.label_map import LabelMap
 from ..qt.inputs import button
 from ..qt.layout import row
 from ..state.document import Document
@@ -29,7 +29,7 @@ class CarryControl:
         self._document: Document | None = None  # While it carries.
         self._stream: Stream | None = None
         self._frames: list[Crop] = []  # Those after the first.
-        self._found: list[Canvas] = []  # After each of them.
+        self._found: list[LabelMap] = []  # After each of them.
         self.button = button(
             _CARRY,
             status.guarded(lambda: self.stop() if self.is_running else self._start()),
@@ -77,7 +77,7 @@ class CarryControl:
                 return
             if any(prompt.crop.box == first.box for prompt in labelling.prompts):
                 self.stop(ValueError("Accept the preview first, or clear the marks."))
-            elif not labelling.canvas.has_labels_in(first.box):
+            elif not labelling.label_map.has_labels_in(first.box):
                 self.stop(ValueError(NO_ORGAN))
             else:
                 self._status.say("Carrying…")
@@ -88,7 +88,7 @@ class CarryControl:
 
         document.editor.read(begin)
 
-    def _on_frame(self, found: Canvas) -> None:
+    def _on_frame(self, found: LabelMap) -> None:
         self._found.append(found)
         self._refresh()
 
@@ -107,7 +107,7 @@ class CarryControl:
 
 def _from_here_on(document: Document) -> Iterator[Crop]:
     """Along the first axis of time."""
-    shape, voxel = document.labelling.canvas.shape, [*corner(document.in_view.box)]
+    shape, voxel = document.labelling.label_map.shape, [*corner(document.in_view.box)]
     axis = document.image.roles.index("time")
     for frame in range(voxel[axis], shape[axis]):
         voxel[axis] = frame

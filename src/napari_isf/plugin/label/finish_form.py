@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from qtpy.QtWidgets import QDoubleSpinBox, QPushButton
 
-from ...document.commands.finishing import Touch
+from ...document.commands.finishing import MaskOperation
 from ...document.crop import Crop
 from ...interactive.finishing import interpolation, morphology
 from ..layers.picking import drawn_axes
@@ -31,8 +31,8 @@ class FinishForm:
         self.size.setToolTip("The margin, or the width of the bumps and holes that go.")
         self.least.setToolTip("Pieces smaller than this are dropped.")
 
-        def touch(
-            text: str, make: Callable[[Document], Touch], tip: str
+        def operation(
+            text: str, make: Callable[[Document], MaskOperation], tip: str
         ) -> QPushButton:
             def apply() -> None:
                 document = workspace.require_document()
@@ -45,23 +45,25 @@ class FinishForm:
             "Finish the organ",
             column(
                 row(
-                    touch("Smooth", self._smooth, "Level bumps and dents of the size."),
-                    touch("Expand", partial(self._margin, 1), margin),
-                    touch("Shrink", partial(self._margin, -1), margin),
+                    operation(
+                        "Smooth", self._smooth, "Level bumps and dents of the size."
+                    ),
+                    operation("Expand", partial(self._margin, 1), margin),
+                    operation("Shrink", partial(self._margin, -1), margin),
                     self.size,
                 ),
                 row(
-                    touch("Keep largest", _keep_largest, "Drop all other pieces."),
-                    touch("Drop small", self._drop_small, "Drop the pieces below…"),
+                    operation("Keep largest", _keep_largest, "Drop all other pieces."),
+                    operation("Drop small", self._drop_small, "Drop the pieces below…"),
                     self.least,
                 ),
                 row(
-                    touch(
+                    operation(
                         "Fill holes",
                         self._fill_holes,
                         "All that are closed in 3D, and small ones in the slices.",
                     ),
-                    touch(
+                    operation(
                         "Fill between slices",
                         _fill_between,
                         "Label every few slices first. The rest follow the image.",
@@ -91,40 +93,42 @@ class FinishForm:
             box.setValue(round(value / step) * step)
             box.setSuffix(f" {suffix}")
 
-    def _smooth(self, document: Document) -> Touch:
+    def _smooth(self, document: Document) -> MaskOperation:
         spacing, size = document.image.geometry.spacing, self.size.value()
-        return Touch(lambda mask, _: morphology.smoothed(mask, spacing, size), 2 * size)
+        return MaskOperation(
+            lambda mask, _: morphology.smoothed(mask, spacing, size), 2 * size
+        )
 
-    def _margin(self, sign: int, document: Document) -> Touch:
+    def _margin(self, sign: int, document: Document) -> MaskOperation:
         spacing, size = document.image.geometry.spacing, sign * self.size.value()
         if abs(size) < min(spacing):
             raise ValueError(
                 f"A margin needs at least a voxel's side, {min(spacing):.3g}."
             )
-        return Touch(
+        return MaskOperation(
             lambda mask, _: morphology.with_margin(mask, spacing, size), max(size, 0)
         )
 
-    def _drop_small(self, document: Document) -> Touch:
+    def _drop_small(self, document: Document) -> MaskOperation:
         spacing, least = document.image.geometry.spacing, self.least.value()
-        return Touch(
+        return MaskOperation(
             lambda mask, _: morphology.without_small_pieces(mask, spacing, least)
         )
 
-    def _fill_holes(self, document: Document) -> Touch:
+    def _fill_holes(self, document: Document) -> MaskOperation:
         spacing, size = document.image.geometry.spacing, self.size.value()
         drawn = drawn_axes(self._workspace.viewer.dims, len(document.image.roles))[-2:]
         across = int(np.isin(document.space, drawn).argmin())
-        return Touch(
+        return MaskOperation(
             lambda mask, _: morphology.without_holes(mask, spacing, size, across)
         )
 
 
-def _keep_largest(_: Document) -> Touch:
-    return Touch(lambda mask, _: morphology.largest_piece(mask))
+def _keep_largest(_: Document) -> MaskOperation:
+    return MaskOperation(lambda mask, _: morphology.largest_piece(mask))
 
 
-def _fill_between(document: Document) -> Touch:
+def _fill_between(document: Document) -> MaskOperation:
     spacing, read = (
         document.image.geometry.spacing,
         document.require_source().labeller_pixels(document.in_view),
@@ -134,4 +138,4 @@ def _fill_between(document: Document) -> Touch:
         pixels = np.asarray(read()[(*part.local(part.box), slice(None))])
         return interpolation.filled_between(mask, spacing, pixels)
 
-    return Touch(fill, interpolation.REACH * float(np.median(spacing)))
+    return MaskOperation(fill, interpolation.REACH * float(np.median(spacing)))

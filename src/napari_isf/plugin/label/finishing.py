@@ -1,6 +1,6 @@
 """Submitting a finishing touch for the chosen organ."""
 
-from ...document.commands.finishing import Retouch, Touch
+from ...document.commands.finishing import ApplyOperation, MaskOperation
 from ...document.commands.growing import Accept
 from ...document.history import Outcome
 from ..qt.messages import size_text
@@ -9,7 +9,7 @@ from ..state.status import Status
 from .growing import has_marks_to_accept
 
 
-def finish(document: Document, touch: Touch, status: Status) -> None:
+def finish(document: Document, operation: MaskOperation, status: Status) -> None:
     """The user means the organ as it is shown, so a preview is accepted first."""
     geometry = document.image.geometry
 
@@ -26,5 +26,5 @@ def finish(document: Document, touch: Touch, status: Status) -> None:
     status.say("Working…")
     if has_marks_to_accept(document):
         document.editor.submit(Accept())
-    command = Retouch(document.in_view, organ, geometry.spacing, touch)
+    command = ApplyOperation(document.in_view, organ, geometry.spacing, operation)
     document.editor.submit(command, report)

@@ -126,4 +126,4 @@ def _answers(labelling: Labelling) -> list[Prompt]:
 
 
 def _preview_inputs(labelling: Labelling) -> tuple[object, ...]:
-    return labelling.canvas, labelling.organs, _answers(labelling)
+    return labelling.label_map, labelling.organs, _answers(labelling)

@@ -229,7 +229,7 @@ def _first_seen(document: Document, ray: Ray) -> Voxel | None:
     """An organ or a solid supervoxel that is shown, or else what the image shows."""
     seen, source = np.zeros(len(ray.voxels), bool), document.source
     if (organs := document.organ_slot.layer) is not None and organs.visible:
-        values = document.labelling.canvas.at(ray.voxels)
+        values = document.labelling.label_map.at(ray.voxels)
         shown = [o.value for o in document.labelling.organs.values() if o.visible]
         seen = np.isin(values, shown) & ray.unclipped(organs)
     if source is None:

@@ -95,9 +95,11 @@ class OrganList(QTableWidget):
             for row, value in enumerate(self._values):
                 self._fill(row, organs[value])
         if document is not None and document.fits_viewer:
-            counter, canvas = document.size_counter(), document.labelling.canvas
-            sizes, self._frame = counter.sizes(canvas), counter.frame.box
-            gains = counter.gains(canvas, document.preview) if document.preview else {}
+            counter, label_map = document.size_counter(), document.labelling.label_map
+            sizes, self._frame = counter.sizes(label_map), counter.frame.box
+            gains = (
+                counter.gains(label_map, document.preview) if document.preview else {}
+            )
             for row, value in enumerate(self._values):
                 gain, cell = gains.get(value, 0), self._cell(row, VOLUME)
                 voxels = max(0, sizes[value] + gain)

@@ -12,9 +12,9 @@ from magicgui.widgets import (
 )
 from qtpy.QtWidgets import QMenu
 
-from ...document.commands.organ_list import AddOrgan, AddReadyList, DeleteOrgan
+from ...document.commands.organ_list import AddOrgan, AddPreset, DeleteOrgan
 from ...document.commands.splitting import SplitSupervoxel
-from ...document.organs import MAX_ORGAN, READY_LISTS, Organ
+from ...document.organs import MAX_ORGAN, PRESETS, Organ
 from ...io.tables.label_table import read_table
 from ..layers.source import Source
 from ..qt.dialogs import ask_open
@@ -52,21 +52,23 @@ class LabelPanel:
         self._workspace, self._status, self._source = workspace, status, source
         self._opener, self._toolbox, guarded = opener, toolbox, status.guarded
         self.organs = OrganList(workspace, status)
-        self.ready = button(
-            "Ready list",
+        self.presets = button(
+            "Presets",
             lambda: None,
             "Add the organs of a brain, of a knee, of the last image, or of a table.",
         )
-        self.ready.setMenu(QMenu(self.ready))
+        self.presets.setMenu(QMenu(self.presets))
         self._last_list: list[Organ] = []
         self._offer_lists()
         workspace.closing.connect(self._keep_list)
-        self.ready.menu().aboutToShow.connect(self._offer_lists)
-        self.take_over = button(
-            "Continue", lambda: None, "Go on labelling in a labels layer that you have."
+        self.presets.menu().aboutToShow.connect(self._offer_lists)
+        self.import_button = button(
+            "Import labels",
+            lambda: None,
+            "Go on labelling in a labels layer that you have.",
         )
-        self.take_over.setMenu(QMenu(self.take_over))
-        self.take_over.menu().aboutToShow.connect(guarded(self._list_layers))
+        self.import_button.setMenu(QMenu(self.import_button))
+        self.import_button.menu().aboutToShow.connect(guarded(self._list_layers))
         self.tool = RadioButtons(
             label="a click will",
             choices=[(t.name, t) for t in toolbox.tools],
@@ -99,8 +101,8 @@ class LabelPanel:
                     guarded(self._delete),
                     "Remove the chosen organ. Undo brings it back.",
                 ),
-                self.ready,
-                self.take_over,
+                self.presets,
+                self.import_button,
             ),
             self._form,
             *(tool.options for tool in toolbox.tools if tool.options is not None),
@@ -122,20 +124,20 @@ class LabelPanel:
         self._show_cut()
 
     def add_list(self, name: str) -> None:
-        self._add_organs(list(starmap(Organ.numbered, enumerate(READY_LISTS[name], 1))))
+        self._add_organs(list(starmap(Organ.numbered, enumerate(PRESETS[name], 1))))
 
     def _add_organs(self, organs: Sequence[Organ]) -> None:
         document = self._document()
-        document.editor.submit(AddReadyList(organs))
+        document.editor.submit(AddPreset(organs))
         listed = document.labelling.organs.values()
         self._workspace.choose_organ(
             next(o.value for o in listed if o.name == organs[0].name)
         )
 
     def _offer_lists(self) -> None:
-        workspace, menu = self._workspace, self.ready.menu()
+        workspace, menu = self._workspace, self.presets.menu()
         actions: dict[str, Callable[[], None]]
-        actions = {name: partial(self.add_list, name) for name in READY_LISTS}
+        actions = {name: partial(self.add_list, name) for name in PRESETS}
         for document in workspace.documents:
             if document is not workspace.document:
                 self._keep_list(document)
@@ -149,7 +151,7 @@ class LabelPanel:
     def _keep_list(self, document: Document) -> None:
         organs = list(document.labelling.organs.values())
         if organs and organs != [Organ.numbered(1)]:
-            self._last_list = [organ.afresh() for organ in organs]
+            self._last_list = [organ.for_another_image() for organ in organs]
 
     def _add_table(self) -> None:
         kinds = "Label tables (*.txt *.label *.ctbl *.csv *.tsv)"
@@ -173,15 +175,13 @@ class LabelPanel:
         document.editor.submit(DeleteOrgan(document.organ))
 
     def _list_layers(self) -> None:
-        menu = self.take_over.menu()
+        menu = self.import_button.menu()
         menu.clear()
         source = self._source()
-        for layer in self._opener.continuable(source):
+        for layer in self._opener.importable(source):
             action = menu.addAction(layer.name.replace("&", "&&"))
             action.triggered.connect(
-                self._status.guarded(
-                    partial(self._opener.continue_layer, source, layer)
-                )
+                self._status.guarded(partial(self._opener.import_layer, source, layer))
             )
         if menu.isEmpty():
             menu.addAction("There is no other labels layer").setEnabled(False)

@@ -16,7 +16,7 @@ from .tools.cut import Cut
 from .tools.grow import Grow
 from .tools.paint import Paint, Similar
 from .tools.split import Split, SplitBetween
-from .tools.tool import Gesture, Kit, Tool
+from .tools.tool import Gesture, Tool, ToolContext
 
 Extend = Callable[[list[Voxel]], None]
 
@@ -46,10 +46,10 @@ class Toolbox:
     changed = Signal()
     pointed = Signal(object)  # The voxel under the cursor, or None.
 
-    def __init__(self, kit: Kit) -> None:
-        self._workspace = kit.workspace
+    def __init__(self, context: ToolContext) -> None:
+        self._workspace = context.workspace
         self._tinted: Region | None = None
-        self.tools = [kind(kit) for kind in TOOLS]
+        self.tools = [kind(context) for kind in TOOLS]
         self.tool = self.tools[0]
         self.is_settled = False  # Whether the user has chosen or used a tool yet.
         self._under_cursor: tuple[Voxel, Axes] | None = None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...document.commands.growing import FindDoubt
+from ...document.commands.growing import FindUncertainPoint
 from ...document.crop import Crop
 from ...document.history import Outcome
 from ...document.labelling import BACKGROUND
@@ -16,19 +16,19 @@ from ..state.workspace import Workspace
 from .growing import Growing
 
 
-class _Question(NamedTuple):
+class _Query(NamedTuple):
     document: Document
     crop: Crop
     organ: int
     voxel: np.ndarray
 
 
-class DoubtReview:
+class UncertaintyReview:
     """An answer is an ordinary mark, so undo takes it back."""
 
     def __init__(self, workspace: Workspace, status: Status, growing: Growing) -> None:
         self._workspace, self._status, self._growing = workspace, status, growing
-        self._question: _Question | None = None
+        self._query: _Query | None = None
 
     def ask(self) -> None:
         document = self._workspace.require_document()
@@ -36,35 +36,37 @@ class DoubtReview:
         if not (organ := document.organ_to_draw()):
             raise ValueError("Choose an organ in the list first.")
         if not self._is_seeking:
-            self._status.say("Seeking the next doubt…")
+            self._status.say("Seeking the next uncertain point…")
             self._seek(document, document.in_view, organ)
 
     def answer(self, is_organ: bool) -> None:
         if self._is_seeking:  # A key pressed too early must not answer unseen.
             return
-        if self._question is None:
-            raise ValueError("Nothing is asked. Press Next doubt, or D.")
-        document, crop, organ, voxel = self._question
+        if self._query is None:
+            raise ValueError("Nothing is asked. Press Next uncertain point, or D.")
+        document, crop, organ, voxel = self._query
         prompt = Prompt(crop, organ if is_organ else BACKGROUND, voxel[None])
         self._growing.add(document, prompt)
         self._seek(document, crop, organ)
 
     def drop(self, *_: object) -> None:
         """The user has done something else."""
-        self._question = None
+        self._query = None
         self._workspace.view_state.set("asks", False)
 
     @property
     def _is_seeking(self) -> bool:
         document = self._workspace.document
         waiting = document.editor.waiting if document else ()
-        return any(isinstance(command, FindDoubt) for command in waiting)
+        return any(isinstance(command, FindUncertainPoint) for command in waiting)
 
     def _seek(self, document: Document, crop: Crop, organ: int) -> None:
-        command = FindDoubt(crop, organ, document.image_reader(crop))
+        command = FindUncertainPoint(crop, organ, document.image_reader(crop))
         document.editor.submit(command, partial(self._receive, document, command))
 
-    def _receive(self, document: Document, asked: FindDoubt, outcome: Outcome) -> None:
+    def _receive(
+        self, document: Document, asked: FindUncertainPoint, outcome: Outcome
+    ) -> None:
         labelling, view_state = outcome.snapshot.labelling, self._workspace.view_state
         if document is not self._workspace.document:
             return
@@ -72,11 +74,11 @@ class DoubtReview:
             self._seek(document, asked.crop, asked.organ)  # The user went on meanwhile.
         elif outcome.value is None:
             self.drop()
-            self._status.say("Nothing is in doubt. Look through it, and accept.")
+            self._status.say("Nothing is uncertain. Look through it, and accept.")
         else:
             view_state.go_to(document, outcome.value)
             view_state.set("asks", True)
             self._workspace.activate_organs()
-            self._question = _Question(document, asked.crop, asked.organ, outcome.value)
+            self._query = _Query(document, asked.crop, asked.organ, outcome.value)
             name = labelling.organs[asked.organ].name
             self._status.say(f"Is the crosshair in {name}? Press Y for yes, N for no.")

@@ -1,4 +1,4 @@
-"""A labels layer on an image layer's grid, for Continue, a mask or a truth."""
+"""A labels layer on an image layer's grid, for an import, a mask or a truth."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Labels, Layer
 
-from ...io.space.grids import Overlay, PlacedGrid, overlay, regridded
+from ...io.space.grids import GridMatch, PlacedGrid, match_grids, regridded
 from . import placement
 from .layer_data import dicom_frames_of
 from .placement import METADATA
 from .source import Source, levels_of
 
 
-class Fitted(NamedTuple):
+class AlignedLabels(NamedTuple):
     """Labels with the shape of an image's own."""
 
     data: Any  # It is sliced by boxes, and may be lazy.
     note: str
 
 
-def fitted(layer: Labels, image: Source) -> Fitted:
+def aligned(layer: Labels, image: Source) -> AlignedLabels:
     """Raises ValueError if the labels have no place on the image."""
     roles = layer.metadata.get(METADATA, {}).get("roles", ())
     if len(roles) != layer.ndim:
@@ -30,15 +30,15 @@ def fitted(layer: Labels, image: Source) -> Fitted:
     levels = [Source(layer, roles, n) for n in range(len(levels_of(layer)))]
     alike = (one for one in levels if one.spatial_shape == image.spatial_shape)
     labels = next(alike, levels[0])
-    return fitted_from(labels.data, layer.name, labels, image)
+    return aligned_from(labels.data, layer.name, labels, image)
 
 
-def fitted_from(data: Any, name: str, home: Source, image: Source) -> Fitted:
+def aligned_from(data: Any, name: str, home: Source, image: Source) -> AlignedLabels:
     """The same for an array that lies on the grid of `home`."""
     own, other = _grids(home, image)
-    found = overlay(own._replace(name=name), other)
+    found = match_grids(own._replace(name=name), other)
     matrix = _on_all_axes(found, name, home, image)
-    return Fitted(regridded(data, matrix, image.shape), found.note)
+    return AlignedLabels(regridded(data, matrix, image.shape), found.note)
 
 
 def grid_of(source: Source) -> PlacedGrid:
@@ -103,7 +103,7 @@ def _lies_at(layer: Layer, translate: Any) -> bool:
 
 
 def _on_all_axes(
-    found: Overlay, name: str, labels: Source, image: Source
+    found: GridMatch, name: str, labels: Source, image: Source
 ) -> np.ndarray:
     """Labels with no time axis hold at every time point, as napari shows them."""
     own, other = (

@@ -42,7 +42,7 @@ class SectionValues(NamedTuple):
     values: np.ndarray
 
 
-def cutter(
+def section_reader(
     layer: Image | Labels, section: Section, grid: Transform, dims: Dims
 ) -> Callable[[], SectionValues] | None:
     """Any thread may call it. None if the layer is elsewhere, or askew to the grid."""
@@ -64,7 +64,7 @@ def cutter(
     return window and (lambda: window.enlarged(np.asarray(data[window.key])))
 
 
-def crop_cutter(
+def crop_section_reader(
     crop: Crop, read: Callable[[Any], np.ndarray], section: Section
 ) -> Callable[[], SectionValues] | None:
     """The same for part of the image's own grid. `read` takes a local key."""

@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer
 from .placement import Transform, place
 
 
-class Slot:
+class LayerSlot:
     """The place of one of our layers in the viewer."""
 
     def __init__(

@@ -8,7 +8,7 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QDockWidget, QSplitter
 
 from ..layers.events import Listener
-from .pane import Pane, PaneKit
+from .pane import Pane, PaneContext
 
 _AREA = Qt.DockWidgetArea
 _CORNERS = {
@@ -24,9 +24,9 @@ class PaneRow(QSplitter):
     switch: str  # Its name in the `ViewState`.
     share: float  # Of the window's height.
 
-    def __init__(self, kit: PaneKit, on_closed: Callable[[], None]) -> None:
+    def __init__(self, context: PaneContext, on_closed: Callable[[], None]) -> None:
         super().__init__()
-        self._kit, self._on_closed, self._listen = kit, on_closed, Listener()
+        self._context, self._on_closed, self._listen = context, on_closed, Listener()
         self._panes: tuple[Any, ...] = ()
         self.setHandleWidth(3)
         self.setMinimumHeight(120)
@@ -55,21 +55,25 @@ class PaneRow(QSplitter):
 class PaneDock:
     """Opens and closes a row, as its switch says."""
 
-    def __init__(self, kit: PaneKit, kind: type[PaneRow]) -> None:
-        self._kit, self._viewer, self._kind = kit, kit.workspace.viewer, kind
+    def __init__(self, context: PaneContext, kind: type[PaneRow]) -> None:
+        self._context, self._viewer, self._kind = (
+            context,
+            context.workspace.viewer,
+            kind,
+        )
         self.strip: PaneRow | None = None
 
     def update(self) -> None:
         kind = self._kind
-        if not getattr(self._kit.workspace.view_state, kind.switch):
+        if not getattr(self._context.workspace.view_state, kind.switch):
             self.close()
         elif self.strip is None:
-            self.strip = kind(self._kit, self._forget)
+            self.strip = kind(self._context, self._forget)
             self._viewer.window.add_dock_widget(
                 self.strip, name=kind.title, area="bottom"
             )
             _under_canvas(self.strip.parent(), kind.share)
-            self._kit.jobs.later(self._viewer.fit_to_view)
+            self._context.jobs.later(self._viewer.fit_to_view)
 
     def close(self) -> None:
         if (strip := self.strip) is not None:
@@ -82,7 +86,7 @@ class PaneDock:
         if strip is not None:
             strip.end()
             strip.deleteLater()  # Or the collector might, on a worker's thread.
-            self._kit.workspace.view_state.set(self._kind.switch, False)
+            self._context.workspace.view_state.set(self._kind.switch, False)
 
 
 def _under_canvas(dock: QDockWidget, share: float) -> None:

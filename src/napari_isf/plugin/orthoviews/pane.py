@@ -33,7 +33,7 @@ _PLANES = {"I": "axial", "P": "coronal", "L": "sagittal"}
 _FRONT = "AIL"  # Towards the viewer, down, and to the right.
 
 
-class PaneKit(NamedTuple):
+class PaneContext(NamedTuple):
     """The state and the controllers that every pane gets."""
 
     workspace: Workspace
@@ -62,9 +62,9 @@ class Pane(QWidget):
 
     need = "This needs a 3D image."  # What it says with no document.
 
-    def __init__(self, kit: PaneKit, tip: str) -> None:
+    def __init__(self, context: PaneContext, tip: str) -> None:
         super().__init__()
-        self._kit = kit
+        self._context = context
         self._drag: Drag | None = None
         self._is_stale = self.is_busy = self._is_closed = False
         self.setToolTip(tip)
@@ -97,7 +97,7 @@ class Pane(QWidget):
 
     @property
     def document(self) -> Document | None:
-        document = None if self._is_closed else self._kit.workspace.document
+        document = None if self._is_closed else self._context.workspace.document
         return (
             document
             if document and document.fits_viewer and len(document.space) == 3
@@ -113,7 +113,7 @@ class Pane(QWidget):
         self._is_stale = True
         if not self.is_busy:
             self.is_busy = True
-            self._kit.jobs.later(self._start)
+            self._context.jobs.later(self._start)
 
     def end(self) -> None:
         self._is_closed = True
@@ -144,7 +144,7 @@ class Pane(QWidget):
                 self.update()
         elif self.isVisible() and self.pixels.min() >= _LEAST_SIDE:
             work, self.is_busy = self.work(document), True
-            self._kit.jobs.start(self.objectName(), work, self._done, self._fail)
+            self._context.jobs.start(self.objectName(), work, self._done, self._fail)
 
     def _done(self, result: Any) -> None:
         self.is_busy = False
@@ -156,7 +156,7 @@ class Pane(QWidget):
 
     def _fail(self, error: BaseException) -> None:
         self.is_busy = False
-        self._kit.status.fail(error)
+        self._context.status.fail(error)
 
     def sizeHint(self) -> QSize:
         return QSize(_USUAL_SIDE, _USUAL_SIDE)
@@ -181,10 +181,10 @@ class Pane(QWidget):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self._drag is None and (document := self.document):
             if (
-                self._kit.workspace.viewer.layers.selection.active
+                self._context.workspace.viewer.layers.selection.active
                 not in document.layers
             ):
-                self._kit.workspace.activate_organs()  # The keys belong to our layers.
+                self._context.workspace.activate_organs()  # The keys belong to our layers.
             self._drag = self.drag(document, _move(event))
             self._advance(None)
 

@@ -15,7 +15,7 @@ from ..qt.inputs import WheelSteps, notches_of
 from ..qt.messages import CONTROL
 from ..state.document import Document
 from . import pane, symbols
-from .pane import Drag, Move, Pane, PaneKit
+from .pane import Drag, Move, Pane, PaneContext
 from .sheets import Sheet, Sheets
 
 _TIP = (
@@ -31,11 +31,11 @@ _IN_VIEW = 0.42  # Of the pane's side, from its centre.
 class PlanePane(Pane):
     """`which` of napari's two drawn axes it cuts across."""
 
-    def __init__(self, kit: PaneKit, which: int) -> None:
-        super().__init__(kit, _TIP)
+    def __init__(self, context: PaneContext, which: int) -> None:
+        super().__init__(context, _TIP)
         self.setObjectName(f"plane {which}")
-        self._which, self._view_state = which, kit.workspace.view_state
-        self.sheets = Sheets(kit.workspace)
+        self._which, self._view_state = which, context.workspace.view_state
+        self.sheets = Sheets(context.workspace)
         self._zoom = 1.0  # Times the size at which all of the plane fits.
         self._centre: np.ndarray | None = None
         self._shown: tuple[Section, list[Sheet]] | None = None
@@ -47,7 +47,7 @@ class PlanePane(Pane):
             document.image.geometry.spacing, [*map(document.space.index, axes)]
         )
         shape, pixels = (
-            np.take(document.labelling.canvas.shape, axes),
+            np.take(document.labelling.label_map.shape, axes),
             self.pixels.clip(1),
         )
         steps = (shape * spacing / pixels).max() / self._zoom / spacing
@@ -124,9 +124,9 @@ class PlanePane(Pane):
         self.write(painter, title, pane.sides_of(document, down, right))
 
     def drag(self, document: Document, move: Move) -> Drag:
-        tool, layer = self._kit.toolbox.tool, document.organ_slot.layer
+        tool, layer = self._context.toolbox.tool, document.organ_slot.layer
         mode = "pan_zoom" if layer is None else layer.mode
-        if move.button == _BUTTON.MiddleButton or self._kit.keys.space_is_held:
+        if move.button == _BUTTON.MiddleButton or self._context.keys.space_is_held:
             yield from self._pan(document, move)
         elif move.button == _BUTTON.LeftButton and mode in ("paint", "erase"):
             yield from self._use(PaneBrush(layer), document, move)
@@ -137,7 +137,7 @@ class PlanePane(Pane):
         elif mode == "pan_zoom":
             yield from self._use(tool, document, move)
         else:
-            self._kit.status.say(
+            self._context.status.say(
                 "Of napari's own tools, only the brush and the eraser work here. "
                 "Press Z to put this one down."
             )
@@ -146,9 +146,9 @@ class PlanePane(Pane):
         if move and (document := self.document) and document.supervoxels:
             point = self._point(document, move)
             (voxel,) = voxels_between(point, point)
-            self._kit.toolbox.hover(voxel, self.section(document).axes)
+            self._context.toolbox.hover(voxel, self.section(document).axes)
         else:
-            self._kit.toolbox.leave()
+            self._context.toolbox.leave()
 
     def turn_wheel(self, document: Document, move: Move, event: QWheelEvent) -> None:
         if not (move.control or move.shift):
@@ -159,7 +159,7 @@ class PlanePane(Pane):
             self._step(document, -step)  # As napari's own slices go.
         elif step:
             self.hover(move)
-            self._kit.status.guarded(partial(self._kit.toolbox.resize, step))()
+            self._context.status.guarded(partial(self._context.toolbox.resize, step))()
 
     def zoom_by(self, document: Document, move: Move, factor: float) -> None:
         grip = self._point(document, move)
@@ -174,9 +174,9 @@ class PlanePane(Pane):
 
     def _axes(self, document: Document) -> tuple[list[int], int]:
         """The two that napari draws, and the one of them that this pane cuts across."""
-        drawn = drawn_axes(self._kit.workspace.viewer.dims, len(document.image.roles))[
-            -2:
-        ]
+        drawn = drawn_axes(
+            self._context.workspace.viewer.dims, len(document.image.roles)
+        )[-2:]
         if not set(drawn) <= set(document.space):
             drawn = list(document.space[1:])
         return drawn, drawn[self._which]
@@ -203,7 +203,7 @@ class PlanePane(Pane):
     def _use(self, tool: Tool, document: Document, move: Move) -> Drag:
         axes, last = self.section(document).axes, self._point(document, move)
         gesture = Gesture(document, axes, move.shift, move.control)
-        with self._kit.gestures.making(gesture, tool) as extend:
+        with self._context.gestures.making(gesture, tool) as extend:
             extend(voxels_between(last, last))
             while tool.drags and not move.is_last:
                 move = yield

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtGui import QImage, QPainter
 
 from ..._utils.boxes import corner
-from ..layers.sections import Section, SectionValues, cutter
+from ..layers.sections import Section, SectionValues, section_reader
 from ..state.document import Document
 from ..state.workspace import Workspace
 from ..supervoxels.drawing.outline_drawing import ScreenOverlay
@@ -71,7 +71,7 @@ class Sheets:
         old, self._cuts, makers = self._cuts, {}, []
         for layer in filter(_is_shown, layers):
             key = layer.unique_id, section
-            cut = old.get(key) or cutter(
+            cut = old.get(key) or section_reader(
                 layer, section, document.image.transform, self._dims
             )
             if cut and isinstance(layer, Image):

@@ -10,11 +10,11 @@ from qtpy.QtGui import QColor, QPainter
 from ...document.supervoxels import Supervoxels
 from ...isf.components import COMPONENTS
 from ..layers.picking import drawn_axes, shown_point
-from ..layers.sections import Section, crop_cutter
+from ..layers.sections import Section, crop_section_reader
 from ..layers.source import is_scan
 from ..state.document import Document
 from .dock import PaneRow
-from .pane import Drag, Move, Pane, PaneKit, picture_of
+from .pane import Drag, Move, Pane, PaneContext, picture_of
 from .sheets import Sheet, Sheets
 
 _TIP = (
@@ -54,17 +54,20 @@ class ComparedPane(Pane):
     need = "This needs supervoxels, in the 2D view."
 
     def __init__(
-        self, kit: PaneKit, name: str, sides: Callable[[], tuple[Side, Side] | None]
+        self,
+        context: PaneContext,
+        name: str,
+        sides: Callable[[], tuple[Side, Side] | None],
     ) -> None:
-        super().__init__(kit, _TIP)
+        super().__init__(context, _TIP)
         self.setObjectName(name)
-        self._viewer, self._sides = kit.workspace.viewer, sides
-        self._sheets = Sheets(kit.workspace)
+        self._viewer, self._sides = context.workspace.viewer, sides
+        self._sheets = Sheets(context.workspace)
         self.caption, self._shown = "", list[Sheet]()
 
     @property
     def document(self) -> Document | None:
-        document = None if self._is_closed else self._kit.workspace.document
+        document = None if self._is_closed else self._context.workspace.document
         is_flat = self._viewer.dims.ndisplay == 2
         has_both = document and document.fits_viewer and is_flat and self._sides()
         return document if has_both else None
@@ -82,7 +85,7 @@ class ComparedPane(Pane):
         centre = point_at(np.zeros(2))
         moves = np.array([point_at(pixel) - centre for pixel in np.eye(2)])
         steps = np.copysign(np.linalg.norm(moves, axis=0), moves.diagonal())
-        origin = self._kit.workspace.view_state.crosshair(document)
+        origin = self._context.workspace.view_state.crosshair(document)
         origin[axes] = centre - steps * (self.pixels - 1) / 2
         return Section(*(tuple(x) for x in (origin, axes, steps, self.pixels.tolist())))
 
@@ -137,7 +140,7 @@ class ComparedPane(Pane):
 def _borders(supervoxels: Supervoxels, section: Section) -> np.ndarray:
     """For each axis, the pixels whose label is not that of the one before."""
     labels = np.zeros(section.shape, np.uint32)
-    if cut := crop_cutter(supervoxels.crop, supervoxels.shown_at, section):
+    if cut := crop_section_reader(supervoxels.crop, supervoxels.shown_at, section):
         box, values = cut()
         labels[box] = values
     found = np.zeros((2, *section.shape), bool)
@@ -151,12 +154,12 @@ class SideBySide(PaneRow):
 
     title, switch, share = "Side by side", "compares", 0.5
 
-    def __init__(self, kit: PaneKit, on_closed: Callable[[], None]) -> None:
-        super().__init__(kit, on_closed)
-        workspace, viewer = kit.workspace, kit.workspace.viewer
+    def __init__(self, context: PaneContext, on_closed: Callable[[], None]) -> None:
+        super().__init__(context, on_closed)
+        workspace, viewer = context.workspace, context.workspace.viewer
         self._document, self._held = workspace.document, Side.of(workspace.document)
-        self.left = ComparedPane(kit, "held", self._sides)
-        self.right = ComparedPane(kit, "now", lambda: self._sides(is_swapped=True))
+        self.left = ComparedPane(context, "held", self._sides)
+        self.right = ComparedPane(context, "now", lambda: self._sides(is_swapped=True))
         self.add(self.left, self.right)
         self._listen(workspace.supervoxels_changed, self._on_supervoxels)
         for event in (
@@ -165,19 +168,19 @@ class SideBySide(PaneRow):
             viewer.scene.camera.events,
         ):
             self._listen(event, self.refresh)
-        kit.status.say(
+        context.status.say(
             "The left side holds these supervoxels. Change a setting in step 1, and "
             "press Run."
         )
 
     def _sides(self, is_swapped: bool = False) -> tuple[Side, Side] | None:
-        held, now = self._held, Side.of(self._kit.workspace.document)
+        held, now = self._held, Side.of(self._context.workspace.document)
         if held is None or now is None:
             return None
         return (now, held) if is_swapped else (held, now)
 
     def _on_supervoxels(self) -> None:
-        document = self._kit.workspace.document
+        document = self._context.workspace.document
         if document is not self._document or self._held is None:
             self._document, self._held = document, Side.of(document)
         self.refresh()

@@ -14,7 +14,7 @@ from ...interactive.finishing.lasso import Lasso
 from ..label.tools.cut import Cut
 from ..state.document import Document
 from . import pane, symbols
-from .pane import Drag, Move, Pane, PaneKit, picture_of
+from .pane import Drag, Move, Pane, PaneContext, picture_of
 from .raster import Camera, render
 
 _TIP = "Drag to turn it. Click a surface to move the crosshair there. The wheel zooms."
@@ -33,8 +33,8 @@ class _Frame(NamedTuple):
 class SurfacePane(Pane):
     """An edit rebuilds only the organs that it changed, and turning rebuilds none."""
 
-    def __init__(self, kit: PaneKit) -> None:
-        super().__init__(kit, _TIP)
+    def __init__(self, context: PaneContext) -> None:
+        super().__init__(context, _TIP)
         self.setObjectName("surface")
         self.meshes: dict[int, Mesh] = {}
         self.frame: _Frame | None = None
@@ -62,7 +62,7 @@ class SurfacePane(Pane):
         build: Callable[[], dict[int, Mesh]] = known.copy
         if self._built != (state := _state(document)):
             self._built, spacing = state, document.image.geometry.spacing
-            scene = labelling.canvas, document.in_view, preview, colors, spacing
+            scene = labelling.label_map, document.in_view, preview, colors, spacing
             build = partial(meshes_of, *scene, known)
         pitch, yaw = self._angles
         turn = Rotation.from_euler("ZY", (pitch, -yaw)).as_matrix()
@@ -90,7 +90,7 @@ class SurfacePane(Pane):
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         painter.drawImage(self.rect(), picture)
         voxel = np.take(
-            self._kit.workspace.view_state.crosshair(document), document.space
+            self._context.workspace.view_state.crosshair(document), document.space
         )
         place = camera.project(voxel * document.image.geometry.spacing)
         symbols.paint_crosshair(painter, place[1:] / _FINENESS, _CROSSHAIR_PIXELS)
@@ -99,10 +99,10 @@ class SurfacePane(Pane):
         self.write(painter, "surface", pane.sides_of(document, *camera.turn[1:]))
 
     def drag(self, document: Document, move: Move) -> Drag:
-        tool, first, moved = self._kit.toolbox.tool, move, 0.0
+        tool, first, moved = self._context.toolbox.tool, move, 0.0
         cuts = (
             move.button == Qt.MouseButton.LeftButton
-            and not self._kit.keys.space_is_held
+            and not self._context.keys.space_is_held
         )
         while not move.is_last:
             last, move = move, (yield)
@@ -120,7 +120,9 @@ class SurfacePane(Pane):
             self._go_to(document, self.frame, first.pixel)
         elif self.frame and line and isinstance(tool, Cut):
             lasso = _lasso(document, self.frame.camera, np.array(line))
-            self._kit.status.guarded(partial(tool.cut, document, lasso, first.shift))()
+            self._context.status.guarded(
+                partial(tool.cut, document, lasso, first.shift)
+            )()
 
     def zoom_by(self, document: Document, move: Move, factor: float) -> None:
         self._zoom = float(np.clip(self._zoom * factor, *_ZOOMS))
@@ -133,7 +135,7 @@ class SurfacePane(Pane):
             position = frame.camera.unproject(np.array([near, row, column]))
             point = np.zeros(len(document.image.roles))
             point[list(document.space)] = position / document.image.geometry.spacing
-            self._kit.workspace.view_state.go_to(document, point)
+            self._context.workspace.view_state.go_to(document, point)
 
 
 def _state(document: Document) -> tuple[object, ...]:

@@ -32,7 +32,7 @@ def switch(text: str, action: Callable[[bool], object], tip: str) -> CheckBox:
     return made
 
 
-class Listing(ComboBox):
+class DynamicComboBox(ComboBox):
     """A combo box whose items follow the viewer."""
 
     def reset_choices(self, *_: object) -> None:

@@ -27,7 +27,7 @@ from ..layers import placement
 from ..layers.events import Listener
 from ..layers.layer_data import description, fingerprint_of, organ_colormap
 from ..layers.picking import time_point_in_view
-from ..layers.slot import Slot
+from ..layers.slot import LayerSlot
 from ..layers.source import Source
 from .highlights import Highlight
 from .organ_layer import OrganLayer
@@ -69,17 +69,17 @@ class Document:
         self._size_counter: SizeCounter | None = None
         self._dims, self._equip = viewer.dims, equip
         self.organ_layer = OrganLayer(self.editor, self.space)
-        self.supervoxel_slot = Slot(viewer, on_added=equip)
-        self.organ_slot = Slot(viewer, on_added=self._watch, takes_focus=True)
-        self.preview_slot = Slot(viewer, on_added=equip)
-        self.mark_slot = Slot(viewer, Points, equip)
-        self.box_slot = Slot(viewer, Vectors, equip)
-        self.zoom_slot = Slot(viewer, on_added=equip)
-        self.outline_slot = Slot(viewer, on_added=equip)
-        self.cut_slot = Slot(viewer, on_added=equip)
-        self.seed_slot = Slot(viewer, Points, equip)
-        self.value_slot = Slot(viewer, Image, equip)
-        self.highlight_slots: dict[str, Slot] = {}  # Those of the 3D view.
+        self.supervoxel_slot = LayerSlot(viewer, on_added=equip)
+        self.organ_slot = LayerSlot(viewer, on_added=self._watch, takes_focus=True)
+        self.preview_slot = LayerSlot(viewer, on_added=equip)
+        self.mark_slot = LayerSlot(viewer, Points, equip)
+        self.box_slot = LayerSlot(viewer, Vectors, equip)
+        self.zoom_slot = LayerSlot(viewer, on_added=equip)
+        self.outline_slot = LayerSlot(viewer, on_added=equip)
+        self.cut_slot = LayerSlot(viewer, on_added=equip)
+        self.seed_slot = LayerSlot(viewer, Points, equip)
+        self.value_slot = LayerSlot(viewer, Image, equip)
+        self.highlight_slots: dict[str, LayerSlot] = {}  # Those of the 3D view.
         self.listen(self.editor.changed, self._follow_edit)
         self.listen(self.organ_layer.redrawn, self.organ_slot.refresh)
         self.listen(self.organ_layer.replaced, self._update_organs)
@@ -99,12 +99,12 @@ class Document:
         return self.run if supervoxels and not supervoxels.is_preview else None
 
     @property
-    def slots(self) -> list[Slot]:
-        own = [slot for slot in vars(self).values() if isinstance(slot, Slot)]
+    def slots(self) -> list[LayerSlot]:
+        own = [slot for slot in vars(self).values() if isinstance(slot, LayerSlot)]
         return [*own, *self.highlight_slots.values()]
 
     @property
-    def supervoxel_slots(self) -> list[Slot]:
+    def supervoxel_slots(self) -> list[LayerSlot]:
         return [self.supervoxel_slot, self.cut_slot, self.seed_slot, self.value_slot]
 
     @property
@@ -117,7 +117,7 @@ class Document:
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:
-        return tuple(self.labelling.canvas.shape[axis] for axis in self.space)
+        return tuple(self.labelling.label_map.shape[axis] for axis in self.space)
 
     @property
     def fits_viewer(self) -> bool:
@@ -127,7 +127,7 @@ class Document:
     @property
     def in_view(self) -> Crop:
         """All of the time point that is shown."""
-        shape = self.labelling.canvas.shape
+        shape = self.labelling.label_map.shape
         return time_point_in_view(self.image.transform, shape, self.space, self._dims)
 
     @property
@@ -159,7 +159,10 @@ class Document:
 
     def follow_image(self) -> None:
         """Take up a change to the image layer's name, voxel size or position."""
-        if self.source is not None and self.source.shape == self.labelling.canvas.shape:
+        if (
+            self.source is not None
+            and self.source.shape == self.labelling.label_map.shape
+        ):
             self.image, self._size_counter = self.source.reference(), None
         self._update_organs()
 
@@ -206,14 +209,14 @@ class Document:
         self.reveal_organs()
         if not (self.organ or self.labelling.organs):
             self.choose(1)
-        self.labelling.require_open(self.organ)
+        self.labelling.require_editable(self.organ)
         return self.organ
 
     def show_organs(self, visible: bool = True) -> None:
         """Of a very large image, those by the supervoxels, or else the first."""
-        written = self.labelling.canvas.written_boxes()
+        written = self.labelling.label_map.written_boxes()
         if boxes := [self.supervoxels.crop.box] if self.supervoxels else written:
-            self.organ_layer.look_at(boxes[0])
+            self.organ_layer.cover(boxes[0])
         self._place_organs(visible)
 
     def reveal_organs(self) -> None:

@@ -11,7 +11,7 @@ from ...document.commands.organ_list import AddMask
 from ...document.history import Snapshot
 from ...document.labelling import Labelling
 from ...document.organs import Organ, overlap_notes
-from ..layers.label_alignment import Fitted, fitted, fitted_from
+from ..layers.label_alignment import AlignedLabels, aligned, aligned_from
 from ..layers.layer_data import is_made_of, organs_in
 from ..layers.placement import METADATA
 from ..layers.source import Source
@@ -34,13 +34,13 @@ class Opener:
         if document is None:
             exports = [
                 layer
-                for layer in self.continuable(source)
+                for layer in self.importable(source)
                 if workspace.owner_of(layer) is None and _is_export(layer, source)
             ]
             if len(exports) == 1:
                 (layer,) = exports
                 labelling = Labelling.from_labels(layer.data, organs_in(layer.metadata))
-                return self._take_over(source, layer, True, "", labelling)
+                return self._adopt(source, layer, True, "", labelling)
             blank = Labelling.of(source.shape).listing([1])
             document = workspace.add(source.reference(), blank, source)
         deleted = [slot for slot in document.slots if slot.was_deleted]
@@ -60,7 +60,7 @@ class Opener:
         self._workspace.activate_organs()
         return document
 
-    def continuable(self, source: Source) -> list[Labels]:
+    def importable(self, source: Source) -> list[Labels]:
         """Labels that are not ours, and the organs of other images and levels."""
         workspace = self._workspace
         own = workspace.find(source)
@@ -74,19 +74,19 @@ class Opener:
             )
         ]
 
-    def continue_layer(self, source: Source, layer: Labels) -> None:
+    def import_layer(self, source: Source, layer: Labels) -> None:
         owner = self._workspace.owner_of(layer)
         self._status.say(f"Reading {layer.name}…")
         if owner is None or (home := owner.source) is None:
-            labels = fitted(layer, source)
+            labels = aligned(layer, source)
             in_place = owner is None and labels.data is layer.data
             self._read(source, layer, labels, organs_in(layer.metadata), in_place)
             return
 
         def read(snapshot: Snapshot) -> None:
             """From its editor, as its layer may show only a part."""
-            canvas, organs = snapshot.labelling.canvas, snapshot.labelling.organs
-            labels = fitted_from(canvas, layer.name, home, source)
+            label_map, organs = snapshot.labelling.label_map, snapshot.labelling.organs
+            labels = aligned_from(label_map, layer.name, home, source)
             self._read(source, layer, labels, organs.values(), False)
 
         owner.editor.read(read)
@@ -95,17 +95,17 @@ class Opener:
         self,
         source: Source,
         layer: Labels,
-        labels: Fitted,
+        labels: AlignedLabels,
         organs: Iterable[Organ],
         in_place: bool,
     ) -> None:
         self._jobs.start(
             "continue",
             partial(Labelling.from_labels, labels.data, organs),
-            partial(self._go_on, source, layer, in_place, labels.note),
+            partial(self._import, source, layer, in_place, labels.note),
         )
 
-    def _go_on(
+    def _import(
         self,
         source: Source,
         layer: Labels,
@@ -126,12 +126,12 @@ class Opener:
                 layer.visible = False
                 self._workspace.select(earlier)
                 self._workspace.activate_organs()
-                earlier.editor.submit(AddMask(organ.name, labelling.canvas))
+                earlier.editor.submit(AddMask(organ.name, labelling.label_map))
                 return
             labelling = labelling.with_organs([organ])
-        self._take_over(source, layer, in_place, note, labelling)
+        self._adopt(source, layer, in_place, note, labelling)
 
-    def _take_over(
+    def _adopt(
         self,
         source: Source,
         layer: Labels,
@@ -141,8 +141,8 @@ class Opener:
     ) -> Document:
         """Labels that had to change are copied, and their layer is only hidden."""
         workspace = self._workspace
-        if workspace.taking_over is not None:
-            labelling = workspace.taking_over(source, labelling)
+        if workspace.on_import is not None:
+            labelling = workspace.on_import(source, labelling)
         if not labelling.organs:
             labelling = labelling.listing([1])
         if any(organ.atlas_number for organ in labelling.organs.values()):
@@ -175,6 +175,6 @@ def _is_export(layer: Labels, source: Source) -> bool:
     if made_by.get("content") != "organs" or not is_made_of(made_by, source.layer):
         return False
     try:
-        return fitted(layer, source).data is layer.data
+        return aligned(layer, source).data is layer.data
     except ValueError:
         return False

@@ -25,7 +25,7 @@ from ...document.commands.painting import PaintVoxels
 from ...document.crop import Crop
 from ...document.editor import Editor
 from ...document.history import Redo, Undo
-from ...document.label_blocks import Canvas, Patch, joined
+from ...document.label_map import LabelMap, Patch, joined
 from ...document.labelling import checked_values
 from ...document.supervoxels import Voxel
 from ..layers import undocumented
@@ -46,11 +46,13 @@ class OrganLayer:
 
     def __init__(self, editor: Editor, space: tuple[int, ...]) -> None:
         self._editor, self._space, self._listen = editor, space, Listener()
-        self._canvas = canvas = editor.shown.labelling.canvas  # What `data` shows.
-        self.box = whole(canvas.shape)
+        self._label_map = label_map = (
+            editor.shown.labelling.label_map
+        )  # What `data` shows.
+        self.box = whole(label_map.shape)
         if size_of(self.box) > DENSE_VOXELS:
-            self.box = whole((1,) * len(canvas.shape))
-        self.data = canvas[self.box]
+            self.box = whole((1,) * len(label_map.shape))
+        self.data = label_map[self.box]
         self.may_differ = False  # Whether it was drawn since it was last compared.
         self._layer: Labels = None
         self._stroke: object = None  # The gesture, while napari's brush is down.
@@ -83,10 +85,10 @@ class OrganLayer:
 
     def follow(self) -> None:
         """Copy only what the editor changed, so that a stroke in progress stays."""
-        old, new = self._canvas, self._editor.shown.labelling.canvas
+        old, new = self._label_map, self._editor.shown.labelling.label_map
         if old is new:
             return
-        self._canvas, outside = new, []
+        self._label_map, outside = new, []
         for box in new.boxes_unlike(old):
             labels = new[box]
             change = Patch(box, labels != old[box], labels)
@@ -97,29 +99,29 @@ class OrganLayer:
         self.redrawn.emit()
         if outside:
             both = around(outside)
-            self.look_at(both if size_of(both) <= DENSE_VOXELS else outside[0])
+            self.cover(both if size_of(both) <= DENSE_VOXELS else outside[0])
 
-    def look_near(self, voxel: Voxel, box: Box) -> None:
+    def cover_near(self, voxel: Voxel, box: Box) -> None:
         """Hold a box, unless the layer holds the voxel and has no room to grow."""
         fits = size_of(around([box, self.box])) <= DENSE_VOXELS
         if fits or not self._holds(box_at(voxel, [1] * len(voxel))):
-            self.look_at(box)
+            self.cover(box)
 
-    def look_at(self, box: Box) -> None:
+    def cover(self, box: Box) -> None:
         """Hold a box, and as much else of the work as fits."""
         if self._holds(box):
             return
         if self._stroke is not None:  # napari's record of it is in the old voxels.
-            QTimer.singleShot(100, partial(self.look_at, box))
+            QTimer.singleShot(100, partial(self.cover, box))
             return
         self.take_writes()
-        written = self._canvas.written_boxes()
-        frame = Crop.time_point(corner(box), self._canvas.shape, self._space).box
+        written = self._label_map.written_boxes()
+        frame = Crop.time_point(corner(box), self._label_map.shape, self._space).box
         beside = [other for other in written if overlap(other, frame)]
         choices = [*written, frame], [frame], written, beside
         boxes = (around([box, *others]) for others in choices)
         self.box = next((b for b in boxes if size_of(b) <= DENSE_VOXELS), box)
-        self.data = self._canvas[self.box]
+        self.data = self._label_map[self.box]
         self.replaced.emit()
 
     @contextmanager
@@ -139,7 +141,7 @@ class OrganLayer:
     def write_finder(self) -> Callable[[], list[Box]]:
         """Any thread may call it. `take_writes` checks the boxes that it gives."""
         self.may_differ = False
-        return partial(_differing, self.data, self.box, self._canvas)
+        return partial(_differing, self.data, self.box, self._label_map)
 
     def take_writes(self, boxes: Iterable[Box] | None = None) -> None:
         """Make one edit of what others wrote to `data`; by default, anywhere."""
@@ -150,9 +152,9 @@ class OrganLayer:
     def take_array(self, data: np.ndarray, boxes: Iterable[Box] | None = None) -> None:
         """Make one edit of where an array of the layer's shape differs from ours."""
         patches = []
-        for box in _differing(data, self.box, self._canvas, boxes):
+        for box in _differing(data, self.box, self._label_map, boxes):
             labels = checked_values(np.array(data[within(box, self.box)]))
-            patches.append(Patch(box, labels != self._canvas[box], labels))
+            patches.append(Patch(box, labels != self._label_map[box], labels))
         self._paint(patches)
 
     def _paint(self, patches: Sequence[Patch]) -> None:
@@ -161,9 +163,9 @@ class OrganLayer:
             return
         self._editor.submit(PaintVoxels(patches, gesture=self._stroke))
         self.follow()
-        if self._editor.shown.labelling.closed:
+        if self._editor.shown.labelling.protected:
             for box, mask, _ in filter(None, (p.inside(self.box) for p in patches)):
-                np.copyto(self._part(box), self._canvas[box], where=mask)
+                np.copyto(self._part(box), self._label_map[box], where=mask)
             self.redrawn.emit()
 
     def _holds(self, box: Box) -> bool:
@@ -182,7 +184,7 @@ class OrganLayer:
             for patch in undocumented.painted_in(event)
         )
         self._paint(patches)
-        if self._editor.shown.labelling.closed:  # napari may be about to write.
+        if self._editor.shown.labelling.protected:  # napari may be about to write.
             QTimer.singleShot(0, partial(self.take_writes, [p.box for p in patches]))
 
     def _on_drawn(self, _: Event) -> None:
@@ -206,12 +208,17 @@ class OrganLayer:
 
 
 def _differing(
-    data: np.ndarray, place: Box, canvas: Canvas, boxes: Iterable[Box] | None = None
+    data: np.ndarray,
+    place: Box,
+    label_map: LabelMap,
+    boxes: Iterable[Box] | None = None,
 ) -> list[Box]:
     """Which boxes of the canvas differ from an array that lies at a place on it."""
     parts = (overlap(box, place) for box in boxes or ())
     return [
         box
-        for box in (canvas.block_boxes(place) if boxes is None else filter(None, parts))
-        if not np.array_equal(data[within(box, place)], canvas[box])
+        for box in (
+            label_map.block_boxes(place) if boxes is None else filter(None, parts)
+        )
+        if not np.array_equal(data[within(box, place)], label_map[box])
     ]

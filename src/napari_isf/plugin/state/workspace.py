@@ -66,7 +66,7 @@ class Workspace:
         self.running: RunRecord | None = None
         self.settings: Callable[[], Settings] = Settings
         # A study joins labels that are about to replace an image's to its own list.
-        self.taking_over: Callable[[Source, Labelling], Labelling] | None = None
+        self.on_import: Callable[[Source, Labelling], Labelling] | None = None
         self.is_closed = self.is_passing = False
         self.listen(viewer.layers.events.removed, self._on_removed)
         self.listen(viewer.layers.selection.events.active, self._on_active)
@@ -103,7 +103,7 @@ class Workspace:
             for document in (self.document, *reversed(self.documents))
             if document is not None
             and source.has_grid_of(document.source)
-            and source.shape == document.labelling.canvas.shape
+            and source.shape == document.labelling.label_map.shape
         )
         return next(fitting, None)
 
@@ -229,7 +229,7 @@ class Workspace:
         has_other_organs = old.organs is not new.organs and old.organs != new.organs
         if has_other_organs:
             self.document_changed.emit()
-        if old.canvas is not new.canvas:
+        if old.label_map is not new.label_map:
             self.voxels_changed.emit()
         if old is not new:
             self.edited.emit(document, old)

@@ -18,7 +18,7 @@ from ...document.organs import Organ
 from ...io.scan import Scan
 from ...io.stored.work_file import Work
 from ...study.cases import Study
-from ...study.organs import Register, as_in_study, joined
+from ...study.organs import OrganRegistry, as_in_study, joined
 from ...study.study_file import change_study
 from ...study.work import save_case
 from ..files.storage import Storage
@@ -30,7 +30,7 @@ from ..state.status import Status
 from ..state.workspace import Workspace
 
 
-class Keeper:
+class StudyWriter:
     """Writes happen in the order that they were asked for."""
 
     changed = Signal()
@@ -96,12 +96,12 @@ class OpenCase:
     def __init__(
         self,
         services: Services,
-        keeper: Keeper,
+        study_writer: StudyWriter,
         name: str,
         lock: BaseFileLock,
         loaded: Loaded,
     ) -> None:
-        self._services, self._keeper, self._lock = services, keeper, lock
+        self._services, self._study_writer, self._lock = services, study_writer, lock
         self.name, self.scan, work = name, loaded.scan, loaded.work
         self.problem, self._checksum = loaded.problem, work.image.checksum
         workspace = services.workspace
@@ -110,24 +110,27 @@ class OpenCase:
             workspace.viewer.add_layer(layer)
         source = Source(self._layers[0], work.image.roles)
         self.document = services.storage.restore(work, source)
-        if keeper.study.settings is not None:
-            workspace.settings_offered.emit(keeper.study.settings)
+        if study_writer.study.settings is not None:
+            workspace.settings_offered.emit(study_writer.study.settings)
         self._saved = self.document.editor.shown
         self._organs = work.labelling.organs  # As the study last knew them.
         self._writes = 0
         self._is_closed = False
         workspace.edited.connect(self._on_edit)
-        workspace.taking_over = self._listed
+        workspace.on_import = self._listed
 
     @property
     def renamed_here(self) -> tuple[Organ, Organ] | None:
         """A study's organ, and the new one that this case made by renaming it."""
-        study, organs = self._keeper.study, self.document.labelling.organs
-        register, listed = Register(study), {o.identity for o in self._organs.values()}
+        study, organs = self._study_writer.study, self.document.labelling.organs
+        registry, listed = (
+            OrganRegistry(study),
+            {o.identity for o in self._organs.values()},
+        )
         for value, now in self._organs.items():
             if value in organs and organs[value].identity not in listed:
                 old, new = map(
-                    register.identified, (organs[value].identity, now.identity)
+                    registry.identified, (organs[value].identity, now.identity)
                 )
                 if old and new and new.identity not in study.used_outside(self.name):
                     return old, new
@@ -142,7 +145,9 @@ class OpenCase:
 
     def fits(self, work: Work) -> bool:
         """Whether it is of this scan as it is now, and on the same axes."""
-        is_same = work.labelling.canvas.shape == self.document.labelling.canvas.shape
+        is_same = (
+            work.labelling.label_map.shape == self.document.labelling.label_map.shape
+        )
         return is_same and work.image.checksum == self._checksum
 
     def restore(self, work: Work, then: Callable[[], object]) -> None:
@@ -150,7 +155,7 @@ class OpenCase:
 
         `then` is called once it is saved.
         """
-        study, labelling = self._keeper.study, work.labelling
+        study, labelling = self._study_writer.study, work.labelling
         if is_own := work.membership is not None:
             _, organs = joined(study, self.name, labelling, self._organs)
             labelling = replace(labelling, organs=labelling.organs | organs)
@@ -180,7 +185,7 @@ class OpenCase:
             is_due = forced or self._differs(snapshot)
             writer = self._writer(snapshot) if is_due else self._settings_writer()
             self._writes += 1
-            self._keeper.write(writer, partial(written, snapshot))
+            self._study_writer.write(writer, partial(written, snapshot))
 
         def written(snapshot: Snapshot, has_worked: bool) -> None:
             self._writes -= 1
@@ -202,7 +207,7 @@ class OpenCase:
         document.organ_layer.take_writes()
         document.editor.finish()
         if self._differs(snapshot := document.editor.shown):
-            writing = self._keeper.write(self._writer(snapshot))
+            writing = self._study_writer.write(self._writer(snapshot))
             document.saved = None if writing.exception() else snapshot.labelling
 
     def go_on_in(self, document: Document) -> None:
@@ -214,14 +219,14 @@ class OpenCase:
         """The lock goes once all that was asked for is written."""
         workspace, self._is_closed = self._services.workspace, True
         workspace.edited.disconnect(self._on_edit)
-        workspace.taking_over = None
+        workspace.on_import = None
         self._services.jobs.drop("case", self)
 
         def release(study: Study) -> Study:
             self._lock.release()
             return study
 
-        self._keeper.write(release).result()
+        self._study_writer.write(release).result()
         if keeps_layers:
             return
         for document in self._documents:
@@ -237,7 +242,9 @@ class OpenCase:
 
     def _listed(self, source: Source, labelling: Labelling) -> Labelling:
         is_ours = source.has_grid_of(self.document.source)
-        return as_in_study(self._keeper.study, labelling) if is_ours else labelling
+        return (
+            as_in_study(self._study_writer.study, labelling) if is_ours else labelling
+        )
 
     def _on_edit(self, document: Document) -> None:
         if document is self.document and not self._writes:

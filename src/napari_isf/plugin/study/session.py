@@ -20,7 +20,7 @@ from ..layers.layer_data import layers_of
 from ..qt.messages import notify
 from ..state.document import Document
 from .case_table import CHECK
-from .open_case import Keeper, Loaded, OpenCase, Services
+from .open_case import Loaded, OpenCase, Services, StudyWriter
 from .proposer import Proposer
 
 
@@ -32,7 +32,7 @@ class Session:
 
     def __init__(self, services: Services, study: Study) -> None:
         self._services, self._status = services, services.status
-        self._keeper = Keeper(study, services.status, services.jobs)
+        self._study_writer = StudyWriter(study, services.status, services.jobs)
         self.proposer = Proposer(services)
         self.case: OpenCase | None = None
         self.wanted: str | None = None  # The case that is open, or is to be.
@@ -41,7 +41,7 @@ class Session:
         self._ahead: dict[str, Future] = {}
         # What to do with a case once it has opened, or failed to.
         self._on_open: dict[str, Callable[[OpenCase | None], object]] = {}
-        self._keeper.changed.connect(self.changed.emit)
+        self._study_writer.changed.connect(self.changed.emit)
         self.proposer.changed.connect(self.changed.emit)
         # Before the recovery copy is dealt with.
         services.workspace.closing.connect(self._on_closing, priority=1)
@@ -49,14 +49,14 @@ class Session:
 
     @property
     def study(self) -> Study:
-        return self._keeper.study
+        return self._study_writer.study
 
     @property
     def state(self) -> State | None:
         return self.study.cases[self.wanted].state if self.wanted else None
 
     @property
-    def doubt(self) -> str:
+    def check_reason(self) -> str:
         """Why the wanted case must be checked, if it must."""
         case = self.study.cases.get(self.wanted or "")
         found = self.case.problem if self.case and self.case.name == self.wanted else ""
@@ -100,7 +100,7 @@ class Session:
         if case.has_labels_elsewhere:
             raise ValueError(
                 "A study keeps the labels on the file's own axes and finest level. Set "
-                "those again in step 1, and Continue the other labels in step 2."
+                "those again in step 1, and import the other labels in step 2."
             )
         self.proposer.cancel()
 
@@ -146,7 +146,7 @@ class Session:
                     self._move()
 
         change = partial(renamed, identity=identity, name=name, absorbs=absorbs)
-        self.save(lambda: self._keeper.change(change, reopen))
+        self.save(lambda: self._study_writer.change(change, reopen))
 
     def restore(self, name: str, work: Work, recovered: Path | None) -> None:
         """Take up work in its case, or by itself if that does not open or fit.
@@ -177,12 +177,12 @@ class Session:
     def save(self, then: Callable[[], object]) -> None:
         """`then` is called once all that was asked for so far is written."""
         if self.case is None:
-            self._keeper.change(lambda study: study, lambda _: then())
+            self._study_writer.change(lambda study: study, lambda _: then())
         else:
             self.case.save(lambda is_saved: is_saved and then())
 
     def write(self, write: Callable[[Study], Study]) -> None:
-        self._keeper.write(write)
+        self._study_writer.write(write)
 
     def flush(self) -> None:
         if self.case is not None:
@@ -195,7 +195,7 @@ class Session:
         self.proposer.cancel()
         self.flush()
         self._drop_case(keeps_layers)
-        self._keeper.close()
+        self._study_writer.close()
 
     def _require_case(self) -> OpenCase:
         if self.case is None or self.case.name != self.wanted:
@@ -205,7 +205,7 @@ class Session:
     def _set(
         self, name: str, then: Callable[[bool], object] = bool, **changes: object
     ) -> None:
-        self._keeper.change(lambda study: study.with_case(name, **changes), then)
+        self._study_writer.change(lambda study: study.with_case(name, **changes), then)
 
     def _settle(self, name: str, **changes: object) -> None:
         def go_on(is_written: bool) -> None:
@@ -264,7 +264,9 @@ class Session:
         self._status.say(f"Opening {case.name}…")
         scan = self._read_ahead(case)
         # Another window may have changed the case, or the organs.
-        work = partial(_loaded, self._keeper.change(lambda now: now), case.name, scan)
+        work = partial(
+            _loaded, self._study_writer.change(lambda now: now), case.name, scan
+        )
         self._services.jobs.start_alone(work, partial(self._arrive, case, lock))
 
     def _arrive(self, case: Case, lock: BaseFileLock, loaded: Future) -> None:
@@ -281,7 +283,9 @@ class Session:
                 self._move()
 
     def _show(self, case: Case, lock: BaseFileLock, loaded: Loaded) -> None:
-        self.case = OpenCase(self._services, self._keeper, case.name, lock, loaded)
+        self.case = OpenCase(
+            self._services, self._study_writer, case.name, lock, loaded
+        )
         self.problems.pop(case.name, None)
         if loaded.problem:
             self.problems[case.name] = CHECK

@@ -10,7 +10,7 @@ from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QDockWidget, QMenu, QPlainTextEdit, QProgressBar, QPushButton
 
 from ...study.cases import State, Study
-from ...study.organs import Register
+from ...study.organs import OrganRegistry
 from ..layers.events import bind_if_free, unbind
 from ..qt.dialogs import ask_folder, ask_open, ask_text, confirm
 from ..qt.dock import Dock
@@ -91,7 +91,7 @@ class StudyWidget(Dock):
         self.table = case_view(self.model)
         self.table.clicked.connect(self._on_click)
         self.table.horizontalHeader().sectionDoubleClicked.connect(self._on_title)
-        self.doubt, self.offer = Text(), Text()
+        self.check_reason, self.offer = Text(), Text()
         self.rename_button = button(
             "Rename it in all cases",
             slot(_rename_everywhere),
@@ -127,7 +127,7 @@ class StudyWidget(Dock):
         self._cases = column(
             self.table,
             self.report_button,
-            self.doubt,
+            self.check_reason,
             self.offer,
             self.rename_button,
             self.note,
@@ -221,7 +221,7 @@ class StudyWidget(Dock):
             name = ask_text(self.native, f"Rename {old} in all cases to:", old)
             if not name or name == old:
                 return
-            other = Register(session.study).named(name)
+            other = OrganRegistry(session.study).named(name)
             question = f"There is {name} already. Make the two one organ, for good?"
             if (
                 not other
@@ -268,8 +268,11 @@ class StudyWidget(Dock):
         self.progress.setValue(len(export.reports) if export else 0)
 
     def _show_messages(self, session: Session) -> None:
-        doubt = session.doubt and f"{session.doubt} Check its labels, and press Done."
-        self.doubt.say(doubt, is_error=True)
+        check_reason = (
+            session.check_reason
+            and f"{session.check_reason} Check its labels, and press Done."
+        )
+        self.check_reason.say(check_reason, is_error=True)
         pair = session.case and session.case.renamed_here
         self.offer.say(
             f'Other cases keep "{pair[0].name}", so "{pair[1].name}" is a new organ.'
@@ -304,7 +307,7 @@ def _finish(session: Session) -> None:
 
 
 def _is_done(session: Session) -> bool:
-    return session.state is State.DONE and not session.doubt
+    return session.state is State.DONE and not session.check_reason
 
 
 def _rename_everywhere(session: Session) -> None:

@@ -19,11 +19,11 @@ from ..state.status import Status
 from ..state.workspace import Workspace
 from .block_runner import BlockRunner
 from .drawing.compass import show_compass
-from .precompile import Kind
+from .precompile_trials import Kind
+from .precompiler import precompiler
 from .runner import Runner
 from .settings_form import SettingsForm
 from .source_form import SourceForm
-from .warmer import warmer
 
 # A slider sends many values; a run starts once it rests this long.
 _LIVE_MILLISECONDS = 40
@@ -177,7 +177,7 @@ class RunPanel:
             ndim = 3 if len(long_axes(source.spatial_shape)) == 3 else 2
             with suppress(ValueError):  # A control may be half-typed.
                 settings = self.form.settings(source)
-                warmer().prepare(Kind.of(ndim, source.channels, settings))
+                precompiler().prepare(Kind.of(ndim, source.channels, settings))
 
     def _run_live(self) -> None:
         if self.live.value and self.sources.source and not self._workspace.is_closed:

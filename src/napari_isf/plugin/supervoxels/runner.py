@@ -24,7 +24,7 @@ from ..state.runs import Progress, Request, RunRecord, SlicePreview
 from ..state.status import Status
 from ..state.workspace import Workspace
 from .indexer import Indexer
-from .warmer import warmer
+from .precompiler import precompiler
 
 _SETTLED = 0.01  # The share of voxels that may still change.
 _PREVIEW_VOXELS = 2_000_000
@@ -72,7 +72,7 @@ class Runner:
         key, self._key = self._key, request.feature_key() if live else ()
         reused = last.features if live and last and key == self._key else None
         # A preview's kernels are the last to be ready, and are not worth waiting for.
-        previews = not (paused or warmer().is_compiling) and request.seeds is None
+        previews = not (paused or precompiler().is_compiling) and request.seeds is None
         plane = self._plane_in_view(request) if previews else None
         self._begin(RunRecord(request, reused), plane, 1 if paused else math.inf)
         # While it is live, the user may be at the image's contrast limits.

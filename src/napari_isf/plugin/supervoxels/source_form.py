@@ -15,7 +15,7 @@ from ...isf.image.features import checked_spacing
 from ...isf.settings import Settings
 from ..layers import placement
 from ..layers.events import Listener
-from ..layers.label_alignment import fitted
+from ..layers.label_alignment import aligned
 from ..layers.source import (
     Roles,
     Source,
@@ -24,7 +24,7 @@ from ..layers.source import (
     levels_of,
     possible_roles,
 )
-from ..qt.inputs import Listing, set_quietly
+from ..qt.inputs import DynamicComboBox, set_quietly
 from ..state.runs import Request
 from ..state.status import Status
 from ..state.workspace import Workspace
@@ -45,11 +45,11 @@ class SourceForm:
         self._workspace, self._viewer = workspace, workspace.viewer
         self._layer: Image = None
         self._listen = Listener()  # To the chosen layer.
-        self.image = Listing(
+        self.image = DynamicComboBox(
             label="image",
             tooltip="The image to segment. It follows the active image layer.",
         )
-        self.axes = Listing(
+        self.axes = DynamicComboBox(
             label="axes",
             tooltip="What each axis means. Of a time series, the time point in view is "
             "segmented.",
@@ -59,7 +59,7 @@ class SourceForm:
             choices=[("this one", False), ("all of its file", True)],
             tooltip="Use all channels if edges show in different ones.",
         )
-        self.level = Listing(
+        self.level = DynamicComboBox(
             label="level", tooltip="A coarser level is quicker and needs less memory."
         )
         self.region = ComboBox(
@@ -69,10 +69,10 @@ class SourceForm:
             "Shapes layer. "
             "In a volume, it is about as deep as it is wide.",
         )
-        self.mask = Listing(
+        self.mask = DynamicComboBox(
             label="mask", tooltip="Segment only where this labels layer is not 0."
         )
-        self.seeds = Listing(
+        self.seeds = DynamicComboBox(
             label="seeds",
             tooltip="Start one supervoxel at each point of this Points layer. The "
             "count and the sampling then do not apply.",
@@ -153,7 +153,7 @@ class SourceForm:
         source, crop = self.require_source(), self.crop()
         mask, seeds, notes = None, None, []
         if (layer := self._by_id(self.mask.value)) is not None:
-            mask, note = fitted(layer, source)
+            mask, note = aligned(layer, source)
             notes.append(note)
         if (layer := self._by_id(self.seeds.value)) is not None:
             seeds, note = seeds_in(layer, source, crop, self._viewer.dims)

@@ -10,7 +10,7 @@ from ...io.window import CT_WINDOWS, Window, window_of
 from ...isf.image.features import Range
 from ..layers.layer_data import opening_window
 from ..layers.source import levels_of
-from ..qt.inputs import Listing, set_quietly, slider, switch
+from ..qt.inputs import DynamicComboBox, set_quietly, slider, switch
 from ..qt.layout import Form, column, row
 from ..state.workspace import Workspace
 from .drawing.supervoxels import SupervoxelView
@@ -40,7 +40,9 @@ class ViewBar:
             partial(view_state.set, "shows_borders"),
             "Draw organs as a line with a faint fill. Hold H to see the bare image.",
         )
-        self.window = Listing(tooltip="The intensities that are shown, and segmented.")
+        self.window = DynamicComboBox(
+            tooltip="The intensities that are shown, and segmented."
+        )
         self.cut = slider(
             label="cut open",
             max=_CUT_STEPS,

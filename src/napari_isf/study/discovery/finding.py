@@ -148,7 +148,7 @@ def _without_known(rows: Sequence[Row], study: Study) -> list[Row]:
         if (file, row.series) in known
         or whole.intersection([file, *(file.parents if file.is_dir() else ())])
     }
-    late = "Its case is in the study already. Open it there, and Continue this mask."
+    late = "Its case is in the study already. Open it there, and import this mask."
     return [
         row if row.case not in old else Row(row.file, Role.IGNORE, note=late)
         for row in rows

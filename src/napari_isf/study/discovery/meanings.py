@@ -13,7 +13,7 @@ from ...io.formats import picture
 from ..cases import ALL_LABELS, Study
 from ..masks import IGNORED, NoLabels, key_of, labels_in, read_mask
 from ..names import organ_in_name
-from ..organs import Register
+from ..organs import OrganRegistry
 from ..table import BACKGROUND, BY_NUMBER, Role, Row, meaning_of, meanings_in
 from .layouts import listed_organs
 
@@ -92,7 +92,7 @@ class _Namer:
 
     def __init__(self, study: Study, masks: list[Row]) -> None:
         """`masks` are those that their files' names do not explain."""
-        self._register, self._known = Register(study), _known_labels(study)
+        self._registry, self._known = OrganRegistry(study), _known_labels(study)
         self._shades: list[tuple[int, ...]] = []
         bare = [row.bare_labels for row in masks]
         is_binary = all(len(own) < 2 and own <= {1, *_WHITES} for own in bare)
@@ -130,7 +130,7 @@ class _Namer:
         if value in _WHITES and str(value) in self._known:
             return self._known[str(value)]
         number = 1 if value in _WHITES and self._is_white_one else value
-        organ = self._register.numbered(number)
+        organ = self._registry.numbered(number)
         is_named = organ and name_key(organ.name) != BACKGROUND
         return organ.name if organ and is_named else f"organ {number}"
 
@@ -145,12 +145,12 @@ class _Namer:
 
 def _known_labels(study: Study) -> dict[str, str]:
     """Today's name of what each label has meant in all of a study's earlier masks."""
-    register, names = Register(study), defaultdict(set)
+    registry, names = OrganRegistry(study), defaultdict(set)
     for case in study.cases.values():
         for meanings in case.masks.values():
             for key, identity in meanings.items():
                 is_stock = _STOCK_NAME.search(key)  # It means another in each file.
-                if (organ := register.identified(identity)) and not is_stock:
+                if (organ := registry.identified(identity)) and not is_stock:
                     names[key].add(organ.name)
     return {key: own.pop() for key, own in names.items() if len(own) == 1}
 

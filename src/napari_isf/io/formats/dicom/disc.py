@@ -80,7 +80,7 @@ def parts_of(paths: Sequence[Path], may_be_none: bool = False) -> list[Part]:
     note = listed and f"Not read: {listed}."
     if len(paths) == 1 and found and found[0].is_slice:
         note = "This is one slice. Open its folder for the whole volume."
-    return [part.noting(note) if note else part for part in parts]
+    return [part.with_notes(note) if note else part for part in parts]
 
 
 def _headers(paths: Sequence[Path]) -> tuple[list[Any], Counter[str]]:

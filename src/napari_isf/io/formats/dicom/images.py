@@ -33,7 +33,7 @@ def load(volume: Volume) -> Scan:
     frames = volume.frames
     first, headers = frames[0], dict.fromkeys(frame.header for frame in frames)
     with leniently(first.header.path):
-        geometry, notes = geometry_of(volume.moments[0], "Z" in volume.axes)
+        geometry, notes = geometry_of(volume.time_points[0], "Z" in volume.axes)
         mappings = list(map(_mapping, frames))
         data = _values(frames, mappings)
         window = _ct_window(frames[len(frames) // 2])

@@ -20,20 +20,20 @@ _SAME_HEIGHT = 0.015  # In millimetres.
 class Volume:
     """Frames by time point, and then from the lowest slice up."""
 
-    moments: list[list[Frame]]
+    time_points: list[list[Frame]]
 
     @property
     def frames(self) -> list[Frame]:
-        return [frame for moment in self.moments for frame in moment]
+        return [frame for time_point in self.time_points for frame in time_point]
 
     @cached_property
     def named_frames(self) -> DicomFrames:
-        with leniently(self.moments[0][0].header.path):
+        with leniently(self.time_points[0][0].header.path):
             return tuple(
                 tuple(
                     f.named(f.header.uid, f.index, str(f.header.path)) for f in slices
                 )
-                for slices in self.moments
+                for slices in self.time_points
             )
 
     @property
@@ -43,19 +43,19 @@ class Volume:
     @property
     def axes(self) -> str:
         """A picture with no place in the patient is flat."""
-        slices = self.moments[0]
+        slices = self.time_points[0]
         is_solid = len(slices) > 1 or slices[0].position is not None
-        return "T" * (len(self.moments) > 1) + "Z" * is_solid + "YX"
+        return "T" * (len(self.time_points) > 1) + "Z" * is_solid + "YX"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        tags = self.moments[0][0].header.tags
-        sides = len(self.moments), len(self.moments[0]), tags.Rows, tags.Columns
+        tags = self.time_points[0][0].header.tags
+        sides = len(self.time_points), len(self.time_points[0]), tags.Rows, tags.Columns
         return tuple(n for n, a in zip(sides, "TZYX", strict=True) if a in self.axes)
 
     @property
     def name(self) -> str:
-        first = self.moments[0][0]
+        first = self.time_points[0][0]
         with leniently(first.header.path):
             echo = first.text("EchoNumbers")
             words = first.text("SeriesDescription")
@@ -63,7 +63,7 @@ class Volume:
 
     @property
     def details(self) -> str:
-        first = self.moments[0][0]
+        first = self.time_points[0][0]
         with leniently(first.header.path):
             number, date = first.text("SeriesNumber"), first.text("StudyDate")
             day = date and f"{date[:4]}-{date[4:6]}-{date[6:]}"
@@ -102,15 +102,15 @@ def _with_loops_joined(volumes: list[Volume]) -> list[Volume]:
     """Some scanners keep each slice of a cine stack in a file of its own."""
     groups: defaultdict[Any, list[Volume]] = defaultdict(list)
     for volume in volumes:
-        first, *others = volume.moments[0]
+        first, *others = volume.time_points[0]
         series, *key, _, is_unplaced = _series_of(first)
-        is_loop = series and len(volume.moments) > 1 and not (others or is_unplaced)
+        is_loop = series and len(volume.time_points) > 1 and not (others or is_unplaced)
         groups[(series, *key, volume.shape) if is_loop else volume].append(volume)
     return [volume for loops in groups.values() for volume in _joined(loops)]
 
 
 def _joined(loops: list[Volume]) -> list[Volume]:
-    starts = {loop.moments[0][0]: loop for loop in loops}
+    starts = {loop.time_points[0][0]: loop for loop in loops}
     first, *others = starts
     with leniently(first.header.path):
         if not (others and all(_are_parallel(first, other) for other in others)):

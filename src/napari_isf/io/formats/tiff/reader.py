@@ -56,7 +56,7 @@ def read(path: Path) -> list[Scan]:
         )
         if len(series) > len(indices):
             note = f"Only one of its {len(series)} images is read, and not: {others}."
-            return [scans[0].noting(note)]
+            return [scans[0].with_notes(note)]
         return scans
 
 
@@ -193,13 +193,13 @@ def _scan(file: Any, index: int, levels: list[Any], axes: str) -> Scan:
 def _calibrated(scan: Scan, imagej: dict[str, Any] | None) -> Scan:
     table, notes = voxel_sizes.calibration(imagej, scan.data.dtype)
     if table is None or "S" in scan.axes:
-        return scan.noting(*notes) if table is None else scan
+        return scan.with_notes(*notes) if table is None else scan
     data = scan.data
     if isinstance(data, np.ndarray):
         data = table[data]
     else:
         data = data.map_blocks(table.take, dtype=table.dtype)
-    return replace(scan, data=data).noting(*notes)
+    return replace(scan, data=data).with_notes(*notes)
 
 
 def _as_displayed(scan: Scan, page: Any, is_plain: bool) -> Scan:
@@ -222,7 +222,7 @@ def _with_no_screen_size(scan: Scan) -> Scan:
     dots = 1 / (np.array(geometry.spacing[-2:]) * conversion(geometry.unit, "inch"))
     if not (np.abs(dots[:, None] / _USUAL_DPI - 1) < _ROUNDING).all(axis=0).any():
         return scan
-    return replace(scan, geometry=Geometry((1,) * geometry.ndim)).noting(
+    return replace(scan, geometry=Geometry((1,) * geometry.ndim)).with_notes(
         f"Its resolution of {dots[0]:.0f} dpi is a screen's or a printer's.",
         no_size_note("YX"),
     )
@@ -231,7 +231,7 @@ def _with_no_screen_size(scan: Scan) -> Scan:
 def _in_rgb(scan: Scan) -> Scan:
     inks = scan.data
     if scan.axes[0] != "C" or len(inks) < 4 or inks.dtype.kind != "u":
-        return scan.noting(
+        return scan.with_notes(
             "Its channels are inks, and are not turned into CMYK's colours."
         )
     full = np.iinfo(inks.dtype).max
@@ -247,4 +247,4 @@ def _in_rgb(scan: Scan) -> Scan:
         coarser=tuple(map(rgb, scan.coarser)),
         axes=scan.axes[1:] + "S",
         file_axes="",
-    ).noting("Its CMYK inks are turned into RGB, with no colour profile.", *more)
+    ).with_notes("Its CMYK inks are turned into RGB, with no colour profile.", *more)

@@ -73,9 +73,9 @@ def _share(total: int, weights: np.ndarray, boxes: list[Box]) -> np.ndarray:
     counts[np.argsort(-weights, kind="stable")[:total]] = 1
     while (left := total - counts.sum()) > 0:
         open_ = counts < room
-        claims = weights * open_ if (weights * open_).any() else room * open_
-        owed = claims / claims.sum() * (left + counts[claims > 0].sum()) - counts
-        owed = np.where(claims > 0, owed.clip(0), 0)
+        results = weights * open_ if (weights * open_).any() else room * open_
+        owed = results / results.sum() * (left + counts[results > 0].sum()) - counts
+        owed = np.where(results > 0, owed.clip(0), 0)
         owed *= left / owed.sum()
         grants = np.floor(owed).astype(int)
         grants[np.argmax(owed)] += not grants.any()

@@ -8,7 +8,7 @@ from napari.layers import Labels
 
 from ...._utils.boxes import box_at, overlap, whole
 from ....document.commands.painting import PaintVoxels
-from ....document.label_blocks import Patch, joined
+from ....document.label_map import Patch, joined
 from ....document.labelling import BACKGROUND
 from ....document.supervoxels import Voxel
 from ...layers.events import MouseEvent
@@ -39,7 +39,7 @@ def follow_stroke(
     viewer: ViewerModel, document: Document, event: MouseEvent
 ) -> Iterator[None]:
     """napari paints, but reports only the voxels that change. This adds the rest."""
-    layer, shape = document.organ_slot.layer, document.labelling.canvas.shape
+    layer, shape = document.organ_slot.layer, document.labelling.label_map.shape
     assert layer is not None
     trail, is_flat = Trail(viewer, document.image.transform), viewer.dims.ndisplay == 2
     voxels = trail.extend(event) if is_flat else []
@@ -50,7 +50,7 @@ def follow_stroke(
         reach = np.isin(np.arange(len(shape)), axes) * layer.brush_size
         reach[drawn_axes(viewer.dims, len(shape))] = _STROKE_REACH
         if near := overlap(box_at(voxels[0] - reach, 2 * reach + 1), whole(shape)):
-            document.organ_layer.look_near(voxels[0], near)
+            document.organ_layer.cover_near(voxels[0], near)
     with document.organ_layer.stroke() as unchanged:
         while event.type != "mouse_release":
             yield
@@ -70,7 +70,7 @@ def _covered(
     squares = sum((x * side) ** 2 for x, side in zip(offsets, sides, strict=True))
     disc, limits = (
         np.less_equal(squares, radius**2),
-        whole(document.labelling.canvas.shape),
+        whole(document.labelling.label_map.shape),
     )
     discs = (Patch(box_at(voxel - reach, disc.shape), disc, value) for voxel in voxels)
     return joined(filter(None, (patch.inside(limits) for patch in discs)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._utils.boxes import contains, corner
-from ....document.commands.finishing import Touch
+from ....document.commands.finishing import MaskOperation
 from ....document.crop import Crop
 from ....document.labelling import BACKGROUND
 from ....document.prompts import Prompt
@@ -12,7 +12,7 @@ from ....interactive.finishing.lasso import Lasso
 from ...qt.layout import Form
 from ...state.document import Document
 from ..finishing import finish
-from .tool import Gesture, Kit, Tool
+from .tool import Gesture, Tool, ToolContext
 
 
 class Cut(Tool):
@@ -25,26 +25,26 @@ class Cut(Tool):
     )
     drags = True
 
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
-        self.options = Form(kit.slice_only.check_box())
+    def __init__(self, context: ToolContext) -> None:
+        super().__init__(context)
+        self.options = Form(context.slice_only.check_box())
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
         document, points = gesture.document, np.array(gesture.voxels)
-        if voxels and not self._kit.workspace.viewer.canvas.grid.enabled:
+        if voxels and not self._context.workspace.viewer.canvas.grid.enabled:
             crop = document.in_view
             line = Prompt(crop, BACKGROUND, points[contains(crop.box, points)])
-            self._kit.workspace.drawing.emit(document, line)
+            self._context.workspace.drawing.emit(document, line)
 
     def finish(self, gesture: Gesture) -> None:
         document, points = gesture.document, np.array(gesture.voxels)
-        self._kit.workspace.drawing.emit(document, None)
+        self._context.workspace.drawing.emit(document, None)
         local = points[:, document.space]
         is_drawn = np.ptp(local, axis=0) > 0
         if np.count_nonzero(is_drawn) != 2:
             raise ValueError("Drag a line around what is too much, in a 2D view.")
         lasso = Lasso(local[:, is_drawn], np.eye(len(is_drawn))[is_drawn])
-        plane = np.where(is_drawn | (not self._kit.slice_only.is_on), -1, local[0])
+        plane = np.where(is_drawn | (not self._context.slice_only.is_on), -1, local[0])
         self.cut(document, lasso, gesture.erases, plane)
 
     def cut(
@@ -63,4 +63,4 @@ class Cut(Tool):
             kept[mask] = is_spared | (lasso.holds(voxels) == keeps)
             return kept
 
-        finish(document, Touch(change), self._kit.status)
+        finish(document, MaskOperation(change), self._context.status)

@@ -11,7 +11,7 @@ from ....document.supervoxels import Voxel
 from ...qt.inputs import button
 from ...qt.layout import column, row
 from ...qt.messages import CONTROL
-from .tool import Gesture, Kit, Tool
+from .tool import Gesture, Tool, ToolContext
 
 
 class Grow(Tool):
@@ -24,9 +24,9 @@ class Grow(Tool):
     )
     drags = draws_boxes = True
 
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
-        guarded = kit.status.guarded
+    def __init__(self, context: ToolContext) -> None:
+        super().__init__(context)
+        guarded = context.status.guarded
         next_organ = CheckBox(
             text="next organ on Accept",
             tooltip="For many small objects, such as nuclei: a click and Enter each.",
@@ -35,15 +35,17 @@ class Grow(Tool):
             text="show supervoxels",
             tooltip="Outline the zoomed supervoxels behind the last action.",
         )
-        next_organ.changed.connect_setattr(kit.growing, "starts_next_organ", maxargs=1)
-        zoom.changed.connect(kit.workspace.zoom_wanted.emit)
-        accept = guarded(kit.growing.accept)
+        next_organ.changed.connect_setattr(
+            context.growing, "starts_next_organ", maxargs=1
+        )
+        zoom.changed.connect(context.workspace.zoom_wanted.emit)
+        accept = guarded(context.growing.accept)
         self.options = column(
             row(
                 button("Accept", accept, "Turn the grown preview into organs (Enter)."),
                 button(
-                    "Next doubt",
-                    guarded(kit.doubts.ask),
+                    "Next uncertain point",
+                    guarded(context.uncertainty.ask),
                     "Go to where the border is least sure (D). Answer with Y or N.",
                 ),
                 button(
@@ -55,12 +57,12 @@ class Grow(Tool):
             row(
                 button(
                     "Other size",
-                    guarded(kit.growing.next_size),
+                    guarded(context.growing.next_size),
                     "Take the last click to mean a larger or a smaller object (S).",
                 ),
                 button(
                     "Snap to edges",
-                    guarded(kit.growing.snap),
+                    guarded(context.growing.snap),
                     "Preview the chosen organ's whole border, fitted to the image.",
                 ),
             ),
@@ -69,17 +71,19 @@ class Grow(Tool):
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
         # In the grid view, a new layer would move the image from under the mouse.
-        is_grid = self._kit.workspace.viewer.canvas.grid.enabled
+        is_grid = self._context.workspace.viewer.canvas.grid.enabled
         if voxels and len(set(gesture.voxels)) > 1 and not is_grid:
-            self._kit.workspace.drawing.emit(gesture.document, self._prompt(gesture))
+            self._context.workspace.drawing.emit(
+                gesture.document, self._prompt(gesture)
+            )
 
     def finish(self, gesture: Gesture) -> None:
         try:
             if (prompt := self._prompt(gesture)) is None:
                 raise ValueError("That is outside the image. Mark a place on it.")
-            self._kit.growing.add(gesture.document, prompt)
+            self._context.growing.add(gesture.document, prompt)
         except ValueError:
-            self._kit.workspace.drawing.emit(gesture.document, None)
+            self._context.workspace.drawing.emit(gesture.document, None)
             raise
 
     def _prompt(self, gesture: Gesture) -> Prompt | None:
@@ -87,7 +91,7 @@ class Grow(Tool):
             gesture.document,
             np.array(list(dict.fromkeys(gesture.voxels))),
         )
-        shape = document.labelling.canvas.shape
+        shape = document.labelling.label_map.shape
         ends = np.array(gesture.voxels)[[0, -1]].clip(0, np.subtract(shape, 1))
         spanned = set(np.flatnonzero(ends[0] != ends[1]).tolist())
         is_box = (
@@ -100,4 +104,4 @@ class Grow(Tool):
         return Prompt(crop, gesture.organ, voxels[contains(crop.box, voxels)], is_box)
 
     def _clear(self) -> None:
-        self._kit.workspace.require_document().editor.submit(ClearMarks())
+        self._context.workspace.require_document().editor.submit(ClearMarks())

@@ -9,7 +9,7 @@ from ....document.commands.painting import PaintFound, PaintVoxels
 from ....document.supervoxels import Supervoxels, Voxel
 from ...qt.layout import Form
 from .supervoxel_tool import RegionFinder, SupervoxelTool
-from .tool import Gesture, Kit
+from .tool import Gesture, ToolContext
 
 
 class Paint(SupervoxelTool):
@@ -19,9 +19,9 @@ class Paint(SupervoxelTool):
     keys = "Click or drag labels. Shift erases. [ and ] change the size."
     drags = True
 
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
-        self.options = Form(kit.slice_only.check_box())
+    def __init__(self, context: ToolContext) -> None:
+        super().__init__(context)
+        self.options = Form(context.slice_only.check_box())
         self._doublings = 0
 
     def choose(self, is_chosen: bool) -> None:
@@ -42,16 +42,18 @@ class Paint(SupervoxelTool):
 
     def resize(self, voxel: Voxel, direction: int) -> None:
         """Go up or down the hierarchy, until the region under the cursor changes."""
-        document = self._kit.workspace.require_document()
-        supervoxels = self._kit.workspace.require_supervoxels(document)
+        document = self._context.workspace.require_document()
+        supervoxels = self._context.workspace.require_supervoxels(document)
         local = supervoxels.crop.to_local(voxel)
         if local is None or not supervoxels.fine[local]:
             return
         if supervoxels.index is None:
-            self._kit.indexer.start(document, partial(self.resize, voxel, direction))
+            self._context.indexer.start(
+                document, partial(self.resize, voxel, direction)
+            )
             return
         self._doublings = supervoxels.next_size(local, self._doublings, direction)
-        self._kit.status.say(
+        self._context.status.say(
             f"A click takes regions about {2.0**self._doublings:g} times the size of "
             "those outlined."
             if self._doublings
@@ -65,8 +67,8 @@ class Similar(SupervoxelTool):
     name = "select similar"
     keys = "Click labels all of like colour. Shift erases."
 
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit)
+    def __init__(self, context: ToolContext) -> None:
+        super().__init__(context)
         self._tolerance = FloatSpinBox(
             label="tolerance",
             value=5,
@@ -74,7 +76,7 @@ class Similar(SupervoxelTool):
             step=1,
             tooltip="Raise it to take more. The image's intensity range spans 100.",
         )
-        self.options = Form(kit.slice_only.check_box(), self._tolerance)
+        self.options = Form(context.slice_only.check_box(), self._tolerance)
 
     def act(
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]

@@ -40,6 +40,6 @@ class SplitBetween(Split):
             self._split(gesture.document, first[1], voxels[0])
             return
         self._first = supervoxels.origin, voxels[0]
-        self._kit.status.say(
+        self._context.status.say(
             "Now click on the other side of the edge, in the same supervoxel."
         )

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ....document.label_blocks import Patch
+from ....document.label_map import Patch
 from ....document.supervoxels import Region, Supervoxels, Voxel, region_at
 from ...layers.picking import Axes
 from .tool import Gesture, Tool
@@ -30,7 +30,7 @@ class SupervoxelTool(Tool):
         return supervoxels.shown
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        supervoxels = self._kit.workspace.require_supervoxels(gesture.document)
+        supervoxels = self._context.workspace.require_supervoxels(gesture.document)
         labels, new = self.labels(supervoxels), []
         for voxel in filter(None, map(supervoxels.crop.to_local, voxels)):
             key = supervoxels.origin, int(labels[voxel])  # A run may go on in a drag.
@@ -41,7 +41,7 @@ class SupervoxelTool(Tool):
             self.act(gesture, supervoxels, new)
 
     def finish(self, gesture: Gesture) -> None:
-        crop = self._kit.workspace.require_supervoxels(gesture.document).crop
+        crop = self._context.workspace.require_supervoxels(gesture.document).crop
         if all(crop.to_local(voxel) is None for voxel in gesture.voxels):
             raise ValueError(
                 "There is no supervoxel here. For another time point or region, press "
@@ -49,7 +49,7 @@ class SupervoxelTool(Tool):
             )
 
     def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
-        document = self._kit.workspace.document
+        document = self._context.workspace.document
         supervoxels = document and document.supervoxels
         if not supervoxels or (local := supervoxels.crop.to_local(voxel)) is None:
             return None
@@ -70,7 +70,7 @@ class SupervoxelTool(Tool):
         self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
     ) -> RegionFinder:
         """On the whole image, and in one slice if the user wants that."""
-        crop, is_flat = supervoxels.crop, self._kit.slice_only.is_on
+        crop, is_flat = supervoxels.crop, self._context.slice_only.is_on
 
         def placed(voxel: Voxel) -> Region | None:
             if (region := find(voxel)) is None:

@@ -16,10 +16,10 @@ from ...state.status import Status
 from ...state.workspace import Workspace
 from ...supervoxels.indexer import Indexer
 from ..growing import Growing
-from ..uncertainty import DoubtReview
+from ..uncertainty import UncertaintyReview
 
 
-class SliceOnly:
+class SliceOnlySwitch:
     """One switch that several tools show."""
 
     changed = Signal(bool)
@@ -38,15 +38,15 @@ class SliceOnly:
         self.changed.emit(is_on)
 
 
-class Kit(NamedTuple):
+class ToolContext(NamedTuple):
     """The state and the controllers that every tool gets."""
 
     workspace: Workspace
     status: Status
     indexer: Indexer
     growing: Growing
-    doubts: DoubtReview
-    slice_only: SliceOnly
+    uncertainty: UncertaintyReview
+    slice_only: SliceOnlySwitch
 
 
 @dataclass(eq=False)
@@ -78,8 +78,8 @@ class Tool:
     draws_boxes: bool = False
     options: QWidget | None = None  # Shown while it is chosen.
 
-    def __init__(self, kit: Kit) -> None:
-        self._kit = kit
+    def __init__(self, context: ToolContext) -> None:
+        self._context = context
 
     def choose(self, is_chosen: bool) -> None:
         """The user has chosen it, or another tool."""

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Labels, Layer, Vectors
 
 from ...layers.layer_data import one_color
-from ...layers.slot import Slot
+from ...layers.slot import LayerSlot
 from ...state.document import Document
 from ...state.highlights import COLORS, PATH, TRAILS, TREE, Highlight, Lines, Tint
 from ...state.jobs import Jobs
@@ -48,10 +48,10 @@ class HighlightLayers:
         for slot in self._forget():
             slot.remove()
 
-    def _forget(self) -> list[Slot]:
+    def _forget(self) -> list[LayerSlot]:
         for name, (owner, _) in self._drawn.items():
             self._jobs.drop(name, owner)
-        self._drawn, slots = {}, list[Slot]()
+        self._drawn, slots = {}, list[LayerSlot]()
         for document in self._workspace.documents:
             slots += document.highlight_slots.values()
             document.highlight_slots = {}
@@ -99,12 +99,12 @@ class HighlightLayers:
         if slot.layer is not None:
             slot.layer.visible = bool(len(starts))
 
-    def _slot(self, document: Document, name: str, kind: type) -> Slot:
+    def _slot(self, document: Document, name: str, kind: type) -> LayerSlot:
         def on_added(layer: Layer) -> None:
             self._workspace.layer_added.emit(layer)
             self._jobs.later(partial(_sort, document), document)
 
-        new = Slot(self._viewer, kind, on_added)
+        new = LayerSlot(self._viewer, kind, on_added)
         return document.highlight_slots.setdefault(name, new)
 
 

@@ -8,7 +8,7 @@ from napari.components import Dims
 from napari.layers import Labels
 
 from ....document.supervoxels import Supervoxels
-from ...layers.sections import Section, crop_cutter, cutter
+from ...layers.sections import Section, crop_section_reader, section_reader
 from ...state.document import Document
 from ...state.highlights import CHANGED, COLORS, Highlight, Lines, Tint
 
@@ -60,16 +60,18 @@ class ScreenOverlay(NamedTuple):
         """
         grid, layer = document.image.transform, document.supervoxel_slot.layer
         outlined, organs = (
-            [cutter(x, section, grid, dims) for x in layers if x.visible]
+            [section_reader(x, section, grid, dims) for x in layers if x.visible]
             for layers in (self.zooms, self.organs)
         )
         if (shown := self.supervoxels) and layer is not None and layer.visible:
-            outlined.append(crop_cutter(shown.crop, shown.shown_at, section))
+            outlined.append(crop_section_reader(shown.crop, shown.shown_at, section))
 
         def draw() -> np.ndarray:
             drawing = np.zeros(section.shape, np.uint8)
             for name, tint in self.highlights.items():
-                if isinstance(tint, Tint) and (cut := crop_cutter(*tint, section)):
+                if isinstance(tint, Tint) and (
+                    cut := crop_section_reader(*tint, section)
+                ):
                     box, mask = cut()
                     _stamp(drawing[box], mask, HIGHLIGHTS[name])
             for box, labels in (cut() for cut in outlined if cut):

@@ -142,7 +142,7 @@ class OutlineView:
 
     def _in_view(self, document: Document, spare: float) -> Section | None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera
-        shape, transform = document.labelling.canvas.shape, document.image.transform
+        shape, transform = document.labelling.label_map.shape, document.image.transform
         axes, size = drawn_axes(dims, len(shape)), np.array(self._viewer.canvas.size)
 
         def point_at(pixels: np.ndarray) -> np.ndarray:
@@ -164,7 +164,7 @@ class OutlineView:
         return Section(*(tuple(x) for x in (origin, axes, steps, counts.tolist())))
 
     def _show(self, document: Document, section: Section) -> None:
-        steps = np.array(document.labelling.canvas.shape, float)
+        steps = np.array(document.labelling.label_map.shape, float)
         shape, axes = np.ones(len(steps), int), list(section.axes)
         steps[axes], shape[axes] = section.steps, section.shape
         layer = document.outline_slot.show(

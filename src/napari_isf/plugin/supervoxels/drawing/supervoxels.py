@@ -56,7 +56,7 @@ class SupervoxelView:
             self._open_layers(document)
             return
         if supervoxels:
-            document.organ_layer.look_at(supervoxels.crop.box)
+            document.organ_layer.cover(supervoxels.crop.box)
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:

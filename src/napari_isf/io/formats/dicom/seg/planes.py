@@ -40,7 +40,7 @@ def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
         seg.PositionReferenceIndicator = tags.get("PositionReferenceIndicator")
     else:
         seg.PatientOrientation = None
-    seg.SharedFunctionalGroupsSequence = _shared(volume.moments[0], is_placed)
+    seg.SharedFunctionalGroupsSequence = _shared(volume.time_points[0], is_placed)
     seg.PerFrameFunctionalGroupsSequence = [
         _groups(plane, volume, names, dimensions) for plane in planes
     ]
@@ -137,7 +137,7 @@ def _groups(
     dimensions: list[tuple[str, str]],
 ) -> Dataset:
     number, time, level = plane
-    frame = volume.moments[time][level]
+    frame = volume.time_points[time][level]
     purpose = code("DCM", "121322", "Source image for image processing operation")
     source = _reference(
         names,

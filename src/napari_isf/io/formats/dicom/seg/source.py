@@ -8,7 +8,7 @@ from .....isf.image.lattice import long_axes
 from ....errors import Refusal
 from ....scan import Scan
 from ....space.geometry import Geometry
-from ....space.grids import PlacedGrid, overlay, regridded
+from ....space.grids import PlacedGrid, match_grids, regridded
 from ..frames import Frame, leniently, read_header
 from ..space import geometry_of
 from ..volumes import Volume
@@ -21,19 +21,22 @@ def on_source(scan: Scan) -> tuple[Volume, np.ndarray]:
         [[Frame(headers[f.path], f.number) for f in one] for one in scan.dicom_frames]
     )
     with leniently(volume.frames[0].header.path):
-        geometry, _ = geometry_of(volume.moments[0], "Z" in volume.axes)
-    shape = len(volume.moments), len(volume.moments[0]), *volume.shape[-2:]
+        geometry, _ = geometry_of(volume.time_points[0], "Z" in volume.axes)
+    shape = len(volume.time_points), len(volume.time_points[0]), *volume.shape[-2:]
     if long_axes(scan.stored.shape) == long_axes(shape) and _is_unmoved(scan, geometry):
         return volume, scan.stored.reshape(shape)
-    moments, stored = scan.along("T"), shape[-geometry.ndim :]
+    time_points, stored = scan.along("T"), shape[-geometry.ndim :]
     shown = tuple(stored[axis] for axis in geometry.order)
     grid = PlacedGrid("the DICOM series", shown, geometry)
-    if len(moments) != shape[0] or (found := overlay(scan.grid, grid)).is_resampled:
+    if (
+        len(time_points) != shape[0]
+        or (found := match_grids(scan.grid, grid)).is_resampled
+    ):
         raise Refusal(
             "a DICOM SEG must have the voxels and the time points of its series, and "
             "these labels have others. Use .nii.gz."
         )
-    placed = (np.asarray(regridded(m.data, found.matrix, shown)) for m in moments)
+    placed = (np.asarray(regridded(m.data, found.matrix, shown)) for m in time_points)
     return volume, np.reshape(list(map(geometry.to_stored, placed)), shape)
 
 

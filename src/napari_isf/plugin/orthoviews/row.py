@@ -9,7 +9,7 @@ from napari.utils.events import Event
 from ..layers.events import Listener
 from ..layers.picking import drawn_axes, world_point
 from .dock import PaneRow
-from .pane import PaneKit
+from .pane import PaneContext
 from .plane import PlanePane
 from .surface import SurfacePane
 
@@ -18,20 +18,20 @@ _LOOKS = {"visible", "opacity", "blending", "colormap", "contrast_limits", "gamm
 _CHANGES = _MOVES | _LOOKS | {"inserted", "removed", "reordered", "paint", "face_color"}
 
 
-class Strip(PaneRow):
+class OrthoViews(PaneRow):
     """The panes, and what they listen to."""
 
     title, switch, share = "Planes and surface", "shows_planes", 0.32
 
-    def __init__(self, kit: PaneKit, on_closed: Callable[[], None]) -> None:
-        super().__init__(kit, on_closed)
-        self._document = kit.workspace.document
+    def __init__(self, context: PaneContext, on_closed: Callable[[], None]) -> None:
+        super().__init__(context, on_closed)
+        self._document = context.workspace.document
         self.planes, self.surface = (
-            (PlanePane(kit, 0), PlanePane(kit, 1)),
-            SurfacePane(kit),
+            (PlanePane(context, 0), PlanePane(context, 1)),
+            SurfacePane(context),
         )
         self.add(*self.planes, self.surface)
-        workspace, viewer = kit.workspace, kit.workspace.viewer
+        workspace, viewer = context.workspace, context.workspace.viewer
         for event, callback in (
             (viewer.layers.events, self._on_layers),
             (viewer.dims.events.point, self._on_point),
@@ -56,7 +56,7 @@ class Strip(PaneRow):
     def _watch_images(self, _: object = None) -> None:
         """The list of layers does not always pass these events on."""
         self._listen_to_images.close()
-        for layer in self._kit.workspace.viewer.layers:
+        for layer in self._context.workspace.viewer.layers:
             for name in _LOOKS if isinstance(layer, Image) else ():
                 self._listen_to_images(getattr(layer.events, name), self.refresh)
 
@@ -69,7 +69,7 @@ class Strip(PaneRow):
         for plane in self.planes:
             if (
                 event.type in _MOVES
-                and self._kit.workspace.owner_of(event.source) is None
+                and self._context.workspace.owner_of(event.source) is None
             ):
                 plane.sheets.forget()
             plane.refresh()
@@ -84,10 +84,10 @@ class Strip(PaneRow):
 
     def _on_zoom(self, _: object = None) -> None:
         """The planes magnify as much as napari's canvas does."""
-        viewer, document = self._kit.workspace.viewer, self.surface.document
+        viewer, document = self._context.workspace.viewer, self.surface.document
         if document is None or viewer.dims.ndisplay != 2:
             return
-        shape = np.array(document.labelling.canvas.shape)
+        shape = np.array(document.labelling.label_map.shape)
         low, high = (
             world_point(document.image.transform, end, viewer.dims)
             for end in (0 * shape, shape)
@@ -97,8 +97,8 @@ class Strip(PaneRow):
             plane.zoom_to((sides * viewer.scene.camera.zoom / viewer.canvas.size).max())
 
     def _on_document(self) -> None:
-        if self._document is not self._kit.workspace.document:
-            self._document = self._kit.workspace.document
+        if self._document is not self._context.workspace.document:
+            self._document = self._context.workspace.document
             self._on_axes()
             self.surface.forget()
         self.refresh()

@@ -11,12 +11,12 @@ import numpy as np
 from ..._utils.boxes import whole
 from ..._utils.threads import Workers
 from ...interactive.border.change import BorderChange
-from ...interactive.border.components import Pieces
-from ...interactive.border.refinement import settle
+from ...interactive.border.components import Components
+from ...interactive.border.refinement import refine_border
 from ...interactive.checks import checked_pixels
 from ...interactive.model.inference import score
-from ...interactive.model.input import look_at
-from ...interactive.prompt import Question
+from ...interactive.model.input import build_input
+from ...interactive.prompt import ModelPrompt
 from ...interactive.view import View
 from ...isf.components import COMPONENTS, SAMPLINGS
 from ...isf.forest.regrowth import regrow
@@ -111,14 +111,14 @@ def _border(kind: Kind) -> None:
     box, workers = whole(pixels.grid.shape), Workers(1)
     view, scaling = View.of(pixels.grid, box, 16), pixels.scaling_near(box)
     mark, nothing = np.zeros((1, 3), int), np.zeros(view.shape, bool)
-    question = Question(mark, mark[:0], mark)
-    look = look_at(
-        pixels, scaling, view, question, nothing, nothing, workers, None, _stripes
+    prompt = ModelPrompt(mark, mark[:0], mark)
+    inputs = build_input(
+        pixels, scaling, view, prompt, nothing, nothing, workers, None, _stripes
     )
-    change = BorderChange.of(look, *score(look, workers))
+    change = BorderChange.of(inputs, *score(inputs, workers))
     values, before = pixels.read(box, scaling)[0], np.zeros(pixels.grid.shape, bool)
-    settle(look, *change.faded(), box, values, before, workers)
-    Pieces.of(before).meeting(before)
+    refine_border(inputs, *change.faded(), box, values, before, workers)
+    Components.of(before).meeting(before)
 
 
 def _index(kind: Kind) -> None:

@@ -54,7 +54,7 @@ class Patch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Canvas:
+class LabelMap:
     """Read it by boxes, as an array. It never changes, so any thread may.
 
     A write gives a new canvas, which shares every block that it did not change.
@@ -109,27 +109,27 @@ class Canvas:
         found = [part.extent for part in parts if part.mask.any()]
         return around(found) if found else None
 
-    def boxes_unlike(self, other: "Canvas") -> list[Box]:
+    def boxes_unlike(self, other: "LabelMap") -> list[Box]:
         """Those of the blocks that two canvases do not share."""
         return [self._box(key) for key in self._keys_unlike(other)]
 
-    def nbytes_beside(self, other: "Canvas") -> int:
+    def nbytes_beside(self, other: "LabelMap") -> int:
         """The memory that it takes to keep this canvas as well as the other."""
         if other is self:
             return 0
         own = sum(len(self._blocks.get(key, b"")) for key in self._keys_unlike(other))
         return own + sys.getsizeof(self._blocks) + sys.getsizeof(self.counts)
 
-    def written(self, patches: Iterable[Patch]) -> "Canvas":
+    def written(self, patches: Iterable[Patch]) -> "LabelMap":
         """With the patches applied in order. Itself, if they change nothing."""
-        canvas, opened = self, dict[_Key, np.ndarray]()
+        label_map, opened = self, dict[_Key, np.ndarray]()
         counts = self.counts.copy()
         for box, mask, values in patches:
             for key in product(*_spans(box, self._sides)):
                 part = overlap(block := self._box(key), box) or ()
                 if not (where := mask[within(part, box)]).any():
                     continue
-                labels = opened[key] if key in opened else canvas._block(key).copy()
+                labels = opened[key] if key in opened else label_map._block(key).copy()
                 old = labels[within(part, block)]
                 new = values[within(part, box)] if np.ndim(values) else values
                 if (where := where & (old != new)).any():
@@ -138,10 +138,10 @@ class Canvas:
                     counts.update(counted(old[where]))
                     opened[key] = labels
                 if len(opened) == _OPEN_BLOCKS:
-                    canvas, opened = canvas._with(opened, counts), {}
-        return canvas._with(opened, counts) if opened else canvas
+                    label_map, opened = label_map._with(opened, counts), {}
+        return label_map._with(opened, counts) if opened else label_map
 
-    def _with(self, opened: dict[_Key, np.ndarray], counts: Counter[int]) -> "Canvas":
+    def _with(self, opened: dict[_Key, np.ndarray], counts: Counter[int]) -> "LabelMap":
         blocks = self._blocks.copy()
         for key, labels in opened.items():
             if labels.max():
@@ -149,7 +149,7 @@ class Canvas:
             else:
                 blocks.pop(key, None)
         present = Counter({value: n for value, n in counts.items() if value and n})
-        return Canvas(self.shape, present, blocks)
+        return LabelMap(self.shape, present, blocks)
 
     @cached_property
     def _sides(self) -> tuple[int, ...]:
@@ -170,14 +170,14 @@ class Canvas:
             return np.zeros(shape, self.dtype)
         return _decoded(self._blocks[key]).reshape(shape)
 
-    def _keys_unlike(self, other: "Canvas") -> set[_Key]:
+    def _keys_unlike(self, other: "LabelMap") -> set[_Key]:
         return {key for key, _ in self._blocks.items() ^ other._blocks.items()}
 
 
 @lru_cache(_OPEN_BLOCKS)
 def _decoded(block: bytes) -> np.ndarray:
     """One action reads the same blocks many times."""
-    return np.frombuffer(imagecodecs.zstd_decode(block), Canvas.dtype)
+    return np.frombuffer(imagecodecs.zstd_decode(block), LabelMap.dtype)
 
 
 def joined(patches: Iterable[Patch]) -> list[Patch]:
@@ -193,7 +193,10 @@ def joined(patches: Iterable[Patch]) -> list[Patch]:
 
 
 def _union(box: Box, patches: list[Patch]) -> Patch:
-    mask, values = np.zeros(shape_of(box), bool), np.zeros(shape_of(box), Canvas.dtype)
+    mask, values = (
+        np.zeros(shape_of(box), bool),
+        np.zeros(shape_of(box), LabelMap.dtype),
+    )
     for patch in patches:
         inner = within(patch.box, box)
         mask[inner] |= patch.mask

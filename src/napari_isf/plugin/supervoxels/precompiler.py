@@ -18,8 +18,8 @@ from importlib import import_module
 import numba
 from numba.core import event
 
-from . import precompile
-from .precompile import Kind
+from . import precompile_trials
+from .precompile_trials import Kind
 
 _MOST_CHANNELS = 32
 _ATTEMPTS = 4  # The user's own compiling cuts one short.
@@ -29,7 +29,7 @@ _WINDOWS_FLAGS = "CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"
 _HELPER = f"""
 import gc, sys
 gc.disable()
-from {precompile.__name__} import main
+from {precompile_trials.__name__} import main
 main(*sys.argv[1:])
 """
 
@@ -38,7 +38,7 @@ class _NotCached(Exception):
     """A trial reached a kernel that must be compiled."""
 
 
-class Warmer(event.Listener):
+class Precompiler(event.Listener):
     """Prepares the kernels for the newest kind of image, on a thread of its own."""
 
     def __init__(self) -> None:
@@ -99,7 +99,7 @@ class Warmer(event.Listener):
 
     def _warm(self, kind: Kind) -> None:
         for attempt in range(_ATTEMPTS):
-            if attempt or not precompile.has_cache():
+            if attempt or not precompile_trials.has_cache():
                 self._start_helpers(kind)
             try:
                 with suppress(_NotCached):
@@ -113,7 +113,7 @@ class Warmer(event.Listener):
     def _follow_helpers(self, kind: Kind) -> None:
         """Load each trial's kernels as soon as they are there."""
         import_module("pandas")  # Or napari would, as it adds the first labels.
-        for trial, helper_number in precompile.TRIALS:
+        for trial, helper_number in precompile_trials.TRIALS:
             if self._helpers:
                 _wait_for(self._helpers[helper_number], trial.__name__)
             if self._is_closed or self._wanted != kind:
@@ -124,7 +124,7 @@ class Warmer(event.Listener):
         with self._change:
             while not self._is_closed and self._wanted == kind:
                 if not self._compiling and time.monotonic() >= self._quiet_from:
-                    numbers = range(precompile.HELPERS)
+                    numbers = range(precompile_trials.HELPERS)
                     self._helpers = [
                         _helper(kind, helper_number) for helper_number in numbers
                     ]
@@ -144,9 +144,9 @@ class Warmer(event.Listener):
 
 
 @cache
-def warmer() -> Warmer:
+def precompiler() -> Precompiler:
     """Kernels belong to the process, so all widgets share one."""
-    return Warmer()
+    return Precompiler()
 
 
 def _is_ours(compilation: event.Event) -> bool:

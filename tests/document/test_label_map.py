@@ -9,9 +9,9 @@ from phantoms import blobs, noisy, pieces
 from napari_isf import segment
 from napari_isf._utils.boxes import box_at, shape_of, whole
 from napari_isf._utils.threads import Workers
-from napari_isf.document import label_blocks
+from napari_isf.document import label_map
 from napari_isf.document.crop import Crop
-from napari_isf.document.label_blocks import Canvas, Patch, joined
+from napari_isf.document.label_map import LabelMap, Patch, joined
 from napari_isf.document.supervoxels import Supervoxels, region_at
 from napari_isf.isf.image.features import prepare
 from napari_isf.isf.settings import Settings
@@ -20,15 +20,15 @@ from napari_isf.isf.settings import Settings
 @pytest.mark.parametrize("shape", [(9, 11), (5, 6, 7), (3, 5, 1, 6, 7)])
 @given(seed=st.integers(0, 999))
 def test_a_canvas_reads_as_a_plain_array_and_never_changes(monkeypatch, shape, seed):
-    monkeypatch.setattr(label_blocks, "_BLOCK_VOXELS", 27)
-    monkeypatch.setattr(label_blocks, "_OPEN_BLOCKS", 2)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 27)
+    monkeypatch.setattr(label_map, "_OPEN_BLOCKS", 2)
     random = np.random.default_rng(seed)
 
     def any_box():
         ends = np.sort(random.integers(shape, size=(2, len(shape))), axis=0)
         return box_at(ends[0], ends[1] - ends[0] + 1)
 
-    versions = [(Canvas(shape), np.zeros(shape, int))]
+    versions = [(LabelMap(shape), np.zeros(shape, int))]
     for _ in range(4):
         patches, expected = [], versions[-1][1].copy()
         for box in (any_box() for _ in range(3)):
