@@ -1,4 +1,4 @@
-"""`Labeller`: check a click or a box, and apply it to the organs that it affects."""
+"""`Labeller`, the public class on top of `interactive` and `atlas`."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -303,7 +303,7 @@ def _voxels(box: Box, mask: np.ndarray) -> np.ndarray:
 
 
 class ResumedLabeller(Labeller):
-    """Goes on from a step, and tells what its action made of it."""
+    """The labeller as the widget drives it: one action on a draft that it keeps."""
 
     def __init__(
         self,
@@ -312,7 +312,7 @@ class ResumedLabeller(Labeller):
         step: LabellerState,
         locked: Iterable[int] = (),
     ) -> None:
-        """`image` has its channels last."""
+        """Resume from a state. `image` has its channels last."""
         super().__init__(image, spacing=spacing, channel_axis=-1)
         self._steps, self.locked = [step], set(locked)
 
@@ -321,5 +321,5 @@ class ResumedLabeller(Labeller):
         return self._steps[-1]
 
     def snap_within(self, organ: int, box: Box) -> None:
-        """The widget knows where an organ lies, so no more need be read."""
+        """Snap an organ whose box is known, so that no more of the labels is read."""
         self._snap(organ, box)

@@ -1,9 +1,8 @@
-"""Two scans at one level of detail, and the steps that improve their alignment.
+"""Block matching at one level of a registration pyramid.
 
-One round of block matching: try every small shift of every block.
-
-Each block then chooses again and again, drawn ever more to its neighbours' choice
-(the coupled convex scheme of Heinrich et al., 2014).
+Each block of the fixed scan gets a cost for every small displacement. The field is
+regularised by coupled convex optimisation (Heinrich et al., 2014): each block chooses
+again and again, with a growing penalty for differing from its neighbours.
 """
 
 from dataclasses import replace
@@ -25,10 +24,10 @@ _SOFTNESS = 0.2  # Shifts that cost about this much more share in the choice.
 
 
 class PyramidLevel:
-    """Compares grey scans in a box of the fixed one, at a step.
+    """A fixed and a moving scan, sampled at one step within a box of the fixed one.
 
-    `weight_map` weighs the places of the moving scan, from 0 to 1. Lengths there are
-    `scale` times as long.
+    `weight_map` weighs the moving scan's points, from 0 to 1. Lengths there are `scale`
+    times as long.
     """
 
     def __init__(
@@ -50,7 +49,8 @@ class PyramidLevel:
         )
 
     def deformable_step(self, warp: Warp, reach: int) -> Warp:
-        """With each block moved by up to `reach` samples."""
+        """Add one round of block matching to the displacements, up to `reach` samples.
+        """
         displacements, _ = self._displacements(warp, reach)
         total = displacements + warp.displacements_at(
             self._blocks.points + displacements
@@ -60,7 +60,10 @@ class PyramidLevel:
         )
 
     def affine_step(self, warp: Warp, reach: int) -> Warp:
-        """With the affine map that suits most blocks. `warp` must have no shifts."""
+        """Refit the affine map to the matched blocks, by reweighted least squares.
+
+        This is the scheme of Ourselin et al. (2001). `warp` must have no displacements.
+        """
         displacements, confidence = self._displacements(warp, reach)
         points = self._blocks.points.reshape(-1, 3)
         displacements, confidence = (
@@ -83,7 +86,7 @@ class PyramidLevel:
         return Warp(warp.matrix @ (np.eye(3) + linear), offset)
 
     def similarity(self, warp: Warp) -> float:
-        """The correlation of the descriptors, mostly in the places of interest."""
+        """Return the weighted correlation of the two scans' descriptors."""
         there = warp(self._points)
         weights = self._weights(there).reshape(-1, 1) + 1e-9
         both = [
@@ -115,9 +118,9 @@ class PyramidLevel:
 def best_displacements(
     fixed: np.ndarray, moving: np.ndarray, weights: np.ndarray, reach: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's shift in samples, and how much it is to be trusted.
+    """Return each block's displacement in samples, and its confidence.
 
-    It takes two arrays of descriptors, and what each block counts for.
+    It takes two arrays of descriptors, and a weight for each block.
     """
     reaches = reach * np.greater(fixed.shape[:3], 1)
     displacements = np.array(
@@ -154,7 +157,10 @@ def _rows(descriptors: np.ndarray) -> np.ndarray:
 
 @inlined
 def _difference(one: np.ndarray, first: int, other: np.ndarray, second: int) -> int:
-    """With no signed index and no wide sum, it takes three instructions."""
+    """Sum the absolute differences.
+
+    Unsigned and narrow, it takes three instructions.
+    """
     total = np.int32(0)
     for i in range(np.uint64(BLOCK * LENGTH)):
         a, b = one[np.uint64(first) + i], other[np.uint64(second) + i]

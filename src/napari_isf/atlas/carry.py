@@ -1,4 +1,4 @@
-"""`carry`: the organs of one frame, followed through the next."""
+"""`carry`: propagating one frame's labels through time, by registration."""
 
 import operator
 from collections.abc import Iterable, Iterator, Sequence

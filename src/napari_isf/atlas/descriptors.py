@@ -1,7 +1,7 @@
-"""What a sample's surroundings look like, whatever the scan's brightness.
+"""Self-similarity context descriptors (MIND-SSC; Heinrich et al., 2012 and 2013).
 
-It is self-similarity (Heinrich et al., 2012 and 2013): how much the patches on
-different sides of a sample differ from one another. A little of its grey is added.
+They hold how much the patches on different sides of a sample differ, which does not
+depend on the scan's contrast. A little of the intensity itself is added.
 """
 
 from functools import cache
@@ -21,7 +21,10 @@ _STRUCTURE, _INTENSITY = 100, 18  # The bytes' scales; the grey's is for one dev
 def self_similarity(
     intensity: np.ndarray, is_known: np.ndarray | None = None
 ) -> np.ndarray:
-    """With shape (z, y, x, LENGTH). Greys are scaled by the samples that are known."""
+    """Return the descriptors, with shape (z, y, x, LENGTH).
+
+    Intensities are standardised by the samples that are known.
+    """
     known = intensity if is_known is None or not is_known.any() else intensity[is_known]
     intensity = (intensity - known.mean()) / (known.std() + np.float32(1e-6))
     intensity = np.ascontiguousarray(intensity, np.float32)
@@ -39,7 +42,7 @@ def self_similarity(
 
 
 def box_blur(volumes: np.ndarray) -> None:
-    """In place, the mean of three along each volume's axes. SciPy's is far slower."""
+    """Blur each volume in place, with a box of three samples. SciPy's is far slower."""
     _box_blur(volumes, np.empty(volumes.shape[1:], np.float32))
 
 

@@ -1,4 +1,4 @@
-"""`Example`: a finished scan, and choosing the few that are worth aligning."""
+"""`Example`: a finished scan, and the selection of those that serve as atlases."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -45,7 +45,10 @@ class Example:
         self._kept: Template | None = None
 
     def _template(self) -> Template | None:
-        """No cached_property: before Python 3.12, all instances share its lock."""
+        """Build the template once.
+
+        Before Python 3.12, cached_property has one global lock.
+        """
         self._kept = self._kept or template_of(self._intensities, self._labels)
         return self._kept
 
@@ -60,7 +63,7 @@ def checked_examples(examples: Iterable[Example] | None) -> list[Example]:
 def templates_for(
     scan: IntensityImage, examples: Sequence[Example], workers: Workers
 ) -> list[Template]:
-    """Of the examples most like the scan. Among equals, the later ones."""
+    """Select the templates of the examples most like the scan; of equals, the later."""
     ndim = scan.pixels.grid.ndim
     fitting = [
         one for one in examples[::-1] if one._intensities.pixels.grid.ndim == ndim

@@ -1,4 +1,5 @@
-"""Where one scan lies in another as a whole: the best of all positions, by FFT."""
+"""Initial alignment: the best of all translations, by cross-correlation with the FFT.
+"""
 
 from collections.abc import Iterable
 from itertools import permutations, product
@@ -17,14 +18,15 @@ _INTENSITY_WEIGHT = 3  # The descriptor holds the grey several times.
 
 
 class GlobalMatch(NamedTuple):
-    """A warp with no shifts, and the correlation that it gives."""
+    """An affine warp, and the correlation that it gives."""
 
     score: float
     warp: Warp
 
 
 def all_orientations(is_long: np.ndarray) -> list[np.ndarray]:
-    """Each order and direction of the long axes, as a matrix. The first is no turn."""
+    """Return each order and direction of the long axes as a matrix, the identity first.
+    """
     axes, orientations = np.flatnonzero(is_long), []
     for order, signs in product(permutations(axes), product((1, -1), repeat=axes.size)):
         orientations.append(np.diag(~is_long).astype(int))
@@ -40,9 +42,9 @@ def best_translations(
     orientations: Iterable[np.ndarray],
     count: int,
 ) -> list[GlobalMatch]:
-    """The best position for each turn, found on about `count` samples.
+    """Return the best translation for each orientation, on about `count` samples.
 
-    `weight_map` weighs the places of `moving`, where lengths are `scale` times as long.
+    `weight_map` weighs the points of `moving`, where lengths are `scale` times as long.
     """
     step = max(fixed.grid.step_for(count), moving.grid.step_for(2 * count) / scale)
     ours, theirs = fixed.resampled(step), moving.resampled(step * scale)

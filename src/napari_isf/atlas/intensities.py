@@ -1,4 +1,4 @@
-"""A scan as alignment sees it: one grey, at places in the scan's own unit."""
+"""A scan as registration reads it: one channel, at points in its physical unit."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -16,10 +16,14 @@ _SLAB_VOXELS = 1 << 21
 
 
 class IntensityImage:
-    """It reads only what is asked for, and at no more detail."""
+    """A scan as one normalised channel, read only where and as finely as it is asked.
+    """
 
     def __init__(self, pixels: Pixels, axes: np.ndarray | None = None) -> None:
-        """`axes` has a column for each axis of the image: its step in the patient."""
+        """Wrap some pixels.
+
+        `axes` has a column for each image axis: its patient direction.
+        """
         grid = pixels.grid
         if grid.ndim < 2:
             raise ValueError(
@@ -53,7 +57,7 @@ class IntensityImage:
         return View(self.pixels.grid, box, grid.shape), grid
 
     def read(self, box: Box, count: float) -> Samples:
-        """At most about `count` samples. Most lie between 0 and 1."""
+        """Read a box as at most about `count` samples, most of them between 0 and 1."""
         (view, grid), (low, high) = self.view(box, count), self._range
         values = np.nan_to_num(
             (self._intensity(view.strided) - low) / (high - low), False

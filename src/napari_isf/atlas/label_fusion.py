@@ -1,8 +1,8 @@
-"""The aligned examples vote on an organ, and its border settles on supervoxels.
+"""Label fusion: the registered atlases vote on one organ.
 
-Voting by look: a sample takes the labels of the nearby samples most like it.
-
-This is patch-based label fusion (Coupé et al., 2011), with descriptors for patches.
+Votes are weighted by local similarity (Artaechevarria et al., 2009). Near the border,
+patch-based fusion (Coupé et al., 2011) votes too, with descriptors for patches. The
+result is smoothed within supervoxels, and snapped to edges.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ _INTENSITY_LEVELS = 220
 
 
 class Vote(NamedTuple):
-    """One example's, for each sample of the new scan."""
+    """One atlas's weight and its two votes, for each sample of the new scan."""
 
     weight: np.ndarray
     warped: np.ndarray
@@ -43,7 +43,8 @@ class Vote(NamedTuple):
 
 
 class LabelFusion:
-    """The new scan around one organ, which has about the size of a cube of a side."""
+    """Fuses atlases' masks of one organ, which is about as large as a cube of `side`.
+    """
 
     def __init__(self, scan: Samples, side: float) -> None:
         self._grid, self._intensity, self._side = scan.grid, scan.values[..., 0], side
@@ -55,7 +56,7 @@ class LabelFusion:
         )
 
     def vote(self, organ: OrganTemplate, warp: Warp) -> Vote:
-        """It counts for more where the example looks like the scan."""
+        """Warp one atlas's mask, and weigh it by its local similarity to the scan."""
         there = warp(self._points)
         mask, is_known = (
             organ.mask.at(there)[..., 0],
@@ -102,14 +103,14 @@ class LabelFusion:
         return means[labels].reshape(values.shape)
 
     def _snapped(self, mask: np.ndarray) -> np.ndarray:
-        """As Snap to edges has it, which knows nothing of the examples."""
+        """Fit the mask's border with the interactive model, which sees no atlas."""
         pixels = checked_pixels(self._intensity, self._grid.steps.tolist(), None, None)
         draft, box = Draft(ArrayBase(mask.view(np.uint8))), whole(mask.shape)
         pieces = [around(pieces_in(draft, 1, box))]
         return snapped(pixels, draft, 1, pieces)[0].read(box) == 1
 
     def _descriptors_of(self, intensity: np.ndarray) -> np.ndarray:
-        """With more of the grey than alignment wants."""
+        """Return descriptors that weigh the intensity more than registration does."""
         descriptors = self_similarity(intensity)
         factor = _INTENSITY_LEVELS / (self._high - self._low + 1e-3)
         for start, values in enumerate(
@@ -126,7 +127,7 @@ class LabelFusion:
 def _histogram_matched(
     intensity: np.ndarray, model: np.ndarray, where: np.ndarray
 ) -> np.ndarray:
-    """With the model's histogram."""
+    """Match the intensities to the histogram of `model`, as measured in `where`."""
     if not where.any():
         return intensity
     shares = np.linspace(0, 1, 9)
@@ -151,7 +152,9 @@ def patch_based_fusion(
     is_undecided: np.ndarray,
     reach: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Their mask, voted anew where it is open; and how unlike the scans are.
+    """Vote again on the undecided samples.
+
+    Return the votes and the descriptor distances.
 
     It takes the descriptors of two aligned scans, and a reach along each axis.
     """

@@ -1,4 +1,4 @@
-"""From the templates of finished scans to a new scan's organs."""
+"""Multi-atlas segmentation of a new scan: register the templates, and fuse the best."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -20,14 +20,14 @@ _TRUSTED, _POOR_MATCH, _NO_MATCH = 0.7, 0.57, 0.37
 
 
 class Proposal(NamedTuple):
-    """On the three axes of the scan's grid."""
+    """The proposed organs, as edits on the three axes of the scan's grid."""
 
     edits: tuple[Edit, ...]
     similarity: dict[int, float]  # Of each edit's organ.
     missing: list[int]  # The examples' organs for which nothing is proposed.
 
     def caveats(self, names: Mapping[int, str]) -> str:
-        """For the user; empty if all is well."""
+        """Return a warning about poor and missing organs, or an empty string."""
         poor = [
             v for v, similarity in self.similarity.items() if similarity < _POOR_MATCH
         ]
@@ -42,7 +42,7 @@ class Proposal(NamedTuple):
         )
 
     def renumbered(self, values: Mapping[int, int]) -> "Proposal":
-        """For another list of organs. Those that have no value there are dropped."""
+        """Map the organs to another list's values, and drop those that it lacks."""
         kept = [edit for edit in self.edits if edit.organ in values]
         return Proposal(
             tuple(edit._replace(organ=values[edit.organ]) for edit in kept),
@@ -51,7 +51,10 @@ class Proposal(NamedTuple):
         )
 
     def added_to(self, draft: Draft, locked: Collection[int]) -> Draft:
-        """On the background alone. An organ that has been begun there is left as is."""
+        """Add the organs to a draft's background.
+
+        One that is begun there is left as it is.
+        """
         for edit in self.edits:
             labels = draft.read(edit.box)
             if edit.organ in locked or (labels == edit.organ).any():

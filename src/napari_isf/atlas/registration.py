@@ -1,4 +1,11 @@
-"""Aligning a template to a new scan: as a whole, and then around each organ."""
+"""Registration of an atlas to a new scan: affine, and then deformable.
+
+The scan is the fixed image and the atlas the moving one. Both stages compare self-
+similarity descriptors (MIND-SSC; Heinrich et al., 2013), so contrast may differ. The
+affine stage searches translations by FFT cross-correlation for each orientation and
+scale, and refines the best by block matching. The deformable stage is discrete block
+matching with coupled convex regularisation, from coarse to fine.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -26,7 +33,8 @@ _LEFT_KEPT = 0.3  # A cosine. Oblique scans of one organ may lie 60° apart.
 
 
 class Registration(NamedTuple):
-    """A template, where the new scan lies in it, and how alike they are then."""
+    """A template, the warp from the new scan into it, and their similarity under that.
+    """
 
     similarity: float
     template: Template
@@ -36,7 +44,7 @@ class Registration(NamedTuple):
 def register_affine(
     scan: Samples, in_patient: np.ndarray | None, workers: Workers, template: Template
 ) -> Registration:
-    """By an affine map. The scans may be turned, or of other sizes."""
+    """Register a template affinely. The scans may differ in orientation and in size."""
     ndim, orientations = (
         int(scan.grid.is_long.sum()),
         all_orientations(scan.grid.is_long),
@@ -76,7 +84,8 @@ def register_affine(
 def _keeping_sides(
     orientations: list[np.ndarray], scan: np.ndarray, example: np.ndarray
 ) -> list[np.ndarray]:
-    """The turns that neither mirror nor move the left far, the headers' own first."""
+    """Keep the orientations that neither mirror nor move the left far, likeliest first.
+    """
     orientations = sorted(
         orientations, key=lambda orientation: -np.trace(example @ orientation @ scan.T)
     )
@@ -87,7 +96,7 @@ def _keeping_sides(
 
 
 def cells_of(grid: SampleGrid, points: np.ndarray, margin: float) -> Box:
-    """Around some places, with a margin that is a share of their extent."""
+    """Return the cells around some points, with a share of their extent as margin."""
     low, high = points.min(axis=0), points.max(axis=0)
     room = margin * (high - low)[grid.is_long].mean() + 2 * grid.steps
     return grid.cells_around(low - room, high + room)
@@ -112,7 +121,10 @@ def register_deformable(
     schedule: Schedule,
     workers: Workers,
 ) -> tuple[Warp, float]:
-    """With the likeness that results at the first, coarsest level."""
+    """Refine a warp from coarse to fine.
+
+    Return it and its similarity at the first level.
+    """
     levels = []
     for count, reaches in schedule:
         box = scan.grid.part(cells_of(scan.grid, warp.inverse(region.inside), margin))
@@ -126,6 +138,7 @@ def register_deformable(
 def register_whole_scan(
     scan: Samples, schedule: Schedule, workers: Workers, fit: Registration
 ) -> Registration:
+    """Refine an affine registration deformably, around all of the atlas's organs."""
     warp, _ = register_deformable(scan, fit.template, fit.warp, 0.17, schedule, workers)
     return fit._replace(warp=warp)
 

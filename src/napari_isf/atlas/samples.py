@@ -1,4 +1,4 @@
-"""Values on a regular grid in a scan's own space, and reading them anywhere."""
+"""Values on a regular grid in physical space, their interpolation, and warps."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,7 +12,10 @@ from .._utils.compiling import inlined, kernel
 
 @dataclass(frozen=True, eq=False)
 class SampleGrid:
-    """Equal cells that fill a box. It has three axes; a picture's first is flat."""
+    """Equal cells that fill a box.
+
+    The grid has three axes; in 2D, the first is flat.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -40,14 +43,17 @@ class SampleGrid:
         return float((sides.prod() / count) ** (1 / max(sides.size, 1)))
 
     def with_at_most(self, count: float) -> Self:
-        """With about that many cells, none of which is finer than one of these."""
+        """Return a grid with about that many cells, and none finer than this grid's."""
         grid = self.with_step(np.maximum(step := self.step_for(count), self.steps))
         if (spare := count / np.prod(grid.shape)) > 1.2:  # Its slices are thick.
             grid = self.with_step(np.maximum(step / np.sqrt(spare), self.steps))
         return grid
 
     def with_step(self, step: float | np.ndarray) -> Self:
-        """The same box. No long axis becomes flat."""
+        """Return a grid on the same box with another step.
+
+        No long axis becomes flat.
+        """
         counts = np.rint((self.high - self.low) / step).clip(2)
         shape = np.where(self.is_long, counts, 1).astype(int)
         return replace(self, shape=tuple(shape.tolist()))
@@ -80,7 +86,10 @@ class Samples:
     values: np.ndarray
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Interpolated linearly. Beyond the grid, the nearest values go on."""
+        """Interpolate linearly at some points.
+
+        Beyond the grid, the nearest values go on.
+        """
         rows = np.ascontiguousarray(points, np.float32).reshape(-1, 3)
         found = np.empty((len(rows), self.values.shape[-1]), np.float32)
         values = np.ascontiguousarray(self.values, np.float32)
@@ -92,7 +101,7 @@ class Samples:
         return Samples(grid, self.coarsened(step).at(grid.points))
 
     def coarsened(self, step: float) -> "Samples":
-        """Blurred, so that reading it at that step misses nothing."""
+        """Blur and subsample, so that reading at that step does not alias."""
         ratios = step / self.grid.steps
         if ratios[self.grid.is_long].max(initial=0) < 1.2:
             return self
@@ -149,7 +158,8 @@ def _mix(first: float, second: float, share: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A smooth field of shifts, and then an affine map."""
+    """A map from fixed to moving points: a displacement field, and then an affine map.
+    """
 
     matrix: np.ndarray
     offset: np.ndarray
@@ -157,7 +167,7 @@ class Warp:
 
     @property
     def scale(self) -> float:
-        """How much longer a length is in the other scan."""
+        """The factor by which lengths grow from the fixed scan to the moving one."""
         return float(np.median(np.linalg.norm(self.matrix, axis=0)))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
@@ -173,7 +183,8 @@ class Warp:
         )
 
     def inverse(self, points: np.ndarray) -> np.ndarray:
-        """Roughly where places of the other scan lie in this one."""
+        """Map points of the moving scan back, approximately, by fixed-point iteration.
+        """
         found = straight = (points - self.offset) @ np.linalg.inv(self.matrix).T
         for _ in range(6):
             found = (found + straight - self.displacements_at(found)) / 2

@@ -1,4 +1,4 @@
-"""Each organ's odds in a box of the new scan, and the voxels that it wins."""
+"""Registering and fusing each organ in its own box, and settling their overlaps."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -21,7 +21,7 @@ _CLOSER = 0.12
 
 
 class Voter(NamedTuple):
-    """An example's organ, where the new scan lies in it, and how alike they are."""
+    """One atlas's organ, with its warp and its similarity to the new scan."""
 
     organ: OrganTemplate
     warp: Warp
@@ -76,7 +76,7 @@ def _fuse_organ(
 def _edit(
     scan: IntensityImage, fused_organs: dict[int, FusedOrgan], value: int
 ) -> Edit | None:
-    """The voxels where an organ is likely, and likelier than any other."""
+    """Return the voxels where an organ is likely, and likelier than any other."""
     box, own, _ = fused_organs[value]
     points, lead = own.grid.points, own.values.copy()
     for other in fused_organs.values():

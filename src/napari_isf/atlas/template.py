@@ -1,4 +1,4 @@
-"""What is kept of a finished scan: an overview, and a close look at each organ."""
+"""The atlas that is kept of a finished scan: an overview, and each organ in detail."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ _WEIGHT_MAP_SAMPLES = 8000
 
 @dataclass(frozen=True, eq=False)
 class MovingImage:
-    """A scan's greys, and how much each place of them matters."""
+    """The intensities to register, and a weight for each of their points."""
 
     intensities: Samples
     weight_map: Samples
@@ -35,7 +35,10 @@ class OrganTemplate(MovingImage):
 
 @dataclass(frozen=True, eq=False)
 class Template(MovingImage):
-    """Its memory follows the count of organs, and not the scan's size."""
+    """An atlas: a labelled scan's overview and its organs.
+
+    Its size follows their count.
+    """
 
     organs: dict[int, OrganTemplate]
     in_patient: np.ndarray | None
@@ -46,10 +49,9 @@ def samples_for_each(organs: int) -> float:
 
 
 def template_of(scan: IntensityImage, labels: Any) -> Template | None:
-    """`labels` is sliced as the scan's image is. None if there is no organ."""
+    """Build a scan's template, or None if it has no organ. `labels` may be lazy."""
 
     def read(box: Box) -> np.ndarray:
-        """In two steps, as not all that holds labels takes a stride."""
         plain = tuple(slice(span.start, span.stop) for span in box)
         block = np.asarray(labels[scan.pixels.grid.image_key(plain)])
         strides = tuple(slice(0, None, span.step) for span in box)

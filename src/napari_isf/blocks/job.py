@@ -200,7 +200,7 @@ def _layout(
 
 
 def _sample(volume: LazyImage) -> np.ndarray:
-    """Small boxes spread over the volume, stacked, to fix one intensity range."""
+    """Stack small boxes from all over the volume, to fix one intensity range."""
     boxes = np.array([volume.read(box) for box in _sample_boxes(volume)])
     return boxes.reshape(-1, *boxes.shape[-3:])
 

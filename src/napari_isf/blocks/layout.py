@@ -27,7 +27,7 @@ _TURN = Rotation.from_euler("x", 0.31).as_matrix()[1:, 1:]
 
 @dataclass(frozen=True)
 class Layout:
-    """How a volume is cut into blocks, and their seeds and surroundings."""
+    """The division of a volume into blocks, with their halos and seeds."""
 
     shape: tuple[int, ...]
     block: int
@@ -41,7 +41,7 @@ class Layout:
         return product(*map(range, self.counts))
 
     def phases(self) -> list[list[Index]]:
-        """Groups of blocks that may run at once, in order."""
+        """Return the groups of blocks that may run at once, in order."""
         return [
             list(
                 product(

@@ -16,7 +16,7 @@ _DESCRIPTION = "job.json"
 
 
 class Store:
-    """A finished store that is to be replaced stays until the new one is ready."""
+    """A job's output folder. One that it replaces stays until the new one is ready."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self._target = self.path = path.resolve()

@@ -30,7 +30,8 @@ def _array(file: Any, name: str) -> Any:
 
 @dataclass(frozen=True)
 class BlockResults:
-    """One file for each block, written whole or not at all, and packed by cell."""
+    """Each block's labels and leftover seeds, in one file that is written atomically.
+    """
 
     folder: Path
     layout: Layout
@@ -70,7 +71,7 @@ class BlockResults:
 
 @dataclass(frozen=True, eq=False)
 class LazyImage:
-    """A lazy image that dask does not look into.
+    """A lazy image that each task reads by itself, outside the job's dask graph.
 
     In one graph, chunks would stay in memory until every window over them had run.
     """
@@ -121,7 +122,7 @@ class Segmenter:
     probe: Probe | None = None
 
     def __call__(self, index: Index) -> None:
-        """Segment what is left of a window, and claim the trees that reach its duty.
+        """Segment what is left of a window, and keep the trees that it must label.
 
         Trees are claimed whole, so each is connected and no border follows a face.
         """

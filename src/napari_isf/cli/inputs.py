@@ -20,13 +20,13 @@ _NEEDLESS = NO_SIZE, GUESSED, MAY_BE_LABELS
 
 
 def path(text: str) -> Path:
-    """The shells of Windows leave ~ as it is."""
+    """Parse a path, and expand a leading ~, as Windows shells do not."""
     is_at_home = text.replace("\\", "/").startswith("~/")
     return Path(text).expanduser() if is_at_home else Path(text)
 
 
 def expanded(patterns: Iterable[Path]) -> list[Path]:
-    """They also leave * and ?. As there, a bracket is an ordinary letter."""
+    """Expand * and ?, as Windows shells do not. A bracket is an ordinary letter."""
     paths = []
     for pattern in patterns:
         if not {"*", "?"} & set(str(pattern)) or pattern.exists():
@@ -72,7 +72,7 @@ def chosen(
 def read_one(
     pattern: Path, number: int | None, flag: str, is_labels: bool = False
 ) -> Scan:
-    """With no number, of an image with its labels, the one that is meant."""
+    """Read one volume of a file. With no number, take its only image or only labels."""
     path, *others = expanded([pattern])
     if others:
         raise ValueError(

@@ -324,7 +324,10 @@ def table_paths(output: Path) -> list[Path]:
 
 
 def tables_of(scan: Scan, labels: Scan) -> list[Table]:
-    """Of several time points or iterations, a first column tells which."""
+    """Tabulate supervoxels and neighbours.
+
+    A first column gives any time or iteration.
+    """
     time_points, frames, geometry = scan.along("T"), labels.along("T"), scan.geometry
     key, first = ("time", 0) if len(time_points) > 1 else ("iteration", 1)
     regions, neighbours = dict[int, Table](), dict[int, Table]()

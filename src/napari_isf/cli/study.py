@@ -140,7 +140,7 @@ def _tell_passed_over(rows: list[Row], folder: Path) -> None:
 
 
 def _saved_to_correct(rows: list[Row], folder: Path, out: Path | None) -> Path:
-    """Never over a table that the user may have corrected."""
+    """Save the table under a free name, never over one that the user has corrected."""
     home = out or (folder if os.access(folder, os.W_OK) else Path.cwd())
     make_folder(home)
     taken = {path.stem.casefold() for path in home.glob("*.csv")}

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _find_room_for_napari() -> None:
-    """It does not start where its icons and settings cannot be written."""
+    """Give napari temporary folders if it cannot write its icons and settings."""
     for variable, folder in (
         ("XDG_CACHE_HOME", platformdirs.user_cache_path()),
         ("XDG_CONFIG_HOME", platformdirs.user_config_path()),

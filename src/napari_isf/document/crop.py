@@ -42,7 +42,7 @@ class Crop:
 
     @cached_property
     def grid(self) -> Grid:
-        """Its voxels as the labeller numbers them."""
+        """The crop's voxels, on the labeller's three axes."""
         return Grid(shape_of(self.box), (1,) * len(self.box))
 
     def to_grid(self, box: Box) -> Box:

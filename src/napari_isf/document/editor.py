@@ -43,13 +43,16 @@ class Editor:
 
     @property
     def waiting(self) -> list[Command]:
-        """Those that are not committed yet, in order."""
+        """The commands that are not committed yet, in order."""
         return [entry.command for entry in self._queue]
 
     def submit(
         self, command: Command, then: Callable[[Outcome], object] | None = None
     ) -> None:
-        """`then` is called once the command is committed, and not if it fails."""
+        """Queue a command.
+
+        `then` is called once it is committed, and not if it fails.
+        """
         if self._is_closed:
             raise ValueError("That work is closed. Open it again to go on.")
         if len(self._queue) > 1 and command.replaces(self._queue[-1].command):
@@ -113,7 +116,7 @@ class Editor:
             self.shown = command.predict(self.shown)
 
     def _report(self) -> None:
-        """A listener may submit a command, or fail, without disturbing the order."""
+        """Emit the pending signals in order, even if a listener submits or fails."""
         if self._is_reporting:
             return
         self._is_reporting = True

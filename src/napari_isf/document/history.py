@@ -1,4 +1,4 @@
-"""A document's work at one moment, with the steps that undo and redo can take."""
+"""A document's work at one moment, its undo history, and the base of all commands."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
@@ -21,7 +21,9 @@ class _Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """It never changes, so taking one costs nothing, and any thread may read it.
+    """The work at one moment, with its history.
+
+    It is immutable, so any thread may read.
 
     Labellings share what they have in common, so a step keeps a whole one.
     """
@@ -32,7 +34,7 @@ class Snapshot:
     redo_steps: tuple[_Step, ...] = ()
 
     def edited(self, labelling: Labelling, gesture: object = None) -> "Snapshot":
-        """One step later, unless nothing has changed. One gesture is one step."""
+        """Add a step of undo, unless nothing has changed. One gesture is one step."""
         return self if labelling is self.labelling else self.stepped(labelling, gesture)
 
     def stepped(self, labelling: Labelling, gesture: object = None) -> "Snapshot":
@@ -52,7 +54,10 @@ class Snapshot:
         return Snapshot(self.labelling, supervoxels, steps)
 
     def showing(self, supervoxels: Supervoxels | None) -> "Snapshot":
-        """This is no step. Those that split other supervoxels are dropped."""
+        """Show other supervoxels, with no step of undo.
+
+        Splits of the old ones are dropped.
+        """
         old = self.supervoxels
         if old and supervoxels and old.origin is supervoxels.origin:
             return replace(self, supervoxels=supervoxels)
@@ -82,7 +87,7 @@ class Snapshot:
 
 
 def _within_budget(steps: tuple[_Step, ...]) -> tuple[_Step, ...]:
-    """The oldest go first. The newest always stays."""
+    """Drop the oldest steps until the rest fit in memory. The newest always stays."""
     excess, first = sum(step.nbytes + _OVERHEAD for step in steps) - BUDGET, 0
     while excess > 0 and first < len(steps) - 1:
         excess, first = excess - steps[first].nbytes - _OVERHEAD, first + 1
@@ -107,7 +112,10 @@ class Command:
     gesture: object = field(default=None, kw_only=True)
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        """It must change nothing. ValueError tells the user why it cannot be done."""
+        """Return the new snapshot.
+
+        Raise ValueError to tell the user why there is none.
+        """
         return Outcome(snapshot)
 
     def predict(self, snapshot: Snapshot) -> Snapshot:

@@ -1,4 +1,4 @@
-"""The organs' voxels, as compressed blocks that are copied when they are written."""
+"""The organs' label map, as compressed blocks that are copied on write."""
 
 import sys
 from collections import Counter
@@ -55,9 +55,9 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LabelMap:
-    """Read it by boxes, as an array. It never changes, so any thread may.
+    """An immutable array of labels, which any thread may read by boxes.
 
-    A write gives a new canvas, which shares every block that it did not change.
+    A write gives a new label map, which shares every block that it did not change.
     """
 
     shape: tuple[int, ...]
@@ -82,7 +82,10 @@ class LabelMap:
         return labels
 
     def blocks_in(self, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-        """Disjoint parts of a box and their values, read-only. The rest of it is 0."""
+        """Yield the stored parts of a box with their read-only values.
+
+        The rest is 0.
+        """
         spans = _spans(box, self._sides)
         if np.prod([len(span) for span in spans]) < len(self._blocks):
             keys: Iterable[_Key] = filter(self._blocks.__contains__, product(*spans))
@@ -96,7 +99,7 @@ class LabelMap:
         return any(values.any() for _, values in self.blocks_in(box))
 
     def written_boxes(self) -> list[Box]:
-        """Disjoint boxes, outside which every voxel is 0."""
+        """Return the boxes of the stored blocks. Every voxel outside them is 0."""
         return [self._box(key) for key in sorted(self._blocks)]
 
     def block_boxes(self, box: Box) -> Iterator[Box]:
@@ -110,18 +113,22 @@ class LabelMap:
         return around(found) if found else None
 
     def boxes_unlike(self, other: "LabelMap") -> list[Box]:
-        """Those of the blocks that two canvases do not share."""
+        """Return the boxes of the blocks that two label maps do not share."""
         return [self._box(key) for key in self._keys_unlike(other)]
 
     def nbytes_beside(self, other: "LabelMap") -> int:
-        """The memory that it takes to keep this canvas as well as the other."""
+        """Return the memory that it takes to keep this label map as well as the other.
+        """
         if other is self:
             return 0
         own = sum(len(self._blocks.get(key, b"")) for key in self._keys_unlike(other))
         return own + sys.getsizeof(self._blocks) + sys.getsizeof(self.counts)
 
     def written(self, patches: Iterable[Patch]) -> "LabelMap":
-        """With the patches applied in order. Itself, if they change nothing."""
+        """Apply patches in order.
+
+        Return a new label map, or this one if nothing changes.
+        """
         label_map, opened = self, dict[_Key, np.ndarray]()
         counts = self.counts.copy()
         for box, mask, values in patches:
@@ -153,7 +160,7 @@ class LabelMap:
 
     @cached_property
     def _sides(self) -> tuple[int, ...]:
-        """A cube or a square on the last long axes, so that time points stay apart."""
+        """The sides of a block: a cube on the last long axes, in one time point."""
         axes = [axis for axis, n in enumerate(self.shape) if n > 1][-3:]
         side = round(_BLOCK_VOXELS ** (1 / max(len(axes), 1)))
         return tuple(side if axis in axes else 1 for axis in range(len(self.shape)))
@@ -176,12 +183,15 @@ class LabelMap:
 
 @lru_cache(_OPEN_BLOCKS)
 def _decoded(block: bytes) -> np.ndarray:
-    """One action reads the same blocks many times."""
+    """Decompress a block.
+
+    It is cached, as one action reads the same blocks many times.
+    """
     return np.frombuffer(imagecodecs.zstd_decode(block), LabelMap.dtype)
 
 
 def joined(patches: Iterable[Patch]) -> list[Patch]:
-    """Small neighbours as one patch, since a stroke has hundreds."""
+    """Join small neighbouring patches, since a stroke has hundreds."""
     groups: list[tuple[Box, list[Patch]]] = []
     for patch in patches:
         both = around([groups[-1][0], patch.box]) if groups else None

@@ -19,7 +19,10 @@ BACKGROUND = 0
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """It never changes. An edit gives a new one, or the same if it had no effect."""
+    """The labels, organs and marks of one image.
+
+    It is immutable. An edit gives a new one, or the same if it had no effect.
+    """
 
     label_map: LabelMap
     organs: dict[int, Organ]
@@ -33,7 +36,7 @@ class Labelling:
         organs: Iterable[Organ] = (),
         blocks: Iterable[tuple[Box, np.ndarray]] = (),
     ) -> "Labelling":
-        """Values in the blocks that have no organ get one."""
+        """Build it from blocks of labels. Values that have no organ get one."""
         label_map = LabelMap(shape).written(
             Patch(box, labels > 0, checked_values(labels)) for box, labels in blocks
         )
@@ -41,7 +44,10 @@ class Labelling:
 
     @classmethod
     def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
-        """Numbers that the canvas cannot hold are replaced by free ones."""
+        """Build it from an array.
+
+        Numbers above `MAX_ORGAN` are replaced by free ones.
+        """
         known = {organ.value: organ for organ in organs}
         high, revisit = {value for value in known if value > MAX_ORGAN}, []
 
@@ -123,19 +129,19 @@ class Labelling:
         return next(filter(self.is_unused, later), 0) or self.free_value()
 
     def with_organs(self, organs: Iterable[Organ]) -> "Labelling":
-        """Each is added, or replaces the organ with its value."""
+        """Add some organs, each in place of any organ with its value."""
         new = {o.value: o for o in organs if self.organs.get(o.value) != o}
         if not new:
             return self
         return replace(self, organs=dict(sorted((self.organs | new).items())))
 
     def listing(self, values: Iterable[int]) -> "Labelling":
-        """With an organ for each of some values."""
+        """Add a numbered organ for each of some values that has none."""
         unlisted = (v for v in values if v != BACKGROUND and v not in self.organs)
         return self.with_organs(map(Organ.numbered, unlisted))
 
     def renumbered(self, values: Mapping[int, int]) -> "Labelling":
-        """With other values for its voxels and prompts, and with no list of organs.
+        """Map the values of the voxels and prompts, and drop the list of organs.
 
         Several may become one. A value that is left out stays.
         """
@@ -151,7 +157,8 @@ class Labelling:
         return Labelling(label_map, {}, prompts, self.carried)
 
     def unlocked_part(self, patch: Patch) -> Patch:
-        """What neither takes from a closed organ, nor gives to one."""
+        """Remove from a patch what would take from a protected organ, or give to one.
+        """
         if not self.protected:
             return patch
         box, mask, values = patch
@@ -162,7 +169,7 @@ class Labelling:
         return Patch(box, mask & allowed, values)
 
     def painted(self, patches: Sequence[Patch]) -> "Labelling":
-        """Paint wins over the preview, also where the voxels had its value already."""
+        """Write patches. They override the preview, even where no voxel changes."""
         label_map, prompts = self.label_map.written(patches), self.prompts
         for box, mask, _ in patches:
             prompts = tuple(prompt.without(box, mask) for prompt in prompts)

@@ -1,4 +1,5 @@
-"""Quick surfaces of the organs, as they will be once the preview is accepted."""
+"""The organs' surfaces: exact ones to export, and quick ones that include the preview.
+"""
 
 import zlib
 from collections.abc import Collection, Sequence
@@ -38,7 +39,10 @@ def meshes_of(
     spacing: Sequence[float],
     known: dict[int, Mesh],
 ) -> dict[int, Mesh]:
-    """Those of the `known` ones whose voxels have not changed are used again."""
+    """Return a mesh for each organ.
+
+    A `known` one is reused if its voxels are the same.
+    """
     boxes = _boxes(label_map, crop, preview)
     shown = [organ for organ in organs if organ in boxes]
     samples, meshes = min(_MOST_SAMPLES, _ALL_SAMPLES // max(len(shown), 1)), {}
@@ -89,7 +93,10 @@ def _mesh(mask: np.ndarray, part: Crop, spacing: np.ndarray, samples: int) -> Me
 def surface_of(
     mask: np.ndarray, spacing: Sequence[float] = (1, 1, 1)
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices in voxel indices, and triangles that face outwards."""
+    """Return a smooth surface that holds the mask's volume, by marching cubes.
+
+    The vertices are in voxel indices, and the triangles face outwards.
+    """
     from skimage.measure import marching_cubes  # Slow to import, and seldom used.
 
     if mask.ndim != 3:
@@ -119,7 +126,7 @@ def vertex_normals(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _relaxed(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """By Taubin's method, which smooths and hardly shrinks."""
+    """Smooth a mesh by Taubin's method (1995), which hardly shrinks it."""
     starts, ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     shares = 1 / np.bincount(starts)[starts]
     neighbours = sparse.csr_array((shares, (starts, ends)), (len(vertices),) * 2)
@@ -129,7 +136,7 @@ def _relaxed(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _holding(volume: int, vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Moved along the normals, by Newton's method on the volume's cube root."""
+    """Offset the vertices along their normals until the mesh holds `volume`."""
     for _ in range(_CORRECTIONS):
         normals = vertex_normals(vertices, triangles)
         held = np.sum((vertices - vertices.mean(axis=0)) * normals) / 3

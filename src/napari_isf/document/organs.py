@@ -1,4 +1,4 @@
-"""An organ's name and looks, and ready lists of organs."""
+"""An organ's name, colour and state, and the preset lists of organs."""
 
 import colorsys
 import re
@@ -52,7 +52,7 @@ class Organ:
         return cls(value, name, hex_color(*(round(255 * s) for s in shares)))
 
     def for_another_image(self) -> "Organ":
-        """For another image: without what is true of this one alone."""
+        """Return the organ without the state that is true of this image alone."""
         return replace(self, visible=True, locked=False, overlapped=0)
 
     @property
@@ -66,7 +66,7 @@ class Organ:
 
     @property
     def is_named(self) -> bool:
-        """A mask in colours gives each organ its colour in place of a name."""
+        """Whether it has a real name, and not just a number or a colour's code."""
         return not (self.is_numbered or re.fullmatch("#[0-9a-f]{6}", self.name))
 
     @property
@@ -75,7 +75,7 @@ class Organ:
 
 
 def name_key(name: str) -> str:
-    """The same for names that differ only in capitals, spaces and underscores."""
+    """Return a key that ignores a name's capitals, spaces and underscores."""
     words = unicodedata.normalize("NFC", name).casefold().replace("_", " ").split()
     return " ".join(words)
 

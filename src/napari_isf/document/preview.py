@@ -1,4 +1,4 @@
-"""Growing prompts into a preview with the labeller. Any thread may."""
+"""Running the labeller on a document's prompts, to give its preview. Thread-safe."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -35,7 +35,7 @@ class ImageReader(NamedTuple):
 
 
 def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
-    """The prompt, with what the labeller makes of it after the earlier ones."""
+    """Return the prompt with the labeller's answer, given the earlier prompts."""
     crop, before = prompt.crop, _draft(prompt.crop, earlier)
     protected = [organ for organ in earlier.protected if organ != prompt.organ]
     points, voxels = np.transpose(crop.local(prompt.voxels.T)), prompt.voxels
@@ -66,7 +66,7 @@ def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
 
 
 def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) -> Answer:
-    """What snapping would change of an organ, with its preview."""
+    """Return what snapping would change of an organ and its preview."""
     draft = _draft(crop, labelling)
     boxes = [edit.box for edit in draft.edits if edit.organ == organ]
     if box := labelling.label_map.box_of(organ, crop.box):
@@ -81,7 +81,8 @@ def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) ->
 def uncertain_point(
     labelling: Labelling, crop: Crop, organ: int, image: ImageReader
 ) -> np.ndarray | None:
-    """By the organ's newest prompt; with none, anywhere on what is accepted of it."""
+    """Return the most uncertain voxel near the organ's newest prompt, or else anywhere.
+    """
     own = [
         bounds(crop.points_on_grid(prompt.voxels))
         for prompt in labelling.prompts
@@ -97,7 +98,10 @@ def uncertain_point(
 
 
 def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Labelling:
-    """With a prompt for each organ that is new; or itself, if none is."""
+    """Add a prompt for each proposed organ that is new.
+
+    With none, return `labelling`.
+    """
     before = _draft(crop, labelling)
     begun = {v for v in labelling.organs if not labelling.is_unused(v)}
     after = proposal.added_to(before, {*labelling.protected, *begun})
@@ -120,7 +124,7 @@ def has_proposal(labelling: Labelling) -> bool:
 
 
 def preview_of(labelling: Labelling) -> Preview | None:
-    """A closed organ loses nothing, but keeps what it had grown before it closed."""
+    """Combine the prompts' answers. A protected organ loses nothing to them."""
     edits = [
         (prompt.crop.from_grid(edit.box), edit)
         for prompt in labelling.prompts
@@ -171,7 +175,7 @@ def _draft(crop: Crop, labelling: Labelling) -> Draft:
 
 
 class _TimePoint:
-    """One time point of a canvas, on the labeller's three axes."""
+    """One time point of a label map, on the labeller's three axes."""
 
     dtype = LabelMap.dtype
 

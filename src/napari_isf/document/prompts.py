@@ -16,7 +16,7 @@ from .crop import Crop
 
 
 class Answer(NamedTuple):
-    """On the three axes of the prompt's `crop.grid`."""
+    """What the labeller made of a prompt, on the three axes of its `crop.grid`."""
 
     edits: tuple[Edit, ...] = ()
     zoom: Zoom | None = None
@@ -44,7 +44,7 @@ class Prompt:
         return sum(a.nbytes for a in arrays) + (zoom.supervoxels.nbytes if zoom else 0)
 
     def renumbered(self, table: np.ndarray) -> "Prompt":
-        """`table` gives each organ's new value."""
+        """Return the prompt with each organ's value looked up in `table`."""
         answer = self.answer
         if answer is not None:
             edits = (e._replace(organ=int(table[e.organ])) for e in answer.edits)
@@ -52,7 +52,7 @@ class Prompt:
         return replace(self, organ=int(table[self.organ]), answer=answer)
 
     def without(self, box: Box, mask: np.ndarray) -> "Prompt":
-        """Without its marks and its preview on some voxels of the image."""
+        """Remove the prompt's marks and preview from some voxels of the image."""
         if self.answer is None or (shared := overlap(box, self.crop.box)) is None:
             return self
         part, mask = self.crop.to_grid(shared), mask[within(shared, box)]

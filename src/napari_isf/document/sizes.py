@@ -12,7 +12,7 @@ from .prompts import Preview
 
 
 class SizeCounter:
-    """It counts again only the blocks that an edit has changed."""
+    """Counts each organ's size. After an edit, it recounts only the changed blocks."""
 
     def __init__(self, frame: Crop, slices: UnevenSlices | None) -> None:
         self.frame, self._slices = frame, slices
@@ -35,7 +35,7 @@ class SizeCounter:
         return self._sizes.copy()
 
     def gains(self, label_map: LabelMap, preview: Preview) -> Counter[int]:
-        """What accepting a preview would add to each organ."""
+        """Return what accepting a preview would add to each organ."""
         if self._is_plain(label_map):
             return preview.gains
         gains = Counter[int]()

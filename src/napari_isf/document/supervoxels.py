@@ -54,7 +54,7 @@ class RegionIndex:
 
 
 class _IndexCache:
-    """Shared by all cuts of the same labels, so that their index is built once."""
+    """The index of some labels, shared by all their cuts so that it is built once."""
 
     def __init__(self) -> None:
         self.index: RegionIndex | None = None
@@ -93,16 +93,19 @@ class Supervoxels:
 
     @cached_property
     def shown(self) -> np.ndarray:
-        """Made when it is first needed, as a slider draws only slices."""
+        """The labels of the cut that is shown.
+
+        They are made late, as a slider needs slices.
+        """
         return self.fine if self.table is None else relabel(self.fine, self.table)
 
     def shown_at(self, key: Any) -> np.ndarray:
-        """`shown[key]`, without making all of it."""
+        """Return `shown[key]` without making all of `shown`."""
         return self.fine[key] if self.table is None else self.table[self.fine[key]]
 
     @property
     def index(self) -> RegionIndex | None:
-        """None until `indexed` has built it."""
+        """The graph and the hierarchy, or None until `indexed` has built them."""
         return self._cache.index
 
     def indexed(self) -> RegionIndex:
@@ -197,7 +200,7 @@ class Supervoxels:
 
 
 def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
-    """A region is connected, so a box that it does not touch holds all of it."""
+    """Return the connected region at a voxel, searching in ever larger boxes."""
     value, shape = labels[voxel], np.array(labels.shape)
     if not value:
         return None
@@ -219,7 +222,8 @@ def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
 
 
 def _extent(mask: np.ndarray) -> np.ndarray:
-    """By projections, which are many times quicker than `find_objects`."""
+    """Return a mask's bounds, by projections, many times quicker than `find_objects`.
+    """
     ends = []
     for _ in range(mask.ndim):
         ends.append(np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1))[[0, -1]])

@@ -152,7 +152,7 @@ def _checked(name: str, labels: ArrayLike) -> np.ndarray:
 
 
 def _numbered(labels: np.ndarray) -> np.ndarray:
-    """The same regions with small numbers that can index arrays; 0 stays 0."""
+    """Renumber the regions so that their labels can index arrays. 0 stays 0."""
     if labels.min() >= 0 and labels.max() <= labels.size:
         return labels.astype(np.intp, copy=False)
     numbers = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)

@@ -1,4 +1,4 @@
-"""Every measure that the given inputs allow, by name."""
+"""Every measure that the given inputs allow, and the sweeps of settings to score."""
 
 from collections.abc import Sequence
 from dataclasses import replace

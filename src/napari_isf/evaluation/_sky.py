@@ -60,7 +60,10 @@ def sky(
 
 
 def find_sky(pixels: np.ndarray, settings: Settings, threshold: float) -> np.ndarray:
-    """From a photograph with its channels last. Three or four are RGB by default."""
+    """Find the sky in a photograph with channels last.
+
+    Three or four are taken as RGB.
+    """
     if settings.convert2lab is None:
         settings = replace(settings, convert2lab=pixels.shape[-1] in (3, 4))
     labels = segment(pixels, channel_axis=-1, **asdict(settings))

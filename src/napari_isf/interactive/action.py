@@ -1,4 +1,4 @@
-"""From an action to the next draft: zoom, score, settle the border, and tidy."""
+"""Applying one mark or box: zoom, run the model, refine the border, and clean up."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -33,7 +33,7 @@ _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 @dataclass(frozen=True, eq=False)
 class Action:
-    """A mark or a box, as it bears on one organ. The draft holds it already."""
+    """A mark or a box, as it affects one organ. The draft holds it already."""
 
     pixels: Pixels
     draft: Draft
@@ -47,7 +47,7 @@ class Action:
     def predict(
         self, box: Box, detail: float = 1, prediction: Prediction | None = None
     ) -> BorderChange:
-        """Run ISF on a box, and score it."""
+        """Divide a box into supervoxels, and run the model on it."""
         grid = self.pixels.grid
         view = View.of(grid, box, detail * _ACROSS[grid.is_flat])
         labels = self.draft.pick(view.voxels)
@@ -77,15 +77,19 @@ class Action:
         return BorderChange.of(inputs, coefficients, predicted_dice)
 
     def score(self, inputs: ModelInput) -> tuple[np.ndarray, float]:
-        """A fit answers with the network that it is fitting."""
+        """Run the shipped model.
+
+        Training overrides this with the network in training.
+        """
         return score(inputs, self.workers)
 
     def done(self) -> tuple[Draft, Zoom]:
+        """Return the draft after the action, and the supervoxels of its last view."""
         action, change = self._with_component()._predicted()
         return action._applied(change.sharpened())
 
     def _with_component(self) -> Self:
-        """Knowing which piece of the organ it mends, and whether to trust that."""
+        """Return the action with the component that it corrects, and its trust."""
         grid, prompt = self.pixels.grid, self.prompt
         place, piece, box = prompt.place, prompt.snapped, prompt.box
         if prompt.newest.size and not prompt.radius:
@@ -100,7 +104,12 @@ class Action:
         return replace(self, prompt=prompt, piece=piece)
 
     def _predicted(self) -> tuple[Self, BorderChange]:
-        """With a smoothed image, if a first mark finds its object better there."""
+        """Predict the change.
+
+        A first mark is tried on a smoothed image too, if need be.
+
+        The action that is returned has the image that gave the better prediction.
+        """
         grid, prompt = self.pixels.grid, self.prompt
         action, change = self, predict_zoomed(self.predict, grid, prompt, self.piece)
         if self.piece or prompt.radius or not prompt.newest.size:
@@ -183,7 +192,7 @@ class Action:
         return draft.edited(box, before & ~after, BACKGROUND)
 
     def _without_fragments(self, draft: Draft, organ: int, changed: Box) -> Draft:
-        """What an organ's loss has cut off may reach far beyond the change."""
+        """Remove the fragments that a loss has cut off, even far beyond the change."""
         grid = self.pixels.grid
         piece = piece_near(self.draft, grid, organ, self.prompt.place)
         box = grid.widened(around([piece or changed, changed]), 2)
@@ -206,6 +215,7 @@ def _allowed_by_box(drawn: Box, box: Box) -> np.ndarray:
 def snapped(
     pixels: Pixels, draft: Draft, organ: int, pieces: list[Box]
 ) -> tuple[Draft, Zoom | None]:
+    """Fit the border of each of an organ's components anew, to the image's edges."""
     zoom = None
     for piece in pieces:
         prompt = draft.prompt(organ).snapping(piece)

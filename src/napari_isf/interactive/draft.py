@@ -83,7 +83,9 @@ class DrawnBox(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """Never changed, so undo is going back to an earlier one.
+    """The first labels, with the marks, boxes and edits since. It is immutable.
+
+    Undo goes back to an earlier draft.
 
     Its memory follows what was edited, and not the image.
     """
@@ -124,7 +126,7 @@ class Draft:
         return labels
 
     def given(self, box: Box, organ: int) -> np.ndarray:
-        """Where the organ was before the first edit, or by a trusted one."""
+        """Return the organ's mask from the first labels and the trusted edits."""
         return Draft(self.base, self.trusted).read(box) == organ
 
     def at(self, voxels: np.ndarray) -> np.ndarray:
@@ -134,7 +136,10 @@ class Draft:
     def prompt(
         self, organ: int, newest: np.ndarray = _NO_VOXELS, adds: bool = True
     ) -> ModelPrompt:
-        """With no newest mark, it is about the organ's newest box."""
+        """Build an organ's prompt.
+
+        With no newest mark, its newest box is the action.
+        """
         inside, outside = (self.voxels[(self.organs == organ) == own] for own in (1, 0))
         box = next(
             (f.box for f in reversed(self.drawn_boxes) if f.organ == organ), None
@@ -156,7 +161,10 @@ class Draft:
         return self if edit is None else replace(self, edits=(*self.edits, edit))
 
     def marked(self, voxels: np.ndarray, organ: int) -> "Draft":
-        """A new mark replaces an old one, and a background box that it contradicts."""
+        """Add marks.
+
+        They replace older ones, and background boxes that they contradict.
+        """
         both = np.vstack([voxels, self.voxels])
         organs = np.concatenate([np.full(len(voxels), organ), self.organs])
         kept = np.sort(np.unique(both, axis=0, return_index=True)[1])
@@ -170,7 +178,7 @@ class Draft:
         )
 
     def with_box(self, box: Box, organ: int) -> "Draft":
-        """It replaces the marks and boxes that it contradicts."""
+        """Add a drawn box, which replaces the marks and boxes that it contradicts."""
         kept = ~contains(box, self.voxels) | (organ != BACKGROUND)
         drawn_boxes = [
             f

@@ -1,4 +1,4 @@
-"""The pieces of an organ: those around an action, or all of them."""
+"""The connected components of an organ: those near an action, or all of them."""
 
 import numpy as np
 from scipy import ndimage

@@ -1,4 +1,4 @@
-"""Other answers to a click that may mean a nucleus, its cell, or the tissue."""
+"""Other sizes for one click, which may mean a nucleus, its cell, or the tissue."""
 
 from dataclasses import replace
 

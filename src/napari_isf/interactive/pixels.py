@@ -24,7 +24,7 @@ class Grid(Lattice):
         return self.ndim < 3
 
     def image_key(self, box: Box) -> Box:
-        """The same voxels, as an index of the image's own axes."""
+        """Convert a box to an index of the image's own axes."""
         spans = iter(box[3 - self.ndim :])
         return tuple(next(spans) if n > 1 else slice(0, 1) for n in self.image_shape)
 
@@ -40,7 +40,7 @@ class Grid(Lattice):
         return np.array([(span.start, span.stop) for span in box]).T * self.spacing
 
     def side(self, box: Box) -> float:
-        """That of a cube, or a square, of the box's size."""
+        """Return the side of a cube, or a square, of the box's size."""
         sides = np.diff(self.ends(box), axis=0)[0, self.is_flat :]
         return float(sides.prod() ** (1 / sides.size))
 
@@ -49,7 +49,8 @@ class Grid(Lattice):
         return self.box_around(low - margin, high + margin)
 
     def goes_beyond(self, box: Box) -> np.ndarray:
-        """For both ends of each axis, whether the image goes on beyond a box."""
+        """Return, for both ends of each axis, whether the image goes on beyond a box.
+        """
         return self.ends(box) != self.ends(whole(self.shape))
 
 
@@ -78,7 +79,7 @@ class Pixels:
     sigma: float = 0  # Of a Gaussian that `read` smooths by, in the finest voxels.
 
     def raw(self, box: Box) -> np.ndarray:
-        """With shape (z, y, x, channels). The box may have steps."""
+        """Read a box, which may have steps, with shape (z, y, x, channels)."""
         key = list(self.grid.image_key(box))
         if self.channel_axis is not None:
             key.insert(self.channel_axis, slice(None))
@@ -107,7 +108,10 @@ class Pixels:
         return scaling_of(sample, self.intensity_range, None)
 
     def read(self, box: Box, scaling: Scaling) -> tuple[np.ndarray, np.ndarray | None]:
-        """Lab, or channels that span about 0 to 100; and the non-finite voxels."""
+        """Read a box as Lab, or scaled to about 0 to 100.
+
+        Also return its non-finite voxels.
+        """
         block, missing = self.raw(box), None
         if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
             missing = ~finite.all(axis=-1)

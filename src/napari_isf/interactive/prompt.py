@@ -1,4 +1,4 @@
-"""What the user has said about one organ, in voxels of the image."""
+"""The prompt for one organ: the user's marks and box, in voxels of the image."""
 
 import sys
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class ModelPrompt:
         return drawn or bounds(self.newest)
 
     def snapping(self, piece: Box) -> "ModelPrompt":
-        """About a piece's whole border, which no drawn box confines."""
+        """Return the prompt for refitting a component's border, with no drawn box."""
         return replace(self, box=None, snapped=piece)
 
     def within(self, box: Box) -> "ModelPrompt":
@@ -40,5 +40,5 @@ class ModelPrompt:
 
 
 def ruled_by(box: Box) -> Box:
-    """Where a drawn box tells inside from outside: a flat one, only in its slice."""
+    """Return the region that a drawn box constrains: for a flat box, only its slice."""
     return tuple(s if s.stop - s.start == 1 else slice(0, sys.maxsize) for s in box)

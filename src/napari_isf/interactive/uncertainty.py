@@ -1,4 +1,4 @@
-"""The voxel most worth asking the user about."""
+"""Uncertainty sampling: the voxel most worth asking the user about."""
 
 import numpy as np
 from scipy import ndimage
@@ -20,7 +20,7 @@ _LEAST_UNCERTAINTY = 0.02
 def most_uncertain(
     pixels: Pixels, draft: Draft, organ: int, place: Box
 ) -> np.ndarray | None:
-    """Where the organ near `place` is likeliest to be wrong."""
+    """Return the voxel near `place` that is likeliest to be wrong, or None."""
     grid = pixels.grid
     if (piece := piece_near(draft, grid, organ, place)) is None:
         return None

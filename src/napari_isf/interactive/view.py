@@ -1,7 +1,7 @@
 """The zoomed view: a box of the image, resampled to a few nearly cubic samples.
 
-A *sample* is a voxel of the view. A *cell* is two samples along each axis: the
-scorer answers once for each cell.
+A *sample* is a voxel of the view. A *cell* is two samples along each axis, and the
+model has one output for each cell.
 """
 
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ class View:
 
     @classmethod
     def of(cls, grid: Grid, box: Box, across: float) -> "View":
-        """With about as many samples as a cube that has `across` on each side."""
+        """Make a view with about as many samples as a cube of side `across`."""
         step = max(grid.side(box) / across, _FINEST_STEP)
         counts = (grid.spacing * shape_of(box) / step).clip(0, _MOST_ACROSS * across)
         shape = _MULTIPLE * np.rint(counts / _MULTIPLE).clip(1).astype(int)
@@ -47,12 +47,12 @@ class View:
 
     @property
     def step(self) -> float:
-        """A sample's side."""
+        """The mean side of a sample, in sides of the finest voxel."""
         return float((self.scale * self.grid.spacing)[self.grid.is_flat :].mean())
 
     @cached_property
     def voxels(self) -> list[np.ndarray]:
-        """Along each axis, the voxel at each sample's centre."""
+        """The voxel at each sample's centre, along each axis."""
         axes = zip(self.box, self.shape, self.scale, strict=True)
         return [s.start + ((np.arange(n) + 0.5) * k).astype(int) for s, n, k in axes]
 
@@ -73,11 +73,11 @@ class View:
         return tuple(places.astype(int).clip(0, np.subtract(self.shape, 1)).T)
 
     def in_cells(self, voxels: np.ndarray) -> np.ndarray:
-        """Positions in cells, where the first cell's centre is 0."""
+        """Convert voxels to positions in cells, where the first cell's centre is 0."""
         return (voxels + 0.5 - corner(self.box)) * self.cells / shape_of(self.box) - 0.5
 
     def samples_in(self, box: Box, share: float = 1) -> Box:
-        """Those in a box of voxels, or in its middle; and at least one."""
+        """Return at least one sample in a box of voxels, or in its middle `share`."""
         half = (np.array(shape_of(box)) - 1) / 2
         ends = corner(box) + half * [[1 - share], [1 + share]]
         return tuple(slice(low, high + 1) for low, high in self.samples_at(ends))
@@ -107,14 +107,14 @@ class View:
         return [samples[..., z::2, y::2, x::2] for z, y, x in corners]
 
     def spread(self, cells: np.ndarray) -> np.ndarray:
-        """Cells, channels last, interpolated to samples, channels first."""
+        """Interpolate cells, channels last, to samples, channels first."""
         for old, new in zip(self.cells, self.shape, strict=True):
             cells = _rotated(cells, _shares(old, new))
         return cells
 
 
 def picked(array: np.ndarray, voxels: Sequence[np.ndarray]) -> np.ndarray:
-    """`array[np.ix_(*voxels)]`, but several times quicker."""
+    """Return `array[np.ix_(*voxels)]`, several times quicker."""
     z, y, x = voxels
     rows = array[z[:, None], y, x[0] : x[-1] + 1]
     return rows.take(x - x[0], axis=2)
@@ -134,7 +134,7 @@ def samples_within(
 def _shares(
     length: int, count: int, first: int = 0, width: int = 1
 ) -> sparse.csr_array:
-    """How much of each of `count` equal spans each old value covers.
+    """Return the weights by which old values are averaged into `count` equal spans.
 
     It takes no `range`, as two with unlike ends can be the same key to the cache.
     """

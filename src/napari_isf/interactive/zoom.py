@@ -1,4 +1,7 @@
-"""Where to look after an action: at the object's scale, then at the mistake's."""
+"""Automatic zoom after an action: to the object's scale, and then to the mistake's.
+
+A first prediction of low confidence is checked for a leak, and for a noisy view.
+"""
 
 import math
 from collections.abc import Callable
@@ -34,7 +37,7 @@ _STEEPNESS = 8
 def predict_zoomed(
     predict: Predictor, grid: Grid, prompt: ModelPrompt, piece: Box | None
 ) -> BorderChange:
-    """A first look finds what changes, and later ones frame that.
+    """Predict the change in a few passes, each zoomed to what the one before found.
 
     `piece` holds the organ's nearby voxels.
     """
@@ -66,14 +69,14 @@ def framing(grid: Grid, box: Box, margin: float = _MARGIN) -> Box:
 
 
 def radii(grid: Grid) -> list[float]:
-    """Those that an object may have: each twice the last, up to the image's own."""
+    """Return the candidate radii of an object, doubling up to the image's own."""
     radius = min(grid.side(whole(grid.shape)), _LARGEST_SIDE[grid.is_flat]) / 2
     count = 1 + int(math.log2(max(1, 2 * radius / _LEAST_MARGIN)))
     return [radius / 2**halvings for halvings in reversed(range(count))]
 
 
 def _best_scale(predict: Predictor, grid: Grid, place: Box) -> BorderChange:
-    """A click says nothing of size, so try several, and trust the scorer's promise."""
+    """Try several scales around a first click, and keep the best predicted Dice."""
     changes, qualities, prediction = [], [], None
     largest = radii(grid)[-1]
     for halvings in reversed(range(_SCALES[grid.is_flat])):
@@ -88,14 +91,17 @@ def _best_scale(predict: Predictor, grid: Grid, place: Box) -> BorderChange:
 
 
 def _around_box(grid: Grid, box: Box) -> Box:
-    """An object is about as deep as a flat box is wide."""
+    """Return the view for a drawn box.
+
+    An object is about as deep as a flat box is wide.
+    """
     is_wide = np.array(shape_of(box)) > 1
     side = np.diff(grid.ends(box), axis=0)[0, is_wide].mean()
     return grid.widened(box, np.where(is_wide, *_BOX_MARGINS) * side + 3)
 
 
 def is_cut(change: BorderChange) -> np.ndarray:
-    """For both ends of each axis, whether the view ends before the change does."""
+    """Return, for both ends of each axis, whether the view cuts the change off."""
     view = change.inputs.view
     ends = [
         change.core.swapaxes(0, axis)[[0, -1]].any(axis=(1, 2)) for axis in range(3)
@@ -112,7 +118,7 @@ def _beyond_rim(change: BorderChange, box: Box) -> Box:
 
 
 def is_leak(change: BorderChange) -> bool:
-    """Whether a doubted answer has found no border, or is too large to risk."""
+    """Whether a low-confidence answer has found no border, or is too large to risk."""
     view = change.inputs.view
     share = np.interp(change.predicted_dice, _LOW_DICE, _MOST_SHARES)
     is_large = view.count(change.core) > share * math.prod(view.grid.shape)
@@ -121,7 +127,7 @@ def is_leak(change: BorderChange) -> bool:
 
 
 def is_noisy(change: BorderChange) -> bool:
-    """Whether a doubted answer comes from a view that is mostly noise."""
+    """Whether a low-confidence answer comes from a view that is mostly noise."""
     if change.predicted_dice >= _UNCERTAIN_DICE:
         return False
     view, intensities = change.inputs.view, change.inputs.intensities
@@ -139,7 +145,7 @@ def quality(change: BorderChange) -> tuple[bool, float]:
 def near_marks(
     predict: Predictor, leak: BorderChange, prompt: ModelPrompt
 ) -> BorderChange:
-    """A small answer in place of a flood. Further clicks enlarge it."""
+    """Return a small answer in place of a leak. Further clicks enlarge it."""
     grid = leak.inputs.view.grid
     sizes = radii(grid)
     radius = max(sizes[0], sizes[-1] / 16)

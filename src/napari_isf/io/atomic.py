@@ -93,12 +93,16 @@ def write_files(
 
 
 def _hidden_beside(target: Path, name: str) -> Path:
-    """Libraries pick a format by the name's ending, so that is kept."""
+    """Return a hidden name beside a file.
+
+    It keeps the ending, by which libraries go.
+    """
     return target.with_name(f".part-{uuid.uuid4().hex[:8]}-{name[-12:]}")
 
 
 def _replace(source: Path, target: Path) -> None:
-    """On Windows, a virus scanner holds each new file for a moment."""
+    """Rename a file, with retries: on Windows, a virus scanner holds it for a moment.
+    """
     for pause in _PAUSES:
         with suppress(PermissionError):
             source.replace(target)

@@ -20,7 +20,8 @@ DAMAGED = "Copy or export it again."
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Libraries raise all manner of errors on a damaged file."""
+    """Turn any error while reading into a `FileError` that names the file and a remedy.
+    """
     try:
         yield
     except FileError:

@@ -114,7 +114,7 @@ def notes_on(path: Path, scan: Scan) -> list[str]:
 
 
 def check_seg(path: Path, scan: Scan, count: int, has_iterations: bool) -> None:
-    """Before a run: whether `count` labels on the scan's grid can be a DICOM SEG."""
+    """Check before a run that `count` labels on the scan's grid can be a DICOM SEG."""
     from .formats.dicom.seg.source import on_source  # pydicom is slow to import.
 
     axes, shape = scan.labels_axes, scan.labels_shape

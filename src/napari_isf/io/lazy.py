@@ -12,7 +12,8 @@ LAZY_BYTES = 1 << 30
 
 
 class _Reader:
-    """A damaged chunk shows only when it is read, and must still name its file."""
+    """Wraps a lazy source, so that a damaged chunk gives an error that names its file.
+    """
 
     def __init__(self, source: Any, path: Path) -> None:
         self._source, self._path = source, path
@@ -38,7 +39,7 @@ def is_large(nbytes: int) -> bool:
 
 
 def loaded_or_lazy(mapped: np.ndarray, path: Path) -> Any:
-    """Of an array that is mapped from its file."""
+    """Load a memory-mapped array, or wrap it in dask if it is large."""
     if not is_large(mapped.nbytes):
         return np.array(mapped)
     chunks = ((1,) * mapped.ndim + (16, 1024, 1024))[-mapped.ndim :]

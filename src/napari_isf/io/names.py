@@ -50,7 +50,7 @@ def unused(name: str, taken: set[str], mark: str = "_") -> str:
 
 
 def readable(name: str) -> str:
-    """Old archives unpack to names in Latin-1, which Python keeps as surrogates."""
+    """Return a file name as valid Unicode. Old archives unpack to names in Latin-1."""
     try:
         return name.encode().decode()
     except UnicodeEncodeError:
@@ -85,7 +85,7 @@ def natural_order(path: Path) -> list[tuple[int, str]]:
 
 
 def distinct_stems(inputs: list[Path]) -> dict[Path, str]:
-    """Stems; with as many folders in front as it takes to tell the inputs apart."""
+    """Return each input's stem, prefixed by as many folders as make it unique."""
     paths = list({path.resolve(): path for path in inputs}.values())
     names = {path: split_name(path)[0] for path in paths}
     for depth in range(1, max(len(path.resolve().parts) for path in paths)):

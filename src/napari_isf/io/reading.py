@@ -49,12 +49,12 @@ SLICE_ENDINGS = tiff.ENDINGS + picture.ENDINGS
 
 
 def read(path: Path) -> list[Scan]:
-    """The volumes at `path`; most files hold one. Raises FileError."""
+    """Read the volumes at `path`; most files hold one. Raise FileError if it fails."""
     return [part.load() for part in contents(path)]
 
 
 def read_stack(paths: Sequence[Path]) -> list[Scan]:
-    """Several files as the slices of one volume, in natural order."""
+    """Read several files as the slices of one volume, in natural order."""
     folder = paths[0].parent
     with reading(folder, "a folder of slices"):
         parts = (
@@ -64,7 +64,7 @@ def read_stack(paths: Sequence[Path]) -> list[Scan]:
 
 
 def contents(path: Path, corrections: Corrections = ALL) -> list[Part]:
-    """The same as `read`, to choose from."""
+    """List the volumes at `path`, to be loaded with only these corrections."""
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent  # Its folder holds all that it lists, in whichever case.
     with reading(path, "an image"), only(corrections):
@@ -164,7 +164,10 @@ def _slices_in(folder: Path) -> list[Path]:
 
 
 def _stacked(paths: Sequence[Path]) -> list[Part]:
-    """Masks that lie among their images are a volume of their own."""
+    """Stack slices into volumes.
+
+    Masks among their images make a volume of their own.
+    """
     paths = sorted(paths, key=natural_order)
     sets = ome_xml.one_of_each_set(paths)
     if len(sets) < len(paths) or len(paths) == 1:
@@ -181,7 +184,7 @@ def _stacked(paths: Sequence[Path]) -> list[Part]:
 
 
 def _read_plainly(path: Path) -> list[Scan]:
-    """One slice does not show whether a stack holds labels."""
+    """Read a slice without deciding if it holds labels, which only the stack shows."""
     for format_ in _FORMATS:
         if path.name.lower().endswith(format_.endings):
             with reading(path, format_.name):
@@ -194,7 +197,7 @@ def _parts(scans: list[Scan], path: Path) -> list[Part]:
 
 
 def _named(parts: list[Part], path: Path, corrections: Corrections) -> list[Part]:
-    """After the path. Images are numbered if there are several."""
+    """Name the parts after their path. Images are numbered if there are several."""
     stem, named = readable(split_name(path)[0]), []
     is_alone = sum(not part.is_labels for part in parts) == 1
     for number, part in enumerate(sorted(parts, key=lambda p: p.is_labels), 1):

@@ -41,7 +41,7 @@ def check_stamp(content: Any, kind: str, newest: int) -> None:
 
 
 def encode(scan: Scan) -> str:
-    """ASCII on one line, with nothing that XML or a NRRD header would escape."""
+    """Return the record as one line of ASCII that XML and NRRD need not escape."""
     text = json.dumps(
         stamp(_FORMAT, _VERSION)
         | {
@@ -68,13 +68,14 @@ def scan_fingerprint(scan: Scan) -> str:
 
 
 def _without_names(made_by: dict[str, Any]) -> dict[str, Any]:
-    """Labels that came from an older export still have their image's name."""
+    """Drop an image's name, which labels from an older export may still have."""
     is_named = not str(made_by.get("image", _HASH)).startswith(_HASH)
     return made_by | {"image": None} if is_named else made_by
 
 
 def _grid(geometry: Geometry) -> dict[str, Any]:
-    """An export's own slices are evenly spaced."""
+    """Return a geometry as JSON without slice offsets, as an export's slices are even.
+    """
     return {k: v for k, v in geometry.to_json().items() if k != "slice_offsets"}
 
 
@@ -84,14 +85,14 @@ def _fields(organ: Organ) -> dict[str, Any]:
 
 
 def unnamed(value: int) -> str:
-    """For formats in which every label needs a name."""
+    """Return a label's default name, for formats in which every label needs one."""
     return f"supervoxel {value}"
 
 
 def organs_of(
     record: dict[str, Any], named: tuple[Organ, ...] | None
 ) -> tuple[Organ, ...]:
-    """What a format's own fields say wins, as others may edit them."""
+    """Return the organs. A format's own fields win, as other programs may edit them."""
     recorded = {fields["value"]: Organ(**fields) for fields in record["organs"]}
     if not named or all(o.name == unnamed(o.value) for o in named):
         return tuple(recorded.values())

@@ -47,7 +47,7 @@ class Scan:
     def from_stored(
         cls, data: Any, axes: str, geometry: Geometry, **rest: Any
     ) -> "Scan":
-        """From an array on the file's grid, with its axes in any order."""
+        """Build a scan from an array on the file's grid, with its axes in any order."""
         if (
             len(axes) != data.ndim
             or len(set(axes)) != len(axes)
@@ -81,7 +81,7 @@ class Scan:
 
     @property
     def stored_shape(self) -> tuple[int, ...]:
-        """Of the spatial axes, on the file's own grid."""
+        """The shape of the spatial axes, on the file's own grid."""
         return self.geometry.stored_shape(self.spatial_shape)
 
     @property
@@ -138,20 +138,23 @@ class Scan:
 
     @property
     def names_of_channels(self) -> tuple[str, ...]:
-        """Those of `pixels`, as far as the file names them."""
+        """The names of the channels of `pixels`, as far as the file gives them."""
         if "S" in self.axes:
             return RGBA[: self.data.shape[-1]]
         return self.channel_names
 
     def as_labels(self) -> "Scan":
-        """In labels that were saved as colours, each colour is a label; black is 0."""
+        """Give each colour of an RGB mask a label of its own, with 0 for black."""
         if "S" not in self.axes:
             return self
         colors = np.asarray(self.data[..., :3], np.int64)
         return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
 
     def on_grid(self, image: PlacedGrid) -> tuple[np.ndarray, str]:
-        """These labels as `image` is shown, and a note if that took any doing."""
+        """Resample these labels to the grid of `image`.
+
+        Also return a note of any change.
+        """
         labels = self.as_labels().on_frames(image)
         if labels.data.size != math.prod(labels.spatial_shape):
             raise ValueError(
@@ -186,7 +189,7 @@ class Scan:
         return Scan.from_stored(data, axes, geometry, **kept)
 
     def rearranged(self, geometry: Geometry) -> "Scan":
-        """The same stored voxels, under another geometry."""
+        """Return the same stored voxels under another geometry."""
         first = _first_spatial(self.axes)
         data, *coarser = (
             _packed(geometry.to_shown(self.geometry.to_stored(level, first), first))
@@ -267,13 +270,13 @@ def guess_axes(axes: str, shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]
 
 
 def unnamed_axes(data: Any) -> str:
-    """Of a bare array. A short last axis of bytes is a colour."""
+    """Return the axes of a bare array. A short last axis of bytes holds colours."""
     is_rgb = data.ndim > 2 and data.shape[-1] in (3, 4) and data.dtype == np.uint8
     return ("?" * data.ndim + ("YXS" if is_rgb else "YX"))[-data.ndim :]
 
 
 def require_memory(shape: tuple[int, ...], itemsize: int) -> None:
-    """Turning an image upright takes one copy."""
+    """Refuse a shape that is empty or too large. Turning it upright takes one copy."""
     if min(shape) < 1:
         raise Refusal(f"its header claims the shape {shape}, which holds nothing.")
     memory.require(

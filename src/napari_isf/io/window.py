@@ -20,7 +20,10 @@ _HU_EDGES = -np.inf, -600, -200, 200, np.inf  # Air, little, soft tissue, bone.
 
 
 class Window(NamedTuple):
-    """Its fields are plain, as it is kept in a layer's metadata."""
+    """An image's opening contrast.
+
+    The fields are plain, to be kept in layer metadata.
+    """
 
     limits: Range
     full: Range
@@ -28,7 +31,10 @@ class Window(NamedTuple):
 
 
 def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
-    """Of a grey image. `ct_window` is the one that its file names."""
+    """Choose the contrast of a grey image.
+
+    `ct_window` is the one that its file names.
+    """
     if data.dtype.kind not in "iuf":
         return None
     values = data if isinstance(data, np.ndarray) else middle_of(data)
@@ -48,14 +54,14 @@ def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
 
 
 def white_in(colors: Any) -> float:
-    """Of an RGB image, whose camera may fill only some of its bits."""
+    """Return the white level of an RGB image, whose camera may fill only some bits."""
     parts = (colors[..., channel] for channel in range(3))
     most = max((x if isinstance(x, np.ndarray) else middle_of(x)).max() for x in parts)
     return float(max(255, white_of(most)))
 
 
 def middle_of(data: Any) -> np.ndarray:
-    """Of a lazy image, reading more would delay its opening."""
+    """Read the middle of the middle plane. More would delay opening a lazy image."""
     starts = (max(0, (n - _LAZY_SIDE) // 2) for n in data.shape[-2:])
     key = (
         *(n // 2 for n in data.shape[:-2]),
@@ -65,7 +71,7 @@ def middle_of(data: Any) -> np.ndarray:
 
 
 def _looks_like_ct(values: np.ndarray, least: float) -> bool:
-    """Hounsfield units heap up at air and at water, with little between."""
+    """Whether the values peak at air and at water, as Hounsfield units do."""
     stride = max(1, int((values.size / _SAMPLES) ** (1 / values.ndim)))
     sample = values[(slice(None, None, stride),) * values.ndim].astype(float)
     air, between, tissue, bone = np.histogram(sample, _HU_EDGES)[0] / sample.size

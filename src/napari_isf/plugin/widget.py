@@ -1,4 +1,4 @@
-"""The dock widget: supervoxels, label, export. All of its wiring is here."""
+"""The Supervoxels dock: it builds each feature's parts, and connects the features."""
 
 import gc
 from functools import partial
@@ -269,12 +269,13 @@ class SupervoxelWidget(Dock):
         self.readout.close()
 
     def _fill_soon(self, _: object) -> None:
-        """A new organs layer takes the fill that was chosen, once it is in the list."""
+        """Give a new organs layer the chosen fill, once it is in the list."""
         if self.workspace.view_state.shows_borders:
             self.jobs.later(self.preview_view.fit_fill)
 
     def _show_image_soon(self) -> None:
-        """Scans of different patients can lie far apart."""
+        """Bring the chosen image into view, as scans of two patients can lie far apart.
+        """
 
         def show() -> None:
             if (source := self.run_panel.sources.source) is not None:
@@ -293,12 +294,13 @@ class SupervoxelWidget(Dock):
             self.status.guarded(self._get_ready)()
 
     def _on_run(self) -> None:
-        """A click on fresh supervoxels should take one."""
+        """Suggest the tool that labels supervoxels, now that there are fresh ones."""
         if not self._is_labelling:
             self.toolbox.suggest(Paint.name)
 
     def _on_source(self) -> None:
-        """Later, as napari may be part-way through opening several layers."""
+        """Prepare the new image for labelling, once napari has opened all its layers.
+        """
         needs_one = self._is_labelling or self.workspace.view_state.shows_planes
         if needs_one and self.workspace.document is None:
             self.jobs.later(self._get_ready)
@@ -325,11 +327,11 @@ class SupervoxelWidget(Dock):
             )
 
     def _close_soon(self, document: Document) -> None:
-        """Not at once, as napari may be part-way through deleting several layers."""
+        """Close a document later, as napari may be deleting several layers."""
         self.jobs.later(partial(self.workspace.close_document, document))
 
     def _collect_soon(self, _: Document) -> None:
-        """Layers are in reference cycles, which Python seldom looks for."""
+        """Collect a closed document's layers, which are in reference cycles."""
         self.jobs.later(gc.collect)
         self.jobs.later(partial(self.jobs.start_alone, memory.give_back, bool))
 

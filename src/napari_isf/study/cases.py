@@ -31,7 +31,10 @@ class ImageFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """Its paths lead from the study's folder, and its organs go by their identities."""
+    """One scan of a study, with its masks and its state.
+
+    Its paths lead from the study's folder, and its organs go by their identities.
+    """
 
     name: str
     scan: str
@@ -117,7 +120,7 @@ class Study:
         return replace(self, cases=self.cases | {name: case})
 
     def with_organs(self, organs: Iterable[Organ]) -> "Study":
-        """Each is added, or replaces the organ with its value."""
+        """Add some organs, each in place of any organ with its value."""
         shared = self.organs | {
             organ.value: organ.for_another_image() for organ in organs
         }

@@ -86,7 +86,7 @@ def _with_masks(
 
 
 def _case_of(rows: list[Row], study: Study) -> Case:
-    """With its images alone."""
+    """Build a case from the images among some rows, with no masks yet."""
     images = tuple(
         ImageFile(relative(row.file, study.path.parent), row.series, row.meaning)
         for row in rows

@@ -34,7 +34,7 @@ class _Label(NamedTuple):
 
 
 def converted(content: dict[str, Any]) -> dict[str, Any]:
-    """With each organ's value as its identity, which is how older work refers to it."""
+    """Upgrade the fields. Each organ's value becomes its identity, as in older work."""
     organs = [organ | {"identity": str(organ["value"])} for organ in content["organs"]]
     cases = [
         case
@@ -51,7 +51,8 @@ def converted(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def reviewed(study: Study) -> Study:
-    """Masks that were never opened get their true organs. Saved work gets a warning."""
+    """Give unopened masks their true organs, and warn of saved work that may be mixed.
+    """
     registry, original, cases = (
         OrganRegistry(study),
         OrganRegistry(study),
@@ -87,7 +88,7 @@ def reviewed(study: Study) -> Study:
 
 
 def _mixed(registry: OrganRegistry, labels: list[_Label]) -> set[_Label]:
-    """Those whose number in the study may be another organ's."""
+    """Return the labels whose number in the study may be another organ's."""
     results = defaultdict(set)
     for label in labels:
         if not label.claim.isdecimal():
@@ -147,7 +148,7 @@ def _is_kept(registry: OrganRegistry, case: Case, label: _Label) -> bool:
 
 
 def _clashes(case: Case, labels: list[_Label], sharers: list[Case]) -> Iterator[str]:
-    """Two masks could give one number, and each scan of a folder got all its masks."""
+    """Yield a case's faults: two masks with one number, or another scan's mask."""
     givers: dict[int, str] = {}
     for label in labels:
         if (other := givers.setdefault(label.number, label.mask)) != label.mask:
@@ -164,7 +165,8 @@ def _clashes(case: Case, labels: list[_Label], sharers: list[Case]) -> Iterator[
 def _with_saved_organs(
     study: Study, registry: OrganRegistry, case: Case
 ) -> tuple[Case, list[str], list[str]]:
-    """With the organs of its previews too; and its names that differ from the study's.
+    """Add the organs of a case's saved work, and list names that differ from the
+    study's.
 
     Those are swapped if the study has them for other organs, and else perhaps renamed.
     """

@@ -67,7 +67,10 @@ def key_of(value: int, listed: Organ | None) -> str:
 
 
 def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
-    """Where masks overlap, the smaller wins, as a lesion lies within its organ."""
+    """Build a case's labels from its masks.
+
+    Where they overlap, the smaller one wins.
+    """
     shape, registry = scan.labels_shape, OrganRegistry(study)
     layers, notes, problems = [], list[str](), list[str]()
     for relative, meanings in case.masks.items():
@@ -97,7 +100,7 @@ def _organ_of(
     meanings: Mapping[str, str],
     path: Path,
 ) -> Organ | None:
-    """A label that the table of cases did not mention goes by its name or number."""
+    """Find a label's organ. One that the table does not list goes by name or number."""
     identity = meanings.get(key_of(value, listed), meanings.get(ALL_LABELS))
     if identity == "":
         return None
@@ -113,7 +116,7 @@ def _organ_of(
 
 
 def _label_map_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> LabelMap:
-    """With the study's values in place of the mask's."""
+    """Build a label map with the study's values in place of the mask's."""
     old = np.array(sorted({0, *organs}), voxels.dtype)
     new = np.array([o.value if (o := organs.get(v)) else 0 for v in old.tolist()])
     blocks = ((box, voxels[box]) for box in boxes_in(whole(voxels.shape)))
@@ -125,7 +128,9 @@ def _label_map_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> Lab
 
 
 def _placed(mask: Scan, scan: Scan) -> tuple[np.ndarray, str, str]:
-    """The labels on the scan's grid, a note, and any reason to doubt that they fit."""
+    """Return the labels on the scan's grid, a note, and any reason that they may not
+    fit.
+    """
     grid, shape = scan.grid, scan.labels_shape
     mask = mask.on_frames(grid)
     if len(mask.along("T")) not in (1, len(scan.along("T"))):

@@ -44,7 +44,7 @@ def key_of(name: str) -> Key:
 
 
 def joined_key(names: Iterable[str]) -> Key:
-    """Of a path's parts. One that repeats the parts before it counts once."""
+    """Join the keys of a path's parts. A part that repeats those before counts once."""
     whole: Key = ()
     for key in map(key_of, names):
         repeated = max(n for n in range(len(key) + 1) if ends_with(whole, key[:n]))
@@ -65,7 +65,7 @@ def is_scan_folder(name: str) -> bool:
 
 
 def own_folders(folders: Sequence[str]) -> list[str]:
-    """Without those that only say what kind of file they hold."""
+    """Drop the folders that only say what kind of file they hold."""
     kept = []
     for before, name in zip(["", *folders], folders, strict=False):
         is_pipeline = before == "derivatives" and not name.startswith("sub-")
@@ -105,7 +105,7 @@ def organ_in_name(mask: Path, images: Sequence[Path], case: str) -> str:
 
 
 def _without(text: str, keys: list[Key], only_at_start: bool) -> str:
-    """Without the first of some keys that it begins or ends with."""
+    """Remove from a text the first of some keys that it begins or ends with."""
     words = [m for m in _WORD.finditer(text) if key_of(m[0])]
     own = tuple(word[0].casefold() for word in words)
     for key in keys:

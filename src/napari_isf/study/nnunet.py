@@ -115,7 +115,7 @@ class TrainingSet:
 
 
 def _ending_for(study: Study, first: Scan) -> str:
-    """A trained model predicts only files with its set's ending."""
+    """Choose the set's file ending. A trained model predicts only files with it."""
     scans = [
         image.path.lower() for case in study.finished for image in case.image_files
     ]
@@ -154,7 +154,7 @@ def _numbers(organs: list[Organ]) -> dict[str, int]:
 
 
 def _file_names(cases: Iterable[str]) -> dict[str, str]:
-    """In ASCII, as ITK cannot open other letters on every system.
+    """Give each case an ASCII file name, as ITK cannot open others on every system.
 
     A name that would be lost or shared gets a hash, which is the same in every export.
     """
@@ -200,7 +200,7 @@ def _write_nifti(data: np.ndarray, geometry: Geometry, path: Path) -> None:
 
 
 class Channels:
-    """The first scan that is kept sets them. Later ones are converted, or refused."""
+    """A training set's channels. The first scan sets them; later ones must fit."""
 
     def __init__(self) -> None:
         self._names: list[str] = []  # "" where the file gives none.
@@ -282,7 +282,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _is_ct(scan: Scan, values: np.ndarray, name: str) -> bool | None:
-    """A crop may show too little to tell, but only a CT is far below 0."""
+    """Whether a channel is a CT; None if it is far below 0 but shows too little."""
     if name.casefold() in _SCHEMES:
         return name.casefold() == CT.casefold()
     if scan.ct_window is not None or ((window := window_of(values)) and window.is_ct):
@@ -301,7 +301,7 @@ def _agreed(known: bool | None, own: bool | None) -> bool | None:
 
 
 def _finite(values: np.ndarray, is_ct: bool | None) -> np.ndarray:
-    """nnU-Net refuses other values, and 0 would be water."""
+    """Replace NaN and infinities, which nnU-Net refuses. In a CT, NaN becomes air."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0, 0)
     low = _AIR if is_ct else low

@@ -15,7 +15,7 @@ from .cases import Study
 
 
 class OrganRegistry:
-    """A copy of a study's organs, to look them up and to change them."""
+    """A mutable copy of a study's organs, indexed by identity, name and number."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._merged = study, dict(study.merged)
@@ -30,7 +30,7 @@ class OrganRegistry:
 
     @property
     def study(self) -> Study:
-        """With these organs."""
+        """The study with these organs."""
         study = replace(
             self._study,
             organs={},
@@ -69,7 +69,10 @@ class OrganRegistry:
         return organ
 
     def add(self, organ: Organ) -> Organ:
-        """A new organ like this one. It keeps its number if that is free."""
+        """Add an organ like this one, with a new identity.
+
+        It keeps its number if it can.
+        """
         number, color = organ.number, organ.color
         is_taken = number in self._by_number or number in self._numbers
         if is_taken or number in self._values:
@@ -179,7 +182,7 @@ def _match(
 def _updated(
     registry: OrganRegistry, shared: Organ, organ: Organ, last: Organ | None
 ) -> Organ:
-    """With a first name, another spelling or another colour that the case gave it."""
+    """Update a study's organ with a first name, a spelling or a colour from a case."""
     shared = registry.identified(shared.identity) or shared
     is_respelled = name_key(organ.name) == name_key(shared.name)
     is_own = last is not None and last.identity == shared.identity
@@ -210,7 +213,7 @@ def renamed(study: Study, identity: str, name: str, absorbs: str = "") -> Study:
 
 
 def with_studys_list(study: Study, labelling: Labelling) -> Labelling:
-    """Saved labels under the study's values, names and colours.
+    """Give saved labels the study's values, names and colours.
 
     Locks and hiding are the case's own, and so is an organ that the study lacks.
     """
@@ -257,7 +260,7 @@ def as_in_study(study: Study, labelling: Labelling, is_own: bool = False) -> Lab
 
 
 def _beside(listed: Iterable[Organ], absent: list[Organ]) -> Iterator[Organ]:
-    """Each at its own value and number, or else at a free one."""
+    """Yield the absent organs, each at its own value if that is free, or at another."""
     taken = {n for organ in listed for n in (organ.value, organ.number)}
     wanted = {n for organ in absent for n in (organ.value, organ.number)}
     free = (n for n in range(1, MAX_ORGAN + 1) if n not in taken and n not in wanted)

@@ -24,7 +24,9 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """From the finished cases nearest in the list, and with the study's values."""
+    """Propose a case's organs, with the study's values, from the nearest finished
+    cases.
+    """
     intensities, places = (
         _intensities(scan),
         {name: i for i, name in enumerate(study.cases)},
@@ -95,7 +97,10 @@ class _Version:
 
 @lru_cache(CANDIDATES + 2)
 def _template(version: _Version) -> Template | None:
-    """Kept, so that each proposal reads only the case that was just finished."""
+    """Build a case's template.
+
+    It is cached, so a proposal reads only the newest case.
+    """
     study = version.study
     scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
     if problem:

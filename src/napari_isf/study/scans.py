@@ -43,7 +43,7 @@ def share_a_grid(one: PlacedGrid, other: PlacedGrid) -> bool:
 
 
 def digests(study: Study, case: Case) -> tuple[str, str]:
-    """Of a case's images and of its masks, quickly: their sizes and some bytes."""
+    """Hash a case's images and its masks quickly, by their sizes and some bytes."""
     images = (image.path for image in case.image_files)
     return _digest(map(study.located, images)), _digest(map(study.located, case.masks))
 
@@ -89,7 +89,10 @@ def _read(study: Study, case: Case, image: ImageFile, corrections: Corrections) 
 
 
 def _with_channels(scan: Scan, channels: str) -> Scan:
-    """Several names make channels of a fourth axis that would be read as time."""
+    """Name a scan's channels.
+
+    Several names turn a fourth axis from time into channels.
+    """
     names = [name.strip() for name in channels.split(";") if channels != CHANNELS]
     if len(names) != 1 and "T" in scan.axes and "C" not in scan.axes:
         notes = tuple(note for note in scan.notes if note != AS_TIME)

@@ -125,7 +125,8 @@ def _case(fields: dict[str, Any]) -> Case:
 
 
 def _text(study: Study) -> str:
-    """With a line for each case, and only what differs from a new one."""
+    """Format a study as JSON, with a line for each case that leaves out its defaults.
+    """
     head = stamp(_FORMAT, _VERSION) | {
         "parameters": study.settings and asdict(study.settings),
         "organs": [asdict(organ) for organ in study.organs.values()],

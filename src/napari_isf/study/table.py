@@ -45,7 +45,7 @@ class Row:
 
     @property
     def bare_labels(self) -> set[int]:
-        """Those that its file knows by number alone."""
+        """The labels that its file knows by number alone."""
         labels = (self.labels or {}).items()
         return {value for value, organ in labels if not organ or organ.is_numbered}
 
@@ -72,7 +72,7 @@ def meaning_of(names: Mapping[int, str]) -> str:
 
 
 def faults_in(rows: Sequence[Row]) -> dict[int, str]:
-    """For each row that keeps the table from becoming a study, why."""
+    """Return the reason for each row that keeps the table from becoming a study."""
     cases = {row.case for row in rows if row.role is Role.IMAGE}
     found = ((index, _fault(row, cases)) for index, row in enumerate(rows))
     return {index: fault for index, fault in found if fault}
@@ -102,7 +102,7 @@ def relative(path: Path, folder: Path) -> str:
 
 
 def save_table(path: Path, rows: Sequence[Row]) -> None:
-    """Its paths lead from its own folder."""
+    """Write the table as CSV, with paths that lead from its own folder."""
     faults, folder = faults_in(rows), path.parent.resolve()
     table: Table = {
         "case": [row.case for row in rows],
@@ -119,7 +119,7 @@ def save_table(path: Path, rows: Sequence[Row]) -> None:
 
 
 def is_table_file(path: Path) -> bool:
-    """Any file but a study's own is taken for a table."""
+    """Whether a path is a table of cases, which any file but a study's own may be."""
     return path.is_file() and path.suffix.lower() != ".json"
 
 
@@ -141,7 +141,8 @@ def _is_header(titles: list[str]) -> bool:
 
 
 def _rows(line: int, record: dict[str, str], folder: Path) -> Iterator[Row]:
-    """A line gives one file; or a whole case, with a column for each of its files."""
+    """Parse a line, which gives one file, or a whole case with a column for each file.
+    """
     # The apostrophe that keeps a spreadsheet from running a cell is not part of it.
     texts = {title: re.sub("^'(?=[=+@-])", "", text) for title, text in record.items()}
     cells = {title.lower(): text for title, text in texts.items()}

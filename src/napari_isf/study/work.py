@@ -39,13 +39,13 @@ class CaseWork(NamedTuple):
 
 
 def read_case(study: Study, case: Case) -> tuple[Scan, CaseWork]:
-    """Its scan with the voxel size that holds, and its work."""
+    """Read a case's scan, with the voxel size that applies, and its work."""
     found = read_work(study, case, scan := read_scan(study, case))
     return as_labelled(scan, found.work), found
 
 
 def read_work(study: Study, case: Case, scan: Scan) -> CaseWork:
-    """As it was saved, or else from the case's masks."""
+    """Read a case's saved work, or else build it from the case's masks."""
     image, membership = _reference(study, case, scan)
     if (path := study.work_of(case)).exists():
         work = load_work(path)
@@ -109,7 +109,7 @@ def _text(geometry: Geometry) -> str:
 
 
 def as_labelled(scan: Scan, work: Work) -> Scan:
-    """With the voxel size that the user may have typed."""
+    """Give a scan the voxel size of its work, which the user may have typed."""
     if (geometry := work.image.geometry) == scan.geometry:
         return scan
     notes = tuple(note for note in scan.notes if not note.startswith(NO_SIZE))
@@ -117,7 +117,7 @@ def as_labelled(scan: Scan, work: Work) -> Scan:
 
 
 def sizes_over_time(work: Work) -> list[dict[int, float]]:
-    """For each time point, the size of each organ that is there, by its value."""
+    """Return, for each time point, the size of each organ by its value."""
     label_map, geometry = work.labelling.label_map, work.image.geometry
     counters = (
         SizeCounter(frame, geometry.uneven_slices)
@@ -130,7 +130,10 @@ def sizes_over_time(work: Work) -> list[dict[int, float]]:
 
 
 def summary_of(work: Work) -> dict[str, float]:
-    """`Case.sizes` for this work. Of a series, each organ's largest."""
+    """Compute `Case.sizes` for this work.
+
+    In a series, an organ's largest size counts.
+    """
     organs, sizes = work.labelling.organs, dict[str, float]()
     for frame in sizes_over_time(work):
         totals = {

@@ -22,7 +22,7 @@ def carry_through(
     image_of: Callable[[Crop], ImageReader],
     workers: Workers,
 ) -> Iterator[LabelMap]:
-    """After each frame but the first, all that has been found so far.
+    """Carry the organs, and after each further frame yield all that is found so far.
 
     At a frame that the user labelled, it goes on from those labels.
     """
@@ -49,7 +49,10 @@ def carry_through(
 
 @dataclass(frozen=True, eq=False)
 class WriteCarried(Command):
-    """It replaces what was carried before, but no frame that the user labelled."""
+    """Write carried frames.
+
+    They replace earlier carried ones, but none of the user's.
+    """
 
     is_slow = True
     frames: Sequence[Crop]

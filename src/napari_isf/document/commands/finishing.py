@@ -1,4 +1,4 @@
-"""The command that applies a finishing touch, such as Smooth, to one organ."""
+"""The command that applies a finishing operation, such as Smooth, to one organ."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class MaskOperation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ApplyOperation(Command):
-    """Its value is the number of voxels that the organ has gained."""
+    """Apply an operation to one organ. The outcome's value is its gain in voxels."""
 
     is_slow = True
     crop: Crop
@@ -54,7 +54,7 @@ def operation_patch(
     spacing: Sequence[float],
     operation: MaskOperation,
 ) -> Patch:
-    """The organ takes from the background only, and gives only to it."""
+    """Return an operation's changes. They only exchange voxels with the background."""
     if (box := label_map.box_of(organ, crop.box)) is None:
         raise ValueError("The chosen organ has no voxels here. Label some first.")
     margins = np.zeros(len(box))

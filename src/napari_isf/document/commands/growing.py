@@ -116,7 +116,7 @@ class ShowProposal(Command):
 
 @dataclass(frozen=True, eq=False)
 class AnswerSavedMarks(Command):
-    """Work may be saved with marks that still wait. This is no step of undo."""
+    """Answer the marks that were saved unanswered. This is no step of undo."""
 
     is_slow = True
     images: dict[Prompt, ImageReader]
@@ -163,7 +163,7 @@ class ClearMarks(Command):
 
 @dataclass(frozen=True, eq=False)
 class FindUncertainPoint(Command):
-    """Its value is the voxel that the labeller is least sure of, or None."""
+    """Find the voxel that the labeller is least sure of. It is the outcome's value."""
 
     is_slow = True
     crop: Crop

@@ -22,7 +22,7 @@ class AddOrgan(Command):
 
 @dataclass(frozen=True, eq=False)
 class AddPreset(Command):
-    """It replaces organs that have no voxels, marks or name."""
+    """Add a preset list of organs, in place of those with no voxels, marks or name."""
 
     organs: Sequence[Organ]  # Each keeps its number and colour, if that is free.
 
@@ -85,7 +85,7 @@ class EditOrgan(Command):
 
 @dataclass(frozen=True, eq=False)
 class DeleteOrgan(Command):
-    """With its voxels and its marks."""
+    """Delete an organ, with its voxels and its marks."""
 
     is_slow = True
     value: int

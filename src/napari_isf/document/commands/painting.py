@@ -12,7 +12,7 @@ from ..labelling import Labelling
 
 @dataclass(frozen=True, eq=False)
 class PaintVoxels(Command):
-    """Locked and hidden organs neither lose nor gain by it."""
+    """Write patches of voxels. Locked and hidden organs neither lose nor gain any."""
 
     patches: Sequence[Patch]
 
@@ -31,7 +31,7 @@ class PaintVoxels(Command):
 
 @dataclass(frozen=True, eq=False)
 class PaintFound(Command):
-    """The same for voxels that take time to find."""
+    """Find some patches on a worker, and write them as `PaintVoxels` does."""
 
     is_slow = True
     find: Callable[[], Sequence[Patch]]

@@ -8,7 +8,7 @@ from ..supervoxels import Supervoxels, Voxel
 
 @dataclass(frozen=True, eq=False)
 class ShowSupervoxels(Command):
-    """An iteration of a run, or another granularity. This is no step of undo."""
+    """Show an iteration of a run, or another granularity. This is no step of undo."""
 
     supervoxels: Supervoxels | None
 
@@ -16,13 +16,13 @@ class ShowSupervoxels(Command):
         return Outcome(snapshot.showing(self.supervoxels))
 
     def replaces(self, earlier: Command) -> bool:
-        """Or a slider would fill the queue with volumes."""
+        """Replace a waiting command of this kind, or a slider would fill the queue."""
         return isinstance(earlier, ShowSupervoxels)
 
 
 @dataclass(frozen=True, eq=False)
 class SplitSupervoxel(Command):
-    """Into a few at one voxel, or into two between two."""
+    """Split a supervoxel into a few at one voxel, or into two between two voxels."""
 
     is_slow = True
     voxels: tuple[Voxel, ...]  # In the supervoxels' crop.

@@ -1,7 +1,7 @@
-"""Which part of the scorer's answer one click or box may apply.
+"""Limiting a prediction to the part that one click or box may change.
 
-The scorer answers for the whole view. Only the change that joins the action counts,
-and a rim around it in which the old border fades into the new.
+The model predicts the whole view. Only the change that touches the action counts, with
+a rim around it in which the old border fades into the new.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,8 @@ _INERTIAS = np.linspace(0.5, 5, 10)
 
 @dataclass(frozen=True, eq=False)
 class BorderChange:
-    """The scorer's answer to one look, and the samples that the action changes."""
+    """One prediction of the model, and its core: the samples that the action changes.
+    """
 
     inputs: ModelInput
     coefficients: np.ndarray
@@ -60,13 +61,13 @@ class BorderChange:
         return Prediction(self.inputs.view, self.scores, self.predicted_dice)
 
     def sharpened(self) -> "BorderChange":
-        """The same change, with a border that follows finer folds."""
+        """Return the change with a border that follows finer folds."""
         coefficients = sharpened(self.inputs, self.coefficients, self.predicted_dice)
         coefficients, scores = _consistent_with_marks(self.inputs, coefficients)
         return replace(self, coefficients=coefficients, scores=scores)
 
     def faded(self) -> tuple[np.ndarray, np.ndarray]:
-        """Terms whose hold grows away from the core, and each sample's zone."""
+        """Return coefficients with more inertia away from the core, and the zones."""
         inputs, coefficients = self.inputs, self.coefficients.copy()
         fade = _TRUSTED_FADE if inputs.prompt.is_trusted else _FADE
         cells = ndimage.distance_transform_edt(inputs.view.pooled(self.core) == 0)
@@ -86,7 +87,7 @@ class BorderChange:
 def _consistent_with_marks(
     inputs: ModelInput, coefficients: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Terms that follow the marks, and their scores."""
+    """Return coefficients that agree with the marks, and their scores."""
     coefficients, scores = coefficients.copy(), sample_scores(inputs, coefficients)
     if _enforce_marks(inputs, coefficients, scores):
         scores = sample_scores(inputs, coefficients)
@@ -146,7 +147,10 @@ def _core(inputs: ModelInput, scores: np.ndarray) -> np.ndarray:
 
 
 def limit_change(change: BorderChange, size: float) -> BorderChange:
-    """The change, or its surest part. `size` is the organ's, in voxels."""
+    """Shrink a change that is too large for its evidence.
+
+    `size` is the organ's voxels.
+    """
     inputs, count = change.inputs, change.inputs.view.count
     if count(change.core) <= _SMALL * size:
         return change
@@ -187,7 +191,7 @@ def _most_confident_part(
 
 
 def _depths(mask: np.ndarray) -> np.ndarray:
-    """The view's own ends are no border."""
+    """Return the distance to the mask's border. The view's own edges are no border."""
     if mask.all():
         return np.full(mask.shape, np.inf)
     return ndimage.distance_transform_edt(mask)

@@ -12,7 +12,7 @@ _THICK, _VOTES, _ISLAND = 3, 2, 0.05
 def smoothed_in_slices(
     before: np.ndarray, after: np.ndarray, spacing: np.ndarray
 ) -> np.ndarray:
-    """In thick slices, the vote of each new pixel's neighbours within its slice.
+    """Smooth the new pixels of thick slices, by a majority filter within each slice.
 
     A frayed edge there, or a small island, would be tall spikes in 3D.
     """
@@ -36,7 +36,7 @@ def smoothed_in_slices(
 def changes_at_marks(
     before: np.ndarray, after: np.ndarray, marks: np.ndarray, adds: bool
 ) -> np.ndarray:
-    """With only the changes that go the marks' way, and join them."""
+    """Keep only the changes that touch the marks and go in their direction."""
     changed = (before != after) & (after == adds)
     pieces = Components.of(changed)
     return before ^ (changed & pieces.mask_of(pieces.holding(marks)))

@@ -1,4 +1,4 @@
-"""The connected pieces of a mask, found on its runs: ten times as quick as SciPy."""
+"""Connected components by run-length encoding, ten times as quick as SciPy's."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ TOUCHING = np.ones((3, 3, 3))
 
 
 class Components(NamedTuple):
-    """Both the mask's pieces and the background's, with six neighbours."""
+    """The 6-connected components of a mask, and those of its background."""
 
     shape: tuple[int, ...]
     starts: np.ndarray  # Each run's first flat index, and the mask's size at the end.
@@ -49,7 +49,7 @@ class Components(NamedTuple):
 
 
 def dilated(mask: np.ndarray) -> np.ndarray:
-    """By one voxel along each axis; far quicker than SciPy's general routine."""
+    """Dilate by one voxel along each axis, far quicker than SciPy's general routine."""
     for axis in range(3):
         grown = mask.copy()
         old, new = np.moveaxis(mask, axis, 0), np.moveaxis(grown, axis, 0)

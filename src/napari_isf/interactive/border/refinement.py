@@ -1,9 +1,10 @@
-"""The border at the image's full resolution.
+"""Refining the border at the image's full resolution.
 
-The scorer gives each cell a few *terms*: a constant, a weight for the size of the
-tone, one for each tone, and a *hold* on the label that a voxel has already. A voxel's
-score is the interpolated terms applied to its own tones and label. Where the image
-shows no edge, only the smooth constant is left; where the hold is firm, the old border.
+The model gives each cell the *coefficients* of a linear classifier: a constant, a
+weight for the intensity's magnitude, one for each intensity channel, and an *inertia*
+that favours a voxel's present label. They are interpolated and applied to each voxel,
+as in a guided filter (He et al., 2010). Where the image has no edge, the smooth
+constant decides; where the inertia is high, the old border stays.
 """
 
 from typing import NamedTuple
@@ -47,7 +48,7 @@ def sample_scores(inputs: ModelInput, coefficients: np.ndarray) -> np.ndarray:
 def sharpened(
     inputs: ModelInput, coefficients: np.ndarray, predicted_dice: float
 ) -> np.ndarray:
-    """With more weight on how a voxel differs from its cell.
+    """Return coefficients with more weight on how a voxel differs from its cell.
 
     A coarse view hides folds such as sulci, and the scorer then smooths over them.
     An unsure answer is left smooth, as it would only fray.
@@ -86,7 +87,7 @@ def refine_border(
     before: np.ndarray,
     workers: Workers,
 ) -> np.ndarray:
-    """The organ in a box."""
+    """Return the organ's new mask in a box, with each border voxel classified."""
     view, image, after = inputs.view, _image(inputs, values), before.copy()
     along = np.arange(max(shape_of(box)))[:, None] + corner(box)
     samples = np.array(view.samples_at(along))
@@ -112,7 +113,8 @@ def _image(inputs: ModelInput, values: np.ndarray) -> _Image:
 
 @inlined
 def _factors(image: _Image, z: int, y: int, x: int, factors: np.ndarray) -> None:
-    """From the voxel and its nearest neighbours, so that noise frays the edge less."""
+    """Compute a voxel's factors, blurred with its neighbours so that noise counts less.
+    """
     values, blur, centre, axes = image
     depth, height, width, channels = values.shape
     z0, y0, x0 = max(z - 1, 0), max(y - 1, 0), max(x - 1, 0)

@@ -1,7 +1,7 @@
 """Filling the slices between labelled ones, along the image's edges.
 
-Interpolated signed distances say about where the outline lies. Each voxel then moves
-it, by how much more it looks like the organ than like what lies beside the organ there.
+Shape-based interpolation of signed distances (Raya and Udupa, 1990) places the outline.
+Each voxel then shifts it by the log-likelihood ratio of organ to background.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,10 @@ _PULL = 0.4  # Pixels for a unit of evidence, at a gap of one pixel.
 def filled_between(
     mask: np.ndarray, spacing: Spacing, pixels: np.ndarray
 ) -> np.ndarray:
-    """`pixels` has channels last. The labelled slices stay as they are."""
+    """Fill the empty slices between labelled ones, which stay as they are.
+
+    `pixels` has its channels last.
+    """
     axis = _sparse_axis(mask)
     sides = np.array(spacing, float)
     sides = np.r_[sides[axis], np.delete(sides, axis)] / np.delete(sides, axis).min()
@@ -54,7 +57,7 @@ def _sparse_axis(mask: np.ndarray) -> int:
 
 
 def _fill(planes: np.ndarray, pixels: np.ndarray, sides: np.ndarray) -> None:
-    """In place, between the first plane and the last."""
+    """Fill, in place, the planes between the first and the last."""
     distances = np.array(
         [_signed_distance(plane, sides[1:]) for plane in planes[[0, -1]]]
     )
@@ -84,7 +87,8 @@ def _signed_distance(plane: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 
 def _intensities(pixels: np.ndarray, by_outline: np.ndarray) -> np.ndarray:
-    """With shape (planes, channels, rows, columns), scaled by what the outline has."""
+    """Scale the pixels by those near the outline, as (planes, channels, rows, columns).
+    """
     values = pixels.astype(np.float32)
     known = values[[0, -1]][by_outline]
     known = known[np.isfinite(known).all(axis=1)]
@@ -102,7 +106,8 @@ def _blurred(sides: np.ndarray, array: np.ndarray, sigma: float) -> np.ndarray:
 def _negative_log_likelihood(
     intensities: np.ndarray, weights: np.ndarray, blur: Callable[..., np.ndarray]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """How unlike the weighted pixels around it each pixel of another plane is."""
+    """Fit local Gaussians to the weighted pixels, and return a plane's cost under them.
+    """
     weights = weights[:, None] + np.float32(1e-9)
     total, first, second = (
         blur((weights * intensities**power).sum(axis=0), _NEAR) for power in range(3)

@@ -1,4 +1,4 @@
-"""Moving an organ's outline: smoothing it, and growing or shrinking it."""
+"""Morphology of one organ: smoothing, margins, holes and components."""
 
 import math
 
@@ -12,7 +12,7 @@ _ROUNDING = 1e-6  # So that a margin of exactly one voxel's side takes that voxe
 
 
 def smoothed(mask: np.ndarray, spacing: Spacing, size: float) -> np.ndarray:
-    """Without bumps and dents narrower than about `size`, and with the same volume."""
+    """Remove bumps and dents narrower than about `size`, and keep the volume."""
     sigmas = size / 2 / np.array(spacing)
     blurred = ndimage.gaussian_filter(mask.astype(np.float32), sigmas, mode="nearest")
     # Cutting at one half would shrink all that is round or thin.
@@ -23,7 +23,10 @@ def smoothed(mask: np.ndarray, spacing: Spacing, size: float) -> np.ndarray:
 
 
 def with_margin(mask: np.ndarray, spacing: Spacing, margin: float) -> np.ndarray:
-    """Grown, or shrunk by a negative margin. The array's edge is no outline."""
+    """Dilate by a distance, or erode by a negative one.
+
+    The array's edge is no outline.
+    """
     if margin < 0:
         return ~with_margin(~mask, spacing, -margin)
     if not mask.any():
@@ -35,7 +38,7 @@ def with_margin(mask: np.ndarray, spacing: Spacing, margin: float) -> np.ndarray
 def without_holes(
     mask: np.ndarray, spacing: Spacing, size: float, across: int
 ) -> np.ndarray:
-    """Also narrow ones that are closed only in the slices `across` an axis.
+    """Fill the holes, and small ones closed only in the slices `across` an axis.
 
     Wide ones stay, as they are usually meant: a vertebra's canal, or a heart's chamber.
     """
@@ -57,19 +60,19 @@ def largest_piece(mask: np.ndarray) -> np.ndarray:
 def without_small_pieces(
     mask: np.ndarray, spacing: Spacing, least: float
 ) -> np.ndarray:
-    """`least` is a volume, or in 2D an area."""
+    """Remove the components below `least`, which is a volume, or in 2D an area."""
     pieces, sizes = _pieces(mask)
     return mask & (sizes * math.prod(spacing) >= least)[pieces]
 
 
 def _holes(mask: np.ndarray) -> np.ndarray:
-    """Numbered. SciPy's own routine dilates until nothing changes, which is slow."""
+    """Number the holes. SciPy's `binary_fill_holes` iterates, which is slow."""
     gaps = ndimage.label(np.pad(~mask, 1, constant_values=True))[0]
     gaps[gaps == gaps.flat[0]] = 0
     return gaps[(slice(1, -1),) * mask.ndim]
 
 
 def _pieces(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Voxels that share only a corner lie in different pieces."""
+    """Return the face-connected components and their sizes."""
     pieces = ndimage.label(mask)[0]
     return pieces, np.bincount(pieces[mask])

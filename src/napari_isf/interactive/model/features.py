@@ -1,4 +1,4 @@
-"""What the scorer reads for each cell. A change here needs a new fit."""
+"""The model's input features for each cell. A change here needs new weights."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ _MOST_MARKS = 64
 
 
 def cell_features(inputs: ModelInput) -> np.ndarray:
-    """With shape (*cells, features), free of the image's scale and units."""
+    """Return the features, as (*cells, features). None depends on the image's units."""
     view = inputs.view
     table = supervoxel_features(inputs)
     parts = view.parts(inputs.supervoxels)
@@ -46,7 +46,8 @@ def cell_features(inputs: ModelInput) -> np.ndarray:
 def flipped_features(
     features: np.ndarray, flips: tuple[int, ...], order: Sequence[int] = (0, 1, 2)
 ) -> np.ndarray:
-    """The features of the same look with some axes reversed, and then reordered."""
+    """Return the features that the input has once some axes are flipped and reordered.
+    """
     parts = np.arange(8).reshape(2, 2, 2)[: 1 + (len(features) > 1)]
     parts, cells = (np.flip(x, flips) for x in (parts, features))
     cells = cells.transpose(*order, 3).copy()
@@ -94,7 +95,7 @@ def _mark_features(inputs: ModelInput) -> list[np.ndarray | float]:
 
 
 def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
-    """From each cell to the nearest of some voxels, in cells."""
+    """Return the distance from each cell to the nearest of some voxels, in cells."""
     places = view.in_cells(voxels).astype(np.float32)
     places = places[np.unique(np.rint(places), axis=0, return_index=True)[1]]
     z, y, x = np.indices(view.cells, np.float32, sparse=True)
@@ -105,7 +106,8 @@ def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
 
 
 def _label_features(inputs: ModelInput) -> list[np.ndarray | float]:
-    """A click lies deep in a mistake, so its depth tells the mistake's size."""
+    """Describe the current mask, and the click's depth, which tells the mistake's size.
+    """
     if not inputs.current_mask.any():
         return [0.0] * 4
     view, prompt = inputs.view, inputs.prompt
@@ -135,7 +137,7 @@ def _ball(inputs: ModelInput, radius: float) -> np.ndarray | float:
 
 
 def _near_open_ends(view: View) -> np.ndarray:
-    """Where the image goes on beyond the view, an object may go on too."""
+    """Mark the view's edges beyond which the image, and so the object, may go on."""
     apart, is_open = np.inf, view.grid.goes_beyond(view.box)
     for axis, along in enumerate(np.indices(view.cells, sparse=True)):
         for end in np.compress(is_open[:, axis], (0, view.cells[axis] - 1)):

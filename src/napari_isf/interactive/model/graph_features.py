@@ -1,4 +1,7 @@
-"""How the marks reach each supervoxel: by random walk, by path, and by likeness."""
+"""Features of each supervoxel: how the marks reach it on the adjacency graph.
+
+They are random-walker probabilities, geodesic distances, and similarity of appearance.
+"""
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -96,7 +99,7 @@ def _box_sides(inputs: ModelInput) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _barriers(inputs: ModelInput, appearance: np.ndarray) -> np.ndarray:
-    """How hard each edge is to cross; 1 for a usual one."""
+    """Return how hard each edge is to cross, with 1 for a usual edge."""
     graph = inputs.graph
     one, other = appearance[graph.edges.T]
     level = graph.levels / INTENSITY_UNIT
@@ -109,7 +112,8 @@ def _barriers(inputs: ModelInput, appearance: np.ndarray) -> np.ndarray:
 
 
 def _distances(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Squared, from each supervoxel to an even choice of the chosen ones."""
+    """Return the squared distances in appearance to a sample of the chosen supervoxels.
+    """
     references = appearance[chosen].astype(np.float32)
     references = references[:: len(references) // _REFERENCES + 1]
     pairs = zip(appearance.astype(np.float32).T, references.T, strict=True)
@@ -120,7 +124,8 @@ def _distances(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 
 def _density(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The logarithm of how common each supervoxel's look is among the chosen."""
+    """Estimate the log density of each supervoxel's appearance among the chosen ones.
+    """
     near = (1 + 8 * _distances(appearance, chosen)) ** -2
     return np.log(near.sum(axis=1) / max(1, near.shape[1]) + 1e-3)
 
@@ -129,7 +134,10 @@ def _density(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 def _solve_random_walker(
     edges: np.ndarray, flow: np.ndarray, loss: np.ndarray, supply: np.ndarray
 ) -> np.ndarray:
-    """Conjugate gradients on the graph's Laplacian; SciPy's take ten times as long."""
+    """Solve the random walker (Grady, 2006), by conjugate gradients.
+
+    SciPy's solver takes ten times as long on these small graphs.
+    """
     diagonal = loss.copy()
     for edge in range(len(edges)):
         diagonal[edges[edge, 0]] += flow[edge]

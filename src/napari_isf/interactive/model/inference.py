@@ -1,4 +1,5 @@
-"""The fitted scorer. docs/explanation/labeller.md says how it was fitted."""
+"""Running the shipped weights. docs/explanation/labeller.md says how they were fitted.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -26,10 +27,9 @@ def outputs_for(features: np.ndarray, is_flat: bool) -> np.ndarray:
 
 
 def score(inputs: ModelInput, workers: Workers) -> tuple[np.ndarray, float]:
-    """The border's terms, with shape (*cells, terms), and the Dice that it expects.
+    """Return the coefficients, as (*cells, coefficients), and the predicted Dice.
 
-    They are the mean for the view and its mirror image, which a second core gives
-    for nothing.
+    They are the mean for the view and its mirror image, each on a core of its own.
     """
     is_flat, features = inputs.view.grid.is_flat, cell_features(inputs)
 
@@ -41,6 +41,6 @@ def score(inputs: ModelInput, workers: Workers) -> tuple[np.ndarray, float]:
 
 
 def split_outputs(outputs: np.ndarray) -> tuple[np.ndarray, float]:
-    """The network's outputs for each cell, as terms and one promise."""
+    """Split the network's outputs into the cells' coefficients and a predicted Dice."""
     predicted_dice = float(expit(outputs[..., -1].mean()))
     return np.ascontiguousarray(outputs[..., :-1]), predicted_dice

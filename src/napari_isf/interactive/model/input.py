@@ -1,4 +1,4 @@
-"""The scorer's input: a zoomed view, its local contrast, and its supervoxels."""
+"""The model's input: a zoomed view, its normalised intensities, and its supervoxels."""
 
 import math
 from collections.abc import Callable
@@ -29,14 +29,15 @@ _Divider = Callable[[Features, int, Workers], np.ndarray]
 
 
 class Contrast(NamedTuple):
-    """Turns values into *tones*: linear near the object's own, logarithmic beyond."""
+    """Normalises intensities: linear near the object's own, and logarithmic beyond."""
 
     centre: np.ndarray
     axes: np.ndarray  # (1 or TONES, channels), divided by the spread.
 
     @classmethod
     def of(cls, values: np.ndarray, typical: np.ndarray) -> "Contrast":
-        """From a view's values and some of the object's, both channels first."""
+        """Fit it to a view's values and to some of the object's, both channels first.
+        """
         centre = np.median(typical, axis=1)
         flat = values.reshape(len(values), -1)
         others = flat[:, :: flat.shape[1] // _SAMPLES | 1] - centre[:, None]
@@ -61,7 +62,7 @@ class Contrast(NamedTuple):
 
 
 class Zoom(NamedTuple):
-    """The supervoxels of a look, kept for showing."""
+    """The supervoxels of a zoomed view, kept so that the user can see them."""
 
     view: View
     supervoxels: np.ndarray
@@ -74,14 +75,15 @@ class Zoom(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """What an earlier look at the same action found."""
+    """The scores of an earlier pass of the same action, with its predicted Dice."""
 
     view: View
     scores: np.ndarray
     predicted_dice: float
 
     def scores_in(self, view: View) -> np.ndarray:
-        """For the samples of another view; NaN for those that it did not see."""
+        """Resample the scores to another view, with NaN for the samples that they miss.
+        """
         scores = np.full(view.shape, np.nan, np.float32)
         if found := samples_within(view.voxels, self.view.box):
             part, voxels = found
@@ -93,7 +95,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelInput:
-    """All that the scorer is told. Arrays have the view's shape."""
+    """All that the model is given. The arrays have the view's shape."""
 
     view: View
     prompt: ModelPrompt
@@ -126,7 +128,7 @@ def build_input(
     prediction: Prediction | None = None,
     divide: _Divider = _forest,
 ) -> ModelInput:
-    """`divide` makes about so many supervoxels."""
+    """Read and normalise a view, and have `divide` make its supervoxels."""
     prompt = prompt.within(view.box)
     block, missing = pixels.read(view.strided, scaling)
     values = view.averaged(block)
@@ -162,7 +164,7 @@ def build_input(
 def _typical(
     values: np.ndarray, view: View, prompt: ModelPrompt, likely_mask: np.ndarray
 ) -> np.ndarray:
-    """Values of the object, drawn equally from its marks, its box and its body."""
+    """Sample the object's values, equally from its marks, its box and its mask."""
     near_marks = np.zeros(view.shape, bool)
     near_marks[view.samples_at(prompt.inside)] = True
     if not (prompt.inside.size or prompt.box or likely_mask.any()):

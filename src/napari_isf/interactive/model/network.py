@@ -1,4 +1,7 @@
-"""The scorer's wiring, a small U-Net. Fitting and scoring both run this function."""
+"""A small U-Net (Ronneberger et al., 2015), and its layers in numba.
+
+Training runs the same `unet` function on PyTorch layers.
+"""
 
 from itertools import pairwise
 from typing import Any, Protocol
@@ -15,23 +18,26 @@ _CELLS = 6  # Whose sums fit in the registers together.
 
 
 class Layers(Protocol):
-    """Each call that takes a width uses the next weights."""
+    """The U-Net's operations. Each call that takes a width uses the next weights."""
 
     def conv1x1(self, cells: Any, width: int, relu: bool = False) -> Any:
-        """Each cell's channels, alone."""
+        """Apply a pointwise convolution."""
 
     def conv3x3(self, cells: Any, width: int) -> Any:
-        """Three cells along each axis, of which only what is positive counts."""
+        """Apply a ReLU, and then a convolution three cells wide."""
 
     def downsample(self, cells: Any, width: int) -> Any:
-        """Two cells along each axis into one."""
+        """Apply a convolution with a stride of two."""
 
     def upsample(self, cells: Any, like: Any) -> Any:
-        """Each cell repeated, to the shape of `like`."""
+        """Repeat each cell, to the shape of `like`."""
 
 
 def unet(layers: Layers, features: Any, is_flat: bool) -> Any:
-    """For each cell, the border's terms and a vote on how good the whole answer is."""
+    """Run the U-Net.
+
+    Each cell gets its coefficients, and a logit of the predicted Dice.
+    """
     top, *widths = _FLAT_WIDTHS if is_flat else _SOLID_WIDTHS
     read = layers.conv1x1(features, 2 * top, relu=True)
     cells = layers.conv1x1(read, top)
@@ -58,7 +64,10 @@ class Weights:
         self._values, self._layers = values, dict[int, np.ndarray]()
 
     def layer(self, start: int, width: int, inputs: int) -> np.ndarray:
-        """For each `RUN` of outputs, a row for each input, and then the biases."""
+        """Return a layer's weights.
+
+        Each `RUN` of outputs has a row per input, then biases.
+        """
         if start not in self._layers:
             values = self._values[start:][: width * (inputs + 1)]
             rows = np.zeros((width + -width % RUN, inputs + 1), np.float32)
@@ -120,7 +129,7 @@ def _convolve(
     weights: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """A window's values lie in `rows` from its start, each of them in one piece."""
+    """Convolve at each start. A window's values lie in contiguous `rows` from there."""
     inputs, width = weights.shape[1] - 1, sums.shape[1]
     length = inputs // len(rows)
     for run in range(len(weights)):

@@ -36,7 +36,7 @@ def _library() -> Any:
 
 @contextmanager
 def _opened(path: Path, image_io: str, header: str | None = None) -> Iterator[Any]:
-    """A MetaImage's `header` may be given, in place of the one in its file."""
+    """Open a file with ITK. A MetaImage's `header` may replace the one in its file."""
     reader = _library().ImageFileReader()
     reader.SetImageIO(image_io)
     with plainly_named(path) as name, ExitStack() as stack:
@@ -82,7 +82,7 @@ def _voxels_of(reader: Any) -> np.ndarray:
 
 
 def _affine_of(reader: Any) -> np.ndarray:
-    """From (i, j, k) to ITK's space, which is LPS for a patient."""
+    """Return the map from (i, j, k) to ITK's space, which is LPS for a patient."""
     ndim = reader.GetDimension()
     count = min(ndim, 3)
     directions = np.reshape(reader.GetDirection(), (ndim, ndim)) * reader.GetSpacing()

@@ -48,7 +48,7 @@ def read(path: Path) -> list[Scan]:
 
 
 def read_grid(path: Path) -> PlacedGrid:
-    """From the header of a .nii or .nii.gz alone."""
+    """Read the grid of a .nii or .nii.gz from its header alone."""
     with nibabel.openers.ImageOpener(str(path)) as file:
         image = _open(file.fobj, is_mgh=False)
     stored = (*image.shape, 1)[2::-1]
@@ -57,7 +57,7 @@ def read_grid(path: Path) -> PlacedGrid:
 
 
 def read_pair(path: Path) -> list[Scan]:
-    """Either of a header and its voxels."""
+    """Read a .hdr with its .img, given either of the two."""
     header, voxels = (_beside(path, ending) for ending in (".hdr", ".img"))
     opener = nibabel.openers.ImageOpener
     with opener(str(header)) as first, opener(str(voxels)) as second:
@@ -114,7 +114,7 @@ def _scan(image: Any, data: np.ndarray, axes: str) -> Scan:
 
 
 def _caret_organs(text: bytes) -> tuple[Organ, ...]:
-    """From the table that TotalSegmentator and Connectome Workbench keep."""
+    """Read the label table that TotalSegmentator and Connectome Workbench embed."""
     try:
         rows = ElementTree.fromstring(text.rstrip(b"\0")).findall(".//LabelTable/Label")
     except (ElementTree.ParseError, ValueError, LookupError):  # Some other text.
@@ -129,7 +129,7 @@ def _caret_organs(text: bytes) -> tuple[Organ, ...]:
 
 
 def _open(file: Any, is_mgh: bool) -> Any:
-    """By content, as nibabel's own look-up trips over names in mixed case."""
+    """Open an image by its content, as nibabel's look-up fails on mixed-case names."""
     if is_mgh:
         return nibabel.MGHImage.from_stream(file)
     start = file.read(540)

@@ -62,7 +62,7 @@ def read(path: Path) -> list[Scan]:
 
 
 def _scans_in(node: Any, path: Path, faults: dict[str, Exception]) -> Iterator[Scan]:
-    """At any depth, which covers plates, bioformats2raw and the group `labels`."""
+    """Yield the images at any depth, as in plates and the group `labels`."""
     if hasattr(node, "shape"):
         yield _array(node, path)
         return
@@ -98,7 +98,10 @@ def _array(array: Any, path: Path) -> Scan:
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:
-    """By their types. Names count only where there is none, and to order space."""
+    """Name the axes by their types.
+
+    Names count if there is no type, and to order space.
+    """
     known = {"time": "T", "channel": "C"}
     names = [known.get(str(a["name"]).lower(), str(a["name"]).upper()) for a in axes]
     letters = [

@@ -69,7 +69,7 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
 
 
 def _palette_organs(image: Image.Image, used: np.ndarray) -> tuple[Organ, ...]:
-    """Of a mask that stores each class as an index, as Pascal VOC and labelme do."""
+    """Return the organs of an indexed mask, as Pascal VOC and labelme write them."""
     colors, palette = (
         np.zeros((256, 3), int),
         np.reshape(image.getpalette() or [], (-1, 3)),
@@ -112,7 +112,7 @@ def _pixels(image: Image.Image, path: Path) -> np.ndarray:
 
 
 def _pnm_values(header: re.Match[bytes], shape: tuple[int, ...]) -> np.ndarray:
-    """Pillow would stretch them to 8 or 16 bits, which renumbers labels."""
+    """Read a PNM's exact values. Pillow would stretch them, which renumbers labels."""
     shape += (3,) * (header[1] in b"36")
     dtype, body = (
         np.dtype(">u2" if int(header[2]) > 255 else "u1"),

@@ -21,7 +21,7 @@ MAY_BE_LABELS = 'Its colours are flat. If it holds labels, put "mask" in its nam
 
 
 def number_of(code: int) -> int:
-    """It depends on the colour alone, so that it holds from mask to mask."""
+    """Return a colour's label. It depends on the colour alone, so all masks agree."""
     if code % _GREY == 0:
         return code // _GREY
     if code in _PURE:
@@ -30,7 +30,7 @@ def number_of(code: int) -> int:
 
 
 def as_labels(scan: Scan, listed: tuple[Organ, ...], is_likely: bool) -> Scan:
-    """Or unchanged, if it is a picture."""
+    """Convert a mask in flat colours to labels. A photograph is returned unchanged."""
     pixels = scan.data
     is_plain = isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8
     if not is_plain or pixels.shape[-1] < 3 or scan.coarser:

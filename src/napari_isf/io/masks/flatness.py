@@ -47,7 +47,10 @@ def _is_usual(highest: Any) -> bool:
 
 
 def _have_no_order(left: np.ndarray, right: np.ndarray, count: int) -> bool:
-    """Of the ranks on both sides of each border. Smooth images step one by one."""
+    """Whether the values across borders are unordered.
+
+    Smooth images step one by one.
+    """
     pairs = np.unique(np.minimum(left, right) * count + np.maximum(left, right))
     is_smooth = np.mean(np.abs(left - right) == 1) > 0.8 and count > 8
     return bool(len(pairs) <= _NEIGHBOURS * count and not is_smooth)
@@ -61,7 +64,7 @@ def _marked_rows(data: np.ndarray) -> np.ndarray:
 
 
 def are_whole(values: np.ndarray) -> bool:
-    """Nearly, as a NIfTI's scaling leaves 0.99999."""
+    """Whether the values are nearly integers, as a NIfTI's scaling leaves 0.99999."""
     if values.dtype.kind != "f":
         return values.dtype.kind in "biu"
     if not np.isfinite(values).all():

@@ -23,7 +23,10 @@ _BLURRED = (
 
 
 def restored(scan: Scan, is_likely: bool) -> Scan:
-    """With each pixel in one of a few flat colours; or unchanged, if it is no mask."""
+    """Snap each pixel of a mask to its nearest flat colour.
+
+    Other images are unchanged.
+    """
     pixels = scan.data if "S" in scan.axes else scan.data[..., np.newaxis]
     if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
         return scan
@@ -50,7 +53,8 @@ def restored(scan: Scan, is_likely: bool) -> Scan:
 
 
 def has_small_numbers(scan: Scan) -> bool:
-    """Classes such as 0, 1 and 2 are too faint to ripple, and too close to sort."""
+    """Whether all values are small, as in classes 0, 1 and 2, which JPEG hardly alters.
+    """
     return isinstance(scan.data, np.ndarray) and scan.data.max() <= _APART[1]
 
 
@@ -83,7 +87,7 @@ def _palette(planes: np.ndarray) -> np.ndarray:
 
 
 def _explains(palette: np.ndarray, sample: np.ndarray) -> bool:
-    """A photograph's values lie all over. Those of a mask crowd at its colours."""
+    """Whether the values crowd at the palette's colours, as a photograph's do not."""
     if len(palette) < 2:
         return bool(len(palette) and np.ptp(sample, axis=0).max() == 0)
     distances = np.abs(sample[:, np.newaxis] - palette).max(axis=-1)
@@ -99,7 +103,10 @@ def _explains(palette: np.ndarray, sample: np.ndarray) -> bool:
 
 
 def _nearest(plane: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    """An edge between two colours may pass through a third that lies elsewhere."""
+    """Return each pixel's palette index, preferring colours that are certain nearby.
+
+    An edge between two colours may pass through a third that lies elsewhere.
+    """
     least, nearest = np.full(plane.shape[:2], np.inf), np.zeros(plane.shape[:2], int)
     for index, color in enumerate(palette):
         difference = (plane - color).astype(np.float32)

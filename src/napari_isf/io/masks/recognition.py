@@ -39,7 +39,7 @@ def is_likely_labels(path: Path) -> bool:
 
 
 def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
-    """As labels, if its header, a table beside it, or its values show that.
+    """Return a scan as labels, if its header, a table beside it, or its values say so.
 
     `is_meant` says that the user has given it as labels.
     """
@@ -66,7 +66,8 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
 
 
 def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
-    """A table beside it, or one for its whole folder, may number the colours."""
+    """Convert colours to labels, numbered by any table beside the file or its folder.
+    """
     if not Correction.COLOR_LABELS.is_enabled:
         return scan
     try:
@@ -78,7 +79,7 @@ def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
 
 
 def _as_on_a_volume(scan: Scan) -> Scan:
-    """A mask that was cropped to one plane is not to be shown as a slice of its own."""
+    """Show a mask that was cropped to one plane on the usual axes of a volume."""
     geometry = scan.geometry
     if scan.made_by or not geometry.in_patient or 1 not in scan.spatial_shape:
         return scan

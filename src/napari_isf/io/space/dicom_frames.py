@@ -28,7 +28,8 @@ def files_of(frames: DicomFrames) -> tuple[str, ...]:
 
 
 def places_of(references: References, frames: DicomFrames) -> dict[int, int] | None:
-    """For each plane, its frame, both counted through time; None if any is lacking."""
+    """Map each plane to its frame, both counted through time; None if one is missing.
+    """
     flat = [frame for time_point in frames for frame in time_point]
     by_name = {(frame.uid, frame.number): place for place, frame in enumerate(flat)}
     places = {}

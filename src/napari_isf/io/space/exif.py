@@ -25,6 +25,6 @@ def turned(geometry: Geometry, orientation: int) -> Geometry:
 
 
 def orientation_of(geometry: Geometry) -> int | None:
-    """None, unless it is a picture that is shown turned."""
+    """Return the EXIF orientation of a picture that is shown turned, or else None."""
     turn = geometry.order, geometry.flips
     return next((tag for tag, known in _ORIENTATIONS.items() if known == turn), None)

@@ -24,7 +24,10 @@ _UNPLACED = [0, 0]  # As the codes of a NIfTI with neither qform nor sform.
 
 @dataclass(frozen=True)
 class Geometry:
-    """A *stored* array has the file's own grid, slowest axis first: (k, j, i)."""
+    """How a shown array lies on its file's grid, and in physical space.
+
+    A *stored* array has the file's own grid, slowest axis first: (k, j, i).
+    """
 
     spacing: tuple[float, ...]  # Along the shown axes.
     unit: str | None = None
@@ -55,7 +58,8 @@ class Geometry:
         unit: str | None,
         directions: str | None = None,
     ) -> "Geometry":
-        """Upright: by default in the plane of any thick slices, or else axial."""
+        """Build an upright geometry: by default in the plane of thick slices, or axial.
+        """
         sides = np.linalg.norm(affine[:3, :3], axis=0)
         if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
             raise Refusal(
@@ -97,13 +101,14 @@ class Geometry:
         return geometry.unplaced() if is_unplaced else geometry
 
     def unplaced(self) -> "Geometry":
-        """Shown the same way, but with no sides, and where ITK puts such a grid."""
+        """Drop the position and the patient's sides, and put the grid where ITK does.
+        """
         affine = replace(self, affine=None).file_affine().tolist()
         header = self.header | {"codes": _UNPLACED}
         return replace(self, affine=affine, directions=None, header=header)
 
     def starting_at(self, origin: Sequence[float]) -> "Geometry":
-        """For formats that give an origin only if it is not 0."""
+        """Set the origin, for formats that give one only if it is not 0."""
         if not any(origin):
             return self
         affine = self.file_affine()
@@ -111,7 +116,7 @@ class Geometry:
         return replace(self, affine=affine.tolist())
 
     def facing(self, directions: str | None) -> "Geometry":
-        """The same grid with its shown axes running another way, or the usual one."""
+        """Return this grid with its axes in other directions, or the usual ones."""
         turned = self.of_patient(self.file_affine(), (0, 0, 0), self.unit, directions)
         return replace(turned, header=self.header, slice_offsets=self.slice_offsets)
 
@@ -133,7 +138,7 @@ class Geometry:
 
     @property
     def tilt(self) -> float:
-        """By how many degrees its axes miss right angles, as under a tilted gantry."""
+        """The degrees by which its axes miss right angles, as under a tilted gantry."""
         axes = self.file_affine()[:3, : self.ndim] / self.stored_spacing[::-1]
         cosines = np.abs(axes.T @ axes - np.eye(self.ndim))
         return float(np.degrees(np.arcsin(min(1, cosines.max()))))
@@ -148,13 +153,16 @@ class Geometry:
 
     @property
     def voxel_volume(self) -> float:
-        """Less than the product of the sides if the grid is sheared."""
+        """The volume of a voxel.
+
+        On a sheared grid it is below the product of the sides.
+        """
         sides = self.file_affine()[:3, : self.ndim]
         return float(np.sqrt(np.linalg.det(sides.T @ sides)))
 
     @property
     def uneven_slices(self) -> UnevenSlices | None:
-        """Along the shown axes."""
+        """The offsets of unevenly spaced slices along the shown axes, or None."""
         if self.slice_offsets is None:
             return None
         axis, signs = self.order.index(0), np.where(self.flips, -1, 1)
@@ -193,7 +201,8 @@ class Geometry:
         return self.file_affine() @ self.to_file_indices(shape)
 
     def itk_affine(self, shape: tuple[int, ...]) -> np.ndarray:
-        """The same to LPS, the one space in which all grids can be compared."""
+        """Return the map from shown indices to LPS, in which all grids can be compared.
+        """
         affine = self.shown_affine(shape)
         return LPS_TO_RAS @ affine if self.in_patient else affine
 

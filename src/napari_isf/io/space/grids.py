@@ -45,7 +45,7 @@ class GridMatch:
 
 
 def match_grids(labels: PlacedGrid, image: PlacedGrid) -> GridMatch:
-    """Raises ValueError if the labels have no place on the image."""
+    """Find how labels lie on an image. Raise ValueError if they have no place on it."""
     own, other = labels.geometry, image.geometry
     if are_comparable(own, other):
         return _by_position(labels, image)
@@ -68,7 +68,8 @@ def are_comparable(own: Geometry, other: Geometry) -> bool:
 
 
 def mapping(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray:
-    """From the image's indices to those of the labels, by their headers alone."""
+    """Return the map from the image's indices to the labels', by their headers alone.
+    """
     own, other = (grid.geometry.itk_affine(grid.shape) for grid in (labels, image))
     other[:3] *= conversion(image.geometry.unit, labels.geometry.unit)
     return _between(np.linalg.solve(own, other), labels, image)
@@ -79,7 +80,10 @@ def _between(matrix: np.ndarray, labels: PlacedGrid, image: PlacedGrid) -> np.nd
 
 
 def _voxel_for_voxel(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray | None:
-    """In the order of their files, or else as shown. For pictures it is the reverse."""
+    """Pair grids of equal shape in their files' order, or else as shown.
+
+    For pictures, the shown order is tried first.
+    """
     grids = labels, image
     orders = [
         [grid.geometry.to_file_indices(grid.shape) for grid in grids],
@@ -98,7 +102,7 @@ def _voxel_for_voxel(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray | None
 
 
 def _are_pictures(*grids: PlacedGrid) -> bool:
-    """Most programs in which masks are drawn show a photograph upright."""
+    """Whether all are 2D with no position. Masks of such are usually drawn upright."""
     return all(len(grid.shape) == 2 and grid.geometry.affine is None for grid in grids)
 
 
@@ -172,7 +176,7 @@ def _by_position(labels: PlacedGrid, image: PlacedGrid) -> GridMatch:
 
 
 def _corners(shape: tuple[int, ...], margin: float = 0) -> np.ndarray:
-    """Each with a 1 after it."""
+    """Return a grid's corners in homogeneous coordinates."""
     return np.array(list(product(*((-margin, n - 1 + margin) for n in shape), [1])))
 
 
@@ -198,7 +202,7 @@ def _is_identity(matrix: np.ndarray, shape: tuple[int, ...]) -> bool:
 
 
 class _Regridded:
-    """Each voxel takes the nearest label. It is sliced by boxes."""
+    """Labels resampled by nearest neighbour, lazily. Slice it with boxes."""
 
     def __init__(self, data: Any, matrix: np.ndarray, shape: tuple[int, ...]) -> None:
         self._data, self._matrix = data, matrix

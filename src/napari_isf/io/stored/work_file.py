@@ -67,7 +67,7 @@ class Partition:
 
 @dataclass(frozen=True)
 class Membership:
-    """Which case of a study the work is, and what its scan's files held."""
+    """The study case that some work belongs to, and what its scan's files held."""
 
     study: str | None  # The study's file. None in work that is kept beside that.
     case: str
@@ -86,7 +86,7 @@ class Work:
 
 
 def checksum(data: Any) -> str:
-    """Of the voxels, so it holds across formats. A lazy array gives only its middle."""
+    """Hash the voxels, whatever their file format. Of a lazy array, hash the middle."""
     digest = hashlib.sha256(repr(tuple(map(int, data.shape))).encode())
     if not isinstance(data, np.ndarray):
         sides = np.minimum(data.shape, int(_SAMPLED_VOXELS ** (1 / len(data.shape))))
@@ -205,7 +205,7 @@ def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 
 def _reference(saved: dict[str, Any], work: Path) -> Reference:
-    """An image that moved together with its work is found beside it."""
+    """Build the image's reference. One that moved with its work is found beside it."""
     path, relative = saved["path"], saved["relative_path"]
     corrections = saved["corrections"]
     if relative and (work.parent / relative).exists():

@@ -54,7 +54,7 @@ def folders_table(folder: Path) -> Path | None:
 
 
 def _is_table(path: Path) -> bool:
-    """Other programs keep other things under these names."""
+    """Whether a file holds a label table. Other programs use these names too."""
     if not path.is_file():
         return False
     with reading(path, "a label table"):
@@ -62,7 +62,10 @@ def _is_table(path: Path) -> bool:
 
 
 def read_table(path: Path, exact: Iterable[Organ] = ()) -> tuple[Organ, ...]:
-    """A row that still says what one of the `exact` organs does gives that organ."""
+    """Read a label table.
+
+    A row that agrees with one of the `exact` organs gives that.
+    """
     known = {(o.value, _storable(o.name), o.color): o for o in exact}
     codes = {organ.value: organ.terminology for organ in known.values()}
     organs = {}

@@ -55,7 +55,7 @@ def supervoxel_table(
     shape: tuple[int, ...],
     channel_names: Sequence[str] = (),
 ) -> Table:
-    """The labels may be a part of an image of this shape."""
+    """Tabulate the supervoxels. `labels` may be a part of an image of this shape."""
     compactness = compactness_of(found, labels, geometry.spacing).tolist()
     return table_of(found, None, geometry, shape, channel_names) | {
         "compactness": compactness
@@ -94,7 +94,7 @@ def csv_writer(table: Table) -> Writer:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run a name that starts like a formula."""
+    """Format a cell. Text that starts like a formula is quoted, or it would be run."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
         return "'" + value
     return f"{value:.10g}" if isinstance(value, float) else value

@@ -56,7 +56,7 @@ def axes_in(cells: list[str]) -> list[str]:
 
 
 def columns_of(header: list[str], scan: Scan) -> Columns:
-    """Raises Refusal unless the header leaves no doubt."""
+    """Find the columns of the coordinates. Raise Refusal if the header is ambiguous."""
     ndim, stored = scan.geometry.ndim, partial(_from_stored, scan)
     if not header:
         return Columns(None, stored)
@@ -109,12 +109,12 @@ def _title(cell: str) -> _Title | None:
 
 
 def _is_length(word: str) -> bool:
-    """A lone "a" is more likely an axis than the ångström."""
+    """Whether a word names a length. A lone "a" is an axis, and not the ångström."""
     return word in ("world", "physical") or (word != "a" and bool(known_unit(word)))
 
 
 def _groups(header: list[str]) -> dict[str, dict[str, int]]:
-    """For each set of coordinates, the column of each axis."""
+    """Return, for each set of coordinates, the column of each axis."""
     groups: dict[str, dict[str, int]] = defaultdict(dict)
     for place, title in enumerate(map(_title, header)):
         if title:
@@ -200,7 +200,7 @@ def read_seeds(path: Path, scan: Scan) -> np.ndarray:
 
 
 def _table(lines: list[str], ndim: int) -> tuple[list[str], list[Row]]:
-    """The header, if there is one, and the rows of numbers."""
+    """Return the header, which may be empty, and the rows of numbers."""
     header: list[str] = []
     comment: list[str] = []  # The last that names axes, as np.savetxt writes it.
     rows: list[Row] = []
@@ -236,7 +236,10 @@ def _table(lines: list[str], ndim: int) -> tuple[list[str], list[Row]]:
 
 
 def _cells(line: str, separator: str | None, ndim: int) -> list[str]:
-    """A comma parts cells only where it cannot be a decimal mark."""
+    """Split a line into cells.
+
+    A comma does so only where it cannot be a decimal mark.
+    """
     if re.fullmatch(r'"[^"]+"', line.strip()):  # A row that was pasted into one cell.
         line = line.strip()[1:-1]
     if separator and separator not in line:
@@ -259,7 +262,7 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """A title may hold a number, but is mostly words."""
+    """Whether a row is mostly numbers. A title may hold one too."""
     filled = list(filter(None, cells))
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
     has_typo = numbers and all(re.match(r"\d", cell) for cell in filled)

@@ -265,7 +265,7 @@ class CompareWidget(Dock):
 def _scores(
     labels: np.ndarray, truth: np.ndarray | None, features: Features
 ) -> dict[str, float]:
-    """With a truth, the measures that use it; without, those that need none."""
+    """Score labels against a truth, or without one by the measures that need none."""
     spacing = features.lattice.image_spacing
     if truth is not None:
         return truth_scores(labels, truth)

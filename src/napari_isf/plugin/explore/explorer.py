@@ -17,7 +17,7 @@ from .value_map import ValueMap
 
 
 class Explorer:
-    """Builds them. None of them changes the organs, except through a command."""
+    """Builds the exploring parts, which change the organs only through commands."""
 
     def __init__(
         self, workspace: Workspace, status: Status, jobs: Jobs, runner: Runner
@@ -33,7 +33,7 @@ class Explorer:
         self.values = ValueMap(workspace, jobs, self.forest, self.measurer)
 
     def update(self) -> None:
-        """For other supervoxels, or other switches."""
+        """Redraw all parts, after the supervoxels or the switches have changed."""
         with self._workspace.one_overlay_change():
             self.changes.update()
             self.measurer.update()
@@ -47,7 +47,7 @@ class Explorer:
 
 
 class ChangeView:
-    """Highlights those that are switched on, for the iteration that is shown."""
+    """Highlights the changed voxels and the seeds' trails of the iteration on show."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
@@ -74,7 +74,8 @@ class ChangeView:
 
 
 def _half_side(supervoxels: Supervoxels, count: int) -> np.ndarray:
-    """Of a usual supervoxel, in voxels. Few seeds lie in the very slice."""
+    """Return half a usual supervoxel's side, in voxels: how far off a seed still shows.
+    """
     assert supervoxels.features is not None
     lattice = supervoxels.features.lattice
     spacing = np.divide(lattice.image_spacing, min(lattice.image_spacing))

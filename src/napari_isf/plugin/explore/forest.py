@@ -108,7 +108,10 @@ class ForestView:
 
 
 class Replay:
-    """The same seeds and settings give the same forests. For one thread at a time."""
+    """Repeats a run to get its forests, which are too large to keep.
+
+    Not thread-safe.
+    """
 
     def __init__(
         self, features: Features, settings: Settings, seeds: np.ndarray | None

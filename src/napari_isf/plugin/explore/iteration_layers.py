@@ -17,7 +17,8 @@ from ..supervoxels.runner import Runner
 
 
 class IterationLayers:
-    """The newest layer of all iterations and the widget show the same one."""
+    """Copies iterations to layers, and keeps the newest one's slider in step with ours.
+    """
 
     def __init__(
         self, workspace: Workspace, status: Status, jobs: Jobs, runner: Runner

@@ -119,7 +119,7 @@ class Iterations:
         self.plots.mark(record.shown)
 
     def _plot(self, progress: list[Progress]) -> None:
-        """All voxels change in the first iteration, which would flatten the rest."""
+        """Plot the progress, without the first iteration's change of every voxel."""
         self.plots.draw(
             {
                 _SEEDS: [100 * p.moving_seeds for p in progress],

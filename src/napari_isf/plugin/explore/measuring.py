@@ -22,19 +22,22 @@ _JOB = "features"
 
 
 class Measured(NamedTuple):
-    """Row i is label i, as napari's table assumes. So the first is the background."""
+    """A table of supervoxels.
+
+    Row i is label i, as napari assumes; 0 is the background.
+    """
 
     supervoxels: Supervoxels
     columns: Columns
 
     @property
     def names(self) -> list[str]:
-        """Of the columns that are measurements."""
+        """The names of the columns that are measurements."""
         return [name for name in self.columns if name != "index"]
 
 
 class Measurer:
-    """It waits for a gesture or a run to end. Until then `measured` is the last."""
+    """Measures the supervoxels in the background, once a gesture or a run has ended."""
 
     changed = Signal()
 
@@ -58,12 +61,12 @@ class Measurer:
             self._jobs.at_rest(_JOB, self._start)
 
     def measure_again(self, _: Document) -> None:
-        """The voxel size may be another."""
+        """Measure anew, as the voxel size may have changed."""
         self._wanted = None
         self.update()
 
     def reader(self, document: Document) -> Callable[[], Measured]:
-        """Of the supervoxels that are shown now. Any thread may call it."""
+        """Return a thread-safe function that measures the supervoxels now shown."""
         supervoxels = self._workspace.require_supervoxels(document)
         if (known := self.measured) and known.supervoxels is supervoxels:
             return lambda: known
@@ -89,7 +92,7 @@ class Measurer:
     def _work(
         self, document: Document, supervoxels: Supervoxels, workers: Workers
     ) -> Callable[[], Measured]:
-        """All of a file's channels count, whichever of them were segmented."""
+        """Return the measuring job. It uses all channels, whichever were segmented."""
         source, crop = document.require_source(), supervoxels.crop
         images = (x for x in self._workspace.viewer.layers if isinstance(x, Image))
         if channels := [x for x in images if are_channels(source.layer, x)]:

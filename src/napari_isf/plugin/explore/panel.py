@@ -19,7 +19,7 @@ from .value_map import COSTS, NOTHING
 
 
 class ExplorePanel:
-    """Its switches stay on in the other tabs, so they also hold while a run plays."""
+    """The Explore tab. Its switches stay on in the other tabs."""
 
     def __init__(
         self,

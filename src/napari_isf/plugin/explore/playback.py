@@ -1,4 +1,4 @@
-"""Playing a run's iterations, at a pace that a person can follow."""
+"""Playing a run's iterations, and recording them as a GIF."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -19,7 +19,7 @@ _LAST_FRAME = 3  # Times as long as the others.
 
 
 class Player:
-    """Anything else that shows an iteration, or another run, stops it."""
+    """Plays a run's iterations, until anything else shows an iteration or a run."""
 
     changed = Signal()
 
@@ -35,7 +35,7 @@ class Player:
 
     @property
     def playable(self) -> RunRecord | None:
-        """A run in progress shows its own iterations, unless it is paused."""
+        """The run that can be played. One in progress cannot, unless it is paused."""
         document = self._workspace.document
         record = document.shown_run if document else None
         is_free = record is self._workspace.latest_run and not self._runner.is_streaming
@@ -77,7 +77,7 @@ def _after(record: RunRecord) -> int:
 
 
 class Recorder:
-    """Each frame waits for the background jobs, so that it has all its colours."""
+    """Records a GIF. Each frame waits for the background jobs, to have its colours."""
 
     def __init__(
         self,

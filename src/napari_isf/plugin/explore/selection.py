@@ -14,7 +14,10 @@ EVERYTHING = (-np.inf, np.inf)
 
 
 class RangeSelection:
-    """The range holds for other iterations and granularities too."""
+    """A range of one measurement.
+
+    It holds for other iterations and granularities too.
+    """
 
     changed = Signal()
 
@@ -26,7 +29,7 @@ class RangeSelection:
 
     @property
     def chosen(self) -> np.ndarray | None:
-        """For each label of the measured supervoxels, whether it is in the range."""
+        """Whether each label of the measured supervoxels is in the range."""
         measured = self._measurer.measured
         if measured is None or self.column not in measured.columns:
             return None
@@ -41,7 +44,7 @@ class RangeSelection:
         self.changed.emit()
 
     def label(self) -> None:
-        """As the chosen organ, in one step of undo."""
+        """Give all in the range to the chosen organ, as one step of undo."""
         document, column, limits = (
             self._workspace.require_document(),
             self.column,

@@ -54,7 +54,10 @@ class ValueMap:
         self.update()
 
     def update(self, _: object = None) -> None:
-        """What is drawn stays until the new values are there, or it would flicker."""
+        """Redraw in the background.
+
+        The old values stay until then, to avoid flicker.
+        """
         document, choice = self._workspace.document, self._choice
         paths, measured = self._forest.paths, self._measurer.measured
         is_flat = self._workspace.viewer.dims.ndisplay == 2
@@ -95,7 +98,9 @@ class ValueMap:
         self._jobs.start(_JOB, work, show, owner=document)
 
     def _show(self, document: Document, crop: Crop, name: str, result: _Map) -> None:
-        """One layer serves every choice, as napari is slow to add and remove them."""
+        """Show the values in one reused layer, as napari is slow to add and remove
+        them.
+        """
         slot, (values, limits) = document.value_slot, result
         layer = slot.show(
             crop.expand(values),
@@ -123,13 +128,13 @@ class ValueMap:
 
 
 def _log_costs(costs: np.ndarray) -> _Map:
-    """Crossing an edge costs many powers of ten more than a step inside a tissue."""
+    """Return the logarithm of the path costs, which span many powers of ten."""
     values = np.log10(costs + np.float32(1))
     return values, _limits(values.ravel()[:: values.size // _SAMPLES | 1])
 
 
 def _limits(values: np.ndarray) -> tuple[float, float]:
-    """A few extreme values must not leave all others one colour."""
+    """Choose contrast limits that leave out a few extreme values."""
     finite = values[np.isfinite(values)]
     for share in (1, 0) if finite.size else ():
         low, high = map(float, np.percentile(finite, (share, 100 - share)))

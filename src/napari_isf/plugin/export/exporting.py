@@ -57,7 +57,7 @@ _Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
 def labels_to_export(
     document: Document, snapshot: Snapshot, run: RunRecord | None, content: str
 ) -> Callable[[], Scan]:
-    """Checks now. The function that it returns copies the voxels, on any thread."""
+    """Check now, and return a thread-safe function that copies the voxels."""
     if content in (ORGANS, MASKS):
         return _organs(document, snapshot.labelling)
     return _supervoxels(document, snapshot.supervoxels, run, content)
@@ -82,7 +82,7 @@ def check_seg(document: Document, content: str) -> None:
 def seg_to_export(
     document: Document, snapshot: Snapshot, run: RunRecord | None, content: str
 ) -> Callable[[], Scan]:
-    """On the series' own axes and voxels, whatever the user has made of those."""
+    """Prepare a SEG on the series' own axes and voxels, however the user shows them."""
     check_seg(document, content)
     labels, label_map = (
         labels_to_export(document, snapshot, run, content),
@@ -163,14 +163,16 @@ def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
 
 
 def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
-    """Those of the files that were stacked, if each is a time point."""
+    """Return the names of the stacked files, if each is a time point."""
     known = document.source.layer.metadata.get(METADATA, {}) if document.source else {}
     is_series = document.image.roles[0] == "time"
     return tuple(known.get("frame_names", ()))[crop.box[0]] if is_series else ()
 
 
 def _exported_box(document: Document) -> Box:
-    """Every time point, if memory allows; of a very large scan, the layer's part."""
+    """Return what to export: every time point, or of a very large scan the layer's
+    part.
+    """
     shown, shape = document.organ_layer.box, document.labelling.label_map.shape
     is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
     series = tuple(
@@ -195,7 +197,8 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
 
 
 def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
-    """Of the organs at each time point, or of the supervoxels at theirs."""
+    """Return a function that tabulates the organs, the supervoxels or their neighbours.
+    """
     geometry, shape = document.image.geometry, document.spatial_shape
     source, slices = document.require_source(), geometry.uneven_slices
     frames = Crop.time_points(document.labelling.label_map.shape, document.space)
@@ -260,7 +263,10 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
 
 
 class Exporter:
-    """It asks before it replaces a file that the user did not name."""
+    """Writes an export on a worker.
+
+    It asks before replacing files that were not named.
+    """
 
     def __init__(
         self,
@@ -276,7 +282,7 @@ class Exporter:
     def start(
         self, document: Document, run: RunRecord | None, content: str, path: Path
     ) -> None:
-        """Of the work as it is once the user's commands so far are done."""
+        """Export the work as it is once the user's commands so far are done."""
         self._status.say("Exporting…")
         document.editor.read(partial(self._write, document, run, content, path))
 

@@ -26,7 +26,7 @@ from ..qt.messages import explain, notify
 
 
 def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    """napari's dialog has already asked about overwriting."""
+    """Write a labels layer. napari's dialog has already asked about overwriting."""
     viewer = napari.current_viewer()
     images = [x for x in viewer.layers if isinstance(x, Image)] if viewer else []
     data = np.asarray(data[0] if state.get("multiscale") else data)
@@ -78,7 +78,7 @@ def _checked_scan(data: np.ndarray, state: dict[str, Any]) -> Scan:
 def _grid_drawn_on(
     data: np.ndarray, state: dict[str, Any], images: list[Image]
 ) -> dict[str, Any] | None:
-    """Labels drawn by hand on a scan must go back to its grid, or they are mirrored."""
+    """Find the scan that labels were drawn on. Off its grid, they would be mirrored."""
     transform = transform_in(state, data.ndim)
     start = transform["translate"]
     grids = [
@@ -122,7 +122,8 @@ def _part_of_scan(
 def _dicom_frames(
     scan: Scan, shape: tuple[int, ...], images: list[Image]
 ) -> DicomFrames:
-    """Of the image that the labels were made of, or else the newest of their shape."""
+    """Return the frames of the labels' own image, or else of the newest of their shape.
+    """
     found = [x for x in images[::-1] if dicom_frames_of(x)]
     named = [x for x in found if is_made_of(scan.made_by, x)]
     fitting = named or [x for x in found if x.data.shape[: x.ndim] == shape] or found

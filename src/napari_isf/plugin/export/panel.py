@@ -154,7 +154,10 @@ class ExportPanel:
             self._exporter.start(document, run, content, path)
 
     def _offers_seg(self, document: Document, content: str) -> bool:
-        """If a DICOM image gets none, the user learns why before choosing a file."""
+        """Whether to offer DICOM SEG.
+
+        If a DICOM image gets none, the user is told why.
+        """
         if not exporting.is_dicom(document):
             return False
         try:
@@ -294,7 +297,7 @@ def add_surface(
     frame: Crop,
     surface: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """The vertices are in the voxels of one time point, the `frame`."""
+    """Add a surface layer. The vertices are in the voxels of the time point `frame`."""
     vertices, triangles = surface
     points = np.tile(np.array(corner(frame.box), float), (len(vertices), 1))
     points[:, frame.space] = vertices

@@ -7,7 +7,10 @@ from ...io.stored.work_file import Reference
 
 
 class SavePlaces:
-    """It follows the user's last choice, but never offers another image's file."""
+    """Suggests file names.
+
+    It follows the last choice, but never offers another image's.
+    """
 
     def __init__(self) -> None:
         self._folder: Path | None = None  # None means beside each image.

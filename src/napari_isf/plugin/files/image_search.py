@@ -59,7 +59,7 @@ def _candidates(path: Path, image: Reference) -> Iterator[Scan]:
 
 
 def _file_or_folder(path: Path, image: Reference) -> Path:
-    """A file dialog cannot choose a folder, so a file may stand for its folder."""
+    """Take a file for its folder if need be, as a file dialog cannot choose folders."""
     was_folder = image.path is not None and not image.path.lower().endswith(ENDINGS)
     is_whole = str(path) == image.path
     if was_folder and not is_whole and path.is_file() and can_read(path.parent):

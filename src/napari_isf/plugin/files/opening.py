@@ -28,7 +28,7 @@ _NUDGE = 1e-4  # Of a voxel.
 def opened(
     scans: Iterable[tuple[Scan, Path | None]], layers: Iterable[Layer]
 ) -> list[LayerData]:
-    """Their notes are shown too, each once."""
+    """Convert scans to layers that overlay the open ones, and show each note once."""
     said: set[tuple[Path | None, str]] = set()
     scans, sources, made = list(scans), list(_sources(layers)), []
     images = [scan.grid for scan, _ in scans if scan.dicom_frames]
@@ -48,7 +48,9 @@ def opened(
 
 
 def _placeholder(scan: Scan) -> Source:
-    """For a layer that napari has yet to make: its grid, with no voxels."""
+    """Return a source with a scan's grid and no voxels, for a layer that is yet to
+    come.
+    """
     shape, roles = scan.spatial_shape, ("space",) * 3
     blank = Scan(np.broadcast_to(np.uint8(0), shape), "ZYX", scan.geometry)
     layer = Image(
@@ -62,7 +64,7 @@ def _placeholder(scan: Scan) -> Source:
 
 
 def _sources(layers: Iterable[Layer]) -> Iterator[Source]:
-    """Images, and labels from files; the newest first."""
+    """Yield the images, and the labels that came from files, the newest first."""
     for layer in reversed(list(layers)):
         known = layer.metadata.get(METADATA, {})
         if is_scan(layer):
@@ -150,7 +152,9 @@ def _resampled(scan: Scan, image: Source) -> Scan | None:
 
 
 def _misalignment(scan: Scan, anchor: Source) -> float:
-    """By how many of the anchor's voxels a corner is off, if the turn is ignored."""
+    """Return by how many of the anchor's voxels a corner is off, if rotation is
+    ignored.
+    """
     directions = anchor.geometry.directions or ""
     own = scan.geometry.facing(directions)
     stored = scan.stored_shape
@@ -164,7 +168,7 @@ def _misalignment(scan: Scan, anchor: Source) -> float:
 
 
 def _translate(scan: Scan, anchor: Source) -> np.ndarray:
-    """That which puts the scan's middle in its place on the anchor."""
+    """Return the translation that puts the scan's middle in its place on the anchor."""
     middle = np.subtract(scan.spatial_shape, 1) / 2
     voxel = mapping(grid_of(anchor), scan.grid) @ (*middle, 1)
     scale, start = (
@@ -179,9 +183,9 @@ def _translate(scan: Scan, anchor: Source) -> np.ndarray:
 
 
 def _nudge(scan: Scan, start: np.ndarray, sources: list[Source]) -> np.ndarray:
-    """Half-way between two slices, napari rounds to the even one, and skips the odd.
+    """Return a tiny shift for a layer that lies exactly half a slice beside another.
 
-    Its sliders would stop there for a layer that lies half a slice beside another.
+    napari would round to the even slice there, and skip the odd ones.
     """
     sides, signs = np.array(scan.geometry.spacing), np.zeros(len(start))
     for source in (one for one in sources if len(one.space) == len(start)):

@@ -52,14 +52,14 @@ def _is_study(folder: Path) -> bool:
 
 
 def _has_user() -> bool:
-    """A script, which has no event loop around it, gets every volume."""
+    """Whether an event loop is running. A script has none, and gets every volume."""
     from qtpy.QtCore import QThread
 
     return QThread.currentThread().loopLevel() > 0
 
 
 def _open_work(path: Paths) -> list:
-    """Saved work needs the widget, which adds its layers itself."""
+    """Open saved work through the widget, which adds the layers itself."""
     load_work(_paths(path)[0])  # A bad file is reported as a reader's fault.
     viewer = napari.current_viewer()
     if viewer is None:

@@ -81,7 +81,7 @@ class Storage:
         return document
 
     def work_maker(self, document: Document) -> Callable[[Snapshot], Work]:
-        """Any thread may call it."""
+        """Return a thread-safe function that turns a snapshot into saved work."""
         image, checksum, case = document.image, document.checksum, document.membership
         settings = self._workspace.settings()
 
@@ -115,7 +115,8 @@ class Storage:
             self.flush(document)
 
     def retire(self, document: Document) -> None:
-        """Its unsaved work is offered back, once its last command is done."""
+        """Offer a closed document's unsaved work back, once its last command is done.
+        """
 
         def release(_: Snapshot) -> None:
             self._closing.remove(document)
@@ -180,7 +181,7 @@ class Storage:
         return None if copy.labelling is document.labelling else copy
 
     def _writer(self, document: Document, path: Path) -> Callable[[Snapshot], None]:
-        """Any thread may call it."""
+        """Return a thread-safe function that saves a snapshot to `path`."""
         work_of = self.work_maker(document)
 
         def write(snapshot: Snapshot) -> None:
@@ -195,7 +196,7 @@ class Storage:
             self.open_alone(work, recovered)
 
     def open_alone(self, work: Work, recovered: Path | None) -> None:
-        """Outside any study."""
+        """Open saved work outside any study."""
         self._show(document := self._add(work, None))
         if recovered is not None:
             self._copies[document] = _RecoveryCopy(recovery.adopt(recovered))
@@ -287,7 +288,8 @@ class Storage:
     def _complete_supervoxels(
         self, document: Document, source: Source, work: Work | None
     ) -> None:
-        """A file holds their labels, but not the features that merge and split them."""
+        """Compute the features of saved supervoxels, which merging and splitting need.
+        """
         if (shown := document.supervoxels) is None:
             return
         regions = work and work.supervoxels and work.supervoxels.regions

@@ -22,7 +22,7 @@ _CARRY, _STOP = "Carry to later frames", "Stop carrying"
 
 
 class CarryControl:
-    """It shows only for a time series. Labelling may go on while it works."""
+    """The Carry button of a time series. Labelling may go on while it works."""
 
     def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace, self._status = workspace, status
@@ -46,7 +46,7 @@ class CarryControl:
         return self._document is not None
 
     def stop(self, error: BaseException | None = None) -> None:
-        """What is found so far is kept."""
+        """Stop carrying, and keep what is found so far."""
         document, stream, found = self._document, self._stream, self._found
         self._document, self._stream, self._found = None, None, []
         if stream is not None:
@@ -106,7 +106,7 @@ class CarryControl:
 
 
 def _from_here_on(document: Document) -> Iterator[Crop]:
-    """Along the first axis of time."""
+    """Yield the frame in view and those after it, along the first axis of time."""
     shape, voxel = document.labelling.label_map.shape, [*corner(document.in_view.box)]
     axis = document.image.roles.index("time")
     for frame in range(voxel[axis], shape[axis]):

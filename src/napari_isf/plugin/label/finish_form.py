@@ -1,4 +1,4 @@
-"""The finishing touches, folded away until they are wanted."""
+"""The finishing operations, folded away until they are wanted."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _USUAL_PIXELS, _SPECK_PIXELS = 3, 6  # The first size, and the side of a first s
 
 
 class FinishForm:
-    """Each button submits one touch, at the size shown."""
+    """The buttons that each submit one operation, at the size shown."""
 
     def __init__(self, workspace: Workspace, status: Status) -> None:
         self._workspace = workspace

@@ -1,4 +1,4 @@
-"""Submitting a finishing touch for the chosen organ."""
+"""Submitting a finishing operation for the chosen organ."""
 
 from ...document.commands.finishing import ApplyOperation, MaskOperation
 from ...document.commands.growing import Accept
@@ -10,7 +10,7 @@ from .growing import has_marks_to_accept
 
 
 def finish(document: Document, operation: MaskOperation, status: Status) -> None:
-    """The user means the organ as it is shown, so a preview is accepted first."""
+    """Apply an operation to the organ as it is shown, so accept any preview first."""
     geometry = document.image.geometry
 
     def report(outcome: Outcome) -> None:

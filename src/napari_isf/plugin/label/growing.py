@@ -24,7 +24,9 @@ _FIRST_TIME = "Growing… The very first click compiles, for several seconds."
 
 
 class Growing:
-    """The preview follows from the labelling, so it is no edit, and has its own job."""
+    """Submits marks, and recomputes the preview in a job whenever the labelling
+    changes.
+    """
 
     def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
         self._workspace, self._status, self._jobs = workspace, status, jobs
@@ -104,7 +106,7 @@ class Growing:
 
 
 def has_marks_to_accept(document: Document) -> bool:
-    """Marks stay in view until the Accept that waits for them is done."""
+    """Whether there are marks, and no Accept is already waiting for them."""
     commands = reversed(document.editor.waiting)
     last = next(
         (

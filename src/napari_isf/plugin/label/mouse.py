@@ -66,7 +66,9 @@ class Mouse:
         self._let_napari_zoom(True)
 
     def update(self, _: object = None) -> None:
-        """Two quick clicks are two labels here, so napari must not zoom on them."""
+        """Stop napari's double-click zoom while a tool takes clicks, which may be
+        quick.
+        """
         self._let_napari_zoom(
             self._layer is None or not self._toolbox.tool.takes_clicks
         )
@@ -81,7 +83,7 @@ class Mouse:
 
     @property
     def _layer(self) -> Layer | None:
-        """The active one, if it is ours."""
+        """The active layer, if it is ours."""
         layer = self._viewer.layers.selection.active
         return layer if layer is not None and self._workspace.owner_of(layer) else None
 
@@ -125,7 +127,9 @@ class Mouse:
             self._click(viewer, event)
 
     def _remind(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
-        """Setting the contrast leaves the image active, and clicks then miss us."""
+        """Tell the user to select the organs layer, if a click lands on the active
+        image.
+        """
         if (
             event.button == _LEFT
             and is_scan(viewer.layers.selection.active)
@@ -136,7 +140,7 @@ class Mouse:
             self._status.say("To label, select the organs layer in the layer list.")
 
     def _point(self, _: ViewerModel, event: MouseEvent) -> Iterator[None]:
-        """A click that labels nothing moves the crosshair."""
+        """Move the crosshair on a click that labels nothing."""
         workspace = self._workspace
         is_free = event.button == _LEFT and not self._toolbox.tool.takes_clicks
         if (

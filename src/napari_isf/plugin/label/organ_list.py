@@ -56,11 +56,11 @@ class OrganList(QTableWidget):
         workspace.listen(workspace.viewer.dims.events.point, self._follow_time)
 
     def sizeHint(self) -> QSize:
-        """It takes spare room, but must not push the tools out of view."""
+        """Ask for the least room, so that the tools stay in view."""
         return self.minimumSize()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Letters go on to the canvas."""
+        """Pass letters on to the canvas."""
         if event.text().isalpha():
             event.ignore()
         else:
@@ -69,13 +69,13 @@ class OrganList(QTableWidget):
     def selectionCommand(
         self, index: QModelIndex, event: QEvent | None = None
     ) -> QItemSelectionModel.SelectionFlag:
-        """A click on a tick box, or beside it, leaves the chosen organ highlighted."""
+        """Keep the chosen organ highlighted when a tick box is clicked."""
         if isinstance(event, QMouseEvent) and index.column() in (VISIBLE, LOCKED):
             return QItemSelectionModel.SelectionFlag.NoUpdate
         return super().selectionCommand(index, event)
 
     def keyboardSearch(self, search: str | None) -> None:
-        """Digits mean here what they do on the canvas."""
+        """Choose an organ by its digit, as on the canvas."""
         if search and search.isdecimal():
             self._status.guarded(lambda: self._workspace.choose_organ(int(search)))()
 

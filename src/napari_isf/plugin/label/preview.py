@@ -1,4 +1,4 @@
-"""The layers that show what the marks have grown into, and from which supervoxels."""
+"""The layers that show the marks, their preview, and the zoomed supervoxels."""
 
 from collections.abc import Sequence
 from itertools import count
@@ -39,7 +39,7 @@ class PreviewView:
             self._draw_zoom(document)
 
     def fit_fill(self, _: object = None) -> None:
-        """Inside borders it is faint, for the organs too. 3D has no borders."""
+        """Make the fill of the organs and the preview faint while borders are drawn."""
         workspace = self._workspace
         is_faint = (
             workspace.view_state.shows_borders and workspace.viewer.dims.ndisplay == 2
@@ -118,7 +118,7 @@ class PreviewView:
 
 
 def draw_marks(document: Document, unfinished: Prompt | None = None) -> None:
-    """`unfinished` is the stroke or the box that is still being drawn."""
+    """Draw the marks and boxes. `unfinished` is one that is still being drawn."""
     prompts = [*document.labelling.prompts, *filter(None, [unfinished])]
     _draw_points(document, prompts)
     _draw_boxes(document, [p for p in prompts if p.is_box and p.voxels.size])
@@ -177,6 +177,6 @@ def _draw_boxes(document: Document, boxes: Sequence[Prompt]) -> None:
 
 
 def _edges(one: np.ndarray, other: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Those that meet at either of two opposite corners: all four of a flat box."""
+    """Return the edges that meet at two opposite corners: all four of a flat box."""
     steps = [step for step in np.diag(other - one) if step.any()]
     return [edge for step in steps for edge in ((one, step), (other, -step))]

@@ -1,4 +1,4 @@
-"""The table of tools, and which one is chosen."""
+"""The list of tools, the chosen one, and the gestures that are passed to it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -74,7 +74,7 @@ class Toolbox:
             self.pointed.emit(voxel)
 
     def forget_hover(self) -> None:
-        """The supervoxels are others now."""
+        """Remove the tint under the cursor, as the supervoxels have changed."""
         self._tint(None)
 
     def leave(self, _: object = None) -> None:
@@ -104,7 +104,10 @@ class Gestures:
 
     @contextmanager
     def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:
-        """Call what it gives with the voxels that each move has reached."""
+        """Run a gesture.
+
+        Call the yielded function with the voxels that each move reaches.
+        """
         chosen = tool or self._toolbox.tool
         self._toolbox.is_settled = True
 

@@ -1,4 +1,4 @@
-"""Asking the user about the voxel that the labeller doubts most."""
+"""Asking the user about the voxel that the labeller is least certain of."""
 
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +24,10 @@ class _Query(NamedTuple):
 
 
 class UncertaintyReview:
-    """An answer is an ordinary mark, so undo takes it back."""
+    """Asks about uncertain voxels.
+
+    An answer is an ordinary mark, so it can be undone.
+    """
 
     def __init__(self, workspace: Workspace, status: Status, growing: Growing) -> None:
         self._workspace, self._status, self._growing = workspace, status, growing
@@ -50,7 +53,7 @@ class UncertaintyReview:
         self._seek(document, crop, organ)
 
     def drop(self, *_: object) -> None:
-        """The user has done something else."""
+        """Withdraw the question, as the user has done something else."""
         self._query = None
         self._workspace.view_state.set("asks", False)
 

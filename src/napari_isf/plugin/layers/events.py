@@ -22,7 +22,7 @@ class MouseEvent(Protocol):
 
 
 def bind_if_free(owner: Any, key: str | int, action: Callable[..., object]) -> None:
-    """On a layer or a viewer. A key that another plugin has bound there stays so."""
+    """Bind a key on a layer or a viewer, unless another plugin has bound it there."""
     with suppress(ValueError):
         owner.bind_key(key, action)
 

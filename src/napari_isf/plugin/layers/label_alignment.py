@@ -21,7 +21,10 @@ class AlignedLabels(NamedTuple):
 
 
 def aligned(layer: Labels, image: Source) -> AlignedLabels:
-    """Raises ValueError if the labels have no place on the image."""
+    """Put a layer's labels on an image's grid.
+
+    Raise ValueError if they lie elsewhere.
+    """
     roles = layer.metadata.get(METADATA, {}).get("roles", ())
     if len(roles) != layer.ndim:
         beside = ("time",) * layer.ndim + ("space",) * len(image.space)
@@ -34,7 +37,7 @@ def aligned(layer: Labels, image: Source) -> AlignedLabels:
 
 
 def aligned_from(data: Any, name: str, home: Source, image: Source) -> AlignedLabels:
-    """The same for an array that lies on the grid of `home`."""
+    """Align an array that lies on the grid of `home`, as `aligned` does a layer."""
     own, other = _grids(home, image)
     found = match_grids(own._replace(name=name), other)
     matrix = _on_all_axes(found, name, home, image)
@@ -42,7 +45,7 @@ def aligned_from(data: Any, name: str, home: Source, image: Source) -> AlignedLa
 
 
 def grid_of(source: Source) -> PlacedGrid:
-    """By its file's header; or else by its layer, which may give it no position."""
+    """Return a source's grid, from its file's header or else from its layer."""
     geometry = source.geometry
     if not _has_file(source) and not source.level and _is_at_origin(source.layer):
         geometry = replace(geometry, affine=None)
@@ -51,7 +54,8 @@ def grid_of(source: Source) -> PlacedGrid:
 
 
 def _grids(labels: Source, image: Source) -> tuple[PlacedGrid, PlacedGrid]:
-    """Headers count, unless the user has made or moved a layer in the viewer."""
+    """Return both grids: by their headers, unless the user has made or moved a layer.
+    """
     if _has_file(labels) and not (_was_moved(labels) or _was_moved(image)):
         return grid_of(labels), grid_of(image)
     own, other = (_in_world(one) for one in (labels, image))
@@ -90,7 +94,7 @@ def _is_at_origin(layer: Layer) -> bool:
 
 
 def _was_moved(source: Source) -> bool:
-    """Since our reader placed it."""
+    """Whether a layer has been moved since our reader placed it."""
     start = source.layer.metadata.get(METADATA, {}).get("translate")
     return start is not None and _has_file(source) and not _lies_at(source.layer, start)
 
@@ -105,7 +109,7 @@ def _lies_at(layer: Layer, translate: Any) -> bool:
 def _on_all_axes(
     found: GridMatch, name: str, labels: Source, image: Source
 ) -> np.ndarray:
-    """Labels with no time axis hold at every time point, as napari shows them."""
+    """Extend a mapping to time. Labels with no time axis hold at every time point."""
     own, other = (
         [a for a, n in enumerate(one.shape) if n > 1 and a not in one.space]
         for one in (labels, image)

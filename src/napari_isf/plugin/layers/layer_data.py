@@ -50,7 +50,7 @@ def opening_window(layer: Layer) -> Window | None:
 
 
 def organ_colormap(organs: Iterable[Organ]) -> CyclicLabelColormap:
-    """A plain table, as napari's direct colormap stalls the window to compile."""
+    """Build a cyclic colormap, as napari's direct one stalls the window to compile."""
     known = {organ.value: organ for organ in organs if organ.value <= MAX_ORGAN}
     colors = np.ones((max(255, *known, 0) + 1, 4))
     colors[0] = 0
@@ -126,9 +126,9 @@ def _window(scan: Scan) -> Window | None:
 
 
 def placement_of(scan: Scan, translate: np.ndarray | None = None) -> dict[str, Any]:
-    """napari cannot slice an oblique grid, so the world's axes are the scan's own.
+    """Return a scan's layer placement, on its own axes: napari cannot slice obliquely.
 
-    They meet at the origin of its header's space. So parallel grids overlay.
+    The axes meet at the origin of its header's space, so parallel grids overlay.
     """
     geometry, times = scan.geometry, int("T" in scan.axes)
     scale, start = np.array(geometry.spacing), np.zeros(geometry.ndim)
@@ -152,7 +152,7 @@ def placement_of(scan: Scan, translate: np.ndarray | None = None) -> dict[str, A
 
 
 def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
-    """From a labels layer's data and state."""
+    """Build a scan from a labels layer's data and state."""
     metadata = state.get("metadata") or {}
     known = metadata.get(METADATA, {})
     roles = known.get("roles", ())

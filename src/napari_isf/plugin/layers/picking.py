@@ -24,13 +24,13 @@ _VISIBLE = 0.4  # Of the ray's brightest voxel. There, a structure begins.
 
 
 def drawn_axes(dims: Dims, ndim: int) -> list[int]:
-    """A layer's axes that are on the canvas. Layers align at their last axes."""
+    """Return a layer's axes that are on the canvas. Layers align at their last axes."""
     order = [axis - (dims.ndim - ndim) for axis in dims.order]
     return [axis for axis in order if axis >= 0][-dims.ndisplay :]
 
 
 def to_world(units: Sequence[Any], dims: Dims) -> np.ndarray:
-    """For each axis of a layer, the viewer's units in one of its own."""
+    """Return, for each axis of a layer, the viewer's units in one of its own."""
     if dims.units is None or len(dims.units) < len(units):  # napari then ignores units.
         return np.ones(len(units))
     return np.array(list(map(_ratio, map(str, units), dims.units[-len(units) :])))
@@ -102,7 +102,7 @@ class Trail:
         self._last: np.ndarray | None = None
 
     def extend(self, event: MouseEvent) -> list[Voxel]:
-        """Those since the last call."""
+        """Return the voxels passed since the last call."""
         viewer = self._viewer
         # A new layer rearranges the grid view, though the mouse has not moved.
         if viewer.canvas.grid.enabled and len(viewer.layers) != self._layer_count:
@@ -146,7 +146,8 @@ class Ray:
         image: Image | None = None,
         read: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> Voxel | None:
-        """On the image's plane; or else the first that is `seen`, or in a structure."""
+        """Return the voxel on the image's plane, or the first `seen` or in a structure.
+        """
         if image is not None and image.visible and len(self.voxels):
             if image.depiction == "plane":
                 seen = self._on_plane(image)

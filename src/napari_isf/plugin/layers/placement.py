@@ -27,7 +27,7 @@ def transform_of(layer: Layer) -> Transform:
 
 
 def transform_in(state: Mapping[str, Any], ndim: int) -> Transform:
-    """From a layer's state, as a writer gets it."""
+    """Extract the transform from a layer's state, as a writer gets it."""
     defaults: dict[str, Any] = {
         "scale": np.ones(ndim),
         "translate": np.zeros(ndim),
@@ -49,18 +49,22 @@ def _own_matrix(transform: Transform) -> np.ndarray:
 
 @lru_cache(64)
 def _composed(parts: str) -> np.ndarray:
-    """napari takes most of a millisecond, and one gesture asks dozens of times."""
+    """Compose a matrix.
+
+    It is cached, as napari is slow and a gesture asks many times.
+    """
     arrays = zip(_PARTS, map(np.array, json.loads(parts)), strict=True)
     return CompositeAffine(**dict(arrays)).affine_matrix
 
 
 def matrix_of(transform: Transform) -> np.ndarray:
-    """From data to world coordinates."""
+    """Return the matrix from data to world coordinates."""
     return np.array(transform["affine"]) @ _own_matrix(transform)
 
 
 def resampled(transform: Transform, start: Any, step: Any = 1) -> Transform:
-    """For a layer whose voxel `index` lies at `start + step * index`."""
+    """Return the transform of a layer whose voxel `index` is at `start + step * index`.
+    """
     shift = _own_matrix(transform)[:-1, :-1] @ start
     return transform | {
         "scale": np.multiply(transform["scale"], step).tolist(),
@@ -69,7 +73,7 @@ def resampled(transform: Transform, start: Any, step: Any = 1) -> Transform:
 
 
 def with_first_axis(transform: Transform, label: str, start: float) -> Transform:
-    """For a stack of such layers, whose steps of one begin at `start`."""
+    """Return the transform for a stack of such layers, numbered from `start`."""
 
     def padded(matrix: Any) -> list[Any]:
         return block_diag(1, matrix).tolist()

@@ -45,7 +45,8 @@ class SectionValues(NamedTuple):
 def section_reader(
     layer: Image | Labels, section: Section, grid: Transform, dims: Dims
 ) -> Callable[[], SectionValues] | None:
-    """Any thread may call it. None if the layer is elsewhere, or askew to the grid."""
+    """Return a thread-safe reader of a section, or None if the layer is off or oblique.
+    """
     if layer.ndim > len(section.origin):
         return None
     to_layer = np.linalg.solve(
@@ -67,7 +68,7 @@ def section_reader(
 def crop_section_reader(
     crop: Crop, read: Callable[[Any], np.ndarray], section: Section
 ) -> Callable[[], SectionValues] | None:
-    """The same for part of the image's own grid. `read` takes a local key."""
+    """Return a section's reader for a crop of the image. `read` takes a local key."""
     origin, shape = np.subtract(section.origin, corner(crop.box)), shape_of(crop.box)
     window = _Window.of(
         origin, section.axes, section.steps, section.shape, shape, np.ones(len(shape))

@@ -67,7 +67,7 @@ class LayerSlot:
         self._layer = self.layer
 
     def drop_number(self) -> None:
-        """From "organs [1]" to "organs", if that name is free now."""
+        """Rename "organs [1]" to "organs", if that name is free now."""
         numbered = rf"{re.escape(self._name)} \[\d+\]"
         if self.layer is not None and re.fullmatch(numbered, self._layer.name):
             self._layer.name = self._name
@@ -77,12 +77,14 @@ class LayerSlot:
             self._activate(self._layer)
 
     def refresh(self) -> None:
-        """As after napari's own brush, the thumbnail waits for the next slice."""
+        """Redraw the layer, but leave its thumbnail until the next slice, as napari
+        does.
+        """
         if self.layer is not None:
             self._layer.refresh(extent=False, thumbnail=False)
 
     def raise_above(self, other: Layer | None = None) -> None:
-        """Right above another layer, or else to the top."""
+        """Move the layer right above another, or else to the top."""
         layers = self._viewer.layers
         if self.layer is not None:
             active = layers.selection.active
@@ -99,8 +101,10 @@ class LayerSlot:
                 self._activate(active)
 
     def _activate(self, layer: Layer) -> None:
-        """napari 0.9 raises if it must name a label under a mouse that has not moved
-        since the view became 3D.
+        """Select a layer, hiding the mouse from napari in 3D.
+
+        napari 0.9 raises if it must name a label under a mouse that has not moved since
+        the view became 3D.
         """
         viewer, is_over = self._viewer, self._viewer.mouse_over_canvas
         with viewer.events.mouse_over_canvas.blocker():

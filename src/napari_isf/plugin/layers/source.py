@@ -52,7 +52,7 @@ def are_channels(one: Image, other: Image) -> bool:
 
 
 def possible_roles(layer: Image) -> list[Roles]:
-    """What the axes may mean, the likeliest first."""
+    """List what the axes may mean, the likeliest first."""
     shape, ndim = levels_of(layer)[0].shape[: layer.ndim], layer.ndim
     options = [
         roles
@@ -125,7 +125,7 @@ class Source:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the labels, which have one channel."""
+        """The shape of the labels, which have one channel."""
         pairs = zip(self.data.shape, self.roles, strict=False)
         return tuple(1 if role == "channel" else int(n) for n, role in pairs)
 
@@ -140,7 +140,7 @@ class Source:
 
     @property
     def channel_names(self) -> list[str]:
-        """Empty, unless each has a name of its own."""
+        """The channels' names, or an empty list unless each has a name of its own."""
         if self.layer.rgb:
             return list(RGBA[: self.channels]) if not self.siblings else []
         stem = self.layer.metadata.get(METADATA, {}).get("channel_of")
@@ -150,7 +150,7 @@ class Source:
 
     @property
     def _layers(self) -> list[Image]:
-        """In their file's order, whichever of them is chosen."""
+        """The channels' layers, in their file's order."""
         return sorted(
             (self.layer, *self.siblings),
             key=lambda layer: layer.metadata.get(METADATA, {}).get("channel", 0),
@@ -158,7 +158,7 @@ class Source:
 
     @property
     def _steps(self) -> np.ndarray:
-        """A label's voxel is as wide as all channels, so it shows on each."""
+        """The size of a label's voxel in the finest level. It spans all channels."""
         return np.divide(levels_of(self.layer)[0].shape[: len(self.roles)], self.shape)
 
     @property
@@ -188,7 +188,9 @@ class Source:
         return Path(path).resolve() if path else None
 
     def reference(self) -> Reference:
-        """With no checksum, which only saving needs."""
+        """Describe the image for saved work, without the checksum that only saving
+        needs.
+        """
         path = str(self.path) if self.path else None
         return Reference(
             self.layer.name,
@@ -212,12 +214,13 @@ class Source:
         return lambda: _concatenated(parts())
 
     def slicer(self, crop: Crop) -> Callable[[], Any]:
-        """The same for slicing alone, which spares a copy of the whole image."""
+        """Return a reader like `reader` that can only be sliced, which spares a copy.
+        """
         parts = self._parts(crop)
         return lambda: _JoinedChannels(parts())
 
     def labeller_pixels(self, crop: Crop) -> Callable[[], Any]:
-        """The labeller knows colour only by values up to 255."""
+        """Return a slicer for the labeller, with 16-bit colours scaled to 255."""
         read, layer = self.slicer(crop), self.layer
         if not layer.rgb or self.data.dtype != np.uint16:
             return read

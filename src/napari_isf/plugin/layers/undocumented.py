@@ -1,4 +1,4 @@
-"""All that we assume of napari beyond its documentation.
+"""napari's undocumented behaviour around painting, undo and double clicks.
 
 tests/plugin/layers/test_undocumented.py fails if napari changes any of it.
 """
@@ -71,10 +71,10 @@ def painted_in(event: Event) -> Iterator[Patch]:
 
 
 def brush_radius(layer: Labels) -> float:
-    """In sides of the finest axis that it paints along."""
+    """Return the brush's radius, in sides of the finest axis that it paints along."""
     return layer.brush_size // 2 + 0.5
 
 
 def is_naparis_own(callback: Callable[..., object]) -> bool:
-    """Its one double-click callback on a viewer zooms, and has no public name."""
+    """Whether napari added a callback. Its double-click zoom has no public name."""
     return str(getattr(callback, "__module__", "")).startswith("napari.")

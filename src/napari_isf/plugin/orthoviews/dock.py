@@ -46,7 +46,7 @@ class PaneRow(QSplitter):
             pane.end()
 
     def event(self, event: QEvent) -> bool:
-        """napari closes a dock by taking its widget out."""
+        """Notice the dock closing, which napari does by taking its widget out."""
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self._on_closed()
         return super().event(event)
@@ -90,7 +90,7 @@ class PaneDock:
 
 
 def _under_canvas(dock: QDockWidget, share: float) -> None:
-    """So that the docks at the canvas's sides keep their height."""
+    """Put a dock under the canvas alone, so that the side docks keep their height."""
     window = dock.parent()
     for corner, area in _CORNERS.items():
         window.setCorner(corner, area)

@@ -58,7 +58,7 @@ Drag = Generator[None, Move, None]
 
 
 class Pane(QWidget):
-    """Keys that it does not use go on to napari, so they work as on its canvas."""
+    """A picture beside the canvas. Keys that it does not use go on to napari."""
 
     need = "This needs a 3D image."  # What it says with no document.
 
@@ -87,7 +87,7 @@ class Pane(QWidget):
         raise NotImplementedError
 
     def hover(self, move: Move | None) -> None:
-        """None when the mouse leaves."""
+        """Follow the mouse. `move` is None when it leaves."""
 
     def zoom_by(self, document: Document, move: Move, factor: float) -> None:
         raise NotImplementedError
@@ -109,7 +109,10 @@ class Pane(QWidget):
         return np.array([self.height(), self.width()])
 
     def refresh(self, _: object = None) -> None:
-        """However often it is called, one picture is made at a time."""
+        """Ask for a new picture.
+
+        However often this is called, one is made at a time.
+        """
         self._is_stale = True
         if not self.is_busy:
             self.is_busy = True
@@ -121,7 +124,8 @@ class Pane(QWidget):
             self._drag.close()
 
     def write(self, painter: QPainter, title: str, sides: str) -> None:
-        """`sides` are the patient's: at the top, the bottom, the left and the right."""
+        """Draw the title, and the patient's sides at the top, bottom, left and right.
+        """
         area = self.rect().adjusted(3, 1, -3, -1)
         for shadow in ("black", None):  # So that they can be read on bone, too.
             area.translate(*(1, 1) if shadow else (-1, -1))
@@ -202,7 +206,7 @@ class Pane(QWidget):
             self.turn_wheel(document, _move(event), event)
 
     def event(self, event: QEvent) -> bool:
-        """A pinch on a trackpad zooms, as on napari's canvas."""
+        """Zoom on a trackpad's pinch, as napari's canvas does."""
         is_pinch = (
             event.type() == QEvent.Type.NativeGesture
             and event.gestureType() == Qt.NativeGestureType.ZoomNativeGesture
@@ -221,7 +225,7 @@ class Pane(QWidget):
 
 
 def picture_of(colors: np.ndarray) -> QImage:
-    """From bytes of red, green, blue and alpha. Any thread may call it."""
+    """Convert RGBA bytes to a picture, on any thread."""
     height, width = colors.shape[:2]
     data = np.ascontiguousarray(colors).data
     return QImage(data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
@@ -240,7 +244,7 @@ def _move(event: QEvent) -> Move:
 def plane_across(
     document: Document, drawn: list[int], normal: int
 ) -> tuple[Axes, np.ndarray]:
-    """Its axes down and to the right, and their signs. `drawn` are napari's own."""
+    """Return a plane's axes down and to the right, and signs. `drawn` are napari's."""
     others = [axis for axis in document.space if axis != normal]
     if not document.image.geometry.directions:
         (depth,) = set(document.space) - set(drawn)
@@ -265,7 +269,7 @@ def name_across(document: Document, normal: int) -> str:
 
 
 def front_view(document: Document) -> np.ndarray:
-    """Its rows point towards the viewer, down and to the right."""
+    """Return a rotation whose rows point towards the viewer, down and to the right."""
     space = list(document.space)
     if not document.image.geometry.directions:
         return np.diag(_scale_signs(document)[space])

@@ -29,7 +29,8 @@ _IN_VIEW = 0.42  # Of the pane's side, from its centre.
 
 
 class PlanePane(Pane):
-    """`which` of napari's two drawn axes it cuts across."""
+    """A plane through the crosshair, across one (`which`) of napari's two drawn axes.
+    """
 
     def __init__(self, context: PaneContext, which: int) -> None:
         super().__init__(context, _TIP)
@@ -61,12 +62,12 @@ class PlanePane(Pane):
         )
 
     def zoom_to(self, zoom: float) -> None:
-        """Around the crosshair."""
+        """Zoom around the crosshair."""
         self._zoom, self._centre = float(np.clip(zoom, 1, _MOST_ZOOM)), None
         self.refresh()
 
     def follow_crosshair(self, _: object = None) -> None:
-        """Scrolling napari's slices moves only a line here, which needs no picture."""
+        """Redraw the crosshair, and make a new picture only if the plane has moved."""
         if (document := self.document) and self.isVisible():
             pixel = self.section(document).pixel_of(
                 self._view_state.crosshair(document)
@@ -90,7 +91,7 @@ class PlanePane(Pane):
         self._shown = result
 
     def forget(self) -> None:
-        """Another image, or other axes."""
+        """Drop the picture, as the image or its axes have changed."""
         self._shown = self._centre = None
         self.sheets.forget()
         self.refresh()

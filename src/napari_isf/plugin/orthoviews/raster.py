@@ -20,7 +20,7 @@ class Camera(NamedTuple):
     shape: tuple[int, ...]
 
     def project(self, points: np.ndarray) -> np.ndarray:
-        """Nearness, row and column."""
+        """Return each point's nearness, row and column."""
         return (points - self.centre) @ self.turn.T * self.scale + self._middle
 
     def unproject(self, places: np.ndarray) -> np.ndarray:

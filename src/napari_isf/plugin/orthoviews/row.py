@@ -54,7 +54,8 @@ class OrthoViews(PaneRow):
         super().end()
 
     def _watch_images(self, _: object = None) -> None:
-        """The list of layers does not always pass these events on."""
+        """Listen to each image itself, as the layer list does not pass all events on.
+        """
         self._listen_to_images.close()
         for layer in self._context.workspace.viewer.layers:
             for name in _LOOKS if isinstance(layer, Image) else ():
@@ -83,7 +84,7 @@ class OrthoViews(PaneRow):
             plane.forget()
 
     def _on_zoom(self, _: object = None) -> None:
-        """The planes magnify as much as napari's canvas does."""
+        """Magnify the planes as much as napari's canvas does."""
         viewer, document = self._context.workspace.viewer, self.surface.document
         if document is None or viewer.dims.ndisplay != 2:
             return

@@ -55,7 +55,7 @@ class Sheets:
         self._cuts = {}
 
     def makers(self, document: Document, section: Section) -> list[Callable[[], Sheet]]:
-        """From the bottom up. Any thread may call them."""
+        """Return a thread-safe function for each sheet, from the bottom up."""
         layers = self._workspace.viewer.layers
         makers = self.of(
             [x for x in layers if not self._is_outline(x)], document, section

@@ -73,7 +73,9 @@ class ComparedPane(Pane):
         return document if has_both else None
 
     def section(self, document: Document) -> Section:
-        """In the image's own axes, however its layer is turned."""
+        """Return what the pane shows, on the image's own axes however its layer is
+        turned.
+        """
         dims, camera = self._viewer.dims, self._viewer.scene.camera
         axes = drawn_axes(dims, len(document.image.roles))
 
@@ -130,7 +132,7 @@ class ComparedPane(Pane):
 
     @property
     def _world_steps(self) -> np.ndarray:
-        """For a pixel down, and one to the right. It shows the canvas's middle."""
+        """The world distances of one pixel down and one to the right."""
         camera = self._viewer.scene.camera
         signs = [1 if str(x) in ("down", "right") else -1 for x in camera.orientation2d]
         scale = np.divide(self._viewer.canvas.size, self.pixels.clip(1)).min()
@@ -138,7 +140,7 @@ class ComparedPane(Pane):
 
 
 def _borders(supervoxels: Supervoxels, section: Section) -> np.ndarray:
-    """For each axis, the pixels whose label is not that of the one before."""
+    """Return, for each axis, the pixels whose label differs from the one before."""
     labels = np.zeros(section.shape, np.uint32)
     if cut := crop_section_reader(supervoxels.crop, supervoxels.shown_at, section):
         box, values = cut()
@@ -150,7 +152,7 @@ def _borders(supervoxels: Supervoxels, section: Section) -> np.ndarray:
 
 
 class SideBySide(PaneRow):
-    """The left holds the supervoxels that it opened on. The right shows the newest."""
+    """Two panes: the supervoxels that it opened on, and the newest."""
 
     title, switch, share = "Side by side", "compares", 0.5
 

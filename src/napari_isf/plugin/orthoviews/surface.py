@@ -31,7 +31,7 @@ class _Frame(NamedTuple):
 
 
 class SurfacePane(Pane):
-    """An edit rebuilds only the organs that it changed, and turning rebuilds none."""
+    """The organs' surfaces. An edit rebuilds only the organs that it changed."""
 
     def __init__(self, context: PaneContext) -> None:
         super().__init__(context, _TIP)
@@ -150,7 +150,7 @@ def _paled(rgb: tuple[int, ...], is_pale: bool) -> tuple[int, ...]:
 def _camera(
     meshes: dict[int, Mesh], turn: np.ndarray, zoom: float, pixels: np.ndarray
 ) -> Camera:
-    """All surfaces fit at zoom 1, however they are turned."""
+    """Return a camera in which all surfaces fit at zoom 1, however they are turned."""
     points = np.vstack([mesh.vertices for mesh in meshes.values()])
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     radius = np.linalg.norm(points - centre, axis=1).max()

@@ -43,7 +43,7 @@ def paint_points(painter: QPainter, section: Section, layer: Points) -> None:
 
 
 def paint_lines(painter: QPainter, section: Section, layer: Vectors) -> None:
-    """One that passes through the plane shows as a dot."""
+    """Paint a vectors layer. A line that passes through the plane shows as a dot."""
     starts, ends = layer.data[:, 0], layer.data.sum(axis=1)
     for index in np.flatnonzero(_meet(section, starts, ends)):
         color = QColor.fromRgbF(*layer.edge_color[index])

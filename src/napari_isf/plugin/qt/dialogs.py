@@ -56,7 +56,7 @@ def ask_save(
 
 
 def ask_text(parent: QWidget, question: str, text: str) -> str:
-    """Nothing, if the user cancels."""
+    """Ask for a line of text. It is empty if the user cancels."""
     label = f"<p>{html.escape(question)}</p>"
     answer, is_given = QInputDialog.getText(parent, "napari-isf", label, text=text)
     return answer.strip() if is_given else ""

@@ -16,7 +16,8 @@ class Dock(Container):
     """Subclasses give their content, and say what to do on being hidden or removed."""
 
     def __bool__(self) -> bool:
-        """magicgui would call it empty, as the controls are inside Qt's layouts."""
+        """Be true. magicgui would call it empty, as the controls are in Qt's layouts.
+        """
         return True
 
     def fill(
@@ -37,8 +38,10 @@ class Dock(Container):
         viewer.layers.events.removing.connect(self._make_canvas_current)
 
     def _make_canvas_current(self, _: object) -> None:
-        """On removing a layer, napari 0.9 sends OpenGL whatever is pending, but in any
-        context. After a change of colours that is not yet drawn, that crashes it.
+        """Make the canvas's OpenGL context current before a layer is removed.
+
+        napari 0.9 then sends what is pending to any context. After a change of colours
+        that is not yet drawn, that crashes it.
         """
         with suppress(RuntimeError):  # The window may be gone.
             for canvas in self._watcher.canvases():
@@ -46,7 +49,7 @@ class Dock(Container):
 
 
 class _Watcher(QObject):
-    """napari tells a widget neither that its dock closed, nor its window."""
+    """Notices that a widget's dock or window has closed, which napari does not tell."""
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class _Watcher(QObject):
         QApplication.instance().aboutToQuit.connect(self._remove)
 
     def canvases(self) -> list[QOpenGLWidget]:
-        """Those of the window that the widget is in, or was last."""
+        """Return the canvases of the window that the widget is in, or was last in."""
         return self._window.findChildren(QOpenGLWidget) if self._window else []
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:

@@ -6,7 +6,7 @@ from napari import Viewer
 
 
 def supervoxel_widget(viewer: Viewer) -> Any:
-    """It is opened if need be."""
+    """Return the Supervoxels widget, and open it if need be."""
     return viewer.window.add_plugin_dock_widget("napari-isf", "Supervoxels")[1]
 
 
@@ -15,6 +15,6 @@ def study_widget(viewer: Viewer) -> Any:
 
 
 def open_study_widget(viewer: Viewer) -> Any:
-    """None unless it is open."""
+    """Return the Study widget, or None unless it is open."""
     docks = viewer.window.dock_widgets if hasattr(viewer, "window") else {}
     return docks.get("Study (napari-isf)")

@@ -36,7 +36,7 @@ class DynamicComboBox(ComboBox):
     """A combo box whose items follow the viewer."""
 
     def reset_choices(self, *_: object) -> None:
-        """magicgui would empty it whenever the dock moves."""
+        """Keep the items, which magicgui would drop whenever the dock moves."""
 
     def offer(self, choices: Iterable[tuple[str, Any]]) -> None:
         """Replace the items without a signal, keeping the value if possible."""
@@ -50,7 +50,8 @@ class DynamicComboBox(ComboBox):
 
 
 class Entry(QLineEdit):
-    """Its Enter must not go on to the layer, where it would accept a preview."""
+    """A line of text that keeps Enter from the layer, where it would accept a preview.
+    """
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         super().keyPressEvent(event)
@@ -76,7 +77,7 @@ def timer(
 
 @contextmanager
 def keeping_focus(widget: Widget) -> Iterator[None]:
-    """An integer box takes the keyboard whenever code changes it."""
+    """Keep the keyboard focus, which an integer box takes whenever code changes it."""
     window = widget.native.window()
     before = window.focusWidget()
     yield
@@ -103,7 +104,7 @@ class WheelSteps:
         self._rest = 0.0
 
     def take(self, notches: float, is_inverted: bool) -> int:
-        """1 away from the user, -1 towards them, or 0 until a notch is full.
+        """Return 1 for away from the user, -1 for towards, or 0 until a notch is full.
 
         A Mac's natural scrolling inverts the numbers, and Qt tells of that.
         """

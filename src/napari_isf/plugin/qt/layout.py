@@ -78,7 +78,7 @@ class _Page(QScrollArea):
     """A scroll area that asks for little room."""
 
     def sizeHint(self) -> QSize:
-        """The canvas needs the room more than the controls do."""
+        """Ask for little room, which the canvas needs more than the controls do."""
         return QSize(300, 500)
 
 
@@ -101,7 +101,7 @@ def page(*widgets: Widget | QWidget) -> QScrollArea:
 
 
 class Form(QWidget):
-    """magicgui widgets beside their labels. A row can be hidden whole."""
+    """A form of magicgui widgets beside their labels. A row can be hidden whole."""
 
     def __init__(self, *widgets: Widget) -> None:
         super().__init__()

@@ -16,7 +16,7 @@ def notify(text: str, is_error: bool = False) -> None:
 
 
 def explain(error: BaseException) -> str:
-    """Our own errors are sentences already. Others get their type in front."""
+    """Describe an error. Ours are sentences already; others get their type in front."""
     if isinstance(error, ValueError):
         return str(error)
     if isinstance(error, MemoryError):

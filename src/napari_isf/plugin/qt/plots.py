@@ -1,4 +1,4 @@
-"""Small plots in the colours of napari's theme."""
+"""Small line plots and a histogram, in the colours of napari's theme."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -101,7 +101,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
 
 
 def _span(plot: Any, values: np.ndarray, from_zero: bool) -> None:
-    """So small a plot has room for two numbers: its least and its most."""
+    """Set a plot's vertical range, and label only its two ends."""
     ends = (values.min(), values.max()) if values.size else (0, 0)
     low, high = 0 if from_zero else ends[0], ends[1]
     digits = 3 if from_zero else 4
@@ -110,7 +110,7 @@ def _span(plot: Any, values: np.ndarray, from_zero: bool) -> None:
 
 
 def theme_colors(viewer: ViewerModel) -> tuple[str, str]:
-    """Those of the background and of text."""
+    """Return the theme's colours for the background and for text."""
     theme = get_theme(viewer.theme).to_rgb_dict()
     return _hex(theme["background"]), _hex(theme["text"])
 
@@ -120,7 +120,7 @@ def _hex(rgb: str) -> str:
 
 
 class Histogram(pyqtgraph.PlotWidget):
-    """Its heights are logarithmic, or the background would flatten all else."""
+    """A histogram with a range to drag. Its heights are logarithmic."""
 
     dragged = Signal(float, float)  # An end that is at the plot's edge is infinite.
 

@@ -121,7 +121,8 @@ class Document:
 
     @property
     def fits_viewer(self) -> bool:
-        """Once its last layer is deleted, the viewer may have fewer axes than it."""
+        """Whether the viewer has enough axes, which it may not once layers are deleted.
+        """
         return len(self.image.roles) <= self._dims.ndim
 
     @property
@@ -140,7 +141,7 @@ class Document:
         return self.source
 
     def size_counter(self) -> SizeCounter:
-        """For the time point in view."""
+        """Return the counter of sizes for the time point in view."""
         frame, counter = self.in_view, self._size_counter
         if counter is None or counter.frame.box != frame.box:
             counter = SizeCounter(frame, self.image.geometry.uneven_slices)
@@ -153,7 +154,7 @@ class Document:
         self._fingerprint = fingerprint_of(source.layer)
 
     def image_reader(self, crop: Crop) -> ImageReader:
-        """Of the channels that are chosen now."""
+        """Return a reader of the channels that are chosen now."""
         read = self.require_source().labeller_pixels(crop)
         return ImageReader(read, self.image.geometry.spacing)
 
@@ -191,7 +192,10 @@ class Document:
         )
 
     def point_size(self, pixels: int) -> dict[str, Any]:
-        """With a least size on the canvas, napari would draw a dot in empty slices."""
+        """Return a points layer's sizes.
+
+        With a least size, napari draws in empty slices.
+        """
         size = max(self.spatial_shape) * pixels / _CANVAS_PIXELS
         return {"size": size, "canvas_size_limits": (0, pixels)}
 
@@ -213,7 +217,10 @@ class Document:
         return self.organ
 
     def show_organs(self, visible: bool = True) -> None:
-        """Of a very large image, those by the supervoxels, or else the first."""
+        """Show the organs' layer.
+
+        Of a very large image, it covers the supervoxels' part.
+        """
         written = self.labelling.label_map.written_boxes()
         if boxes := [self.supervoxels.crop.box] if self.supervoxels else written:
             self.organ_layer.cover(boxes[0])
@@ -286,7 +293,7 @@ class Document:
         self._equip(layer)
 
     def _take_label(self, event: Event) -> None:
-        """napari's own label box and picker choose an organ too."""
+        """Choose the organ that napari's own label box or picker has selected."""
         if self.organ != (value := int(event.source.selected_label)):
             self.choose(value)
             self.organ_chosen.emit()

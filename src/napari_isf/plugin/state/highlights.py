@@ -26,7 +26,7 @@ class Tint(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """In the voxels of the whole image."""
+    """Line segments and dots, in the voxels of the whole image."""
 
     ends: np.ndarray  # (line, 2, axis)
     dots: np.ndarray  # (dot, axis)
@@ -37,7 +37,7 @@ class Lines(NamedTuple):
     def in_crop(
         cls, crop: Crop, ends: np.ndarray, dots: np.ndarray, reach: Any, width: int = 1
     ) -> "Lines":
-        """From the crop's local voxels. They show in no other time point."""
+        """Build them from a crop's local voxels. They show in no other time point."""
         full = np.full(len(crop.box), 0.5)
         full[list(crop.space)] = np.maximum(reach, 0.5)
         return cls(crop.to_full(ends), crop.to_full(dots), full, width)

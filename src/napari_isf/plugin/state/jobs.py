@@ -23,7 +23,10 @@ _Receiver = Callable[[Future], object]
 
 
 class Jobs(QObject):
-    """Jobs of one name and owner run one after another. Only the newest is reported."""
+    """Runs jobs.
+
+    Those of one name and owner run in turn, and the newest is reported.
+    """
 
     _finished = Signal(object)
 
@@ -71,7 +74,8 @@ class Jobs(QObject):
         return self._submit((f"job {next(self._numbers)}", None), work, receive)
 
     def later(self, action: Callable[[], object], owner: object = None) -> None:
-        """On the GUI thread, once the window has had a turn to draw and take input."""
+        """Run an action on the GUI thread, once the window has drawn and taken input.
+        """
         self._waiting.append((action, owner))
         if not self._turn.isActive():
             self._turn.start()
@@ -79,7 +83,10 @@ class Jobs(QObject):
     def at_rest(
         self, name: str, action: Callable[[], object], owner: object = None
     ) -> None:
-        """Like `later`, once a gesture has paused. A name keeps its newest."""
+        """Run an action as `later` does, once a gesture has paused.
+
+        The newest one wins.
+        """
         self._resting[name, owner] = action
         self._rest.start()
 
@@ -131,7 +138,9 @@ class Jobs(QObject):
         self._resting = {}
 
     def _take_turn(self) -> None:
-        """Slow actions, such as adding a layer, do not share one stall."""
+        """Run waiting actions for one short turn, so that slow ones do not share a
+        stall.
+        """
         end = time.perf_counter() + _TURN_MILLISECONDS / 1000
         for _ in range(len(self._waiting)):
             if self._waiting and time.perf_counter() < end:

@@ -53,7 +53,8 @@ class Opener:
         return document
 
     def ready_to_label(self, source: Source) -> Document:
-        """The same with its organs' layer, which takes the clicks, and no run."""
+        """Return the source's document with its organs' layer active, and start no run.
+        """
         document = self.document_for(source)
         if document.organ_slot.layer is None:
             document.show_organs()
@@ -84,7 +85,6 @@ class Opener:
             return
 
         def read(snapshot: Snapshot) -> None:
-            """From its editor, as its layer may show only a part."""
             label_map, organs = snapshot.labelling.label_map, snapshot.labelling.organs
             labels = aligned_from(label_map, layer.name, home, source)
             self._read(source, layer, labels, organs.values(), False)
@@ -113,7 +113,7 @@ class Opener:
         note: str,
         labelling: Labelling,
     ) -> None:
-        """A mask of one organ joins those that have voxels. Others replace them."""
+        """Import labels. One organ joins any that have voxels; several replace them."""
         if len(labelling.counts) == 1 == len(labelling.organs):
             (organ,) = labelling.organs.values()
             earlier = self._workspace.find(source)
@@ -139,7 +139,10 @@ class Opener:
         note: str,
         labelling: Labelling,
     ) -> Document:
-        """Labels that had to change are copied, and their layer is only hidden."""
+        """Make a document of a layer.
+
+        Labels that had to change are copied, and it is hidden.
+        """
         workspace = self._workspace
         if workspace.on_import is not None:
             labelling = workspace.on_import(source, labelling)

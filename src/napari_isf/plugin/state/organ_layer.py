@@ -35,7 +35,9 @@ DENSE_VOXELS = 1 << 28  # The most that napari is given to slice and to draw in 
 
 
 class OrganLayer:
-    """napari's tools and scripts write to `data`. Nothing reads it as the truth.
+    """The array of the organs' layer.
+
+    Writes to it by napari or scripts become commands.
 
     Of a very large image it holds only a `box`, which follows the user's work.
     """
@@ -76,7 +78,9 @@ class OrganLayer:
 
     @contextmanager
     def placing(self) -> Iterator[None]:
-        """While we give the layer its data, that is no script's doing."""
+        """Mark our own change of the layer's data, so that it is not taken for a
+        script's.
+        """
         self._is_placing = True
         try:
             yield
@@ -126,7 +130,7 @@ class OrganLayer:
 
     @contextmanager
     def stroke(self) -> Iterator[list[Patch]]:
-        """While napari's brush is down. Add what it covers to the list.
+        """Span a stroke of napari's brush. Add what it covers to the yielded list.
 
         Where it changes nothing, it then still wins over the preview.
         """
@@ -139,7 +143,9 @@ class OrganLayer:
             QTimer.singleShot(0, partial(self._forget_stroke, self._stroke))
 
     def write_finder(self) -> Callable[[], list[Box]]:
-        """Any thread may call it. `take_writes` checks the boxes that it gives."""
+        """Return a thread-safe search for changed boxes, which `take_writes` then
+        checks.
+        """
         self.may_differ = False
         return partial(_differing, self.data, self.box, self._label_map)
 
@@ -158,7 +164,8 @@ class OrganLayer:
         self._paint(patches)
 
     def _paint(self, patches: Sequence[Patch]) -> None:
-        """Then take back what the editor has not let through."""
+        """Submit patches, and revert in the layer what the editor has not let through.
+        """
         if not patches or self._layer is None:
             return
         self._editor.submit(PaintVoxels(patches, gesture=self._stroke))
@@ -213,7 +220,7 @@ def _differing(
     label_map: LabelMap,
     boxes: Iterable[Box] | None = None,
 ) -> list[Box]:
-    """Which boxes of the canvas differ from an array that lies at a place on it."""
+    """Return the boxes in which a label map differs from an array at `place` on it."""
     parts = (overlap(box, place) for box in boxes or ())
     return [
         box

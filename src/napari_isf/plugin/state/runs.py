@@ -1,4 +1,4 @@
-"""What a run was asked to do, and what it has done."""
+"""What a run was asked to do, its iterations so far, and its preview of one slice."""
 
 import threading
 import zlib
@@ -63,11 +63,14 @@ class IterationLog:
         self.steps = dict([*self.steps.items(), (step.index, step)][-room:])
 
     def seed_trails(self, index: int) -> np.ndarray:
-        """Every move of a seed up to an iteration, as the two ends of a line."""
+        """Return every move of a seed up to an iteration, as the two ends of a line."""
         return np.concatenate([p.seed_moves for p in self.progress[: index + 1]])
 
     def changed_voxels(self, index: int) -> "ChangedVoxels | None":
-        """None for the first iteration that is kept."""
+        """Compare an iteration with the one before.
+
+        It is None for the first that is kept.
+        """
         steps, ancestors = self.steps, self.progress[index].ancestors
         if not {index - 1, index} <= steps.keys():
             return None
@@ -84,7 +87,8 @@ class ChangedVoxels(NamedTuple):
 
 
 class SlicePreview:
-    """Its supervoxels have the mean size of the volume's."""
+    """One slice, segmented alone at the volume's mean size, until the volume is done.
+    """
 
     def __init__(
         self, features: Features, crop: Crop, plane: Crop, settings: Settings
@@ -100,7 +104,7 @@ class SlicePreview:
         self._seeds: np.ndarray | None = None  # Alpha does not move the first ones.
 
     def segmented(self, alpha: float | None, workers: Workers) -> Supervoxels | None:
-        """By one iteration. None if the slice lies outside the mask."""
+        """Run one iteration. The result is None if the slice lies outside the mask."""
         flat, settings = self._flat, replace(self._settings, alpha=alpha)
         if not flat.count:
             return None

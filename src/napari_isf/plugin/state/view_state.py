@@ -15,7 +15,7 @@ from .document import Document
 
 
 class ViewState:
-    """The crosshair is napari's own `dims.point`, so its sliders move it too."""
+    """The view's switches, and the crosshair, which is napari's own `dims.point`."""
 
     changed = Signal()
 
@@ -33,7 +33,10 @@ class ViewState:
         return self.shows_planes or self.asks
 
     def crosshair(self, document: Document) -> np.ndarray:
-        """In the image's voxels. A channel's axis keeps its fraction."""
+        """Return the crosshair in the image's voxels.
+
+        A channel's axis keeps its fraction.
+        """
         dims = self._viewer.dims
         point = shown_point(document.image.transform, dims.point, dims)
         space = list(document.space)
@@ -56,7 +59,7 @@ class ViewState:
                 camera.center = place
 
     def bring_into_view(self, source: Source) -> None:
-        """Only if none of it is in view."""
+        """Centre the view on a source, if none of it is in view."""
         viewer, space = self._viewer, list(source.space)
         dims, camera, shape = viewer.dims, viewer.scene.camera, np.array(source.shape)
         if dims.ndisplay != 2 or len(shape) > dims.ndim:
@@ -100,10 +103,7 @@ class ViewState:
 
     @contextmanager
     def steady(self, document: Document | None) -> Iterator[None]:
-        """A finer layer changes the steps of napari's sliders, which then move.
-
-        They snap to those steps, so the crosshair is put back in its voxel's middle.
-        """
+        """Keep the crosshair in its voxel while a layer changes the sliders' steps."""
         dims = self._viewer.dims
         point = np.array(dims.point)
         if document and document.fits_viewer:

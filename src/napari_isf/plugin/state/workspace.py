@@ -158,7 +158,7 @@ class Workspace:
             self.supervoxels_changed.emit()
 
     def select_source(self, source: Source) -> None:
-        """Its document, if it has one, goes on with these channels."""
+        """Select a source's document, if it has one, and use these channels in it."""
         if document := self.find(source):
             document.source = source
         self.select(document)
@@ -176,7 +176,7 @@ class Workspace:
         supervoxels: Supervoxels | None,
         is_passing: bool = False,
     ) -> None:
-        """They are passing if a slider or a playback will soon show the next."""
+        """Show supervoxels. `is_passing` says that a slider will soon show the next."""
         self.is_passing = is_passing
         try:
             document.editor.submit(ShowSupervoxels(supervoxels))
@@ -184,7 +184,7 @@ class Workspace:
             self.is_passing = False
 
     def highlight(self, name: str, highlight: Highlight | None) -> None:
-        """In the current document."""
+        """Set or clear a highlight in the current document."""
         if (document := self.document) is None:
             return
         old = document.highlights.pop(name, None)
@@ -194,7 +194,8 @@ class Workspace:
             self.overlay_changed.emit()
 
     def one_overlay_change(self) -> AbstractContextManager[Any]:
-        """Or the overlay would be drawn again for each of several highlights."""
+        """Gather the changes of several highlights into one redrawing of the overlay.
+        """
         return self.overlay_changed.paused(lambda _, last: last)
 
     def set_preview(self, document: Document, preview: Preview | None) -> None:
@@ -207,7 +208,7 @@ class Workspace:
             self.document.organ_slot.activate()
 
     def close_document(self, document: Document) -> None:
-        """Its unsaved work is offered back, like that of a crash."""
+        """Close a document. Its unsaved work is offered back, as after a crash."""
         if document not in self.documents:
             return
         self.documents.remove(document)
@@ -280,5 +281,6 @@ class Workspace:
 
 
 def _marks(labelling: Labelling) -> list[int]:
-    """An answer leaves a prompt its array of voxels, so it needs no redrawing."""
+    """Identify the marks by their arrays, which stay the same when they are answered.
+    """
     return [id(prompt.voxels) for prompt in labelling.prompts]

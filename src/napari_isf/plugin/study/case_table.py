@@ -64,7 +64,7 @@ class CaseModel(QAbstractTableModel):
         return size_text(size, Geometry((1,) * case.ndim, case.unit)) if size else None
 
     def organ_at(self, column: int) -> tuple[str, str] | None:
-        """Its identity and its name."""
+        """Return the identity and the name of a column's organ."""
         return dict(enumerate(self._organs.items(), 2)).get(column)
 
     def headerData(
@@ -78,7 +78,7 @@ class CaseModel(QAbstractTableModel):
 
 
 def plain_view(model: QAbstractTableModel) -> QTableView:
-    """It stays quick with thousands of rows."""
+    """Make a table view that stays quick with thousands of rows."""
     view = QTableView()
     view.setModel(model)
     view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)

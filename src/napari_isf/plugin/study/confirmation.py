@@ -126,7 +126,7 @@ class _RoleEditor(QStyledItemDelegate):
 
 
 class Confirmation(QDialog):
-    """Once no row is in doubt, it passes them on, and whether their masks are done."""
+    """The dialog of cases. Once no row is unsure, it passes the rows to `then`."""
 
     def __init__(
         self,
@@ -136,7 +136,7 @@ class Confirmation(QDialog):
         study: Study,
         then: Callable[[list[Row], bool], object],
     ) -> None:
-        """`source` is a folder, or a table as CSV."""
+        """Open the dialog. `source` is a folder, or a table as CSV."""
         super().__init__(parent)
         self._jobs, self._study, self._then = jobs, study, then
         self._folder = source if source.is_dir() else source.parent
@@ -240,7 +240,9 @@ class Confirmation(QDialog):
         self._show_detail()
 
     def _show_detail(self, *_: object) -> None:
-        """The cells may be too narrow for a note or a meaning."""
+        """Show the current row's note or meaning in full, as its cell may be too
+        narrow.
+        """
         place = self.table.currentIndex().row()
         line = self.model.rows[place] if place >= 0 else None
         said = line and (self.model.faults.get(place) or line.note or line.meaning)
@@ -279,7 +281,7 @@ def _edited(line: Row, column: str, text: str) -> Row:
 def open_study(
     parent: QWidget, jobs: Jobs, source: Path, then: Callable[[Study], object]
 ) -> None:
-    """A folder's own study, or else a new one. A table adds to the one beside it."""
+    """Open a folder's study, or else make one. A table adds to the study beside it."""
     source = source.resolve()
     is_table = is_table_file(source)
     path = path_in(folder := source.parent if is_table else source)

@@ -21,7 +21,7 @@ CHOICES = {
 
 
 def ask_target(parent: QWidget, study: Study, layout: str) -> Path | None:
-    """With any overwriting confirmed."""
+    """Ask where to export, and confirm any overwriting."""
     if not study.finished:
         raise ValueError("No case is done yet. Label one, and press Done.")
     if layout == VOLUMES:

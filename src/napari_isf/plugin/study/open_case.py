@@ -31,7 +31,7 @@ from ..state.workspace import Workspace
 
 
 class StudyWriter:
-    """Writes happen in the order that they were asked for."""
+    """Holds the open study, and writes to it on one thread, in the order asked."""
 
     changed = Signal()
 
@@ -45,7 +45,10 @@ class StudyWriter:
         write: Callable[[Study], Study],
         then: Callable[[bool], object] = bool,
     ) -> Future:
-        """`then` learns whether it worked. If not, the user is told too."""
+        """Queue a write.
+
+        `then` learns whether it worked; if not, the user is told too.
+        """
 
         def work() -> Study:
             self.study = write(self.study)
@@ -91,7 +94,7 @@ class Loaded(NamedTuple):
 
 
 class OpenCase:
-    """It holds the case's lock, and saves the work after each edit."""
+    """The open case. It holds the case's lock, and saves the work after each edit."""
 
     def __init__(
         self,
@@ -137,7 +140,7 @@ class OpenCase:
         return None
 
     def values_for(self, study: Study) -> dict[int, int]:
-        """For each value of a study's list, that of the same organ in this case's."""
+        """Map each value of a study's list to that of the same organ in this case."""
         _, organs = joined(study, self.name, self.document.labelling, self._organs)
         values = {organ.identity: value for value, organ in organs.items()}
         shared = study.organs.items()
@@ -164,14 +167,17 @@ class OpenCase:
 
     @property
     def has_labels_elsewhere(self) -> bool:
-        """On the same image, with other axes or another level."""
+        """Whether the image is labelled only with other axes, or on another level."""
         others = (d for d in self._documents if d is not self.document)
         return self.document.labelling.is_empty and any(
             d.labelling.counts for d in others
         )
 
     def save(self, then: Callable[[bool], object] = bool, forced: bool = False) -> None:
-        """With all that the user does until it is written. `then` learns if it was."""
+        """Save, with all that the user does meanwhile.
+
+        `then` learns whether it worked.
+        """
         if self.document.organ_layer.may_differ:  # A script may have written to it.
             self.document.organ_layer.take_writes()
         self._save(then, forced)
@@ -211,12 +217,13 @@ class OpenCase:
             document.saved = None if writing.exception() else snapshot.labelling
 
     def go_on_in(self, document: Document) -> None:
-        """The user has replaced the case's labels with others."""
+        """Switch to the document with which the user has replaced the case's labels."""
         document.membership, self.document = self.document.membership, document
         self._on_edit(document)
 
     def close(self, keeps_layers: bool = False) -> None:
-        """The lock goes once all that was asked for is written."""
+        """Close the case, and release its lock once all that was asked for is written.
+        """
         workspace, self._is_closed = self._services.workspace, True
         workspace.edited.disconnect(self._on_edit)
         workspace.on_import = None

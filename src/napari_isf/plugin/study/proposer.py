@@ -13,7 +13,10 @@ from .open_case import OpenCase, Services
 
 
 class Proposer:
-    """The user may label meanwhile. The proposal then leaves those organs alone."""
+    """Proposes organs on a worker.
+
+    It leaves alone those that the user begins meanwhile.
+    """
 
     changed = Signal()
 

@@ -25,7 +25,7 @@ def give_back(viewer: Viewer, work: Work, recovered: Path | None) -> bool:
 
 
 def case_of(work: Work, study: Study) -> str | None:
-    """Older work knows only its scan."""
+    """Return the case that some work belongs to. Older work knows only its scan."""
     member = work.membership
     if (case := study.cases.get(member.case if member else work.image.name)) is None:
         return None

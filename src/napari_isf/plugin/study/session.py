@@ -25,7 +25,10 @@ from .proposer import Proposer
 
 
 class Session:
-    """One case is open at most. It is left only once it is saved."""
+    """Moves among a study's cases.
+
+    One is open at most, and is saved before it is left.
+    """
 
     changed = Signal()
     opened = Signal()
@@ -57,13 +60,13 @@ class Session:
 
     @property
     def check_reason(self) -> str:
-        """Why the wanted case must be checked, if it must."""
+        """The reason that the wanted case must be checked, or an empty string."""
         case = self.study.cases.get(self.wanted or "")
         found = self.case.problem if self.case and self.case.name == self.wanted else ""
         return found or (case.problem or case.caution if case else "")
 
     def begin(self) -> None:
-        """With the first case that is still to do."""
+        """Open the first case that is still to do."""
         cases = self.study.cases.values()
         if doubtful := [case.name for case in cases if case.needs_check]:
             notify(f"Check the labels of these cases: {', '.join(doubtful[:20])}.")
@@ -175,7 +178,7 @@ class Session:
             self.go_to(name)
 
     def save(self, then: Callable[[], object]) -> None:
-        """`then` is called once all that was asked for so far is written."""
+        """Save, and call `then` once all that was asked for so far is written."""
         if self.case is None:
             self._study_writer.change(lambda study: study, lambda _: then())
         else:
@@ -215,7 +218,8 @@ class Session:
         self._set(name, go_on, **changes)
 
     def _move(self, is_saved: bool | None = None) -> None:
-        """One step towards the wanted case: save the open one, close it, or load."""
+        """Take one step towards the wanted case: save the open one, close it, or load.
+        """
         case, self._is_moving = self.case, False
         if self._is_closed or (case and case.name == self.wanted):
             return
@@ -232,8 +236,10 @@ class Session:
             self._load(self.study.cases[self.wanted or ""])
 
     def _postpone_collecting(self) -> None:
-        """napari collects all garbage for each layer that goes, which takes longer
-        than all the rest. Once will do, when the next scan is on show.
+        """Collect garbage once, when the next scan is on show.
+
+        napari collects it for each layer that goes, which takes longer than all the
+        rest.
         """
 
         def collect() -> None:
@@ -327,7 +333,7 @@ class Session:
         self.changed.emit()
 
     def _on_closing(self, document: Document) -> None:
-        """The user has deleted the organs' layer, or has continued other labels."""
+        """Handle the deletion of the organs' layer, or an import that replaces it."""
         case, services = self.case, self._services
         if case is None or document is not case.document:
             return

@@ -30,7 +30,10 @@ _INVITATION = (
 
 
 class StudyWidget(Dock):
-    """The labelling itself happens in the supervoxel widget, which it opens."""
+    """The Study dock.
+
+    The labelling happens in the Supervoxels widget, which it opens.
+    """
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
@@ -63,7 +66,7 @@ class StudyWidget(Dock):
     def open_folder(
         self, source: Path, start: Callable[[Session], object] = Session.begin
     ) -> None:
-        """Also a study's file, or a table of cases."""
+        """Open a folder, a study's file, or a table of cases."""
         begin = partial(self._begin, start)
         confirmation.open_study(self.native, self._labeller.jobs, source, begin)
 
@@ -286,7 +289,9 @@ class StudyWidget(Dock):
         self.report_button.setVisible(bool(notes))
 
     def _move_left(self) -> None:
-        """As a tab of the layer controls, so that the labelling keeps its room."""
+        """Make the dock a tab of the layer controls, so that the labelling keeps its
+        room.
+        """
         dock = self.native.parent()
         if not isinstance(dock, QDockWidget):
             return

@@ -202,7 +202,7 @@ class RunPanel:
             self._restart.start()
 
     def _on_form(self) -> None:
-        """A slice that is quick follows each value. All else waits for a rest."""
+        """Rerun a quick slice for each value, and all else once the control rests."""
         if self.live.value and self.sources.source:
             with suppress(ValueError):  # The run will say what is wrong.
                 if self._runner.follow(self.request()):
@@ -287,7 +287,8 @@ class RunPanel:
 
 
 def _for_blocks(settings: Settings) -> Settings:
-    """No block sees the whole image, as the sampling "tissue" must."""
+    """Replace the sampling "tissue", which needs the whole image, for a run in blocks.
+    """
     if settings.name_of("sampling") != "tissue":
         return settings
     plain = settings.with_method("grid-mean")

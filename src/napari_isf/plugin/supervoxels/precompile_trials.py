@@ -52,7 +52,7 @@ class Kind(NamedTuple):
 
 
 def _image(ndim: int, channels: int, side: int | None = None) -> np.ndarray:
-    """A noisy ball."""
+    """Make an image of a noisy ball."""
     shape = (side or _SIDES[ndim],) * ndim
     distances = np.linalg.norm(np.indices(shape) / shape[0] - 0.5, axis=0)
     noise = np.random.default_rng(0).integers(20, size=(*shape, channels), dtype="u1")
@@ -74,7 +74,7 @@ def _sampling(kind: Kind) -> None:
 
 
 def _forest(kind: Kind) -> None:
-    """`_run`, without the sampling that the other helper is at."""
+    """Do `_run` without the sampling, which the other helper compiles."""
     _run(kind._replace(options=kind.options | {"sampling": "grid"}))
 
 
@@ -101,7 +101,7 @@ def _statistics(kind: Kind) -> None:
 
 
 def _stripes(features: Features, *_: Any) -> np.ndarray:
-    """Supervoxels that need no forest."""
+    """Make supervoxels without a forest."""
     return np.indices(features.lattice.shape)[1] + 1
 
 

@@ -69,7 +69,8 @@ class Precompiler(event.Listener):
                 self._change.notify()
 
     def on_start(self, compilation: event.Event) -> None:
-        """The user's own work comes first, and must not share the cache's files."""
+        """Stop the helpers when the user's work compiles, as both write the same cache.
+        """
         if _is_ours(compilation):
             if threading.current_thread() is self._thread:
                 raise _NotCached
@@ -145,7 +146,7 @@ class Precompiler(event.Listener):
 
 @cache
 def precompiler() -> Precompiler:
-    """Kernels belong to the process, so all widgets share one."""
+    """Return the one precompiler, which all widgets of a process share."""
     return Precompiler()
 
 
@@ -155,14 +156,14 @@ def _is_ours(compilation: event.Event) -> bool:
 
 
 def _wait_for(helper: subprocess.Popen, word: str) -> None:
-    """Until it prints that, or ends."""
+    """Wait until a helper prints a word, or ends."""
     for line in helper.stdout or ():
         if word.encode() in line:
             return
 
 
 def _helper(kind: Kind, helper_number: int) -> subprocess.Popen:
-    """It finds the same packages and cache as we do, and none in the user's folder."""
+    """Start a helper with our packages and cache, and none from the user's folder."""
     folders = (str(folder) for folder in sys.path if folder)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     environment["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads spin at import.

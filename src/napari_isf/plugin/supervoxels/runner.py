@@ -152,7 +152,7 @@ class Runner:
             self.changed.emit()
 
     def forget(self, document: Document) -> None:
-        """Its image has other pixels now."""
+        """Drop a document's supervoxels, as its image has other pixels now."""
         had_any = document.supervoxels is not None or document is self._document
         self.abandon(document)
         self._key = ()
@@ -166,7 +166,7 @@ class Runner:
             )
 
     def go_on(self, document: Document) -> None:
-        """The worker waits for this after a slice's preview."""
+        """Let the worker go on, now that the preview of its slice is drawn."""
         if document is self._document and (record := self._workspace.running):
             if record.follows_slider:  # It may still be moving.
                 self._jobs.at_rest("volume", record.preview_drawn.set, document)

@@ -99,7 +99,7 @@ class ViewBar:
 
 
 def _window(layer: Image) -> Window | None:
-    """Another reader's lazy layer is not read for this: it may be slow."""
+    """Return a layer's window. Another reader's lazy layer is not read for that."""
     data = levels_of(layer)[-1]
     is_quick = isinstance(data, np.ndarray)
     return opening_window(layer) or (window_of(data) if is_quick else None)
@@ -117,7 +117,7 @@ def _choices(window: Window) -> dict[str, Range]:
 
 
 def _widen_slider(layer: Image, limits: Range) -> None:
-    """napari confines its slider to the limits that a layer opened with."""
+    """Widen the contrast slider, which napari confines to a layer's opening limits."""
     ends = *layer.contrast_limits_range, *limits
     if (wide := [min(ends), max(ends)]) != list(layer.contrast_limits_range):
         layer.contrast_limits_range = wide

@@ -76,7 +76,7 @@ class FileEntry:
 
 
 class Walk:
-    """With `stacks`, a subfolder's pictures are the slices of one volume."""
+    """Lists a folder's files. With `stacks`, a subfolder's pictures are one volume."""
 
     def __init__(self, root: Path, stacks: bool, workers: Workers) -> None:
         self._root, self._stacks, self._workers = root, stacks, workers
@@ -86,7 +86,10 @@ class Walk:
         self.entries = _with_roles(list(self._walk(root, frozenset())), workers)
 
     def _walk(self, folder: Path, taken: frozenset[Path]) -> Iterator[FileEntry]:
-        """`taken` are the DICOM files of series that have been found."""
+        """Yield a folder's entries.
+
+        `taken` are the DICOM files of series already found.
+        """
         inner = tuple(map(readable, folder.relative_to(self._root).parts))
         if inner and not os.access(folder, os.R_OK | os.X_OK):
             yield FileEntry(folder, inner, "").ignored("You may not read this folder.")
@@ -156,7 +159,7 @@ def _is_dicom(path: Path) -> bool:
 def _series(
     folder: Path, inner: tuple[str, ...], files: list[Path], has_folders: bool
 ) -> Iterator[FileEntry]:
-    """Those that have files right in the folder, and its SEGs."""
+    """Yield the DICOM series that have files right in the folder, and its SEGs."""
     is_disc = bool(inner) and any(path.name.upper() == "DICOMDIR" for path in files)
     is_loose = not own_folders(inner)  # Among the cases, and not within one.
     try:
@@ -218,7 +221,6 @@ def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
             patterns[_pattern(entry, crowds[entry.folders])].append(entry)
 
     def is_worth_reading(first: FileEntry, count: int) -> bool:
-        """Among many scans with unlike names, only one that extends another's is."""
         key, few = key_of(first.stem), _FEW_IN_A_CASE if first.folders else _FEW
         is_longer = any(key[:n] in keys or key[n:] in keys for n in range(1, len(key)))
         return is_longer or count > 1 or crowds[first.folders] <= few
@@ -267,7 +269,7 @@ def _is_named_as_mask(entry: FileEntry) -> bool:
 
 
 def _is_named_as_image(entry: FileEntry) -> bool:
-    """As in images/a.png, p1/ct.nii and p1/p1_t2.nii. T2.nii may be a vertebra."""
+    """Whether it is named like images/a.png or p1/ct.nii. T2.nii may be a vertebra."""
     if any(map(is_scan_folder, entry.folders[-1:])):
         return True
     *folders, stem = entry.names
@@ -278,14 +280,14 @@ def _is_named_as_image(entry: FileEntry) -> bool:
 
 
 def _pattern(entry: FileEntry, crowd: int) -> tuple[str, ...]:
-    """Its path without the numbers of cases. Among few files, 1 and 2 may be kinds."""
+    """Return its path without case numbers. Among few files, 1 and 2 may be kinds."""
     digits = r"\d+" if crowd > _FEW else r"\d\d+"
     folders = (re.sub(r"\d+", "#", name) for name in entry.folders)
     return *folders, re.sub(digits, "#", entry.path.name)
 
 
 def _content_of(alike: list[FileEntry]) -> _Content:
-    """Of the first that is not blank, as a slice or an absent organ may be."""
+    """Classify files by the first that is not blank, as a slice or an organ may be."""
     content = _Content.IMAGE
     for entry in alike[:: len(alike) // _FEW + 1]:
         try:

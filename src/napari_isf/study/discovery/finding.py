@@ -32,7 +32,7 @@ def find_cases(
     stacks: bool = False,
     has_masks: bool = True,
 ) -> Findings:
-    """Those that a study lacks. With `stacks`, a subfolder's pictures are one scan."""
+    """Find the cases that a study lacks. With `stacks`, a subfolder is one scan."""
     with reading(folder, "a folder of scans"):
         walk = Walk(folder, stacks, workers)
         entries = [
@@ -75,14 +75,14 @@ def _was_ignored(study: Study, path: Path, series: int) -> bool:
 
 
 def _with_some_image(entries: list[FileEntry]) -> list[FileEntry]:
-    """Drawings and phantoms look like labels. If all files do, they are the scans."""
+    """Take the files for scans if all look like labels, as drawings and phantoms do."""
     if any(entry.role is Role.IMAGE for entry in entries):
         return entries
     return [replace(e, role=Role.IMAGE) if e.is_guess else e for e in entries]
 
 
 def _without_previews(entries: list[FileEntry]) -> list[FileEntry]:
-    """Pictures in a case's folder, beside its DICOM, NIfTI or NRRD."""
+    """Ignore pictures that lie in a case's folder beside its DICOM, NIfTI or NRRD."""
     nested = [
         entry for entry in entries if entry.role is Role.IMAGE and entry.names[1:]
     ]
@@ -130,7 +130,7 @@ def _ignored(entry: FileEntry) -> Row:
 
 
 def _without_known(rows: Sequence[Row], study: Study) -> list[Row]:
-    """The cases that a study has stay as they are, with the masks that it gave them."""
+    """Drop the rows of the cases that a study has, which stay as they are."""
     known = {
         (study.located(image.path), image.series)
         for case in study.cases.values()

@@ -54,7 +54,7 @@ def _loaded(entry: FileEntry) -> Scan:
 
 
 def grouped(images: list[FileEntry], masks: list[FileEntry]) -> list[Group]:
-    """Images are one case if they differ only in their modality, and share a grid."""
+    """Group images into cases: those that share a grid and differ only in modality."""
     channels = layouts.nnunets_channels(
         (image.path for image in images), (mask.path for mask in masks)
     )
@@ -88,7 +88,7 @@ def grouped(images: list[FileEntry], masks: list[FileEntry]) -> list[Group]:
 
 
 def _modality(image: FileEntry, keys: set[Key]) -> str:
-    """In microscopy, and wherever there is a t3, t1 and t2 are time points."""
+    """Return an image's modality. In microscopy, or beside a t3, t1 is a time point."""
     word = split_modality(image.names)[1]
     if re.fullmatch("t[12]", word.lower()):
         names = (re.sub(word, "t3", name) for name in image.names)
@@ -99,7 +99,7 @@ def _modality(image: FileEntry, keys: set[Key]) -> str:
 
 
 def _on_one_grid(family: list[Group]) -> list[Group]:
-    """Each modality once."""
+    """Join the images that share a grid, with each modality at most once in a case."""
     family.sort(key=lambda one: key_of(one.images[one.first]))
     sets: list[list[Group]] = []
     for one in family:
@@ -122,7 +122,7 @@ def _joined(groups: list[Group], names: list[str]) -> Group:
 
 
 def case_names(groups: list[Group]) -> list[str]:
-    """As much of each one's path as tells it from the others."""
+    """Name each case by as much of its path as tells it from the others."""
     paths = [tuple(filter(None, group.names)) for group in groups]
     uses = Counter(path[:n] for path in paths for n in range(1, len(path) + 1))
     names = []

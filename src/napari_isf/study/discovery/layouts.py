@@ -23,7 +23,7 @@ _DEEPEST = 5  # How many folders above a mask its table may lie.
 
 
 def why_passed_over(path: Path, folders: Sequence[str]) -> str:
-    """Why a file that we could read is neither a scan nor a mask; or nothing."""
+    """Return why a readable file is neither a scan nor a mask, or an empty string."""
     name = path.name
     if name.endswith("_seg.npy") and _is_pickle(path):
         return (
@@ -56,7 +56,8 @@ def is_mask(folders: Sequence[str]) -> bool:
 def nnunets_channels(
     images: Iterable[Path], masks: Iterable[Path]
 ) -> dict[Path, tuple[str, str]]:
-    """For each image of a training set, its case's stem and its channels' names."""
+    """Return, for each image of a training set, its case's stem and its channel names.
+    """
     stems, sets = set(map(stem_of, masks)), defaultdict(list)
     for path in images:
         if _NNUNETS_IMAGES.fullmatch(path.parent.name):
@@ -112,7 +113,7 @@ def listed_organs(mask: Path, root: Path) -> tuple[dict[int, Organ], bool]:
 
 
 def _labels(path: Path) -> dict[int, Organ]:
-    """The Decathlon has a name for each number, and nnU-Net a number for each name."""
+    """Read dataset.json's labels: the Decathlon's by number, or nnU-Net's by name."""
     with reading(path, "nnU-Net's description"):
         content = _json(path)
         labels = content.get("labels") if isinstance(content, dict) else None
@@ -131,7 +132,7 @@ def _labels(path: Path) -> dict[int, Organ]:
 
 
 def _monai_labels(path: Path, mask: Path) -> dict[int, Organ]:
-    """Its clients number the segments anew for each image."""
+    """Read a mask's labels from MONAI Label, which numbers them anew for each image."""
     with reading(path, "MONAI Label's datastore"):
         image = _json(path).get("objects", {}).get(stem_of(mask), {})
         info = image.get("labels", {}).get(mask.parent.name, {}).get("info", {})
@@ -140,7 +141,7 @@ def _monai_labels(path: Path, mask: Path) -> dict[int, Organ]:
 
 
 def _table_for(mask: Path, folder: Path) -> Path | None:
-    """BIDS names a table after the end of its masks' names."""
+    """Find a mask's label table in a folder. BIDS names it after the mask's ending."""
     parts = stem_of(mask).split("_")
     if parts[-1] == "dseg":
         names = ("_".join(parts[start:]) + ".tsv" for start in range(len(parts)))

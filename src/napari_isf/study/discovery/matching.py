@@ -11,7 +11,7 @@ _FEW = 8  # A folder with more scans than this holds many cases, and is not one.
 
 
 class Matcher:
-    """A mask goes by the frames that it names, by its name, or else by its folder."""
+    """Finds a mask's case, by the frames that it names, its name, or its folder."""
 
     def __init__(self, groups: list[Group]) -> None:
         self._by_uid: dict[str, Group] = {}
@@ -46,7 +46,7 @@ class Matcher:
         return groups, not (uids and any(one.first.part for one in groups))
 
     def _by_path(self, mask: FileEntry) -> tuple[list[Group], bool]:
-        """The longest match wins. Also returns whether that is with a scan's name."""
+        """Return the longest match, and whether it is with a scan's name."""
         *folders, stem = mask.names
         # A folder may be named for an organ or an author, and not for a case.
         paths = [mask.names] + [
@@ -71,7 +71,7 @@ class Matcher:
         return self._by_stem_alone(mask), not folders
 
     def _by_stem_alone(self, mask: FileEntry) -> list[Group]:
-        """As drawn/a.png is of originals/a.png. But p2/ct_mask is not of p1/ct."""
+        """Match drawn/a.png to originals/a.png, but never p2/ct_mask to p1/ct."""
         *folders, stem = mask.names
         if any(word.isdecimal() for name in folders for word in key_of(name)):
             return []
@@ -82,7 +82,7 @@ class Matcher:
 
 
 def _beginnings(path: list[str]) -> Iterator[Key]:
-    """What follows one may be no further number, unless that is a new part."""
+    """Yield the prefixes of a path's key that do not end just before a number."""
     whole, words = joined_key(path), words_of(path[-1])
     breaks = {len(joined_key(path[:depth])) for depth in range(len(path) + 1)}
     for count, word in enumerate(words):
@@ -94,7 +94,7 @@ def _beginnings(path: list[str]) -> Iterator[Key]:
 
 
 def _endings(path: list[str]) -> Iterator[Key]:
-    """As in liver_p1."""
+    """Yield the suffixes of a name's key, to find the case in a name like liver_p1."""
     key = key_of(path[-1])
     for start in range(1, len(key)):
         if key[start - 1].isdecimal():
@@ -103,7 +103,7 @@ def _endings(path: list[str]) -> Iterator[Key]:
 
 
 def _is_of_another(mask: Key, shared: Key, group: Group) -> bool:
-    """As frame12_gt or visit2/mask is, beside frame01 or visit1."""
+    """Whether the numbers differ, as with frame12_gt beside frame01."""
     own, theirs = mask[len(shared) :], joined_key(group.first.names)[len(shared) :]
     for one, other in zip(own, theirs, strict=False):
         if one != other:

@@ -29,7 +29,7 @@ Labels = Mapping[int, Organ | None]
 def with_meanings(
     rows: Sequence[Row], root: Path, study: Study, workers: Workers
 ) -> list[Row]:
-    """Each mask gets its labels, and a meaning unless it has one.
+    """Read each mask's labels, and give it a meaning unless it has one.
 
     One that cannot be given a meaning without a guess becomes unsure.
     """
@@ -62,7 +62,7 @@ def with_meanings(
 
 
 def _read(rows: list[Row], hints: dict[int, str], workers: Workers) -> list[Row]:
-    """TotalSegmentator writes over a hundred masks for each scan."""
+    """Read the masks' labels. Of TotalSegmentator's many files, each is read once."""
     counts = Counter(rows[index].case for index in hints)
     seen: dict[str, Labels] = {}
 
@@ -91,7 +91,7 @@ class _Namer:
     """Gives a number, a grey or a colour one meaning in the whole study."""
 
     def __init__(self, study: Study, masks: list[Row]) -> None:
-        """`masks` are those that their files' names do not explain."""
+        """Start from the masks that their file names do not explain."""
         self._registry, self._known = OrganRegistry(study), _known_labels(study)
         self._shades: list[tuple[int, ...]] = []
         bare = [row.bare_labels for row in masks]
@@ -144,7 +144,8 @@ class _Namer:
 
 
 def _known_labels(study: Study) -> dict[str, str]:
-    """Today's name of what each label has meant in all of a study's earlier masks."""
+    """Return the present name of each label that had one meaning in all earlier masks.
+    """
     registry, names = OrganRegistry(study), defaultdict(set)
     for case in study.cases.values():
         for meanings in case.masks.values():
@@ -156,7 +157,7 @@ def _known_labels(study: Study) -> dict[str, str]:
 
 
 def _are_palettes_reordered(masks: Iterable[Row]) -> bool:
-    """Some programs number a picture's colours anew in each file."""
+    """Whether one colour has different indices in different masks."""
     indices = defaultdict(set)
     for row in masks:
         if row.file.suffix.lower() in picture.ENDINGS:
@@ -170,7 +171,7 @@ def _are_palettes_reordered(masks: Iterable[Row]) -> bool:
 
 
 def _without_rivals(rows: list[Row], guessed: list[int]) -> list[Row]:
-    """Two masks of one organ may be two people's, or two objects. The user knows."""
+    """Mark a second mask of one organ as unsure: it may be another person's."""
     givers: dict[tuple[str, str], int] = {}
     for index in guessed:
         if (row := rows[index]).role is not Role.MASK:

@@ -84,7 +84,7 @@ def parts_of(paths: Sequence[Path], may_be_none: bool = False) -> list[Part]:
 
 
 def _headers(paths: Sequence[Path]) -> tuple[list[Any], Counter[str]]:
-    """Of the files with pixels to read; and how many there are of each other kind."""
+    """Return the headers of the files with pixels, and a count of each other kind."""
     from .frames import DIRECTORY, read_header
 
     headers, damaged, left_out = [], [], Counter[str]()

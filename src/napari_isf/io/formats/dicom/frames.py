@@ -25,7 +25,7 @@ _OVERLAYS = range(0x60003000, 0x60203000, 0x20000)
 
 @contextmanager
 def leniently(path: Path) -> Iterator[None]:
-    """pydicom warns of each value that breaks the standard, as most scanners' do."""
+    """Read DICOM without pydicom's warnings, as most scanners break the standard."""
     with reading(path, "DICOM"), warnings.catch_warnings(action="ignore"):
         yield
 
@@ -116,7 +116,8 @@ class Frame:
     index: int
 
     def items(self, group: str) -> list[Any]:
-        """Of a functional group: its own, and then the shared ones."""
+        """Return a functional group's items: the frame's own, and then the shared ones.
+        """
         tags = self.header.tags
         return [
             item
@@ -129,7 +130,8 @@ class Frame:
         ]
 
     def get(self, keyword: str, group: str = "") -> Any:
-        """From a functional group, or else the file's tags."""
+        """Return a tag's value from a functional group, or else from the file's tags.
+        """
         tags = self.header.tags
         detectors = tags.get("DetectorInformationSequence") or ()
         places = [*self.items(group), tags, *detectors]
@@ -137,7 +139,7 @@ class Frame:
         return next((value for value in found if values_of(value)), None)
 
     def numbers(self, keyword: str, group: str = "", count: int = 1) -> Any:
-        """The first `count` of a tag as an array; or None, if it has none to use."""
+        """Return a tag's first `count` numbers, or None if too few are finite."""
         try:
             found = np.array(values_of(self.get(keyword, group))[:count], float)
         except (ValueError, TypeError):
@@ -153,7 +155,7 @@ class Frame:
 
     @cached_property
     def axes(self) -> np.ndarray | None:
-        """Unit vectors along its rows, down its columns, and out of it, in LPS."""
+        """The unit vectors along its rows, down its columns, and out of it, in LPS."""
         cosines = self.numbers("ImageOrientationPatient", "PlaneOrientationSequence", 6)
         if (
             cosines is None
@@ -165,7 +167,8 @@ class Frame:
 
     @cached_property
     def position(self) -> np.ndarray | None:
-        """Of its first pixel. A position means nothing without an orientation."""
+        """The position of its first pixel, or None if it lacks that or an orientation.
+        """
         start = self.numbers("ImagePositionPatient", "PlanePositionSequence", 3)
         tags = self.header.tags
         if start is None or self.axes is None:

@@ -1,9 +1,7 @@
 """A volume of DICOM frames as a scan, in the values that its tags call for.
 
-The Real World Value Mapping, from stored values to physical ones.
-
-It starts from the stored values, so it takes the place of the rescale (PS3.3,
-C.7.6.16.2.11).
+A Real World Value Mapping starts from the stored values, so it takes the place of the
+rescale (PS3.3, C.7.6.16.2.11).
 """
 
 from collections import defaultdict
@@ -57,7 +55,7 @@ def load(volume: Volume) -> Scan:
 
 
 def _mapping(frame: Frame) -> list[Any]:
-    """Nothing, if it only repeats the rescale."""
+    """Return the frame's Real World Value Mapping, unless it repeats the rescale."""
     if not Correction.DICOM_VALUE_MAPPING.is_enabled:
         return []
     tags, pieces = frame.header.tags, pieces_of(frame)
@@ -153,7 +151,10 @@ def _ct_window(frame: Frame) -> tuple[float, float] | None:
 
 
 def pieces_of(frame: Frame) -> list[Any]:
-    """Of the first quantity that it names. Each piece maps a range of values."""
+    """Return the mapping's items for the first quantity.
+
+    Each maps a range of values.
+    """
     items = _usable(frame)
     return [item for item in items if _quantity(item) == _quantity(items[0])]
 
@@ -168,7 +169,10 @@ def line_of(pieces: list[Any]) -> tuple[float, float] | None:
 
 
 def apply_mapping(stored: np.ndarray, pieces: list[Any]) -> np.ndarray:
-    """A value outside every range goes by the piece below it, or else the lowest."""
+    """Map stored values.
+
+    One outside every range takes the piece below, or the lowest.
+    """
     result = np.empty(stored.shape)
     for number, piece in enumerate(sorted(pieces, key=_start)):
         where = stored >= _start(piece) if number else ...

@@ -78,7 +78,7 @@ def geometry_of(
 
 
 def stack_geometry(first: Frame, step: np.ndarray, count: int) -> Geometry:
-    """Of `count` slices from one that has a position."""
+    """Return the geometry of `count` slices, from a first one that has a position."""
     assert first.axes is not None
     assert first.position is not None
     (height, width), unit, _ = pixel_size(first)

@@ -90,7 +90,10 @@ def volumes_of(headers: list[Header]) -> list[Volume]:
 
 
 def by_height(frames: list[Frame]) -> list[list[Frame]]:
-    """Parallel frames from the lowest place up. Each place keeps their order."""
+    """Group parallel frames by position, from the lowest up.
+
+    Groups keep their order.
+    """
     assert frames[0].axes is not None
     heights = np.array([frame.position for frame in frames]) @ frames[0].axes[2]
     order = np.argsort(heights, kind="stable")
@@ -99,7 +102,7 @@ def by_height(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def _with_loops_joined(volumes: list[Volume]) -> list[Volume]:
-    """Some scanners keep each slice of a cine stack in a file of its own."""
+    """Join the slices of a cine stack, which some scanners keep in a file each."""
     groups: defaultdict[Any, list[Volume]] = defaultdict(list)
     for volume in volumes:
         first, *others = volume.time_points[0]
@@ -141,7 +144,10 @@ def _are_parallel(one: Frame, other: Frame) -> bool:
 
 
 def _split(frames: list[Frame]) -> list[Volume]:
-    """Where positions repeat, each repeat is a further volume or time point."""
+    """Sort frames into volumes.
+
+    Each repeat of a position is a volume or a time point.
+    """
     first = frames[0]
     if first.header.is_cine:
         return [Volume([[frame] for frame in frames])]

@@ -28,7 +28,7 @@ def opened(path: Path) -> Any:
 
 
 def one_of_each_set(paths: Sequence[Path]) -> list[Path]:
-    """Without the files that an earlier one opens too."""
+    """Drop the files that belong to the multi-file set of an earlier one."""
     kept: list[Path] = []
     covered: set[Path] = set()
     for path in paths:

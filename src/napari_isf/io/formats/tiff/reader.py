@@ -67,14 +67,14 @@ def has_positions(path: Path) -> bool:
 
 
 def _is_one_stack(series: list[Any]) -> bool:
-    """A stack that was written one plane at a time has a series for each."""
+    """Whether the series are the planes of one stack, written one at a time."""
     kinds = {(s.shape, s.dtype, s.axes) for s in series}
     return len(series) > 1 and len(kinds) == 1 and series[0].axes in ("YX", "YXS")
 
 
 @contextmanager
 def _damage_as_error() -> Iterator[None]:
-    """tifffile only logs a cut-off file, and returns the planes that are left."""
+    """Raise an error for a truncated file, which tifffile would only log."""
     thread, complaints = threading.get_ident(), []
 
     def listen(entry: logging.LogRecord) -> bool:
@@ -203,7 +203,10 @@ def _calibrated(scan: Scan, imagej: dict[str, Any] | None) -> Scan:
 
 
 def _as_displayed(scan: Scan, page: Any, is_plain: bool) -> Scan:
-    """ImageJ and OME do not heed an orientation, so only plain files are turned."""
+    """Drop a screen's resolution, convert CMYK, and apply a plain file's orientation.
+
+    ImageJ and OME ignore the orientation tag, so their files are not turned.
+    """
     result = _with_no_screen_size(scan)
     is_inked = page.photometric == tifffile.PHOTOMETRIC.SEPARATED
     if is_inked and page.tags.valueof("InkSet", _CMYK) == _CMYK:
@@ -215,7 +218,7 @@ def _as_displayed(scan: Scan, page: Any, is_plain: bool) -> Scan:
 
 
 def _with_no_screen_size(scan: Scan) -> Scan:
-    """Programs write their dots an inch as a pixel's size, in any unit."""
+    """Drop a pixel size that is only a screen's or a printer's usual resolution."""
     geometry = scan.geometry
     if geometry.unit is None or (geometry.ndim == 3 and not scan.is_size_assumed):
         return scan

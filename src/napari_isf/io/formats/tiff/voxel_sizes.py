@@ -82,14 +82,14 @@ def geometry_of(
 
 
 def _in_unit(place: tuple[float, str | None] | None, unit: str | None) -> float:
-    """A stage may count in steps of its own, which are of no use."""
+    """Convert a stage position to `unit`. One with no known unit counts as 0."""
     return place[0] * conversion(place[1], unit) if place and place[1] and unit else 0
 
 
 def calibration(
     imagej: dict[str, Any] | None, dtype: np.dtype
 ) -> tuple[np.ndarray | None, tuple[str, ...]]:
-    """The true value of each stored one, as ImageJ shows it."""
+    """Return a table of the calibrated value for each stored one, and any notes."""
     number = (imagej or {}).get("cf", _UNCALIBRATED)
     if not imagej or number == _UNCALIBRATED or dtype.name not in ("uint8", "uint16"):
         return None, ()

@@ -26,7 +26,7 @@ def notes(scan: Scan) -> list[str]:
 
 
 def write_imagej(path: Path, scan: Scan) -> None:
-    """ImageJ has no 32-bit integers and no BigTIFF; such labels become OME-TIFF."""
+    """Write an ImageJ TIFF, or OME-TIFF for labels that need 32 bits or BigTIFF."""
     if scan.data.dtype.itemsize > 2 or scan.data.nbytes > _CLASSIC_BYTES:
         write_ome(path, scan)
         return
@@ -62,7 +62,10 @@ def write_ome(path: Path, scan: Scan) -> None:
 
 
 def _origin(scan: Scan) -> dict[str, float]:
-    """That of a plain grid. A patient's would be of no use without its orientation."""
+    """Return a plain grid's origin.
+
+    A patient's is left out, as TIFF has no orientation.
+    """
     origin = scan.geometry.file_affine()[: scan.geometry.ndim, 3].tolist()
     is_kept = any(origin) and not scan.geometry.in_patient
     return dict(zip("XYZ", origin, strict=False)) if is_kept else {}
@@ -83,7 +86,7 @@ def _write(path: Path, scan: Scan, metadata: dict[str, Any], **options: Any) -> 
 
 
 def write_shaped(path: Path, data: np.ndarray, scan: Scan | None) -> None:
-    """Any array with its very shape and type, as napari's own writer keeps them."""
+    """Write any array with its exact shape and type, as napari's own writer does."""
     tifffile.imwrite(
         path,
         data,

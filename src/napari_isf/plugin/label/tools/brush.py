@@ -38,7 +38,8 @@ class PaneBrush(Tool):
 def follow_stroke(
     viewer: ViewerModel, document: Document, event: MouseEvent
 ) -> Iterator[None]:
-    """napari paints, but reports only the voxels that change. This adds the rest."""
+    """Track a stroke of napari's brush, which reports only the voxels that it changes.
+    """
     layer, shape = document.organ_slot.layer, document.labelling.label_map.shape
     assert layer is not None
     trail, is_flat = Trail(viewer, document.image.transform), viewer.dims.ndisplay == 2

@@ -1,4 +1,4 @@
-"""The tool "cut away with a lasso"."""
+"""The tool "cut with a lasso"."""
 
 import numpy as np
 
@@ -54,7 +54,10 @@ class Cut(Tool):
         keeps: bool,
         plane: np.ndarray | int = -1,
     ) -> None:
-        """`plane` has an index for each axis that the cut is confined on, or -1."""
+        """Cut the chosen organ.
+
+        `plane` has an index for each confined axis, and else -1.
+        """
 
         def change(mask: np.ndarray, part: Crop) -> np.ndarray:
             voxels = np.argwhere(mask) + part.local(corner(part.box))

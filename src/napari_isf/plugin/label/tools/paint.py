@@ -1,4 +1,4 @@
-"""The tool "label supervoxels"."""
+"""The tools "label supervoxels" and "select similar"."""
 
 from functools import partial
 

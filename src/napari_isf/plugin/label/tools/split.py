@@ -1,4 +1,4 @@
-"""The tool "split into a few"."""
+"""The tools that split a supervoxel: into a few, or between two clicks."""
 
 from ....document.commands.splitting import SplitSupervoxel
 from ....document.supervoxels import Supervoxels, Voxel

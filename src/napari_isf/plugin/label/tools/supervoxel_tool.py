@@ -22,11 +22,13 @@ class SupervoxelTool(Tool):
         raise NotImplementedError
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
-        """What a click takes, with the options as they are now. It must be quick."""
+        """Return a quick function that finds what a click takes, with the present
+        options.
+        """
         return partial(region_at, supervoxels.shown)
 
     def labels(self, supervoxels: Supervoxels) -> np.ndarray:
-        """Those that tell whether a drag has reached something new."""
+        """Return the labels that tell whether a drag has reached a new region."""
         return supervoxels.shown
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
@@ -62,14 +64,17 @@ class SupervoxelTool(Tool):
         find: RegionFinder,
         voxels: list[Voxel],
     ) -> Callable[[], list[Patch]]:
-        """Fixes the organ and the options now. Any thread may call it."""
+        """Return a thread-safe function that gives the patches, with today's options.
+        """
         organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
         return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
 
     def _placed(
         self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
     ) -> RegionFinder:
-        """On the whole image, and in one slice if the user wants that."""
+        """Wrap a finder to give regions of the whole image, in one slice if that is
+        wanted.
+        """
         crop, is_flat = supervoxels.crop, self._context.slice_only.is_on
 
         def placed(voxel: Voxel) -> Region | None:

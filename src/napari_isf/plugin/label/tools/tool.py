@@ -64,12 +64,12 @@ class Gesture:
 
     @cached_property
     def organ(self) -> int:
-        """It stays the same until the gesture ends."""
+        """The organ to draw. It stays the same until the gesture ends."""
         return BACKGROUND if self.erases else self.document.organ_to_draw()
 
 
 class Tool:
-    """What a click does. By default, nothing."""
+    """The base of all tools. Its methods do nothing."""
 
     name: str
     keys: str  # A line of help.
@@ -82,17 +82,17 @@ class Tool:
         self._context = context
 
     def choose(self, is_chosen: bool) -> None:
-        """The user has chosen it, or another tool."""
+        """React to being chosen, or to another tool being chosen."""
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        """The gesture has reached these voxels."""
+        """Handle the voxels that a gesture has just reached."""
 
     def finish(self, gesture: Gesture) -> None:
-        """The button was let go."""
+        """Handle the release of the mouse button."""
 
     def region_at(self, voxel: Voxel, axes: Axes) -> Region | None:
         """What to tint under the cursor."""
         return None
 
     def resize(self, voxel: Voxel, direction: int) -> None:
-        """The user asks for a larger or a smaller region."""
+        """Make the region that a click takes larger or smaller."""

@@ -17,7 +17,10 @@ _VOXELS_WIDE = {TRAILS: 0.4, TREE: 0.04, PATH: 0.6}  # A tree has a line in ever
 
 
 class HighlightLayers:
-    """A layer that is not needed is hidden, as adding it again would be slow."""
+    """Shows highlights as layers.
+
+    One that is not needed is hidden, which is quicker.
+    """
 
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
@@ -39,7 +42,8 @@ class HighlightLayers:
             self._start(document, name, wanted[name])
 
     def reset(self, _: object = None) -> None:
-        """Later, as napari is part-way through changing the view, and in turns."""
+        """Remove the layers and draw anew, once napari has finished changing the view.
+        """
         for slot in self._forget():
             self._jobs.later(slot.remove)
         self._jobs.later(self.draw)

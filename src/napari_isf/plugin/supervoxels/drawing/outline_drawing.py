@@ -23,7 +23,7 @@ _FAINT = (1, 1, 1, 0.65)
 
 
 class ScreenOverlay(NamedTuple):
-    """What a document has that is drawn at the screen's resolution."""
+    """The parts of a document that are drawn at the screen's resolution."""
 
     supervoxels: Supervoxels | None
     zooms: list[Labels]  # The labeller's own supervoxels.
@@ -54,7 +54,8 @@ class ScreenOverlay(NamedTuple):
     def drawer(
         self, document: Document, section: Section, dims: Dims, densest: float = 1
     ) -> Callable[[], np.ndarray]:
-        """It gives numbers in the palette, on any thread.
+        """Return a thread-safe function that draws the overlay as indices of the
+        palette.
 
         Outlines that would cover more than `densest` of their layer are left out.
         """
@@ -92,7 +93,7 @@ class ScreenOverlay(NamedTuple):
 
 
 def _stamp(drawing: np.ndarray, mask: np.ndarray, number: int) -> None:
-    """`drawing[mask] = number`, with no branch to mispredict."""
+    """Do `drawing[mask] = number`, with no branch to mispredict."""
     drawing += mask * (np.uint8(number) - drawing)
 
 
@@ -118,7 +119,7 @@ def _rim(labels: np.ndarray) -> np.ndarray:
 def draw_lines(
     drawing: np.ndarray, section: Section, lines: Lines, number: int
 ) -> None:
-    """What is off the plane but within reach gets the next, fainter number."""
+    """Draw lines. Those off the plane but within reach get the next, fainter number."""
     dots = lines.dots[:, None]
     across = [axis for axis in range(len(section.origin)) if axis not in section.axes]
     for ends, width in ((lines.ends, lines.width), (dots, 2 * lines.width + 1)):
@@ -138,7 +139,8 @@ def draw_lines(
 
 
 def _pixels_along(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Their rows and columns. Lines that cannot cross the picture are left out."""
+    """Return the rows and columns of the pixels of those lines that cross the picture.
+    """
     starts, stops = ends[:, 0].T, ends[:, -1].T
     crosses = (np.maximum(starts, stops) > -1) & (
         np.minimum(starts, stops) < np.c_[[*shape]]

@@ -35,7 +35,10 @@ class OutlineView:
         self._highlighted: WeakSet[Document] = WeakSet()
 
     def on_layers(self, event: Event) -> None:
-        """The supervoxels are drawn from the document, and their layer only follows."""
+        """Redraw after a layer's change.
+
+        The supervoxels' layer only follows its document.
+        """
         slots = (document.supervoxel_slot for document in self._workspace.documents)
         follows = event.type == "data" and any(x.holds(event.source) for x in slots)
         if event.type in _CHANGES and not (self._is_drawing or follows):
@@ -75,7 +78,7 @@ class OutlineView:
             self.reset()
 
     def reset(self, _: object = None) -> None:
-        """Other axes are in view, or the image has moved.
+        """Start anew, as other axes are in view or the image has moved.
 
         The layer goes later: inside napari's event, the crosshair could not be held.
         """

@@ -20,7 +20,7 @@ class Readout:
         self._told: tuple[object, int, str] | None = None
 
     def tell(self, voxel: Voxel | None, more: str = "") -> None:
-        """`more` is a further line."""
+        """Describe the supervoxel at a voxel. `more` is a further line."""
         document = self._workspace.document
         supervoxels = document and document.supervoxels
         local = voxel and supervoxels and supervoxels.crop.to_local(voxel)

@@ -65,7 +65,10 @@ class SupervoxelView:
             self._draw_seeds(document, document.supervoxels)
 
     def _fill_layer(self, document: Document) -> None:
-        """A new layer stays hidden until `_reveal`."""
+        """Put the supervoxels in their layer.
+
+        A new layer stays hidden until `_reveal`.
+        """
         supervoxels = document.supervoxels
         if supervoxels is None:
             return
@@ -119,13 +122,13 @@ class SupervoxelView:
         self._cutting.apply(document, self._viewer.dims)
 
     def on_layers(self, event: Event) -> None:
-        """The cut face is shown and hidden with its solids."""
+        """Show and hide the cut face together with its solids."""
         for document in self._workspace.documents:
             if event.type == "visible" and document.supervoxel_slot.holds(event.source):
                 self.clip(document)
 
     def close(self) -> None:
-        """With nobody left to draw their outlines, the supervoxels get a fill."""
+        """Give the supervoxels a fill, as nobody is left to draw their outlines."""
         for document in self._workspace.documents:
             if document.is_outlined and (layer := document.supervoxel_slot.layer):
                 layer.opacity = _OPACITY[REGIONS]
@@ -140,7 +143,7 @@ class SupervoxelView:
             layer.visible = True
 
     def _open_layers(self, document: Document) -> None:
-        """Adding a layer and first drawing it each stall the window, so take turns."""
+        """Add and show the layers in separate turns, as each step stalls the window."""
         steps: list[Callable[[], object]] = [
             partial(self._reveal, document),
             partial(document.show_organs, visible=False),
@@ -204,7 +207,7 @@ def _plain_colormap() -> CyclicLabelColormap:
 
 
 def _means(pixels: Any, labels: np.ndarray, count: int) -> np.ndarray:
-    """Of a sample of the voxels. One that it misses is as dark as the darkest."""
+    """Estimate each supervoxel's mean from a sample. One that is missed is darkest."""
     stride = max(1, int((labels.size / count / _MEAN_SAMPLES) ** (1 / labels.ndim)))
     key = (slice(None, None, stride),) * labels.ndim
     owners, length = labels[key].ravel(), int(labels.max()) + 1
@@ -217,7 +220,7 @@ def _means(pixels: Any, labels: np.ndarray, count: int) -> np.ndarray:
 
 
 def _colors(count: int) -> np.ndarray:
-    """As in the slices."""
+    """Return the colours that the supervoxels have in the slices."""
     table = _plain_colormap().colors
     return np.vstack([table[:1], np.resize(table[1:], (count - 1, 4))])
 
@@ -234,7 +237,7 @@ def _mean_colors(means: np.ndarray, image: Image) -> np.ndarray:
 
 
 def solid_ones(labels: np.ndarray, means: np.ndarray, limits: Range) -> np.ndarray:
-    """For each label, whether it stands out from the background at the volume's rim."""
+    """Return whether each label stands out from the background at the volume's rim."""
     shares = np.interp(means, limits, (0, 1)).max(axis=1)
     rim = np.concatenate([labels.take((0, -1), a).ravel() for a in range(labels.ndim)])
     darkest, usual = np.percentile(shares[rim], (25, 50))
@@ -259,7 +262,7 @@ class Cutting(NamedTuple):
         return cls(depth, axis, 1 if ahead[axis] > 0 else -1)
 
     def apply(self, document: Document, dims: Dims) -> None:
-        """The solids also take the image's own clipping planes."""
+        """Clip the solids by this cut, and by the image's own clipping planes."""
         layer, source = document.supervoxel_slot.layer, document.source
         if layer is None:
             return
@@ -290,7 +293,7 @@ class Cutting(NamedTuple):
 
 
 def _cover(document: Document, solids: Labels, axis: int, index: int) -> None:
-    """napari leaves a cut face unlit, so one slice of the labels covers it."""
+    """Cover the cut face with one slice of the labels, as napari leaves it unlit."""
     slot, is_new = document.cut_slot, document.cut_slot.layer is None
     face = slot.show(
         solids.data.take([index], axis),

@@ -22,7 +22,7 @@ _SHORT_LETTERS = 16
 
 
 def terminology_of(segment: Dataset) -> str:
-    """Nothing, if it is only coded as tissue."""
+    """Return a segment's codes as Slicer's text, which is empty for plain "tissue"."""
     category = _text(segment.get(_CATEGORY))
     kind, region = _texts(segment, *_TYPE), _texts(segment, *_REGION)
     if {category, *kind, *region} <= {_TISSUE, _NONE}:

@@ -82,7 +82,7 @@ def header_of(source: Frame, organs: list[Organ], description: str) -> Dataset:
 
 
 def _patient_and_study(tags: Any) -> Iterator[Any]:
-    """With their text decoded, also inside sequences, as the SEG is in UTF-8."""
+    """Yield the patient's and the study's tags, decoded, as the SEG is in UTF-8."""
     for tag in list(tags.keys()):
         is_patients = tag.group in _PATIENT_GROUPS and tag.element
         if not (is_patients or keyword_for_tag(tag) in _COPIED):

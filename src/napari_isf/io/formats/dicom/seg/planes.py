@@ -23,7 +23,7 @@ _SLICE = "InStackPositionNumber", "FrameContentSequence"
 
 
 def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
-    """`labels` are the segments' numbers, by time point and stored slice."""
+    """Write a SEG's frames. `labels` are segment numbers, by time point and slice."""
     first, is_binary = volume.frames[0], seg.SegmentationType == "BINARY"
     is_placed = first.position is not None and pixel_size(first).unit is not None
     dimensions = [_SEGMENT] if is_binary else []
@@ -52,7 +52,10 @@ def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
 
 
 def _planes(labels: np.ndarray, is_binary: bool) -> Iterator[_Plane]:
-    """Every source frame gets one, so that the SEG alone shows the source's grid."""
+    """Yield the planes to write.
+
+    Each source frame has one, so the SEG shows its grid.
+    """
     for time, level in np.ndindex(labels.shape[:2]):
         if not is_binary:
             yield 0, time, level
@@ -62,7 +65,7 @@ def _planes(labels: np.ndarray, is_binary: bool) -> Iterator[_Plane]:
 
 
 def _bits(labels: np.ndarray, planes: list[_Plane]) -> bytes:
-    """Frames follow each other with no padding. Eight of them end on a whole byte."""
+    """Pack binary frames with no padding between them. Eight end on a whole byte."""
     masks = (labels[time, level] == number for number, time, level in planes)
     groups = iter(lambda: list(islice(masks, 8)), [])
     packed = b"".join(np.packbits(g, bitorder="little").tobytes() for g in groups)
@@ -70,7 +73,10 @@ def _bits(labels: np.ndarray, planes: list[_Plane]) -> bytes:
 
 
 def _name_of(header: Header) -> dict[str, str]:
-    """With what an anonymiser took out made anew."""
+    """Return the UIDs that refer to a file.
+
+    Any that an anonymiser removed is made anew.
+    """
     return {
         "ReferencedSOPClassUID": header.sop_class or generate_uid(None),
         "ReferencedSOPInstanceUID": header.uid or generate_uid(None),
@@ -78,7 +84,7 @@ def _name_of(header: Header) -> dict[str, str]:
 
 
 def _reference(names: dict[Header, Any], frames: list[Frame], **more: Any) -> Dataset:
-    """To some frames of one file."""
+    """Build a reference to some frames of one file."""
     (one,) = item(**names[frames[0].header], **more)
     if frames[0].header.count > 1:
         one.ReferencedFrameNumber = sorted(frame.index + 1 for frame in frames)

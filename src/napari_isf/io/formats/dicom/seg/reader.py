@@ -78,7 +78,7 @@ def _organ(segment: Any) -> Organ:
 
 
 class SegLayout(NamedTuple):
-    """For each frame, its time point and its slice."""
+    """The time point and the slice of each frame of a SEG, and their geometry."""
 
     times: list[int]
     levels: list[int]
@@ -128,7 +128,7 @@ def _ranks(values: Sequence[float]) -> list[int]:
 
 
 def _repeats(place: list[Frame]) -> dict[Frame, int]:
-    """A segment that lies twice in one place is at two times, one for each source."""
+    """Number the time points of frames in one place, by the sources that they name."""
     if len(set(map(segment_of, place))) == len(place):
         return dict.fromkeys(place, 0)
     names = {frame: source_of(frame)[:2] for frame in place}
