@@ -63,7 +63,7 @@ class Fit:
     def run(self, until: int) -> str:
         """Play episodes up to a step, and say how they went."""
         rng, course = self._rng, self._course
-        grown, changes_at_marks, self._losses = [], [], []
+        grown, corrected, self._losses = [], [], []
         while self._learner.steps < until:
             made = self._phantoms[rng.integers(len(self._phantoms))]
             mask = any_object(rng, made)
@@ -74,11 +74,11 @@ class Fit:
                 self._phantoms.append(phantom(rng, course.is_flat))
             detail = np.interp(self._done, (0.4, 0.85), (course.first_detail, 1))
             episode = Episode(rng, made, mask, self._answer, float(detail))
-            (changes_at_marks if episode.is_given else grown).append(episode.play())
+            (corrected if episode.is_given else grown).append(episode.play())
         after = " ".join(f"{_mean_at(grown, n):.3f}" for n in (1, 3, 5))
         return (
             f"loss {np.mean(self._losses):.3f}; Dice after 1, 3 and 5 actions {after}; "
-            f"given {_mean_at(changes_at_marks, 0):.3f}, and after 1 {_mean_at(changes_at_marks, 1):.3f}"
+            f"given {_mean_at(corrected, 0):.3f}, and after 1 {_mean_at(corrected, 1):.3f}"
         )
 
     @property

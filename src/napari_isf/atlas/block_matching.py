@@ -49,8 +49,7 @@ class PyramidLevel:
         )
 
     def deformable_step(self, warp: Warp, reach: int) -> Warp:
-        """Add one round of block matching to the displacements, up to `reach` samples.
-        """
+        """Add one round of block matching, with steps of up to `reach` samples."""
         displacements, _ = self._displacements(warp, reach)
         total = displacements + warp.displacements_at(
             self._blocks.points + displacements

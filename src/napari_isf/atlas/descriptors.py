@@ -12,10 +12,10 @@ import numpy as np
 from .._utils.compiling import inlined, kernel
 
 LENGTH = 16  # Bytes, which one instruction compares.
-PAIRS = 12  # Of sides. The grey fills the rest.
+PAIRS = 12  # Of sides. The intensity fills the rest.
 DISTINCT = PAIRS + 1
 _NOISE = 0.01  # Smaller squared differences are no structure.
-_STRUCTURE, _INTENSITY = 100, 18  # The bytes' scales; the grey's is for one deviation.
+_STRUCTURE, _INTENSITY = 100, 18  # Byte scales; the second is for one deviation.
 
 
 def self_similarity(

@@ -1,5 +1,4 @@
-"""Initial alignment: the best of all translations, by cross-correlation with the FFT.
-"""
+"""Initial alignment: the best of all translations, by FFT cross-correlation."""
 
 from collections.abc import Iterable
 from itertools import permutations, product
@@ -14,7 +13,7 @@ from .samples import Samples, Warp
 _AXES = (1, 2, 3)
 _SURROUNDINGS = 0.1  # What a place of no interest counts for.
 _ENERGY_FLOOR = 0.3  # Keeps a small or featureless overlap from scoring well.
-_INTENSITY_WEIGHT = 3  # The descriptor holds the grey several times.
+_INTENSITY_WEIGHT = 3  # The descriptor holds the intensity several times.
 
 
 class GlobalMatch(NamedTuple):
@@ -25,8 +24,7 @@ class GlobalMatch(NamedTuple):
 
 
 def all_orientations(is_long: np.ndarray) -> list[np.ndarray]:
-    """Return each order and direction of the long axes as a matrix, the identity first.
-    """
+    """List the orders and directions of the long axes as matrices, identity first."""
     axes, orientations = np.flatnonzero(is_long), []
     for order, signs in product(permutations(axes), product((1, -1), repeat=axes.size)):
         orientations.append(np.diag(~is_long).astype(int))

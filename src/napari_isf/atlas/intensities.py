@@ -16,8 +16,7 @@ _SLAB_VOXELS = 1 << 21
 
 
 class IntensityImage:
-    """A scan as one normalised channel, read only where and as finely as it is asked.
-    """
+    """A scan as one normalised channel, read only where and as finely as asked."""
 
     def __init__(self, pixels: Pixels, axes: np.ndarray | None = None) -> None:
         """Wrap some pixels.

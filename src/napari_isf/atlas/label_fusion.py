@@ -27,7 +27,7 @@ from .template import OrganTemplate
 
 _MAX_LOG_ODDS = 4.0  # Log odds.
 _SETTLED = 0.005  # A share of the organ below which a place is surely outside it.
-_REACH = 2  # How far a sample seeks others that look like it, in the finest steps.
+_REACH = 2  # The search radius of patch-based fusion, in the finest steps.
 _SUPERVOXEL_SAMPLES, _SUPERVOXEL_SHARE = 80, 0.45
 _SNAP_ODDS = 2.0
 _FRAGMENT = 0.05  # Of the largest piece.
@@ -43,8 +43,7 @@ class Vote(NamedTuple):
 
 
 class LabelFusion:
-    """Fuses atlases' masks of one organ, which is about as large as a cube of `side`.
-    """
+    """Fuses the atlases' masks of one organ, which has the size of a cube of `side`."""
 
     def __init__(self, scan: Samples, side: float) -> None:
         self._grid, self._intensity, self._side = scan.grid, scan.values[..., 0], side

@@ -15,7 +15,7 @@ from .template import Template
 
 _VOTERS = 3
 _SCHEDULE: Schedule = (20_000, (4, 2)), (70_000, (3, 2))
-# Likenesses. docs/explanation/proposals.md has what real scans give.
+# Thresholds of similarity, chosen on real scans of the right and the wrong kind.
 _TRUSTED, _POOR_MATCH, _NO_MATCH = 0.7, 0.57, 0.37
 
 

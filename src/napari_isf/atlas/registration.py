@@ -26,15 +26,14 @@ Schedule = Sequence[tuple[float, Sequence[int]]]
 _SCALES = {3: (1, 0.85, 1.18), 2: (1, 0.87, 1.15, 0.75, 1.33)}
 _SAMPLES, _ROUGH_SAMPLES = {3: 10_000, 2: 3000}, 2000
 _TRIED = 3
-# By how much likeness a turned scan must lead. A body is much like its mirror image,
-# and files are more often turned than mirrored.
+# The gain in similarity that another orientation needs. A body is much like its mirror
+# image, and files are more often rotated than mirrored.
 _ROTATION_MARGIN, _MIRROR_MARGIN = 0.1, 0.04
 _LEFT_KEPT = 0.3  # A cosine. Oblique scans of one organ may lie 60° apart.
 
 
 class Registration(NamedTuple):
-    """A template, the warp from the new scan into it, and their similarity under that.
-    """
+    """A template, the warp from the new scan into it, and their similarity."""
 
     similarity: float
     template: Template
@@ -84,8 +83,7 @@ def register_affine(
 def _keeping_sides(
     orientations: list[np.ndarray], scan: np.ndarray, example: np.ndarray
 ) -> list[np.ndarray]:
-    """Keep the orientations that neither mirror nor move the left far, likeliest first.
-    """
+    """Keep the orientations that keep left and right, the headers' own first."""
     orientations = sorted(
         orientations, key=lambda orientation: -np.trace(example @ orientation @ scan.T)
     )

@@ -158,8 +158,7 @@ def _mix(first: float, second: float, share: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A map from fixed to moving points: a displacement field, and then an affine map.
-    """
+    """A map from fixed to moving points: a displacement field, then an affine map."""
 
     matrix: np.ndarray
     offset: np.ndarray
@@ -183,8 +182,7 @@ class Warp:
         )
 
     def inverse(self, points: np.ndarray) -> np.ndarray:
-        """Map points of the moving scan back, approximately, by fixed-point iteration.
-        """
+        """Map points of the moving scan back, by fixed-point iteration."""
         found = straight = (points - self.offset) @ np.linalg.inv(self.matrix).T
         for _ in range(6):
             found = (found + straight - self.displacements_at(found)) / 2

@@ -15,8 +15,8 @@ from .registration import cells_of, register_deformable
 from .samples import Samples, Warp
 from .template import OrganTemplate, samples_for_each
 
-# Bending makes any two regions alike, so an organ's likeness counts as at most this
-# much above that of the whole scans.
+# Deformation makes any two regions alike, so an organ's similarity counts as at most
+# this much above that of the whole scans.
 _CLOSER = 0.12
 
 

@@ -30,8 +30,7 @@ def _array(file: Any, name: str) -> Any:
 
 @dataclass(frozen=True)
 class BlockResults:
-    """Each block's labels and leftover seeds, in one file that is written atomically.
-    """
+    """Each block's labels and leftover seeds, in one file written atomically."""
 
     folder: Path
     layout: Layout

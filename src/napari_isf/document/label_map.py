@@ -117,8 +117,7 @@ class LabelMap:
         return [self._box(key) for key in self._keys_unlike(other)]
 
     def nbytes_beside(self, other: "LabelMap") -> int:
-        """Return the memory that it takes to keep this label map as well as the other.
-        """
+        """Return the memory needed to keep this label map beside the other."""
         if other is self:
             return 0
         own = sum(len(self._blocks.get(key, b"")) for key in self._keys_unlike(other))

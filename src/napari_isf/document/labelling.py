@@ -157,8 +157,7 @@ class Labelling:
         return Labelling(label_map, {}, prompts, self.carried)
 
     def unlocked_part(self, patch: Patch) -> Patch:
-        """Remove from a patch what would take from a protected organ, or give to one.
-        """
+        """Remove from a patch what would take from a protected organ or give to one."""
         if not self.protected:
             return patch
         box, mask, values = patch

@@ -1,5 +1,4 @@
-"""The organs' surfaces: exact ones to export, and quick ones that include the preview.
-"""
+"""The organs' surfaces: exact ones to export, and quick ones with the preview."""
 
 import zlib
 from collections.abc import Collection, Sequence

@@ -81,8 +81,7 @@ def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) ->
 def uncertain_point(
     labelling: Labelling, crop: Crop, organ: int, image: ImageReader
 ) -> np.ndarray | None:
-    """Return the most uncertain voxel near the organ's newest prompt, or else anywhere.
-    """
+    """Return the most uncertain voxel near the organ's newest prompt or anywhere."""
     own = [
         bounds(crop.points_on_grid(prompt.voxels))
         for prompt in labelling.prompts

@@ -222,8 +222,7 @@ def region_at(labels: np.ndarray, voxel: Voxel) -> Region | None:
 
 
 def _extent(mask: np.ndarray) -> np.ndarray:
-    """Return a mask's bounds, by projections, many times quicker than `find_objects`.
-    """
+    """Return a mask's bounds by projections, far quicker than `find_objects`."""
     ends = []
     for _ in range(mask.ndim):
         ends.append(np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1))[[0, -1]])

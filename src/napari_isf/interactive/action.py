@@ -26,8 +26,11 @@ from .view import View
 from .zoom import predict_zoomed
 
 _ACROSS = {False: 50, True: 128}  # Samples along a side, in 3D and in 2D.
-_FIRST_BIAS = {False: -0.2, True: 0.5}  # One scorer is generous, the other shy.
-_SIZE_BIAS = 5  # In a first look only, so that later ones find a real edge.
+_FIRST_BIAS = {
+    False: -0.2,
+    True: 0.5,
+}  # The 3D model takes too much, the 2D too little.
+_SIZE_BIAS = 5  # In the first pass only, so that later ones find a real edge.
 _BYTES_A_VOXEL, _BYTES_A_VALUE = 12, 20
 
 
@@ -70,9 +73,7 @@ class Action:
         coefficients, predicted_dice = self.score(inputs)
         if not current_mask.any():
             coefficients[..., 0] += _FIRST_BIAS[grid.is_flat]
-        if (
-            prediction is None
-        ):  # Or the scorer may stop at a sharp edge within that size.
+        if prediction is None:  # Or the model may stop at an edge within that size.
             coefficients[..., 0] += _SIZE_BIAS * size_hint(inputs)
         return BorderChange.of(inputs, coefficients, predicted_dice)
 

@@ -49,8 +49,7 @@ class Grid(Lattice):
         return self.box_around(low - margin, high + margin)
 
     def goes_beyond(self, box: Box) -> np.ndarray:
-        """Return, for both ends of each axis, whether the image goes on beyond a box.
-        """
+        """Return, for both ends of each axis, if the image goes on beyond a box."""
         return self.ends(box) != self.ends(whole(self.shape))
 
 

@@ -12,8 +12,8 @@ from .pixels import Pixels
 from .view import View
 from .zoom import framing
 
-_BLUR = 2.0  # In samples. A thick doubt is worth more than a thin one.
-_ANSWERED = 4.0  # The same for how far an answer settles the matter.
+_BLUR = 2.0  # In samples. A thick uncertain region is worth more than a thin one.
+_ANSWERED = 4.0  # In samples: how far around a mark nothing is asked.
 _LEAST_UNCERTAINTY = 0.02
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from .._utils.boxes import Box, box_at, corner, shape_of
 from .pixels import Grid
 
-_MULTIPLE = 8  # The scorer halves the view several times.
+_MULTIPLE = 8  # The U-Net halves the view several times.
 _FINEST_STEP = 0.5  # At this, a cell is one voxel.
 _MOST_ACROSS = 4  # Times the side of a cubic view.
 

@@ -15,13 +15,13 @@ from .model.input import Prediction
 from .pixels import Grid
 from .prompt import ModelPrompt
 
-# Scores a box at a share of the usual detail, knowing what an earlier look found.
+# Predicts a box at a share of the usual detail, given any earlier prediction.
 Predictor = Callable[[Box, float, Prediction | None], BorderChange]
 
 _SCALES = {False: 3, True: 4}  # That a first click tries, in 3D and in 2D.
 _LARGEST_SIDE = {False: 340, True: 1000}  # A larger volume, or plane, counts as this.
 _HIGH_CONFIDENCE = 0.85
-_SCALE_COST = 0.03  # Too small an answer takes fewer clicks to mend than a flood.
+_SCALE_COST = 0.03  # Too small an answer takes fewer clicks to mend than a leak.
 _MARGIN, _ADD_MARGIN = 0.35, 0.6  # In sides of the object.
 _BOX_MARGINS = 0.15, 1.4  # In its plane, and across it.
 _LEAST_MARGIN = 7  # In voxels.

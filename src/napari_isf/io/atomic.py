@@ -101,8 +101,7 @@ def _hidden_beside(target: Path, name: str) -> Path:
 
 
 def _replace(source: Path, target: Path) -> None:
-    """Rename a file, with retries: on Windows, a virus scanner holds it for a moment.
-    """
+    """Rename a file with retries: on Windows, a virus scanner holds it for a moment."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             source.replace(target)

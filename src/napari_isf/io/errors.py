@@ -20,8 +20,7 @@ DAMAGED = "Copy or export it again."
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn any error while reading into a `FileError` that names the file and a remedy.
-    """
+    """Turn any error while reading into a `FileError` with the file and a remedy."""
     try:
         yield
     except FileError:

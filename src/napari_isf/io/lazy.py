@@ -12,8 +12,7 @@ LAZY_BYTES = 1 << 30
 
 
 class _Reader:
-    """Wraps a lazy source, so that a damaged chunk gives an error that names its file.
-    """
+    """Wraps a lazy source, so a damaged chunk gives an error that names its file."""
 
     def __init__(self, source: Any, path: Path) -> None:
         self._source, self._path = source, path

@@ -74,8 +74,7 @@ def _without_names(made_by: dict[str, Any]) -> dict[str, Any]:
 
 
 def _grid(geometry: Geometry) -> dict[str, Any]:
-    """Return a geometry as JSON without slice offsets, as an export's slices are even.
-    """
+    """Return a geometry as JSON, without slice offsets: an export's are even."""
     return {k: v for k, v in geometry.to_json().items() if k != "slice_offsets"}
 
 

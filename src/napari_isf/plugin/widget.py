@@ -274,8 +274,7 @@ class SupervoxelWidget(Dock):
             self.jobs.later(self.preview_view.fit_fill)
 
     def _show_image_soon(self) -> None:
-        """Bring the chosen image into view, as scans of two patients can lie far apart.
-        """
+        """Bring the chosen image into view, as two scans can lie far apart."""
 
         def show() -> None:
             if (source := self.run_panel.sources.source) is not None:
@@ -299,8 +298,7 @@ class SupervoxelWidget(Dock):
             self.toolbox.suggest(Paint.name)
 
     def _on_source(self) -> None:
-        """Prepare the new image for labelling, once napari has opened all its layers.
-        """
+        """Prepare the new image for labelling, once all its layers are open."""
         needs_one = self._is_labelling or self.workspace.view_state.shows_planes
         if needs_one and self.workspace.document is None:
             self.jobs.later(self._get_ready)

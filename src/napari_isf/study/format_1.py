@@ -51,8 +51,7 @@ def converted(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def reviewed(study: Study) -> Study:
-    """Give unopened masks their true organs, and warn of saved work that may be mixed.
-    """
+    """Give unopened masks their true organs, and warn of mixed-up saved work."""
     registry, original, cases = (
         OrganRegistry(study),
         OrganRegistry(study),
@@ -165,8 +164,7 @@ def _clashes(case: Case, labels: list[_Label], sharers: list[Case]) -> Iterator[
 def _with_saved_organs(
     study: Study, registry: OrganRegistry, case: Case
 ) -> tuple[Case, list[str], list[str]]:
-    """Add the organs of a case's saved work, and list names that differ from the
-    study's.
+    """Add the organs of a case's saved work, and list its names that differ.
 
     Those are swapped if the study has them for other organs, and else perhaps renamed.
     """

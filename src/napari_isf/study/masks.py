@@ -128,9 +128,7 @@ def _label_map_of(voxels: np.ndarray, organs: Mapping[int, Organ | None]) -> Lab
 
 
 def _placed(mask: Scan, scan: Scan) -> tuple[np.ndarray, str, str]:
-    """Return the labels on the scan's grid, a note, and any reason that they may not
-    fit.
-    """
+    """Return the labels on the scan's grid, a note, and any sign of a bad fit."""
     grid, shape = scan.grid, scan.labels_shape
     mask = mask.on_frames(grid)
     if len(mask.along("T")) not in (1, len(scan.along("T"))):

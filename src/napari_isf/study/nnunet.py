@@ -215,8 +215,9 @@ class Channels:
     def with_scan(
         self, scan: Scan, has_size: bool
     ) -> tuple["Channels", list[np.ndarray], Geometry, list[str]]:
-        """Returns the set's channels with this scan in it; its arrays and their
-        geometry; and notes. `has_size` says that the set's format holds voxel sizes.
+        """Return the channels with this scan added, its arrays, geometry and notes.
+
+        `has_size` says that the set's format holds voxel sizes.
         """
         arrays = [
             np.asarray(one.data)

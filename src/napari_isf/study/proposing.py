@@ -24,9 +24,7 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """Propose a case's organs, with the study's values, from the nearest finished
-    cases.
-    """
+    """Propose a case's organs from the nearest finished cases, in the study's values."""
     intensities, places = (
         _intensities(scan),
         {name: i for i, name in enumerate(study.cases)},

@@ -125,8 +125,7 @@ def _case(fields: dict[str, Any]) -> Case:
 
 
 def _text(study: Study) -> str:
-    """Format a study as JSON, with a line for each case that leaves out its defaults.
-    """
+    """Format a study as JSON with a line for each case that leaves out its defaults."""
     head = stamp(_FORMAT, _VERSION) | {
         "parameters": study.settings and asdict(study.settings),
         "organs": [asdict(organ) for organ in study.organs.values()],

@@ -141,8 +141,7 @@ def _is_header(titles: list[str]) -> bool:
 
 
 def _rows(line: int, record: dict[str, str], folder: Path) -> Iterator[Row]:
-    """Parse a line, which gives one file, or a whole case with a column for each file.
-    """
+    """Parse a line: one file, or a whole case with a column for each file."""
     # The apostrophe that keeps a spreadsheet from running a cell is not part of it.
     texts = {title: re.sub("^'(?=[=+@-])", "", text) for title, text in record.items()}
     cells = {title.lower(): text for title, text in texts.items()}

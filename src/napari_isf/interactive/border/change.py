@@ -19,7 +19,7 @@ from .refinement import BORDER, IN, INERTIA, KEEP, OUT, sample_scores, sharpened
 
 _LEAST_SCORE = 0.3  # A weaker score does not carry a change along.
 _MAX_INERTIA = 3.0
-# Cells from the core, where more hold begins and where nothing changes any more.
+# Cells from the core, where the inertia starts to grow and where nothing changes.
 _FADE, _TRUSTED_FADE = (3, 6), (1, 3)
 _BORDER_SCORE = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
@@ -35,14 +35,13 @@ _INERTIAS = np.linspace(0.5, 5, 10)
 
 @dataclass(frozen=True, eq=False)
 class BorderChange:
-    """One prediction of the model, and its core: the samples that the action changes.
-    """
+    """One prediction of the model and its core: the samples that the action changes."""
 
     inputs: ModelInput
     coefficients: np.ndarray
     scores: np.ndarray
     core: np.ndarray
-    predicted_dice: float  # The Dice that the scorer expects of it.
+    predicted_dice: float
 
     @classmethod
     def of(
@@ -171,7 +170,7 @@ def limit_change(change: BorderChange, size: float) -> BorderChange:
     ).any()  # A second kidney.
     if is_separate and fits_mark(change.core, change.core):
         return change
-    # Large mistakes are mended first, so a doubted leap after small steps is a flood.
+    # A large, low-confidence addition after small corrections is usually a leak.
     ratio = float(np.interp(change.predicted_dice, _LOW_CONFIDENCE, _MAX_GAIN_RATIOS))
     most = max(_SMALL * size, ratio * (inputs.prompt.recent_gain or _FIRST_GAIN * size))
     return _most_confident_part(change, lambda core: count(core) <= most)

@@ -50,7 +50,7 @@ def sharpened(
 ) -> np.ndarray:
     """Return coefficients with more weight on how a voxel differs from its cell.
 
-    A coarse view hides folds such as sulci, and the scorer then smooths over them.
+    A coarse view hides folds such as sulci, and the model then smooths over them.
     An unsure answer is left smooth, as it would only fray.
     """
     trust = np.interp(predicted_dice, _SHARP_CONFIDENCE, (0, 1))
@@ -72,7 +72,7 @@ def sharpened(
 def factors_at(
     inputs: ModelInput, values: np.ndarray, voxels: np.ndarray
 ) -> np.ndarray:
-    """What the terms before the hold multiply, at some voxels of `values`."""
+    """Return the factors of all coefficients but the inertia, at some voxels."""
     factors = np.zeros((len(voxels), INERTIA), np.float32)
     _list_factors(_image(inputs, values), np.ascontiguousarray(voxels), factors)
     return factors
@@ -113,8 +113,7 @@ def _image(inputs: ModelInput, values: np.ndarray) -> _Image:
 
 @inlined
 def _factors(image: _Image, z: int, y: int, x: int, factors: np.ndarray) -> None:
-    """Compute a voxel's factors, blurred with its neighbours so that noise counts less.
-    """
+    """Compute a voxel's factors, blurred with its neighbours so noise counts less."""
     values, blur, centre, axes = image
     depth, height, width, channels = values.shape
     z0, y0, x0 = max(z - 1, 0), max(y - 1, 0), max(x - 1, 0)

@@ -14,7 +14,7 @@ from scipy import ndimage
 from .morphology import Spacing
 
 REACH = 16  # In pixels: how much of the organ's surroundings is needed.
-_NEAR = 4.0  # In pixels: how far along and across the outline its looks are learnt.
+_NEAR = 4.0  # In pixels: the reach of the local intensity models.
 _NOISE_BLUR = 0.7
 _LEAST_VARIANCE = 0.02  # Where the intensities by the outline span about 1.
 _MOST_EVIDENCE = 12.0
@@ -87,8 +87,7 @@ def _signed_distance(plane: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 
 def _intensities(pixels: np.ndarray, by_outline: np.ndarray) -> np.ndarray:
-    """Scale the pixels by those near the outline, as (planes, channels, rows, columns).
-    """
+    """Scale pixels by those near the outline, as (planes, channels, rows, columns)."""
     values = pixels.astype(np.float32)
     known = values[[0, -1]][by_outline]
     known = known[np.isfinite(known).all(axis=1)]
@@ -106,8 +105,7 @@ def _blurred(sides: np.ndarray, array: np.ndarray, sigma: float) -> np.ndarray:
 def _negative_log_likelihood(
     intensities: np.ndarray, weights: np.ndarray, blur: Callable[..., np.ndarray]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Fit local Gaussians to the weighted pixels, and return a plane's cost under them.
-    """
+    """Fit local Gaussians to weighted pixels. Return the cost function for a plane."""
     weights = weights[:, None] + np.float32(1e-9)
     total, first, second = (
         blur((weights * intensities**power).sum(axis=0), _NEAR) for power in range(3)

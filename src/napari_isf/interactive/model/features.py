@@ -46,8 +46,7 @@ def cell_features(inputs: ModelInput) -> np.ndarray:
 def flipped_features(
     features: np.ndarray, flips: tuple[int, ...], order: Sequence[int] = (0, 1, 2)
 ) -> np.ndarray:
-    """Return the features that the input has once some axes are flipped and reordered.
-    """
+    """Return the features that the input has once axes are flipped and reordered."""
     parts = np.arange(8).reshape(2, 2, 2)[: 1 + (len(features) > 1)]
     parts, cells = (np.flip(x, flips) for x in (parts, features))
     cells = cells.transpose(*order, 3).copy()
@@ -106,8 +105,7 @@ def _distance(view: View, voxels: np.ndarray) -> np.ndarray:
 
 
 def _label_features(inputs: ModelInput) -> list[np.ndarray | float]:
-    """Describe the current mask, and the click's depth, which tells the mistake's size.
-    """
+    """Describe the current mask, and the click's depth in its mistake."""
     if not inputs.current_mask.any():
         return [0.0] * 4
     view, prompt = inputs.view, inputs.prompt

@@ -112,8 +112,7 @@ def _barriers(inputs: ModelInput, appearance: np.ndarray) -> np.ndarray:
 
 
 def _distances(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Return the squared distances in appearance to a sample of the chosen supervoxels.
-    """
+    """Return squared distances in appearance to a sample of the chosen supervoxels."""
     references = appearance[chosen].astype(np.float32)
     references = references[:: len(references) // _REFERENCES + 1]
     pairs = zip(appearance.astype(np.float32).T, references.T, strict=True)
@@ -124,8 +123,7 @@ def _distances(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 
 def _density(appearance: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Estimate the log density of each supervoxel's appearance among the chosen ones.
-    """
+    """Estimate the log density of each supervoxel's appearance among the chosen."""
     near = (1 + 8 * _distances(appearance, chosen)) ** -2
     return np.log(near.sum(axis=1) / max(1, near.shape[1]) + 1e-3)
 

@@ -1,5 +1,4 @@
-"""Running the shipped weights. docs/explanation/labeller.md says how they were fitted.
-"""
+"""Running the model with its shipped weights, which `fitting` makes."""
 
 from functools import cache
 from pathlib import Path

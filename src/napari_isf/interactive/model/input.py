@@ -24,7 +24,7 @@ INTENSITY_UNIT = 12.5  # In the units of ISF's features.
 _ALPHA, _ITERATIONS = 0.2, 2
 _SUPERVOXEL, _SUPERPIXEL = 110, 45  # In samples.
 _TYPICAL = 300
-_LIKELY = 1  # The least score of a guess that is taken for the object.
+_LIKELY = 1  # The least score of a prediction that is taken for the object.
 _Divider = Callable[[Features, int, Workers], np.ndarray]
 
 
@@ -36,8 +36,7 @@ class Contrast(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray, typical: np.ndarray) -> "Contrast":
-        """Fit it to a view's values and to some of the object's, both channels first.
-        """
+        """Fit it to a view's values and to of the object's, both channels first."""
         centre = np.median(typical, axis=1)
         flat = values.reshape(len(values), -1)
         others = flat[:, :: flat.shape[1] // _SAMPLES | 1] - centre[:, None]
@@ -82,8 +81,7 @@ class Prediction(NamedTuple):
     predicted_dice: float
 
     def scores_in(self, view: View) -> np.ndarray:
-        """Resample the scores to another view, with NaN for the samples that they miss.
-        """
+        """Resample the scores to another view, with NaN where they do not reach."""
         scores = np.full(view.shape, np.nan, np.float32)
         if found := samples_within(view.voxels, self.view.box):
             part, voxels = found
@@ -100,9 +98,7 @@ class ModelInput:
     view: View
     prompt: ModelPrompt
     current_mask: np.ndarray  # The organ so far.
-    likely_mask: (
-        np.ndarray
-    )  # The organ so far, or else what an earlier look took for it.
+    likely_mask: np.ndarray  # That, or else what an earlier pass found.
     forbidden: np.ndarray  # What it may not grow into.
     contrast: Contrast
     intensities: np.ndarray  # Channels first.
@@ -139,7 +135,7 @@ def build_input(
     squares = view.averaged(np.einsum("zyxc,zyxc->zyx", block, block)[..., None])[0]
     scatter = np.sqrt((squares - (values * values).sum(axis=0)).clip(0))
     likely_mask = current_mask
-    # In a plane, a guess is too often a mere part, which this would then confirm.
+    # In 2D, a first prediction is too often a mere part, which this would confirm.
     if prediction and not (current_mask.any() or view.grid.is_flat):
         likely_mask = prediction.scores_in(view) > _LIKELY
     contrast = Contrast.of(values, _typical(values, view, prompt, likely_mask))

@@ -53,8 +53,7 @@ def restored(scan: Scan, is_likely: bool) -> Scan:
 
 
 def has_small_numbers(scan: Scan) -> bool:
-    """Whether all values are small, as in classes 0, 1 and 2, which JPEG hardly alters.
-    """
+    """Whether all values are small, like 0, 1 and 2, which JPEG hardly alters."""
     return isinstance(scan.data, np.ndarray) and scan.data.max() <= _APART[1]
 
 

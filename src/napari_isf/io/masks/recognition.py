@@ -66,8 +66,7 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
 
 
 def from_colors(scan: Scan, path: Path, is_likely: bool) -> Scan:
-    """Convert colours to labels, numbered by any table beside the file or its folder.
-    """
+    """Convert colours to labels, numbered by any table for the file or its folder."""
     if not Correction.COLOR_LABELS.is_enabled:
         return scan
     try:

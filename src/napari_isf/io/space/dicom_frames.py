@@ -28,8 +28,7 @@ def files_of(frames: DicomFrames) -> tuple[str, ...]:
 
 
 def places_of(references: References, frames: DicomFrames) -> dict[int, int] | None:
-    """Map each plane to its frame, both counted through time; None if one is missing.
-    """
+    """Map each plane to its frame, counted through time; None if one is missing."""
     flat = [frame for time_point in frames for frame in time_point]
     by_name = {(frame.uid, frame.number): place for place, frame in enumerate(flat)}
     places = {}

@@ -58,8 +58,7 @@ class Geometry:
         unit: str | None,
         directions: str | None = None,
     ) -> "Geometry":
-        """Build an upright geometry: by default in the plane of thick slices, or axial.
-        """
+        """Build an upright geometry: in the plane of thick slices, or else axial."""
         sides = np.linalg.norm(affine[:3, :3], axis=0)
         if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
             raise Refusal(
@@ -101,8 +100,7 @@ class Geometry:
         return geometry.unplaced() if is_unplaced else geometry
 
     def unplaced(self) -> "Geometry":
-        """Drop the position and the patient's sides, and put the grid where ITK does.
-        """
+        """Drop the position and the patient's sides and put the grid where ITK does."""
         affine = replace(self, affine=None).file_affine().tolist()
         header = self.header | {"codes": _UNPLACED}
         return replace(self, affine=affine, directions=None, header=header)
@@ -201,8 +199,7 @@ class Geometry:
         return self.file_affine() @ self.to_file_indices(shape)
 
     def itk_affine(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Return the map from shown indices to LPS, in which all grids can be compared.
-        """
+        """Return the map from shown indices to LPS, where all grids compare."""
         affine = self.shown_affine(shape)
         return LPS_TO_RAS @ affine if self.in_patient else affine
 

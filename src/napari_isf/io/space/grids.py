@@ -68,8 +68,7 @@ def are_comparable(own: Geometry, other: Geometry) -> bool:
 
 
 def mapping(labels: PlacedGrid, image: PlacedGrid) -> np.ndarray:
-    """Return the map from the image's indices to the labels', by their headers alone.
-    """
+    """Return the map from the image's indices to the labels', by their headers."""
     own, other = (grid.geometry.itk_affine(grid.shape) for grid in (labels, image))
     other[:3] *= conversion(image.geometry.unit, labels.geometry.unit)
     return _between(np.linalg.solve(own, other), labels, image)

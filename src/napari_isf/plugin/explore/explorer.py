@@ -74,8 +74,7 @@ class ChangeView:
 
 
 def _half_side(supervoxels: Supervoxels, count: int) -> np.ndarray:
-    """Return half a usual supervoxel's side, in voxels: how far off a seed still shows.
-    """
+    """Return half a usual supervoxel's side, in voxels."""
     assert supervoxels.features is not None
     lattice = supervoxels.features.lattice
     spacing = np.divide(lattice.image_spacing, min(lattice.image_spacing))

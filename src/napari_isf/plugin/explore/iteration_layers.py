@@ -17,8 +17,7 @@ from ..supervoxels.runner import Runner
 
 
 class IterationLayers:
-    """Copies iterations to layers, and keeps the newest one's slider in step with ours.
-    """
+    """Copies iterations to layers, and keeps the newest one's slider in step."""
 
     def __init__(
         self, workspace: Workspace, status: Status, jobs: Jobs, runner: Runner

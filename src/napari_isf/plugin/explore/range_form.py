@@ -99,9 +99,7 @@ class RangeForm:
         self.histogram.place(low, high)
 
     def _set_limits(self, low: float, high: float) -> None:
-        """Set the range, rounded as it is displayed, so that a script can select the
-        same.
-        """
+        """Set the range, rounded as shown, so that a script can select the same."""
         texts = [f"{x:.6g}" if np.isfinite(x) else "" for x in (low, high)]
         for end, text in zip(self.ends, texts, strict=True):
             end.setText(text)

@@ -98,9 +98,7 @@ class ValueMap:
         self._jobs.start(_JOB, work, show, owner=document)
 
     def _show(self, document: Document, crop: Crop, name: str, result: _Map) -> None:
-        """Show the values in one reused layer, as napari is slow to add and remove
-        them.
-        """
+        """Show the values in one reused layer, as napari is slow to add layers."""
         slot, (values, limits) = document.value_slot, result
         layer = slot.show(
             crop.expand(values),

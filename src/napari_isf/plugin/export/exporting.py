@@ -170,9 +170,7 @@ def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
 
 
 def _exported_box(document: Document) -> Box:
-    """Return what to export: every time point, or of a very large scan the layer's
-    part.
-    """
+    """Return what to export: all time points, or the layer's part of a huge scan."""
     shown, shape = document.organ_layer.box, document.labelling.label_map.shape
     is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
     series = tuple(
@@ -197,8 +195,7 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
 
 
 def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
-    """Return a function that tabulates the organs, the supervoxels or their neighbours.
-    """
+    """Return a function that tabulates organs, supervoxels or their neighbours."""
     geometry, shape = document.image.geometry, document.spatial_shape
     source, slices = document.require_source(), geometry.uneven_slices
     frames = Crop.time_points(document.labelling.label_map.shape, document.space)

@@ -92,7 +92,7 @@ def _grid_drawn_on(
     if any(grid != grids[0] for grid in grids):
         raise ValueError(
             "These labels fit several open scans, which lie differently. Close the "
-            "other scans, or use Import labels in the Supervoxels widget and export there."
+            "other scans, or import them in the Supervoxels widget and export there."
         )
     if grids:
         return grids[0]
@@ -122,8 +122,7 @@ def _part_of_scan(
 def _dicom_frames(
     scan: Scan, shape: tuple[int, ...], images: list[Image]
 ) -> DicomFrames:
-    """Return the frames of the labels' own image, or else of the newest of their shape.
-    """
+    """Return the frames of the labels' own image or of the newest of their shape."""
     found = [x for x in images[::-1] if dicom_frames_of(x)]
     named = [x for x in found if is_made_of(scan.made_by, x)]
     fitting = named or [x for x in found if x.data.shape[: x.ndim] == shape] or found

@@ -48,9 +48,7 @@ def opened(
 
 
 def _placeholder(scan: Scan) -> Source:
-    """Return a source with a scan's grid and no voxels, for a layer that is yet to
-    come.
-    """
+    """Return a source with a scan's grid and no voxels, for a layer yet to come."""
     shape, roles = scan.spatial_shape, ("space",) * 3
     blank = Scan(np.broadcast_to(np.uint8(0), shape), "ZYX", scan.geometry)
     layer = Image(
@@ -120,8 +118,8 @@ def _in_planes_of(scan: Scan, anchor: Source) -> Scan:
         return resampled
     return scan.with_notes(
         f"Its grid is turned against that of {name}, so away from its middle the two "
-        f"are shown up to {misalignment:.0f} voxels apart. Imports, masks and exports go by "
-        "the headers, and are exact."
+        f"are shown up to {misalignment:.0f} voxels apart. Imports, masks and exports "
+        "go by the headers, and are exact."
     )
 
 
@@ -152,9 +150,7 @@ def _resampled(scan: Scan, image: Source) -> Scan | None:
 
 
 def _misalignment(scan: Scan, anchor: Source) -> float:
-    """Return by how many of the anchor's voxels a corner is off, if rotation is
-    ignored.
-    """
+    """Return how far off a corner is without rotation, in the anchor's voxels."""
     directions = anchor.geometry.directions or ""
     own = scan.geometry.facing(directions)
     stored = scan.stored_shape

@@ -115,8 +115,7 @@ class Storage:
             self.flush(document)
 
     def retire(self, document: Document) -> None:
-        """Offer a closed document's unsaved work back, once its last command is done.
-        """
+        """Offer a closed document's unsaved work back, after its last command."""
 
         def release(_: Snapshot) -> None:
             self._closing.remove(document)
@@ -288,8 +287,7 @@ class Storage:
     def _complete_supervoxels(
         self, document: Document, source: Source, work: Work | None
     ) -> None:
-        """Compute the features of saved supervoxels, which merging and splitting need.
-        """
+        """Compute the features of saved supervoxels, for merging and splitting."""
         if (shown := document.supervoxels) is None:
             return
         regions = work and work.supervoxels and work.supervoxels.regions

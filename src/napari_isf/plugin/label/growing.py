@@ -24,9 +24,7 @@ _FIRST_TIME = "Growing… The very first click compiles, for several seconds."
 
 
 class Growing:
-    """Submits marks, and recomputes the preview in a job whenever the labelling
-    changes.
-    """
+    """Submits marks, and recomputes the preview whenever the labelling changes."""
 
     def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
         self._workspace, self._status, self._jobs = workspace, status, jobs

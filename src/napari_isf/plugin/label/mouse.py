@@ -66,9 +66,7 @@ class Mouse:
         self._let_napari_zoom(True)
 
     def update(self, _: object = None) -> None:
-        """Stop napari's double-click zoom while a tool takes clicks, which may be
-        quick.
-        """
+        """Stop napari's double-click zoom while a tool takes clicks."""
         self._let_napari_zoom(
             self._layer is None or not self._toolbox.tool.takes_clicks
         )
@@ -127,9 +125,7 @@ class Mouse:
             self._click(viewer, event)
 
     def _remind(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
-        """Tell the user to select the organs layer, if a click lands on the active
-        image.
-        """
+        """Tell the user to select the organs layer, if a click hits the image."""
         if (
             event.button == _LEFT
             and is_scan(viewer.layers.selection.active)

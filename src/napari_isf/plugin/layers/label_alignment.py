@@ -54,8 +54,7 @@ def grid_of(source: Source) -> PlacedGrid:
 
 
 def _grids(labels: Source, image: Source) -> tuple[PlacedGrid, PlacedGrid]:
-    """Return both grids: by their headers, unless the user has made or moved a layer.
-    """
+    """Return both grids: by their headers, unless the user made or moved a layer."""
     if _has_file(labels) and not (_was_moved(labels) or _was_moved(image)):
         return grid_of(labels), grid_of(image)
     own, other = (_in_world(one) for one in (labels, image))

@@ -146,8 +146,7 @@ class Ray:
         image: Image | None = None,
         read: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> Voxel | None:
-        """Return the voxel on the image's plane, or the first `seen` or in a structure.
-        """
+        """Return the voxel on the image's plane, or else the first visible one."""
         if image is not None and image.visible and len(self.voxels):
             if image.depiction == "plane":
                 seen = self._on_plane(image)

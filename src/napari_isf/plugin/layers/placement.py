@@ -63,8 +63,7 @@ def matrix_of(transform: Transform) -> np.ndarray:
 
 
 def resampled(transform: Transform, start: Any, step: Any = 1) -> Transform:
-    """Return the transform of a layer whose voxel `index` is at `start + step * index`.
-    """
+    """Return the transform of a layer with voxel `i` at `start + step * i`."""
     shift = _own_matrix(transform)[:-1, :-1] @ start
     return transform | {
         "scale": np.multiply(transform["scale"], step).tolist(),

@@ -45,8 +45,7 @@ class SectionValues(NamedTuple):
 def section_reader(
     layer: Image | Labels, section: Section, grid: Transform, dims: Dims
 ) -> Callable[[], SectionValues] | None:
-    """Return a thread-safe reader of a section, or None if the layer is off or oblique.
-    """
+    """Return a thread-safe reader of a section; None if the layer is off or oblique."""
     if layer.ndim > len(section.origin):
         return None
     to_layer = np.linalg.solve(

@@ -77,9 +77,7 @@ class LayerSlot:
             self._activate(self._layer)
 
     def refresh(self) -> None:
-        """Redraw the layer, but leave its thumbnail until the next slice, as napari
-        does.
-        """
+        """Redraw the layer, but not its thumbnail, as napari's brush does."""
         if self.layer is not None:
             self._layer.refresh(extent=False, thumbnail=False)
 

@@ -188,9 +188,7 @@ class Source:
         return Path(path).resolve() if path else None
 
     def reference(self) -> Reference:
-        """Describe the image for saved work, without the checksum that only saving
-        needs.
-        """
+        """Describe the image for saved work, with no checksum yet."""
         path = str(self.path) if self.path else None
         return Reference(
             self.layer.name,
@@ -214,8 +212,7 @@ class Source:
         return lambda: _concatenated(parts())
 
     def slicer(self, crop: Crop) -> Callable[[], Any]:
-        """Return a reader like `reader` that can only be sliced, which spares a copy.
-        """
+        """Return a reader whose result can only be sliced, which spares a copy."""
         parts = self._parts(crop)
         return lambda: _JoinedChannels(parts())
 

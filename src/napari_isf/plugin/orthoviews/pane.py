@@ -124,8 +124,7 @@ class Pane(QWidget):
             self._drag.close()
 
     def write(self, painter: QPainter, title: str, sides: str) -> None:
-        """Draw the title, and the patient's sides at the top, bottom, left and right.
-        """
+        """Draw the title and the patient's sides at the top, bottom, left and right."""
         area = self.rect().adjusted(3, 1, -3, -1)
         for shadow in ("black", None):  # So that they can be read on bone, too.
             area.translate(*(1, 1) if shadow else (-1, -1))

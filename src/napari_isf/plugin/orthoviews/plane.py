@@ -29,8 +29,7 @@ _IN_VIEW = 0.42  # Of the pane's side, from its centre.
 
 
 class PlanePane(Pane):
-    """A plane through the crosshair, across one (`which`) of napari's two drawn axes.
-    """
+    """A plane through the crosshair, across one of napari's two drawn axes."""
 
     def __init__(self, context: PaneContext, which: int) -> None:
         super().__init__(context, _TIP)

@@ -54,8 +54,7 @@ class OrthoViews(PaneRow):
         super().end()
 
     def _watch_images(self, _: object = None) -> None:
-        """Listen to each image itself, as the layer list does not pass all events on.
-        """
+        """Listen to each image itself, as the layer list drops some events."""
         self._listen_to_images.close()
         for layer in self._context.workspace.viewer.layers:
             for name in _LOOKS if isinstance(layer, Image) else ():

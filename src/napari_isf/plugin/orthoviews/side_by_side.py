@@ -73,9 +73,7 @@ class ComparedPane(Pane):
         return document if has_both else None
 
     def section(self, document: Document) -> Section:
-        """Return what the pane shows, on the image's own axes however its layer is
-        turned.
-        """
+        """Return what the pane shows, on the image's own axes."""
         dims, camera = self._viewer.dims, self._viewer.scene.camera
         axes = drawn_axes(dims, len(document.image.roles))
 

@@ -16,8 +16,7 @@ class Dock(Container):
     """Subclasses give their content, and say what to do on being hidden or removed."""
 
     def __bool__(self) -> bool:
-        """Be true. magicgui would call it empty, as the controls are in Qt's layouts.
-        """
+        """Return True. magicgui sees no controls, as they are in Qt's layouts."""
         return True
 
     def fill(

@@ -50,8 +50,7 @@ class DynamicComboBox(ComboBox):
 
 
 class Entry(QLineEdit):
-    """A line of text that keeps Enter from the layer, where it would accept a preview.
-    """
+    """A text box that keeps Enter from the layer, where it would accept a preview."""
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         super().keyPressEvent(event)

@@ -121,8 +121,7 @@ class Document:
 
     @property
     def fits_viewer(self) -> bool:
-        """Whether the viewer has enough axes, which it may not once layers are deleted.
-        """
+        """Whether the viewer still has as many axes as the image."""
         return len(self.image.roles) <= self._dims.ndim
 
     @property

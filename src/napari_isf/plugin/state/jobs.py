@@ -74,8 +74,7 @@ class Jobs(QObject):
         return self._submit((f"job {next(self._numbers)}", None), work, receive)
 
     def later(self, action: Callable[[], object], owner: object = None) -> None:
-        """Run an action on the GUI thread, once the window has drawn and taken input.
-        """
+        """Run an action on the GUI thread, after the window has had a turn."""
         self._waiting.append((action, owner))
         if not self._turn.isActive():
             self._turn.start()
@@ -138,9 +137,7 @@ class Jobs(QObject):
         self._resting = {}
 
     def _take_turn(self) -> None:
-        """Run waiting actions for one short turn, so that slow ones do not share a
-        stall.
-        """
+        """Run waiting actions for one short turn, so slow ones do not share a stall."""
         end = time.perf_counter() + _TURN_MILLISECONDS / 1000
         for _ in range(len(self._waiting)):
             if self._waiting and time.perf_counter() < end:

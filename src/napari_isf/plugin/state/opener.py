@@ -53,8 +53,7 @@ class Opener:
         return document
 
     def ready_to_label(self, source: Source) -> Document:
-        """Return the source's document with its organs' layer active, and start no run.
-        """
+        """Return the source's document, with its organs' layer active."""
         document = self.document_for(source)
         if document.organ_slot.layer is None:
             document.show_organs()

@@ -78,9 +78,7 @@ class OrganLayer:
 
     @contextmanager
     def placing(self) -> Iterator[None]:
-        """Mark our own change of the layer's data, so that it is not taken for a
-        script's.
-        """
+        """Flag our own change of the layer's data, to tell it from a script's."""
         self._is_placing = True
         try:
             yield
@@ -143,9 +141,7 @@ class OrganLayer:
             QTimer.singleShot(0, partial(self._forget_stroke, self._stroke))
 
     def write_finder(self) -> Callable[[], list[Box]]:
-        """Return a thread-safe search for changed boxes, which `take_writes` then
-        checks.
-        """
+        """Return a thread-safe search for changed boxes, for `take_writes`."""
         self.may_differ = False
         return partial(_differing, self.data, self.box, self._label_map)
 
@@ -164,8 +160,7 @@ class OrganLayer:
         self._paint(patches)
 
     def _paint(self, patches: Sequence[Patch]) -> None:
-        """Submit patches, and revert in the layer what the editor has not let through.
-        """
+        """Submit patches, and revert in the layer what the editor has refused."""
         if not patches or self._layer is None:
             return
         self._editor.submit(PaintVoxels(patches, gesture=self._stroke))

@@ -194,8 +194,7 @@ class Workspace:
             self.overlay_changed.emit()
 
     def one_overlay_change(self) -> AbstractContextManager[Any]:
-        """Gather the changes of several highlights into one redrawing of the overlay.
-        """
+        """Gather the changes of several highlights into one redrawing."""
         return self.overlay_changed.paused(lambda _, last: last)
 
     def set_preview(self, document: Document, preview: Preview | None) -> None:
@@ -281,6 +280,5 @@ class Workspace:
 
 
 def _marks(labelling: Labelling) -> list[int]:
-    """Identify the marks by their arrays, which stay the same when they are answered.
-    """
+    """Identify the marks by their arrays, which an answer leaves the same."""
     return [id(prompt.voxels) for prompt in labelling.prompts]

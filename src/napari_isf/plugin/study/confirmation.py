@@ -240,9 +240,7 @@ class Confirmation(QDialog):
         self._show_detail()
 
     def _show_detail(self, *_: object) -> None:
-        """Show the current row's note or meaning in full, as its cell may be too
-        narrow.
-        """
+        """Show the current row's note or meaning in full, below the table."""
         place = self.table.currentIndex().row()
         line = self.model.rows[place] if place >= 0 else None
         said = line and (self.model.faults.get(place) or line.note or line.meaning)

@@ -222,8 +222,7 @@ class OpenCase:
         self._on_edit(document)
 
     def close(self, keeps_layers: bool = False) -> None:
-        """Close the case, and release its lock once all that was asked for is written.
-        """
+        """Close the case, and release its lock once all is written."""
         workspace, self._is_closed = self._services.workspace, True
         workspace.edited.disconnect(self._on_edit)
         workspace.on_import = None

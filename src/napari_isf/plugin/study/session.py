@@ -218,8 +218,7 @@ class Session:
         self._set(name, go_on, **changes)
 
     def _move(self, is_saved: bool | None = None) -> None:
-        """Take one step towards the wanted case: save the open one, close it, or load.
-        """
+        """Take one step to the wanted case: save the open one, close it, or load."""
         case, self._is_moving = self.case, False
         if self._is_closed or (case and case.name == self.wanted):
             return

@@ -289,9 +289,7 @@ class StudyWidget(Dock):
         self.report_button.setVisible(bool(notes))
 
     def _move_left(self) -> None:
-        """Make the dock a tab of the layer controls, so that the labelling keeps its
-        room.
-        """
+        """Make the dock a tab of the layer controls, to leave room for labelling."""
         dock = self.native.parent()
         if not isinstance(dock, QDockWidget):
             return

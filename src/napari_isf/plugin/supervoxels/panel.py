@@ -287,8 +287,7 @@ class RunPanel:
 
 
 def _for_blocks(settings: Settings) -> Settings:
-    """Replace the sampling "tissue", which needs the whole image, for a run in blocks.
-    """
+    """Replace the sampling "tissue" for blocks, as it needs the whole image."""
     if settings.name_of("sampling") != "tissue":
         return settings
     plain = settings.with_method("grid-mean")

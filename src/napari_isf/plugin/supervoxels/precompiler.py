@@ -69,8 +69,7 @@ class Precompiler(event.Listener):
                 self._change.notify()
 
     def on_start(self, compilation: event.Event) -> None:
-        """Stop the helpers when the user's work compiles, as both write the same cache.
-        """
+        """Stop the helpers when the user's work compiles, as they share a cache."""
         if _is_ours(compilation):
             if threading.current_thread() is self._thread:
                 raise _NotCached

@@ -192,8 +192,7 @@ class SettingsForm:
         )
 
     def portable_settings(self, source: Source | None) -> Settings:
-        """Return settings for other images, whose own files say whether they are RGB.
-        """
+        """Return settings for other images, whose own files say if they are RGB."""
         settings = self.settings(source)
         return (
             replace(settings, convert2lab=None)

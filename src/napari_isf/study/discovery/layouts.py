@@ -56,8 +56,7 @@ def is_mask(folders: Sequence[str]) -> bool:
 def nnunets_channels(
     images: Iterable[Path], masks: Iterable[Path]
 ) -> dict[Path, tuple[str, str]]:
-    """Return, for each image of a training set, its case's stem and its channel names.
-    """
+    """Give, for each image of a training set, its case's stem and its channel names."""
     stems, sets = set(map(stem_of, masks)), defaultdict(list)
     for path in images:
         if _NNUNETS_IMAGES.fullmatch(path.parent.name):
@@ -97,8 +96,9 @@ def _channel_names(path: Path) -> list[str]:
 
 
 def listed_organs(mask: Path, root: Path) -> tuple[dict[int, Organ], bool]:
-    """What the nearest table above a mask calls its labels; and whether all of those
-    belong in the study, even if no mask has them.
+    """Return the organs of the nearest table above a mask.
+
+    Also return whether all of them belong in the study, even if no mask has them.
     """
     for folder in mask.parents[:_DEEPEST]:
         if (path := folder / "datastore_v2.json").is_file():

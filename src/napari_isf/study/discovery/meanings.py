@@ -144,8 +144,7 @@ class _Namer:
 
 
 def _known_labels(study: Study) -> dict[str, str]:
-    """Return the present name of each label that had one meaning in all earlier masks.
-    """
+    """Return the name of each label that had one meaning in all earlier masks."""
     registry, names = OrganRegistry(study), defaultdict(set)
     for case in study.cases.values():
         for meanings in case.masks.values():

@@ -116,8 +116,7 @@ class Frame:
     index: int
 
     def items(self, group: str) -> list[Any]:
-        """Return a functional group's items: the frame's own, and then the shared ones.
-        """
+        """Return a functional group's items: the frame's own, then the shared."""
         tags = self.header.tags
         return [
             item
@@ -130,8 +129,7 @@ class Frame:
         ]
 
     def get(self, keyword: str, group: str = "") -> Any:
-        """Return a tag's value from a functional group, or else from the file's tags.
-        """
+        """Return a tag's value from a functional group or else from the file's tags."""
         tags = self.header.tags
         detectors = tags.get("DetectorInformationSequence") or ()
         places = [*self.items(group), tags, *detectors]
@@ -167,8 +165,7 @@ class Frame:
 
     @cached_property
     def position(self) -> np.ndarray | None:
-        """The position of its first pixel, or None if it lacks that or an orientation.
-        """
+        """The position of its first pixel. It is None without an orientation."""
         start = self.numbers("ImagePositionPatient", "PlanePositionSequence", 3)
         tags = self.header.tags
         if start is None or self.axes is None:

@@ -35,8 +35,7 @@ def decode_frame(source: bytes, runner: Any) -> bytes:
 
 
 def stored_pixels(header: Header) -> np.ndarray:
-    """Decode a file's pixels, with shape (frames, rows, columns) and then any colours.
-    """
+    """Decode a file's pixels, as (frames, rows, columns) and then any colours."""
     tags = pydicom.dcmread(header.path, force=True)
     syntax = tags.file_meta.setdefault(
         "TransferSyntaxUID",

@@ -38,8 +38,7 @@ class PaneBrush(Tool):
 def follow_stroke(
     viewer: ViewerModel, document: Document, event: MouseEvent
 ) -> Iterator[None]:
-    """Track a stroke of napari's brush, which reports only the voxels that it changes.
-    """
+    """Track a stroke of napari's brush, which reports only the changed voxels."""
     layer, shape = document.organ_slot.layer, document.labelling.label_map.shape
     assert layer is not None
     trail, is_flat = Trail(viewer, document.image.transform), viewer.dims.ndisplay == 2

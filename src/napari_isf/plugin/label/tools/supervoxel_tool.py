@@ -22,9 +22,7 @@ class SupervoxelTool(Tool):
         raise NotImplementedError
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
-        """Return a quick function that finds what a click takes, with the present
-        options.
-        """
+        """Return a quick search for what a click takes, with the present options."""
         return partial(region_at, supervoxels.shown)
 
     def labels(self, supervoxels: Supervoxels) -> np.ndarray:
@@ -64,17 +62,14 @@ class SupervoxelTool(Tool):
         find: RegionFinder,
         voxels: list[Voxel],
     ) -> Callable[[], list[Patch]]:
-        """Return a thread-safe function that gives the patches, with today's options.
-        """
+        """Return a thread-safe job that gives the patches, with today's options."""
         organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
         return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
 
     def _placed(
         self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
     ) -> RegionFinder:
-        """Wrap a finder to give regions of the whole image, in one slice if that is
-        wanted.
-        """
+        """Wrap a finder to give regions of the whole image, in one slice if wanted."""
         crop, is_flat = supervoxels.crop, self._context.slice_only.is_on
 
         def placed(voxel: Voxel) -> Region | None:

@@ -42,8 +42,7 @@ class HighlightLayers:
             self._start(document, name, wanted[name])
 
     def reset(self, _: object = None) -> None:
-        """Remove the layers and draw anew, once napari has finished changing the view.
-        """
+        """Remove the layers and draw anew, once napari has changed the view."""
         for slot in self._forget():
             self._jobs.later(slot.remove)
         self._jobs.later(self.draw)

@@ -54,8 +54,7 @@ class ScreenOverlay(NamedTuple):
     def drawer(
         self, document: Document, section: Section, dims: Dims, densest: float = 1
     ) -> Callable[[], np.ndarray]:
-        """Return a thread-safe function that draws the overlay as indices of the
-        palette.
+        """Return a thread-safe job that draws the overlay as indices of the palette.
 
         Outlines that would cover more than `densest` of their layer are left out.
         """
@@ -139,8 +138,7 @@ def draw_lines(
 
 
 def _pixels_along(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the rows and columns of the pixels of those lines that cross the picture.
-    """
+    """Return the rows and columns of the pixels on lines that cross the picture."""
     starts, stops = ends[:, 0].T, ends[:, -1].T
     crosses = (np.maximum(starts, stops) > -1) & (
         np.minimum(starts, stops) < np.c_[[*shape]]

@@ -49,7 +49,7 @@ class Readout:
                 thickness = slices.thickness[crop.local(crop.box)[axis]]
                 count = thickness[region.box[axis]][region.mask.nonzero()[axis]].sum()
             size = size_text(count * geometry.voxel_volume, geometry)
-            text = f"supervoxel {told[1]}: {size}{' voxels' * (geometry.unit is None)}"
+            text = f"supervoxel {told[1]}: {size}{'' if geometry.unit else ' voxels'}"
             if read is None:
                 return text
             values = np.asarray(read()[(*region.box, slice(_MOST_CHANNELS))])
