@@ -46,7 +46,7 @@ def overlap(one: Box, other: Box) -> Box | None:
 
 
 def within(box: Box, outer: Box) -> Box:
-    """`box` in the indices of an array that holds `outer`."""
+    """Return `box` in the indices of an array that holds `outer`."""
     return tuple(
         slice(a.start - b.start, a.stop - b.start)
         for a, b in zip(box, outer, strict=True)

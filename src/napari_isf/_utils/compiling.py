@@ -1,9 +1,7 @@
-"""How kernels are compiled.
+"""How kernels are compiled and cached.
 
-They release the GIL and run on ordinary threads: numba's own `parallel=True`
-aborts the process when napari enters it at the same moment.
-
-Keeping numba's cache true to the source.
+They release the GIL and run on ordinary threads: numba's own `parallel=True` aborts the
+process when napari enters it at the same moment.
 
 numba stamps a cached kernel by its own file alone, though the kernel holds functions
 and constants of others. So our cache files are named by a digest of all those files.
@@ -62,7 +60,7 @@ def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def folder_until_exit() -> str | None:
-    """A private one, for caches that have no place to last."""
+    """Make a private cache folder that is removed at exit, or return None."""
     try:
         folder = tempfile.mkdtemp(prefix="napari-isf-")
     except OSError:
@@ -87,7 +85,7 @@ intrinsic: Compiler = numba.extending.intrinsic
 
 @cache
 def digest_of(module: Path) -> str:
-    """numba itself heeds its own version, Python's and the processor."""
+    """Hash a module's sources. numba itself checks its own version and Python's."""
     digest = hashlib.sha256(f"{np.__version__} {llvmlite.__version__}".encode())
     for path in sorted(sources_of(module)):
         digest.update(_content(path))

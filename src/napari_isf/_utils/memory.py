@@ -33,7 +33,7 @@ def require(size: int, what: str, remedy: str) -> None:
         )
 
 
-def give_back() -> None:
-    """glibc keeps hundreds of megabytes that threads have freed, unless it is asked."""
+def trim_heap() -> None:
+    """Return freed memory to the system: glibc keeps hundreds of megabytes."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)

@@ -32,7 +32,7 @@ _PLACES = np.argsort(
 
 
 class Lanes(types.Type):
-    """`count` values of float32, int32 or bool, padded to fill their registers."""
+    """A numba type for a SIMD vector of `count` float32, int32 or bool values."""
 
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
@@ -81,7 +81,7 @@ def as_bits(builder: Any, flags: Any, count: int) -> Any:
 
 @intrinsic
 def lanes_of(typing: Any, numbers: Any) -> Any:
-    """A tuple's numbers."""
+    """Convert a tuple of numbers to lanes."""
     result = Lanes.holding(numbers.dtype, numbers.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -105,7 +105,7 @@ def is_any(typing: Any, chosen: Any) -> Any:
 
 @intrinsic
 def either(typing: Any, chosen: Any, one: Any, other: Any) -> Any:
-    """`one` in the chosen lanes, and `other` in the rest."""
+    """Select `one` in the chosen lanes, and `other` in the rest."""
     result: Any = _common(one, other)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -246,7 +246,7 @@ def around(typing: Any, voxel: Any, offsets: Any, sign: Any) -> Any:
 
 @intrinsic
 def pick_channel(typing: Any, array: Any, index: Any, count: Any, channel: Any) -> Any:
-    """`array[index * count + channel]`. A tuple or lanes of indices give lanes."""
+    """Gather `array[index * count + channel]`. Several indices give lanes."""
     is_many = isinstance(index, Lanes | types.UniTuple)
     result = Lanes.holding(array.dtype, index.count) if is_many else array.dtype
 
@@ -280,7 +280,7 @@ def pick(array: np.ndarray, index: Any) -> Any:
 
 @intrinsic
 def read_run(typing: Any, floats: Any, start: Any) -> Any:
-    """`floats.flat[start : start + RUN]` of a contiguous array, as lanes."""
+    """Load `floats.flat[start : start + RUN]` of a contiguous array, as lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_run_at(context, builder, floats, *values), align=4)

@@ -32,7 +32,7 @@ def split(length: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(length * part // parts for part in range(parts + 1)))
 
 
-def give_way() -> None:
+def lower_priority() -> None:
     """Lower this thread's priority, for as long as it lasts."""
     if sys.platform == "linux":  # Elsewhere this would slow the whole process.
         os.nice(_NICENESS)
@@ -42,12 +42,12 @@ class Workers:
     """A pool of threads that can be cancelled from outside."""
 
     def __init__(self, count: int | None = None, behind_window: bool = False) -> None:
-        """Threads that work behind a window give way to it."""
+        """Make `count` threads, of low priority if they work `behind_window`."""
         self.count = count or core_count()
         self.stop = np.zeros(1, np.bool_)  # An array, so that kernels can watch it.
         self._caller_works = not behind_window
         self._executor = ThreadPoolExecutor(
-            self.count, "napari-isf", give_way if behind_window else None
+            self.count, "napari-isf", lower_priority if behind_window else None
         )
 
     def cancel(self) -> None:
@@ -88,7 +88,7 @@ class Workers:
 
 
 def bands(shape: Sequence[int], whole_axis: int = 2) -> list[tuple[slice, ...]]:
-    """Pieces of a volume small enough for the cache, which never cut one axis."""
+    """Cut a volume into pieces that fit the cache, keeping one axis whole."""
     first, second = (axis for axis in range(3) if axis != whole_axis)
     parts = math.ceil(math.prod(shape) / _BAND_VOXELS)
     pieces = []

@@ -1,10 +1,9 @@
 """Growing a few marks into whole organs, by kernel interpolation on the graph.
 
-Two supervoxels are alike to the degree that heat flows between them, plus a
-little for a like colour anywhere. Each class's score is the smoothest function in
-that sense which is 1 at its marks and 0 at the others. With the flow alone this is
-the random walker, whose scores are flat but for a spike at each mark; a second,
-short diffusion blunts the spikes. docs/explanation/labeller.md has the figures.
+The similarity of two supervoxels is a diffusion (heat) kernel, plus a small colour
+kernel. Each class's score interpolates 1 at its marks and 0 at the others. With one
+diffusion alone this is the random walker (Grady 2006), whose scores are flat but for a
+spike at each mark; a second, short diffusion blunts the spikes.
 """
 
 from collections.abc import Sequence
@@ -29,13 +28,13 @@ _LONG_LOSS, _SHORT_LOSS = 4e-4, 1.4  # The heat lost in each of the two diffusio
 _MASS_POWER = 0.3  # A supervoxel holds more heat the more flows through it.
 _COLOR_WEIGHT, _COLOR_WIDTH = 0.15, 50.0
 _VOTES, _VOTE_WEIGHT = 2, 0.04  # Neighbours settle the close calls.
-_MAX_PULL, _PULL_ROUNDS = 6.0, 6
+_MAX_WEIGHT, _SLACK_ROUNDS = 6.0, 6
 _MAX_NODES = 12_000  # A finer graph is merged first, as its factors grow quickly.
 _CACHED_MARKS = 512
 
 
 class Grower:
-    """Factorises once. After that, a new mark costs two triangular solves."""
+    """The factorised diffusions of a graph. A new mark costs two sparse solves."""
 
     def __init__(self, graph: Graph) -> None:
         self._present = graph.sizes > 0
@@ -65,8 +64,8 @@ class Grower:
             self._columns = {
                 n: self._columns[n] for n in self._columns.keys() & set(nodes)
             }
-        likeness = np.array([self._likeness(node) for node in nodes])
-        scores = likeness.T @ _pulls(likeness[:, nodes].T, targets)
+        similarity = np.array([self._similarity(node) for node in nodes])
+        scores = similarity.T @ _bounded_weights(similarity[:, nodes].T, targets)
         choices = np.eye(values.size)
         for _ in range(_VOTES):
             scores += _VOTE_WEIGHT * (self._neighbours @ choices[scores.argmax(axis=1)])
@@ -75,7 +74,7 @@ class Grower:
         classes[nodes] = values[shares.argmax(axis=1)]
         return classes * self._present
 
-    def _likeness(self, node: int) -> np.ndarray:
+    def _similarity(self, node: int) -> np.ndarray:
         if node not in self._columns:
             heat = np.zeros(self._masses.size)
             heat[node] = _SHORT_LOSS
@@ -95,21 +94,21 @@ def _shares(nodes: np.ndarray, owners: np.ndarray) -> tuple[list[int], np.ndarra
     return distinct.tolist(), counts / counts.sum(axis=1, keepdims=True)
 
 
-def _pulls(likeness: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The weights that meet the targets, except that none may pull too hard.
+def _bounded_weights(similarity: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return the interpolation weights, regularised so that none is too large.
 
-    A mark on the wrong side of a supervoxel that straddles two organs would
-    otherwise drag a whole lobe with it. It gets slack until its pull is in bounds.
+    A mark on the wrong side of a supervoxel that straddles two organs would otherwise
+    drag a whole lobe with it. It gets slack until its weight is in bounds.
     """
     slack = np.zeros(len(targets))
-    for _ in range(_PULL_ROUNDS):
-        inverse = np.linalg.inv(likeness + np.diag(slack))
-        pulls = inverse @ targets
-        excess = np.abs(pulls).max(axis=1) / _MAX_PULL - 1
+    for _ in range(_SLACK_ROUNDS):
+        inverse = np.linalg.inv(similarity + np.diag(slack))
+        weights = inverse @ targets
+        excess = np.abs(weights).max(axis=1) / _MAX_WEIGHT - 1
         slack = (slack + excess / inverse.diagonal()).clip(0)
         if not slack.any():
             break
-    return pulls
+    return weights
 
 
 def _conductances(graph: Graph) -> np.ndarray:

@@ -24,7 +24,7 @@ from .seeds.updates import move_seeds
 from .settings import Settings
 
 # A small image has time for the paper's own rule, before that of "settle" tightens.
-_QUICK_VOXELS, _GRACE_PASSES = 2_000_000, 2
+_QUICK_VOXELS, _LENIENT_PASSES = 2_000_000, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ class Run:
     def steps(
         self, dtype: type | None = np.int32, forest: bool = False
     ) -> Iterator[Step]:
-        """Each iteration's result; with no `dtype`, in uint16 where that holds it."""
+        """Yield each iteration's result; with no `dtype`, in the smallest that fits."""
         lattice = self._features.lattice
         for index in self.passes():
             paths = self.forest.optimum_paths() if forest else None
@@ -157,9 +157,10 @@ class Run:
         return min(1.0, between / total) if between and total > 0 else 1.0
 
     def _can_tile(self, rule: Any) -> bool:
-        """Where a path costs its highest arc, ties are the rule, and follow the walls.
+        """Whether the forest may be grown in tiles.
 
-        Only "dynamic" in a volume gains enough to bear that.
+        Where a path costs its highest arc, ties are common, and borders would follow
+        the tiles' walls. Only "dynamic" in a volume gains enough to accept that.
         """
         settings = self._settings
         return is_additive(rule) or (
@@ -176,7 +177,7 @@ class Run:
         return self._statistics.labels, self.trees.seeds[1:]
 
     def passes(self, sums_up_last: bool = True) -> Iterator[int]:
-        """Each iteration's index, while `forest` holds that iteration."""
+        """Yield each iteration's index, while `forest` holds that iteration."""
         guard, last = self._guard, self._settings.passes - 1
         first_count = self.trees.total
         settled, merges = False, self._settings.merges
@@ -210,7 +211,7 @@ class Run:
             self.trees = following
 
     def _pruned(self, first_count: int, passes: int) -> Trees:
-        """By DISF's schedule; twice as fast in volumes, which fit no worse for it."""
+        """Drop seeds by DISF's schedule; twice as fast in volumes, at no loss of fit."""
         larger_only = self._settings.name_of("seed_update") != "relevance"
         rate = 2 if larger_only and self._features.lattice.ndim == 3 else 1
         count = max(self._goal, round(first_count * math.exp(-rate * passes)))
@@ -225,12 +226,16 @@ class Run:
         if update.find is None:
             return self.trees._replace(moved=np.zeros_like(self.trees.moved))
         use_mean = self._settings.choice("path_cost").uses_mean
-        grace = _GRACE_PASSES * (self._features.count < _QUICK_VOXELS)
-        strictness = update.tightening ** max(0, passes - grace)
+        lenient = _LENIENT_PASSES * (self._features.count < _QUICK_VOXELS)
+        strictness = update.tightening ** max(0, passes - lenient)
         moved = move_seeds(
             self.trees, self._statistics, update.find, use_mean, strictness
         )
-        return self._guard.vet(self.forest, self.trees, moved) if self._guard else moved
+        return (
+            self._guard.accept_moves(self.forest, self.trees, moved)
+            if self._guard
+            else moved
+        )
 
 
 def first_trees(

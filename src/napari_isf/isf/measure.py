@@ -46,7 +46,7 @@ def _add_block(
     weight: float,
     sums: np.ndarray,
 ) -> None:
-    """Squares lose digits far from zero, so each region's first value is its origin."""
+    """Add a block to the sums, relative to each region's first value for precision."""
     depth, height, width, channels = pixels.shape
     for row in range(depth * height):
         z, y = divmod(row, height)
@@ -74,7 +74,7 @@ def _add_block(
 def _weighted(
     blocks: Iterable[Block], slices: UnevenSlices | None
 ) -> Iterator[tuple[Block, float]]:
-    """Uneven slices come one by one, each at its true place and with its thickness."""
+    """Yield blocks with weights. Uneven slices come singly, at their true places."""
     if slices is None:
         yield from ((block, 1.0) for block in blocks)
         return
@@ -90,7 +90,7 @@ def _weighted(
 def measure_blocks(
     blocks: Iterable[Block], highest: int, slices: UnevenSlices | None = None
 ) -> Measurements:
-    """Takes an image in pieces, so that memory does not grow with it."""
+    """Measure an image block by block, so that memory does not grow with it."""
     sums, ndim = np.zeros((0, _CHANNELS)), 0
     for (start, labels, pixels), weight in _weighted(blocks, slices):
         if not sums.size:
@@ -121,7 +121,7 @@ def measure_blocks(
 
 @kernel
 def _count_runs(before: np.ndarray, plane: np.ndarray, runs: np.ndarray) -> None:
-    """For each label and axis, the voxels at which a straight run of it begins."""
+    """Count, for each label and axis, the straight runs that begin in this plane."""
     for y in range(plane.shape[0]):
         for x in range(plane.shape[1]):
             label = plane[y, x]
@@ -244,9 +244,9 @@ def measure_regions(
     slices: UnevenSlices | None = None,
     origin: Any = 0,
 ) -> Measurements:
-    """`pixels` has its channels last, and may be lazy. `workers` can cancel it.
+    """Measure labels on `pixels`, which has its channels last and may be lazy.
 
-    Both arrays begin at `origin` in their image.
+    Both arrays begin at `origin` in their image. `workers` can cancel it.
     """
     others = (slice(None),) * labels.ndim
 

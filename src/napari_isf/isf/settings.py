@@ -22,7 +22,7 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """See `napari_isf.segment` for the meaning of each field."""
+    """The checked parameters of a run. `napari_isf.segment` describes each."""
 
     n_segments: int = 1000
     method: str = "grid-mean"
@@ -93,11 +93,11 @@ class Settings:
 
     @property
     def exponent(self) -> float:
-        """Beta: the one given, or else the method's."""
+        """The beta in force: the one given, or else the method's."""
         return METHODS[self.method].beta if self.beta is None else self.beta
 
     def with_method(self, method: str) -> "Settings":
-        """With its components; and with its alpha and beta, unless those were tuned."""
+        """Switch to a method's components, and to its alpha and beta unless tuned."""
         old = METHODS[self.method]
         unset: dict[str, Any] = dict.fromkeys(COMPONENTS)
         if METHODS[method].beta != old.beta:  # Alphas are comparable only at one beta.
@@ -111,7 +111,7 @@ class Settings:
 
 
 def usual_method(shape: Sequence[int]) -> str:
-    """The widget's. `segment` and the command line keep the paper's for all."""
+    """Return the widget's default method. `segment` keeps the paper's."""
     return "tissue" if len(long_axes(shape)) == 3 else "grid-mean"
 
 

@@ -18,7 +18,7 @@ def split_region(
     diagonals: bool,
     points: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Pieces numbered from 1 in the box: a few, or one for each point given."""
+    """Label a few pieces of the mask from 1, or one for each point given."""
     part = features.crop(box, mask)
     spread = float(np.linalg.norm(part.volume[part.inside].std(axis=0))) / UNIT
     settings = Settings(

@@ -39,7 +39,7 @@ from .state.jobs import Jobs
 from .state.opener import Opener
 from .state.status import Status
 from .state.workspace import Workspace
-from .study.restoring import give_back
+from .study.restoring import trim_heap
 from .supervoxels.block_runner import BlockRunner
 from .supervoxels.drawing.compass import show_compass
 from .supervoxels.drawing.highlight_layers import HighlightLayers
@@ -75,7 +75,7 @@ class SupervoxelWidget(Dock):
             on_hidden=self._interrupt,
             on_removed=self._end,
         )
-        self.storage.give_back = partial(give_back, napari_viewer)
+        self.storage.trim_heap = partial(trim_heap, napari_viewer)
         self.banner.refresh()
 
     def open_work(self, path: Path) -> None:
@@ -331,7 +331,7 @@ class SupervoxelWidget(Dock):
     def _collect_soon(self, _: Document) -> None:
         """Collect a closed document's layers, which are in reference cycles."""
         self.jobs.later(gc.collect)
-        self.jobs.later(partial(self.jobs.start_alone, memory.give_back, bool))
+        self.jobs.later(partial(self.jobs.start_alone, memory.trim_heap, bool))
 
     def _interrupt(self) -> None:
         """Stop all work, and make what is unsaved safe."""

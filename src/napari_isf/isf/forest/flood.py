@@ -1,4 +1,4 @@
-"""Algorithm 1's loop, in batches from one bucket of the queue.
+"""The main loop of the IFT (the paper's Algorithm 1), in batches from one bucket.
 
 Each step over a batch is a loop with no branch to mispredict.
 """
@@ -26,7 +26,7 @@ _BATCH = 128
 
 class Scratch(NamedTuple):
     batch: np.ndarray
-    suspects: np.ndarray  # Those of the batch that may raise a doubt.
+    conflicts: np.ndarray  # Those of the batch whose offers meet a wall or an orphan.
     targets: np.ndarray  # This and the next two have an item for each offer.
     nodes: np.ndarray
     offers: np.ndarray
@@ -43,7 +43,7 @@ def new_scratch(arcs: int) -> Scratch:
 
 @inlined
 def _keep_live(voxels: Voxels, paths: Paths, batch: np.ndarray, count: int) -> int:
-    """A voxel may be in the queue many times. Only its first entry counts."""
+    """Drop stale queue entries from the batch, and return how many are left."""
     nodes, live = voxels.nodes, 0
     for i in range(count):
         voxel = np.uint32(batch[i])
@@ -58,8 +58,8 @@ def _keep_live(voxels: Voxels, paths: Paths, batch: np.ndarray, count: int) -> i
 
 
 @inlined
-def _bids(voxels: Voxels, paths: Paths, voxel: int, settled: float) -> Any:
-    """For each neighbour: an offer, whether it is less, the new node, and the old."""
+def _offers_from(voxels: Voxels, paths: Paths, voxel: int, settled: float) -> Any:
+    """Return each neighbour's offered cost, whether it wins, and both nodes."""
     costs, nodes, _ = voxels
     label = nodes[voxel] >> LABEL_SHIFT
     targets = around(voxel, paths.offsets, 1)
@@ -70,9 +70,9 @@ def _bids(voxels: Voxels, paths: Paths, voxel: int, settled: float) -> Any:
 
 
 @inlined
-def _is_orphan(held: Any, offered: Any) -> Any:
+def _is_orphan(current: Any, offered: Any) -> Any:
     """Whether an offer comes from a voxel's own parent, yet with another label."""
-    difference = held ^ offered
+    difference = current ^ offered
     return (difference & ARC == 0) & (difference >> LABEL_SHIFT != 0)
 
 
@@ -85,26 +85,26 @@ def _make_offers(
     settled: float,
     wall: int,
 ) -> tuple[int, int]:
-    """List the offers that improve, and the suspects. Returns both numbers."""
-    found = suspects = 0
+    """List the winning offers and the voxels in conflict, and count both."""
+    found = conflicts = 0
     for i in range(count):
         voxel = np.uint32(scratch.batch[i])
-        voxels.is_fresh[np.uint64(voxel >> SPAN_SHIFT)] = True
-        offers, better, offered, held = _bids(voxels, paths, voxel, settled)
-        chosen = better & (held & wall == 0)
-        scratch.suspects[np.uint64(suspects)] = voxel
-        suspects += is_any(better ^ chosen | _is_orphan(held, offered))
+        voxels.is_dirty[np.uint64(voxel >> SPAN_SHIFT)] = True
+        offers, better, offered, current = _offers_from(voxels, paths, voxel, settled)
+        chosen = better & (current & wall == 0)
+        scratch.conflicts[np.uint64(conflicts)] = voxel
+        conflicts += is_any(better ^ chosen | _is_orphan(current, offered))
         append(scratch.targets, found, lanes_of(paths.offsets) + voxel, chosen)
-        append(scratch.nodes, found, offered | held & WALLS, chosen)
+        append(scratch.nodes, found, offered | current & WALLS, chosen)
         found = append(scratch.offers, found, offers, chosen)
-    return found, suspects
+    return found, conflicts
 
 
 @inlined
 def _accept(
     voxels: Voxels, queue: Queue, scratch: Scratch, count: int, settled: float
 ) -> None:
-    """Several offers may be for one voxel, so each is compared again."""
+    """Apply the offers. Several may be for one voxel, so each is compared again."""
     costs, nodes, _ = voxels
     won = 0
     for i in range(count):
@@ -128,27 +128,28 @@ def flood(
     queue: Queue,
     scratch: Scratch,
     wall: int,
-    doubts: np.ndarray,
+    frontier: np.ndarray,
     stop: np.ndarray,
 ) -> int:
-    """Returns the number of doubts, once one lies outside the walls or room is short.
+    """Propagate paths from the queue, and return the length of the new frontier.
 
-    `doubts` must hold the offers of two batches.
+    It stops early if a subtree inside the walls must be released, or room is short.
+    `frontier` must hold the offers of two batches.
     """
-    doubtful, is_urgent, room = 0, False, scratch.offers.size
-    while doubtful < room and has_room(queue, room) and not (is_urgent or stop[0]):
+    listed, must_release, room = 0, False, scratch.offers.size
+    while listed < room and has_room(queue, room) and not (must_release or stop[0]):
         bucket = lowest_bucket(queue)
         if bucket == BUCKETS:
             break
         settled = highest_cost_in(bucket)
         count = pop_batch(queue, bucket, scratch.batch)
         count = _keep_live(voxels, paths, scratch.batch, count)
-        count, suspects = _make_offers(voxels, paths, scratch, count, settled, wall)
+        count, conflicts = _make_offers(voxels, paths, scratch, count, settled, wall)
         _accept(voxels, queue, scratch, count, settled)
-        for i in range(suspects):
-            voxel = np.uint32(scratch.suspects[i])
-            _, better, offered, held = _bids(voxels, paths, voxel, settled)
-            chosen = better | _is_orphan(held, offered)
-            doubtful = append(doubts, doubtful, lanes_of(paths.offsets) + voxel, chosen)
-            is_urgent |= is_any(chosen & (held & wall == 0))
-    return doubtful
+        for i in range(conflicts):
+            voxel = np.uint32(scratch.conflicts[i])
+            _, better, offered, current = _offers_from(voxels, paths, voxel, settled)
+            chosen = better | _is_orphan(current, offered)
+            listed = append(frontier, listed, lanes_of(paths.offsets) + voxel, chosen)
+            must_release |= is_any(chosen & (current & wall == 0))
+    return listed

@@ -38,7 +38,7 @@ def _magnitudes(
 def gradient_image(
     features: Features, workers: Workers, sigma: float = 0
 ) -> np.ndarray:
-    """Each voxel's mean contrast with its neighbours; flat, and infinite outside.
+    """Return each voxel's mean contrast with its neighbours, infinite outside.
 
     It is rounded down to the queue's integer keys, so the queue orders f3 exactly.
     """

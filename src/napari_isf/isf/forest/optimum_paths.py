@@ -10,7 +10,7 @@ from .voxels import ARC, Voxels
 
 @dataclass(frozen=True, eq=False)
 class OptimumPaths:
-    """A copy, in five bytes a voxel. Voxels are flat indices into the image."""
+    """A copy of a forest, in five bytes a voxel. Voxels are flat image indices."""
 
     costs: np.ndarray  # 0 outside the mask.
     arcs: np.ndarray  # By which each voxel was reached: an index into `offsets`.
@@ -46,7 +46,7 @@ class OptimumPaths:
         return np.array(path)
 
     def tree_of(self, root: int, most: int) -> np.ndarray:
-        """Its voxels, by their steps from the root, until there are `most` or more."""
+        """Return a tree's voxels breadth first, until there are `most` or more."""
         arcs, numbers = self.arcs.ravel(), np.arange(1, self.offsets.size - 1)
         levels, count = [np.array([root])], 1
         while levels[-1].size and count < most:

@@ -42,13 +42,13 @@ class Power(NamedTuple):
 
 
 class TwelfthPower(NamedTuple):
-    """The same for the default beta, in three products."""
+    """`Power` for the default beta of 12, computed with three products."""
 
     alpha_squared: np.float32
 
 
 class Square(NamedTuple):
-    """The same for a beta of 2."""
+    """`Power` for a beta of 2."""
 
     alpha_squared: np.float32
 
@@ -70,14 +70,14 @@ class RunningMean(NamedTuple):
 
 
 class Confined(NamedTuple):
-    """Another rule, for trees that may not leave their regions."""
+    """A wrapper around a rule that keeps each tree inside its region."""
 
     rule: Any
     regions: np.ndarray
 
 
-def hold_still(rule: Any, labels: Any) -> None:
-    """Two threads cannot update one running mean in a fixed order, so it must stop."""
+def freeze_means(rule: Any, labels: Any) -> None:
+    """Stop updating running means that two threads would change in no fixed order."""
     if isinstance(rule, RunningMean):
         rule.sizes[labels] = np.inf
 

@@ -40,7 +40,7 @@ def highest_cost_in(bucket: int) -> np.float32:
 
 @allocating_inner
 def enlarged(array: np.ndarray, size: int) -> np.ndarray:
-    """`array`, or a longer copy if it holds fewer than `size` items."""
+    """Return `array`, or a longer copy if it holds fewer than `size` items."""
     if size <= array.size:
         return array
     longer = np.empty(size + size // 2, np.int32)

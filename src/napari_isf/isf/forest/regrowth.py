@@ -1,8 +1,8 @@
-"""The differential image foresting transform, between some walls.
+"""The differential image foresting transform (DIFT), inside one tile.
 
-A voxel is *doubtful* when its path may no longer hold. Its subtree is then
-released and grown again. Walls are read but never written, so a doubtful wall
-voxel is handed back to the caller for a later stage.
+After Falcão and Bergo 2004. The *frontier* lists the voxels whose paths may no longer
+be optimal. Their subtrees are released and grown again. Walls are read but never
+written, so a frontier voxel in a wall is left to a later stage.
 """
 
 import numpy as np
@@ -18,11 +18,11 @@ NEW_SEED = np.float32(-2)  # The cost of a new seed, until a scan has passed it.
 
 
 @inner
-def _sort_out(
+def _filter_frontier(
     voxels: Voxels,
     offsets: tuple[int, ...],
     wall: int,
-    doubts: np.ndarray,
+    frontier: np.ndarray,
     count: int,
     deferred: np.ndarray,
 ) -> tuple[int, int]:
@@ -30,7 +30,7 @@ def _sort_out(
     nodes = voxels.nodes
     kept = waiting = 0
     for i in range(count):
-        voxel = np.uint32(doubts[i])
+        voxel = np.uint32(frontier[i])
         near = nodes[voxel]
         if near & wall:
             deferred[waiting] = voxel
@@ -38,19 +38,19 @@ def _sort_out(
             continue
         for arc in range(len(offsets)):
             near |= nodes[np.uint32(voxel + offsets[arc])]
-        doubts[np.uint32(kept)] = voxel
+        frontier[np.uint32(kept)] = voxel
         kept += near >> LABEL_SHIFT != 0
     return kept, waiting
 
 
 @inner
-def _invite(
-    voxels: Voxels, paths: Paths, queue: Queue, rim: np.ndarray, count: int
+def _queue_frontier(
+    voxels: Voxels, paths: Paths, queue: Queue, frontier: np.ndarray, count: int
 ) -> None:
-    """Queue each voxel of a gap's rim with the best offer of the standing trees."""
+    """Queue each frontier voxel with the best offer of the remaining trees."""
     costs, nodes, _ = voxels
     for i in range(count):
-        voxel = np.uint32(rim[i])
+        voxel = np.uint32(frontier[i])
         parents = around(voxel, paths.offsets, -1)
         labels = pick(nodes, parents) >> LABEL_SHIFT
         offers = extend(paths.rule, paths, pick(costs, parents), labels, voxel)
@@ -59,7 +59,7 @@ def _invite(
         costs[voxel] = min(best, costs[voxel])
     # Labels come last, so that no voxel builds on a mere offer.
     for i in range(count):
-        voxel = np.uint32(rim[i])
+        voxel = np.uint32(frontier[i])
         arc = nodes[voxel] & ARC
         if arc:
             parent = np.uint32(voxel - paths.offsets[arc - 1])
@@ -74,27 +74,27 @@ def regrow(
     paths: Paths,
     queue: Queue,
     wall: int,
-    doubts: np.ndarray,
+    frontier: np.ndarray,
     count: int,
     stop: np.ndarray,
 ) -> np.ndarray:
-    """Mend the forest around the first `count` doubts. Returns those in a wall."""
+    """Repair the forest around `count` frontier voxels; return those in walls."""
     offsets = paths.offsets
     scratch = new_scratch(len(offsets))
     size = scratch.offers.size
-    doubts = enlarged(doubts, 2 * size)
+    frontier = enlarged(frontier, 2 * size)
     deferred = np.empty(size, np.int32)
     waiting = np.int64(0)
     while not stop[0] and (count > 0 or lowest_bucket(queue) < BUCKETS):
-        doubts, count = release(voxels, offsets, wall, doubts, count)
+        frontier, count = release(voxels, offsets, wall, frontier, count)
         deferred = enlarged(deferred, waiting + count)
-        count, more = _sort_out(
-            voxels, offsets, wall, doubts, count, deferred[waiting:]
+        count, more = _filter_frontier(
+            voxels, offsets, wall, frontier, count, deferred[waiting:]
         )
         waiting += more
         queue = with_room(queue, count + size)
-        _invite(voxels, paths, queue, doubts, count)
-        count = flood(voxels, paths, queue, scratch, wall, doubts, stop)
+        _queue_frontier(voxels, paths, queue, frontier, count)
+        count = flood(voxels, paths, queue, scratch, wall, frontier, stop)
     return deferred[:waiting]
 
 
@@ -124,37 +124,41 @@ def _release_some(
     voxels: Voxels,
     offsets: tuple[int, ...],
     wall: int,
-    doubts: np.ndarray,
+    frontier: np.ndarray,
     done: int,
     count: int,
 ) -> tuple[int, int]:
     nodes = voxels.nodes
-    while done < count <= doubts.size - len(offsets):
-        voxel = np.uint32(doubts[done])
+    while done < count <= frontier.size - len(offsets):
+        voxel = np.uint32(frontier[done])
         done += 1
         if nodes[voxel] & wall or not nodes[voxel] & ARC:
             continue
         free(voxels, voxel)
         for arc in range(len(offsets)):
             child = np.uint32(voxel + offsets[arc])
-            doubts[np.uint32(count)] = child
+            frontier[np.uint32(count)] = child
             count += nodes[child] & ARC == arc + 1
     return done, count
 
 
 @allocating_kernel
 def release(
-    voxels: Voxels, offsets: tuple[int, ...], wall: int, doubts: np.ndarray, count: int
+    voxels: Voxels,
+    offsets: tuple[int, ...],
+    wall: int,
+    frontier: np.ndarray,
+    count: int,
 ) -> tuple[np.ndarray, int]:
-    """Free the first `count` doubts' subtrees, and add those to the list.
+    """Free the subtrees of `count` frontier voxels, and append them to the list.
 
-    Roots and wall voxels stand.
+    Roots and wall voxels are kept.
     """
     done = np.int64(0)
     while done < count:
-        doubts = enlarged(doubts, count + len(offsets))
-        done, count = _release_some(voxels, offsets, wall, doubts, done, count)
-    return doubts, count
+        frontier = enlarged(frontier, count + len(offsets))
+        done, count = _release_some(voxels, offsets, wall, frontier, done, count)
+    return frontier, count
 
 
 def remove_trees(

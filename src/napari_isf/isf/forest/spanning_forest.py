@@ -9,7 +9,7 @@ from ..._utils.boxes import Box, shape_of
 from ..._utils.threads import Workers, split
 from ..image.features import Features
 from .optimum_paths import OptimumPaths
-from .paths import Confined, Paths, RunningMean, hold_still, is_additive
+from .paths import Confined, Paths, RunningMean, freeze_means, is_additive
 from .queue import new_queue
 from .regrowth import NEW_SEED, regrow, remove_trees, scan_rows
 from .tiles import Stage, TileCopy, plan
@@ -24,7 +24,7 @@ Listed = tuple[np.ndarray, int]  # Some voxels at the start of a buffer.
 
 
 class Forest:
-    """Each voxel's tree and path cost, mended as seeds move."""
+    """Each voxel's tree and path cost, updated differentially as seeds move."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class Forest:
         count: int,
         workers: Workers,
     ) -> None:
-        """The tiles will suit `count` trees. For one, there is a single queue."""
+        """Plan the tiles for `count` trees. A count of one gives a single queue."""
         self._lattice = lattice = features.lattice
         self._workers = workers
         self._differential = is_additive(rule)
@@ -56,11 +56,11 @@ class Forest:
 
     def grow(self, trees: Trees) -> None:
         """Bring the forest up to date by growing the moved trees again."""
-        self._grow(trees, self._paths.rule, for_another_image=not self._differential)
+        self._grow(trees, self._paths.rule, from_scratch=not self._differential)
 
     def grow_within(self, trees: Trees, regions: np.ndarray) -> None:
         """Grow each tree only inside the region that has its label."""
-        self._grow(trees, Confined(self._paths.rule, regions), for_another_image=True)
+        self._grow(trees, Confined(self._paths.rule, regions), from_scratch=True)
 
     def labels(self, voxels: np.ndarray | slice = slice(None)) -> np.ndarray:
         return (self.voxels.nodes[voxels] >> LABEL_SHIFT).view(np.int32)
@@ -76,30 +76,30 @@ class Forest:
         costs = self.voxels.costs
         return float(costs.sum(dtype=float)) + int(np.count_nonzero(costs < 0))
 
-    def _grow(self, trees: Trees, rule: Any, for_another_image: bool) -> None:
+    def _grow(self, trees: Trees, rule: Any, from_scratch: bool) -> None:
         if trees.total > MAX_LABELS:
             raise ValueError(
                 f"One run can have {MAX_LABELS:,} seeds, but this one has "
                 f"{trees.total:,}. Ask for fewer supervoxels, or crop the image."
             )
         moved = trees.moved
-        if for_another_image or moved.size < self._roots.size:
+        if from_scratch or moved.size < self._roots.size:
             moved = np.arange(max(moved.size, self._roots.size)) > 0
         if isinstance(rule, RunningMean):
             rule = rule.restarted(moved.size)
         paths = self._paths._replace(colors=trees.colors.flatten(), rule=rule)
-        self.voxels.is_fresh[:] = False
+        self.voxels.is_dirty[:] = False
         if moved.mean() < _FEW_MOVED and self._lattice.size > _QUICKLY_SCANNED:
-            stages, doubts = self._stages, self._remove_trees(moved)
+            stages, frontier = self._stages, self._remove_trees(moved)
             self._plant(trees, moved, cost=0)
         else:
             self._plant(trees, moved, cost=NEW_SEED)
-            stages, doubts = self._stages[1:], self._first_stage(paths, moved)
-        hold_still(rule, slice(None))  # Any tree may now span tiles.
+            stages, frontier = self._stages[1:], self._first_stage(paths, moved)
+        freeze_means(rule, slice(None))  # Any tree may now span tiles.
         for stage in stages:
-            doubts, groups = stage.group(doubts)
-            mend = partial(self._mend_sorted, paths, stage.bit)
-            doubts = np.concatenate([doubts, *self._workers.map(mend, groups)])
+            frontier, groups = stage.group(frontier)
+            repair = partial(self._repair_sorted, paths, stage.bit)
+            frontier = np.concatenate([frontier, *self._workers.map(repair, groups)])
 
     def _plant(self, trees: Trees, moved: np.ndarray, cost: Any) -> None:
         self._roots = self._lattice.flatten(trees.seeds)
@@ -116,7 +116,7 @@ class Forest:
         return np.concatenate(self._workers.map(each, parts))
 
     def _first_stage(self, paths: Paths, moved: np.ndarray) -> np.ndarray:
-        """Scan each tile for moved trees and mend it at once. Returns walls' doubts."""
+        """Regrow each tile's moved trees, and return the frontier in the walls."""
         lattice, stage = self._lattice, self._stages[0]
         copies = stage.walls[2] and moved.mean() > _MANY_MOVED
         copies = copies and not isinstance(paths.rule, Confined)
@@ -128,34 +128,40 @@ class Forest:
         def in_place(tile: Box) -> np.ndarray:
             starts = lattice.row_starts[tile[:2]].ravel() + tile[2].start
             freed = scan(self.voxels, starts, shape_of(tile)[2])
-            return self._mend(self.voxels, paths, stage.bit, freed)
+            return self._repair(self.voxels, paths, stage.bit, freed)
 
         def in_copy(tile: Box) -> np.ndarray:
             part = TileCopy(lattice, tile, self.voxels, paths, self._moves)
             freed = scan(part.voxels, part.starts, shape_of(tile)[2])
-            return part.put_back(self._mend(part.voxels, part.paths, stage.bit, freed))
+            return part.put_back(
+                self._repair(part.voxels, part.paths, stage.bit, freed)
+            )
 
-        self.voxels.is_fresh[:] = bool(copies)
+        self.voxels.is_dirty[:] = bool(copies)
         in_walls = self.voxels.nodes[self._roots] & stage.bit
-        hold_still(paths.rule, np.flatnonzero(in_walls))
+        freeze_means(paths.rule, np.flatnonzero(in_walls))
         each = self._workers.map
         walls = each(lambda runs: scan(self.voxels, *runs), stage.wall_runs)
         tiles = each(in_copy if copies else in_place, stage.tiles)
         return np.concatenate([*(freed[:count] for freed, count in walls), *tiles])
 
-    def _mend_sorted(self, paths: Paths, wall: int, doubts: np.ndarray) -> np.ndarray:
-        doubts.sort()  # Their order settles ties, so it must not depend on threads.
-        return self._mend(self.voxels, paths, wall, (doubts, doubts.size))
-
-    def _mend(
-        self, voxels: Voxels, paths: Paths, wall: int, doubts: Listed
+    def _repair_sorted(
+        self, paths: Paths, wall: int, frontier: np.ndarray
     ) -> np.ndarray:
-        deferred = regrow(voxels, paths, new_queue(), wall, *doubts, self._workers.stop)
+        frontier.sort()  # Their order settles ties, so it must not depend on threads.
+        return self._repair(self.voxels, paths, wall, (frontier, frontier.size))
+
+    def _repair(
+        self, voxels: Voxels, paths: Paths, wall: int, frontier: Listed
+    ) -> np.ndarray:
+        deferred = regrow(
+            voxels, paths, new_queue(), wall, *frontier, self._workers.stop
+        )
         return deferred.copy()  # Without the room behind it.
 
 
 def _free_voxels(features: Features, stages: list[Stage], workers: Workers) -> Voxels:
-    """All threads write these, as the first touch of memory is slow."""
+    """Allocate an empty forest, on all threads, as first touching memory is slow."""
     lattice, size = features.lattice, features.lattice.padded_size
     voxels = Voxels.holding(np.empty(size, np.float32), np.zeros(size, np.uint32))
     spans = [slice(*span) for span in split(size, size >> 20)]

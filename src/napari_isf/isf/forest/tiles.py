@@ -1,13 +1,8 @@
 """Tiles that threads can work on at once, parted by walls one voxel thick.
 
-Each stage's walls avoid the earlier ones', and the last stage has none, so
-every seam is mended. The plan depends on the image and the count alone, which
-keeps the labels the same for any number of threads.
-
-A tile and its walls, copied to arrays of their own.
-
-In a wide volume, each row of a tile lies on another page of memory: more pages
-than the processor keeps the addresses of. The copy has few.
+Each stage's walls avoid the earlier ones', and the last stage has none, so every seam
+is repaired. The plan depends on the image and the count alone, which keeps the labels
+the same for any number of threads.
 """
 
 import math
@@ -26,7 +21,7 @@ from .voxels import FIRST_WALL, Voxels
 _SUPERVOXELS_ACROSS = 4  # Narrower tiles spend too long on their seams.
 _MIN_VOXELS = 60_000  # Smaller tiles cost more to hand out than they save.
 _SHORTEST_ROW = 32
-_LEAST_GROUP = 8192  # Doubts that are worth a call of their own.
+_LEAST_GROUP = 8192  # Frontier voxels that are worth a call of their own.
 _CACHED_VOXELS = 100_000  # In a larger tile, a pass mostly waits for memory.
 
 
@@ -85,7 +80,7 @@ class Stage:
         return [(starts[is_wall], self.lattice.shape[2]), *across]
 
     def _parts(self, axis: int) -> np.ndarray:
-        """Which part each padded plane lies in. For a wall, far below zero."""
+        """Return the part that each padded plane lies in; negative for a wall."""
         border, walls = self.lattice.border[axis], self.walls[axis]
         planes = np.arange(-border, self.lattice.shape[axis] + border)
         parts = np.searchsorted(walls, planes)
@@ -140,7 +135,11 @@ def _between(walls: tuple[list[int], ...], fraction: int) -> tuple[list[int], ..
 
 
 class TileCopy:
-    """Its `voxels`, `paths` and `starts` stand in for those of the whole forest."""
+    """A contiguous copy of a tile and its walls, used in place of the forest.
+
+    In a wide volume, each row of a tile lies on another page of memory, which overflows
+    the processor's address cache (TLB).
+    """
 
     def __init__(
         self,

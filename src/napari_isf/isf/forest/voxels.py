@@ -25,7 +25,7 @@ SPAN_SHIFT = 5  # A span is 32 voxels in a row.
 class Voxels(NamedTuple):
     costs: np.ndarray
     nodes: np.ndarray
-    is_fresh: np.ndarray  # For each span, whether the last pass may have changed it.
+    is_dirty: np.ndarray  # For each span, whether the last pass may have changed it.
 
     @classmethod
     def holding(cls, costs: np.ndarray, nodes: np.ndarray) -> "Voxels":
@@ -39,20 +39,20 @@ def free(voxels: Voxels, voxel: int) -> None:
 
 
 @inlined
-def next_fresh(voxels: Voxels, start: int, first: int, length: int) -> tuple[int, int]:
-    """The next stretch of fresh columns, from `first` on, in the row at `start`."""
+def next_dirty(voxels: Voxels, start: int, first: int, length: int) -> tuple[int, int]:
+    """Return the next run of changed columns from `first`, in the row at `start`."""
     span = (start + first) >> SPAN_SHIFT
     end = ((start + length - 1) >> SPAN_SHIFT) + 1
-    while span < end and not voxels.is_fresh[np.uint64(span)]:
+    while span < end and not voxels.is_dirty[np.uint64(span)]:
         span += 1
     first = max(first, (span << SPAN_SHIFT) - start)
-    while span < end and voxels.is_fresh[np.uint64(span)]:
+    while span < end and voxels.is_dirty[np.uint64(span)]:
         span += 1
     return first, min(length, (span << SPAN_SHIFT) - start)
 
 
 class Trees(NamedTuple):
-    """Each array has a row for each label, after a row 0 for no label."""
+    """The seeds and their trees. Each array has a row for each label; 0 is unused."""
 
     seeds: np.ndarray  # Lattice points.
     colors: np.ndarray  # What a voxel's colour is compared with.
@@ -63,7 +63,7 @@ class Trees(NamedTuple):
     def from_seeds(
         cls, seeds: np.ndarray, colors: np.ndarray, pieces: np.ndarray
     ) -> "Trees":
-        """New trees, from arrays that have no row 0 yet."""
+        """Make new trees from arrays that have no row 0 yet."""
         rows = np.arange(-1, len(seeds)).clip(0)
         return cls(seeds[rows], colors[rows], np.arange(rows.size) > 0, pieces[rows])
 

@@ -1,4 +1,4 @@
-"""Which supervoxels touch, and what each one and each shared face is like."""
+"""The region adjacency graph: supervoxels, and the faces that they share."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing.
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Node arrays have a row for each number up to the highest label; 0 is unused."""
+    """A region adjacency graph. Node arrays are indexed by label; 0 is unused."""
 
     sizes: np.ndarray  # In voxels.
     colors: np.ndarray  # Mean features, on the scale of 0 to 100.

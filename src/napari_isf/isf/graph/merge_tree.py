@@ -1,4 +1,7 @@
-"""The order in which neighbouring regions merge, cheapest pair first."""
+"""Agglomerative clustering on the region adjacency graph, by a Ward-like cost.
+
+It gives the hierarchy of supervoxels, and the last step of the method "merged".
+"""
 
 import heapq
 from dataclasses import replace
@@ -30,7 +33,7 @@ def _merge_cost(
     ndim: int,
     is_fine: bool,
 ) -> float:
-    """Grows with size and contrast, and where little of the smaller one is shared."""
+    """Return a cost that grows with size and contrast, and falls with shared area."""
     square = _FAINT_IN_FINE if is_fine else _FAINT_CONTRAST
     for channel in range(colors.shape[1]):
         square += (colors[one, channel] - colors[other, channel]) ** 2
@@ -53,17 +56,17 @@ def _agglomerate(
     is_fine: bool,
     limit: int,
 ) -> np.ndarray:
-    """Up to `limit` merges in order, as rows of the kept and the absorbed node.
+    """Return up to `limit` merges in order, as rows of kept and absorbed node.
 
-    Each node has one live heap entry: its cheapest merge when it last looked.
-    It looks again if that partner has changed since.
+    Each node has one live heap entry: its cheapest merge when it was last examined. It
+    is examined again if that partner has changed since.
     """
     count = sizes.size
     parents = np.arange(count).astype(np.uint32)
     stamps, seen = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    lists, end = listed(count, edges, areas), edges.size
+    lists, end = adjacency_lists(count, edges, areas), edges.size
     spans, others, shared = lists
-    partners, looked = np.arange(count), np.full(count, -1)
+    partners, partner_stamps = np.arange(count), np.full(count, -1)
     heap = [(0.0, node) for node in range(count)]
     merges = np.empty((count, 2), np.int64)
     done = 0
@@ -72,7 +75,7 @@ def _agglomerate(
         if parents[node] != node:
             continue
         partner, absorbed = partners[node], node
-        if looked[node] == stamps[partner] and partner != node:
+        if partner_stamps[node] == stamps[partner] and partner != node:
             total = sizes[node] + sizes[partner]
             for c in range(colors.shape[1]):
                 colors[node, c] += (
@@ -88,13 +91,13 @@ def _agglomerate(
             longest += spans[absorbed, 1] - spans[absorbed, 0]
         if end + longest > others.size:
             end = compacted(lists)
-        first, end = end, renew(lists, parents, seen, (node, absorbed), end)
+        first, end = end, rebuild_list(lists, parents, seen, (node, absorbed), end)
         best = np.inf
         for place in range(end - 1, first - 1, -1):
             other, area = others[np.uint64(place)], shared[np.uint64(place)]
             cost = _merge_cost(sizes, colors, node, other, area, ndim, is_fine)
             if cost < best:
-                best, partners[node], looked[node] = cost, other, stamps[other]
+                best, partners[node], partner_stamps[node] = cost, other, stamps[other]
         if best < np.inf:
             heapq.heappush(heap, (best, node))
     return merges[:done]
@@ -109,7 +112,7 @@ def _look_up(table: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
 def relabel(
     labels: np.ndarray, table: np.ndarray, workers: Workers | None = None
 ) -> np.ndarray:
-    """`table[labels]`, several times faster."""
+    """Return `table[labels]`, several times faster than numpy does."""
     flat, out = labels.ravel(), np.empty(labels.size, table.dtype)
     spans = [slice(*span) for span in split(flat.size, flat.size >> 20)]
     (workers or Workers()).map(
@@ -150,8 +153,8 @@ class MergeTree:
         return (numbers[roots] * self._present).astype(np.int32)
 
 
-class Lists(NamedTuple):
-    """A list is written anew at the pool's end, as a chain would miss the cache."""
+class AdjacencyLists(NamedTuple):
+    """Each node's neighbours, in one pool: linked lists would miss the cache."""
 
     spans: np.ndarray  # For each node, where its list starts and stops.
     others: np.ndarray  # They may since have been absorbed.
@@ -160,7 +163,7 @@ class Lists(NamedTuple):
 
 @inlined
 def root_of(parents: np.ndarray, node: int) -> np.uint32:
-    """The head of a node's set. The way there is halved."""
+    """Find the root of a node's set (union-find, with path halving)."""
     at = np.uint32(node)
     while parents[at] != at:
         parents[at] = parents[np.uint32(parents[at])]
@@ -169,15 +172,15 @@ def root_of(parents: np.ndarray, node: int) -> np.uint32:
 
 
 @allocating_inner
-def listed(count: int, edges: np.ndarray, areas: np.ndarray) -> Lists:
-    """The lists take two places for each edge, at the start of a larger pool."""
+def adjacency_lists(count: int, edges: np.ndarray, areas: np.ndarray) -> AdjacencyLists:
+    """Build the lists, with two places for each edge, in a pool twice that size."""
     ends, spans = edges.ravel(), np.zeros((count, 2), np.int64)
     for node in ends:
         spans[node, 1] += 1
     used = 0
     for node in range(count):
         spans[node, 0], spans[node, 1], used = used, used, used + spans[node, 1]
-    lists = Lists(spans, np.empty(2 * used, np.uint32), np.empty(2 * used))
+    lists = AdjacencyLists(spans, np.empty(2 * used, np.uint32), np.empty(2 * used))
     for half in range(ends.size):
         place = spans[ends[half ^ 1], 1]
         lists.others[place], lists.areas[place] = ends[half], areas[half // 2]
@@ -186,7 +189,7 @@ def listed(count: int, edges: np.ndarray, areas: np.ndarray) -> Lists:
 
 
 @allocating_inner
-def compacted(lists: Lists) -> int:
+def compacted(lists: AdjacencyLists) -> int:
     """Move the live lists to the start of the pool, and return where they stop."""
     spans, others, areas = lists
     old_others, old_areas, used = others.copy(), areas.copy(), 0
@@ -200,8 +203,12 @@ def compacted(lists: Lists) -> int:
 
 
 @inlined
-def renew(
-    lists: Lists, parents: np.ndarray, seen: np.ndarray, pair: tuple[int, int], end: int
+def rebuild_list(
+    lists: AdjacencyLists,
+    parents: np.ndarray,
+    seen: np.ndarray,
+    pair: tuple[int, int],
+    end: int,
 ) -> int:
     """Give a node one entry for each neighbour of it, and of one that it absorbed.
 
@@ -250,7 +257,7 @@ def merged(
 
 
 def _with_corners(graph: Graph, forest: Forest) -> Graph:
-    """With diagonal neighbours, parts of a mask may touch by no face."""
+    """Add edges between trees that touch only diagonally, as parts of a mask may."""
     labels, edges = forest.labels(), [graph.edges]
     for step in forest.steps[forest.steps > 0]:
         one, other = labels[:-step], labels[step:]

@@ -1,4 +1,4 @@
-"""Merging neighbours of like colour: "select similar" and the sky rule."""
+"""Merging neighbours of similar colour, for "select similar" and the sky rule."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components

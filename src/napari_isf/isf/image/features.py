@@ -49,7 +49,7 @@ class Features:
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """A tuple, whose length numba knows when it compiles."""
+        """The channels' indices, as a tuple, whose length numba knows when it compiles."""
         return tuple(range(self.values.shape[1]))
 
     @cached_property
@@ -59,7 +59,7 @@ class Features:
 
     @cached_property
     def sum_of_squares(self) -> float:
-        """Over all channels of the voxels that count."""
+        """The sum of the squared features, over all channels and the whole mask."""
         total = 0.0
         for band in bands(self.lattice.shape):
             values = self.volume[band]
@@ -248,7 +248,7 @@ def _rgb_range(
     window: Range | None,
     convert2lab: bool | None,
 ) -> Range | None:
-    """Black and white if the image is to be read as sRGB, or else None."""
+    """Return the values of black and white if the image is sRGB, or else None."""
     if pixels.shape[-1] not in (3, 4):
         if convert2lab:
             raise ValueError(
@@ -268,7 +268,7 @@ def _rgb_range(
 
 
 def white_of(most: float) -> float:
-    """Cameras fill only 10 to 14 bits of 16. Read as 16, their colours are black."""
+    """Return the value of white, as cameras often fill only 10 to 14 bits of 16."""
     tops = (2**bits - 1 for bits in (1, *range(8, 17)))
     return next((top for top in tops if most <= top * 1.01), most)
 

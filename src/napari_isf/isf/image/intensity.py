@@ -51,7 +51,7 @@ def default_range(
 def _sample_pairs(
     image: np.ndarray, inside: np.ndarray | None
 ) -> tuple[int, np.ndarray, np.ndarray, Any]:
-    """A stride, the values at it, those two voxels further on, and which count."""
+    """Return a stride, samples at it, their near neighbours, and which are valid."""
     count = image.size if inside is None else np.count_nonzero(inside)
     stride = max(1, int((count / _SAMPLES) ** (1 / 3)))
     axis = int(np.argmax(image.shape))

@@ -49,7 +49,7 @@ def _convert(levels: np.ndarray, unit: float, lab: np.ndarray) -> None:
 
 
 def to_lab(rgb: np.ndarray, low: float, high: float, unit: int) -> np.ndarray:
-    """Lab times `unit`, as int16, for sRGB values that run from `low` to `high`."""
+    """Convert sRGB values from `low` to `high` into Lab times `unit`, as int16."""
     if rgb.dtype == np.uint8 and (low, high) == (0, 255):
         levels = np.multiply(rgb, _LEVELS // 255, dtype=np.uint16, order="C")
     else:

@@ -20,9 +20,9 @@ def long_axes(shape: Sequence[int], values: Iterable[Any] | None = None) -> list
 
 @dataclass(frozen=True)
 class Lattice:
-    """Axes of length one are dropped, and put back in front.
+    """The grid of an image, always with three axes and a border of one voxel.
 
-    The others get a border of one voxel, which replaces bounds tests.
+    Axes of length one are moved to the front. The border replaces bounds tests.
     """
 
     image_shape: tuple[int, ...]
@@ -42,7 +42,7 @@ class Lattice:
 
     @cached_property
     def spacing(self) -> np.ndarray:
-        """Voxel sides, with the finest as 1."""
+        """The voxel's sides, with the finest as 1."""
         sides = long_axes(self.image_shape, self.image_spacing) or [1.0]
         # Rounded, so that a change of units cannot change the labels.
         ratios = np.round(np.array(sides) / min(sides), 5)

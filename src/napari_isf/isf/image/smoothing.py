@@ -13,7 +13,7 @@ def smoothed(
     lattice: Lattice,
     workers: Workers,
 ) -> np.ndarray:
-    """Voxels outside the mask lend nothing to those inside."""
+    """Blur by normalised convolution, so that voxels outside the mask add nothing."""
     from scipy.ndimage import gaussian_filter1d  # Slow to import, and seldom used.
 
     def blurred(source: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ class UnevenSlices(NamedTuple):
 
     @property
     def thickness(self) -> np.ndarray:
-        """Each slice reaches halfway to its neighbours. The even grid's have 1."""
+        """Each slice's thickness, halfway to its neighbours; 1 on an even grid."""
         return 1 + np.gradient(self.offsets[:, self.axis])
 
     def true_indices(self, points: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ class UnevenSlices(NamedTuple):
 
     @property
     def _padded(self) -> tuple[np.ndarray, np.ndarray]:
-        """With one more slice at each end, as a surface reaches past the last."""
+        """The offsets with one more slice at each end, where surfaces reach."""
         offsets = np.pad(self.offsets, [(1, 1), (0, 0)], "reflect", reflect_type="odd")
         return np.arange(-1, len(offsets) - 1), offsets
 

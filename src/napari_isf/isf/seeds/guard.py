@@ -22,7 +22,7 @@ class Guard:
         self._bounds: np.ndarray | None = None
         self._total = np.inf
 
-    def vet(self, forest: Forest, old: Trees, new: Trees) -> Trees:
+    def accept_moves(self, forest: Forest, old: Trees, new: Trees) -> Trees:
         """Let a seed move only if that makes its present voxels cheaper."""
         labels, costs = forest.labels(), forest.voxels.costs
         self._trial.grow_within(new, labels)

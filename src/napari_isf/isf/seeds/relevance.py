@@ -61,10 +61,10 @@ def keep_relevant(
     count: int,
     larger_only: bool,
 ) -> Trees:
-    """Relevance is a tree's size times its least contrast with a neighbour.
+    """Keep the `count` trees of highest size times least contrast to a neighbour.
 
-    By that rule, two like neighbours doom each other. Comparing a tree with
-    `larger_only` spares one of them.
+    By that rule, two similar neighbours are both dropped. With `larger_only`, a tree is
+    compared only with larger ones, so one of the two stays.
     """
     labels = np.arange(1, trees.total + 1)
     means = statistics.means_of(labels)

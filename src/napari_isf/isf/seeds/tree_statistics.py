@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._utils.compiling import inlined, kernel
 from ..._utils.threads import Workers, split
-from ..forest.voxels import LABEL_SHIFT, Trees, Voxels, next_fresh
+from ..forest.voxels import LABEL_SHIFT, Trees, Voxels, next_dirty
 from ..image.features import Features
 
 # Columns of the sums. The colour channels follow them.
@@ -82,7 +82,7 @@ def _count_changes(
         start, known = row_starts[z, y], labels[z, y]
         count = first = found = 0
         while first < width:
-            first, stop = next_fresh(voxels, start, first, width)
+            first, stop = next_dirty(voxels, start, first, width)
             for x in range(first, stop):
                 new = np.uint32(nodes[np.uint64(start + x)] >> LABEL_SHIFT)
                 columns[np.uint64(count)] = x
@@ -122,7 +122,7 @@ class TreeStatistics:
     """Follows which tree holds each voxel, and sums up each tree."""
 
     def __init__(self, features: Features, workers: Workers, most: int) -> None:
-        """There will be no more than `most` trees."""
+        """Start with no labels, and room for `most` trees."""
         self.features, self.workers = features, workers
         dtype = np.uint16 if most < 1 << 16 else np.int32
         self.labels = np.zeros(features.lattice.shape, dtype)
@@ -136,7 +136,7 @@ class TreeStatistics:
         moved = trees.moved
         if len(moved) != len(self._sums) or moved[1:].all():
             moved = np.arange(max(len(moved), len(self._sums))) > 0
-            voxels.is_fresh[:] = True
+            voxels.is_dirty[:] = True
             self._sums = np.zeros((len(trees.moved), self._sums.shape[1]))
             # Fixed bands, as the order of a floating-point sum changes its value.
             parts = min(_MAX_BANDS, lattice.size // max(60_000, 64 * trees.total))

@@ -22,7 +22,7 @@ def _nearest_members(
     spacing: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """Search ever larger boxes. Most centres lie in their tree, and end it at once."""
+    """Find each tree's voxel nearest to its centre, searching ever larger boxes."""
     for i in range(len(labels)):
         cz, cy, cx = centres[i, 0], centres[i, 1], centres[i, 2]
         z, y, x = int(cz + 0.5), int(cy + 0.5), int(cx + 0.5)
@@ -88,7 +88,10 @@ def _most_typical(
 
 
 def nearest_to_mean_color(statistics: TreeStatistics, means: TreeMeans) -> np.ndarray:
-    """Ties go to the centre, or seeds in flat areas would drift to a corner."""
+    """Find each tree's voxel nearest to its mean colour.
+
+    Ties go to the centre, or seeds in flat areas would drift to a corner.
+    """
     features, lattice = statistics.features, statistics.features.lattice
     order = np.arange(statistics.touched.size)
     slots = np.full(statistics.total + 1, -1)
@@ -121,7 +124,7 @@ def move_seeds(
     use_mean: bool,
     strictness: float = 1,
 ) -> Trees:
-    """Equations 5 and 6, for the trees that changed. The others passed them before.
+    """Move the seeds of changed trees, by the paper's equations 5 and 6.
 
     `strictness` multiplies both limits. Above 1, large trees stay as well.
     """
@@ -130,10 +133,10 @@ def move_seeds(
     points = find(statistics, means)
     colors = means.colors if use_mean else features.colors_at(points)
     shift = (points - trees.seeds[labels]) * features.lattice.spacing
-    tint = colors - trees.colors[labels]
+    color_shift = colors - trees.colors[labels]
     far = np.einsum("ij,ij->i", shift, shift) > means.seed_distances * strictness
     limits = means.color_distances * UNIT * strictness + 1e-3
-    far |= np.einsum("ij,ij->i", tint, tint) > limits
+    far |= np.einsum("ij,ij->i", color_shift, color_shift) > limits
     if strictness > 1:  # They lie where there is little to see, and are slow to regrow.
         far &= means.sizes < _LARGE * features.count / trees.total
     movers = labels[far]

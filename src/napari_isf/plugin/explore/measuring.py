@@ -9,7 +9,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ..._utils.boxes import corner
-from ..._utils.threads import Workers, give_way
+from ..._utils.threads import Workers, lower_priority
 from ...document.supervoxels import Supervoxels
 from ...isf.measure import Columns, columns_of, measure_regions
 from ..layers.source import are_channels
@@ -84,7 +84,7 @@ class Measurer:
         measure = self._work(*self._wanted, self._workers)
 
         def work() -> Measured:
-            give_way()
+            lower_priority()
             return measure()
 
         self._jobs.start(_JOB, work, self._take)

@@ -90,5 +90,5 @@ def fit_to_mask(
 
 
 def evenly(total: int, count: int) -> np.ndarray:
-    """`count` indices, spread evenly over range(total)."""
+    """Return `count` indices, spread evenly over range(total)."""
     return (2 * np.arange(count) + 1) * total // max(1, 2 * count)

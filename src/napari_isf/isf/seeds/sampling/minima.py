@@ -19,7 +19,7 @@ def _label_minima(
     offsets: tuple[int, ...],
     minima: np.ndarray,
     plateau: np.ndarray,
-    shore: np.ndarray,
+    is_edge: np.ndarray,
 ) -> None:
     """Number the plateaus that have no lower neighbour, and mark their edges."""
     for start in range(gradient.size):
@@ -40,13 +40,13 @@ def _label_minima(
                 other = np.uint32(voxel + offset)
                 lowest = min(lowest, gradient[other])
                 if gradient[other] != level:
-                    shore[voxel] = True
+                    is_edge[voxel] = True
                 elif not minima[other]:
                     plateau[size], minima[other] = other, start
                     size += 1
         if lowest < level:
             for i in range(size):
-                minima[plateau[i]], shore[plateau[i]] = -1, False
+                minima[plateau[i]], is_edge[plateau[i]] = -1, False
 
 
 def regional_minima_seeds(
@@ -58,24 +58,24 @@ def regional_minima_seeds(
     lattice = features.lattice
     gradient = gradient_image(features, workers, _MINIMA_SIGMA)
     minima = np.zeros(gradient.size, np.int32)
-    shore = np.zeros(gradient.size, bool)
+    is_edge = np.zeros(gradient.size, bool)
     offsets, _ = lattice.arcs(diagonals=False)
-    _label_minima(gradient, offsets, minima, np.empty_like(minima), shore)
+    _label_minima(gradient, offsets, minima, np.empty_like(minima), is_edge)
     seeds = lattice.flatten(grid_seeds(features, count, workers))
-    astray = minima[seeds] <= 0
-    targets = np.flatnonzero(shore)
+    off_minimum = minima[seeds] <= 0
+    targets = np.flatnonzero(is_edge)
     tree = KDTree(
         lattice.unflatten(targets) * lattice.spacing,
         balanced_tree=False,
         compact_nodes=False,
     )
-    _, nearest = tree.query(lattice.unflatten(seeds[astray]) * lattice.spacing)
-    seeds[astray] = targets[nearest]
+    _, nearest = tree.query(lattice.unflatten(seeds[off_minimum]) * lattice.spacing)
+    seeds[off_minimum] = targets[nearest]
     return lattice.unflatten(seeds[_firsts(minima[seeds])])
 
 
 def oversampled_seeds(features: Features, count: int, workers: Workers) -> np.ndarray:
-    """Far more seeds than wanted, each at the lowest gradient beside its grid point."""
+    """Place far more seeds than wanted, each at the lowest gradient nearby."""
     lattice = features.lattice
     dense = round(features.count / _OVERSAMPLED_STEP**lattice.ndim)
     many = min(features.count, max(dense, _MIN_OVERSAMPLING * count))

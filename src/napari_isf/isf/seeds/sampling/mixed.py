@@ -67,7 +67,7 @@ def _quadrants(box: Box) -> list[Box]:
 
 
 def _share(total: int, weights: np.ndarray, boxes: list[Box]) -> np.ndarray:
-    """Whole shares in proportion to the weights, each from one up to its box's size."""
+    """Apportion `total` by the weights, from one up to each box's size."""
     room = np.array([size_of(box) for box in boxes])
     counts = np.zeros(len(boxes), int)
     counts[np.argsort(-weights, kind="stable")[:total]] = 1

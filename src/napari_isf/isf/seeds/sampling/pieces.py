@@ -16,10 +16,10 @@ def checked_seeds(seeds: ArrayLike, features: Features) -> np.ndarray:
             f"seed, but has shape {given.shape}."
         )
     given = np.rint(given)
-    astray = ~((given >= 0) & (given < shape)).all(axis=1)
-    if astray.any():
+    outside = ~((given >= 0) & (given < shape)).all(axis=1)
+    if outside.any():
         raise ValueError(
-            f"The seed {given[astray][0].tolist()} lies outside the image of shape "
+            f"The seed {given[outside][0].tolist()} lies outside the image of shape "
             f"{shape}. Give voxel indices, in the image's axis order."
         )
     points = features.lattice.from_image(given.astype(int))

@@ -21,7 +21,7 @@ _SAMPLES_ACROSS = 3  # Only the centres are kept, and so few samples fix them.
 
 
 class _Samples(NamedTuple):
-    """Each row has room for a run of lanes that starts at its last sample."""
+    """The coarse image, with rows padded so that a SIMD read may start anywhere."""
 
     colors: np.ndarray  # (channel, z, y, x)
     channels: tuple[int, ...]
@@ -54,8 +54,8 @@ def _assign(
                     distance = above * above + aside * aside + along
                     at = (z * height + y) * width + x
                     for c in range(len(channels)):
-                        tint = read_run(colors, c * owners.size + at) - centre[3 + c]
-                        distance = distance + tint * tint
+                        delta = read_run(colors, c * owners.size + at) - centre[3 + c]
+                        distance = distance + delta * delta
                     best, owned = read_run(distances, at), read_run(owners, at)
                     # A plain choice becomes a masked store, which AMD is slow at.
                     change = either(distance < best, number - owned, 0)
@@ -120,7 +120,7 @@ def cluster(
         planar, tuple(range(channels)), scale, columns, distances, owners
     )
 
-    def survey(planes: tuple[int, int]) -> tuple[np.ndarray, ...]:
+    def assign_band(planes: tuple[int, int]) -> tuple[np.ndarray, ...]:
         band = slice(*planes)
         distances[band], owners[band] = limits[band], count
         _assign(samples, centres, reaches, planes)
@@ -132,7 +132,7 @@ def cluster(
     # Fixed bands, as the order of a floating-point sum changes its value.
     bands = split(rows[0], min(_MAX_BANDS, owners.size // _BAND_SAMPLES))
     for _ in range(iterations):
-        parts, least, typical = zip(*workers.map(survey, bands), strict=True)
+        parts, least, typical = zip(*workers.map(assign_band, bands), strict=True)
         sums = np.sum(parts, axis=0)
         np.divide(sums[:, :-1], sums[:, -1:], out=centres, where=sums[:, -1:] > 0)
     return np.choose(np.argmin(least, axis=0), typical)

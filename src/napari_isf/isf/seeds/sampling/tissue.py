@@ -1,4 +1,9 @@
-"""Share the seeds by weight, then let k-means settle them inside the structures."""
+"""Tissue sampling: seeds go where there is detail, and few to the background.
+
+The image is averaged into coarse cells, each weighted by its local contrast. A median
+cut divides the cells into boxes of equal weight, one for each seed. A few rounds of
+SLIC's k-means then move the seeds inside the structures.
+"""
 
 from functools import reduce
 from typing import NamedTuple
@@ -50,7 +55,7 @@ def _average(
     sums: np.ndarray,
     sizes: np.ndarray,
 ) -> None:
-    """Whole rows are added first, as that loop has no short turns."""
+    """Average the voxels of each cell. Whole rows are added first, which is faster."""
     (depth, height), width, count = row_starts.shape, sizes.size, len(channels)
     thick, high, wide = cells.sides
     for row in range(*rows):
@@ -137,10 +142,10 @@ def _cell_sides(features: Features, count: int, step: float) -> np.ndarray:
     return sides.astype(np.int64)
 
 
-def _settled(
+def _refine_by_kmeans(
     cells: Cells, lengths: np.ndarray, is_lab: bool, count: int, workers: Workers
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A cell and a colour for each seed."""
+    """Return a cell and a colour for each seed."""
     shape = cells.inside.shape
     start, sizes = equal_shares(weights_of(cells, is_lab), lengths, count)
     is_long = np.array(shape) > 1
@@ -167,7 +172,7 @@ def tissue_seeds(features: Features, count: int, workers: Workers) -> np.ndarray
     if sides.prod() < _LEAST_VOXELS:
         return grid_seeds(features, count, workers)
     cells = cells_of(features, sides, workers)
-    chosen, colors = _settled(
+    chosen, colors = _refine_by_kmeans(
         cells, sides * lattice.spacing, features.is_lab, count, workers
     )
     points = chosen * sides
@@ -238,7 +243,7 @@ def background(cells: Cells, is_lab: bool) -> np.ndarray:
 
 
 def weights_of(cells: Cells, is_lab: bool) -> np.ndarray:
-    """From 0 outside the mask to 1."""
+    """Return each cell's weight: 0 outside the mask, and 1 for full detail."""
     detail = np.zeros(cells.inside.shape, np.float32)
     _contrasts(cells, tuple(range(cells.colors.shape[3])), detail)
     weights = _FLAT + (1 - _FLAT) * np.minimum(np.sqrt(detail) / _FULL_DETAIL, 1)
@@ -281,7 +286,7 @@ def _moments(planes: np.ndarray, first: int, stop: int) -> tuple[float, float]:
 def _cut(
     planes: np.ndarray, first: int, stop: int, total: int, count: int
 ) -> tuple[int, int]:
-    """Where to cut, and the first part's count. Each seed must have a cell."""
+    """Return where to cut, and the first part's count, leaving a cell to each seed."""
     best, cut, share, before = np.inf, first, 0, 0
     for at in range(first + 1, stop):
         before += planes[at - 1]
@@ -313,7 +318,7 @@ def _nearest(
 
 
 @kernel
-def _divide(
+def _median_cut(
     cells: np.ndarray,
     sides: np.ndarray,
     boxes: np.ndarray,
@@ -322,7 +327,7 @@ def _divide(
     counts: np.ndarray,
     middles: np.ndarray,
 ) -> None:
-    """Box i is to become boxes i to i + counts[i]. `counts` is left with the sizes."""
+    """Divide box i into boxes i to i + counts[i], and leave their sizes in `counts`."""
     for i in range(len(boxes)):
         box = boxes[i]
         while True:
@@ -360,5 +365,5 @@ def equal_shares(
     boxes[0, :, 1] = cells.shape
     planes = np.empty((3, max(cells.shape)), np.int64)
     sizes, middles = np.full(count, count), np.empty(count, np.int64)
-    _divide(cells, sides, boxes, planes, np.empty(3), sizes, middles)
+    _median_cut(cells, sides, boxes, planes, np.empty(3), sizes, middles)
     return middles, sizes
