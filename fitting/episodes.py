@@ -17,11 +17,11 @@ from napari_isf.interactive.model.input import ModelInput, Prediction
 from napari_isf.interactive.pixels import Grid, Pixels, occupied
 from napari_isf.interactive.prompt import ModelPrompt
 
-from .flaws import Flaws
-from .lessons import Lesson
+from .examples import Lesson
 from .objects import cropped, flooded, part_and_whole
+from .perturbations import Flaws
 from .phantoms.scene import Phantom
-from .user import Clicker
+from .simulated_user import Clicker
 
 Pupil = Callable[[Lesson], np.ndarray]  # Answers with the network's outputs.
 

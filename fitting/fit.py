@@ -20,10 +20,10 @@ from napari_isf.interactive.model.inference import weights_path
 from napari_isf.io.atomic import write_files
 
 from .episodes import Episode
-from .learner import Learner
-from .lessons import Lesson
+from .examples import Lesson
 from .objects import any_object, appeal
 from .phantoms import phantom
+from .trainer import Learner
 
 _NEW, _BATCH = 2, 12  # Lessons that come in for each step, and that it learns from.
 _REMEMBERED_BYTES, _FIRST_LESSONS = 3e9, 500  # Of all processes together.

@@ -18,7 +18,7 @@ def features(is_flat: bool) -> np.ndarray:
 
 
 def main() -> None:
-    from .learner import Learner  # The tests import this module without PyTorch.
+    from .trainer import Learner  # The tests import this module without PyTorch.
 
     outputs = {}
     for is_flat in (True, False):

@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from fitting import recording
 from fitting.episodes import Episode
-from fitting.flaws import Flaws
 from fitting.objects import any_object, appeal, flooded
+from fitting.perturbations import Flaws
 from fitting.phantoms import phantom
 from fitting.phantoms.scene import Phantom
 from napari_isf.interactive.model.features import FEATURES
@@ -92,7 +92,7 @@ def test_a_flood_takes_neighbours_and_nothing_far_away():
 
 def test_a_checkpoint_goes_on_as_the_fit_would_have(tmp_path):
     pytest.importorskip("torch", reason="it is in the dependency group fit")
-    from fitting.learner import Learner
+    from fitting.trainer import Learner
 
     def learn(learner, lessons):
         for lesson in lessons:
@@ -111,7 +111,7 @@ def test_a_step_in_another_process_counts_for_all():
     torch = pytest.importorskip("torch", reason="it is in the dependency group fit")
     if "fork" not in multiprocessing.get_all_start_methods():
         pytest.skip("a fit on several cores forks")
-    from fitting.learner import Learner
+    from fitting.trainer import Learner
 
     def learn(learner):
         learner.study(lesson)

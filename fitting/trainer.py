@@ -12,7 +12,7 @@ from torch.nn import functional
 from napari_isf.interactive.model.features import FEATURES
 from napari_isf.interactive.model.network import unet
 
-from .lessons import Lesson
+from .examples import Lesson
 
 _MOMENTUM, _SQUARES_MOMENTUM, _DECAY = 0.92, 0.98, 0.02
 _MEAN_STEPS = 1500
