@@ -1,1 +1,1 @@
-"""Fits the labeller's scorer on generated phantoms. It is not installed."""
+"""Training of the labeller's network on generated phantoms. It is not installed."""

@@ -1,4 +1,7 @@
-"""A made-up user labels one object with the labeller, and each look is a lesson."""
+"""Training episodes: a simulated user labels one object with the real labeller.
+
+Each input that the labeller makes for the network becomes a training example.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -17,19 +20,19 @@ from napari_isf.interactive.model.input import ModelInput, Prediction
 from napari_isf.interactive.pixels import Grid, Pixels, occupied
 from napari_isf.interactive.prompt import ModelPrompt
 
-from .examples import Lesson
-from .objects import cropped, flooded, part_and_whole
-from .perturbations import Flaws
+from .examples import Example
+from .objects import cropped, leaked, part_and_whole
+from .perturbations import Perturbations
 from .phantoms.scene import Phantom
-from .simulated_user import Clicker
+from .simulated_user import SimulatedUser
 
-Pupil = Callable[[Lesson], np.ndarray]  # Answers with the network's outputs.
+Model = Callable[[Example], np.ndarray]  # Returns the network's outputs.
 
 _ORGAN, _OTHER = 1, 2
 _GIVEN_SHARE = {False: 0.34, True: 0.28}  # Of the episodes, in 3D and in 2D.
 _NESTED_SHARE = {False: 0.2, True: 0.3}  # A click in a part may mean the whole.
-_CROPPED_SHARE, _FLOODED_SHARE, _REDRAWN_SHARE = 0.15, 0.1, 0.5
-_MOST_ACTIONS, _MOST_MENDS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
+_CROPPED_SHARE, _LEAKED_SHARE, _REDRAWN_SHARE = 0.15, 0.1, 0.5
+_MOST_ACTIONS, _MOST_CORRECTIONS = (1, 2, 3, 12, 12, 12), (1, 2, 4)
 _WORKERS = Workers(1)
 
 
@@ -41,10 +44,10 @@ class Episode:
         rng: np.random.Generator,
         phantom: Phantom,
         mask: np.ndarray,
-        pupil: Pupil,
+        model: Model,
         detail: float,
     ) -> None:
-        self.rng, self.pupil, self.detail = rng, pupil, detail
+        self.rng, self.model, self.detail = rng, model, detail
         self.object = mask
         if rng.random() < _CROPPED_SHARE:
             phantom, self.object = cropped(rng, phantom, self.object)
@@ -57,18 +60,18 @@ class Episode:
         if self._is_nested and rng.random() < 0.8:
             self._part, self.object = part_and_whole(grid, phantom, self.object)
         if not self._is_nested and rng.random() < _REDRAWN_SHARE:
-            flaws = Flaws(rng, grid, self.object, phantom.owners)
-            self.object[flaws.box] = flaws.redrawn()
-        self._flood = None
-        if not (self.is_given or self._is_nested) and rng.random() < _FLOODED_SHARE:
-            self._flood = flooded(rng, grid, phantom, self.object)
+            perturbations = Perturbations(rng, grid, self.object, phantom.owners)
+            self.object[perturbations.box] = perturbations.redrawn()
+        self._leak = None
+        if not (self.is_given or self._is_nested) and rng.random() < _LEAKED_SHARE:
+            self._leak = leaked(rng, grid, phantom, self.object)
         done = rng.random(phantom.owners.max() + 1) < rng.uniform(0.1, 0.8)
         done[0] = done[phantom.owners[self.object]] = False
         if rng.random() < 0.25:  # Some neighbours are labelled already.
             labels[done[phantom.owners]] = rng.choice([_ORGAN, _OTHER], p=[0.3, 0.7])
         others = labels == _ORGAN
         if self.is_given:
-            self._spoil(labels, phantom.owners)
+            self._perturb(labels, phantom.owners)
         self.truth = self.object | others
         self._draft = Draft(ArrayBase(labels))
         if rng.random() < 0.15:  # With their marks, which are not this organ's.
@@ -77,23 +80,23 @@ class Episode:
             marks = rng.permutation(theirs[::50])[: rng.integers(1, 6)] + corner(near)
             self._draft = self._draft.marked(marks, _OTHER)
         self.found = labels == _ORGAN
-        self._others, self._clicker = others, Clicker(rng, grid, self.truth)
+        self._others, self._user = others, SimulatedUser(rng, grid, self.truth)
         # Larger organs than a phantom can hold have more noise within each sample.
         self.hidden_noise = self.between(0.05, 1.5) if rng.random() < 0.5 else 0
 
     def play(self) -> list[float]:
-        """The Dice at the start, and after each action."""
+        """Run the episode, and return the Dice at the start and after each action."""
         rng, dice = self.rng, [self._dice()]
-        most = rng.choice(_MOST_MENDS if self.is_given else _MOST_ACTIONS)
+        most = rng.choice(_MOST_CORRECTIONS if self.is_given else _MOST_ACTIONS)
         if self._is_nested:
             most = self._begin_in_part()
             dice.append(self._dice())
-        elif self._flood is not None and self._click_in(self.object) is not None:
-            self._take(self._flood & (self._draft.read(whole(self._grid.shape)) == 0))
+        elif self._leak is not None and self._click_in(self.object) is not None:
+            self._take(self._leak & (self._draft.read(whole(self._grid.shape)) == 0))
             most = 3
             dice.append(self._dice())
         for _ in range(most):
-            if (prompt := self._next_question()) is None:
+            if (prompt := self._next_prompt()) is None:
                 break
             self._act(prompt)
             dice.append(self._dice())
@@ -112,26 +115,26 @@ class Episode:
     def _box(self) -> Box:
         return occupied(self.object) or ()
 
-    def _spoil(self, labels: np.ndarray, owners: np.ndarray) -> None:
-        flaws = Flaws(self.rng, self._grid, self.object, owners)
-        part = labels[flaws.box]
-        part[flaws.truth] = 0
-        part[flaws.given() & (part == 0)] = _ORGAN
+    def _perturb(self, labels: np.ndarray, owners: np.ndarray) -> None:
+        perturbations = Perturbations(self.rng, self._grid, self.object, owners)
+        part = labels[perturbations.box]
+        part[perturbations.truth] = 0
+        part[perturbations.given() & (part == 0)] = _ORGAN
 
-    def _next_question(self) -> ModelPrompt | None:
+    def _next_prompt(self) -> ModelPrompt | None:
         rng, grid, draft = self.rng, self._grid, self._draft
         own = occupied(self.found & ~self._others)
         is_near = own and 2 * (self.found & self.object).sum() > self.object.sum()
         if is_near and rng.random() < (0.03 if draft.edits else 0.15):
             return draft.prompt(_ORGAN).snapping(own)
-        if (voxels := self._clicker.correction(self.found)) is None:
+        if (voxels := self._user.correction(self.found)) is None:
             return None
         is_first = not own and self.object[tuple(voxels[0])]
         if is_first and rng.random() < (0.22 if grid.is_flat else 0.16):
-            self._draft = draft.with_box(self._clicker.box(voxels[0]), _ORGAN)
+            self._draft = draft.with_box(self._user.box(voxels[0]), _ORGAN)
             return self._draft.prompt(_ORGAN)
         if own and rng.random() < 0.04:
-            voxels = self._clicker.confirmation(around([own, self._box]))
+            voxels = self._user.confirmation(around([own, self._box]))
         adds = bool(self.truth[tuple(voxels[0])])
         if (
             not (adds or self.found[tuple(voxels[0])])
@@ -154,18 +157,20 @@ class Episode:
         return 3
 
     def _click_in(self, mask: np.ndarray) -> np.ndarray | None:
-        voxels = Clicker(self.rng, self._grid, mask).correction(np.zeros_like(mask))
+        voxels = SimulatedUser(self.rng, self._grid, mask).correction(
+            np.zeros_like(mask)
+        )
         if voxels is not None:
             self._draft = self._draft.marked(voxels, _ORGAN)
         return voxels
 
     def _take(self, mask: np.ndarray) -> None:
-        """As if the labeller had answered so."""
+        """Add a mask to the draft, as if the labeller had predicted it."""
         self._draft = self._draft.edited(whole(mask.shape), mask, _ORGAN)
         self.found |= mask
 
     def _act(self, prompt: ModelPrompt) -> None:
-        action = _TaughtAction(
+        action = _TrainingAction(
             self._pixels, self._draft, _ORGAN, prompt, (), _WORKERS, episode=self
         )
         self._draft = action.done()[0]
@@ -177,8 +182,8 @@ class Episode:
 
 
 @dataclass(frozen=True, eq=False)
-class _TaughtAction(Action):
-    """The labeller's own action, but for who scores it and an unsteady zoom."""
+class _TrainingAction(Action):
+    """The labeller's action, with the network in training and a random zoom."""
 
     episode: Episode = field(kw_only=True)
 
@@ -201,12 +206,12 @@ class _TaughtAction(Action):
         inputs = replace(inputs, texture=np.log(texture, dtype=np.float32))
         values = self.pixels.read(inputs.view.box, self._scaling)[0]
         return split_outputs(
-            episode.pupil(Lesson.of(episode.rng, inputs, values, *self._masks))
+            episode.model(Example.of(episode.rng, inputs, values, *self._masks))
         )
 
     @cached_property
     def _masks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The labels that the scorer is shown, and those that it should give."""
+        """The labels that the network is shown, and those that it should give."""
         episode, prompt = self.episode, self.prompt
         if self.piece is None:
             return np.zeros_like(episode.found), episode.object

@@ -1,4 +1,4 @@
-"""One look, with the right answer to it: what the network learns from."""
+"""A training example: one input of the network, with its ground truth."""
 
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ from napari_isf.interactive.view import picked
 _POINTS = 2000  # Of each of three kinds: anywhere, on the border, and in a mistake.
 
 
-class Lesson(NamedTuple):
-    """A look's features, and the right answer at some of its voxels."""
+class Example(NamedTuple):
+    """An input's features, and the ground truth at a sample of its voxels."""
 
     features: np.ndarray
     places: np.ndarray  # From -1 to 1 across the view.
@@ -32,10 +32,10 @@ class Lesson(NamedTuple):
         values: np.ndarray,
         before: np.ndarray,
         wanted: np.ndarray,
-    ) -> "Lesson":
-        """`values` are those of the view's box; the masks are of the whole image."""
+    ) -> "Example":
+        """Sample an example. `values` cover the view's box, and the masks the image."""
         view, box = inputs.view, inputs.view.box
-        samples, weights = _telling_samples(rng, inputs, picked(wanted, view.voxels))
+        samples, weights = _importance_samples(rng, inputs, picked(wanted, view.voxels))
         inner = ((samples + rng.random(samples.shape)) * view.scale).astype(int)
         inner = np.minimum(inner, np.subtract(shape_of(box), 1))
         voxels = inner + corner(box)
@@ -56,8 +56,8 @@ class Lesson(NamedTuple):
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self[:-1])
 
-    def flipped_features(self, rng: np.random.Generator) -> "Lesson":
-        """The same from another side, which is nearly as good as a new one."""
+    def flipped(self, rng: np.random.Generator) -> "Example":
+        """Augment the example by flipping and swapping its axes."""
         flat = int(len(self.features) == 1)
         flips = tuple(np.flatnonzero(rng.random(3) < 0.5).tolist())
         order = [0] * flat + rng.permutation(range(flat, 3)).tolist()
@@ -69,10 +69,10 @@ class Lesson(NamedTuple):
         )
 
 
-def _telling_samples(
+def _importance_samples(
     rng: np.random.Generator, inputs: ModelInput, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly drawn points would miss a thin vessel, or a small mistake."""
+    """Draw weighted points, as even ones would miss thin vessels and small errors."""
     border = dilated(dilated(wanted) & dilated(~wanted))
     kinds = np.ones_like(wanted), border, dilated(wanted != inputs.current_mask)
     drawn, density = [], np.zeros(wanted.size, np.float32)

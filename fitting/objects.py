@@ -1,4 +1,4 @@
-"""What the made-up user sets out to label in a phantom."""
+"""Choosing the object that the simulated user labels in a phantom."""
 
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ from napari_isf.interactive.pixels import Grid, occupied
 from .phantoms.scene import Phantom
 
 _MEASURED_ACROSS = 50
-_EDGE_APPEAL = (1.2, 2.1), (0.06, 1)  # By the slope on the border, against within.
-_REACH_APPEAL = (2, 8), (0.55, 1)  # By the volume, in balls that fit inside.
+_EDGE_CHANCE = (1.2, 2.1), (0.06, 1)  # By the slope on the border, against within.
+_REACH_CHANCE = (2, 8), (0.55, 1)  # By the volume, in balls that fit inside.
 
 
 def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
-    """Without the scraps that later solids have cut off."""
+    """Draw an object's mask, without the scraps that later solids have cut off."""
     chances = np.array(list(phantom.objects.values()))
     owners = list(phantom.objects)[rng.choice(len(chances), p=chances / chances.sum())]
     mask = np.logical_or.reduce([phantom.owners == owner for owner in owners])
@@ -30,11 +30,11 @@ def any_object(rng: np.random.Generator, phantom: Phantom) -> np.ndarray:
     return mask
 
 
-def appeal(phantom: Phantom, mask: np.ndarray) -> float:
-    """The chance that someone labels this in a volume.
+def selection_chance(phantom: Phantom, mask: np.ndarray) -> float:
+    """Return the chance that someone would label this object in a volume.
 
     Real objects nearly always show an edge, and most reach far from their thickest
-    part. A scorer that sees too many faint lumps learns to stop early.
+    part. A network that sees too many faint lumps learns to stop early.
     """
     grid = Grid(mask.shape, phantom.spacing)
     box = grid.widened(occupied(mask) or (), 5)
@@ -54,13 +54,13 @@ def appeal(phantom: Phantom, mask: np.ndarray) -> float:
     usual = np.median(slopes[depth > depth.max() / 2] if is_thick else slopes)
     edge = np.median(slopes[rim]) / (usual + 1e-9)
     reach = inside.sum() * spacing.prod() / (4 / 3 * np.pi * depth.max() ** 3)
-    return np.interp(edge, *_EDGE_APPEAL) * np.interp(reach, *_REACH_APPEAL)
+    return np.interp(edge, *_EDGE_CHANCE) * np.interp(reach, *_REACH_CHANCE)
 
 
 def cropped(
     rng: np.random.Generator, phantom: Phantom, mask: np.ndarray
 ) -> tuple[Phantom, np.ndarray]:
-    """Some scans show little more than the object, or only a part of it."""
+    """Crop the phantom, as some scans show little more than the object, or less."""
     grid, tight = Grid(mask.shape, phantom.spacing), occupied(mask) or ()
     margins = rng.uniform(-0.1, 1, (2, 3)) * grid.side(tight) + 4
     box = grid.box_around(*(grid.ends(tight) + margins * [[-1], [1]]))
@@ -83,12 +83,12 @@ def part_and_whole(
     if is_joined.any():
         return mask, mask | is_joined[owners]
     values = ndimage.uniform_filter(phantom.image[box].mean(axis=-1))[mask[box]]
-    oddness, part = np.abs(values - np.median(values)), np.zeros_like(mask)
-    part[box][mask[box]] = oddness >= np.quantile(oddness, 0.85)
+    deviation, part = np.abs(values - np.median(values)), np.zeros_like(mask)
+    part[box][mask[box]] = deviation >= np.quantile(deviation, 0.85)
     return part, mask
 
 
-def flooded(
+def leaked(
     rng: np.random.Generator, grid: Grid, phantom: Phantom, mask: np.ndarray
 ) -> np.ndarray:
     """An object with some or all of those around it, and the gaps between them."""

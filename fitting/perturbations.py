@@ -1,4 +1,4 @@
-"""Labels as a model, an atlas or a brush leaves them: nearly right."""
+"""Nearly right masks, as a model, an atlas or a brush leaves them."""
 
 import edt
 import numpy as np
@@ -7,7 +7,7 @@ from napari_isf.interactive.border.components import dilated
 from napari_isf.interactive.pixels import Grid, occupied
 
 
-class Flaws:
+class Perturbations:
     """Makes wrong masks of one object. All its arrays are of the box around that."""
 
     def __init__(
@@ -25,23 +25,23 @@ class Flaws:
         self._side = volume ** (1 / (3 - grid.is_flat))
 
     def redrawn(self) -> np.ndarray:
-        """The truth, moved off the image's edges as one's own conventions move it."""
-        moved = self._wandered(self.truth, self._rng.uniform(0.01, 0.09))
+        """Return the truth, drawn a little off the image's edges, as people do."""
+        moved = self._drifted(self.truth, self._rng.uniform(0.01, 0.09))
         return moved if moved.any() else self.truth
 
     def given(self) -> np.ndarray:
         rng, mask = self._rng, self.truth
         draw = rng.random()
         if draw < 0.5:
-            mask = self._wandered(mask, rng.uniform(0.04, 0.2))
+            mask = self._drifted(mask, rng.uniform(0.04, 0.2))
         if draw > 0.43:
-            flaws = self._patched, self._joined, self._cut, self._dabbed
+            perturbations = self._patched, self._joined, self._cut, self._dabbed
             for kind in rng.choice(4, rng.choice([1, 1, 2]), p=[0.7, 0.14, 0.11, 0.05]):
-                mask = flaws[kind](mask) if mask.any() else mask
+                mask = perturbations[kind](mask) if mask.any() else mask
         return mask
 
-    def _wandered(self, mask: np.ndarray, loss: float) -> np.ndarray:
-        """The border drifts in and out, until the Dice has fallen by about `loss`."""
+    def _drifted(self, mask: np.ndarray, loss: float) -> np.ndarray:
+        """Move the border in and out, until the Dice has fallen by about `loss`."""
         rng, flat = self._rng, int(self._grid.is_flat)
         drift = self._waves(rng.integers(4, 14)) + rng.normal(0, rng.choice([0.1, 0.7]))
         sides = mask.reshape(mask.shape[flat:]).view(np.uint8) + 1
@@ -52,13 +52,13 @@ class Flaws:
         return mask ^ (pull > max(0, np.partition(pull.ravel(), -count)[-count]))
 
     def _patched(self, mask: np.ndarray) -> np.ndarray:
-        """With a bite or a leak."""
+        """Add or remove a ball on the border."""
         rng = self._rng
         ball = self._ball(self._on_rim(mask), self._side * rng.uniform(0.12, 0.65))
         return mask | ball if rng.random() < 0.5 else mask & ~ball
 
     def _joined(self, mask: np.ndarray) -> np.ndarray:
-        """With a neighbour, or the near part of one."""
+        """Add a neighbouring object, or the near part of one."""
         touched = self._owners[dilated(dilated(mask)) & ~dilated(self.truth)]
         if not touched.any():
             return self._patched(mask)
@@ -68,13 +68,13 @@ class Flaws:
         return mask | (other | seam) & ball
 
     def _cut(self, mask: np.ndarray) -> np.ndarray:
-        """As if the work had stopped at a slice."""
+        """Remove all on one side of a slice."""
         axis = self._rng.integers(self._grid.is_flat, 3)
         along = np.indices(mask.shape, sparse=True)[axis] - self._any_of(mask)[axis]
         return mask & (along * self._rng.choice([-1, 1]) >= 0)
 
     def _dabbed(self, mask: np.ndarray) -> np.ndarray:
-        """Only what a brush has touched, in one slice or in all."""
+        """Keep only a brush's dab, in one slice or in all."""
         centre = self._any_of(mask)
         ball = self._ball(centre, self._side * self._rng.uniform(0.15, 0.7))
         if self._rng.random() < 0.5:

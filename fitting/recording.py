@@ -18,13 +18,13 @@ def features(is_flat: bool) -> np.ndarray:
 
 
 def main() -> None:
-    from .trainer import Learner  # The tests import this module without PyTorch.
+    from .trainer import Trainer  # The tests import this module without PyTorch.
 
     outputs = {}
     for is_flat in (True, False):
-        learner, path = Learner(is_flat), weights_path(is_flat)
-        learner.restore({"weights": np.load(path)})
-        outputs[path.stem] = learner.answer(features(is_flat))
+        trainer, path = Trainer(is_flat), weights_path(is_flat)
+        trainer.restore({"weights": np.load(path)})
+        outputs[path.stem] = trainer.predict(features(is_flat))
     np.savez(RECORDED, **outputs)
 
 

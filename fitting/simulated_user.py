@@ -1,4 +1,4 @@
-"""A made-up user, who is often careful, sometimes careless, and likes a stroke."""
+"""A simulated user, who clicks, strokes and draws boxes with varying care."""
 
 import edt
 import numpy as np
@@ -10,7 +10,7 @@ from napari_isf.interactive.pixels import Grid, occupied
 _MOST_VOXELS = 120_000  # Depth in a larger mistake is measured on a coarser grid.
 
 
-class Clicker:
+class SimulatedUser:
     """Finds what is most wrong, and marks it with this user's habits."""
 
     def __init__(self, rng: np.random.Generator, grid: Grid, truth: np.ndarray) -> None:
@@ -19,7 +19,7 @@ class Clicker:
         self._strokes = rng.random() < 0.1
 
     def correction(self, found: np.ndarray) -> np.ndarray | None:
-        """Voxels in the thickest mistake."""
+        """Return a click or a stroke in the thickest error."""
         if (box := occupied(wrong := found != self._truth)) is None:
             return None
         spacing = self._grid.spacing
@@ -49,7 +49,7 @@ class Clicker:
         return self._rng.integers(corner(box), np.add(corner(box), shape_of(box)))[None]
 
     def box(self, voxel: np.ndarray) -> Box:
-        """Loosely around the organ: in one slice, or now and then in all."""
+        """Draw a loose box around the organ: in one slice, or sometimes in all."""
         rng, truth = self._rng, self._truth
         axis = 0 if self._grid.is_flat or rng.random() < 0.8 else rng.integers(3)
         if self._grid.is_flat or rng.random() < 0.85:

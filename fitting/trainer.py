@@ -1,4 +1,4 @@
-"""The scorer's network in PyTorch, with its loss and its optimiser."""
+"""The labeller's network in PyTorch, with its loss and its optimiser."""
 
 import math
 import multiprocessing
@@ -12,7 +12,7 @@ from torch.nn import functional
 from napari_isf.interactive.model.features import FEATURES
 from napari_isf.interactive.model.network import unet
 
-from .examples import Lesson
+from .examples import Example
 
 _MOMENTUM, _SQUARES_MOMENTUM, _DECAY = 0.92, 0.98, 0.02
 _MEAN_STEPS = 1500
@@ -23,7 +23,7 @@ class TorchLayers:
     """One pass through the weights. Cells have the shape (z, y, x, channels)."""
 
     def __init__(self, parameters: list[Tensor], is_flat: bool) -> None:
-        """Weights and biases by turns. Those that are missing are drawn, and added."""
+        """Take alternating weights and biases. Missing ones are drawn at random."""
         self._parameters, self._is_flat, self._used = parameters, is_flat, 0
 
     def conv1x1(self, cells: Tensor, width: int, relu: bool = False) -> Tensor:
@@ -66,8 +66,8 @@ class TorchLayers:
         return self._parameters[self._used - 2 : self._used]
 
 
-class Learner:
-    """Forked copies share their state, so each learns from the steps of all."""
+class Trainer:
+    """The weights and the optimiser, in memory that forked processes share."""
 
     def __init__(self, is_flat: bool, seed: int = 0, is_bfloat16: bool = False) -> None:
         self._is_flat, self._dtype = is_flat, torch.float32
@@ -78,7 +78,7 @@ class Learner:
         self._gradient = torch.zeros_like(weights)
         self._state = {
             "weights": weights,
-            "mean": weights.clone(),  # Of the last steps, which floods less than any.
+            "mean": weights.clone(),  # A moving average, which leaks less.
             "velocity": torch.zeros_like(weights),
             "squares": torch.zeros_like(weights),
             "steps": torch.tensor(0),
@@ -94,24 +94,24 @@ class Learner:
         return int(self._state["steps"])
 
     def state(self) -> dict[str, np.ndarray]:
-        """All that a fit needs to go on."""
+        """Return a checkpoint: all that is needed to resume."""
         with self._lock:
             return {name: x.numpy().copy() for name, x in self._state.items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """From a state, or a part of one."""
+        """Load a checkpoint, or a part of one."""
         for name in self._state.keys() & state.keys():
             self._state[name].copy_(torch.from_numpy(state[name]))
         self._fetch()
 
     @torch.no_grad()
-    def answer(self, features: np.ndarray) -> np.ndarray:
+    def predict(self, features: np.ndarray) -> np.ndarray:
         return self._forward(features).numpy()
 
-    def study(self, lesson: Lesson) -> float:
-        """The network's loss. The next step learns from that."""
-        outputs = self._forward(lesson.features)
-        loss = _loss(outputs[..., :-1], outputs[..., -1].mean(), lesson)
+    def accumulate(self, example: Example) -> float:
+        """Add an example's gradient to the next step, and return its loss."""
+        outputs = self._forward(example.features)
+        loss = _loss(outputs[..., :-1], outputs[..., -1].mean(), example)
         parts = torch.autograd.grad(loss, self._parameters)
         gradient = torch.cat([part.reshape(-1) for part in parts]).float()
         # One freak phantom must not outweigh the rest of its batch.
@@ -121,7 +121,7 @@ class Learner:
 
     @torch.no_grad()
     def step(self, rate: float) -> None:
-        """Muon (Jordan et al., 2024), which needs far fewer lessons than Adam."""
+        """Step by Muon (Jordan et al. 2024), which needs fewer examples than Adam."""
         weights, mean, velocity, squares, steps = self._state.values()
         with self._lock:
             steps += 1
@@ -139,7 +139,7 @@ class Learner:
         self._gradient.zero_()
 
     def _fetch(self) -> None:
-        """A copy of the shared weights, which holds still during a pass."""
+        """Copy the shared weights, so that they do not change during a pass."""
         weights = self._state["weights"].to(self._dtype, copy=True)
         self._parameters = [part.requires_grad_() for part in self._parts(weights)]
 
@@ -149,33 +149,33 @@ class Learner:
         return unet(layers, cells, self._is_flat).float()
 
     def _parts(self, flat: Tensor) -> list[Tensor]:
-        """Views of it, shaped as the layers' weights and biases."""
+        """Return views of a flat tensor, shaped as the layers' weights and biases."""
         parts = flat.split([p.numel() for p in self._parameters])
         return [
             x.view_as(p).detach() for x, p in zip(parts, self._parameters, strict=True)
         ]
 
 
-def _loss(coefficients: Tensor, predicted_dice: Tensor, lesson: Lesson) -> Tensor:
-    """Cross-entropy, what the Dice falls short by, and the error of its promise.
+def _loss(coefficients: Tensor, predicted_dice: Tensor, example: Example) -> Tensor:
+    """Return the sum of cross-entropy, soft Dice loss and the predicted Dice's loss.
 
-    The first two count against the mistake that there was to mend. Otherwise a nearly
-    right mask would teach next to nothing.
+    The first two are relative to the error of the labels so far. Otherwise a nearly
+    right mask would give almost no gradient.
     """
-    places = torch.from_numpy(lesson.places[:, ::-1].copy())
+    places = torch.from_numpy(example.places[:, ::-1].copy())
     at_points = functional.grid_sample(
         coefficients.permute(3, 0, 1, 2)[None],
         places[None, None, None],
         padding_mode="border",
         align_corners=False,
     )[0, :, 0, 0]
-    factors = torch.from_numpy(lesson.factors).float()
+    factors = torch.from_numpy(example.factors).float()
     scores = (at_points.T * factors).sum(dim=1)
-    truths = torch.from_numpy(lesson.truths).float()
-    weights, before = torch.from_numpy(lesson.weights), factors[:, -1] > 0
+    truths = torch.from_numpy(example.truths).float()
+    weights, before = torch.from_numpy(example.weights), factors[:, -1] > 0
     size = weights @ truths
 
-    def shortfall(found: Tensor, unseen: float = 0) -> Tensor:
+    def dice_loss(found: Tensor, unseen: float = 0) -> Tensor:
         both, total = weights @ (found * truths), weights @ found + size + unseen
         return 1 - (2 * both + 1e-4) / (total + 1e-4)
 
@@ -183,10 +183,10 @@ def _loss(coefficients: Tensor, predicted_dice: Tensor, lesson: Lesson) -> Tenso
         scores, truths, weights, reduction="sum"
     )
     mistake = weights @ (before != truths).float()
-    kept = 1 - shortfall((scores > 0).float(), lesson.unseen)
+    kept = 1 - dice_loss((scores > 0).float(), example.unseen)
     return (
         0.5 * entropy / (mistake + 0.15 * size + 0.015)
-        + shortfall(scores.sigmoid()) / (shortfall(before.float()) + 0.12)
+        + dice_loss(scores.sigmoid()) / (dice_loss(before.float()) + 0.12)
         + 0.5
         * functional.binary_cross_entropy_with_logits(predicted_dice, kept.clamp(0, 1))
     )

@@ -1,4 +1,4 @@
-"""Generated images with known objects: all that the scorer ever learns from."""
+"""Synthetic images with known objects: the network's only training data."""
 
 import numpy as np
 

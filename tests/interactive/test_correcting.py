@@ -93,7 +93,7 @@ def flooding(predicted_dice):
 
 
 @pytest.mark.parametrize(("predicted_dice", "floods"), [(0.5, False), (0.9, True)])
-def test_a_leap_that_the_scorer_doubts_is_held_back(
+def test_a_large_change_of_low_confidence_is_limited(
     monkeypatch, predicted_dice, floods
 ):
     labeller = Labeller(IMAGE[20])
@@ -130,7 +130,7 @@ def test_an_organ_that_is_being_polished_takes_no_leap(monkeypatch, bites, flood
     assert (labeller.labels.sum() > 1.2 * size) == floods
 
 
-def test_a_doubted_leap_is_allowed_once_the_user_asks_again(monkeypatch):
+def test_a_limited_change_is_allowed_once_the_user_asks_again(monkeypatch):
     labeller = polished_disc(BITES)
     sizes = [int(labeller.labels.sum())]
     monkeypatch.setattr(action, "score", flooding(0.78))

@@ -136,12 +136,12 @@ def _contrasts(organ: OrganTemplate) -> np.ndarray:
     intensities = organ.intensities.values
     is_near = organ.weight_map.at(organ.intensities.grid.points) > 0.3
     roughness = blurred(np.abs(intensities - blurred(intensities, 2)), 2)
-    mask, *looks = (
+    mask, *appearances = (
         values[is_near] - values[is_near].mean()
         for values in (organ.mask.values, intensities, roughness)
     )
-    norms = np.linalg.norm(mask) * np.linalg.norm(looks, axis=1)
-    return looks @ mask / (norms + 1e-3)
+    norms = np.linalg.norm(mask) * np.linalg.norm(appearances, axis=1)
+    return appearances @ mask / (norms + 1e-3)
 
 
 def _has_faded(first: np.ndarray, organ: OrganTemplate) -> bool:

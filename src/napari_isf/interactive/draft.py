@@ -93,9 +93,7 @@ class Draft:
     base: Base | None = None
     edits: tuple[Edit, ...] = ()
     voxels: np.ndarray = field(default_factory=_NO_VOXELS.copy)
-    organs: np.ndarray = field(
-        default_factory=lambda: np.zeros(0, int)
-    )  # Of each voxel.
+    organs: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # By voxel.
     drawn_boxes: tuple[DrawnBox, ...] = ()
     trusted: tuple[Edit, ...] = ()  # Edits from examples that matched well.
 

@@ -211,7 +211,7 @@ class Run:
             self.trees = following
 
     def _pruned(self, first_count: int, passes: int) -> Trees:
-        """Drop seeds by DISF's schedule; twice as fast in volumes, at no loss of fit."""
+        """Drop seeds by DISF's schedule; twice as fast in 3D, at no loss of fit."""
         larger_only = self._settings.name_of("seed_update") != "relevance"
         rate = 2 if larger_only and self._features.lattice.ndim == 3 else 1
         count = max(self._goal, round(first_count * math.exp(-rate * passes)))

@@ -39,7 +39,7 @@ from .state.jobs import Jobs
 from .state.opener import Opener
 from .state.status import Status
 from .state.workspace import Workspace
-from .study.restoring import trim_heap
+from .study.restoring import restore_to_study
 from .supervoxels.block_runner import BlockRunner
 from .supervoxels.drawing.compass import show_compass
 from .supervoxels.drawing.highlight_layers import HighlightLayers
@@ -75,7 +75,7 @@ class SupervoxelWidget(Dock):
             on_hidden=self._interrupt,
             on_removed=self._end,
         )
-        self.storage.trim_heap = partial(trim_heap, napari_viewer)
+        self.storage.restore_to_study = partial(restore_to_study, napari_viewer)
         self.banner.refresh()
 
     def open_work(self, path: Path) -> None:

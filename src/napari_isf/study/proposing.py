@@ -24,7 +24,7 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """Propose a case's organs from the nearest finished cases, in the study's values."""
+    """Propose a case's organs from the nearest finished cases."""
     intensities, places = (
         _intensities(scan),
         {name: i for i, name in enumerate(study.cases)},

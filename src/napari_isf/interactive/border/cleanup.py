@@ -56,9 +56,8 @@ def fragments_and_holes(
     is_organ, sizes = pieces.meeting(after), pieces.sizes
     largest = sizes[is_organ].max(initial=0)
     lost = np.count_nonzero(changed & before)
-    fragment = min(
-        largest, max(_FRAGMENT * largest, 2 * lost)
-    )  # What is left of a leak.
+    # What a removal leaves of a leak counts as a fragment too.
+    fragment = min(largest, max(_FRAGMENT * largest, 2 * lost))
     return pieces.mask_of(
         (sizes < np.where(is_organ, fragment, _PINHOLE * largest))
         & pieces.meeting(dilated(changed))

@@ -49,7 +49,7 @@ class Features:
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The channels' indices, as a tuple, whose length numba knows when it compiles."""
+        """The channels' indices, as a tuple: numba compiles its length in."""
         return tuple(range(self.values.shape[1]))
 
     @cached_property

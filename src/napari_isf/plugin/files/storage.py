@@ -43,7 +43,7 @@ class Storage:
         self._copies: dict[Document, _RecoveryCopy] = {}
         self._closing: list[Document] = []  # Their last commands are not done yet.
         # Gives work back to its study, if it has one. It gets any recovery file too.
-        self.trim_heap: Callable[[Work, Path | None], bool] = lambda *_: False
+        self.restore_to_study: Callable[[Work, Path | None], bool] = lambda *_: False
         self._timer = QTimer()
         self._timer.timeout.connect(self._autosave)
         self._timer.start(AUTOSAVE_MILLISECONDS)
@@ -191,7 +191,7 @@ class Storage:
         return write
 
     def _restore(self, recovered: Path | None, work: Work) -> None:
-        if not self.trim_heap(work, recovered):
+        if not self.restore_to_study(work, recovered):
             self.open_alone(work, recovered)
 
     def open_alone(self, work: Work, recovered: Path | None) -> None:

@@ -89,7 +89,7 @@ class PreviewView:
 
     def _draw_zoom(self, document: Document) -> None:
         slot = document.zoom_slot
-        looks = [
+        zooms = [
             (p.crop, p.answer.zoom)
             for p in document.labelling.prompts
             if p.answer and p.answer.zoom
@@ -97,11 +97,11 @@ class PreviewView:
         self._jobs.drop("zoom", document)
         # napari has no outlines in 3D.
         if not (
-            self._shows_zoom and looks and self._workspace.viewer.dims.ndisplay == 2
+            self._shows_zoom and zooms and self._workspace.viewer.dims.ndisplay == 2
         ):
             slot.remove()
             return
-        crop, zoom = looks[-1]
+        crop, zoom = zooms[-1]
         box = crop.from_grid(zoom.view.box)
 
         def show(labels: np.ndarray) -> None:
@@ -133,13 +133,13 @@ def _draw_points(document: Document, prompts: Sequence[Prompt]) -> None:
     if not (marks := marks_of(prompts)):
         document.mark_slot.remove()
         return
-    looks = document.point_size(_MARK_PIXELS)
+    style = document.point_size(_MARK_PIXELS)
     layer = document.mark_slot.show(
         np.array(list(marks), float),
         document.image.transform,
         name="marks",
         blending="translucent_no_depth",
-        **looks,
+        **style,
     )
     if layer is None:
         return
@@ -148,7 +148,7 @@ def _draw_points(document: Document, prompts: Sequence[Prompt]) -> None:
     colors = [_color(document, organ) for organ in marks.values()]
     # A stroke is a thin line that begins with a ringed dot.
     with layer.events.blocker_all():  # Or each of these would draw them again.
-        layer.size = np.where(starts, 1, 0.4) * looks["size"]
+        layer.size = np.where(starts, 1, 0.4) * style["size"]
         layer.face_color = colors
         layer.border_color = np.where(starts, "white", colors).tolist()
         layer.selected_data = set()

@@ -187,7 +187,7 @@ class Pane(QWidget):
                 self._context.workspace.viewer.layers.selection.active
                 not in document.layers
             ):
-                self._context.workspace.activate_organs()  # The keys belong to our layers.
+                self._context.workspace.activate_organs()  # It has the keys.
             self._drag = self.drag(document, _move(event))
             self._advance(None)
 

@@ -98,11 +98,11 @@ def _maker(
     layer: Image | Labels, cut: Callable[[], SectionValues]
 ) -> Callable[[], Sheet]:
     color = _image_colors(layer) if isinstance(layer, Image) else _label_colors(layer)
-    looks = layer.opacity, str(layer.blending)
+    style = layer.opacity, str(layer.blending)
 
     def make() -> Sheet:
         box, values = cut()
-        return Sheet(corner(box), picture_of(color(values)), *looks)
+        return Sheet(corner(box), picture_of(color(values)), *style)
 
     return make
 

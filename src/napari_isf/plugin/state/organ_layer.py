@@ -48,9 +48,7 @@ class OrganLayer:
 
     def __init__(self, editor: Editor, space: tuple[int, ...]) -> None:
         self._editor, self._space, self._listen = editor, space, Listener()
-        self._label_map = label_map = (
-            editor.shown.labelling.label_map
-        )  # What `data` shows.
+        self._label_map = label_map = editor.shown.labelling.label_map  # In `data`.
         self.box = whole(label_map.shape)
         if size_of(self.box) > DENSE_VOXELS:
             self.box = whole((1,) * len(label_map.shape))

@@ -87,7 +87,7 @@ class ChangedVoxels(NamedTuple):
 
 
 class SlicePreview:
-    """One slice, segmented at the volume's mean size, shown until the volume is done."""
+    """One slice, segmented alone, which is shown until the volume is done."""
 
     def __init__(
         self, features: Features, crop: Crop, plane: Crop, settings: Settings

@@ -9,7 +9,7 @@ from ...study.cases import Study
 from ..qt.docks import open_study_widget, study_widget
 
 
-def trim_heap(viewer: Viewer, work: Work, recovered: Path | None) -> bool:
+def restore_to_study(viewer: Viewer, work: Work, recovered: Path | None) -> bool:
     """Whether a study takes it: the open one, or after a crash its own."""
     dock, member = open_study_widget(viewer), work.membership
     if dock and dock.session and (name := case_of(work, dock.session.study)):

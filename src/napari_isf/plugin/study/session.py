@@ -68,8 +68,8 @@ class Session:
     def begin(self) -> None:
         """Open the first case that is still to do."""
         cases = self.study.cases.values()
-        if doubtful := [case.name for case in cases if case.needs_check]:
-            notify(f"Check the labels of these cases: {', '.join(doubtful[:20])}.")
+        if unchecked := [case.name for case in cases if case.needs_check]:
+            notify(f"Check the labels of these cases: {', '.join(unchecked[:20])}.")
         over = State.DONE, State.SKIPPED
         to_do = (case.name for case in cases if case.state not in over or case.problem)
         if name := next(to_do, None) or next(iter(self.study.cases), None):

@@ -62,7 +62,7 @@ class SupervoxelTool(Tool):
         find: RegionFinder,
         voxels: list[Voxel],
     ) -> Callable[[], list[Patch]]:
-        """Return a thread-safe job that gives the patches, with today's options."""
+        """Return a thread-safe job that gives the patches, with the present options."""
         organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
         return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
 
