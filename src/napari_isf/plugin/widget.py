@@ -35,9 +35,7 @@ from .orthoviews.side_by_side import SideBySide
 from .qt.dock import Dock
 from .qt.layout import Text
 from .state.document import Document
-from .state.jobs import Jobs
 from .state.opener import Opener
-from .state.status import Status
 from .state.workspace import Workspace
 from .study.restoring import restore_to_study
 from .supervoxels.block_runner import BlockRunner
@@ -90,16 +88,15 @@ class SupervoxelWidget(Dock):
         self.label_panel.carry.stop()
 
     def _build_controllers(self, viewer: ViewerModel) -> None:
-        self.status = status = Status()
-        self.jobs = jobs = Jobs(status.fail)
-        self.workspace = workspace = Workspace(viewer, status, jobs.start_alone)
-        self.opener = Opener(workspace, status, jobs)
-        self.indexer = indexer = Indexer(workspace, jobs)
-        self.runner = Runner(workspace, status, jobs, self.opener, indexer)
+        self.workspace = workspace = Workspace(viewer)
+        self.status, self.jobs = status, jobs = workspace.status, workspace.jobs
+        self.opener = Opener(workspace)
+        self.indexer = indexer = Indexer(workspace)
+        self.runner = Runner(workspace, self.opener, indexer)
         self.blocks = BlockRunner(viewer, status)
-        self.growing = growing = Growing(workspace, status, jobs)
-        self.storage = Storage(workspace, status, jobs)
-        self.uncertainty = uncertainty = UncertaintyReview(workspace, status, growing)
+        self.growing = growing = Growing(workspace)
+        self.storage = Storage(workspace)
+        self.uncertainty = uncertainty = UncertaintyReview(workspace, growing)
         self.toolbox = toolbox = Toolbox(
             ToolContext(
                 workspace, status, indexer, growing, uncertainty, SliceOnlySwitch()
@@ -107,7 +104,6 @@ class SupervoxelWidget(Dock):
         )
         self.keys = keys = Keys(
             workspace,
-            status,
             toolbox,
             {
                 "Enter": growing.accept,
@@ -117,14 +113,14 @@ class SupervoxelWidget(Dock):
                 "N": partial(uncertainty.answer, False),
             },
         )
-        gestures = Gestures(workspace, status, toolbox)
-        self.mouse = Mouse(workspace, status, toolbox, gestures, keys)
-        self.supervoxel_view = SupervoxelView(workspace, jobs)
-        self.preview_view = PreviewView(workspace, jobs)
-        self.outline_view = OutlineView(workspace, jobs)
-        self.highlight_layers = HighlightLayers(workspace, jobs)
-        self.readout, self.peek = Readout(workspace, jobs), Peek(viewer)
-        self.explorer = Explorer(workspace, status, jobs, self.runner)
+        gestures = Gestures(workspace, toolbox)
+        self.mouse = Mouse(workspace, toolbox, gestures, keys)
+        self.supervoxel_view = SupervoxelView(workspace)
+        self.preview_view = PreviewView(workspace)
+        self.outline_view = OutlineView(workspace)
+        self.highlight_layers = HighlightLayers(workspace)
+        self.readout, self.peek = Readout(workspace), Peek(viewer)
+        self.explorer = Explorer(workspace, self.runner)
         context = PaneContext(workspace, status, jobs, toolbox, gestures, keys)
         self.panes, self.side_by_side = (
             PaneDock(context, OrthoViews),
@@ -134,26 +130,20 @@ class SupervoxelWidget(Dock):
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
         self.iterations = Iterations(
-            workspace, status, self.runner, self.supervoxel_view, self.explorer
+            workspace, self.runner, self.supervoxel_view, self.explorer
         )
         self.run_panel = RunPanel(
-            workspace, status, self.runner, self.blocks, self.iterations.native
+            workspace, self.runner, self.blocks, self.iterations.native
         )
         source = self.run_panel.sources.require_source
-        self.finish_form = FinishForm(workspace, status)
+        self.finish_form = FinishForm(workspace)
         self.view_bar = ViewBar(workspace, self.run_panel.sources, self.supervoxel_view)
         self.label_panel = LabelPanel(
-            workspace,
-            status,
-            self.opener,
-            self.toolbox,
-            self.keys,
-            source,
-            self.finish_form,
+            workspace, self.opener, self.toolbox, self.keys, source, self.finish_form
         )
-        self.export_panel = ExportPanel(workspace, status, self.jobs, self.storage)
+        self.export_panel = ExportPanel(workspace, self.storage)
         self.explore_panel = ExplorePanel(
-            workspace, status, self.supervoxel_view, self.explorer
+            workspace, self.supervoxel_view, self.explorer
         )
         self.banner = RecoveryBanner(status, self.storage)
         self.status_line = Text(

@@ -25,10 +25,8 @@ _BORDER_SCORE = 2.0
 _NEW_MARK, _OLD_MARK = (1.5, 0.9), (0.3, 0.6)  # The least score, and a bump's width.
 _MOST_BUMPS = 32
 _SMALL, _FIRST_GAIN = 0.08, 0.2  # In sizes of the organ.
-_LOW_CONFIDENCE, _MAX_GAIN_RATIOS = (
-    (0.72, 0.8),
-    (3, 8),
-)  # The latter in sizes of a recent gain.
+_LOW_CONFIDENCE = 0.72, 0.8
+_MAX_GAIN_RATIOS = 3, 8  # In sizes of a recent gain.
 _MOST_DEPTHS = 2
 _INERTIAS = np.linspace(0.5, 5, 10)
 

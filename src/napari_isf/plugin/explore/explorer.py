@@ -4,9 +4,7 @@ import numpy as np
 
 from ...document.supervoxels import Supervoxels
 from ..state.highlights import CHANGED, TRAILS, Lines, Tint
-from ..state.jobs import Jobs
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.runner import Runner
 from .forest import ForestView
 from .iteration_layers import IterationLayers
@@ -16,21 +14,19 @@ from .selection import RangeSelection
 from .value_map import ValueMap
 
 
-class Explorer:
+class Explorer(Controller):
     """Builds the exploring parts, which change the organs only through commands."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, jobs: Jobs, runner: Runner
-    ) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace, runner: Runner) -> None:
+        super().__init__(workspace)
         self.player = Player(workspace, runner)
-        self.recorder = Recorder(workspace, status, jobs, runner, self.player)
-        self.layers = IterationLayers(workspace, status, jobs, runner)
+        self.recorder = Recorder(workspace, runner, self.player)
+        self.layers = IterationLayers(workspace, runner)
         self.changes = ChangeView(workspace)
-        self.forest = ForestView(workspace, jobs)
-        self.measurer = Measurer(workspace, jobs, runner)
-        self.selection = RangeSelection(workspace, status, self.measurer)
-        self.values = ValueMap(workspace, jobs, self.forest, self.measurer)
+        self.forest = ForestView(workspace)
+        self.measurer = Measurer(workspace, runner)
+        self.selection = RangeSelection(workspace, self.measurer)
+        self.values = ValueMap(workspace, self.forest, self.measurer)
 
     def update(self) -> None:
         """Redraw all parts, after the supervoxels or the switches have changed."""

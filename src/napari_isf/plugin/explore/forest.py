@@ -13,9 +13,8 @@ from ...isf.image.features import Features
 from ...isf.iteration import Run
 from ...isf.settings import Settings
 from ..state.highlights import PATH, TREE, Lines
-from ..state.jobs import Jobs
 from ..state.runs import RunRecord
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 
 _JOB = "forest"
 _MOST_ARCS = 30_000  # Of a tree. More would be slow to draw.
@@ -23,13 +22,13 @@ BUDGET = 250_000_000
 _BYTES_A_VOXEL = 5
 
 
-class ForestView:
+class ForestView(Controller):
     """Has the forest of the iteration that is shown, while something needs it."""
 
     changed = Signal()  # `paths` is another.
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._jobs = workspace, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.shows_path = self.shows_tree = self.shows_costs = False
         self.paths: OptimumPaths | None = None
         self.description = ""  # Of the path under the cursor.

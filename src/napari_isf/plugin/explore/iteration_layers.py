@@ -9,21 +9,17 @@ from ..._utils import memory
 from ..layers.placement import METADATA, with_first_axis
 from ..layers.slot import LayerSlot
 from ..state.document import Document
-from ..state.jobs import Jobs
 from ..state.runs import RunRecord
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.runner import Runner
 
 
-class IterationLayers:
+class IterationLayers(Controller):
     """Copies iterations to layers, and keeps the newest one's slider in step."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, jobs: Jobs, runner: Runner
-    ) -> None:
-        self._workspace, self._viewer = workspace, workspace.viewer
-        self._status, self._jobs, self._runner = status, jobs, runner
+    def __init__(self, workspace: Workspace, runner: Runner) -> None:
+        super().__init__(workspace)
+        self._runner = runner
         self._slot, self._run_id = LayerSlot(self._viewer), object()
 
     def keep_one(self) -> None:

@@ -7,8 +7,7 @@ from ..qt.inputs import button, set_quietly, slider, switch
 from ..qt.layout import Text, column, row
 from ..qt.plots import Plots
 from ..state.runs import BUDGET, Progress
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.drawing.supervoxels import SupervoxelView
 from ..supervoxels.runner import Runner
 from .explorer import Explorer
@@ -20,18 +19,17 @@ _READING = (
 )
 
 
-class Iterations:
+class Iterations(Controller):
     """The controls for watching a run. They appear with the first."""
 
     def __init__(
         self,
         workspace: Workspace,
-        status: Status,
         runner: Runner,
         view: SupervoxelView,
         explorer: Explorer,
     ) -> None:
-        self._workspace, self._status = workspace, status
+        super().__init__(workspace)
         self._runner, self._view, self._explorer = runner, view, explorer
         player = explorer.player
         self.play = button("Play", player.toggle, "Show the iterations, one by one.")

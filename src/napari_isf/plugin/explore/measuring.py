@@ -14,8 +14,7 @@ from ...document.supervoxels import Supervoxels
 from ...isf.measure import Columns, columns_of, measure_regions
 from ..layers.source import are_channels
 from ..state.document import Document
-from ..state.jobs import Jobs
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.runner import Runner
 
 _JOB = "features"
@@ -36,13 +35,14 @@ class Measured(NamedTuple):
         return [name for name in self.columns if name != "index"]
 
 
-class Measurer:
+class Measurer(Controller):
     """Measures the supervoxels in the background, once a gesture or a run has ended."""
 
     changed = Signal()
 
-    def __init__(self, workspace: Workspace, jobs: Jobs, runner: Runner) -> None:
-        self._workspace, self._jobs, self._runner = workspace, jobs, runner
+    def __init__(self, workspace: Workspace, runner: Runner) -> None:
+        super().__init__(workspace)
+        self._runner = runner
         self.measured: Measured | None = None
         self._wanted: tuple[Document, Supervoxels] | None = None
         self._workers = Workers(1)

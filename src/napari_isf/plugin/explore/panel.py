@@ -10,26 +10,22 @@ from ...io.names import safe_name
 from ..qt.dialogs import ask_save
 from ..qt.inputs import DynamicComboBox, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, page, row, rule
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.drawing.supervoxels import STYLES, SupervoxelView
 from .explorer import Explorer
 from .range_form import RangeForm
 from .value_map import COSTS, NOTHING
 
 
-class ExplorePanel:
+class ExplorePanel(Controller):
     """The Explore tab. Its switches stay on in the other tabs."""
 
     def __init__(
-        self,
-        workspace: Workspace,
-        status: Status,
-        view: SupervoxelView,
-        explorer: Explorer,
+        self, workspace: Workspace, view: SupervoxelView, explorer: Explorer
     ) -> None:
-        self._workspace, self._explorer = workspace, explorer
-        self._view, guarded = view, status.guarded
+        super().__init__(workspace)
+        self._explorer = explorer
+        self._view, guarded = view, self._status.guarded
         self.style = ComboBox(
             label="draw as", choices=list(STYLES), tooltip="How supervoxels are drawn."
         )
@@ -49,7 +45,7 @@ class ExplorePanel:
             "Hold these supervoxels on the left. Then run with other settings, or show "
             "another iteration.",
         )
-        self.note, self.range = Text(), RangeForm(workspace, status, explorer)
+        self.note, self.range = Text(), RangeForm(workspace, explorer)
         self._controls = column(
             Form(self.style, self.color),
             row(QLabel("under the cursor"), self.path, self.tree),

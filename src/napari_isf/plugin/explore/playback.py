@@ -8,10 +8,8 @@ from psygnal import Signal
 
 from ...io.formats.gif import captioned, save_gif
 from ..qt.inputs import timer
-from ..state.jobs import Jobs
 from ..state.runs import RunRecord
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.runner import Runner
 
 FRAME_MILLISECONDS = 700
@@ -76,18 +74,11 @@ def _after(record: RunRecord) -> int:
     return record.shown + 1 if record.shown + 1 in steps else min(steps)
 
 
-class Recorder:
+class Recorder(Controller):
     """Records a GIF. Each frame waits for the background jobs, to have its colours."""
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        status: Status,
-        jobs: Jobs,
-        runner: Runner,
-        player: Player,
-    ) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
+    def __init__(self, workspace: Workspace, runner: Runner, player: Player) -> None:
+        super().__init__(workspace)
         self._runner, self._player = runner, player
         self._frames: Iterator[bool] | None = None
 

@@ -6,19 +6,16 @@ from ..qt.inputs import DynamicComboBox, Entry, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, row
 from ..qt.messages import size_text
 from ..qt.plots import Histogram
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .explorer import Explorer
 from .selection import EVERYTHING
 
 
-class RangeForm:
+class RangeForm(Controller):
     """Shows a `RangeSelection`, and sets it."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, explorer: Explorer
-    ) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace, explorer: Explorer) -> None:
+        super().__init__(workspace)
         self._measurer, self._selection = explorer.measurer, explorer.selection
         self.measure = DynamicComboBox(
             label="select by", tooltip="What the histogram shows."
@@ -31,7 +28,7 @@ class RangeForm:
             end.setToolTip(
                 f"The {name} value in the range. Leave it empty for no limit."
             )
-            end.editingFinished.connect(status.guarded(self._take_typed))
+            end.editingFinished.connect(self._status.guarded(self._take_typed))
         self.highlight = switch("highlight", self._show, "Tint those in the range.")
         self.count = Text()
         self.organ = DynamicComboBox(
@@ -45,7 +42,7 @@ class RangeForm:
             row(
                 button(
                     "Label them as",
-                    status.guarded(self._selection.label),
+                    self._status.guarded(self._selection.label),
                     "Give all in the range to this organ, as one step of undo.",
                 ),
                 self.organ,

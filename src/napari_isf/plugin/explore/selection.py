@@ -6,14 +6,13 @@ from psygnal import Signal
 from ...document.commands.painting import PaintFound
 from ...document.label_map import Patch
 from ..state.highlights import IN_RANGE, Tint
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .measuring import Measured, Measurer
 
 EVERYTHING = (-np.inf, np.inf)
 
 
-class RangeSelection:
+class RangeSelection(Controller):
     """A range of one measurement.
 
     It holds for other iterations and granularities too.
@@ -21,10 +20,9 @@ class RangeSelection:
 
     changed = Signal()
 
-    def __init__(
-        self, workspace: Workspace, status: Status, measurer: Measurer
-    ) -> None:
-        self._workspace, self._status, self._measurer = workspace, status, measurer
+    def __init__(self, workspace: Workspace, measurer: Measurer) -> None:
+        super().__init__(workspace)
+        self._measurer = measurer
         self.column, self.limits, self.is_shown = "mean", EVERYTHING, False
 
     @property

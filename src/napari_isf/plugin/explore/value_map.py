@@ -10,8 +10,7 @@ from psygnal import Signal
 from ...document.crop import Crop
 from ..layers.source import VALUE_MAP
 from ..state.document import Document
-from ..state.jobs import Jobs
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .forest import ForestView
 from .measuring import Measurer
 
@@ -23,7 +22,7 @@ _MOST_COLORS = 1 << 16  # In one of napari's labels layers.
 _Map = tuple[np.ndarray, tuple[float, float]]  # An image, and its contrast limits.
 
 
-class ValueMap:
+class ValueMap(Controller):
     """An image layer, so that napari's contrast, colour bar and read-out work on it.
 
     In the 3D view, the solids take a measurement's colours instead.
@@ -32,9 +31,9 @@ class ValueMap:
     recolored = Signal(object)  # A document whose solids need other colours.
 
     def __init__(
-        self, workspace: Workspace, jobs: Jobs, forest: ForestView, measurer: Measurer
+        self, workspace: Workspace, forest: ForestView, measurer: Measurer
     ) -> None:
-        self._workspace, self._jobs = workspace, jobs
+        super().__init__(workspace)
         self._forest, self._measurer = forest, measurer
         self._choice = NOTHING
         self._drawn: tuple[object, bool] = None, True  # What from, and whether in 2D.

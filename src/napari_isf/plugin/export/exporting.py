@@ -33,13 +33,11 @@ from ...io.tables.measurements import (
 from ...isf.measure import Block, measure_blocks, measure_regions
 from ..files.storage import Storage
 from ..layers.layer_data import dicom_frames_of, paths_of, scan_of
-from ..layers.placement import METADATA
+from ..layers.placement import METADATA, metadata_of
 from ..state import organ_layer
 from ..state.document import Document
-from ..state.jobs import Jobs
 from ..state.runs import RunRecord
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 
 _BYTES_A_VOXEL = 4
 ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
@@ -164,7 +162,7 @@ def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
 
 def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
     """Return the names of the stacked files, if each is a time point."""
-    known = document.source.layer.metadata.get(METADATA, {}) if document.source else {}
+    known = metadata_of(document.source.layer) if document.source else {}
     is_series = document.image.roles[0] == "time"
     return tuple(known.get("frame_names", ()))[crop.box[0]] if is_series else ()
 
@@ -259,21 +257,16 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
     return build
 
 
-class Exporter:
+class Exporter(Controller):
     """Writes an export on a worker.
 
     It asks before replacing files that were not named.
     """
 
     def __init__(
-        self,
-        workspace: Workspace,
-        status: Status,
-        jobs: Jobs,
-        storage: Storage,
-        confirm: Callable[[str], bool],
+        self, workspace: Workspace, storage: Storage, confirm: Callable[[str], bool]
     ) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
+        super().__init__(workspace)
         self._storage, self._confirm = storage, confirm
 
     def start(

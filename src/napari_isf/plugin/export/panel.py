@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Surface
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import QModelIndex
 from qtpy.QtWidgets import QTableView
 
 from ..._utils.boxes import corner
@@ -25,25 +25,23 @@ from ..files.storage import Storage
 from ..qt.dialogs import ask_open, ask_save, confirm
 from ..qt.inputs import button
 from ..qt.layout import Text, page, row
+from ..qt.tables import ROLE, TitledModel
 from ..state.document import Document
-from ..state.jobs import Jobs
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from . import exporting
 from .exporting import Exporter
 from .save_places import SavePlaces
 
 
-class ExportPanel:
+class ExportPanel(Controller):
     """The third tab: exports, tables, surfaces and saved work."""
 
-    def __init__(
-        self, workspace: Workspace, status: Status, jobs: Jobs, storage: Storage
-    ) -> None:
-        self._workspace, self._status, guarded = workspace, status, status.guarded
-        self._jobs, self._storage = jobs, storage
+    def __init__(self, workspace: Workspace, storage: Storage) -> None:
+        super().__init__(workspace)
+        guarded = self._status.guarded
+        self._storage = storage
         self._exporter = Exporter(
-            workspace, status, jobs, storage, lambda text: confirm(self.native, text)
+            workspace, storage, lambda text: confirm(self.native, text)
         )
         self._places = SavePlaces()
         self.content = ComboBox(
@@ -255,39 +253,18 @@ class ExportPanel:
         )
 
 
-class TableModel(QAbstractTableModel):
+class TableModel(TitledModel):
     """Shows columns of values, and formats only the cells in view."""
 
     def __init__(self, table: Table) -> None:
-        super().__init__()
-        self.table = table
-        self._titles, self._columns = list(table), list(table.values())
+        self.table, self._columns = table, list(table.values())
+        super().__init__(list(table), len(self._columns[0]))
 
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._columns[0])
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._columns)
-
-    def data(
-        self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole
-    ) -> str | None:
-        if role != Qt.ItemDataRole.DisplayRole:
+    def data(self, index: QModelIndex, role: int = ROLE.DisplayRole) -> str | None:
+        if role != ROLE.DisplayRole:
             return None
         value = self._columns[index.column()][index.row()]
         return f"{value:.7g}" if isinstance(value, float) else str(value)
-
-    def headerData(
-        self,
-        section: int,
-        orientation: Qt.Orientation,
-        role: int = Qt.ItemDataRole.DisplayRole,
-    ) -> str | None:
-        wanted = (
-            role == Qt.ItemDataRole.DisplayRole
-            and orientation == Qt.Orientation.Horizontal
-        )
-        return self._titles[section] if wanted else None
 
 
 def add_surface(

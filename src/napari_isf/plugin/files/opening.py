@@ -18,7 +18,7 @@ from ...io.space.grids import GridMatch, are_comparable, mapping, match_grids
 from ...io.space.units import conversion
 from ..layers.label_alignment import grid_of
 from ..layers.layer_data import LayerData, description, layers_of, placement_of
-from ..layers.placement import METADATA
+from ..layers.placement import metadata_of
 from ..layers.source import Source, is_scan, possible_roles
 from ..qt.messages import notify
 
@@ -64,7 +64,7 @@ def _placeholder(scan: Scan) -> Source:
 def _sources(layers: Iterable[Layer]) -> Iterator[Source]:
     """Yield the images, and the labels that came from files, the newest first."""
     for layer in reversed(list(layers)):
-        known = layer.metadata.get(METADATA, {})
+        known = metadata_of(layer)
         if is_scan(layer):
             roles = possible_roles(layer)[0]
         elif "translate" in known and len(known["roles"]) == layer.ndim:

@@ -18,10 +18,8 @@ from ...io.stored import recovery
 from ...io.stored.work_file import Partition, Work, load_work, save_work
 from ..layers.source import Source, levels_of
 from ..state.document import Document
-from ..state.jobs import Jobs
 from ..state.runs import Request
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .image_search import Match, find_image
 
 AUTOSAVE_MILLISECONDS = 2000
@@ -33,13 +31,13 @@ class _RecoveryCopy:
     labelling: Labelling | None = None  # What the file holds.
 
 
-class Storage:
+class Storage(Controller):
     """Saves and opens documents, and autosaves those that have changed."""
 
     changed = Signal()  # What can be recovered, or which image is missing.
 
-    def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._copies: dict[Document, _RecoveryCopy] = {}
         self._closing: list[Document] = []  # Their last commands are not done yet.
         # Gives work back to its study, if it has one. It gets any recovery file too.

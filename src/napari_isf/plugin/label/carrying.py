@@ -15,24 +15,25 @@ from ..qt.inputs import button
 from ..qt.layout import row
 from ..state.document import Document
 from ..state.jobs import Stream
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 
 _CARRY, _STOP = "Carry to later frames", "Stop carrying"
 
 
-class CarryControl:
+class CarryControl(Controller):
     """The Carry button of a time series. Labelling may go on while it works."""
 
-    def __init__(self, workspace: Workspace, status: Status) -> None:
-        self._workspace, self._status = workspace, status
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._document: Document | None = None  # While it carries.
         self._stream: Stream | None = None
         self._frames: list[Crop] = []  # Those after the first.
         self._found: list[LabelMap] = []  # After each of them.
         self.button = button(
             _CARRY,
-            status.guarded(lambda: self.stop() if self.is_running else self._start()),
+            self._status.guarded(
+                lambda: self.stop() if self.is_running else self._start()
+            ),
             "Follow this frame's organs through time. Frames that you labelled stay.",
         )
         self.progress = QProgressBar()

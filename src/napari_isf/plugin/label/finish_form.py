@@ -14,18 +14,17 @@ from ..layers.picking import drawn_axes
 from ..qt.inputs import button
 from ..qt.layout import column, folded, row
 from ..state.document import Document
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .finishing import finish
 
 _USUAL_PIXELS, _SPECK_PIXELS = 3, 6  # The first size, and the side of a first speck.
 
 
-class FinishForm:
+class FinishForm(Controller):
     """The buttons that each submit one operation, at the size shown."""
 
-    def __init__(self, workspace: Workspace, status: Status) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._grid: tuple[tuple[float, ...], str] | None = None
         self.size, self.least = QDoubleSpinBox(), QDoubleSpinBox()
         self.size.setToolTip("The margin, or the width of the bumps and holes that go.")
@@ -36,9 +35,9 @@ class FinishForm:
         ) -> QPushButton:
             def apply() -> None:
                 document = workspace.require_document()
-                finish(document, make(document), status)
+                finish(document, make(document), self._status)
 
-            return button(text, status.guarded(apply), tip)
+            return button(text, self._status.guarded(apply), tip)
 
         margin = "Move the border by the size. Other organs keep their voxels."
         self.native = folded(

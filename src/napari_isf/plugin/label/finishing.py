@@ -21,8 +21,7 @@ def finish(document: Document, operation: MaskOperation, status: Status) -> None
         change = f"{'Added' if gain > 0 else 'Removed'} {size}" if gain else "Done"
         status.say(f"{change}. Undo takes it back.")
 
-    if not (organ := document.organ_to_draw()):
-        raise ValueError("Choose an organ in the list first.")
+    organ = document.require_organ()
     status.say("Working…")
     if has_marks_to_accept(document):
         document.editor.submit(Accept())

@@ -16,18 +16,16 @@ from ...document.labelling import Labelling
 from ...document.preview import is_compiled, preview_of
 from ...document.prompts import Preview, Prompt
 from ..state.document import Document
-from ..state.jobs import Jobs
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 
 _FIRST_TIME = "Growing… The very first click compiles, for several seconds."
 
 
-class Growing:
+class Growing(Controller):
     """Submits marks, and recomputes the preview whenever the labelling changes."""
 
-    def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.starts_next_organ = False
 
     def add(self, document: Document, prompt: Prompt) -> None:
@@ -44,8 +42,7 @@ class Growing:
 
     def snap(self) -> None:
         document = self._workspace.require_document()
-        if not (organ := document.organ_to_draw()):
-            raise ValueError("Choose an organ in the list first.")
+        organ = document.require_organ()
         crop = document.in_view
         command = SnapToEdges(crop, organ, document.image_reader(crop))
         self._status.say("Snapping to edges…")

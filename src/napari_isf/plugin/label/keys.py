@@ -9,14 +9,13 @@ from napari.utils.events import Event
 
 from ...document.history import Redo, Undo
 from ..layers.events import bind_if_free, unbind
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .toolbox import Toolbox
 
 _DIGITS_AND_BRACKETS = {*"0123456789[]"}
 
 
-class Keys:
+class Keys(Controller):
     """Binds the keys on each of our layers, except those that others have bound there.
 
     While one of napari's own tools is in use, its keys keep their meaning.
@@ -25,11 +24,10 @@ class Keys:
     def __init__(
         self,
         workspace: Workspace,
-        status: Status,
         toolbox: Toolbox,
         more: dict[str | int, Callable[[], object]],
     ) -> None:
-        self._workspace = workspace
+        super().__init__(workspace)
         self.space_is_held = False
         actions: dict[str | int, Callable[[], object]] = {
             # As text, "Control" would not be Cmd on a Mac.
@@ -41,7 +39,7 @@ class Keys:
             **{str(n): partial(workspace.choose_organ, n) for n in range(10)},
         }
         self._bindings: dict[str | int, Callable[..., object]] = {
-            **{key: status.guarded(action) for key, action in actions.items()},
+            **{key: self._status.guarded(action) for key, action in actions.items()},
             "Space": self._hold_space,
         }
 

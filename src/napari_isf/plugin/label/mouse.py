@@ -16,8 +16,7 @@ from ..layers.source import is_scan
 from ..layers.undocumented import is_naparis_own
 from ..qt.inputs import WheelSteps, notches_of
 from ..state.document import Document
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .keys import Keys
 from .toolbox import Gestures, Toolbox
 from .tools.brush import follow_stroke
@@ -28,7 +27,7 @@ _PAINTING = "paint", "erase", "fill"  # The modes in which a drag of napari's wr
 _CLICK_PIXELS = 4  # A press that moves further is a drag.
 
 
-class Mouse:
+class Mouse(Controller):
     """Turns presses, drags and moves into gestures for the chosen tool.
 
     Its callbacks are the viewer's. A layer's would miss the end of a drag, if another
@@ -36,15 +35,10 @@ class Mouse:
     """
 
     def __init__(
-        self,
-        workspace: Workspace,
-        status: Status,
-        toolbox: Toolbox,
-        gestures: Gestures,
-        keys: Keys,
+        self, workspace: Workspace, toolbox: Toolbox, gestures: Gestures, keys: Keys
     ) -> None:
-        self._workspace, self._viewer = workspace, workspace.viewer
-        self._status, self._toolbox, self._keys = status, toolbox, keys
+        super().__init__(workspace)
+        self._toolbox, self._keys = toolbox, keys
         self._gestures, self._steps = gestures, WheelSteps()
         self._zoomers: list[Callable[..., object]] = []
         self._callbacks = [

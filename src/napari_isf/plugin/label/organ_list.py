@@ -8,7 +8,6 @@ from ..._utils.boxes import Box
 from ...document.commands.organ_list import EditOrgan
 from ...document.organs import Organ
 from ..qt.messages import size_text
-from ..state.status import Status
 from ..state.workspace import Workspace
 
 COLOR, NAME, VOLUME, VISIBLE, LOCKED = range(5)
@@ -20,9 +19,9 @@ _FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
 class OrganList(QTableWidget):
     """The current document's organs, as a table to edit."""
 
-    def __init__(self, workspace: Workspace, status: Status) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__(0, 5)
-        self._workspace, self._status = workspace, status
+        self._workspace, self._status = workspace, workspace.status
         self._organs: dict[int, Organ] | None = None
         self._values: list[int] = []
         self._frame: Box = ()  # The time point whose sizes are shown.

@@ -10,7 +10,6 @@ from magicgui.widgets import (
     RadioButtons,
     SpinBox,
 )
-from qtpy.QtWidgets import QMenu
 
 from ...document.commands.organ_list import AddOrgan, AddPreset, DeleteOrgan
 from ...document.commands.splitting import SplitSupervoxel
@@ -18,13 +17,12 @@ from ...document.organs import MAX_ORGAN, PRESETS, Organ
 from ...io.tables.label_table import read_table
 from ..layers.source import Source
 from ..qt.dialogs import ask_open
-from ..qt.inputs import button, keeping_focus, set_quietly, slider
+from ..qt.inputs import button, keeping_focus, menu_button, set_quietly, slider
 from ..qt.layout import Form, Text, page, row
 from ..qt.messages import CONTROL
 from ..state.document import Document
 from ..state.opener import Opener
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .carrying import CarryControl
 from .finish_form import FinishForm
 from .keys import Keys
@@ -36,38 +34,34 @@ _KEYS = "1–9 choose an organ. Space-drag pans. Hold H to see the bare image."
 _SLIDER_STEPS = 50  # For a tenfold count.
 
 
-class LabelPanel:
+class LabelPanel(Controller):
     """The second tab: the organs, the tools, and the granularity."""
 
     def __init__(
         self,
         workspace: Workspace,
-        status: Status,
         opener: Opener,
         toolbox: Toolbox,
         keys: Keys,
         source: Callable[[], Source],
         finish: FinishForm,
     ) -> None:
-        self._workspace, self._status, self._source = workspace, status, source
-        self._opener, self._toolbox, guarded = opener, toolbox, status.guarded
-        self.organs = OrganList(workspace, status)
-        self.presets = button(
+        super().__init__(workspace)
+        self._source = source
+        self._opener, self._toolbox, guarded = opener, toolbox, self._status.guarded
+        self.organs = OrganList(workspace)
+        self.presets = menu_button(
             "Presets",
-            lambda: None,
             "Add the organs of a brain, of a knee, of the last image, or of a table.",
+            {},
         )
-        self.presets.setMenu(QMenu(self.presets))
         self._last_list: list[Organ] = []
         self._offer_lists()
         workspace.closing.connect(self._keep_list)
         self.presets.menu().aboutToShow.connect(self._offer_lists)
-        self.import_button = button(
-            "Import labels",
-            lambda: None,
-            "Go on labelling in a labels layer that you have.",
+        self.import_button = menu_button(
+            "Import labels", "Go on labelling in a labels layer that you have.", {}
         )
-        self.import_button.setMenu(QMenu(self.import_button))
         self.import_button.menu().aboutToShow.connect(guarded(self._list_layers))
         self.tool = RadioButtons(
             label="a click will",
@@ -91,7 +85,7 @@ class LabelPanel:
             tooltip=tip,
         )
         self._form = Form(self.tool, self._cut_row)
-        self.keys, self.carry = Text(), CarryControl(workspace, status)
+        self.keys, self.carry = Text(), CarryControl(workspace)
         self.native = page(
             self.organs,
             row(

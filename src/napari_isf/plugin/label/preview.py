@@ -10,8 +10,7 @@ from ...document.organs import Organ
 from ...document.prompts import Prompt, marks_of
 from ..layers.layer_data import organ_colormap
 from ..state.document import ORGAN_FILL, Document
-from ..state.jobs import Jobs
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 
 _REMOVED_COLOR = "#000000"
 _FILL, _FAINT_FILL = 0.45, 0.15
@@ -19,11 +18,11 @@ _BACKGROUND_COLOR = "#202020"
 _MARK_PIXELS, _LINE_PIXELS = 12, 2
 
 
-class PreviewView:
+class PreviewView(Controller):
     """Draws a document's preview, and on request the last action's supervoxels."""
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._jobs = workspace, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._shows_zoom = self._is_faint = False
 
     def draw(self, document: Document) -> None:

@@ -10,8 +10,7 @@ from ...document.crop import Crop
 from ...document.supervoxels import Region, Voxel
 from ..layers.picking import Axes
 from ..state.highlights import HOVER, Tint
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .tools.cut import Cut
 from .tools.grow import Grow
 from .tools.paint import Paint, Similar
@@ -96,11 +95,12 @@ class Toolbox:
             self._workspace.highlight(HOVER, Tint(crop, mask.__getitem__))
 
 
-class Gestures:
+class Gestures(Controller):
     """Passes each gesture to a tool, and shows its errors as a hint."""
 
-    def __init__(self, workspace: Workspace, status: Status, toolbox: Toolbox) -> None:
-        self._workspace, self._status, self._toolbox = workspace, status, toolbox
+    def __init__(self, workspace: Workspace, toolbox: Toolbox) -> None:
+        super().__init__(workspace)
+        self._toolbox = toolbox
 
     @contextmanager
     def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:

@@ -11,8 +11,7 @@ from ...document.history import Outcome
 from ...document.labelling import BACKGROUND
 from ...document.prompts import Prompt
 from ..state.document import Document
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .growing import Growing
 
 
@@ -23,21 +22,21 @@ class _Query(NamedTuple):
     voxel: np.ndarray
 
 
-class UncertaintyReview:
+class UncertaintyReview(Controller):
     """Asks about uncertain voxels.
 
     An answer is an ordinary mark, so it can be undone.
     """
 
-    def __init__(self, workspace: Workspace, status: Status, growing: Growing) -> None:
-        self._workspace, self._status, self._growing = workspace, status, growing
+    def __init__(self, workspace: Workspace, growing: Growing) -> None:
+        super().__init__(workspace)
+        self._growing = growing
         self._query: _Query | None = None
 
     def ask(self) -> None:
         document = self._workspace.require_document()
         document.require_source()
-        if not (organ := document.organ_to_draw()):
-            raise ValueError("Choose an organ in the list first.")
+        organ = document.require_organ()
         if not self._is_seeking:
             self._status.say("Seeking the next uncertain point…")
             self._seek(document, document.in_view, organ)

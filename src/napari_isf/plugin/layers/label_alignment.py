@@ -9,7 +9,7 @@ from napari.layers import Labels, Layer
 from ...io.space.grids import GridMatch, PlacedGrid, match_grids, regridded
 from . import placement
 from .layer_data import dicom_frames_of
-from .placement import METADATA
+from .placement import metadata_of
 from .source import Source, levels_of
 
 
@@ -25,7 +25,7 @@ def aligned(layer: Labels, image: Source) -> AlignedLabels:
 
     Raise ValueError if they lie elsewhere.
     """
-    roles = layer.metadata.get(METADATA, {}).get("roles", ())
+    roles = metadata_of(layer).get("roles", ())
     if len(roles) != layer.ndim:
         beside = ("time",) * layer.ndim + ("space",) * len(image.space)
         roles = image.roles if layer.ndim == len(image.roles) else beside[-layer.ndim :]
@@ -84,7 +84,7 @@ def _in_world(source: Source) -> PlacedGrid:
 
 
 def _has_file(source: Source) -> bool:
-    known = source.layer.metadata.get(METADATA, {})
+    known = metadata_of(source.layer)
     return tuple(known.get("shape", ())) == replace(source, level=0).spatial_shape
 
 
@@ -94,7 +94,7 @@ def _is_at_origin(layer: Layer) -> bool:
 
 def _was_moved(source: Source) -> bool:
     """Whether a layer has been moved since our reader placed it."""
-    start = source.layer.metadata.get(METADATA, {}).get("translate")
+    start = metadata_of(source.layer).get("translate")
     return start is not None and _has_file(source) and not _lies_at(source.layer, start)
 
 

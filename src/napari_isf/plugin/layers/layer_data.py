@@ -16,7 +16,7 @@ from ...io.space.dicom_frames import DicomFrames, files_of
 from ...io.space.geometry import Geometry
 from ...io.space.units import unit_name
 from ...io.window import Window, white_in, window_of
-from .placement import METADATA, geometry_of, transform_in
+from .placement import METADATA, geometry_of, metadata_of, transform_in
 
 LayerData = tuple[Any, dict[str, Any], str]
 _USUAL_COLORS = np.array([Organ.numbered(value).rgb for value in range(1, 256)]) / 255
@@ -45,7 +45,7 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
 
 def opening_window(layer: Layer) -> Window | None:
     """The one in which our reader opened an image."""
-    fields = layer.metadata.get(METADATA, {}).get("window")
+    fields = metadata_of(layer).get("window")
     return Window(*fields) if fields else None
 
 
@@ -178,7 +178,7 @@ def scan_of(data: Any, state: Mapping[str, Any]) -> Scan:
 
 
 def fingerprint_of(image: Layer) -> str:
-    known = image.metadata.get(METADATA, {})
+    known = metadata_of(image)
     data = image.data[-1] if image.multiscale else image.data
     return known.get("fingerprint") or fingerprint(data)
 
@@ -189,12 +189,12 @@ def is_made_of(made_by: Mapping[str, Any], image: Layer) -> bool:
 
 
 def dicom_frames_of(layer: Layer) -> DicomFrames:
-    return layer.metadata.get(METADATA, {}).get("dicom_frames", ())
+    return metadata_of(layer).get("dicom_frames", ())
 
 
 def paths_of(layers: Iterable[Layer]) -> list[Path]:
     found = []
     for layer in layers:
-        own = layer.metadata.get(METADATA, {}).get("path") or layer.source.path
+        own = metadata_of(layer).get("path") or layer.source.path
         found += [own, *files_of(dicom_frames_of(layer))]
     return [Path(path) for path in found if path]

@@ -21,6 +21,11 @@ METADATA = "napari_isf"  # Our key in a layer's metadata.
 _PARTS = ("scale", "translate", "rotate", "shear")
 
 
+def metadata_of(layer: Layer) -> dict[str, Any]:
+    """Return what our reader noted on a layer; nothing, if it did not make it."""
+    return layer.metadata.get(METADATA, {})
+
+
 def transform_of(layer: Layer) -> Transform:
     state = {name: getattr(layer, name) for name in (*_PARTS, "units", "axis_labels")}
     return transform_in(state | {"affine": layer.affine.affine_matrix}, layer.ndim)

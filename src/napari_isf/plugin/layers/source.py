@@ -23,7 +23,7 @@ from ...isf.image.features import Range
 from . import placement
 from .layer_data import opening_window
 from .picking import time_point_in_view
-from .placement import METADATA, Transform
+from .placement import Transform, metadata_of
 
 Roles = tuple[str, ...]
 VALUE_MAP = "napari_isf_value_map"  # A key in the metadata of such a picture.
@@ -43,7 +43,7 @@ def is_scan(layer: Layer | None) -> bool:
 
 def are_channels(one: Image, other: Image) -> bool:
     """Whether our reader made two layers from the channels of one image."""
-    first, second = (layer.metadata.get(METADATA, {}) for layer in (one, other))
+    first, second = (metadata_of(layer) for layer in (one, other))
     return (
         bool(first.get("channel_of"))
         and all(first[key] == second.get(key) for key in ("channel_of", "path"))
@@ -65,7 +65,7 @@ def possible_roles(layer: Image) -> list[Roles]:
         )
         and "time" not in [r for r in roles if r != "channel"][-2:]
     ]
-    known = layer.metadata.get(METADATA, {}).get("roles")
+    known = metadata_of(layer).get("roles")
     named = {"t": "time", "time": "time", "c": "channel", "channel": "channel"}
 
     def likelihood(roles: Roles) -> tuple[Any, ...]:
@@ -143,7 +143,7 @@ class Source:
         """The channels' names, or an empty list unless each has a name of its own."""
         if self.layer.rgb:
             return list(RGBA[: self.channels]) if not self.siblings else []
-        stem = self.layer.metadata.get(METADATA, {}).get("channel_of")
+        stem = metadata_of(self.layer).get("channel_of")
         names = [x.name.removeprefix(f"{stem} ") for x in self._layers]
         is_named = not all(re.fullmatch(r"channel \d+", name) for name in names)
         return names if is_named and len(set(names)) == self.channels else []
@@ -153,7 +153,7 @@ class Source:
         """The channels' layers, in their file's order."""
         return sorted(
             (self.layer, *self.siblings),
-            key=lambda layer: layer.metadata.get(METADATA, {}).get("channel", 0),
+            key=lambda layer: metadata_of(layer).get("channel", 0),
         )
 
     @property
@@ -182,9 +182,7 @@ class Source:
 
     @property
     def path(self) -> Path | None:
-        path = (
-            self.layer.metadata.get(METADATA, {}).get("path") or self.layer.source.path
-        )
+        path = metadata_of(self.layer).get("path") or self.layer.source.path
         return Path(path).resolve() if path else None
 
     def reference(self) -> Reference:
@@ -199,7 +197,7 @@ class Source:
             self.level,
             self.transform,
             self.geometry,
-            self.layer.metadata.get(METADATA, {}).get("corrections"),
+            metadata_of(self.layer).get("corrections"),
         )
 
     def crop(self, dims: Dims) -> Crop:
@@ -239,14 +237,10 @@ class Source:
         )
 
     def run_bytes(self, shape: tuple[int, ...]) -> int:
-        channels = (
-            math.prod(self.data.shape)
-            // math.prod(self.shape)
-            * (1 + len(self.siblings))
-        )
+
         voxels, itemsize = math.prod(shape), np.dtype(self.data.dtype).itemsize
         # Beside the run, the window holds two frames and the organs.
-        return memory.run_bytes(voxels, channels, itemsize) + 6 * voxels
+        return memory.run_bytes(voxels, self.channels, itemsize) + 6 * voxels
 
     def require_memory(self, crop: Crop) -> None:
         memory.require(

@@ -11,6 +11,7 @@ from qtpy.QtGui import QKeyEvent, QWheelEvent
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QLineEdit,
+    QMenu,
     QPushButton,
 )
 
@@ -22,6 +23,16 @@ def button(text: str, action: Callable[..., object], tip: str) -> QPushButton:
     made.setToolTip(tip)
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # Space must go on panning the canvas.
     made.clicked.connect(action)
+    return made
+
+
+def menu_button(
+    text: str, tip: str, actions: dict[str, Callable[..., None]]
+) -> QPushButton:
+    made = button(text, lambda: None, tip)
+    made.setMenu(QMenu(made))
+    for title, action in actions.items():
+        made.menu().addAction(title).triggered.connect(action)
     return made
 
 

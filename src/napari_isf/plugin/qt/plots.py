@@ -111,12 +111,8 @@ def _span(plot: Any, values: np.ndarray, from_zero: bool) -> None:
 
 def theme_colors(viewer: ViewerModel) -> tuple[str, str]:
     """Return the theme's colours for the background and for text."""
-    theme = get_theme(viewer.theme).to_rgb_dict()
-    return _hex(theme["background"]), _hex(theme["text"])
-
-
-def _hex(rgb: str) -> str:
-    return "#" + bytes(int(part) for part in rgb.strip("rgba()").split(",")[:3]).hex()
+    theme = get_theme(viewer.theme)
+    return theme.background.as_hex(), theme.text.as_hex()
 
 
 class Histogram(pyqtgraph.PlotWidget):

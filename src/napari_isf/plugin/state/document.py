@@ -215,6 +215,12 @@ class Document:
         self.labelling.require_editable(self.organ)
         return self.organ
 
+    def require_organ(self) -> int:
+        """Return the chosen organ, which may not be the background."""
+        if not (organ := self.organ_to_draw()):
+            raise ValueError("Choose an organ in the list first.")
+        return organ
+
     def show_organs(self, visible: bool = True) -> None:
         """Show the organs' layer.
 

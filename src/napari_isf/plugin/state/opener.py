@@ -13,19 +13,14 @@ from ...document.labelling import Labelling
 from ...document.organs import Organ, overlap_notes
 from ..layers.label_alignment import AlignedLabels, aligned, aligned_from
 from ..layers.layer_data import is_made_of, organs_in
-from ..layers.placement import METADATA
+from ..layers.placement import metadata_of
 from ..layers.source import Source
 from .document import Document
-from .jobs import Jobs
-from .status import Status
-from .workspace import Workspace
+from .workspace import Controller
 
 
-class Opener:
+class Opener(Controller):
     """Finds or makes the document of an image."""
-
-    def __init__(self, workspace: Workspace, status: Status, jobs: Jobs) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
 
     def document_for(self, source: Source) -> Document:
         """The source's document, with its layers ready for a new run."""
@@ -173,7 +168,7 @@ class Opener:
 
 def _is_export(layer: Labels, source: Source) -> bool:
     """Whether we exported these organs from this image."""
-    made_by = layer.metadata.get(METADATA, {}).get("made_by", {})
+    made_by = metadata_of(layer).get("made_by", {})
     if made_by.get("content") != "organs" or not is_made_of(made_by, source.layer):
         return False
     try:

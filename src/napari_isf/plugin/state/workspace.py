@@ -11,7 +11,6 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ...document.commands.splitting import ShowSupervoxels
-from ...document.editor import StartWorker
 from ...document.history import Snapshot
 from ...document.labelling import Labelling
 from ...document.prompts import Preview
@@ -22,6 +21,7 @@ from ..layers.events import Listener
 from ..layers.source import Source, are_channels
 from .document import Document
 from .highlights import Highlight
+from .jobs import Jobs
 from .runs import RunRecord
 from .status import Status
 from .view_state import ViewState
@@ -55,11 +55,10 @@ class Workspace:
     organs_removed = Signal(object)
     closing = Signal(object)
 
-    def __init__(
-        self, viewer: ViewerModel, status: Status, start_worker: StartWorker
-    ) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self.viewer, self.listen = viewer, Listener()
-        self._status, self._start_worker = status, start_worker
+        self.status = Status()
+        self.jobs = Jobs(self.status.fail)
         self.view_state = ViewState(viewer)
         self.documents: list[Document] = []
         self.document: Document | None = None
@@ -115,15 +114,15 @@ class Workspace:
     def add(
         self, image: Reference, labelling: Labelling, source: Source | None
     ) -> Document:
-        equip, start_worker = self.layer_added.emit, self._start_worker
+        equip, start_worker = self.layer_added.emit, self.jobs.start_alone
         document = Document(self.viewer, image, labelling, equip, start_worker)
         self.documents.append(document)
         document.listen(document.editor.changed, partial(self._on_edit, document))
         document.listen(document.organ_chosen, self.document_changed.emit)
         document.listen(document.organ_layer.refused, self._on_refused)
         # These outlast the document, as its waiting commands do.
-        document.editor.said.connect(self._status.say)
-        document.editor.failed.connect(self._status.report)
+        document.editor.said.connect(self.status.say)
+        document.editor.failed.connect(self.status.report)
         if source is not None:
             self.attach(document, source)
         self.select(document)
@@ -252,7 +251,7 @@ class Workspace:
 
     def _on_refused(self, labels: Any, error: ValueError) -> None:
         self.viewer.add_labels(labels, name="refused labels")
-        self._status.fail(
+        self.status.fail(
             ValueError(
                 f"Those labels cannot replace the organs, and are now a layer of "
                 f"their own. {error}"
@@ -277,6 +276,14 @@ class Workspace:
                     self.organs_removed.emit(document)
             elif document.organ_slot.holds(event.value):
                 self.organs_removed.emit(document)
+
+
+class Controller:
+    """The base of a feature's parts, with what they all use."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._viewer = workspace, workspace.viewer
+        self._status, self._jobs = workspace.status, workspace.jobs
 
 
 def _marks(labelling: Labelling) -> list[int]:

@@ -2,23 +2,22 @@
 
 from collections.abc import Mapping
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QHeaderView, QTableView
+from qtpy.QtWidgets import QTableView
 
 from ...io.space.geometry import Geometry
 from ...study.cases import Case, State, Study
 from ..qt.messages import size_text
+from ..qt.tables import GREY, RED, ROLE, TitledModel, plain_view
 
-_ROLE = Qt.ItemDataRole
-RED, GREY = "#e5484d", "#8a8a8a"
 _COLORS = {State.DONE: "#31a354", State.PROPOSED: "#d9a400", State.SKIPPED: GREY}
 _MOST_ORGANS = 100
 NAME, STATE = 0, 1
 CHECK = "check"
 
 
-class CaseModel(QAbstractTableModel):
+class CaseModel(TitledModel):
     """The name, the state, each organ's size, and the note."""
 
     def __init__(self) -> None:
@@ -30,30 +29,19 @@ class CaseModel(QAbstractTableModel):
 
     def show(self, study: Study, problems: Mapping[str, str]) -> None:
         organs = {o.identity: o.name for o in [*study.organs.values()][:_MOST_ORGANS]}
-        is_reshaped = organs != self._organs or len(study.cases) != len(self.cases)
-        if is_reshaped:
-            self.beginResetModel()
-        self.cases, self._organs = list(study.cases.values()), organs
-        self._problems, self._merged = problems, study.merged
-        if is_reshaped:
-            self.endResetModel()
-        else:
-            last = self.index(self.rowCount() - 1, self.columnCount() - 1)
-            self.dataChanged.emit(self.index(0, 0), last)
+        with self.changing(
+            ["case", "state", *organs.values(), "note"], len(study.cases)
+        ):
+            self.cases, self._organs = list(study.cases.values()), organs
+            self._problems, self._merged = problems, study.merged
 
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self.cases)
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._organs) + 3
-
-    def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> object:
+    def data(self, index: QModelIndex, role: int = ROLE.DisplayRole) -> object:
         case, column = self.cases[index.row()], index.column()
         word = self._problems.get(case.name) or (CHECK if case.needs_check else None)
-        if role == _ROLE.ForegroundRole and column == STATE:
+        if role == ROLE.ForegroundRole and column == STATE:
             color = RED if word else _COLORS.get(case.state)
             return color and QColor(color)
-        if role != _ROLE.DisplayRole:
+        if role != ROLE.DisplayRole:
             return None
         if column in (NAME, STATE):
             return case.name if column == NAME else word or case.state.value
@@ -68,29 +56,11 @@ class CaseModel(QAbstractTableModel):
         return dict(enumerate(self._organs.items(), 2)).get(column)
 
     def headerData(
-        self, section: int, orientation: Qt.Orientation, role: int = _ROLE.DisplayRole
+        self, section: int, orientation: Qt.Orientation, role: int = ROLE.DisplayRole
     ) -> str | None:
-        if role == _ROLE.ToolTipRole and self.organ_at(section):
+        if role == ROLE.ToolTipRole and self.organ_at(section):
             return "Double-click to rename it in all cases."
-        if role != _ROLE.DisplayRole or orientation != Qt.Orientation.Horizontal:
-            return None
-        return ["case", "state", *self._organs.values(), "note"][section]
-
-
-def plain_view(model: QAbstractTableModel) -> QTableView:
-    """Make a table view that stays quick with thousands of rows."""
-    view = QTableView()
-    view.setModel(model)
-    view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-    view.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
-    view.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-    view.setWordWrap(False)
-    view.verticalHeader().hide()
-    view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-    view.verticalHeader().setDefaultSectionSize(22)
-    view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-    view.horizontalHeader().setStretchLastSection(True)
-    return view
+        return super().headerData(section, orientation, role)
 
 
 def case_view(model: CaseModel) -> QTableView:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
+from qtpy.QtCore import QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -43,11 +43,11 @@ from ..qt.dialogs import ask_folder, ask_open, ask_save
 from ..qt.inputs import button
 from ..qt.layout import Text, row
 from ..qt.messages import explain
+from ..qt.tables import GREY, RED, ROLE, TitledModel, plain_view
 from ..state.jobs import Jobs
-from .case_table import GREY, RED, plain_view
 from .session import Session
 
-_BUTTON, _DATA = QDialogButtonBox.StandardButton, Qt.ItemDataRole
+_BUTTON = QDialogButtonBox.StandardButton
 TABLE_KINDS = "CSV (*.csv *.tsv *.txt)"
 _JOB = "table of cases"
 _WIDTHS = {"case": 130, "file": 240, "role": 75, "meaning": 250, "note": 200}
@@ -59,49 +59,29 @@ _HELP = (
 )
 
 
-class RowModel(QAbstractTableModel):
+class RowModel(TitledModel):
     """A row for each file. Those that keep the study from being made are red."""
 
     def __init__(self, folder: Path, edit: Callable[[int, str, str], object]) -> None:
-        super().__init__()
+        super().__init__(_COLUMNS)
         self.rows: list[Row] = []
         self.faults: dict[int, str] = {}
         self._folder, self._edit = folder, edit
 
     def show(self, rows: list[Row]) -> None:
-        if is_resized := len(rows) != len(self.rows):
-            self.beginResetModel()
-        self.rows, self.faults = rows, faults_in(rows)
-        if is_resized:
-            self.endResetModel()
-        else:
-            last = self.index(len(rows) - 1, len(_COLUMNS) - 1)
-            self.dataChanged.emit(self.index(0, 0), last)
-
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self.rows)
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(_COLUMNS)
-
-    def headerData(
-        self, section: int, orientation: Qt.Orientation, role: int = _DATA.DisplayRole
-    ) -> str | None:
-        is_title = (
-            role == _DATA.DisplayRole and orientation == Qt.Orientation.Horizontal
-        )
-        return _COLUMNS[section] if is_title else None
+        with self.changing(_COLUMNS, len(rows)):
+            self.rows, self.faults = rows, faults_in(rows)
 
     def flags(self, index: QModelIndex) -> Qt.ItemFlag:
         flags = super().flags(index)
         is_fixed = _COLUMNS[index.column()] in ("file", "note")
         return flags if is_fixed else flags | Qt.ItemFlag.ItemIsEditable
 
-    def data(self, index: QModelIndex, role: int = _DATA.DisplayRole) -> object:
+    def data(self, index: QModelIndex, role: int = ROLE.DisplayRole) -> object:
         line, fault = self.rows[index.row()], self.faults.get(index.row())
-        if role == _DATA.ForegroundRole and (fault or line.role is Role.IGNORE):
+        if role == ROLE.ForegroundRole and (fault or line.role is Role.IGNORE):
             return QColor(RED if fault else GREY)
-        if role not in (_DATA.DisplayRole, _DATA.EditRole):
+        if role not in (ROLE.DisplayRole, ROLE.EditRole):
             return None
         column = _COLUMNS[index.column()]
         if column == "file":
@@ -110,7 +90,7 @@ class RowModel(QAbstractTableModel):
         return fault if fault and column == "note" else str(getattr(line, column))
 
     def setData(
-        self, index: QModelIndex, value: Any, role: int = _DATA.EditRole
+        self, index: QModelIndex, value: Any, role: int = ROLE.EditRole
     ) -> bool:
         if value != self.data(index):
             self._edit(index.row(), _COLUMNS[index.column()], str(value).strip())

@@ -7,7 +7,7 @@ from typing import Any
 
 from napari import Viewer
 from qtpy.QtCore import QModelIndex, Qt
-from qtpy.QtWidgets import QDockWidget, QMenu, QPlainTextEdit, QProgressBar, QPushButton
+from qtpy.QtWidgets import QDockWidget, QPlainTextEdit, QProgressBar
 
 from ...study.cases import State, Study
 from ...study.organs import OrganRegistry
@@ -15,7 +15,7 @@ from ..layers.events import bind_if_free, unbind
 from ..qt.dialogs import ask_folder, ask_open, ask_text, confirm
 from ..qt.dock import Dock
 from ..qt.docks import supervoxel_widget
-from ..qt.inputs import Entry, button, timer
+from ..qt.inputs import Entry, button, menu_button, timer
 from ..qt.layout import Text, column, row
 from . import confirmation, exporting
 from .case_table import CaseModel, case_view
@@ -76,7 +76,7 @@ class StudyWidget(Dock):
 
     def _build(self) -> None:
         slot = self._slot
-        self.open_button = _menu_button(
+        self.open_button = menu_button(
             "Open",
             "A folder of scans, of pictures, or of one subfolder for each case.",
             {
@@ -85,7 +85,7 @@ class StudyWidget(Dock):
                 "A table of cases, as CSV…": self._guarded(self._open_table),
             },
         )
-        self.export_button = _menu_button(
+        self.export_button = menu_button(
             "Export",
             "Of all the cases that are done.",
             {t: slot(partial(self._export, x)) for t, x in exporting.CHOICES.items()},
@@ -321,13 +321,3 @@ def _rename_everywhere(session: Session) -> None:
 
 def _propose(session: Session) -> None:
     session.proposer.cancel() if session.proposer.is_running else session.propose()
-
-
-def _menu_button(
-    text: str, tip: str, actions: dict[str, Callable[..., None]]
-) -> QPushButton:
-    made = button(text, lambda: None, tip)
-    made.setMenu(QMenu(made))
-    for title, action in actions.items():
-        made.menu().addAction(title).triggered.connect(action)
-    return made

@@ -4,15 +4,11 @@ from collections.abc import Callable
 
 from ...document.supervoxels import RegionIndex
 from ..state.document import Document
-from ..state.jobs import Jobs
-from ..state.workspace import Workspace
+from ..state.workspace import Controller
 
 
-class Indexer:
+class Indexer(Controller):
     """Builds the graph and the hierarchy of a document's supervoxels."""
-
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._jobs = workspace, jobs
 
     def start(
         self, document: Document, then: Callable[[], object] | None = None

@@ -15,8 +15,7 @@ from ..qt.dialogs import ask_folder, ask_open, ask_save
 from ..qt.inputs import button, timer
 from ..qt.layout import Form, Text, column, folded, page, row
 from ..state.runs import Request
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .block_runner import BlockRunner
 from .drawing.compass import show_compass
 from .precompile_trials import Kind
@@ -29,21 +28,21 @@ from .source_form import SourceForm
 _LIVE_MILLISECONDS = 40
 
 
-class RunPanel:
+class RunPanel(Controller):
     """The first tab: the settings, and the buttons that drive a run."""
 
     def __init__(
         self,
         workspace: Workspace,
-        status: Status,
         runner: Runner,
         blocks: BlockRunner,
         iterations: QWidget,
     ) -> None:
-        self._workspace, self._status, self._runner = workspace, status, runner
-        self.blocks, guarded = blocks, status.guarded
+        super().__init__(workspace)
+        self._runner = runner
+        self.blocks, guarded = blocks, self._status.guarded
         self.sources, self.form = sources, form = (
-            SourceForm(workspace, status),
+            SourceForm(workspace),
             SettingsForm(),
         )
         self._blocks_button = button(

@@ -18,11 +18,10 @@ from ...isf.image.features import Features
 from ...isf.iteration import Run
 from ..layers.picking import drawn_axes, shown_point
 from ..state.document import Document
-from ..state.jobs import Jobs, Stream
+from ..state.jobs import Stream
 from ..state.opener import Opener
 from ..state.runs import Progress, Request, RunRecord, SlicePreview
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .indexer import Indexer
 from .precompiler import precompiler
 
@@ -32,21 +31,14 @@ _QUICK_SLICE = 600_000  # Values. Such a slice takes less time than a frame.
 _DRAW_SECONDS = 0.6
 
 
-class Runner:
+class Runner(Controller):
     """Starts, pauses and ends the one run that may be in progress."""
 
     changed = Signal()
     started = Signal()
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        status: Status,
-        jobs: Jobs,
-        opener: Opener,
-        indexer: Indexer,
-    ) -> None:
-        self._workspace, self._status, self._jobs = workspace, status, jobs
+    def __init__(self, workspace: Workspace, opener: Opener, indexer: Indexer) -> None:
+        super().__init__(workspace)
         self._opener, self._indexer = opener, indexer
         self._stream: Stream | None = None
         self._document: Document | None = None  # That of the run in progress.

@@ -26,23 +26,22 @@ from ..layers.source import (
 )
 from ..qt.inputs import DynamicComboBox, set_quietly
 from ..state.runs import Request
-from ..state.status import Status
-from ..state.workspace import Workspace
+from ..state.workspace import Controller, Workspace
 from .regions_of_interest import REGIONS
 from .seed_points import seeds_in
 
 _QUICK_VOXELS = 100_000_000  # The finest level up to this size is the default.
 
 
-class SourceForm:
+class SourceForm(Controller):
     """Follows the viewer's layers, and turns its controls into a `Source`."""
 
     changed = Signal()
     contrast_changed = Signal()
     image_chosen = Signal()
 
-    def __init__(self, workspace: Workspace, status: Status) -> None:
-        self._workspace, self._viewer = workspace, workspace.viewer
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._layer: Image = None
         self._listen = Listener()  # To the chosen layer.
         self.image = DynamicComboBox(
@@ -83,7 +82,7 @@ class SourceForm:
         )
         self.image.changed.connect(self._on_image)
         self.voxel_size.native.editingFinished.connect(
-            status.guarded(self._set_voxel_size)
+            self._status.guarded(self._set_voxel_size)
         )
         for control in (
             self.axes,

@@ -9,21 +9,20 @@ from ...layers.layer_data import one_color
 from ...layers.slot import LayerSlot
 from ...state.document import Document
 from ...state.highlights import COLORS, PATH, TRAILS, TREE, Highlight, Lines, Tint
-from ...state.jobs import Jobs
-from ...state.workspace import Workspace
+from ...state.workspace import Controller, Workspace
 
 _THROUGH_SOLIDS = "translucent_no_depth"
 _VOXELS_WIDE = {TRAILS: 0.4, TREE: 0.04, PATH: 0.6}  # A tree has a line in every voxel.
 
 
-class HighlightLayers:
+class HighlightLayers(Controller):
     """Shows highlights as layers.
 
     One that is not needed is hidden, which is quicker.
     """
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._drawn: dict[str, tuple[Document, Highlight]] = {}
 
     def draw(self) -> None:

@@ -16,19 +16,18 @@ from ...layers import placement
 from ...layers.picking import drawn_axes, shown_point
 from ...layers.sections import Section
 from ...state.document import Document
-from ...state.jobs import Jobs
-from ...state.workspace import Workspace
+from ...state.workspace import Controller, Workspace
 from .outline_drawing import CROSSHAIR, CROSSHAIR_GAP, ScreenOverlay
 
 _SPARE = 1.3  # Times the canvas, so that a short pan needs no new layer.
 _CHANGES = {"data", "translate", "visible", "colormap", "inserted", "removed"}
 
 
-class OutlineView:
+class OutlineView(Controller):
     """Redraws at once, in place. It moves the layer only when the window is idle."""
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._sections: dict[Document, Section] = {}
         self._will_fit = self._is_drawing = self._is_stale = False
         # A hover comes and goes, and adding the layer each time would be slow.

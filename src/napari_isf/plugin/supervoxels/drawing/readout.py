@@ -5,18 +5,17 @@ from napari.components.overlays import TextOverlay
 
 from ....document.supervoxels import Voxel, region_at
 from ...qt.messages import size_text
-from ...state.jobs import Jobs
-from ...state.workspace import Workspace
+from ...state.workspace import Controller, Workspace
 
 _JOB, _OVERLAY = "readout", "isf_readout"
 _MOST_CHANNELS = 4
 
 
-class Readout:
+class Readout(Controller):
     """Measures in the background, as the image may be lazy."""
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._told: tuple[object, int, str] | None = None
 
     def tell(self, voxel: Voxel | None, more: str = "") -> None:

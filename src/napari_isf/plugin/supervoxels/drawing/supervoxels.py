@@ -17,8 +17,7 @@ from ....isf.image.features import Range
 from ...layers.picking import drawn_axes
 from ...layers.placement import matrix_of, resampled, transform_of
 from ...state.document import Document
-from ...state.jobs import Jobs
-from ...state.workspace import Workspace
+from ...state.workspace import Controller, Workspace
 
 OUTLINE, REGIONS, MEANS = STYLES = ("outline", "coloured regions", "mean colours")
 _OPACITY = {OUTLINE: 0.0, REGIONS: 0.5, MEANS: 1.0}  # `outlines` draws the lines.
@@ -29,13 +28,13 @@ _MARGIN = 0.1  # Of the contrast limits: this near to the background is backgrou
 _DARK, _BRIGHT = 0.12, 0.85
 
 
-class SupervoxelView:
+class SupervoxelView(Controller):
     """Draws each document's supervoxels and seeds, in the chosen style."""
 
     restyled = Signal()
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
-        self._workspace, self._viewer, self._jobs = workspace, workspace.viewer, jobs
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.style, self.shows_seeds = OUTLINE, False
         self._cutting = Cutting()
 
