@@ -65,10 +65,8 @@ class PyramidLevel:
         """
         displacements, confidence = self._displacements(warp, reach)
         points = self._blocks.points.reshape(-1, 3)
-        displacements, confidence = (
-            displacements.reshape(-1, 3),
-            confidence.reshape(-1, 1).astype(float),
-        )
+        displacements = displacements.reshape(-1, 3)
+        confidence = confidence.reshape(-1, 1).astype(float)
         middle = np.average(points, axis=0, weights=confidence[:, 0])
         terms = np.column_stack([points - middle, np.ones(len(points))])
         step, weights = self._grid.steps[self._grid.is_long].mean(), confidence
@@ -156,10 +154,7 @@ def _rows(descriptors: np.ndarray) -> np.ndarray:
 
 @inlined
 def _difference(one: np.ndarray, first: int, other: np.ndarray, second: int) -> int:
-    """Sum the absolute differences.
-
-    Unsigned and narrow, it takes three instructions.
-    """
+    """Sum absolute differences, in narrow unsigned types for speed."""
     total = np.int32(0)
     for i in range(np.uint64(BLOCK * LENGTH)):
         a, b = one[np.uint64(first) + i], other[np.uint64(second) + i]
@@ -196,11 +191,9 @@ def _choose(
     for block in range(len(costs)):
         z, y, x = found[block, 0], found[block, 1], found[block, 2]
         for i in range(len(totals)):
-            a, b, c = (
-                displacements[0, i] - z,
-                displacements[1, i] - y,
-                displacements[2, i] - x,
-            )
+            a = displacements[0, i] - z
+            b = displacements[1, i] - y
+            c = displacements[2, i] - x
             totals[i] = costs[block, i] + np.float32(coupling) * (a * a + b * b + c * c)
         least = totals[0]
         for total in totals:

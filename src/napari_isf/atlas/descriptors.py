@@ -60,10 +60,8 @@ def _square_differences(
 ) -> None:
     for pair, z, y in np.ndindex(squares.shape[:3]):
         a, b, row = sides[pair, 0], sides[pair, 1], squares[pair, z, y]
-        one, other = (
-            padded[z + a[0], y + a[1], a[2] :],
-            padded[z + b[0], y + b[1], b[2] :],
-        )
+        one = padded[z + a[0], y + a[1], a[2] :]
+        other = padded[z + b[0], y + b[1], b[2] :]
         for x in range(len(row)):
             row[x] = (one[x] - other[x]) * (one[x] - other[x])
 

@@ -19,10 +19,7 @@ class IntensityImage:
     """A scan as one normalised channel, read only where and as finely as asked."""
 
     def __init__(self, pixels: Pixels, axes: np.ndarray | None = None) -> None:
-        """Wrap some pixels.
-
-        `axes` has a column for each image axis: its patient direction.
-        """
+        """Wrap pixels, with each axis's patient direction as a column of `axes`."""
         grid = pixels.grid
         if grid.ndim < 2:
             raise ValueError(

@@ -49,18 +49,14 @@ class LabelFusion:
         self._grid, self._intensity, self._side = scan.grid, scan.values[..., 0], side
         self._finest = scan.grid.steps[scan.grid.is_long].min()
         self._low, self._high = np.percentile(self._intensity, (0.5, 99.5)).tolist()
-        self._descriptors, self._points = (
-            self._descriptors_of(self._intensity),
-            scan.grid.points,
-        )
+        self._descriptors = self._descriptors_of(self._intensity)
+        self._points = scan.grid.points
 
     def vote(self, organ: OrganTemplate, warp: Warp) -> Vote:
         """Warp one atlas's mask, and weigh it by its local similarity to the scan."""
         there = warp(self._points)
-        mask, is_known = (
-            organ.mask.at(there)[..., 0],
-            organ.intensities.grid.holds(there),
-        )
+        mask = organ.mask.at(there)[..., 0]
+        is_known = organ.intensities.grid.holds(there)
         warped = self._blurred(mask, 0.02 * self._side + self._finest / 2)
         is_near = warped > _SETTLED
         intensity = _histogram_matched(

@@ -51,10 +51,7 @@ class Proposal(NamedTuple):
         )
 
     def added_to(self, draft: Draft, locked: Collection[int]) -> Draft:
-        """Add the organs to a draft's background.
-
-        One that is begun there is left as it is.
-        """
+        """Add the organs to a draft's background, except those begun there."""
         for edit in self.edits:
             labels = draft.read(edit.box)
             if edit.organ in locked or (labels == edit.organ).any():

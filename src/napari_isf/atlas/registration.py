@@ -44,10 +44,8 @@ def register_affine(
     scan: Samples, in_patient: np.ndarray | None, workers: Workers, template: Template
 ) -> Registration:
     """Register a template affinely. The scans may differ in orientation and in size."""
-    ndim, orientations = (
-        int(scan.grid.is_long.sum()),
-        all_orientations(scan.grid.is_long),
-    )
+    ndim = int(scan.grid.is_long.sum())
+    orientations = all_orientations(scan.grid.is_long)
     if in_patient is not None and template.in_patient is not None:
         orientations = _keeping_sides(orientations, in_patient, template.in_patient)
     place = partial(best_translations, scan, template.intensities, template.weight_map)
@@ -119,10 +117,7 @@ def register_deformable(
     schedule: Schedule,
     workers: Workers,
 ) -> tuple[Warp, float]:
-    """Refine a warp from coarse to fine.
-
-    Return it and its similarity at the first level.
-    """
+    """Refine a warp coarse to fine; return it and its first level's similarity."""
     levels = []
     for count, reaches in schedule:
         box = scan.grid.part(cells_of(scan.grid, warp.inverse(region.inside), margin))

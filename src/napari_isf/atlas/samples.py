@@ -12,10 +12,7 @@ from .._utils.compiling import inlined, kernel
 
 @dataclass(frozen=True, eq=False)
 class SampleGrid:
-    """Equal cells that fill a box.
-
-    The grid has three axes; in 2D, the first is flat.
-    """
+    """Equal cells that fill a box, on three axes. In 2D the first is flat."""
 
     low: np.ndarray
     high: np.ndarray
@@ -50,10 +47,7 @@ class SampleGrid:
         return grid
 
     def with_step(self, step: float | np.ndarray) -> Self:
-        """Return a grid on the same box with another step.
-
-        No long axis becomes flat.
-        """
+        """Return a grid on the same box at another step, keeping every long axis."""
         counts = np.rint((self.high - self.low) / step).clip(2)
         shape = np.where(self.is_long, counts, 1).astype(int)
         return replace(self, shape=tuple(shape.tolist()))
@@ -86,10 +80,7 @@ class Samples:
     values: np.ndarray
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Interpolate linearly at some points.
-
-        Beyond the grid, the nearest values go on.
-        """
+        """Interpolate linearly at some points, clamping at the grid's edge."""
         rows = np.ascontiguousarray(points, np.float32).reshape(-1, 3)
         found = np.empty((len(rows), self.values.shape[-1]), np.float32)
         values = np.ascontiguousarray(self.values, np.float32)

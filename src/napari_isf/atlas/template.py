@@ -35,10 +35,7 @@ class OrganTemplate(MovingImage):
 
 @dataclass(frozen=True, eq=False)
 class Template(MovingImage):
-    """An atlas: a labelled scan's overview and its organs.
-
-    Its size follows their count.
-    """
+    """An atlas: a labelled scan's overview, and a crop for each organ."""
 
     organs: dict[int, OrganTemplate]
     in_patient: np.ndarray | None

@@ -324,10 +324,7 @@ def table_paths(output: Path) -> list[Path]:
 
 
 def tables_of(scan: Scan, labels: Scan) -> list[Table]:
-    """Tabulate supervoxels and neighbours.
-
-    A first column gives any time or iteration.
-    """
+    """Tabulate supervoxels and neighbours, for each time point or iteration."""
     time_points, frames, geometry = scan.along("T"), labels.along("T"), scan.geometry
     key, first = ("time", 0) if len(time_points) > 1 else ("iteration", 1)
     regions, neighbours = dict[int, Table](), dict[int, Table]()

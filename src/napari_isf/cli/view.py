@@ -115,10 +115,8 @@ def _demonstrate(scan: Scan) -> None:
         raise ValueError(
             f"Cannot make {_DEMO}: {error.strerror}. Run it in another folder."
         ) from None
-    path, picture = (
-        _DEMO.resolve() / f"supervoxels{usual_ending(scan.geometry)}",
-        _DEMO.resolve() / "preview.png",
-    )
+    path = _DEMO.resolve() / f"supervoxels{usual_ending(scan.geometry)}"
+    picture = _DEMO.resolve() / "preview.png"
     export(path, result, overwrite=True)
     write_files({picture: _preview(pixels, labels).save})
     print(f"Labels:  {path} ({labels.max()} supervoxels)\nPreview: {picture}")

@@ -49,10 +49,7 @@ class Editor:
     def submit(
         self, command: Command, then: Callable[[Outcome], object] | None = None
     ) -> None:
-        """Queue a command.
-
-        `then` is called once it is committed, and not if it fails.
-        """
+        """Queue a command, and call `then` if and when it is committed."""
         if self._is_closed:
             raise ValueError("That work is closed. Open it again to go on.")
         if len(self._queue) > 1 and command.replaces(self._queue[-1].command):

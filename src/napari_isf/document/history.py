@@ -54,10 +54,7 @@ class Snapshot:
         return Snapshot(self.labelling, supervoxels, steps)
 
     def showing(self, supervoxels: Supervoxels | None) -> "Snapshot":
-        """Show other supervoxels, with no step of undo.
-
-        Splits of the old ones are dropped.
-        """
+        """Show other supervoxels with no step of undo, dropping the old splits."""
         old = self.supervoxels
         if old and supervoxels and old.origin is supervoxels.origin:
             return replace(self, supervoxels=supervoxels)
@@ -112,10 +109,7 @@ class Command:
     gesture: object = field(default=None, kw_only=True)
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        """Return the new snapshot.
-
-        Raise ValueError to tell the user why there is none.
-        """
+        """Return the new snapshot, or raise a ValueError for the user."""
         return Outcome(snapshot)
 
     def predict(self, snapshot: Snapshot) -> Snapshot:

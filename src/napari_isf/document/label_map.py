@@ -82,10 +82,7 @@ class LabelMap:
         return labels
 
     def blocks_in(self, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-        """Yield the stored parts of a box with their read-only values.
-
-        The rest is 0.
-        """
+        """Yield a box's stored parts, which are read-only. The rest is 0."""
         spans = _spans(box, self._sides)
         if np.prod([len(span) for span in spans]) < len(self._blocks):
             keys: Iterable[_Key] = filter(self._blocks.__contains__, product(*spans))
@@ -124,10 +121,7 @@ class LabelMap:
         return own + sys.getsizeof(self._blocks) + sys.getsizeof(self.counts)
 
     def written(self, patches: Iterable[Patch]) -> "LabelMap":
-        """Apply patches in order.
-
-        Return a new label map, or this one if nothing changes.
-        """
+        """Return the label map after some patches; this one if nothing changes."""
         label_map, opened = self, dict[_Key, np.ndarray]()
         counts = self.counts.copy()
         for box, mask, values in patches:
@@ -182,10 +176,7 @@ class LabelMap:
 
 @lru_cache(_OPEN_BLOCKS)
 def _decoded(block: bytes) -> np.ndarray:
-    """Decompress a block.
-
-    It is cached, as one action reads the same blocks many times.
-    """
+    """Decompress a block, with a cache, as one action reads it many times."""
     return np.frombuffer(imagecodecs.zstd_decode(block), LabelMap.dtype)
 
 
@@ -202,10 +193,8 @@ def joined(patches: Iterable[Patch]) -> list[Patch]:
 
 
 def _union(box: Box, patches: list[Patch]) -> Patch:
-    mask, values = (
-        np.zeros(shape_of(box), bool),
-        np.zeros(shape_of(box), LabelMap.dtype),
-    )
+    mask = np.zeros(shape_of(box), bool)
+    values = np.zeros(shape_of(box), LabelMap.dtype)
     for patch in patches:
         inner = within(patch.box, box)
         mask[inner] |= patch.mask

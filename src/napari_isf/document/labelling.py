@@ -44,10 +44,7 @@ class Labelling:
 
     @classmethod
     def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
-        """Build it from an array.
-
-        Numbers above `MAX_ORGAN` are replaced by free ones.
-        """
+        """Build it from an array, with free numbers for those above `MAX_ORGAN`."""
         known = {organ.value: organ for organ in organs}
         high, revisit = {value for value in known if value > MAX_ORGAN}, []
 

@@ -38,10 +38,7 @@ def meshes_of(
     spacing: Sequence[float],
     known: dict[int, Mesh],
 ) -> dict[int, Mesh]:
-    """Return a mesh for each organ.
-
-    A `known` one is reused if its voxels are the same.
-    """
+    """Return each organ's mesh, reusing a `known` one whose voxels are the same."""
     boxes = _boxes(label_map, crop, preview)
     shown = [organ for organ in organs if organ in boxes]
     samples, meshes = min(_MOST_SAMPLES, _ALL_SAMPLES // max(len(shown), 1)), {}

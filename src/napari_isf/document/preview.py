@@ -97,10 +97,7 @@ def uncertain_point(
 
 
 def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Labelling:
-    """Add a prompt for each proposed organ that is new.
-
-    With none, return `labelling`.
-    """
+    """Add a prompt for each new proposed organ; with none, return `labelling`."""
     before = _draft(crop, labelling)
     begun = {v for v in labelling.organs if not labelling.is_unused(v)}
     after = proposal.added_to(before, {*labelling.protected, *begun})

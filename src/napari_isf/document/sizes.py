@@ -22,10 +22,8 @@ class SizeCounter:
     def sizes(self, label_map: LabelMap) -> Counter[int]:
         if self._is_plain(label_map):
             return label_map.counts
-        before, self._label_map = (
-            self._label_map or LabelMap(label_map.shape),
-            label_map,
-        )
+        before = self._label_map or LabelMap(label_map.shape)
+        self._label_map = label_map
         for block in label_map.boxes_unlike(before):
             if box := overlap(block, self.frame.box):
                 self._sizes.update(self._weighed(box, label_map[box]))

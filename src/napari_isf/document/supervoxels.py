@@ -93,10 +93,7 @@ class Supervoxels:
 
     @cached_property
     def shown(self) -> np.ndarray:
-        """The labels of the cut that is shown.
-
-        They are made late, as a slider needs slices.
-        """
+        """The labels of the shown cut, made late, as a slider needs only slices."""
         return self.fine if self.table is None else relabel(self.fine, self.table)
 
     def shown_at(self, key: Any) -> np.ndarray:

@@ -60,10 +60,7 @@ def sky(
 
 
 def find_sky(pixels: np.ndarray, settings: Settings, threshold: float) -> np.ndarray:
-    """Find the sky in a photograph with channels last.
-
-    Three or four are taken as RGB.
-    """
+    """Find the sky in a photograph. Three or four last channels count as RGB."""
     if settings.convert2lab is None:
         settings = replace(settings, convert2lab=pixels.shape[-1] in (3, 4))
     labels = segment(pixels, channel_axis=-1, **asdict(settings))

@@ -54,10 +54,8 @@ class Action:
         grid = self.pixels.grid
         view = View.of(grid, box, detail * _ACROSS[grid.is_flat])
         labels = self.draft.pick(view.voxels)
-        current_mask, forbidden = (
-            (labels == self.organ) & bool(self.piece),
-            self._forbidden(labels),
-        )
+        current_mask = (labels == self.organ) & bool(self.piece)
+        forbidden = self._forbidden(labels)
         for excluded in self._background_boxes(box):
             forbidden[view.samples_in(excluded)] = True
         inputs = build_input(
@@ -78,10 +76,7 @@ class Action:
         return BorderChange.of(inputs, coefficients, predicted_dice)
 
     def score(self, inputs: ModelInput) -> tuple[np.ndarray, float]:
-        """Run the shipped model.
-
-        Training overrides this with the network in training.
-        """
+        """Run the shipped model, which training replaces with its own."""
         return score(inputs, self.workers)
 
     def done(self) -> tuple[Draft, Zoom]:

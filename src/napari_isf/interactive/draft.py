@@ -134,10 +134,7 @@ class Draft:
     def prompt(
         self, organ: int, newest: np.ndarray = _NO_VOXELS, adds: bool = True
     ) -> ModelPrompt:
-        """Build an organ's prompt.
-
-        With no newest mark, its newest box is the action.
-        """
+        """Build an organ's prompt for its newest mark, or else its newest box."""
         inside, outside = (self.voxels[(self.organs == organ) == own] for own in (1, 0))
         box = next(
             (f.box for f in reversed(self.drawn_boxes) if f.organ == organ), None
@@ -159,10 +156,7 @@ class Draft:
         return self if edit is None else replace(self, edits=(*self.edits, edit))
 
     def marked(self, voxels: np.ndarray, organ: int) -> "Draft":
-        """Add marks.
-
-        They replace older ones, and background boxes that they contradict.
-        """
+        """Add marks, in place of older marks and background boxes that disagree."""
         both = np.vstack([voxels, self.voxels])
         organs = np.concatenate([np.full(len(voxels), organ), self.organs])
         kept = np.sort(np.unique(both, axis=0, return_index=True)[1])

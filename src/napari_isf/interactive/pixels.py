@@ -107,10 +107,7 @@ class Pixels:
         return scaling_of(sample, self.intensity_range, None)
 
     def read(self, box: Box, scaling: Scaling) -> tuple[np.ndarray, np.ndarray | None]:
-        """Read a box as Lab, or scaled to about 0 to 100.
-
-        Also return its non-finite voxels.
-        """
+        """Return a box as Lab or scaled to about 100, and its non-finite voxels."""
         block, missing = self.raw(box), None
         if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
             missing = ~finite.all(axis=-1)

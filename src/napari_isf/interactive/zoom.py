@@ -91,10 +91,7 @@ def _best_scale(predict: Predictor, grid: Grid, place: Box) -> BorderChange:
 
 
 def _around_box(grid: Grid, box: Box) -> Box:
-    """Return the view for a drawn box.
-
-    An object is about as deep as a flat box is wide.
-    """
+    """Return the view for a drawn box, about as deep as a flat box is wide."""
     is_wide = np.array(shape_of(box)) > 1
     side = np.diff(grid.ends(box), axis=0)[0, is_wide].mean()
     return grid.widened(box, np.where(is_wide, *_BOX_MARGINS) * side + 3)

@@ -93,10 +93,7 @@ def write_files(
 
 
 def _hidden_beside(target: Path, name: str) -> Path:
-    """Return a hidden name beside a file.
-
-    It keeps the ending, by which libraries go.
-    """
+    """Return a hidden name beside a file, with the ending that libraries go by."""
     return target.with_name(f".part-{uuid.uuid4().hex[:8]}-{name[-12:]}")
 
 

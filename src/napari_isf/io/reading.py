@@ -164,10 +164,7 @@ def _slices_in(folder: Path) -> list[Path]:
 
 
 def _stacked(paths: Sequence[Path]) -> list[Part]:
-    """Stack slices into volumes.
-
-    Masks among their images make a volume of their own.
-    """
+    """Stack slices into volumes, with any masks as a volume of their own."""
     paths = sorted(paths, key=natural_order)
     sets = ome_xml.one_of_each_set(paths)
     if len(sets) < len(paths) or len(paths) == 1:

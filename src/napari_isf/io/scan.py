@@ -151,10 +151,7 @@ class Scan:
         return replace(self, data=colors @ (1 << 32, 1 << 16, 1), axes=self.axes[:-1])
 
     def on_grid(self, image: PlacedGrid) -> tuple[np.ndarray, str]:
-        """Resample these labels to the grid of `image`.
-
-        Also return a note of any change.
-        """
+        """Return these labels on the grid of `image`, and a note of any change."""
         labels = self.as_labels().on_frames(image)
         if labels.data.size != math.prod(labels.spatial_shape):
             raise ValueError(

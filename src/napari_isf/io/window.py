@@ -20,10 +20,7 @@ _HU_EDGES = -np.inf, -600, -200, 200, np.inf  # Air, little, soft tissue, bone.
 
 
 class Window(NamedTuple):
-    """An image's opening contrast.
-
-    The fields are plain, to be kept in layer metadata.
-    """
+    """An image's opening contrast, in plain fields that layer metadata can hold."""
 
     limits: Range
     full: Range
@@ -31,10 +28,7 @@ class Window(NamedTuple):
 
 
 def window_of(data: Any, ct_window: Range | None = None) -> Window | None:
-    """Choose the contrast of a grey image.
-
-    `ct_window` is the one that its file names.
-    """
+    """Choose a grey image's contrast, given any `ct_window` that its file names."""
     if data.dtype.kind not in "iuf":
         return None
     values = data if isinstance(data, np.ndarray) else middle_of(data)

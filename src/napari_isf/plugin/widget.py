@@ -122,10 +122,8 @@ class SupervoxelWidget(Dock):
         self.readout, self.peek = Readout(workspace), Peek(viewer)
         self.explorer = Explorer(workspace, self.runner)
         context = PaneContext(workspace, status, jobs, toolbox, gestures, keys)
-        self.panes, self.side_by_side = (
-            PaneDock(context, OrthoViews),
-            PaneDock(context, SideBySide),
-        )
+        self.panes = PaneDock(context, OrthoViews)
+        self.side_by_side = PaneDock(context, SideBySide)
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
@@ -161,11 +159,9 @@ class SupervoxelWidget(Dock):
         self.tabs.currentChanged.connect(self._on_tab)
 
     def _work_wires(self) -> Wires:
-        workspace, toolbox, dims = (
-            self.workspace,
-            self.toolbox,
-            self.workspace.viewer.dims,
-        )
+        workspace = self.workspace
+        toolbox = self.toolbox
+        dims = self.workspace.viewer.dims
         growing, drop_question = self.growing, self.uncertainty.drop
         return [
             (self.status.said, self.status_line.say),

@@ -52,11 +52,9 @@ def converted(content: dict[str, Any]) -> dict[str, Any]:
 
 def reviewed(study: Study) -> Study:
     """Give unopened masks their true organs, and warn of mixed-up saved work."""
-    registry, original, cases = (
-        OrganRegistry(study),
-        OrganRegistry(study),
-        dict(study.cases),
-    )
+    registry = OrganRegistry(study)
+    original = OrganRegistry(study)
+    cases = dict(study.cases)
     labels = {name: list(_labels(study, case)) for name, case in cases.items()}
     mixed = _mixed(original, list(chain(*labels.values())))
     waiting = [name for name, case in cases.items() if not study.work_of(case).exists()]

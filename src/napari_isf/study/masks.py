@@ -67,10 +67,7 @@ def key_of(value: int, listed: Organ | None) -> str:
 
 
 def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
-    """Build a case's labels from its masks.
-
-    Where they overlap, the smaller one wins.
-    """
+    """Build a case's labels from its masks. In an overlap, the smaller wins."""
     shape, registry = scan.labels_shape, OrganRegistry(study)
     layers, notes, problems = [], list[str](), list[str]()
     for relative, meanings in case.masks.items():

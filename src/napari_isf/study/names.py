@@ -88,11 +88,9 @@ def split_modality(names: Sequence[str]) -> tuple[list[str], str]:
 
 def organ_in_name(mask: Path, images: Sequence[Path], case: str) -> str:
     """What a mask's path says beyond its images', as it is spelled; or nothing."""
-    stem, stems, above = (
-        stem_of(mask),
-        list(map(stem_of, images)),
-        images[0].parent.parts,
-    )
+    stem = stem_of(mask)
+    stems = list(map(stem_of, images))
+    above = images[0].parent.parts
     folders = [readable(name) for name in mask.parent.parts if name not in above]
     names = [*stems, *split_modality(stems[:1])[0], case, *above[-3:]]
     keys = sorted(filter(None, map(key_of, names)), key=len, reverse=True)

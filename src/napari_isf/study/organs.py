@@ -69,10 +69,7 @@ class OrganRegistry:
         return organ
 
     def add(self, organ: Organ) -> Organ:
-        """Add an organ like this one, with a new identity.
-
-        It keeps its number if it can.
-        """
+        """Add an organ like this one under a new identity, and its number if free."""
         number, color = organ.number, organ.color
         is_taken = number in self._by_number or number in self._numbers
         if is_taken or number in self._values:

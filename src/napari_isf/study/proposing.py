@@ -25,10 +25,8 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
     """Propose a case's organs from the nearest finished cases."""
-    intensities, places = (
-        _intensities(scan),
-        {name: i for i, name in enumerate(study.cases)},
-    )
+    intensities = _intensities(scan)
+    places = {name: i for i, name in enumerate(study.cases)}
     others = [c for c in study.finished if c.name != case.name and (c.sizes or c.masks)]
     others.sort(key=lambda other: abs(places[other.name] - places[case.name]))
     templates: list[Template] = []
@@ -95,10 +93,7 @@ class _Version:
 
 @lru_cache(CANDIDATES + 2)
 def _template(version: _Version) -> Template | None:
-    """Build a case's template.
-
-    It is cached, so a proposal reads only the newest case.
-    """
+    """Build a case's template, cached so that each case is read once."""
     study = version.study
     scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
     if problem:

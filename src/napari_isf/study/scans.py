@@ -89,10 +89,7 @@ def _read(study: Study, case: Case, image: ImageFile, corrections: Corrections) 
 
 
 def _with_channels(scan: Scan, channels: str) -> Scan:
-    """Name a scan's channels.
-
-    Several names turn a fourth axis from time into channels.
-    """
+    """Name a scan's channels. Several names make channels of a fourth axis."""
     names = [name.strip() for name in channels.split(";") if channels != CHANNELS]
     if len(names) != 1 and "T" in scan.axes and "C" not in scan.axes:
         notes = tuple(note for note in scan.notes if note != AS_TIME)

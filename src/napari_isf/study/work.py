@@ -130,10 +130,7 @@ def sizes_over_time(work: Work) -> list[dict[int, float]]:
 
 
 def summary_of(work: Work) -> dict[str, float]:
-    """Compute `Case.sizes` for this work.
-
-    In a series, an organ's largest size counts.
-    """
+    """Compute `Case.sizes` for this work; of a series, each organ's largest."""
     organs, sizes = work.labelling.organs, dict[str, float]()
     for frame in sizes_over_time(work):
         totals = {

@@ -49,10 +49,7 @@ def carry_through(
 
 @dataclass(frozen=True, eq=False)
 class WriteCarried(Command):
-    """Write carried frames.
-
-    They replace earlier carried ones, but none of the user's.
-    """
+    """Write carried frames over earlier carried ones, but none of the user's."""
 
     is_slow = True
     frames: Sequence[Crop]

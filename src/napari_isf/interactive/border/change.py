@@ -144,10 +144,7 @@ def _core(inputs: ModelInput, scores: np.ndarray) -> np.ndarray:
 
 
 def limit_change(change: BorderChange, size: float) -> BorderChange:
-    """Shrink a change that is too large for its evidence.
-
-    `size` is the organ's voxels.
-    """
+    """Shrink a change too large for its evidence, in an organ of `size` voxels."""
     inputs, count = change.inputs, change.inputs.view.count
     if count(change.core) <= _SMALL * size:
         return change

@@ -23,10 +23,7 @@ def smoothed(mask: np.ndarray, spacing: Spacing, size: float) -> np.ndarray:
 
 
 def with_margin(mask: np.ndarray, spacing: Spacing, margin: float) -> np.ndarray:
-    """Dilate by a distance, or erode by a negative one.
-
-    The array's edge is no outline.
-    """
+    """Dilate by a distance, or erode by a negative one, but not from the edge."""
     if margin < 0:
         return ~with_margin(~mask, spacing, -margin)
     if not mask.any():

@@ -34,10 +34,7 @@ class Layers(Protocol):
 
 
 def unet(layers: Layers, features: Any, is_flat: bool) -> Any:
-    """Run the U-Net.
-
-    Each cell gets its coefficients, and a logit of the predicted Dice.
-    """
+    """Run the U-Net, for each cell's coefficients and its predicted Dice's logit."""
     top, *widths = _FLAT_WIDTHS if is_flat else _SOLID_WIDTHS
     read = layers.conv1x1(features, 2 * top, relu=True)
     cells = layers.conv1x1(read, top)

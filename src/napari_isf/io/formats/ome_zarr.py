@@ -98,10 +98,7 @@ def _array(array: Any, path: Path) -> Scan:
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:
-    """Name the axes by their types.
-
-    Names count if there is no type, and to order space.
-    """
+    """Name the axes by their types; by names if there are none, and within space."""
     known = {"time": "T", "channel": "C"}
     names = [known.get(str(a["name"]).lower(), str(a["name"]).upper()) for a in axes]
     letters = [
@@ -134,10 +131,8 @@ def _pyramid(
     is_label = "image-label" in attributes or "labels" in group.path.split("/")
     organs = _organs(attributes.get("image-label") or {}) if is_label else None
     if ours := record.decode(group.attrs.get(RECORD_KEY)):
-        organs, recorded = (
-            record.organs_of(ours, organs),
-            Geometry.from_json(ours["geometry"]),
-        )
+        organs = record.organs_of(ours, organs)
+        recorded = Geometry.from_json(ours["geometry"])
         if np.allclose(geometry.spacing, recorded.stored_spacing, rtol=1e-5, atol=0):
             geometry, notes = recorded, ()
     channels = attributes.get("omero", {}).get("channels", ())

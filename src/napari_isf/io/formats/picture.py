@@ -70,10 +70,8 @@ def _scan(image: Image.Image, path: Path, geometry: Geometry) -> Scan:
 
 def _palette_organs(image: Image.Image, used: np.ndarray) -> tuple[Organ, ...]:
     """Return the organs of an indexed mask, as Pascal VOC and labelme write them."""
-    colors, palette = (
-        np.zeros((256, 3), int),
-        np.reshape(image.getpalette() or [], (-1, 3)),
-    )
+    colors = np.zeros((256, 3), int)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
     colors[: len(palette)] = palette
     # Programs that write GIF, or greys, order a palette anew for each file.
     if image.format == "GIF" or not np.ptp(colors[used], axis=1).any():
@@ -114,10 +112,8 @@ def _pixels(image: Image.Image, path: Path) -> np.ndarray:
 def _pnm_values(header: re.Match[bytes], shape: tuple[int, ...]) -> np.ndarray:
     """Read a PNM's exact values. Pillow would stretch them, which renumbers labels."""
     shape += (3,) * (header[1] in b"36")
-    dtype, body = (
-        np.dtype(">u2" if int(header[2]) > 255 else "u1"),
-        header.string[header.end() :],
-    )
+    dtype = np.dtype(">u2" if int(header[2]) > 255 else "u1")
+    body = header.string[header.end() :]
     if header[1] in b"56":
         return np.frombuffer(body, dtype, np.prod(shape)).reshape(shape).copy()
     words = re.sub(rb"#[^\r\n]*", b"", body).split()[: np.prod(shape)]

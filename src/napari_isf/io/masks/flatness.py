@@ -47,10 +47,7 @@ def _is_usual(highest: Any) -> bool:
 
 
 def _have_no_order(left: np.ndarray, right: np.ndarray, count: int) -> bool:
-    """Whether the values across borders are unordered.
-
-    Smooth images step one by one.
-    """
+    """Whether values jump across borders, where a smooth image steps by one."""
     pairs = np.unique(np.minimum(left, right) * count + np.maximum(left, right))
     is_smooth = np.mean(np.abs(left - right) == 1) > 0.8 and count > 8
     return bool(len(pairs) <= _NEIGHBOURS * count and not is_smooth)

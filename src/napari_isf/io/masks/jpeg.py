@@ -23,10 +23,7 @@ _BLURRED = (
 
 
 def restored(scan: Scan, is_likely: bool) -> Scan:
-    """Snap each pixel of a mask to its nearest flat colour.
-
-    Other images are unchanged.
-    """
+    """Snap a mask's pixels to their nearest flat colours; leave other images."""
     pixels = scan.data if "S" in scan.axes else scan.data[..., np.newaxis]
     if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
         return scan

@@ -151,10 +151,7 @@ class Geometry:
 
     @property
     def voxel_volume(self) -> float:
-        """The volume of a voxel.
-
-        On a sheared grid it is below the product of the sides.
-        """
+        """A voxel's volume, which a shear makes less than its sides' product."""
         sides = self.file_affine()[:3, : self.ndim]
         return float(np.sqrt(np.linalg.det(sides.T @ sides)))
 

@@ -245,10 +245,8 @@ def _stored_prompts(
         voxels, answer = prompt.voxels, prompt.answer
         edits: list[Entry] = []
         for edit in answer.edits if answer else ():
-            name, box = (
-                f"preview/{number}_{len(edits)}.npy",
-                prompt.crop.from_grid(edit.box),
-            )
+            name = f"preview/{number}_{len(edits)}.npy"
+            box = prompt.crop.from_grid(edit.box)
             store(name, np.packbits(edit.mask_in(edit.box)))
             edits.append(
                 {

@@ -62,10 +62,7 @@ def _is_table(path: Path) -> bool:
 
 
 def read_table(path: Path, exact: Iterable[Organ] = ()) -> tuple[Organ, ...]:
-    """Read a label table.
-
-    A row that agrees with one of the `exact` organs gives that.
-    """
+    """Read a label table, keeping the `exact` organs that agree with their rows."""
     known = {(o.value, _storable(o.name), o.color): o for o in exact}
     codes = {organ.value: organ.terminology for organ in known.values()}
     organs = {}

@@ -236,10 +236,7 @@ def _table(lines: list[str], ndim: int) -> tuple[list[str], list[Row]]:
 
 
 def _cells(line: str, separator: str | None, ndim: int) -> list[str]:
-    """Split a line into cells.
-
-    A comma does so only where it cannot be a decimal mark.
-    """
+    """Split a line into cells, but not at a comma that may be a decimal mark."""
     if re.fullmatch(r'"[^"]+"', line.strip()):  # A row that was pasted into one cell.
         line = line.strip()[1:-1]
     if separator and separator not in line:

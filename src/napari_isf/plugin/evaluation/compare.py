@@ -130,10 +130,8 @@ class CompareWidget(Dock):
         return self._main
 
     def _iterations(self) -> Callable[[Workers], Iterator[Point]]:
-        runner, record = (
-            self._main_widget().runner,
-            self._main_widget().workspace.latest_run,
-        )
+        runner = self._main_widget().runner
+        record = self._main_widget().workspace.latest_run
         if record is None or record.features is None or not record.log.steps:
             raise ValueError(
                 "There is no run to score. Press Run in the Supervoxels widget."
@@ -154,10 +152,8 @@ class CompareWidget(Dock):
         panel = self._main_widget().run_panel
         request = panel.request()
         request.source.require_memory(request.crop)
-        truth, prepare = (
-            self._truth(request.source, request.crop),
-            request.features(),
-        )
+        truth = self._truth(request.source, request.crop)
+        prepare = request.features()
         variants = SWEEPS[self.vary.value](
             request.settings, int(np.prod(request.crop.shape))
         )

@@ -61,10 +61,8 @@ class SkyWidget(Dock):
             self.status.say("There is no 2D image. Open a photograph.", True)
             return
         source = Source(image, ("space", "space"))
-        read, threshold = (
-            source.reader(source.crop(self._viewer.dims)),
-            self.threshold.value,
-        )
+        read = source.reader(source.crop(self._viewer.dims))
+        threshold = self.threshold.value
         settings = replace(SETTINGS, n_segments=self.superpixels.value)
         metadata = description(
             source.geometry, source.shape, source.roles, organs=[asdict(SKY)]

@@ -107,10 +107,7 @@ class ForestView(Controller):
 
 
 class Replay:
-    """Repeats a run to get its forests, which are too large to keep.
-
-    Not thread-safe.
-    """
+    """Repeats a run, on one thread, for the forests that were too large to keep."""
 
     def __init__(
         self, features: Features, settings: Settings, seeds: np.ndarray | None

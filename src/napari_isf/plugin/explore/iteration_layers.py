@@ -65,10 +65,8 @@ class IterationLayers(Controller):
         numbers: list[int],
         data: np.ndarray,
     ) -> None:
-        crop, transform = (
-            record.request.crop,
-            document.transform_at(record.request.crop.box),
-        )
+        crop = record.request.crop
+        transform = document.transform_at(record.request.crop.box)
         metadata = document.metadata_for(crop, iterations=numbers)
         metadata[METADATA]["roles"] = "time", *document.image.roles
         self._slot, self._run_id = LayerSlot(self._viewer), object()

@@ -82,10 +82,8 @@ class Iterations(Controller):
 
     def _show_changes(self, _: object) -> None:
         changes = self._explorer.changes
-        changes.shows_voxels, changes.shows_trails = (
-            self.changes.value,
-            self.trails.value,
-        )
+        changes.shows_voxels = self.changes.value
+        changes.shows_trails = self.trails.value
         self._explorer.update()
 
     def _go_to(self, index: int) -> None:

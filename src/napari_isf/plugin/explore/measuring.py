@@ -21,10 +21,7 @@ _JOB = "features"
 
 
 class Measured(NamedTuple):
-    """A table of supervoxels.
-
-    Row i is label i, as napari assumes; 0 is the background.
-    """
+    """A table of supervoxels in which row i is label i, as napari assumes."""
 
     supervoxels: Supervoxels
     columns: Columns

@@ -13,10 +13,7 @@ EVERYTHING = (-np.inf, np.inf)
 
 
 class RangeSelection(Controller):
-    """A range of one measurement.
-
-    It holds for other iterations and granularities too.
-    """
+    """A range of one measurement, which outlasts iterations and granularities."""
 
     changed = Signal()
 
@@ -43,11 +40,9 @@ class RangeSelection(Controller):
 
     def label(self) -> None:
         """Give all in the range to the chosen organ, as one step of undo."""
-        document, column, limits = (
-            self._workspace.require_document(),
-            self.column,
-            self.limits,
-        )
+        document = self._workspace.require_document()
+        column = self.column
+        limits = self.limits
         read = self._measurer.reader(document)
         if limits == EVERYTHING:
             raise ValueError("The range holds every supervoxel. Drag one of its ends.")
@@ -55,10 +50,8 @@ class RangeSelection(Controller):
 
         def find() -> list[Patch]:
             measured = read()
-            supervoxels, chosen = (
-                measured.supervoxels,
-                _within(measured, column, limits),
-            )
+            supervoxels = measured.supervoxels
+            chosen = _within(measured, column, limits)
             if not chosen.any():
                 raise ValueError("No supervoxel is in the range. Widen it.")
             crop = supervoxels.crop

@@ -53,17 +53,12 @@ class ValueMap(Controller):
         self.update()
 
     def update(self, _: object = None) -> None:
-        """Redraw in the background.
-
-        The old values stay until then, to avoid flicker.
-        """
+        """Redraw in the background, keeping the old values meanwhile."""
         document, choice = self._workspace.document, self._choice
         paths, measured = self._forest.paths, self._measurer.measured
         is_flat = self._workspace.viewer.dims.ndisplay == 2
-        old, self._drawn = (
-            self._drawn,
-            (paths if choice == COSTS else measured, is_flat),
-        )
+        old = self._drawn
+        self._drawn = (paths if choice == COSTS else measured, is_flat)
         is_same = old[0] is self._drawn[0] and old[1] == is_flat
         if document is None or document.supervoxels is None or is_same:
             return

@@ -82,10 +82,8 @@ def seg_to_export(
 ) -> Callable[[], Scan]:
     """Prepare a SEG on the series' own axes and voxels, however the user shows them."""
     check_seg(document, content)
-    labels, label_map = (
-        labels_to_export(document, snapshot, run, content),
-        snapshot.labelling.label_map,
-    )
+    labels = labels_to_export(document, snapshot, run, content)
+    label_map = snapshot.labelling.label_map
     layer, supervoxels = document.require_source().layer, snapshot.supervoxels
     known, frames = layer.metadata[METADATA], dicom_frames_of(layer)
     geometry = Geometry.from_json(known["geometry"])
@@ -258,10 +256,7 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
 
 
 class Exporter(Controller):
-    """Writes an export on a worker.
-
-    It asks before replacing files that were not named.
-    """
+    """Writes an export on a worker, and asks before replacing unnamed files."""
 
     def __init__(
         self, workspace: Workspace, storage: Storage, confirm: Callable[[str], bool]

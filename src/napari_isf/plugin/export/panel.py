@@ -152,10 +152,7 @@ class ExportPanel(Controller):
             self._exporter.start(document, run, content, path)
 
     def _offers_seg(self, document: Document, content: str) -> bool:
-        """Whether to offer DICOM SEG.
-
-        If a DICOM image gets none, the user is told why.
-        """
+        """Whether to offer DICOM SEG. If not, a DICOM image's user is told why."""
         if not exporting.is_dicom(document):
             return False
         try:
@@ -183,19 +180,15 @@ class ExportPanel(Controller):
     def _show_surface(self) -> None:
         document = self._workspace.require_document()
         build = exporting.surface(document)
-        organ, viewer = (
-            document.labelling.organs[document.organ],
-            self._workspace.viewer,
-        )
+        organ = document.labelling.organs[document.organ]
+        viewer = self._workspace.viewer
         show = partial(add_surface, viewer, document, organ, document.in_view)
         self._start(document, "surface", build, show)
 
     def _save_mesh(self) -> None:
         document = self._workspace.require_document()
-        build, name = (
-            exporting.surface(document),
-            document.labelling.organs[document.organ].name,
-        )
+        build = exporting.surface(document)
+        name = document.labelling.organs[document.organ].name
         geometry, shape = document.image.geometry, document.spatial_shape
         if path := self._ask(
             document, "Save mesh", name, {"STL": (".stl",), "OBJ": (".obj",)}

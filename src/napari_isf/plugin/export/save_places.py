@@ -7,10 +7,7 @@ from ...io.stored.work_file import Reference
 
 
 class SavePlaces:
-    """Suggests file names.
-
-    It follows the last choice, but never offers another image's.
-    """
+    """Suggests file names near the last choice, but never another image's."""
 
     def __init__(self) -> None:
         self._folder: Path | None = None  # None means beside each image.

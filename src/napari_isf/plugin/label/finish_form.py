@@ -128,10 +128,8 @@ def _keep_largest(_: Document) -> MaskOperation:
 
 
 def _fill_between(document: Document) -> MaskOperation:
-    spacing, read = (
-        document.image.geometry.spacing,
-        document.require_source().labeller_pixels(document.in_view),
-    )
+    spacing = document.image.geometry.spacing
+    read = document.require_source().labeller_pixels(document.in_view)
 
     def fill(mask: np.ndarray, part: Crop) -> np.ndarray:
         pixels = np.asarray(read()[(*part.local(part.box), slice(None))])

@@ -55,11 +55,9 @@ class PreviewView(Controller):
                     slot.layer.opacity = _FAINT_FILL if is_faint else fill
 
     def _draw_preview(self, document: Document) -> None:
-        slot, preview, organs = (
-            document.preview_slot,
-            document.preview,
-            document.labelling.organs,
-        )
+        slot = document.preview_slot
+        preview = document.preview
+        organs = document.labelling.organs
         if preview is None:
             slot.remove()
             return

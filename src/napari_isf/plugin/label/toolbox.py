@@ -104,10 +104,7 @@ class Gestures(Controller):
 
     @contextmanager
     def making(self, gesture: Gesture, tool: Tool | None = None) -> Iterator[Extend]:
-        """Run a gesture.
-
-        Call the yielded function with the voxels that each move reaches.
-        """
+        """Run a gesture, yielding a function to call with each move's voxels."""
         chosen = tool or self._toolbox.tool
         self._toolbox.is_settled = True
 

@@ -23,10 +23,7 @@ class _Query(NamedTuple):
 
 
 class UncertaintyReview(Controller):
-    """Asks about uncertain voxels.
-
-    An answer is an ordinary mark, so it can be undone.
-    """
+    """Asks about uncertain voxels, and makes an ordinary mark of each answer."""
 
     def __init__(self, workspace: Workspace, growing: Growing) -> None:
         super().__init__(workspace)

@@ -21,10 +21,7 @@ class AlignedLabels(NamedTuple):
 
 
 def aligned(layer: Labels, image: Source) -> AlignedLabels:
-    """Put a layer's labels on an image's grid.
-
-    Raise ValueError if they lie elsewhere.
-    """
+    """Put a layer's labels on an image's grid, or refuse if they lie elsewhere."""
     roles = metadata_of(layer).get("roles", ())
     if len(roles) != layer.ndim:
         beside = ("time",) * layer.ndim + ("space",) * len(image.space)

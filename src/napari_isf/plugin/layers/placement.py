@@ -54,10 +54,7 @@ def _own_matrix(transform: Transform) -> np.ndarray:
 
 @lru_cache(64)
 def _composed(parts: str) -> np.ndarray:
-    """Compose a matrix.
-
-    It is cached, as napari is slow and a gesture asks many times.
-    """
+    """Compose a matrix, with a cache, as napari is slow and gestures ask often."""
     arrays = zip(_PARTS, map(np.array, json.loads(parts)), strict=True)
     return CompositeAffine(**dict(arrays)).affine_matrix
 

@@ -171,10 +171,8 @@ class Source:
     @property
     def geometry(self) -> Geometry:
         full = tuple(int(levels_of(self.layer)[0].shape[axis]) for axis in self.space)
-        transform, steps = (
-            placement.transform_of(self.layer),
-            self._steps[list(self.space)],
-        )
+        transform = placement.transform_of(self.layer)
+        steps = self._steps[list(self.space)]
         geometry = placement.geometry_of(
             transform, self.space, full, self.layer.metadata
         )

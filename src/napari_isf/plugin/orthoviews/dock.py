@@ -56,11 +56,9 @@ class PaneDock:
     """Opens and closes a row, as its switch says."""
 
     def __init__(self, context: PaneContext, kind: type[PaneRow]) -> None:
-        self._context, self._viewer, self._kind = (
-            context,
-            context.workspace.viewer,
-            kind,
-        )
+        self._context = context
+        self._viewer = context.workspace.viewer
+        self._kind = kind
         self.strip: PaneRow | None = None
 
     def update(self) -> None:

@@ -109,10 +109,7 @@ class Pane(QWidget):
         return np.array([self.height(), self.width()])
 
     def refresh(self, _: object = None) -> None:
-        """Ask for a new picture.
-
-        However often this is called, one is made at a time.
-        """
+        """Ask for a new picture. Only one is made at a time."""
         self._is_stale = True
         if not self.is_busy:
             self.is_busy = True

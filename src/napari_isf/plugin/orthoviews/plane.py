@@ -46,10 +46,8 @@ class PlanePane(Pane):
         spacing = np.take(
             document.image.geometry.spacing, [*map(document.space.index, axes)]
         )
-        shape, pixels = (
-            np.take(document.labelling.label_map.shape, axes),
-            self.pixels.clip(1),
-        )
+        shape = np.take(document.labelling.label_map.shape, axes)
+        pixels = self.pixels.clip(1)
         steps = (shape * spacing / pixels).max() / self._zoom / spacing
         origin = self._view_state.crosshair(document)
         centre = np.take(origin if self._centre is None else self._centre, axes)
@@ -101,10 +99,8 @@ class PlanePane(Pane):
         section, sheets = self._shown
         for sheet in sheets:
             sheet.paint(painter)
-        crosshair, lines = (
-            self._view_state.crosshair(document),
-            document.outline_slot.layer,
-        )
+        crosshair = self._view_state.crosshair(document)
+        lines = document.outline_slot.layer
         if lines is None or lines.visible:
             symbols.paint_crosshair(
                 painter, section.pixel_of(crosshair), self.pixels.max()

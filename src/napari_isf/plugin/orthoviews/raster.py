@@ -59,14 +59,10 @@ def _fill(
         ay, by, cy = places[a, 1], places[b, 1], places[c, 1]
         ax, bx, cx = places[a, 2], places[b, 2], places[c, 2]
         area = (by - ay) * (cx - ax) - (cy - ay) * (bx - ax)
-        top, bottom = (
-            max(0.0, np.ceil(min(ay, by, cy))),
-            min(height - 1.0, max(ay, by, cy)),
-        )
-        left, right = (
-            max(0.0, np.ceil(min(ax, bx, cx))),
-            min(width - 1.0, max(ax, bx, cx)),
-        )
+        top = max(0.0, np.ceil(min(ay, by, cy)))
+        bottom = min(height - 1.0, max(ay, by, cy))
+        left = max(0.0, np.ceil(min(ax, bx, cx)))
+        right = min(width - 1.0, max(ax, bx, cx))
         for y in range(int(top), int(np.floor(bottom)) + 1):
             for x in range(int(left), int(np.floor(right)) + 1):
                 v = ((y - ay) * (cx - ax) - (cy - ay) * (x - ax)) / area

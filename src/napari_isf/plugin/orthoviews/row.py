@@ -26,10 +26,8 @@ class OrthoViews(PaneRow):
     def __init__(self, context: PaneContext, on_closed: Callable[[], None]) -> None:
         super().__init__(context, on_closed)
         self._document = context.workspace.document
-        self.planes, self.surface = (
-            (PlanePane(context, 0), PlanePane(context, 1)),
-            SurfacePane(context),
-        )
+        self.planes = (PlanePane(context, 0), PlanePane(context, 1))
+        self.surface = SurfacePane(context)
         self.add(*self.planes, self.surface)
         workspace, viewer = context.workspace, context.workspace.viewer
         for event, callback in (

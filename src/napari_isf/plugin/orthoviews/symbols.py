@@ -31,11 +31,9 @@ def paint_points(painter: QPainter, section: Section, layer: Points) -> None:
     if not len(points := layer.data):
         return
     radii = _MARK_RADIUS * layer.size / layer.size.max()
-    faces, borders, pixels = (
-        layer.face_color,
-        layer.border_color,
-        section.pixel_of(points),
-    )
+    faces = layer.face_color
+    borders = layer.border_color
+    pixels = section.pixel_of(points)
     for index in np.flatnonzero(_meet(section, points, points)):
         painter.setPen(QColor.fromRgbF(*borders[index]))
         painter.setBrush(QColor.fromRgbF(*faces[index]))

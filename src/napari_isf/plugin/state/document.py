@@ -191,10 +191,7 @@ class Document:
         )
 
     def point_size(self, pixels: int) -> dict[str, Any]:
-        """Return a points layer's sizes.
-
-        With a least size, napari draws in empty slices.
-        """
+        """Return sizes for points, with no minimum, which would mark empty slices."""
         size = max(self.spatial_shape) * pixels / _CANVAS_PIXELS
         return {"size": size, "canvas_size_limits": (0, pixels)}
 
@@ -222,10 +219,7 @@ class Document:
         return organ
 
     def show_organs(self, visible: bool = True) -> None:
-        """Show the organs' layer.
-
-        Of a very large image, it covers the supervoxels' part.
-        """
+        """Show the organs' layer; of a huge image, the supervoxels' part."""
         written = self.labelling.label_map.written_boxes()
         if boxes := [self.supervoxels.crop.box] if self.supervoxels else written:
             self.organ_layer.cover(boxes[0])

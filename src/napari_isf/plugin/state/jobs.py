@@ -23,10 +23,7 @@ _Receiver = Callable[[Future], object]
 
 
 class Jobs(QObject):
-    """Runs jobs.
-
-    Those of one name and owner run in turn, and the newest is reported.
-    """
+    """Runs jobs of one name and owner in turn, and reports only the newest."""
 
     _finished = Signal(object)
 
@@ -82,10 +79,7 @@ class Jobs(QObject):
     def at_rest(
         self, name: str, action: Callable[[], object], owner: object = None
     ) -> None:
-        """Run an action as `later` does, once a gesture has paused.
-
-        The newest one wins.
-        """
+        """Run the newest action of a name `later`, once a gesture has paused."""
         self._resting[name, owner] = action
         self._rest.start()
 

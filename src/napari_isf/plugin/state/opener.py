@@ -133,10 +133,7 @@ class Opener(Controller):
         note: str,
         labelling: Labelling,
     ) -> Document:
-        """Make a document of a layer.
-
-        Labels that had to change are copied, and it is hidden.
-        """
+        """Make a document of a layer, or of a copy if its labels had to change."""
         workspace = self._workspace
         if workspace.on_import is not None:
             labelling = workspace.on_import(source, labelling)

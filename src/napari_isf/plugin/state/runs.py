@@ -67,10 +67,7 @@ class IterationLog:
         return np.concatenate([p.seed_moves for p in self.progress[: index + 1]])
 
     def changed_voxels(self, index: int) -> "ChangedVoxels | None":
-        """Compare an iteration with the one before.
-
-        It is None for the first that is kept.
-        """
+        """Compare an iteration with the one before, if both are kept."""
         steps, ancestors = self.steps, self.progress[index].ancestors
         if not {index - 1, index} <= steps.keys():
             return None

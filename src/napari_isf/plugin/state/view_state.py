@@ -33,10 +33,7 @@ class ViewState:
         return self.shows_planes or self.asks
 
     def crosshair(self, document: Document) -> np.ndarray:
-        """Return the crosshair in the image's voxels.
-
-        A channel's axis keeps its fraction.
-        """
+        """Return the crosshair in the image's voxels, rounded only in space."""
         dims = self._viewer.dims
         point = shown_point(document.image.transform, dims.point, dims)
         space = list(document.space)

@@ -45,10 +45,7 @@ class StudyWriter:
         write: Callable[[Study], Study],
         then: Callable[[bool], object] = bool,
     ) -> Future:
-        """Queue a write.
-
-        `then` learns whether it worked; if not, the user is told too.
-        """
+        """Queue a write. Tell `then` whether it worked, and the user if not."""
 
         def work() -> Study:
             self.study = write(self.study)
@@ -126,10 +123,8 @@ class OpenCase:
     def renamed_here(self) -> tuple[Organ, Organ] | None:
         """A study's organ, and the new one that this case made by renaming it."""
         study, organs = self._study_writer.study, self.document.labelling.organs
-        registry, listed = (
-            OrganRegistry(study),
-            {o.identity for o in self._organs.values()},
-        )
+        registry = OrganRegistry(study)
+        listed = {o.identity for o in self._organs.values()}
         for value, now in self._organs.items():
             if value in organs and organs[value].identity not in listed:
                 old, new = map(
@@ -174,10 +169,7 @@ class OpenCase:
         )
 
     def save(self, then: Callable[[bool], object] = bool, forced: bool = False) -> None:
-        """Save, with all that the user does meanwhile.
-
-        `then` learns whether it worked.
-        """
+        """Save, with all the user does meanwhile; tell `then` whether it worked."""
         if self.document.organ_layer.may_differ:  # A script may have written to it.
             self.document.organ_layer.take_writes()
         self._save(then, forced)

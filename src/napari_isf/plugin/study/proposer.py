@@ -13,10 +13,7 @@ from .open_case import OpenCase, Services
 
 
 class Proposer:
-    """Proposes organs on a worker.
-
-    It leaves alone those that the user begins meanwhile.
-    """
+    """Proposes organs on a worker, except those that the user begins meanwhile."""
 
     changed = Signal()
 

@@ -25,10 +25,7 @@ from .proposer import Proposer
 
 
 class Session:
-    """Moves among a study's cases.
-
-    One is open at most, and is saved before it is left.
-    """
+    """Moves among a study's cases, saving each before it opens the next."""
 
     changed = Signal()
     opened = Signal()

@@ -30,10 +30,7 @@ _INVITATION = (
 
 
 class StudyWidget(Dock):
-    """The Study dock.
-
-    The labelling happens in the Supervoxels widget, which it opens.
-    """
+    """The Study dock, which opens the Supervoxels widget for the labelling."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)

@@ -53,11 +53,9 @@ class BlockRunner:
         ):
             raise ValueError(f"{path} is the image, so it stays. Choose another name.")
         crop = source.crop(self._viewer.dims)
-        pixels, geometry, axes = (
-            source.reader(crop),
-            source.geometry,
-            "ZYX"[-len(source.space) :] + "S",
-        )
+        pixels = source.reader(crop)
+        geometry = source.geometry
+        axes = "ZYX"[-len(source.space) :] + "S"
         transform = resampled(source.transform, corner(crop.box))
 
         def work(workers: Workers) -> Iterator[Scan]:

@@ -263,10 +263,8 @@ class Runner(Controller):
         axis = across.pop()
         start, sides = list(corner(crop.box)), list(shape_of(crop.box))
         index = round(shown_point(request.source.transform, dims.point, dims)[axis])
-        start[axis], sides[axis] = (
-            np.clip(index, start[axis], start[axis] + sides[axis] - 1),
-            1,
-        )
+        start[axis] = np.clip(index, start[axis], start[axis] + sides[axis] - 1)
+        sides[axis] = 1
         return Crop(box_at(start, sides), crop.space)
 
 

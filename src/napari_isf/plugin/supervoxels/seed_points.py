@@ -22,10 +22,8 @@ def seeds_in(
         )
     own, other = matrix_of(transform_of(layer)), matrix_of(source.transform)
     world = (layer.data @ own[:-1, :-1].T + own[:-1, -1]) * to_world(layer.units, dims)
-    units, count = (
-        to_world(source.transform["units"], dims),
-        min(layer.ndim, len(crop.box)),
-    )
+    units = to_world(source.transform["units"], dims)
+    count = min(layer.ndim, len(crop.box))
     places = np.tile(other[:-1] @ (*corner(crop.box), 1), (len(world), 1))
     places[:, -count:] = world[:, -count:] / units[-count:]
     voxels = np.linalg.solve(other[:-1, :-1], (places - other[:-1, -1]).T).T

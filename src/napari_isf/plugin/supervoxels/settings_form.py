@@ -229,10 +229,8 @@ class SettingsForm:
             self._ndim = len(long_axes(source.spatial_shape)) if source else 2
             self.alpha.value = min(settings.alpha_for(self._ndim), 1000)
             self.iterations.value = min(settings.max_num_iter, self.iterations.max)
-            self.beta.value, self.sigma.value = (
-                min(settings.exponent, 1000),
-                min(settings.sigma, 1000),
-            )
+            self.beta.value = min(settings.exponent, 1000)
+            self.sigma.value = min(settings.sigma, 1000)
             self.guard.value = bool(settings.convergence_guard)
             usual = settings.convert2lab in (None, source and source.layer.rgb)
             self.color.value = "layer" if usual else bool(settings.convert2lab)

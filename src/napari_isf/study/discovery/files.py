@@ -86,10 +86,7 @@ class Walk:
         self.entries = _with_roles(list(self._walk(root, frozenset())), workers)
 
     def _walk(self, folder: Path, taken: frozenset[Path]) -> Iterator[FileEntry]:
-        """Yield a folder's entries.
-
-        `taken` are the DICOM files of series already found.
-        """
+        """Yield a folder's entries, except the DICOM files that are `taken`."""
         inner = tuple(map(readable, folder.relative_to(self._root).parts))
         if inner and not os.access(folder, os.R_OK | os.X_OK):
             yield FileEntry(folder, inner, "").ignored("You may not read this folder.")
@@ -211,10 +208,8 @@ def _with_roles(entries: list[FileEntry], workers: Workers) -> list[FileEntry]:
     One file is read for each pattern of paths, such as p#/liver.nii.gz.
     """
     unknown = [e for e in entries if e.role is Role.IMAGE and e.stem and not e.part]
-    crowds, keys = (
-        Counter(e.folders for e in unknown),
-        {key_of(e.stem) for e in unknown},
-    )
+    crowds = Counter(e.folders for e in unknown)
+    keys = {key_of(e.stem) for e in unknown}
     patterns: dict[object, list[FileEntry]] = defaultdict(list)
     for entry in unknown:
         if not (_is_named_as_mask(entry) or _is_named_as_image(entry)):

@@ -151,10 +151,7 @@ def _ct_window(frame: Frame) -> tuple[float, float] | None:
 
 
 def pieces_of(frame: Frame) -> list[Any]:
-    """Return the mapping's items for the first quantity.
-
-    Each maps a range of values.
-    """
+    """Return the first quantity's mapping items, each for a range of values."""
     items = _usable(frame)
     return [item for item in items if _quantity(item) == _quantity(items[0])]
 

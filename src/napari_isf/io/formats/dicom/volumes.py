@@ -90,10 +90,7 @@ def volumes_of(headers: list[Header]) -> list[Volume]:
 
 
 def by_height(frames: list[Frame]) -> list[list[Frame]]:
-    """Group parallel frames by position, from the lowest up.
-
-    Groups keep their order.
-    """
+    """Group parallel frames by position, from the lowest up, in stable order."""
     assert frames[0].axes is not None
     heights = np.array([frame.position for frame in frames]) @ frames[0].axes[2]
     order = np.argsort(heights, kind="stable")
@@ -144,10 +141,7 @@ def _are_parallel(one: Frame, other: Frame) -> bool:
 
 
 def _split(frames: list[Frame]) -> list[Volume]:
-    """Sort frames into volumes.
-
-    Each repeat of a position is a volume or a time point.
-    """
+    """Sort frames into volumes or time points, one for each repeat of a position."""
     first = frames[0]
     if first.header.is_cine:
         return [Volume([[frame] for frame in frames])]

@@ -62,10 +62,7 @@ def write_ome(path: Path, scan: Scan) -> None:
 
 
 def _origin(scan: Scan) -> dict[str, float]:
-    """Return a plain grid's origin.
-
-    A patient's is left out, as TIFF has no orientation.
-    """
+    """Return a grid's origin, but not a patient's: TIFF has no orientation."""
     origin = scan.geometry.file_affine()[: scan.geometry.ndim, 3].tolist()
     is_kept = any(origin) and not scan.geometry.in_patient
     return dict(zip("XYZ", origin, strict=False)) if is_kept else {}

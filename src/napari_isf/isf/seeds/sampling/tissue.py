@@ -310,10 +310,8 @@ def _nearest(
             for x in range(box[2, 0], box[2, 1]):
                 distance = aside + ((x - centre[2]) * sides[2]) ** 2
                 if distance < best and cells[z, y, x]:
-                    best, found = (
-                        distance,
-                        (z * cells.shape[1] + y) * cells.shape[2] + x,
-                    )
+                    best = distance
+                    found = (z * cells.shape[1] + y) * cells.shape[2] + x
     return found
 
 

@@ -68,9 +68,7 @@ def _covered(
     reach = (radius / sides).astype(int) * np.isin(np.arange(len(sides)), axes)
     offsets = np.ogrid[box_at(-reach, 2 * reach + 1)]
     squares = sum((x * side) ** 2 for x, side in zip(offsets, sides, strict=True))
-    disc, limits = (
-        np.less_equal(squares, radius**2),
-        whole(document.labelling.label_map.shape),
-    )
+    disc = np.less_equal(squares, radius**2)
+    limits = whole(document.labelling.label_map.shape)
     discs = (Patch(box_at(voxel - reach, disc.shape), disc, value) for voxel in voxels)
     return joined(filter(None, (patch.inside(limits) for patch in discs)))

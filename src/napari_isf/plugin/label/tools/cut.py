@@ -54,10 +54,7 @@ class Cut(Tool):
         keeps: bool,
         plane: np.ndarray | int = -1,
     ) -> None:
-        """Cut the chosen organ.
-
-        `plane` has an index for each confined axis, and else -1.
-        """
+        """Cut the chosen organ, only at `plane`'s indices where they are not -1."""
 
         def change(mask: np.ndarray, part: Crop) -> np.ndarray:
             voxels = np.argwhere(mask) + part.local(corner(part.box))

@@ -87,10 +87,8 @@ class Grow(Tool):
             raise
 
     def _prompt(self, gesture: Gesture) -> Prompt | None:
-        document, voxels = (
-            gesture.document,
-            np.array(list(dict.fromkeys(gesture.voxels))),
-        )
+        document = gesture.document
+        voxels = np.array(list(dict.fromkeys(gesture.voxels)))
         shape = document.labelling.label_map.shape
         ends = np.array(gesture.voxels)[[0, -1]].clip(0, np.subtract(shape, 1))
         spanned = set(np.flatnonzero(ends[0] != ends[1]).tolist())

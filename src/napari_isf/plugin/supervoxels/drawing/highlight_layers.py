@@ -16,10 +16,7 @@ _VOXELS_WIDE = {TRAILS: 0.4, TREE: 0.04, PATH: 0.6}  # A tree has a line in ever
 
 
 class HighlightLayers(Controller):
-    """Shows highlights as layers.
-
-    One that is not needed is hidden, which is quicker.
-    """
+    """Shows highlights as layers, and hides unused ones, as removing is slow."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -83,10 +80,8 @@ class HighlightLayers(Controller):
             layer.editable, layer.visible = False, True
 
     def _show_lines(self, document: Document, name: str, lines: Lines) -> None:
-        slot, (starts, ends) = (
-            self._slot(document, name, Vectors),
-            lines.ends.swapaxes(0, 1),
-        )
+        slot = self._slot(document, name, Vectors)
+        (starts, ends) = lines.ends.swapaxes(0, 1)
         if len(starts):
             slot.show(
                 np.stack([starts, ends - starts], axis=1).astype(float),

@@ -34,10 +34,7 @@ class OutlineView(Controller):
         self._highlighted: WeakSet[Document] = WeakSet()
 
     def on_layers(self, event: Event) -> None:
-        """Redraw after a layer's change.
-
-        The supervoxels' layer only follows its document.
-        """
+        """Redraw after a change to any layer but the supervoxels' own data."""
         slots = (document.supervoxel_slot for document in self._workspace.documents)
         follows = event.type == "data" and any(x.holds(event.source) for x in slots)
         if event.type in _CHANGES and not (self._is_drawing or follows):

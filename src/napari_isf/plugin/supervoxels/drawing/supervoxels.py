@@ -64,10 +64,7 @@ class SupervoxelView(Controller):
             self._draw_seeds(document, document.supervoxels)
 
     def _fill_layer(self, document: Document) -> None:
-        """Put the supervoxels in their layer.
-
-        A new layer stays hidden until `_reveal`.
-        """
+        """Put the supervoxels in their layer, which stays hidden until `_reveal`."""
         supervoxels = document.supervoxels
         if supervoxels is None:
             return

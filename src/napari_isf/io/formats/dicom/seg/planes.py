@@ -52,10 +52,7 @@ def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
 
 
 def _planes(labels: np.ndarray, is_binary: bool) -> Iterator[_Plane]:
-    """Yield the planes to write.
-
-    Each source frame has one, so the SEG shows its grid.
-    """
+    """Yield a plane for each source frame, so that the SEG shows its grid."""
     for time, level in np.ndindex(labels.shape[:2]):
         if not is_binary:
             yield 0, time, level
@@ -73,10 +70,7 @@ def _bits(labels: np.ndarray, planes: list[_Plane]) -> bytes:
 
 
 def _name_of(header: Header) -> dict[str, str]:
-    """Return the UIDs that refer to a file.
-
-    Any that an anonymiser removed is made anew.
-    """
+    """Return the UIDs that refer to a file, making any that are missing."""
     return {
         "ReferencedSOPClassUID": header.sop_class or generate_uid(None),
         "ReferencedSOPInstanceUID": header.uid or generate_uid(None),
