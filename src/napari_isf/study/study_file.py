@@ -17,7 +17,7 @@ from ..io.errors import FileError, reading
 from ..io.record import check_stamp, stamp
 from ..io.stored.parameters import settings_from
 from ..io.tables.text import MAX_BYTES, read_json
-from . import format_1
+from . import legacy
 from .cases import Case, ImageFile, State, Study
 
 FOLDER, NAME = "isf-study", "study.json"
@@ -51,7 +51,7 @@ def load_study(path: Path) -> Study:
         content = read_json(path)
         check_stamp(content, _FORMAT, _VERSION)
         is_old = content["version"] == 1
-        content = format_1.converted(content) if is_old else content
+        content = legacy.converted(content) if is_old else content
         cases = {case.name: case for case in map(_case, content["cases"])}
         parameters = content["parameters"]
         study = Study(
@@ -66,7 +66,7 @@ def load_study(path: Path) -> Study:
             content["organs"]
         ):
             raise ValueError("its organs lack identities or values of their own")
-    return format_1.reviewed(study) if is_old else study
+    return legacy.reviewed(study) if is_old else study
 
 
 def change_study(path: Path, change: Callable[[Study], Study]) -> Study:
