@@ -10,7 +10,7 @@ from datasets import Case
 from report import data_folder, publish
 from scipy import ndimage
 from skimage.transform import resize
-from user import Habits, dice, label
+from simulated_user import Habits, dice, label
 
 from napari_isf import Labeller
 

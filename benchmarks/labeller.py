@@ -13,7 +13,7 @@ import numpy as np
 from datasets import Case
 from peer_tools import GrabCut, GrowCut
 from report import data_folder, publish, timed
-from user import CARELESS, Habits, Tool, dice, label
+from simulated_user import CARELESS, Habits, Tool, dice, label
 
 from napari_isf import Labeller
 

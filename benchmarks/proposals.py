@@ -13,7 +13,7 @@ import numpy as np
 from datasets import Case, kind_of
 from report import data_folder, publish, python, timed
 from scipy import ndimage
-from user import Habits, dice, label
+from simulated_user import Habits, dice, label
 
 from napari_isf import Example, Labeller, carry
 

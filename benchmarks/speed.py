@@ -12,7 +12,7 @@ import peers
 import stages
 from datasets import Case
 from report import data_folder, publish, python, timed
-from reproduce import AUTHORS_2D, AUTHORS_3D, boundary_scores
+from boundaries import AUTHORS_2D, AUTHORS_3D, boundary_scores
 
 from napari_isf import segment
 from napari_isf.evaluation import majority_dice
