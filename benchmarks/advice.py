@@ -1,4 +1,4 @@
-"""What each setting does to the fit on full scans, for docs/how-to/settings.md."""
+"""What each setting does to the fit on full scans."""
 
 import numpy as np
 from datasets import Case
@@ -14,19 +14,18 @@ _CHOICES = {
     **{f"α {alpha}": {"alpha": alpha} for alpha in (0.1, 0.2, 1)},
     "Smoothing 1": {"sigma": 1},
     "Soft-tissue window": _SOFT_TISSUE,
-    "On the inverted scan": {"inverted": True},
     **{
         f"`{method}`": {"method": method}
-        for method in ("merged", "grid-mean", "dynamic", "mix-mean", "grid-root")
+        for method in ("merged", "grid-mean", "dynamic")
     },
-    "`merged`, soft-tissue window": {"method": "merged", **_SOFT_TISSUE},
 }
 _KINDS = ("MR", "CT", "EM")
 
 
-def _fit(case: Case, inverted: bool = False, **options: object) -> float:
-    image = -case.image.astype(np.float32) if inverted else case.image
-    labels = segment(image, 5000, **(case.options | {"method": "tissue"} | options))
+def _fit(case: Case, **options: object) -> float:
+    labels = segment(
+        case.image, 5000, **(case.options | {"method": "tissue"} | options)
+    )
     return majority_dice(labels, case.truths[0])
 
 

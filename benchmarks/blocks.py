@@ -74,47 +74,19 @@ def run_under_cap(source: Path) -> tuple[float, int]:
     return time.perf_counter() - start, peak
 
 
-def seam_ratio(labels: np.ndarray, block: int) -> float:
-    at_faces, elsewhere = [], []
-    for axis in range(3):
-        along = np.moveaxis(labels, axis, 0)
-        changes = (along[1:] != along[:-1]).mean(axis=(1, 2))
-        at_faces.append(changes[block - 1 :: block].mean())
-        elsewhere.append(np.delete(changes, slice(block - 1, None, block)).mean())
-    return max(np.divide(at_faces, elsewhere))
-
-
 if __name__ == "__main__":
     brain = datasets.brain(data_folder(__doc__))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        found = {
-            "One piece": segment(brain.image, 5000),
-            "Blocks of 64": segment_blocks(
-                brain.image, folder / "brain.zarr", 5000, block=64
-            ).compute(),
-        }
+        blocks = segment_blocks(brain.image, folder / "brain.zarr", 5000, block=64)
+        both = blocks.compute(), segment(brain.image, 5000)
+        dice = [majority_dice(labels, brain.truths[0]) for labels in both]
         rows = [
             (
-                k,
-                x.max(),
-                f"{majority_dice(x, brain.truths[0]):.4f}",
-                f"{seam_ratio(x, 64):.2f}",
+                "The brain in blocks of 64: Dice",
+                "{:.3f}, against {:.3f} in one piece".format(*dice),
             )
-            for k, x in found.items()
         ]
-        publish(
-            "blocks-quality",
-            (
-                "Brain",
-                "Supervoxels",
-                "Dice",
-                "Label changes at faces, against elsewhere",
-            ),
-            rows,
-        )
-
-        rows = []
         for side in (512, 1024):
             generate(folder / f"{side}.zarr", side)
             piece = zarr.open_array(folder / f"{side}.zarr", mode="r")[:384, :384, :384]
@@ -125,24 +97,7 @@ if __name__ == "__main__":
                 / 2
                 / piece.size
             )
-            each = seconds / side**3
-            rows.append(
-                (
-                    f"{side}³",
-                    f"{seconds:.0f} s",
-                    f"{each * 1e9:.0f} ns",
-                    f"{each / in_memory:.2f}×",
-                    f"{peak / 1e9:.2f} GB",
-                )
-            )
-        publish(
-            "blocks-cost",
-            (
-                "Volume",
-                "Time",
-                "For each voxel",
-                "Against 384³ in memory",
-                "Peak memory",
-            ),
-            rows,
-        )
+            ratio = seconds / side**3 / in_memory
+            cost = f"{seconds:.0f} s, or {ratio:.1f}× the time a voxel in memory"
+            rows.append((f"{side}³", f"{cost}; {peak / 1e9:.1f} GB at most"))
+        publish("blocks", ("Work", "Measured"), rows)

@@ -1,6 +1,5 @@
 """Clicks and Snap to edges, on labels that are nearly right."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import datasets
@@ -9,13 +8,12 @@ import numpy as np
 from datasets import Case
 from report import data_folder, publish
 from scipy import ndimage
+from simulated_user import dice, label
 from skimage.transform import resize
-from simulated_user import Habits, dice, label
 
 from napari_isf import Labeller
 
 GIVEN_DICE, KNOTS, HARM = 0.88, 7, 0.01
-BITE, LEAK, FAR = 0.56, 0.42, 1.12  # Radii, in sides of a cube of the object's volume.
 
 
 def correcting(case: Case, labels: np.ndarray) -> Labeller:
@@ -24,7 +22,7 @@ def correcting(case: Case, labels: np.ndarray) -> Labeller:
     )
 
 
-def wandering(case: Case, rng: np.random.Generator) -> np.ndarray:
+def perturbed(case: Case, rng: np.random.Generator) -> np.ndarray:
     """The truth, with a border that drifts in and out until the Dice has fallen."""
     truth = case.truths[0]
     box = tuple(
@@ -44,43 +42,25 @@ def wandering(case: Case, rng: np.random.Generator) -> np.ndarray:
     return given
 
 
-def polished(case: Case, rng: np.random.Generator) -> list[float]:
-    given, truth = wandering(case, rng), case.truths[0]
-    clicks = label(correcting(case, given), truth, case.spacing, Habits(5))
+def corrected(case: Case, rng: np.random.Generator) -> list[float]:
+    given, truth = perturbed(case, rng), case.truths[0]
+    clicks = label(correcting(case, given), truth, case.spacing, 5)
     steps = np.array([dice(given, truth), *(click.dice for click in clicks)])
     snapping = correcting(case, given)
     snapping.snap(1)
     snapped = dice(snapping.labels, truth)
-    return [*steps[[0, 1, 3, 5]], np.mean(np.diff(steps) < -HARM), snapped]
+    return [*steps[[1, 3, 5]], np.mean(np.diff(steps) < -HARM), snapped]
 
 
-def mended(case: Case, rng: np.random.Generator) -> np.ndarray:
-    """The mean for a bite and for a leak, each of which gets one click."""
-    truth, rows = case.truths[0], []
-    side = (truth.sum() * np.prod(case.spacing)) ** (1 / truth.ndim)
-    rim = np.argwhere(truth > ndimage.binary_erosion(truth))
-    for radius, value in ((BITE, 0), (LEAK, 1)):
-        offsets = np.indices(truth.shape, np.float32).T - rng.choice(rim).astype("f4")
-        apart = np.linalg.norm(offsets * np.float32(case.spacing), axis=-1).T / side
-        given = np.where(apart < radius, np.uint8(value), truth)
-        labeller, wrong = correcting(case, given), given != truth
-        click = next(label(labeller, truth, case.spacing, Habits(1)))
-        changed = labeller.labels != given
-        shares = [(changed & part).sum() / wrong.sum() for part in (wrong, ~wrong)]
-        is_kept = not changed[apart > FAR].any()
-        rows.append([*shares, is_kept, click.dice >= dice(given, truth)])
-    return np.mean(rows, axis=0)
-
-
-def table(data: Path, job: Callable, worst_by: int) -> list[list[str]]:
+def table(data: Path) -> list[list[str]]:
     """For each folder, the mean of its kinds, and its worst kind."""
     rows = []
     for folder in ("organs", "volumes", "pictures"):
         rng, kinds = np.random.default_rng(0), {}
         for name, case in datasets.objects(data / folder).items():
-            kinds.setdefault(datasets.kind_of(name), []).append(job(case, rng))
+            kinds.setdefault(datasets.kind_of(name), []).append(corrected(case, rng))
         means = {kind: np.mean(found, axis=0) for kind, found in kinds.items()}
-        worst = min(means, key=lambda kind: means[kind][worst_by])
+        worst = min(means, key=lambda kind: means[kind][2])
         for title, row in (
             (f"`{folder}`", np.mean([*means.values()], axis=0)),
             (f"Its worst kind, `{worst}`", means[worst]),
@@ -91,7 +71,5 @@ def table(data: Path, job: Callable, worst_by: int) -> list[list[str]]:
 
 if __name__ == "__main__":
     folder = data_folder(__doc__)
-    header = "Mean Dice", "Given", "1 click", "3", "5", "Harmful clicks", "Snap alone"
-    publish("polish", header, table(folder, polished, 3))
-    header = "", "Mended", "Spoiled", "Far side kept", "No worse"
-    publish("mend", header, table(folder, mended, 0))
+    header = "Dice after clicks", 1, 3, 5, "Harmful clicks", "Snap alone"
+    publish("corrections", header, table(folder))

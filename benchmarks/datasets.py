@@ -1,4 +1,4 @@
-"""Loaders for the data that docs/explanation/evidence.md lists."""
+"""Loaders for the data that docs/reference/accuracy.md lists."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import nibabel
 import numpy as np
-import tifffile
 from PIL import Image
 from scipy.io import loadmat
 
@@ -51,13 +50,11 @@ def bsds(data: Path) -> list[Case]:
     ]
 
 
-def masked(data: Path, name: str) -> list[Case]:
-    """GrabCut or sky. GrabCut's uncertain band counts as background."""
+def grabcut(data: Path) -> list[Case]:
+    """The uncertain band of each truth counts as background."""
     return [
-        Case(
-            image, [(np.asarray(Image.open(truth).convert("L")) > 200).astype(np.uint8)]
-        )
-        for image, truth in _photographs(data / name)
+        Case(image, [np.uint8(np.asarray(Image.open(truth).convert("L")) > 200)])
+        for image, truth in _photographs(data / "grabcut")
     ]
 
 
@@ -77,13 +74,6 @@ def liver_slices(data: Path, count: int = 20) -> list[Case]:
     shown = np.flatnonzero(truth.sum(axis=(0, 1)) > 1000)
     chosen = shown[np.linspace(0, shown.size - 1, count).astype(int)]
     return [Case(image[..., z].copy(), [truth[..., z]], None, window) for z in chosen]
-
-
-def nuclei(data: Path) -> Case:
-    image, truth = (
-        tifffile.imread(data / f"nuclei/{name}.tif") for name in ("image", "truth")
-    )
-    return Case(image, [truth], (0.29, 0.26, 0.26))
 
 
 def objects(folder: Path) -> dict[str, Case]:

@@ -8,10 +8,10 @@ import numpy as np
 from in_napari import HastyUser
 from qtpy.QtCore import QEventLoop, QTimer
 
-_LOOKING_MILLISECONDS = 15_000
+_IDLE_MILLISECONDS = 15_000
 
 
-def look(milliseconds: int) -> None:
+def idle(milliseconds: int) -> None:
     """An idle window, which unlike `QTest.qWait` leaves the GIL to other threads."""
     loop = QEventLoop()
     QTimer.singleShot(milliseconds, loop.quit)
@@ -34,14 +34,14 @@ def main(path: str, action: str) -> None:
     user = HastyUser(viewer)
     if action == "click":
         user.widget.tabs.setCurrentIndex(1)
-    look(_LOOKING_MILLISECONDS)
+    idle(_IDLE_MILLISECONDS)
     seconds = [act(user, action)]
-    look(2 * _LOOKING_MILLISECONDS)
+    idle(2 * _IDLE_MILLISECONDS)
     for _ in range(3):  # Each adds its layers anew, as the first did.
         user.settle()
         viewer.layers.clear()
         viewer.open(path, plugin="napari-isf")
-        look(1000)
+        idle(1000)
         seconds.append(act(user, action))
     print(json.dumps([seconds[0], np.median(seconds[1:])]))
     viewer.close()

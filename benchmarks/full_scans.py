@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import nibabel
@@ -57,8 +56,8 @@ def _segmented(case: Case, **options: object) -> tuple[float, np.ndarray]:
     return timed(segment, case.image, _COUNT, **(case.options | options))
 
 
-def measure(case: Case) -> list[float]:
-    """SLIC's time and fit; then each method's speed against it, and its fit."""
+def measure(case: Case) -> np.ndarray:
+    """Return rows of time, speed against SLIC and Dice; SLIC's column is first."""
     runners = [slic, *(partial(_segmented, method=method) for method in _METHODS)]
     times, fits = np.zeros((2, _ROUNDS, len(runners)))
     for turn, column in np.ndindex(times.shape):
@@ -66,8 +65,7 @@ def measure(case: Case) -> list[float]:
         if not turn:
             fits[turn, column] = majority_dice(labels, case.truths[0])
     speeds = np.median(times[:, :1] / times, axis=0)
-    speeds[0] = np.median(times[:, 0])
-    return np.column_stack([speeds, fits[0]]).ravel().tolist()
+    return np.array([np.median(times, axis=0), speeds, fits[0]])
 
 
 def second_thread(data: Path) -> tuple[str, str]:
@@ -81,18 +79,29 @@ def main(data: Path) -> None:
     cases = dict(scans(data))
     for method in _METHODS:
         _segmented(cases["aorta_ct_1"], method=method)
-    rows = {name: measure(case) for name, case in cases.items()}
-    table = np.array(list(rows.values()))
-    is_fit = np.arange(table.shape[1]) % 2 == 1
-    rows["Median speed, mean fit"] = np.where(
-        is_fit, table.mean(0), np.median(table, 0)
+    results = []
+    for name, case in cases.items():
+        results.append(measure(case))
+        print(f"{name:18}", *np.round(results[-1], 3).ravel(), flush=True)
+    seconds, speeds, fits = np.transpose(results, (1, 2, 0))
+    names = "SimpleITK's SLIC", *(f"`{method}`" for method in _METHODS)
+    rows = (
+        (
+            name,
+            f"{time.min():.1f} to {time.max():.1f}",
+            f"{np.median(speed):.1f}×",
+            f"{speed.min():.1f}×",
+            f"{fit.mean():.3f}",
+            f"{(fit - fits[0]).min():+.3f}",
+        )
+        for name, time, speed, fit in zip(names, seconds, speeds, fits, strict=True)
     )
-    formats = ("{:.1f}", "{:.3f}", *("{:.1f}×", "{:.3f}") * len(_METHODS))
-    cells = [(name, *map(str.format, formats, row)) for name, row in rows.items()]
-    slowest, gaps = table[:, 2::2].min(0), (table[:, 3::2] - table[:, 1:2]).min(0)
-    worst = zip(
-        map("{:.1f}×".format, slowest), map("{:+.3f}".format, gaps), strict=True
+    header = (
+        "Method",
+        "Seconds",
+        "Median speed",
+        "At worst",
+        "Mean Dice",
+        "At worst, against SLIC",
     )
-    cells.append(("At worst, against SLIC", "", "", *chain(*worst)))
-    methods = (x for method in _METHODS for x in (f"`{method}`", "Fit"))
-    publish("full-scans", ("Scan", "SLIC, s", "Fit", *methods), cells)
+    publish("full-scans", header, rows)

@@ -55,27 +55,25 @@ class HastyUser(User):
 
 def watch_run(user: User) -> dict[str, float]:
     """A timer's longest gap is the longest that the GUI thread was busy."""
-    beats, frames = [], []
-    heart = QTimer()
-    heart.timeout.connect(lambda: beats.append(time.perf_counter()))
-    heart.start(2)
+    ticks, frames = [], []
+    timer = QTimer()
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.start(2)
     note = user.workspace.supervoxels_changed.connect(
         lambda: frames.append(
             (time.perf_counter(), user.workspace.document.supervoxels)
         )
     )
-    beats.append(time.perf_counter())
+    ticks.append(time.perf_counter())
     user.press("Run")
     user.until(lambda: not user.widget.runner.is_running)
     end = time.perf_counter()
     user.settle()
     user.workspace.supervoxels_changed.disconnect(note)
-    shown = [(at, supervoxels.is_preview) for at, supervoxels in frames if supervoxels]
-    whole = next(at for at, is_preview in shown if not is_preview)
+    first = next(at for at, supervoxels in frames if supervoxels)
     return {
-        "first frame": (shown[0][0] - beats[0]) / (end - beats[0]),
-        "first iteration": (whole - beats[0]) / (end - beats[0]),
-        "busy": float(np.diff(beats).max()),
+        "first frame": (first - ticks[0]) / (end - ticks[0]),
+        "busy": float(np.diff(ticks).max()),
     }
 
 

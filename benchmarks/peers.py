@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-import SimpleITK
 from datasets import Case
 from skimage import color, filters, segmentation
 
@@ -22,8 +21,6 @@ def _side(case: Case, count: int) -> int:
 
 
 def skimage_slic(case: Case, count: int) -> np.ndarray:
-    if case.truths[0].ndim == 3:
-        return segmentation.slic(case.image, count, 0.1, channel_axis=None)
     return segmentation.slic(_windowed(case), count, 10)
 
 
@@ -50,12 +47,3 @@ def compact_watershed(case: Case, count: int) -> np.ndarray:
     """A stand-in for Waterpixels, as in scikit-image's gallery."""
     gradient = filters.sobel(color.rgb2gray(_windowed(case)))
     return segmentation.watershed(gradient, count, compactness=0.001)
-
-
-def simpleitk_slic(case: Case, count: int) -> np.ndarray:
-    slic = SimpleITK.SLICImageFilter()
-    slic.SetSuperGridSize([_side(case, count)] * 3)
-    slic.SetSpatialProximityWeight(30)
-    slic.SetMaximumNumberOfIterations(10)
-    labels = slic.Execute(SimpleITK.GetImageFromArray(case.image))
-    return SimpleITK.GetArrayFromImage(labels) + 1

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 
 import datasets
@@ -13,11 +12,11 @@ import numpy as np
 from datasets import Case, kind_of
 from report import data_folder, publish, python, timed
 from scipy import ndimage
-from simulated_user import Habits, dice, label
+from simulated_user import dice, label
 
 from napari_isf import Example, Labeller, carry
 
-CLICKS, GOAL, LARGE = 10, 0.85, (600, 512, 512)
+CLICKS, GOAL, EXAMPLES, LARGE = 10, 0.85, 5, (600, 512, 512)
 Rows = dict[str, list[list[float]]]  # For each kind, a row for each object.
 
 
@@ -47,23 +46,20 @@ def example(case: Case) -> Example:
     return Example(case.image, case.truths[0], case.spacing)
 
 
-def proposing(case: Case, examples: list[Example]) -> tuple[Labeller, str]:
-    """With its warning."""
+def proposing(case: Case, examples: list[Example]) -> Labeller:
     labeller = Labeller(case.image, spacing=case.spacing, examples=examples)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        labeller.propose()
-    return labeller, " ".join(str(one.message) for one in caught)
+    labeller.propose()
+    return labeller
 
 
 def clicked(labeller: Labeller, case: Case) -> Iterator[list[float]]:
-    """For each organ in turn: the Dice after 0, 3 and 10 clicks, and those to GOAL."""
+    """For each organ in turn: the Dice after 0 and 3 clicks, and the clicks to GOAL."""
     truth, first = case.truths[0], labeller.labels
     for organ in organs(case):
         wanted, tool = np.uint8(truth == organ), OneOrgan(labeller, organ)
-        steps = label(tool, wanted, case.spacing, Habits(CLICKS))
+        steps = label(tool, wanted, case.spacing, CLICKS)
         curve = np.array([overlap(first, truth, organ), *(s.dice for s in steps)])
-        yield [*curve[[0, 3, CLICKS]], np.append(curve >= GOAL, True).argmax()]
+        yield [*curve[[0, 3]], np.append(curve >= GOAL, True).argmax()]
 
 
 def table(name: str, header: list[str], rows: Rows, worst_of: int = 0) -> None:
@@ -83,67 +79,18 @@ def in_turn(kinds: dict[str, list[Case]]) -> None:
     for kind, cases in kinds.items():
         done = list(map(example, cases))
         for count, case in enumerate(cases[1:], 1):
-            seconds, (labeller, _) = timed(proposing, case, done[:count])
+            seconds, labeller = timed(proposing, case, done[:count])
             unaided = clicked(Labeller(case.image, spacing=case.spacing), case)
             for ours, alone in zip(clicked(labeller, case), unaided, strict=True):
-                rows[kind].append([*ours, alone[1], alone[3], seconds])
-    header = ["No click", "3 clicks", "10 clicks", f"Clicks to {GOAL}"]
-    header += ["No examples: 3 clicks", f"No examples: clicks to {GOAL}", "Seconds"]
+                rows[kind].append([*ours, alone[2], seconds])
+    header = [
+        "No click",
+        "3 clicks",
+        f"Clicks to {GOAL}",
+        "With no examples",
+        "Seconds",
+    ]
     table("proposals", [*header, "Worst organ, no click"], rows)
-
-
-def changed(kinds: dict[str, list[Case]]) -> None:
-    """The second scan of each kind from the first alone."""
-
-    def each(change: object) -> list[tuple[Case, Case]]:
-        return [(change(second), first) for first, second, *_ in kinds.values()]
-
-    def turned(case: Case) -> Case:
-        image, truth = (np.rot90(x) for x in (case.image, case.truths[0]))
-        return Case(image, [truth], (*case.spacing[1::-1], *case.spacing[2:]))
-
-    def halved(case: Case) -> Case:
-        image, truth = (x[..., ::2, ::2] for x in (case.image, case.truths[0]))
-        factor = 2 if image.ndim == 3 else 1  # A picture has no spacing to tell it.
-        sides = (*case.spacing[:-2], *np.multiply(case.spacing[-2:], factor))
-        return Case(image, [truth], sides)
-
-    def cropped(case: Case) -> Case:
-        width = case.image.shape[-1] * 6 // 10
-        return Case(
-            case.image[..., :width], [case.truths[0][..., :width]], case.spacing
-        )
-
-    def brightened(case: Case) -> Case:
-        return case._replace(image=900 * (case.image - case.image.min()) ** 0.6)
-
-    volumes = [cases[0] for cases in kinds.values() if cases[0].image.ndim == 3]
-    others = list(pairwise([*volumes[::2], *volumes[1::2], volumes[0]]))
-    trials = {
-        "As it is": each(lambda case: case),
-        "Turned by 90°": each(turned),
-        "Pixels twice as wide": each(halved),
-        "Cut to 60% of its width": each(cropped),
-        "Gamma 0.6": each(brightened),
-        "Of another kind": others,
-    }
-    rows = []
-    for title, pairs in trials.items():
-        scores, silent = [], 0
-        for case, done in pairs:
-            labeller, warning = proposing(case, [example(done)])
-            truth = case.truths[0] * (pairs is not others)
-            for organ in organs(done):
-                is_there, is_proposed = (organ in x for x in (truth, labeller.labels))
-                score = overlap(labeller.labels, truth, organ) if is_there else 0
-                scores += [score] * is_there
-                is_named = f"organ {organ}," in warning.replace(".", ",")
-                silent += is_proposed and score < 0.5 and not is_named
-        total = sum(len(organs(done)) for _, done in pairs)
-        figures = [f"{f(scores):.3f}" if scores else "" for f in (np.mean, np.min)]
-        rows.append([title, *figures, f"{silent} of {total}"])
-    header = "The new scan", "Mean Dice", "Worst", "Under 0.5, with no warning"
-    publish("proposals-changed", header, rows)
 
 
 def by_elastix(case: Case, done: Case) -> np.ndarray:
@@ -167,19 +114,27 @@ def by_elastix(case: Case, done: Case) -> np.ndarray:
 
 
 def beside_elastix(kinds: dict[str, list[Case]]) -> None:
-    rows: Rows = {}
+    rows = []
     small = next(cases[0] for cases in kinds.values() if cases[0].image.ndim == 2)
     by_elastix(small, small)  # ITK takes long to load.
-    for kind, (done, case, *_) in kinds.items():
-        ours, (labeller, _) = timed(proposing, case, [example(done)])
+    for done, case, *_ in kinds.values():
+        ours, labeller = timed(proposing, case, [example(done)])
         theirs, found = timed(by_elastix, case, done)
-        both = labeller.labels, found
-        rows[kind] = [
-            [*(overlap(x, case.truths[0], organ) for x in both), ours, theirs]
-            for organ in organs(case)
+        scores = [
+            [overlap(x, case.truths[0], organ) for organ in organs(case)]
+            for x in (labeller.labels, found)
         ]
-    header = ["Dice, ours", "Dice, Elastix", "Seconds, ours", "Seconds, Elastix"]
-    table("proposals-elastix", [*header, "Our worst organ"], rows)
+        rows.append(
+            np.c_[np.mean(scores, axis=1), np.min(scores, axis=1), [ours, theirs]]
+        )
+    results = zip(
+        ("`propose`", "Elastix"), np.mean(rows, 0), np.min(rows, 0), strict=True
+    )
+    cells = (
+        (name, f"{mean[0]:.2f}", f"{least[1]:.2f}", f"{mean[2]:.1f}")
+        for name, mean, least in results
+    )
+    publish("elastix", ("From one example", "Dice", "Worst organ", "Seconds"), cells)
 
 
 def through_time(data: Path) -> None:
@@ -208,7 +163,7 @@ def enlarged(case: Case) -> Case:
     return Case(image, [truth], tuple(case.spacing / zoom))
 
 
-def cost(data: Path, count: int, is_large: bool) -> str:
+def cost(data: Path, is_large: bool) -> str:
     """In a process of its own. The examples are new, so reading them is timed too."""
     studies = datasets.listed(data / "studies")
     *done, case = (c for name, (c, _) in studies.items() if "abdomen_ct" in name)
@@ -216,17 +171,13 @@ def cost(data: Path, count: int, is_large: bool) -> str:
     if is_large:
         *done, case = map(enlarged, (*done, case))
     held = sum(x.image.nbytes + x.truths[0].nbytes for x in done)
-    examples = [done[n % len(done)] for n in range(count)]
+    examples = [done[n % len(done)] for n in range(EXAMPLES)]
     first, examples = timed(list, map(example, examples))
     first += timed(proposing, case, examples)[0]
-    again, (labeller, _) = timed(proposing, case, examples)
+    again = timed(proposing, case, examples)[0]
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    found = labeller.labels
-    score = np.mean([overlap(found, case.truths[0], v) for v in organs(case)])
     size = " × ".join(map(str, case.image.shape))
-    return (
-        f"{size};{count};{first:.1f};{again:.1f};{(peak - held) / 1e9:.2f};{score:.3f}"
-    )
+    return f"{size};{first:.1f};{again:.1f};{(peak - held) / 1e9:.1f}"
 
 
 def main() -> None:
@@ -235,25 +186,17 @@ def main() -> None:
         kinds[kind_of(name)].append(case)
     for first, second, *_ in kinds.values():  # Compiles.
         proposing(second, [example(first)])
-    trials = (5, False), (50, False), (5, True), (50, True)
-    rows = [python(__file__, "--cost", data, n, int(x)).split(";") for n, x in trials]
-    header = (
-        "CT",
-        "Examples",
-        "Seconds, with new examples",
-        "With used ones",
-        "GB",
-        "Dice",
-    )
+    rows = [python(__file__, "--cost", data, large).split(";") for large in (0, 1)]
+    header = "CT", "Seconds, with new examples", "With used ones", "Peak memory, GB"
     publish("proposals-cost", header, rows)
     in_turn(kinds)
-    changed(kinds)
     through_time(data)
     beside_elastix(kinds)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)  # Of organs that match badly.
     if sys.argv[1:2] == ["--cost"]:
-        print(cost(Path(sys.argv[2]), int(sys.argv[3]), bool(int(sys.argv[4]))))
+        print(cost(Path(sys.argv[2]), bool(int(sys.argv[3]))))
     else:
         main()

@@ -7,10 +7,10 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from report import data_folder, publish, python
+from report import data_folder, python
 
 PHANTOM_SEEDS, SCAN_SEEDS = range(40), range(8)
-HELD = "**Seeds in which all held**"
+HELD = "Seeds in which all held"
 
 
 def tally(seed: int, *scan: Path) -> Counter[str]:
@@ -28,18 +28,8 @@ def main(data: Path) -> bool:
     with ThreadPoolExecutor(2) as pool:
         scans = sum(pool.map(lambda seed: tally(seed, knee), SCAN_SEEDS), Counter())
         phantoms = sum(pool.map(tally, PHANTOM_SEEDS), Counter())
-    publish(
-        "random-use",
-        (
-            "Times that it held",
-            f"Phantoms, {len(PHANTOM_SEEDS)} seeds",
-            f"Knee, {len(SCAN_SEEDS)} seeds",
-        ),
-        [
-            (name, f"{phantoms[name]:,}", f"{scans[name]:,}")
-            for name in sorted(phantoms | scans, key=lambda name: name == HELD)
-        ],
-    )
+    for name in sorted(phantoms | scans):
+        print(f"{name}: {phantoms[name]:,} on phantoms, {scans[name]:,} on the knee")
     return (phantoms[HELD], scans[HELD]) == (len(PHANTOM_SEEDS), len(SCAN_SEEDS))
 
 

@@ -280,7 +280,7 @@ class RandomUser(User):
         dims.set_current_step(axis, self.random.randrange(dims.nsteps[axis]))
 
     @action(2)
-    def answer_doubt(self) -> None:
+    def answer_uncertain_point(self) -> None:
         self.key(_KEY.Key_D)
         if self.sometimes(0.7):
             self.settle()

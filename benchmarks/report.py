@@ -16,7 +16,7 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 def data_folder(description: str | None) -> Path:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
-        "data", type=Path, help="the folder that docs/explanation/evidence.md describes"
+        "data", type=Path, help="the folder that docs/reference/accuracy.md describes"
     )
     return parser.parse_args().data.resolve()
 
@@ -48,13 +48,6 @@ def publish(
     table = "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
     print(f"\n{table}\n", flush=True)
     marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    for page in DOCS.rglob("*.md"):
-        text, count = marked.subn(
-            lambda m: f"{m[1]}{table}\n{m[2]}", page.read_text("utf-8")
-        )
-        if count:
-            page.write_text(text, "utf-8")
-
-
-def verdict(met: bool) -> str:
-    return "yes" if met else "**no**"
+    (page,) = (p for p in DOCS.rglob("*.md") if marked.search(p.read_text("utf-8")))
+    text = marked.sub(lambda m: f"{m[1]}{table}\n{m[2]}", page.read_text("utf-8"))
+    page.write_text(text, "utf-8")

@@ -9,13 +9,11 @@ import datasets
 import full_scans
 import numpy as np
 import peers
-import stages
+from boundaries import boundary_scores
 from datasets import Case
 from report import data_folder, publish, python, timed
-from boundaries import AUTHORS_2D, AUTHORS_3D, boundary_scores
 
 from napari_isf import segment
-from napari_isf.evaluation import majority_dice
 
 _FIRST_USE = """
 import time, numpy as np, napari_isf
@@ -55,26 +53,6 @@ def race(
     return np.median(times[:, 0] / times[:, 1]), *np.median(times, axis=0)
 
 
-def races(data: Path) -> Iterator[Row]:
-    pictures, brain = datasets.bsds(data) * 2, datasets.brain(data)
-    full = datasets.volume(data / "brain/t1_full.nii.gz")
-    for work, cases, count, name, peer in (
-        ("BSDS, 1000", pictures, 1000, "scikit-image", peers.skimage_slic),
-        ("Cropped brain, 5000", [brain] * 3, 5000, "scikit-image", peers.skimage_slic),
-        ("Cropped brain, 5000", [brain] * 5, 5000, "SimpleITK", peers.simpleitk_slic),
-        (
-            "256³ brain, 5000",
-            [Case(full, [full])] * 3,
-            5000,
-            "SimpleITK",
-            peers.simpleitk_slic,
-        ),
-    ):
-        ratio, theirs, ours = race(cases, count, peer)
-        measured = f"{ratio:.1f}× ({ours:.3g} s against {theirs:.3g} s)"
-        yield f"{work}, against {name}'s SLIC", measured
-
-
 def photographs(data: Path) -> Iterator[tuple[str, ...]]:
     cases = datasets.bsds(data)
     for name, options in (
@@ -99,28 +77,6 @@ def photographs(data: Path) -> Iterator[tuple[str, ...]]:
         )
 
 
-def quality(data: Path) -> Iterator[Row]:
-    pictures, brain = datasets.bsds(data), datasets.brain(data)
-    gaps = np.array(
-        [
-            np.subtract(
-                boundary_scores(pictures, count, "grid-mean")[1:3], (recall, error)
-            )
-            for method, _, count, recall, error in AUTHORS_2D
-            if method == "grid-mean"
-        ]
-    )
-    dice = min(
-        majority_dice(segment(brain.image, n), brain.truths[0]) - d
-        for n, d in AUTHORS_3D
-    )
-    recall, error = gaps[:, 0].min(), gaps[:, 1].max()
-    yield (
-        "Worst gap to the authors' code",
-        f"BR {recall:+.3f}, UE {error:+.4f}, Dice {dice:+.3f}",
-    )
-
-
 def scaling(data: Path) -> Iterator[Row]:
     yield full_scans.second_thread(data)
     small = datasets.brain(data).image
@@ -133,7 +89,6 @@ def scaling(data: Path) -> Iterator[Row]:
     )
     yield "Ten times the voxels and supervoxels", f"{ratio:.1f}× the time"
     for name, path in (
-        ("256³ brain", "brain/t1_full.nii.gz"),
         ("liver", "liver/ct.nii.gz"),
         ("heart, of 15 slices", "organs/heart_mr_1/image.nii.gz"),
     ):
@@ -157,11 +112,7 @@ def in_napari(data: Path) -> Iterator[Row]:
         found = json.loads(
             python(script, data / "brain/t1_full.nii.gz", NAPARI_ISF_DATA=folder)
         )
-    for work, key in (
-        ("First frame (the slice in view)", "first frame"),
-        ("First iteration of the whole volume", "first iteration"),
-    ):
-        yield work, f"{found[key]:.0%} of the run"
+    yield "First frame (the slice in view)", f"{found['first frame']:.0%} of the run"
     for work, key in (
         ("Longest stall in a run", "busy again"),
         ("Longest stall in a first run, which adds three layers", "busy"),
@@ -186,11 +137,10 @@ if __name__ == "__main__":
     folder = data_folder(__doc__)
     header = ("Work", "Measured")
     full_scans.main(folder)
-    stages.main(folder)
     publish(
         "photographs",
         ("Settings", "BR", "UE", "ms", "Against OpenCV's SLIC"),
         photographs(folder),
     )
-    publish("speed", header, [*races(folder), *quality(folder), *scaling(folder)])
+    publish("scaling", header, scaling(folder))
     publish("in-napari", header, [*in_napari(folder), *first_use(folder)])

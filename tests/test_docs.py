@@ -27,12 +27,13 @@ def test_the_api_reference_has_every_public_name():
     assert sorted(listed) == sorted([*napari_isf.__all__, *measures])
 
 
-def test_no_two_tables_share_a_marker():
-    """Or one benchmark would write over the figures of another."""
+def test_each_table_of_measurements_has_one_benchmark():
     manual = "".join(read(page) for page in ROOT.glob("docs/**/*.md"))
     markers = re.findall(r"<!-- (?!end )(.+) -->", manual)
+    code = "".join(read(script) for script in ROOT.glob("benchmarks/*.py"))
+    published = re.findall(r'(?:publish|table)\(\s*"([^"]+)"', code)
     assert markers
-    assert sorted(markers) == sorted(set(markers))
+    assert sorted(markers) == sorted(published) == sorted(set(published))
 
 
 def test_the_animation_is_small():

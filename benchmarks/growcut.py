@@ -1,6 +1,5 @@
-"""Other ways to label from clicks, behind the labeller's own methods."""
+"""GrowCut, the method of 3D Slicer's Grow from Seeds, with the labeller's interface."""
 
-import cv2
 import itk
 import numpy as np
 from datasets import Case
@@ -44,36 +43,3 @@ class GrowCut:
         grown = np.asarray(itk.fast_grow_cut(image, seed_image=marks))
         self.labels = np.zeros_like(self.labels)
         self.labels[box] = grown[1:-1, 1:-1, 1:-1] == 2
-
-
-class GrabCut:
-    """OpenCV's: five iterations from the box, and two more after each click."""
-
-    _DOT = 5  # The radius of a click. A single pixel would hardly move it.
-
-    def __init__(self, case: Case) -> None:
-        self._image = np.ascontiguousarray(case.image)
-        self._mask = np.zeros(case.image.shape[:2], np.uint8)
-        self._models = np.zeros((1, 65)), np.zeros((1, 65))
-
-    @property
-    def labels(self) -> np.ndarray:
-        return self._mask & 1
-
-    def box(self, corner: tuple, opposite: tuple, organ: int) -> None:
-        cv2.setRNGSeed(0)
-        self._mask[corner[0] : opposite[0] + 1, corner[1] : opposite[1] + 1] = (
-            cv2.GC_PR_FGD
-        )
-        if self._mask.all():  # It needs some background to start from.
-            self._mask[[0, -1]] = self._mask[:, [0, -1]] = cv2.GC_PR_BGD
-        cv2.grabCut(
-            self._image, self._mask, None, *self._models, 5, cv2.GC_INIT_WITH_MASK
-        )
-
-    def mark(self, voxels: list, organ: int) -> None:
-        for y, x in voxels:
-            cv2.circle(
-                self._mask, (x, y), self._DOT, cv2.GC_FGD if organ else cv2.GC_BGD, -1
-            )
-        cv2.grabCut(self._image, self._mask, None, *self._models, 2, cv2.GC_EVAL)
