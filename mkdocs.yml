@@ -33,27 +33,20 @@ nav:
       - tutorials/study.md
   - How-to:
       - how-to/install.md
+      - how-to/settings.md
       - how-to/explore.md
       - how-to/labelling.md
-      - how-to/seeing.md
-      - how-to/finishing.md
       - how-to/studies.md
-      - how-to/settings.md
       - how-to/scripting.md
       - how-to/large-volumes.md
   - Reference:
-      - reference/widget.md
       - reference/files.md
       - reference/masks.md
-      - reference/cases.md
-      - reference/position.md
-      - reference/dicom.md
+      - reference/formats.md
       - reference/api.md
+      - reference/accuracy.md
       - reference/speed.md
   - Explanation:
       - explanation/method.md
       - explanation/labeller.md
-      - explanation/proposals.md
-      - explanation/evidence.md
-      - explanation/engine.md
       - explanation/design.md

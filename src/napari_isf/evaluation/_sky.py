@@ -12,7 +12,7 @@ from ..isf.graph.similar import sky_nodes
 from ..isf.image.features import white_of
 from ..isf.settings import Settings, number
 
-THRESHOLD = 8.0  # The best for these settings in docs/explanation/evidence.md.
+THRESHOLD = 8.0  # Tuned for these settings, on photographs of aeroplanes.
 SETTINGS = Settings(500, "mix-mean", alpha=0.08)  # The paper's method and alpha.
 SKY = Organ(1, "sky", "#e6550d")
 

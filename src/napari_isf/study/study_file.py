@@ -1,6 +1,6 @@
 """The study's file, and the locks that let several programs share a study.
 
-docs/reference/files.md describes the format.
+docs/reference/formats.md describes the format.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""A whole piece of work in one file. docs/reference/files.md describes the format."""
+"""Saved work, in the one file that docs/reference/formats.md describes."""
 
 import hashlib
 import json

@@ -1,4 +1,8 @@
-"""The convergence guard of the paper's supplement: the total cost never rises."""
+"""The convergence guard of the paper's supplement: the total cost never rises.
+
+A seed moves only if its tree then costs less, and dummy seeds are planted where paths
+still get dearer. The last iteration removes those, so only there may the cost rise.
+"""
 
 from collections.abc import Callable
 
