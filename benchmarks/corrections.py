@@ -53,7 +53,7 @@ def corrected(case: Case, rng: np.random.Generator) -> list[float]:
 
 
 def table(data: Path) -> list[list[str]]:
-    """For each folder, the mean of its kinds, and its worst kind."""
+    """Return rows for each folder's mean of the kinds, and for its worst kind."""
     rows = []
     for folder in ("organs", "volumes", "pictures"):
         rng, kinds = np.random.default_rng(0), {}

@@ -39,7 +39,7 @@ def scans(data: Path) -> Iterator[tuple[str, Case]]:
 
 
 def slic(case: Case) -> tuple[float, np.ndarray]:
-    """Its input is scaled before the clock starts."""
+    """Time SimpleITK's SLIC, whose input is scaled before the clock starts."""
     low, high = np.percentile(case.image, (0.5, 99.5))
     scaled = ((case.image - low) * (255 / (high - low))).clip(0, 255)
     side = (case.image.size * np.prod(case.spacing) / _COUNT) ** (1 / 3)

@@ -53,7 +53,7 @@ def proposing(case: Case, examples: list[Example]) -> Labeller:
 
 
 def clicked(labeller: Labeller, case: Case) -> Iterator[list[float]]:
-    """For each organ in turn: the Dice after 0 and 3 clicks, and the clicks to GOAL."""
+    """Yield each organ's Dice after 0 and 3 clicks, and its clicks to GOAL."""
     truth, first = case.truths[0], labeller.labels
     for organ in organs(case):
         wanted, tool = np.uint8(truth == organ), OneOrgan(labeller, organ)
@@ -94,7 +94,7 @@ def in_turn(kinds: dict[str, list[Case]]) -> None:
 
 
 def by_elastix(case: Case, done: Case) -> np.ndarray:
-    """Its stock affine and B-spline maps, which use mutual information."""
+    """Warp the labels by Elastix's stock affine and B-spline registration."""
     import itk
 
     def image(array: np.ndarray, spacing: tuple) -> object:
@@ -164,7 +164,7 @@ def enlarged(case: Case) -> Case:
 
 
 def cost(data: Path, is_large: bool) -> str:
-    """In a process of its own. The examples are new, so reading them is timed too."""
+    """Time a proposal with new examples and again, and find the peak memory."""
     studies = datasets.listed(data / "studies")
     *done, case = (c for name, (c, _) in studies.items() if "abdomen_ct" in name)
     proposing(case, [example(done[0])])

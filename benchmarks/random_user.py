@@ -334,7 +334,7 @@ def swelling_balls(frames: int) -> np.ndarray:
 
 
 def slowed(function: Callable) -> Callable:
-    """To the pace of a real scan."""
+    """Slow a function down to its pace on a real scan."""
 
     def slow(*arguments: object) -> object:
         time.sleep(0.15)

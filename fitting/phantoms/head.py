@@ -80,7 +80,7 @@ def _outlines(pose: Pose) -> tuple[Solid, Solid, Solid]:
 def _surround(
     pose: Pose, tissues: Tissues, colors: _Palette, parts: list[Solid]
 ) -> None:
-    """With a neck, a skull and a scalp; or stripped of them."""
+    """Paint a neck, a skull and a scalp, unless the head is stripped."""
     scene, rng, scale = pose.scene, pose.scene.rng, pose.scale
     brain = Solid(scene.box, np.max([part.within(scene.box) for part in parts], axis=0))
     if scene.chance(0.65):

@@ -53,7 +53,7 @@ def strand(
     bend: np.ndarray,
     count: int = 3,
 ) -> list[Part]:
-    """It swells and narrows on its way to `growth` times its first radius."""
+    """Make a tube that swells and narrows, up to `growth` times its first radius."""
     rng, parts = scene.rng, []
     section = shapes.ellipsoid(scene, start, 1, scene.between(0.03, 0.3)).axes
     swellings = np.exp(rng.normal(0, scene.between(0.02, 0.25), count))

@@ -60,7 +60,7 @@ def _mass(scene: Scene, tissues: Tissues, centre: np.ndarray, size: float) -> No
 def _rim(
     scene: Scene, tissues: Tissues, mass: Solid, centre: np.ndarray, size: float
 ) -> None:
-    """It has gaps, and fades where it runs along one direction, as in ultrasound."""
+    """Paint a rim with gaps, which fades in one direction, as in ultrasound."""
     rng, box = scene.rng, mass.box
     half = max(0.8, size * scene.between(0.012, 0.06))
     facing = np.abs(scene.height(box, centre, scene.direction())) / size

@@ -42,7 +42,7 @@ def photograph(rng: np.random.Generator) -> Phantom:
 
 
 def _color(scene: Scene) -> np.ndarray:
-    """In Lab."""
+    """Draw a random colour, in Lab."""
     chroma = scene.rng.normal((2, 7), scene.between(4, 30))
     return np.array([scene.rng.uniform(5, 92), *chroma])
 

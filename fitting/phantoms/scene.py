@@ -39,7 +39,7 @@ class Solid(NamedTuple):
         return Solid(box, np.maximum(self.within(box), other.within(box)))
 
     def within(self, box: Box) -> np.ndarray:
-        """Its depth on another box."""
+        """Return the solid's depth on another box."""
         depth = np.full(shape_of(box), FAR, np.float32)
         if shared := overlap(self.box, box):
             depth[within(shared, box)] = self.depth[within(shared, self.box)]
@@ -77,7 +77,7 @@ class Scene:
         return self.extent * (0.5 + spread * self.rng.uniform(-0.5, 0.5, 3))
 
     def free_place(self, spread: float) -> np.ndarray:
-        """In no object, if a few tries find such a place."""
+        """Draw a place that is in no object, if a few tries find one."""
         for _ in range(6):
             place = self.place(spread)
             if not self.owners[tuple((place // self.steps).astype(int))]:

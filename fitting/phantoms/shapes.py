@@ -57,7 +57,7 @@ def lump(scene: Scene, centre: np.ndarray, size: float) -> Solid:
 
 
 def tube(scene: Scene, centre: np.ndarray, radius: float, length: float) -> Solid:
-    """It bends steadily into an arch, or wanders, or runs across the slices."""
+    """Make a tube that bends into an arch, wanders, or runs across the slices."""
     rng, heading = scene.rng, scene.direction()
     if not scene.is_flat and scene.chance(0.4):
         heading = 0.15 * heading + (1, 0, 0)
@@ -112,7 +112,7 @@ def sheets(scene: Scene, box: Box, width: float) -> np.ndarray:
 def furrows(
     scene: Scene, box: Box, centre: np.ndarray, size: float, width: float
 ) -> np.ndarray:
-    """The same for walls that run inwards, towards a centre."""
+    """Return about the distance to walls that run inwards, towards a centre."""
     field, grid = periodic(scene.is_flat, width), _coarse(scene, box)
     offsets = grid - centre[:, None, None, None].astype("f4")
     radii = np.sqrt((offsets**2).sum(axis=0)) + 1

@@ -48,7 +48,7 @@ class Tissues:
         return np.abs(color + by * self.spread * way / np.linalg.norm(way))
 
     def textured(self, box: Box, color: np.ndarray, strength: float = 1) -> np.ndarray:
-        """With grain, a slow drift, and sometimes streaks or spots."""
+        """Add grain, a slow drift, and sometimes streaks or spots."""
         scene, field = self.scene, as_field(color)
         unit = strength * self.roughness * self.spread
         for width, most in ((scene.between(0.6, 3), 0.9), (scene.between(4, 20), 0.45)):

@@ -45,7 +45,7 @@ def vessels(scene: Scene, tissues: Tissues) -> None:
 
 
 def branches(scene: Scene, radius: float) -> list[Part]:
-    """From the trunk outwards, so a limit on their number costs only twigs."""
+    """Make branches from the trunk outwards, so that a limit costs only twigs."""
     rng, root = scene.rng, scene.place(0.9)
     inward = scene.extent / 2 - root + scene.span / 4 * scene.direction()
     length, least = scene.span * scene.between(0.1, 0.3), rng.uniform(0.7, 1.5)

@@ -170,7 +170,7 @@ def read_metaimage(path: Path) -> list[Scan]:
 
 def _unplaced(scan: Scan, has_size: bool) -> Scan:
     geometry = scan.geometry
-    notes = [_NO_SIDES] * geometry.in_patient
+    notes = [_NO_SIDES] if geometry.in_patient else []
     if not has_size:
         geometry = replace(geometry, unit=None)
         notes.append(no_size_note("ZYX"[-geometry.ndim :]))

@@ -44,7 +44,7 @@ def organs_in(metadata: Mapping[str, Any]) -> tuple[Organ, ...]:
 
 
 def opening_window(layer: Layer) -> Window | None:
-    """The one in which our reader opened an image."""
+    """Return the contrast window in which our reader opened an image."""
     fields = metadata_of(layer).get("window")
     return Window(*fields) if fields else None
 

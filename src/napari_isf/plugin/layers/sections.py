@@ -127,7 +127,7 @@ def _world_matrix(transform: Transform, dims: Dims) -> np.ndarray:
 def _level(
     layer: Image | Labels, axes: list[int], steps: np.ndarray
 ) -> tuple[Any, np.ndarray]:
-    """The coarsest whose voxels are no larger than a pixel."""
+    """Return the coarsest level whose voxels are no larger than a pixel."""
     levels = levels_of(layer)
     for data in reversed(levels):
         factors = np.divide(levels[0].shape, data.shape)[: layer.ndim]

@@ -274,7 +274,7 @@ def front_view(document: Document) -> np.ndarray:
 
 
 def sides_of(document: Document, down: np.ndarray, right: np.ndarray) -> str:
-    """The patient's, at the top, the bottom, the left and the right."""
+    """Name the patient's sides at the top, the bottom, the left and the right."""
     directions, sides = document.image.geometry.directions, ""
     for towards in (down, right) if directions else ():
         assert directions

@@ -1,4 +1,4 @@
-"""From a folder, or from a CSV, to the table of cases."""
+"""Building the table of cases from a folder or a CSV."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -70,7 +70,8 @@ def _values(frames: Sequence[Frame], mappings: list[list[Any]]) -> np.ndarray:
     for place, frame in enumerate(frames):
         places[frame.header].append(place)
     scales = list(map(_scale, frames))
-    dtype = np.result_type(*set(map(_dtype, frames, scales)), *[float] * any(mappings))
+    dtypes = set(map(_dtype, frames, scales))
+    dtype = np.result_type(*dtypes, float) if any(mappings) else np.result_type(*dtypes)
     is_palette = tags.get("PhotometricInterpretation") == "PALETTE COLOR"
     colors = (3,) if is_palette or tags.get("SamplesPerPixel", 1) > 1 else ()
     shape = len(frames), tags.Rows, tags.Columns, *colors
@@ -111,7 +112,7 @@ def _scale(frame: Frame) -> tuple[float, float]:
 
 
 def _dtype(frame: Frame, scale: tuple[float, float]) -> np.dtype:
-    """The smallest that holds all that could be stored, as in ITK.
+    """Return the smallest type that holds all that could be stored, as in ITK.
 
     Saved work knows its image by a checksum, which depends on this.
     """
@@ -139,7 +140,7 @@ def _dtype(frame: Frame, scale: tuple[float, float]) -> np.dtype:
 
 
 def _ct_window(frame: Frame) -> tuple[float, float] | None:
-    """The first that it names, of perhaps several."""
+    """Return the first window that a CT frame names, or else soft tissue."""
     if frame.text("Modality") != "CT":
         return None
     centre, width = (
