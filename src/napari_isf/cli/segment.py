@@ -286,7 +286,7 @@ def _segment_in_memory(
 
 
 def _masks_on(scan: Scan, mask: Scan) -> list[Any]:
-    """One for each time point, or one for them all."""
+    """Return a mask on the scan's grid for each time point, or one for all."""
     mask = mask.on_frames(scan.grid)
     is_timed = len(mask.along("T")) == len(scan.along("T"))
     masks = mask.along("T") if is_timed else [mask]

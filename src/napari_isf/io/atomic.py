@@ -108,7 +108,7 @@ def _replace(source: Path, target: Path) -> None:
 
 
 def _undo(renamed: list[Path], backups: dict[Path, Path]) -> str:
-    """Says how the earlier files stand. A backup that cannot go back is kept."""
+    """Put the earlier files back, and describe any that could not be."""
     faults = []
     for path in renamed:
         backup = backups.pop(path, None)

@@ -98,7 +98,7 @@ class OrganRegistry:
         return organ
 
     def remove(self, organ: Organ, successor: Organ | None = None) -> None:
-        """A successor gets its voxels, in every case."""
+        """Remove an organ. A `successor` gets its voxels, in every case."""
         del self._organs[organ.identity]
         self._forget_name(organ)
         self._by_number.pop(organ.number, None)

@@ -51,7 +51,7 @@ def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Prop
 
 
 def propose_and_save(path: Path, name: str) -> str:
-    """Returns what the user should know. Any process may call it."""
+    """Save a case's proposal, from any process, and return its warnings."""
     study = load_study(path)
     lock = claim(study, study.cases[name])
     try:

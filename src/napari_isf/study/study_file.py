@@ -88,7 +88,7 @@ def change_study(path: Path, change: Callable[[Study], Study]) -> Study:
 
 
 def claim(study: Study, case: Case) -> BaseFileLock:
-    """The right to write a case's work, until it is released or its process ends."""
+    """Lock a case's work, until the lock is released or its process ends."""
     try:
         return _lock(study.path, f"case {case.name}", 0)
     except Timeout:

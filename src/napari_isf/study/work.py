@@ -182,7 +182,7 @@ def save_case(
 
 
 def _reference(study: Study, case: Case, scan: Scan) -> tuple[Reference, Membership]:
-    """A window puts the image's own position in its place."""
+    """Describe a case's image for saved work, with no position in the viewer yet."""
     first, *others = (channel.data for channel in scan.along("C"))
     geometry, times = scan.geometry, "T" in scan.axes
     ndim = times + geometry.ndim

@@ -24,7 +24,7 @@ def captioned(screenshot: np.ndarray, text: str) -> Image.Image:
 def save_gif(
     path: Path, frames: Sequence[Image.Image], milliseconds: list[int]
 ) -> None:
-    """One palette serves all frames, so that nothing flickers."""
+    """Save an animation with one palette for all frames, so that nothing flickers."""
     some = frames[:: max(1, len(frames) // _SAMPLED_FRAMES)]
     colors = np.concatenate([np.asarray(frame).reshape(-1, 1, 3) for frame in some])
     palette = Image.fromarray(colors).quantize(255, Image.Quantize.MAXCOVERAGE)

@@ -50,7 +50,7 @@ def read(path: Path) -> list[Scan]:
 
 
 def _mapped(path: Path, data: np.memmap) -> np.ndarray:
-    """A map of our own, as mrcfile closes its one with the file."""
+    """Map the voxels anew, as mrcfile closes its own map with the file."""
     return np.memmap(path, data.dtype, "r", data.offset, data.shape)
 
 

@@ -203,7 +203,7 @@ class Source:
         return time_point_in_view(self.transform, self.shape, self.space, dims)
 
     def reader(self, crop: Crop) -> Callable[[], Any]:
-        """Gives the pixels, still lazy, with channels last. Any thread may call it."""
+        """Return a thread-safe reader of the lazy pixels, with channels last."""
         parts = self._parts(crop)
         return lambda: _concatenated(parts())
 

@@ -74,7 +74,7 @@ class Pane(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def work(self, document: Document) -> Callable[[], Any]:
-        """Reads what it needs now, and gives the slow rest, for another thread."""
+        """Read the state now, and return a job that makes the picture."""
         raise NotImplementedError
 
     def take(self, result: Any) -> None:

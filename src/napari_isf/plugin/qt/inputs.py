@@ -103,7 +103,7 @@ def set_quietly(widget: Widget, value: Any) -> None:
 
 
 def notches_of(event: QWheelEvent) -> float:
-    """Some systems turn Shift and the wheel sideways, so both ways count."""
+    """Count a wheel's notches on both axes, as Shift may turn it sideways."""
     return (event.angleDelta().x() + event.angleDelta().y()) / _NOTCH
 
 

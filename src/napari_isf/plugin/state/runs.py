@@ -124,7 +124,7 @@ class Request:
     note: str = ""  # What it took to fit those two to the image.
 
     def features(self) -> Callable[[Workers], Features]:
-        """Reads the layers now, so that the worker need not touch napari."""
+        """Return a job that prepares the features without touching napari."""
         read, spacing = self.source.reader(self.crop), self.source.geometry.spacing
         return lambda workers: features_for(
             read(),

@@ -142,7 +142,7 @@ class OpenCase:
         return {v: values[o.identity] for v, o in shared if o.identity in values}
 
     def fits(self, work: Work) -> bool:
-        """Whether it is of this scan as it is now, and on the same axes."""
+        """Whether some work is of this scan as it is now, and on the same axes."""
         is_same = (
             work.labelling.label_map.shape == self.document.labelling.label_map.shape
         )

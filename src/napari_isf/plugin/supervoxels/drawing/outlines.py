@@ -66,7 +66,7 @@ class OutlineView(Controller):
             self._jobs.later(self._fit)
 
     def on_order(self, _: object) -> None:
-        """A further axis changes the order too, but not what is in view."""
+        """Start anew if other axes are in view; a new axis alone changes nothing."""
         dims, sections = self._viewer.dims, self._sections.values()
         if not sections or any(
             list(x.axes) != drawn_axes(dims, len(x.origin)) for x in sections

@@ -31,7 +31,7 @@ def terminology_of(segment: Dataset) -> str:
 
 
 def set_codes(segment: Dataset, terminology: str) -> None:
-    """A name says nothing sure of the anatomy, so with no codes it is tissue."""
+    """Set a segment's codes from Slicer's text. With none, it is "tissue"."""
     parts = [_sequence(text) for text in (terminology + "~" * 6).split("~")]
     setattr(segment, _CATEGORY, parts[1] or _sequence(_TISSUE))
     for (keyword, inner), found, modifier in (
