@@ -68,6 +68,7 @@ def unit_notes(*texts: object) -> tuple[str, ...]:
     )
 
 
+@cache
 def unit_name(unit: str | None) -> str:
     """Return the name that OME-Zarr and napari have for a unit."""
     return _registry().get_name(_ALIASES.get(unit, unit)) if unit else "pixel"
