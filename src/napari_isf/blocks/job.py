@@ -22,7 +22,6 @@ from .._utils.threads import core_count
 from ..io import legacy
 from ..io.errors import FileError
 from ..io.formats import zarr_writer
-from ..io.reading import contents
 from ..io.scan import Part, Scan
 from ..io.stored.work_file import checksum
 from ..isf.image.features import scaling_of
@@ -135,11 +134,7 @@ def reading_to_resume(
     store = Store(output, overwrite=True)
     if not store.job:
         return None
-    if (corrections := store.job.get("corrections")) is None:
-        scans = legacy.readings(path, same)
-    else:
-        scans = (part.load() for part in same(contents(path, corrections)))
-    for scan in scans:
+    for scan in legacy.read_again(path, store.job.get("corrections"), same):
         with suppress(ValueError):  # The flags may not fit an earlier reading.
             scan = adjust(scan)
             if store.holds(_identity(scan, _sample(_volumes(scan)[0]))):

@@ -6,6 +6,7 @@ until a checksum matches. Later versions list their corrections, and need none o
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,18 @@ def upgraded_work(index: dict[str, Any]) -> dict[str, Any]:
     return {"carried": [], "membership": None} | index
 
 
+def read_again(
+    path: Path,
+    corrections: Corrections | None,
+    choose: Callable[[list[Part]], list[Part]],
+    geometry: Geometry | None = None,
+) -> Iterator[Scan]:
+    """Read with the recorded corrections, or try each old reading if there are none."""
+    if corrections is None:
+        return readings(path, choose, geometry)
+    return (part.load() for part in choose(contents(path, corrections)))
+
+
 def readings(
     path: Path,
     choose: Callable[[list[Part]], list[Part]],
@@ -58,10 +71,7 @@ def readings(
 
     `choose` picks and orders the volumes to try. `geometry` is the saved one, if any.
     """
-
-    def read(corrections: Corrections) -> Iterator[Scan]:
-        return (part.load() for part in choose(contents(path, corrections)))
-
+    read = partial(read_again, path, choose=choose)
     yield from read(_WORK_4)
     with suppress(ValueError):  # An earlier release may have refused the file.
         yield from read(_WORK_3)

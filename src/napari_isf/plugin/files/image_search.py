@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...io import legacy
-from ...io.reading import ENDINGS, can_read, contents
+from ...io.reading import ENDINGS, can_read
 from ...io.scan import Part, Scan
 from ...io.stored.work_file import Reference, checksum
 from ...samples import sample_named
@@ -53,9 +53,7 @@ def _candidates(path: Path, image: Reference) -> Iterator[Scan]:
     def by_size(parts: list[Part]) -> list[Part]:
         return sorted(parts, key=lambda part: part.size != math.prod(image.shape))
 
-    if image.corrections is None:
-        return legacy.readings(path, by_size, image.geometry)
-    return (part.load() for part in by_size(contents(path, image.corrections)))
+    return legacy.read_again(path, image.corrections, by_size, image.geometry)
 
 
 def _file_or_folder(path: Path, image: Reference) -> Path:
