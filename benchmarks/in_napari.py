@@ -31,13 +31,13 @@ class HastyUser(User):
         return time.perf_counter() - start
 
     def timed_click(self, voxel: np.ndarray) -> float:
-        press, release = self._halves(voxel)
+        press, release = self.halves(voxel)
         seconds = self.seconds_until_drawn(press)
         release()
         return seconds
 
     def timed_mark(self, voxel: np.ndarray) -> float:
-        press, release = self._halves(voxel)
+        press, release = self.halves(voxel)
         press()
         return self.seconds_until_drawn(release, self._has_grown)
 
@@ -45,7 +45,7 @@ class HastyUser(User):
         is_previewing = self.widget.jobs.is_running("preview", self.workspace.document)
         return not (self.editor.waiting or is_previewing)
 
-    def _halves(self, voxel: np.ndarray) -> tuple[Callable, Callable]:
+    def halves(self, voxel: np.ndarray) -> tuple[Callable, Callable]:
         place = self.look_at(voxel)
         return (
             partial(self.send, QEvent.Type.MouseButtonPress, place, LEFT, LEFT),

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from napari_isf._utils.boxes import whole
 from napari_isf.document.labelling import Labelling
-from napari_isf.document.preview import preview_of
+from napari_isf.document.preview import preview_of, previews_of
 from napari_isf.document.prompts import Preview
 from napari_isf.io.stored.work_file import load_work
 
@@ -29,11 +28,20 @@ def with_preview(labels: np.ndarray, preview: Preview | None) -> np.ndarray:
     return labels
 
 
+def voxels_of(labelling: Labelling) -> dict[int, bytes]:
+    """Return each layer that has labels."""
+    maps = labelling.maps.items()
+    return {key: np.asarray(one).tobytes() for key, one in maps if not one.is_empty}
+
+
 def contents(labelling: Labelling) -> tuple:
     """Equal if a user could not tell two labellings apart."""
-    labels = labelling.label_map[whole(labelling.label_map.shape)]
-    grown = with_preview(labels, preview_of(labelling))
-    return labels.tobytes(), grown.tobytes(), labelling.organs, labelling.marks
+    grown = {
+        key: with_preview(np.asarray(labelling.organ_map(key)), preview).tobytes()
+        for key, preview in previews_of(labelling).items()
+        if preview.changed.any()
+    }
+    return voxels_of(labelling), grown, labelling.organs, labelling.marks
 
 
 class Invariants:
@@ -62,15 +70,28 @@ class Invariants:
         self._require(
             "No command, mark or gesture is left open",
             not user.editor.waiting
-            and document.organ_layer._stroke is None
+            and all(a._stroke is None for a in document.label_layers.arrays.values())
             and all(prompt.answer for prompt in labelling.prompts),
         )
-        values, sizes = np.unique(user.organs[user.organs > 0], return_counts=True)
+        counts = Counter[int]()
+        for key, labels in self._shown.items():
+            values, sizes = np.unique(labels[labels > 0], return_counts=True)
+            own = (
+                {-key: sizes.sum()}
+                if key < 0
+                else dict(zip(values, sizes, strict=True))
+            )
+            counts.update(own)
+            self._require(
+                "The layers, the sizes and the list agree",
+                np.array_equal(labels, labelling.map_of(key))
+                and all(labelling.organs[value].layer == key for value in own),
+            )
+            if key < 0 and (layer := document.label_layers.slots[key].layer):
+                rows = set(layer.features.get("index", ()))
+                self._require("Each object has its features", rows == set(values))
         self._require(
-            "The layer, the sizes and the list agree",
-            np.array_equal(user.organs, labelling.label_map[whole(user.organs.shape)])
-            and dict(zip(values, sizes, strict=True)) == +labelling.counts
-            and set(values) <= set(labelling.organs),
+            "The layers, the sizes and the list agree", +counts == labelling.counts
         )
         self._check_preview()
         self.after_action()
@@ -81,7 +102,7 @@ class Invariants:
         keys, steps = user.widget.keys, len(user.editor.shown.undo_steps)
         for _ in range(steps):
             keys.undo()
-        is_first = np.array_equal(user.organs, self._first)
+        is_first = voxels_of(user.labelling) == self._first
         for _ in range(steps):
             keys.redo()
         self.forget_closed_organs()
@@ -91,13 +112,13 @@ class Invariants:
     def export(self, path: Path) -> None:
         """The file dialog must give this path, as for `save_and_reopen`."""
         self.at_rest()
-        if self.user.organs.any():
+        if shown := [labels for labels in self._shown.values() if labels.any()]:
             self._press("Export")
-            # The file lies as the scan's does, which the viewer may show flipped.
-            flips = self.user.workspace.document.image.geometry.flips
-            written = np.flip(tifffile.imread(path), np.flatnonzero(flips))
-            is_equal = np.array_equal(written, self.user.organs)
-            self._require("An export equals the layer", is_equal)
+            # The files lie as the scan's does, which the viewer may show flipped.
+            flips = np.flatnonzero(self.user.workspace.document.image.geometry.flips)
+            files = map(tifffile.imread, sorted(path.parent.glob("organs*.tif")))
+            written = [np.flip(labels, flips) for labels in files if labels.any()]
+            self._require("An export equals the layers", np.array_equal(written, shown))
 
     def save_and_reopen(self, path: Path) -> None:
         self.at_rest()
@@ -120,34 +141,45 @@ class Invariants:
         user.viewer.fit_to_view()
         self._start_history()
 
+    @property
+    def _shown(self) -> dict[int, np.ndarray]:
+        """The array of each label layer, from the bottom up."""
+        arrays = self.user.workspace.document.label_layers.arrays
+        return {key: arrays[key].data for key in self.user.labelling.layers}
+
     def _check_closed_organs(self) -> None:
-        labelling, labels, earlier = self.user.labelling, self.user.organs, self._closed
-        grown = with_preview(
-            labels, preview_of(labelling) if labelling.protected else None
-        )
-        self._closed = {v: (labels == v, grown == v) for v in labelling.protected}
-        for value in earlier.keys() & self._closed.keys():
-            (least, most), now = earlier[value], labels == value
-            self._require(
-                "A locked or hidden organ changes only by its own preview",
-                now[least].all() and most[now].all(),
-            )
+        labelling, earlier, self._closed = self.user.labelling, self._closed, {}
+        for value in labelling.protected:
+            labels = self._shown[layer := labelling.layer_of(value)]
+            labels = value * (labels > 0) if layer < 0 else labels
+            grown = with_preview(labels, preview_of(labelling, layer))
+            self._closed[value] = (now := labels == value), grown == value
+            if value in earlier:
+                least, most = earlier[value]
+                self._require(
+                    "A locked or hidden organ changes only by its own preview",
+                    now[least].all() and most[now].all(),
+                )
 
     def _check_preview(self) -> None:
         user, document = self.user, self.user.workspace.document
-        wanted = with_preview(user.organs, preview_of(user.labelling))
-        is_right = np.array_equal(with_preview(user.organs, document.preview), wanted)
+        is_right, top = True, np.full(user.labelling.shape, -1)
+        for key, labels in self._shown.items():
+            preview = preview_of(user.labelling, key)
+            wanted = with_preview(labels, preview)
+            is_right &= np.array_equal(
+                with_preview(labels, document.previews.get(key)), wanted
+            )
+            top = np.where(wanted != labels, wanted, top)
         if document.preview_slot.layer is not None:
-            changed, drawn = wanted != user.organs, user.preview
-            gained = changed & (wanted > 0)
-            is_right &= np.array_equal(drawn > 0, changed)
-            is_right &= np.array_equal(drawn[gained], wanted[gained])
-        elif document.preview is not None:
+            is_right &= np.array_equal((drawn := user.preview) > 0, top >= 0)
+            is_right &= np.array_equal(drawn[top > 0], top[top > 0])
+        elif document.previews:
             is_right &= document.preview_slot.was_deleted
         self._require("The preview shows what the marks give", is_right)
 
     def _start_history(self) -> None:
-        self._first = self.user.organs.copy()
+        self._first = voxels_of(self.user.labelling)
         self.forget_closed_organs()
 
     def _press(self, button: str) -> None:

@@ -71,7 +71,12 @@ class RandomUser(User):
 
     @property
     def layer(self) -> napari.layers.Labels:
-        return self.viewer.layers["organs"]
+        """The chosen organ's. It comes back, if it was deleted."""
+        document = self.workspace.document
+        self.workspace.choose_organ(
+            document.organ if document.organ in self.labelling.organs else 0
+        )
+        return document.organ_slot.layer
 
     def sometimes(self, share: float) -> bool:
         return self.random.random() < share
@@ -103,7 +108,9 @@ class RandomUser(User):
 
     def file(self, name: str) -> Path:
         """What the file dialogs give from now on."""
-        (path := self.folder / name).unlink(missing_ok=True)
+        path = self.folder / name
+        for older in self.folder.glob(f"{name.split('.')[0]}*"):
+            older.unlink()
         for dialog in ("getSaveFileName", "getOpenFileName"):
             setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
         return path
@@ -131,8 +138,31 @@ class RandomUser(User):
 
     @action(7)
     def choose_tool(self) -> None:
-        names = [tool.name for tool in self.widget.toolbox.tools]
-        self.press(self.random.choices(names, (5, 3, 1, 1, 1, 1, 0.2))[0])
+        tools, has_objects = (
+            self.widget.toolbox.tools,
+            self.workspace.document.layer < 0,
+        )
+        weights = 5, 3, 1, 1, 1, 1, 6 * has_objects, 0.2
+        self.press(self.random.choices(tools, weights)[0].name)
+        self.press(self.random.choice(("merge", "split", "delete")))
+
+    @action(5)
+    def change_layers(self) -> None:
+        """Move an organ, or make objects."""
+        panel = self.widget.label_panel
+        self.widget.finish_form.layer_actions.fill(panel.organs.menu)
+        actions = panel.organs.menu.actions()
+        if self.sometimes(0.1):
+            panel.presets.menu().actions()[-1].trigger()
+        elif actions:
+            self.random.choices(
+                actions, [1 if "objects" in a.text() else 3 for a in actions]
+            )[0].trigger()
+
+    @action(1.5)
+    def select_label_layer(self) -> None:
+        layers = self.workspace.document.label_layers.layers
+        self.viewer.layers.selection.active = self.random.choice(layers)
 
     @action(5)
     def choose_organ(self) -> None:
@@ -177,7 +207,7 @@ class RandomUser(User):
     def paint_polygon(self) -> None:
         if self.is_flat:
             self.look_at((corners := self.voxels(3))[0])
-            self.layer.paint_polygon(corners, self.workspace.document.organ)
+            self.layer.paint_polygon(corners, self.layer.selected_label)
             self.wait(2)
 
     @action(1.5)
@@ -298,7 +328,7 @@ class RandomUser(User):
 
     @action(1)
     def delete_layer(self) -> None:
-        if others := [x for x in self.workspace.document.layers if x != self.layer]:
+        if others := [x for x in self.workspace.document.layers if x.name != "organs"]:
             self.viewer.layers.remove(self.random.choice(others))
             self.workspace.activate_organs()
 

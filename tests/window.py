@@ -54,13 +54,13 @@ class User:
         """What its layer shows, on the image's grid."""
         layer = self.viewer.layers["grown (preview)"]
         start = self.viewer.layers[0].world_to_data(layer.translate).round().astype(int)
-        shown = np.zeros(self.labelling.label_map.shape, int)
+        shown = np.zeros(self.labelling.shape, int)
         shown[tuple(map(slice, start, start + layer.data.shape))] = layer.data
         return shown
 
     def tinted(self, name):
         """The voxels of a highlight, on the image's grid."""
-        found = np.zeros(self.labelling.label_map.shape, bool)
+        found = np.zeros(self.labelling.shape, bool)
         if tint := self.workspace.document.highlights.get(name):
             found[tint.crop.box] = tint.crop.expand(tint.mask_at(...))
         return found

@@ -68,7 +68,8 @@ contributions:
       display_name: Labels with voxel size and names
       layer_types: [labels]
       filename_extensions:
-        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png, .dcm]
+        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png, .dcm,
+         .geojson]
   sample_data:
     - command: napari-isf.sample_brain
       key: brain

@@ -22,13 +22,20 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 from scipy import ndimage
+from skimage.measure import label
 
 from napari_isf._utils.boxes import whole
 from napari_isf.document import label_map
 from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.commands.growing import Accept, ClearMarks, Mark
-from napari_isf.document.commands.organ_list import AddOrgan, DeleteOrgan, EditOrgan
-from napari_isf.document.commands.painting import PaintFound, PaintVoxels
+from napari_isf.document.commands.objects import AddObjects, DeleteObjects, MergeObjects
+from napari_isf.document.commands.organ_list import (
+    AddOrgan,
+    DeleteOrgan,
+    EditOrgan,
+    MoveOrgan,
+)
+from napari_isf.document.commands.painting import PaintFound, PaintNumbers, PaintVoxels
 from napari_isf.document.crop import Crop
 from napari_isf.document.editor import Editor
 from napari_isf.document.history import Redo, Undo
@@ -38,6 +45,7 @@ from napari_isf.document.preview import preview_of
 from napari_isf.document.prompts import Answer, Prompt
 from napari_isf.interactive.draft import Edit
 from napari_isf.io.export import export
+from napari_isf.io.masks.layers import blank, with_layers_of
 from napari_isf.io.scan import Scan
 from napari_isf.io.space.geometry import Geometry
 from napari_isf.io.stored.work_file import Reference, Work, load_work, save_work
@@ -48,6 +56,9 @@ ROLES = "time", "space", "space", "space"
 IMAGE = Reference("scan", None, "", SHAPE, ROLES, 0, {}, Geometry((1.0, 1.0, 1.0)))
 documents = st.sampled_from([0, 0, 0, 1])
 organs, values = st.integers(1, 3), st.integers(0, 3)
+ROW = 4  # The value of the layer of objects in the list.
+LAYERS = 0, 1, -ROW
+rows, organ_layers = st.integers(1, ROW), st.sampled_from([0, 0, 1])
 voxels = st.tuples(*(st.integers(0, n - 1) for n in SHAPE))
 
 
@@ -62,9 +73,8 @@ def grown(labels, voxel):
 
 
 def answered(prompt, earlier, _):
-    mask = grown(np.asarray(earlier.label_map), tuple(prompt.voxels[0]))[
-        prompt.crop.box
-    ][0]
+    labels = np.asarray(earlier.map_of(prompt.layer))
+    mask = grown(labels, tuple(prompt.voxels[0]))[prompt.crop.box][0]
     return replace(
         prompt, answer=Answer((Edit.of(whole(mask.shape), mask, prompt.organ),))
     )
@@ -74,88 +84,148 @@ def answered(prompt, earlier, _):
 class Plain:
     """What the manual promises, on whole arrays, with no queue and no workers."""
 
-    labels: np.ndarray = field(default_factory=partial(np.zeros, SHAPE, int))
-    organs: dict = field(default_factory=dict)  # Whether each is locked, and visible.
+    labels: dict = field(
+        default_factory=lambda: {k: np.zeros(SHAPE, int) for k in LAYERS}
+    )
+    organs: dict = field(default_factory=dict)  # Each one's lock, visibility and layer.
     marks: list = field(
         default_factory=list
-    )  # Each is an organ, its voxel and its mask.
+    )  # Each is an organ, voxel, mask and layer.
 
     @property
     def protected(self):
         return [v for v, o in self.organs.items() if o["locked"] or not o["visible"]]
 
     @property
-    def preview(self):
-        preview = self.labels.copy()
-        for organ, _, mask in self.marks:
-            preview[mask] = organ
-        return np.where(np.isin(self.labels, self.protected), self.labels, preview)
+    def has_open_objects(self):
+        return ROW in self.organs and ROW not in self.protected
+
+    def preview(self, layer):
+        labels = self.labels[layer]
+        preview = labels.copy()
+        for organ, _, mask, own in self.marks:
+            preview[mask & (own == layer)] = organ
+        is_closed = labels > 0 if layer < 0 else np.isin(labels, self.protected)
+        return np.where(is_closed, labels, preview)
 
     @property
     def summary(self):
-        marks = {voxel: organ for organ, voxel, _ in self.marks if voxel}
-        return self.labels.tolist(), self.preview.tolist(), self.organs, marks
+        marks = {voxel: organ for organ, voxel, *_ in self.marks if voxel}
+        layers = [(self.labels[k].tolist(), self.preview(k).tolist()) for k in LAYERS]
+        return layers, self.organs, marks
 
     @property
     def everything(self):
-        return self.summary, [(o, v, mask.tolist()) for o, v, mask in self.marks]
+        return self.summary, [(o, v, mask.tolist(), k) for o, v, mask, k in self.marks]
 
-    def add(self, organ):
+    def layer_of(self, organ, default):
+        return self.organs.get(organ, {"layer": default})["layer"]
+
+    def add(self, organ, layer=0):
         if organ:
-            self.organs.setdefault(organ, {"locked": False, "visible": True})
+            self.organs.setdefault(
+                organ, {"locked": False, "visible": True, "layer": layer}
+            )
 
     def edit(self, organ, changes):
         self.organs.get(organ, {}).update(changes)
 
     def delete(self, organ):
         if organ in self.organs and not self.organs[organ]["locked"]:
-            del self.organs[organ]
-            self.labels[self.labels == organ] = 0
+            labels = self.labels[self.organs.pop(organ)["layer"]]
+            labels[(labels == organ) | (organ == ROW)] = 0
             self.marks = [mark for mark in self.marks if mark[0] != organ]
+            self.drop_lost_marks()
 
-    def paint(self, mask, value):
-        is_open = ~np.isin(self.labels, self.protected) & (value not in self.protected)
-        mask = mask & (is_open | (self.labels == value))
-        if (self.labels[mask] != value).any():
-            self.add(value)
-        self.labels[mask] = value
+    def drop_lost_marks(self):
+        layers = {0, *(organ["layer"] for organ in self.organs.values())}
+        self.marks = [mark for mark in self.marks if mark[3] in layers]
+
+    def move(self, organ, layer):
+        if (old := self.layer_of(organ, layer)) == layer:
+            return
+        own = self.labels[old] == organ
+        if self.labels[layer][own].any():
+            return
+        self.labels[old][own] = 0
+        self.write(own, organ, layer)
+        self.organs[organ]["layer"], corrected = layer, None
+        for index, (marked, voxel, mask, at) in enumerate(self.marks):
+            corrected = marked if marked and at == old else corrected
+            if at == old and corrected == organ:
+                self.marks[index] = marked, voxel, mask, layer
+        self.drop_lost_marks()
+
+    def write(self, mask, values, layer):
+        self.labels[layer] = np.where(mask, values, self.labels[layer])
         self.marks = [
-            (organ, None if voxel and mask[voxel] else voxel, own & ~mask)
-            for organ, voxel, own in self.marks
+            (organ, None if voxel and mask[voxel] else voxel, own & ~mask, at)
+            if at == layer
+            else (organ, voxel, own, at)
+            for organ, voxel, own, at in self.marks
         ]
 
-    def mark(self, voxel, organ):
-        if organ not in self.protected:
-            self.add(organ)
-            self.marks.append((organ, voxel, grown(self.labels, voxel)))
+    def paint(self, mask, value, layer):
+        labels = self.labels[layer := self.layer_of(value, layer)]
+        is_open = ~np.isin(labels, self.protected) & (value not in self.protected)
+        mask = mask & (is_open | (labels == value))
+        if (labels[mask] != value).any():
+            self.add(value, layer)
+        self.write(mask, value, layer)
+
+    def paint_objects(self, mask, number):
+        if self.has_open_objects:
+            self.write(mask, number, -ROW)
+
+    def join_objects(self, voxels, deletes):
+        labels, time = self.labels[-ROW], np.indices(SHAPE)[0] == voxels[0][0]
+        numbers = [labels[voxel] for voxel in voxels if labels[voxel]]
+        if numbers:
+            kept = 0 if deletes else numbers[0]
+            self.paint_objects(np.isin(labels, numbers) & time & (labels != kept), kept)
+
+    def mark(self, voxel, organ, layer):
+        layer = self.layer_of(organ, layer)
+        is_free = layer >= 0 or (
+            self.has_open_objects and not self.labels[layer][voxel]
+        )
+        if organ not in self.protected and is_free:
+            self.add(organ, layer)
+            self.marks.append((organ, voxel, grown(self.labels[layer], voxel), layer))
 
     def accept(self):
-        self.labels, self.marks = self.preview, []
+        objects, previews = self.labels[-ROW], {k: self.preview(k) for k in LAYERS}
+        for frame, is_new in zip(objects, previews[-ROW] != objects, strict=True):
+            frame[is_new] = objects.max() + label(is_new)[is_new]
+        self.labels, self.marks = previews | {-ROW: objects}, []
 
     def clear(self):
         self.marks = []
 
     def expand(self, time, organ):
+        labels = self.labels[layer := self.layer_of(organ, 0)]
         gained = np.zeros(SHAPE, bool)
-        gained[time] = ndimage.binary_dilation(self.labels[time] == organ)
+        gained[time] = ndimage.binary_dilation(labels[time] == organ)
         if organ not in self.protected:
-            self.paint(gained & (self.labels == 0), organ)
+            self.paint(gained & (labels == 0), organ, layer)
 
 
 def summary(labelling):
-    labels = np.asarray(labelling.label_map)
-    shown = labels.copy()
-    if preview := preview_of(labelling):
-        np.copyto(shown[preview.box], preview.values, where=preview.changed)
-        gains = np.bincount(shown.ravel(), minlength=4) - np.bincount(
-            labels.ravel(), minlength=4
-        )
-        assert [preview.gains[value] for value in range(4)] == gains.tolist()
+    layers = []
+    for layer in LAYERS:
+        labels = np.asarray(labelling.map_of(layer))
+        shown = labels.copy()
+        if preview := preview_of(labelling, layer):
+            np.copyto(shown[preview.box], preview.values, where=preview.changed)
+            gains = Counter(shown[shown != labels].tolist())
+            gains.subtract(labels[shown != labels].tolist())
+            assert preview.gains == gains
+        layers.append((labels.tolist(), shown.tolist()))
     states = {
-        value: {"locked": organ.locked, "visible": organ.visible}
+        value: {"locked": organ.locked, "visible": organ.visible, "layer": organ.layer}
         for value, organ in labelling.organs.items()
     }
-    return labels.tolist(), shown.tolist(), states, labelling.marks
+    return layers, states, labelling.marks
 
 
 class Twins:
@@ -206,19 +276,44 @@ class HastyUser(RuleBasedStateMachine):
         at=documents,
         voxel=voxels,
         value=values,
+        layer=organ_layers,
         is_slow=st.booleans(),
         goes_on=st.booleans(),
     )
-    def paint(self, at, voxel, value, is_slow, goes_on):
+    def paint(self, at, voxel, value, layer, is_slow, goes_on):
         twins, patches = self.documents[at], [Patch(whole(SHAPE), cube(voxel), value)]
         twins.gesture = twins.gesture if goes_on else object()
         kind, given = (PaintFound, patches.copy) if is_slow else (PaintVoxels, patches)
-        twins.do(kind(given, gesture=twins.gesture), Plain.paint, cube(voxel), value)
+        command = kind(given, layer, gesture=twins.gesture)
+        twins.do(command, Plain.paint, cube(voxel), value, layer)
 
-    @rule(at=documents, voxel=voxels, organ=values)
-    def mark(self, at, voxel, organ):
-        prompt = Prompt(Crop.time_point(voxel, SHAPE, SPACE), organ, np.array([voxel]))
-        self.documents[at].do(Mark(prompt, None), Plain.mark, voxel, organ)
+    @rule(at=documents, voxel=voxels, organ=st.integers(0, ROW), layer=organ_layers)
+    def mark(self, at, voxel, organ, layer):
+        crop, layer = (
+            Crop.time_point(voxel, SHAPE, SPACE),
+            -ROW if organ == ROW else layer,
+        )
+        prompt = Prompt(crop, organ, np.array([voxel]), layer=layer)
+        self.documents[at].do(Mark(prompt, None), Plain.mark, voxel, organ, layer)
+
+    @rule(at=documents, organ=organs, layer=st.sampled_from([1, 1, 0]))
+    def move(self, at, organ, layer):
+        self.documents[at].do(MoveOrgan(organ, layer), Plain.move, organ, layer)
+
+    @rule(at=documents, voxel=voxels, number=st.sampled_from([0, 1, 2, 70_000]))
+    def paint_objects(self, at, voxel, number):
+        twins, patch = self.documents[at], Patch(whole(SHAPE), cube(voxel), number)
+        twins.do(AddObjects(ROW), Plain.add, ROW, -ROW)
+        twins.do(PaintNumbers([patch], -ROW), Plain.paint_objects, patch.mask, number)
+
+    @rule(at=documents, one=voxels, other=voxels, deletes=st.booleans())
+    def merge_or_delete_objects(self, at, one, other, deletes):
+        both, kind = (
+            [one, (one[0], *other[1:])],
+            DeleteObjects if deletes else MergeObjects,
+        )
+        command = kind(-ROW, Crop.time_point(one, SHAPE, SPACE), np.array(both))
+        self.documents[at].do(command, Plain.join_objects, both, deletes)
 
     @rule(at=documents, accepts=st.sampled_from([True, True, True, False]))
     def accept_or_clear(self, at, accepts):
@@ -233,12 +328,13 @@ class HastyUser(RuleBasedStateMachine):
         )
         self.documents[at].do(command, Plain.expand, voxel[0], organ)
 
-    @rule(at=documents, organ=organs, adds=st.booleans())
+    @rule(at=documents, organ=rows, adds=st.booleans())
     def add_or_delete(self, at, organ, adds):
+        adds = adds and organ != ROW
         kind, change = (AddOrgan, Plain.add) if adds else (DeleteOrgan, Plain.delete)
         self.documents[at].do(kind(organ), change, organ)
 
-    @rule(at=documents, organ=organs, name=st.sampled_from(["locked", "visible"]))
+    @rule(at=documents, organ=rows, name=st.sampled_from(["locked", "visible"]))
     def lock_or_hide(self, at, organ, name):
         twins = self.documents[at]
         changes = {name: not twins.plain.organs.get(organ, {}).get(name)}
@@ -259,9 +355,7 @@ class HastyUser(RuleBasedStateMachine):
 
         def write(labelling):
             save_work(path, Work(IMAGE, Settings(), labelling))
-            scan = Scan(
-                np.asarray(labelling.label_map), "TZYX", IMAGE.geometry, organs=()
-            )
+            scan = with_layers_of(labelling, Scan(blank(SHAPE), "TZYX", IMAGE.geometry))
             export(path.with_suffix(".tif"), scan)
 
         twins.editor.read(
@@ -279,7 +373,7 @@ class HastyUser(RuleBasedStateMachine):
     def editors_at_rest_agree_with_the_arrays(self):
         for twins in self.documents:
             labelling = twins.editor.shown.labelling
-            labels = np.asarray(labelling.label_map)
+            labels = np.array([labelling.organ_map(layer) for layer in LAYERS])
             assert twins.drawn is twins.editor.shown
             assert all(type(error) is ValueError for error in twins.errors)
             assert labelling.counts == Counter(labels[labels > 0].tolist())
@@ -292,8 +386,11 @@ class HastyUser(RuleBasedStateMachine):
             self.workers.finish_all()
             for path, plain in self.files:
                 assert summary(load_work(path).labelling) == plain.summary
-                exported = tifffile.imread(path.with_suffix(".tif"))
-                np.testing.assert_array_equal(exported, plain.labels)
+                files = sorted(path.parent.glob(f"{path.stem}[._]*tif"))
+                exported = [x.tolist() for x in map(tifffile.imread, files) if x.any()]
+                assert exported == [
+                    x.tolist() for x in plain.labels.values() if x.any()
+                ]
         for twins in self.documents:
             assert not twins.editor.waiting
             for move in [twins.undo] * len(twins.past) + [twins.redo] * len(twins.past):

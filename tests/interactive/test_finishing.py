@@ -13,7 +13,7 @@ from napari_isf._utils.boxes import whole
 from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.crop import Crop
 from napari_isf.document.history import Snapshot
-from napari_isf.document.labelling import Labelling
+from napari_isf.document.importing import from_labels
 from napari_isf.interactive.finishing.interpolation import filled_between
 from napari_isf.interactive.finishing.lasso import Lasso
 from napari_isf.interactive.finishing.morphology import (
@@ -117,7 +117,7 @@ def test_a_touch_leaves_other_organs_and_time_points_alone():
     labels[:, 4, 127], labels[:, 4, 128] = 1, 2
     touch = MaskOperation(lambda mask, _: with_margin(mask, (1, 1), 1), 1)
     crop = Crop((slice(1, 2), *whole((9, 140))), (1, 2))
-    before = Snapshot(Labelling.from_labels(labels))
+    before = Snapshot(from_labels(labels))
     outcome = ApplyOperation(crop, 1, (1, 1), touch).apply(before)
     after = np.asarray(outcome.snapshot.labelling.label_map)
     assert np.argwhere(after == 1)[:, 0].tolist() == [0, 1, 1, 1, 1]

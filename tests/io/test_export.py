@@ -187,7 +187,7 @@ def test_one_mask_for_each_organ_stays_in_the_folder(tmp_path):
 
 def test_a_record_from_a_newer_version_is_refused(tmp_path):
     path = export(tmp_path / "a.nii", labels((3, 4, 5)))[0]
-    path.write_bytes(path.read_bytes().replace(b'"version": 2', b'"version": 9'))
+    path.write_bytes(path.read_bytes().replace(b'"version": 3', b'"version": 9'))
     with pytest.raises(FileError, match="Update napari-isf"):
         read(path)
 

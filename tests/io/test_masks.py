@@ -11,8 +11,8 @@ from phantoms import ball, blobs, noisy
 from PIL import Image
 from scipy import ndimage
 
+from napari_isf.document.importing import from_labels
 from napari_isf.document.label_map import Patch
-from napari_isf.document.labelling import Labelling
 from napari_isf.document.organs import Organ
 from napari_isf.io.export import export
 from napari_isf.io.reading import read
@@ -159,7 +159,7 @@ def test_the_labels_group_of_an_ome_zarr(tmp_path):
 
 @pytest.mark.parametrize("ending", [".nii.gz", ".ome.tif", ".tif", ".seg.nrrd"])
 def test_atlas_numbers_are_edited_and_export_as_they_came(tmp_path, ending):
-    labelling = Labelling.from_labels(ATLAS, [Organ(484_682_470, "SUB", "#010203")])
+    labelling = from_labels(ATLAS, [Organ(484_682_470, "SUB", "#010203")])
     named = {organ.name: organ.value for organ in labelling.organs.values()}
     corner, expected = np.s_[0:2, 0:2, 0:2], ATLAS.copy()
     labelling = labelling.painted(
@@ -178,9 +178,17 @@ def test_atlas_numbers_are_edited_and_export_as_they_came(tmp_path, ending):
     assert Organ(484_682_470, "SUB", "#010203") in found.organs
 
 
-def test_more_labels_than_the_limit_are_refused():
-    with pytest.raises(ValueError, match="over 65535 labels"):
-        Labelling.from_labels(np.arange(70_000).reshape(700, 100) + 100_000)
+@pytest.mark.parametrize(
+    ("count", "first", "organs", "said"),
+    [
+        (70_000, 100_000, [Organ(100_000, "named", "#010203")], "over 65535 labels"),
+        (70_000, 1 << 32, [], "over 65535 labels"),
+        (1_000_100, 1, [], "up to 1,000,000 objects"),
+    ],
+)
+def test_more_labels_than_the_limit_are_refused(count, first, organs, said):
+    with pytest.raises(ValueError, match=said):
+        from_labels(np.arange(count).reshape(-1, 100) + first, organs)
 
 
 def test_minus_one_marks_what_nobody_has_labelled(tmp_path):
@@ -190,7 +198,7 @@ def test_minus_one_marks_what_nobody_has_labelled(tmp_path):
     (scan,) = read(tmp_path / "cells_mask.tif")
     assert scan.organs == ()
     assert np.array_equal(scan.data, sparse)
-    assert np.array_equal(Labelling.from_labels(scan.data).label_map, CLASSES)
+    assert np.array_equal(from_labels(scan.data).label_map, CLASSES)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from napari_isf.cli import main
 from napari_isf.document.organs import Organ
 from napari_isf.io.errors import FileError
 from napari_isf.io.export import export, notes_on
+from napari_isf.io.masks.layers import stacked_layers
 from napari_isf.io.reading import read
 
 highdicom = pytest.importorskip("highdicom")  # It has no wheels for Python 3.14.
@@ -234,13 +235,44 @@ def test_a_slices_thickness_is_not_taken_for_their_spacing(tmp_path, gap, thickn
     assert labels.geometry.voxel_volume == pytest.approx(gap * 0.7 * 0.5)
 
 
-def test_overlapping_segments_are_named_with_their_losses(tmp_path):
-    (scan,) = read(series(tmp_path / "scan", [0, 2, 4]))
-    masks = np.zeros((3, 10, 11, 2), np.uint8)
-    masks[:, :5, :, 0], masks[1, 3:, :4, 1] = 1, 1
-    labels = by_highdicom(tmp_path / "a.dcm", scan, masks)
-    assert [organ.overlapped for organ in labels.organs] == [8, 0]
-    assert "part 1 8." in notes_on(tmp_path / "a.nii", labels)[0]
+@given(st.integers(0, 999), st.integers(2, 5))
+def test_overlapping_segments_go_to_highdicom_and_back(tmp_path_factory, seed, count):
+    folder, rng = tmp_path_factory.mktemp("seg"), np.random.default_rng(seed)
+    (scan,) = read(series(folder / "scan", [0, 2, 4]))
+    masks = np.zeros((3, 10, 11, count), np.uint8)
+    for segment, (y, x) in enumerate(rng.integers(0, 7, (count, 2))):
+        masks[segment % 2 :, y : y + 5, x : x + 5, segment] = 1
+    labels = by_highdicom(folder / "a.dcm", scan, masks)
+    for layer in labels.label_layers:
+        for organ in layer.organs:
+            np.testing.assert_array_equal(
+                layer.stored == organ.value, masks[..., organ.value - 1]
+            )
+    assert len(labels.label_layers) == masks.sum(axis=-1).max()
+    (path,) = export(folder / "b.dcm", replace(labels, dicom_frames=scan.dicom_frames))
+    seg = highdicom.seg.segread(path)
+    uids = [frame.uid for frame in scan.dicom_frames[0]]
+    np.testing.assert_array_equal(seg.get_pixels_by_source_instance(uids), masks)
+    assert (seg.SegmentsOverlap == "YES") == (masks.sum(axis=-1).max() > 1)
+
+
+@pytest.mark.parametrize("name", ["cine stack", "radiograph"])
+def test_objects_become_segments_beside_the_organs_that_they_lie_in(tmp_path, name):
+    (scan,) = read(SOURCES[name](tmp_path / "scan"))
+    organs = labelled(scan)
+    numbers = np.where(scan.data % 5 == 0, np.uint32(70_000) + scan.data % 2, 0)
+    objects = replace(
+        scan, data=numbers, organs=(Organ(3, "cysts", "#010203", layer=-1),)
+    )
+    (path,) = export(tmp_path / "a.dcm", stacked_layers([organs, objects]))
+    found = {
+        organ.name: layer.on_frames(scan.grid).data == organ.value
+        for layer in read(path)[0].label_layers
+        for organ in layer.organs
+    }
+    wanted = {o.name: organs.data == o.value for o in ORGANS}
+    wanted |= {f"cysts {number}": numbers == number for number in (70_000, 70_001)}
+    np.testing.assert_equal(found, wanted)
 
 
 @pytest.mark.parametrize("letters", ["ISO_IR 100", "ISO_IR 192"])

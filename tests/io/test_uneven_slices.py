@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from napari_isf._utils.boxes import whole
 from napari_isf.document.crop import Crop
-from napari_isf.document.labelling import Labelling
+from napari_isf.document.importing import from_labels
 from napari_isf.document.meshes import surface_of
 from napari_isf.document.sizes import SizeCounter
 from napari_isf.io.formats.mesh import save_mesh
@@ -48,8 +48,8 @@ def test_volumes_centroids_and_seeds(tmp_path_factory, gaps, data):
     assert table["volume (mm³)"][0] == pytest.approx(volumes.sum())
     assert [table[f"centroid {a} (mm)"][0] for a in "RAS"] == pytest.approx(centre)
     counter = SizeCounter(Crop(whole(shape), (0, 1, 2)), geometry.uneven_slices)
-    counter.sizes(Labelling.from_labels(np.uint8(scan.data == 0)).label_map)
-    sizes = counter.sizes(Labelling.from_labels(scan.data).label_map)
+    counter.sizes(from_labels(np.uint8(scan.data == 0)))
+    sizes = counter.sizes(from_labels(scan.data))
     assert sizes[1] * geometry.voxel_volume == pytest.approx(volumes.sum())
     (folder / "a.csv").write_text("l,p,s\n{},{},{}".format(*places[4, 1, 7]))
     assert scan.data[tuple(read_seeds(folder / "a.csv", scan)[0])] == 2

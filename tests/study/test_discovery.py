@@ -393,13 +393,13 @@ def test_a_grey_or_a_colour_has_one_meaning_in_all_cases(tmp_path):
     assert list(sizes_in(folder).values()) == [{"#096309": 40, "#630909": 12}] * 2
 
 
-def test_a_lesion_within_its_organ_is_kept_and_told(tmp_path, capsys):
+def test_a_lesion_within_its_organ_leaves_both_whole(tmp_path, capsys):
     nifti((folder := tmp_path / "scans") / "a/ct.nii.gz", noise())
     nifti(folder / "a/lesion.nii.gz", np.uint8(TINY))
     nifti(folder / "a/liver.nii.gz", np.uint8(LARGE | TINY))
     created(folder)
-    assert sizes_in(folder) == {"a": {"lesion": 8, "liver": 240}}
-    assert "lesion.nii.gz took voxels from: liver 8" in capsys.readouterr().err
+    assert sizes_in(folder) == {"a": {"lesion": 8, "liver": 248}}
+    assert not capsys.readouterr().err
 
 
 def test_an_ambiguous_folder_stops_and_its_table_can_be_corrected(tmp_path, capsys):

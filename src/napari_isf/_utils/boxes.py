@@ -58,3 +58,9 @@ def around(boxes: list[Box]) -> Box:
         slice(min(s.start for s in spans), max(s.stop for s in spans))
         for spans in zip(*boxes, strict=True)
     )
+
+
+def widened(box: Box, margins: Any, limits: Box) -> Box:
+    """Return a box with a margin on each side, as far as that lies within limits."""
+    wide = box_at(np.subtract(corner(box), margins), np.add(shape_of(box), 2 * margins))
+    return overlap(wide, limits) or box

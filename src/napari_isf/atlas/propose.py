@@ -1,5 +1,6 @@
 """Multi-atlas segmentation of a new scan: register the templates, and fuse the best."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,6 +26,7 @@ class Proposal(NamedTuple):
     edits: tuple[Edit, ...]
     similarity: dict[int, float]  # Of each edit's organ.
     missing: list[int]  # The examples' organs for which nothing is proposed.
+    overlaps: tuple[tuple[int, int], ...] = ()  # The pairs that overlap in an example.
 
     def caveats(self, names: Mapping[int, str]) -> str:
         """Return a warning about poor and missing organs, or an empty string."""
@@ -48,6 +50,11 @@ class Proposal(NamedTuple):
             tuple(edit._replace(organ=values[edit.organ]) for edit in kept),
             {values[edit.organ]: self.similarity[edit.organ] for edit in kept},
             [values[organ] for organ in self.missing if organ in values],
+            tuple(
+                (values[a], values[b])
+                for a, b in self.overlaps
+                if {a, b} <= values.keys()
+            ),
         )
 
     def added_to(self, draft: Draft, locked: Collection[int]) -> Draft:
@@ -71,8 +78,12 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    scan: IntensityImage, templates: Sequence[Template], workers: Workers
+    scan: IntensityImage,
+    templates: Sequence[Template],
+    workers: Workers,
+    layers: Mapping[int, int] | None = None,
 ) -> Proposal:
+    """Propose the templates' organs. Those on different `layers` may overlap."""
     overview = scan.overview
     fits = workers.map(
         partial(register_affine, overview, scan.in_patient, workers), templates
@@ -90,6 +101,9 @@ def propose(
             voters.setdefault(value, []).append(Voter(organ, fit.warp, fit.similarity))
     fused_organs = fuse_organs(scan, voters, workers)
     likely = {v: one for v, one in fused_organs.items() if one.similarity > _NO_MATCH}
-    edits = edits_of(scan, likely, workers)
+    rivals = defaultdict[int, dict](dict)
+    for value, fused in likely.items():
+        rivals[(layers or {}).get(value, 0)][value] = fused
+    edits = tuple(e for own in rivals.values() for e in edits_of(scan, own, workers))
     similarity = {edit.organ: likely[edit.organ].similarity for edit in edits}
     return Proposal(edits, similarity, sorted(voters.keys() - similarity.keys()))

@@ -1,6 +1,7 @@
 """The atlas that is kept of a finished scan: an overview, and each organ in detail."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,10 @@ def samples_for_each(organs: int) -> float:
     return min(_ORGAN_SAMPLES, _ALL_SAMPLES / organs)
 
 
-def template_of(scan: IntensityImage, labels: Any) -> Template | None:
-    """Build a scan's template, or None if it has no organ. `labels` may be lazy."""
+def template_of(scan: IntensityImage, *layers: Any) -> Template | None:
+    """Build a scan's template, or None if it has no organ. Layers may be lazy."""
 
-    def read(box: Box) -> np.ndarray:
+    def read(labels: Any, box: Box) -> np.ndarray:
         plain = tuple(slice(span.start, span.stop) for span in box)
         block = np.asarray(labels[scan.pixels.grid.image_key(plain)])
         strides = tuple(slice(0, None, span.step) for span in box)
@@ -56,8 +57,10 @@ def template_of(scan: IntensityImage, labels: Any) -> Template | None:
 
     boxes: dict[int, list[Box]] = {}
     counts: dict[int, int] = {}
-    for slab in scan.slabs(whole(scan.grid.shape)):
-        for organ, box, count in _organs_in(read(slab)):
+    homes = {}
+    for labels, slab in product(layers, scan.slabs(whole(scan.grid.shape))):
+        for organ, box, count in _organs_in(read(labels, slab)):
+            homes[organ] = labels
             boxes.setdefault(organ, []).append(moved(box, corner(slab)))
             counts[organ] = counts.get(organ, 0) + count
         if len(boxes) > MOST_ORGANS:
@@ -75,7 +78,7 @@ def template_of(scan: IntensityImage, labels: Any) -> Template | None:
         margin = _SURROUNDINGS * side + 2 * grid.steps
         box = grid.cells_around(tight.low - margin, tight.high + margin)
         view, own = scan.view(box, detail)
-        mask = _mask(view, own, read(view.strided) == organ)
+        mask = _mask(view, own, read(homes[organ], view.strided) == organ)
         intensities, inside = scan.read(box, detail), _inside(mask, tight)
         weight_map = _near(mask.resampled(max(side / 8, own.step_for(50_000))), 1.2)
         organs[organ] = OrganTemplate(intensities, weight_map, inside, mask, side)

@@ -1,8 +1,8 @@
-"""The organs' label map, as compressed blocks that are copied on write."""
+"""One layer's label map, as compressed blocks that are copied on write."""
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import product
@@ -24,7 +24,9 @@ from .._utils.boxes import (
     whole,
     within,
 )
+from .organs import UNLABELLED
 
+ORGAN_TYPE, OBJECT_TYPE = np.dtype(np.uint16), np.dtype(np.uint32)
 _Key = tuple[int, ...]  # A block's place among the blocks.
 _BLOCK_VOXELS = 1 << 18
 _OPEN_BLOCKS = 64  # The most that a write, or the cache, keeps uncompressed.
@@ -44,6 +46,10 @@ class Patch(NamedTuple):
         (inner,) = ndimage.find_objects(self.mask.view(np.uint8))
         return moved(inner, corner(self.box))
 
+    def holds(self, voxel: tuple[int, ...]) -> bool:
+        part = self.inside(box_at(voxel, (1,) * len(voxel)))
+        return part is not None and bool(part.mask.any())
+
     def inside(self, limits: Box) -> "Patch | None":
         if (box := overlap(self.box, limits)) is None:
             return None
@@ -51,6 +57,20 @@ class Patch(NamedTuple):
         return Patch(
             box, self.mask[inner], values[inner] if np.ndim(values) else values
         )
+
+
+class _Block(bytes):
+    """A compressed block, with its values above 0 and the count of each."""
+
+    values: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> "_Block":
+        block = cls(imagecodecs.zstd_encode(labels.tobytes(), level=1))
+        values, lengths = _runs(labels)
+        block.values, block.counts = totals(values[values > 0], lengths[values > 0])
+        return block
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +81,53 @@ class LabelMap:
     """
 
     shape: tuple[int, ...]
-    counts: Counter[int] = field(default_factory=Counter)  # Of each value above 0.
-    _blocks: dict[_Key, bytes] = field(default_factory=dict)  # None holds only zeros.
-    dtype = np.dtype(np.uint16)
+    dtype: np.dtype = ORGAN_TYPE
+    _blocks: dict[_Key, _Block] = field(default_factory=dict)  # None holds only zeros.
+
+    @classmethod
+    def of(cls, labels: Any) -> "LabelMap":
+        """Compress an array, which may be lazy. -1 is unlabelled, and becomes 0."""
+
+        def patches() -> Iterator[Patch]:
+            for box in boxes_in(whole(labels.shape)):
+                if (block := np.asarray(labels[box])).min() < UNLABELLED:
+                    raise ValueError("Labels' numbers run from 1 up. Renumber them.")
+                yield Patch(box, block > 0, block)
+
+        dtype = np.dtype(f"u{max(2, np.dtype(labels.dtype).itemsize)}")
+        return cls(tuple(labels.shape), dtype).written(patches())
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._blocks
+
+    @cached_property
+    def counts(self) -> Counter[int]:
+        """The voxels of each value above 0. It is too slow for a layer of objects."""
+        if not (blocks := self._blocks.values()):
+            return Counter()
+        values, counts = totals(
+            np.concatenate([block.values for block in blocks]),
+            np.concatenate([block.counts for block in blocks]),
+        )
+        return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+
+    @cached_property
+    def value_count(self) -> int:
+        return len(self.values_in([whole(self.shape)]))
+
+    @cached_property
+    def free_number(self) -> int:
+        """One more than the highest value."""
+        return max((int(b.values[-1]) for b in self._blocks.values()), default=0) + 1
+
+    def values_in(self, boxes: Iterable[Box]) -> np.ndarray:
+        """Return the values above 0 of the blocks that some boxes reach, ascending."""
+        found = [
+            self._blocks[key].values for box in boxes for key in self._keys_in(box)
+        ]
+        values = np.concatenate([np.zeros(0, self.dtype), *found])
+        return np.unique_counts(values).values  # It sorts, which is quicker here.
 
     def __getitem__(self, box: Box) -> np.ndarray:
         labels = np.zeros(shape_of(box), self.dtype)
@@ -81,15 +145,16 @@ class LabelMap:
             labels[inside] = self._block(key)[tuple((voxels[inside] % self._sides).T)]
         return labels
 
-    def blocks_in(self, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-        """Yield a box's stored parts, which are read-only. The rest is 0."""
-        spans = _spans(box, self._sides)
-        if np.prod([len(span) for span in spans]) < len(self._blocks):
-            keys: Iterable[_Key] = filter(self._blocks.__contains__, product(*spans))
-        else:
-            keys = sorted(self._blocks)
-        for key in keys:
-            if part := overlap(block := self._box(key), box):
+    def blocks_in(
+        self, box: Box, values: Any = None
+    ) -> Iterator[tuple[Box, np.ndarray]]:
+        """Yield a box's stored parts, which are read-only. The rest is 0.
+
+        With ascending `values`, it reads only the blocks that hold one of those.
+        """
+        for key in self._keys_in(box):
+            if values is None or _holds_any(self._blocks[key].values, values):
+                part = overlap(block := self._box(key), box) or ()
                 yield part, self._block(key)[within(part, block)]
 
     def has_labels_in(self, box: Box) -> bool:
@@ -117,13 +182,15 @@ class LabelMap:
         """Return the memory needed to keep this label map beside the other."""
         if other is self:
             return 0
-        own = sum(len(self._blocks.get(key, b"")) for key in self._keys_unlike(other))
-        return own + sys.getsizeof(self._blocks) + sys.getsizeof(self.counts)
+        blocks = filter(None, map(self._blocks.get, self._keys_unlike(other)))
+        own = sum(len(b) + b.values.nbytes + b.counts.nbytes for b in blocks)
+        return (
+            own + sys.getsizeof(self._blocks) + sys.getsizeof(vars(self).get("counts"))
+        )
 
     def written(self, patches: Iterable[Patch]) -> "LabelMap":
         """Return the label map after some patches; this one if nothing changes."""
         label_map, opened = self, dict[_Key, np.ndarray]()
-        counts = self.counts.copy()
         for box, mask, values in patches:
             for key in product(*_spans(box, self._sides)):
                 part = overlap(block := self._box(key), box) or ()
@@ -133,23 +200,66 @@ class LabelMap:
                 old = labels[within(part, block)]
                 new = values[within(part, box)] if np.ndim(values) else values
                 if (where := where & (old != new)).any():
-                    counts.subtract(counted(old[where]))
                     np.copyto(old, new, "unsafe", where)
-                    counts.update(counted(old[where]))
                     opened[key] = labels
                 if len(opened) == _OPEN_BLOCKS:
-                    label_map, opened = label_map._with(opened, counts), {}
-        return label_map._with(opened, counts) if opened else label_map
+                    label_map, opened = label_map._with(opened), {}
+        return label_map._with(opened) if opened else label_map
 
-    def _with(self, opened: dict[_Key, np.ndarray], counts: Counter[int]) -> "LabelMap":
+    def renumbered(
+        self, numbers: Mapping[int, int], dtype: np.dtype = ORGAN_TYPE, box: Box = ()
+    ) -> "LabelMap":
+        """Give each value its new number. One that has none becomes 0.
+
+        With a `box`, it keeps only the blocks that this reaches.
+        """
+        pairs = sorted({0: 0, **numbers}.items())
+        old = np.array([value for value, _ in pairs], np.uint64)
+        given, blocks = np.array([number for _, number in pairs], dtype), {}
+        for key in self._keys_in(box or whole(self.shape)):
+            block = self._blocks[key]
+            places = np.searchsorted(old, block.values.astype(old.dtype)).clip(
+                max=len(old) - 1
+            )
+            new = np.insert(given[places] * (old[places] == block.values), 0, 0)
+            if dtype == self.dtype and np.array_equal(new[1:], block.values):
+                blocks[key] = block
+            elif new.any():
+                values, lengths = _runs(self._block(key))
+                places = np.searchsorted(block.values, values, "right")
+                blocks[key] = _Block.of(np.repeat(new[places], lengths))
+        is_same = dtype == self.dtype and blocks == self._blocks
+        return self if is_same else LabelMap(self.shape, dtype, blocks)
+
+    def only(self, values: Iterable[int]) -> "LabelMap":
+        return self.renumbered({value: value for value in values}, self.dtype)
+
+    def as_one(self, value: int) -> "LabelMap":
+        """Return a read-only view in which all labelled voxels have one value."""
+        return _AsOne(self.shape, ORGAN_TYPE, self._blocks, self, value)
+
+    def patches(self) -> list[Patch]:
+        """Return the patches that write these labels over others."""
+        return [Patch(box, v > 0, v) for box, v in self.blocks_in(whole(self.shape))]
+
+    def _with(self, opened: dict[_Key, np.ndarray]) -> "LabelMap":
         blocks = self._blocks.copy()
         for key, labels in opened.items():
             if labels.max():
-                blocks[key] = bytes(imagecodecs.zstd_encode(labels.tobytes(), level=1))
+                blocks[key] = _Block.of(labels)
             else:
                 blocks.pop(key, None)
-        present = Counter({value: n for value, n in counts.items() if value and n})
-        return LabelMap(self.shape, present, blocks)
+        return LabelMap(self.shape, self.dtype, blocks)
+
+    def _keys_in(self, box: Box) -> Iterable[_Key]:
+        spans = _spans(box, self._sides)
+        if box == whole(self.shape):
+            return sorted(self._blocks)
+        if np.prod([len(span) for span in spans]) < len(self._blocks):
+            return filter(self._blocks.__contains__, product(*spans))
+        return (
+            k for k in sorted(self._blocks) if all(map(range.__contains__, spans, k))
+        )
 
     @cached_property
     def _sides(self) -> tuple[int, ...]:
@@ -168,16 +278,51 @@ class LabelMap:
         shape = shape_of(self._box(key))
         if key not in self._blocks:
             return np.zeros(shape, self.dtype)
-        return _decoded(self._blocks[key]).reshape(shape)
+        return _decoded(self._blocks[key], self.dtype).reshape(shape)
 
     def _keys_unlike(self, other: "LabelMap") -> set[_Key]:
         return {key for key, _ in self._blocks.items() ^ other._blocks.items()}
 
 
+@dataclass(frozen=True, eq=False)
+class _AsOne(LabelMap):
+    """The objects of a layer, seen as one organ."""
+
+    _objects: LabelMap = LabelMap(())
+    _value: int = 0
+
+    @cached_property
+    def counts(self) -> Counter[int]:
+        total = sum(int(block.counts.sum()) for block in self._blocks.values())
+        return +Counter({self._value: total})
+
+    def _block(self, key: _Key) -> np.ndarray:
+        return (self._objects._block(key) > 0) * np.uint16(self._value)
+
+
+def _runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the value and the length of each run of equal voxels."""
+    flat = labels.ravel()
+    ends = np.append(np.flatnonzero(flat[1:] != flat[:-1]), flat.size - 1)
+    return flat[ends], np.diff(ends, prepend=-1)
+
+
+def totals(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values, and the sum of each one's counts."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(places, counts, len(distinct)).astype(int)
+
+
+def _holds_any(own: np.ndarray, values: Any) -> bool:
+    """Whether two ascending arrays share a value."""
+    few, many = (own, values) if len(own) < len(values) else (values, own)
+    return bool((np.take(many, np.searchsorted(many, few), mode="clip") == few).any())
+
+
 @lru_cache(_OPEN_BLOCKS)
-def _decoded(block: bytes) -> np.ndarray:
+def _decoded(block: bytes, dtype: np.dtype) -> np.ndarray:
     """Decompress a block, with a cache, as one action reads it many times."""
-    return np.frombuffer(imagecodecs.zstd_decode(block), LabelMap.dtype)
+    return np.frombuffer(imagecodecs.zstd_decode(block), dtype)
 
 
 def joined(patches: Iterable[Patch]) -> list[Patch]:
@@ -189,12 +334,15 @@ def joined(patches: Iterable[Patch]) -> list[Patch]:
             groups[-1] = both, [*groups[-1][1], patch]
         else:
             groups.append((patch.box, [patch]))
-    return [_union(box, group) if group[1:] else group[0] for box, group in groups]
+    return [united(group) for _, group in groups]
 
 
-def _union(box: Box, patches: list[Patch]) -> Patch:
+def united(patches: list[Patch]) -> Patch:
+    if len(patches) == 1:
+        return patches[0]
+    box = around([patch.box for patch in patches])
     mask = np.zeros(shape_of(box), bool)
-    values = np.zeros(shape_of(box), LabelMap.dtype)
+    values = np.zeros(shape_of(box), OBJECT_TYPE)
     for patch in patches:
         inner = within(patch.box, box)
         mask[inner] |= patch.mask

@@ -1,17 +1,20 @@
-"""The user's work on one image: organs as voxels, their list, and marks."""
+"""The user's work on one image: its label layers, the list of organs, and marks.
+
+An organ's value is the same on all layers, and all its voxels lie on its own layer.
+On a layer of objects, the voxels hold the objects' numbers instead.
+"""
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._utils.boxes import Box, whole
-from .label_map import LabelMap, Patch, boxes_in
-from .organs import MAX_ORGAN, UNLABELLED, Organ
+from .._utils.boxes import Box
+from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap, Patch
+from .organs import MAX_OBJECTS, MAX_ORGAN, Organ, by_layer
 from .prompts import Prompt, marks_of
 
 BACKGROUND = 0
@@ -24,67 +27,47 @@ class Labelling:
     It is immutable. An edit gives a new one, or the same if it had no effect.
     """
 
-    label_map: LabelMap
+    maps: dict[int, LabelMap]  # By layer. Only layer 0 is kept while it is empty.
     organs: dict[int, Organ]
     prompts: tuple[Prompt, ...] = ()
-    carried: tuple[Box, ...] = ()  # The time points that nobody has edited since Carry.
+    # Each layer's time points that nobody has edited since Carry.
+    carried: tuple[tuple[int, Box], ...] = ()
 
     @classmethod
-    def of(
-        cls,
-        shape: tuple[int, ...],
-        organs: Iterable[Organ] = (),
-        blocks: Iterable[tuple[Box, np.ndarray]] = (),
-    ) -> "Labelling":
-        """Build it from blocks of labels. Values that have no organ get one."""
-        label_map = LabelMap(shape).written(
-            Patch(box, labels > 0, checked_values(labels)) for box, labels in blocks
-        )
-        return cls(label_map, {}).with_organs(organs).listing(label_map.counts)
-
-    @classmethod
-    def from_labels(cls, labels: Any, organs: Iterable[Organ] = ()) -> "Labelling":
-        """Build it from an array, with free numbers for those above `MAX_ORGAN`."""
-        known = {organ.value: organ for organ in organs}
-        high, revisit = {value for value in known if value > MAX_ORGAN}, []
-
-        def low_blocks() -> Iterator[tuple[Box, np.ndarray]]:
-            for box in boxes_in(whole(labels.shape)):
-                block = np.asarray(labels[box])
-                if block.max() > MAX_ORGAN:
-                    high.update(np.unique(block[block > MAX_ORGAN]).tolist())
-                    block = np.where(block > MAX_ORGAN, 0, block)
-                    revisit.append(box)
-                if block.min() == UNLABELLED:
-                    block = block.clip(BACKGROUND)
-                yield box, block
-
-        listed = [organ for organ in known.values() if organ.value <= MAX_ORGAN]
-        low = cls.of(tuple(labels.shape), listed, low_blocks())
-        numbers = np.array(sorted(high))
-        free = np.setdiff1d(np.arange(1, MAX_ORGAN + 1), list(low.organs))
-        if len(numbers) > len(free):
-            raise ValueError(
-                f"There are over {MAX_ORGAN} labels, the limit. Crop them, or merge "
-                "some."
-            )
-        blocks = ((box, np.asarray(labels[box])) for box in revisit)
-        label_map = low.label_map.written(
-            Patch(box, block > MAX_ORGAN, free[np.searchsorted(numbers, block)])
-            for box, block in blocks
-        )
-        return replace(low, label_map=label_map).with_organs(
-            replace(
-                known.get(number) or Organ.numbered(value, f"organ {number}"),
-                value=value,
-                atlas_number=number,
-            )
-            for value, number in zip(free.tolist(), numbers.tolist(), strict=False)
-        )
+    def of(cls, shape: tuple[int, ...], organs: Iterable[Organ] = ()) -> "Labelling":
+        """Return one with no voxels."""
+        return cls({0: LabelMap(shape)}, {}).with_organs(organs)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return self.label_map.shape
+
+    @property
+    def label_map(self) -> LabelMap:
+        """The first layer, which is the only one until organs overlap."""
+        return self.maps[0]
+
+    @cached_property
+    def layers(self) -> dict[int, tuple[Organ, ...]]:
+        """The organs of each layer, from the bottom up."""
+        return {0: (), **by_layer(self.organs.values())}
+
+    @cached_property
     def counts(self) -> Counter[int]:
-        return self.label_map.counts
+        """The voxels of each organ, and of each layer of objects as a whole."""
+        first, *others = (self.organ_map(layer).counts for layer in self.maps)
+        return sum(others, first)
+
+    def layer_of(self, organ: int, default: int = 0) -> int:
+        return self.organs[organ].layer if organ in self.organs else default
+
+    def map_of(self, layer: int) -> LabelMap:
+        dtype = OBJECT_TYPE if layer < 0 else ORGAN_TYPE
+        return self.maps.get(layer) or LabelMap(self.shape, dtype)
+
+    def organ_map(self, layer: int) -> LabelMap:
+        """Return a layer in the values of the list, so with all objects as one."""
+        return self.map_of(layer).as_one(-layer) if layer < 0 else self.map_of(layer)
 
     @property
     def is_empty(self) -> bool:
@@ -106,13 +89,20 @@ class Labelling:
                 "choose another organ."
             )
 
+    def require_layer(self, layer: int) -> None:
+        """Refuse an edit of objects that are locked, hidden or gone."""
+        if layer < 0 and layer not in self.layers:
+            raise ValueError("Those objects are gone. Choose another row in the list.")
+        self.require_editable(-layer)
+
     def is_unused(self, organ: int) -> bool:
         return not self.counts[organ] and all(p.organ != organ for p in self.prompts)
 
-    def is_labelled_by_user(self, frame: Box) -> bool:
-        if any(prompt.crop.box == frame for prompt in self.prompts):
+    def is_labelled_by_user(self, frame: Box, layer: int = 0) -> bool:
+        if any(p.crop.box == frame and p.layer == layer for p in self.prompts):
             return True
-        return frame not in self.carried and self.label_map.has_labels_in(frame)
+        is_carried = (layer, frame) in self.carried
+        return not is_carried and self.map_of(layer).has_labels_in(frame)
 
     def free_value(self) -> int:
         for value in range(1, MAX_ORGAN + 1):
@@ -122,7 +112,8 @@ class Labelling:
 
     def next_value(self, after: int) -> int:
         """The next organ in the list that is still empty, or else a free number."""
-        later = (v for v in self.organs if v > after and v not in self.protected)
+        organs = (v for v, organ in self.organs.items() if not organ.is_objects)
+        later = (v for v in organs if v > after and v not in self.protected)
         return next(filter(self.is_unused, later), 0) or self.free_value()
 
     def with_organs(self, organs: Iterable[Organ]) -> "Labelling":
@@ -132,66 +123,119 @@ class Labelling:
             return self
         return replace(self, organs=dict(sorted((self.organs | new).items())))
 
-    def listing(self, values: Iterable[int]) -> "Labelling":
-        """Add a numbered organ for each of some values that has none."""
+    def with_map(self, layer: int, label_map: LabelMap) -> "Labelling":
+        """Replace a layer's voxels, whatever is locked or previewed there."""
+        if layer < 0 and label_map.value_count > MAX_OBJECTS:
+            raise ValueError(
+                f"A layer holds up to {MAX_OBJECTS:,} objects. Crop the image, or "
+                "drop the small pieces first."
+            )
+        if label_map is self.maps.get(layer) or (
+            label_map.is_empty and self.map_of(layer).is_empty
+        ):
+            return self
+        maps = (self.maps | {layer: label_map}).items()
+        return replace(self, maps={k: m for k, m in maps if not (k and m.is_empty)})
+
+    def with_layers(self, layers: Mapping[int, int]) -> "Labelling":
+        """List some organs on other layers, with their marks but not their voxels."""
+        moved = {v: to for v, to in layers.items() if self.organs[v].layer != to}
+        if not moved:
+            return self
+        prompts, last = [], dict[int, int]()
+        for prompt in self.prompts:  # A background mark corrects the organ before it.
+            organ = last[prompt.layer] = prompt.organ or last.get(prompt.layer, 0)
+            prompts.append(
+                replace(prompt, layer=moved[organ]) if organ in moved else prompt
+            )
+        after = self.with_organs(
+            replace(self.organs[v], layer=to) for v, to in moved.items()
+        )
+        return replace(after, prompts=tuple(prompts)).without_lost_layers()
+
+    def without_lost_layers(self) -> "Labelling":
+        """Drop the marks and the carried frames of layers that have no organ left."""
+        prompts = tuple(p for p in self.prompts if p.layer in self.layers)
+        carried = tuple(frame for frame in self.carried if frame[0] in self.layers)
+        return replace(self, prompts=prompts, carried=carried)
+
+    def listing(self, values: Iterable[int], layer: int = 0) -> "Labelling":
+        """Add a numbered organ on a layer, for each of some values that has none."""
         unlisted = (v for v in values if v != BACKGROUND and v not in self.organs)
-        return self.with_organs(map(Organ.numbered, unlisted))
+        return self.with_organs(
+            replace(Organ.numbered(v), layer=layer) for v in unlisted
+        )
 
     def renumbered(self, values: Mapping[int, int]) -> "Labelling":
         """Map the values of the voxels and prompts, and drop the list of organs.
 
-        Several may become one. A value that is left out stays.
+        Several organs may become one. A value that is left out stays.
         """
         if all(old == new for old, new in values.items()):
             return replace(self, organs={})
-        table = np.arange(MAX_ORGAN + 1, dtype=LabelMap.dtype)
+        table = np.arange(MAX_ORGAN + 1, dtype=ORGAN_TYPE)
         table[list(values)] = list(values.values())
-        blocks = self.label_map.blocks_in(whole(self.label_map.shape))
-        label_map = LabelMap(self.label_map.shape).written(
-            Patch(box, labels > 0, table[labels]) for box, labels in blocks
-        )
+        numbers = {value: int(table[value]) for value in self.counts}
+        layers = {
+            k: -int(table[-k]) if k < 0 else k for k in (*self.maps, *self.layers)
+        }
+        maps = {
+            layers[k]: m if k < 0 else m.renumbered(numbers)
+            for k, m in self.maps.items()
+        }
         prompts = tuple(prompt.renumbered(table) for prompt in self.prompts)
-        return Labelling(label_map, {}, prompts, self.carried)
+        carried = tuple((layers[layer], box) for layer, box in self.carried)
+        return Labelling(maps, {}, prompts, carried)
 
-    def unlocked_part(self, patch: Patch) -> Patch:
+    def unlocked_part(self, patch: Patch, layer: int = 0) -> Patch:
         """Remove from a patch what would take from a protected organ or give to one."""
-        if not self.protected:
+        if not self.protected or layer < 0:  # Objects are locked all at once.
             return patch
         box, mask, values = patch
         is_open = np.ones(MAX_ORGAN + 1, bool)
         is_open[self.protected] = False
-        before = self.label_map[box]
+        before = self.map_of(layer)[box]
         allowed = (is_open[before] & is_open[values]) | (before == values)
         return Patch(box, mask & allowed, values)
 
-    def painted(self, patches: Sequence[Patch]) -> "Labelling":
-        """Write patches. They override the preview, even where no voxel changes."""
-        label_map, prompts = self.label_map.written(patches), self.prompts
+    def painted(self, patches: Sequence[Patch], layer: int = 0) -> "Labelling":
+        """Write on a layer. That overrides its preview, even where no voxel changes."""
+        before, prompts = self.map_of(layer), self.prompts
+        label_map = before.written(patches)
         for box, mask, _ in patches:
-            prompts = tuple(prompt.without(box, mask) for prompt in prompts)
+            prompts = tuple(
+                p.without(box, mask) if p.layer == layer else p for p in prompts
+            )
         if prompts == self.prompts:
             prompts = self.prompts
-            if label_map is self.label_map:
+            if label_map is before:
                 return self
-        gained = (v for v, count in label_map.counts.items() if count > self.counts[v])
         carried = tuple(
-            frame
-            for frame in self.carried
-            if not any((part := p.inside(frame)) and part.mask.any() for p in patches)
+            (own, frame)
+            for own, frame in self.carried
+            if own != layer
+            or not any((part := p.inside(frame)) and part.mask.any() for p in patches)
         )
-        return Labelling(label_map, self.organs, prompts, carried).listing(gained)
+        after = replace(self, prompts=prompts, carried=carried).with_map(
+            layer, label_map
+        )
+        return (
+            after
+            if layer < 0
+            else after.listing(label_map.counts - before.counts, layer)
+        )
 
     def nbytes_beside(self, other: "Labelling") -> int:
         """The memory that it takes to keep this labelling as well as the other."""
         prompts = set(self.prompts) - set(other.prompts)
         organs = 0 if self.organs is other.organs else sys.getsizeof(self.organs)
-        voxels = self.label_map.nbytes_beside(other.label_map)
+        voxels = sum(m.nbytes_beside(other.map_of(k)) for k, m in self.maps.items())
         return voxels + organs + sum(prompt.nbytes for prompt in prompts)
 
 
-def checked_values(labels: np.ndarray) -> np.ndarray:
-    if labels.min() < 0 or labels.max() > MAX_ORGAN:
+def checked_values(labels: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if labels.min() < 0 or labels.max() > (highest := np.iinfo(dtype).max):
         raise ValueError(
-            f"Organs' numbers run from 1 to {MAX_ORGAN}. Renumber the labels."
+            f"Labels' numbers run from 1 to {highest}. Renumber the labels."
         )
     return labels

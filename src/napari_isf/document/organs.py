@@ -3,10 +3,14 @@
 import colorsys
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 MAX_ORGAN = 65535
+MAX_OBJECTS = 1_000_000  # On one layer.
+LISTED_ORGANS = 2000  # The most that the list shows. More with no names are objects.
+OBJECTS = -1  # As `Organ.layer`, it makes a layer of objects.
 UNLABELLED = -1  # In other programs' masks.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 # No blue, which is the colour of the supervoxels' outline.
@@ -19,7 +23,7 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Organ:
-    """One entry of the list of organs."""
+    """One entry of the list of organs: an organ, or a whole layer of objects."""
 
     value: int
     name: str
@@ -28,7 +32,8 @@ class Organ:
     locked: bool = False
     atlas_number: int = 0  # Its number in files, if that is too high for `value`.
     terminology: str = ""  # Its anatomical codes, as 3D Slicer writes them.
-    overlapped: int = 0  # The voxels that it lost to other segments of its file.
+    overlapped: int = 0  # The voxels that it lost, in a release that had no layers.
+    layer: int = 0  # Organs' layers count from 0. That of objects is minus `value`.
     identity: str = field(default="", compare=False)  # Which organ of a study it is.
 
     def __post_init__(self) -> None:
@@ -43,6 +48,8 @@ class Organ:
         object.__setattr__(self, "name", name or f"organ {self.number}")
         codes = _UNPRINTABLE.sub(" ", self.terminology).replace("|", " ")
         object.__setattr__(self, "terminology", codes)
+        if self.is_objects:
+            object.__setattr__(self, "layer", -self.value)
 
     @classmethod
     def numbered(cls, value: int, name: str = "") -> "Organ":
@@ -54,6 +61,10 @@ class Organ:
     def for_another_image(self) -> "Organ":
         """Return the organ without the state that is true of this image alone."""
         return replace(self, visible=True, locked=False, overlapped=0)
+
+    @property
+    def is_objects(self) -> bool:
+        return self.layer < 0
 
     @property
     def number(self) -> int:
@@ -74,6 +85,26 @@ class Organ:
         return tuple(bytes.fromhex(self.color[1:]))
 
 
+def by_layer(organs: Iterable[Organ]) -> dict[int, tuple[Organ, ...]]:
+    """Group organs by layer, from the bottom up. Objects lie above all organs."""
+    ordered = sorted(organs, key=lambda organ: (organ.is_objects, abs(organ.layer)))
+    return {key: tuple(own) for key, own in groupby(ordered, lambda o: o.layer)}
+
+
+def each_object(row: Organ, numbers: Iterable[int]) -> Iterator[Organ]:
+    """Yield an organ for each object, for formats in which every label is listed."""
+    for number in numbers:
+        organ = Organ.numbered(number, f"{row.name} {number}")
+        yield replace(organ, terminology=row.terminology)
+
+
+def names_of(organs: Iterable[Organ]) -> str:
+    """List the first few names, for a message."""
+    names = [organ.name for organ in organs]
+    more = f" and {len(names) - 3:,} more" if names[3:] else ""
+    return (", ".join(names[:3]) or "no organ") + more
+
+
 def name_key(name: str) -> str:
     """Return a key that ignores a name's capitals, spaces and underscores."""
     words = unicodedata.normalize("NFC", name).casefold().replace("_", " ").split()
@@ -87,7 +118,7 @@ def hex_color(*rgb: int) -> str:
 def overlap_notes(organs: Iterable[Organ] | None) -> list[str]:
     losses = [f"{o.name} {o.overlapped:,}" for o in organs or () if o.overlapped]
     note = (
-        "Organs cannot overlap, so these lost voxels to later segments of their file: "
-        f"{'; '.join(losses)}. Keep that file if you need them."
+        "An older napari-isf let no organs overlap, so these lost voxels: "
+        f"{'; '.join(losses)}. Import their file again to get those back."
     )
     return [note] if losses else []

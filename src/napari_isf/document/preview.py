@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from ..interactive.view import picked, samples_within
 from ..isf.forest.regrowth import regrow
 from ..labeller import LabellerState, LastMark, ResumedLabeller
 from .crop import Crop
-from .label_map import LabelMap, counted
+from .label_map import ORGAN_TYPE, LabelMap, counted
 from .labelling import BACKGROUND, Labelling
+from .organs import MAX_ORGAN
+from .overlaps import layers_for
 from .prompts import Answer, Preview, Prompt
 
 _NO_VOXELS = "The chosen organ has no voxels here. Click inside it first."
@@ -36,8 +39,8 @@ class ImageReader(NamedTuple):
 
 def answered(prompt: Prompt, earlier: Labelling, image: ImageReader) -> Prompt:
     """Return the prompt with the labeller's answer, given the earlier prompts."""
-    crop, before = prompt.crop, _draft(prompt.crop, earlier)
-    protected = [organ for organ in earlier.protected if organ != prompt.organ]
+    crop, before = prompt.crop, _draft(prompt.crop, earlier, prompt.layer)
+    protected = [v for v in _base(earlier, prompt.layer)[1] if v != prompt.organ]
     points, voxels = np.transpose(crop.local(prompt.voxels.T)), prompt.voxels
     labeller = ResumedLabeller(
         image.read(), image.spacing, LabellerState(before), protected
@@ -55,11 +58,12 @@ def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
     """The last prompt, which is an answered mark, with its answer of the next size."""
     prompt = labelling.prompts[-1]
     assert prompt.answer is not None
-    draft = _draft(prompt.crop, labelling)
+    draft = _draft(prompt.crop, labelling, prompt.layer)
     points = prompt.crop.points_on_grid(prompt.voxels)
     mark = LastMark(points, len(draft.edits) - len(prompt.answer.edits))
     step = LabellerState(draft, prompt.organ, bounds(points), mark=mark)
-    labeller = ResumedLabeller(image.read(), image.spacing, step, labelling.protected)
+    _, protected = _base(labelling, prompt.layer)
+    labeller = ResumedLabeller(image.read(), image.spacing, step, protected)
     if not labeller.next_size():
         return None
     return replace(prompt, answer=_answer(labeller, mark.earlier_edits))
@@ -67,9 +71,9 @@ def resized(labelling: Labelling, image: ImageReader) -> Prompt | None:
 
 def snapped(labelling: Labelling, crop: Crop, organ: int, image: ImageReader) -> Answer:
     """Return what snapping would change of an organ and its preview."""
-    draft = _draft(crop, labelling)
+    draft = _draft(crop, labelling, layer := labelling.layer_of(organ))
     boxes = [edit.box for edit in draft.edits if edit.organ == organ]
-    if box := labelling.label_map.box_of(organ, crop.box):
+    if box := _base(labelling, layer)[0].box_of(organ, crop.box):
         boxes.append(crop.to_grid(box))
     if not boxes:
         raise ValueError(_NO_VOXELS)
@@ -82,35 +86,56 @@ def uncertain_point(
     labelling: Labelling, crop: Crop, organ: int, image: ImageReader
 ) -> np.ndarray | None:
     """Return the most uncertain voxel near the organ's newest prompt or anywhere."""
+    layer = labelling.layer_of(organ)
     own = [
         bounds(crop.points_on_grid(prompt.voxels))
         for prompt in labelling.prompts
         if prompt.organ == organ and prompt.crop.box == crop.box and prompt.voxels.size
     ]
-    if not own and (box := labelling.label_map.box_of(organ, crop.box)):
+    if not own and (box := _base(labelling, layer)[0].box_of(organ, crop.box)):
         own = [crop.to_grid(box)]
     if not own:
         raise ValueError(_NO_VOXELS)
-    step = LabellerState(_draft(crop, labelling), organ, own[-1])
+    step = LabellerState(_draft(crop, labelling, layer), organ, own[-1])
     voxel = ResumedLabeller(image.read(), image.spacing, step).doubt()
     return None if voxel is None else crop.to_full(voxel)
 
 
 def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Labelling:
-    """Add a prompt for each new proposed organ; with none, return `labelling`."""
-    before = _draft(crop, labelling)
-    begun = {v for v in labelling.organs if not labelling.is_unused(v)}
-    after = proposal.added_to(before, {*labelling.protected, *begun})
-    nowhere = np.zeros((0, len(crop.box)), int)
-    trusted = {edit.organ for edit in after.trusted}
-    prompts = [
-        Prompt(crop, e.organ, nowhere, answer=Answer((e,), None, e.organ in trusted))
-        for e in after.edits[len(before.edits) :]
-    ]
+    """Add a prompt for each new proposed organ; with none, return `labelling`.
+
+    Organs that overlap in the examples get different layers.
+    """
+    closed = {
+        *labelling.protected,
+        *(v for v in labelling.organs if not labelling.is_unused(v)),
+    }
+    sizes = {e.organ: e.size for e in proposal.edits if e.organ not in closed}
+    wanted = {v: labelling.layer_of(v) for v in chain(sizes, *proposal.overlaps)}
+    layers = layers_for(set(proposal.overlaps), wanted, sizes)
+    nowhere, prompts = np.zeros((0, len(crop.box)), int), []
+    for layer in sorted({layers[value] for value in sizes}):
+        before = _draft(crop, labelling, layer)
+        after = proposal.added_to(
+            before, closed | {v for v in sizes if layers[v] != layer}
+        )
+        trusted = {edit.organ for edit in after.trusted}
+        prompts += [
+            Prompt(
+                crop,
+                e.organ,
+                nowhere,
+                False,
+                Answer((e,), None, e.organ in trusted),
+                layer,
+            )
+            for e in after.edits[len(before.edits) :]
+        ]
     if not prompts:
         return labelling
-    proposed = replace(labelling, prompts=(*labelling.prompts, *prompts))
-    return proposed.listing(prompt.organ for prompt in prompts)
+    own = {prompt.organ: prompt.layer for prompt in prompts}
+    listed = labelling.listing(own).with_layers(own)
+    return replace(listed, prompts=(*listed.prompts, *prompts))
 
 
 def has_proposal(labelling: Labelling) -> bool:
@@ -119,12 +144,19 @@ def has_proposal(labelling: Labelling) -> bool:
     return any(not (p.voxels.size or labelling.counts[v]) for v, p in firsts.items())
 
 
-def preview_of(labelling: Labelling) -> Preview | None:
-    """Combine the prompts' answers. A protected organ loses nothing to them."""
+def previews_of(labelling: Labelling) -> dict[int, Preview]:
+    """Return the preview of each layer that has one, from the bottom up."""
+    found = {layer: preview_of(labelling, layer) for layer in labelling.layers}
+    return {layer: preview for layer, preview in found.items() if preview}
+
+
+def preview_of(labelling: Labelling, layer: int = 0) -> Preview | None:
+    """Combine the answers on a layer. A protected organ loses nothing to them."""
     edits = [
         (prompt.crop.from_grid(edit.box), edit)
         for prompt in labelling.prompts
-        for edit in (prompt.answer.edits if prompt.answer else ())
+        if prompt.answer and prompt.layer == layer
+        for edit in prompt.answer.edits
     ]
     if not edits:
         return None
@@ -132,16 +164,15 @@ def preview_of(labelling: Labelling) -> Preview | None:
     memory.require(
         8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
     )
-    values = labelling.label_map[box]
+    label_map, protected = _base(labelling, layer)
+    values = label_map[box]
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
     changed, losses = values != BACKGROUND, Counter[int]()
-    for part, before in labelling.label_map.blocks_in(box):  # The rest is background.
+    for part, before in label_map.blocks_in(box):  # The rest is background.
         inner = within(part, box)
-        changed[inner] = (values[inner] != before) & ~np.isin(
-            before, labelling.protected
-        )
+        changed[inner] = (values[inner] != before) & ~np.isin(before, protected)
         losses.update(counted(before[changed[inner]]))
     gains = counted(values[changed])
     losses[BACKGROUND] += gains.total() - losses.total()
@@ -153,10 +184,24 @@ def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:
     return Answer(labeller.step.draft.edits[earlier_edits:], labeller.step.zoom)
 
 
-def _draft(crop: Crop, labelling: Labelling) -> Draft:
-    draft = Draft(_TimePoint(labelling.label_map, crop))
+def _base(labelling: Labelling, layer: int) -> tuple[LabelMap, list[int]]:
+    """Return a layer as the labeller sees it, and the values that it may not change.
+
+    Objects are one locked organ, beside which their row's value grows the next.
+    """
+    if layer >= 0:
+        return labelling.map_of(layer), labelling.protected
+    other = -layer % MAX_ORGAN + 1
+    return labelling.map_of(layer).as_one(other), [other]
+
+
+def _draft(crop: Crop, labelling: Labelling, layer: int) -> Draft:
+    draft = Draft(_TimePoint(_base(labelling, layer)[0], crop))
     for prompt in labelling.prompts:
-        if prompt.answer is None or prompt.crop.box != crop.box:
+        if prompt.answer is None or (prompt.crop.box, prompt.layer) != (
+            crop.box,
+            layer,
+        ):
             continue
         if prompt.voxels.size:
             points = crop.points_on_grid(prompt.voxels)
@@ -173,7 +218,7 @@ def _draft(crop: Crop, labelling: Labelling) -> Draft:
 class _TimePoint:
     """One time point of a label map, on the labeller's three axes."""
 
-    dtype = LabelMap.dtype
+    dtype = ORGAN_TYPE
 
     def __init__(self, label_map: LabelMap, crop: Crop) -> None:
         self._label_map, self._crop = label_map, crop

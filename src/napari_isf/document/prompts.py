@@ -32,6 +32,7 @@ class Prompt:
     voxels: np.ndarray  # Of the whole image; for a box, two opposite corners.
     is_box: bool = False
     answer: Answer | None = None
+    layer: int = 0  # That of its organ, or the one where it marks the background.
 
     @property
     def is_organ_mark(self) -> bool:
@@ -49,7 +50,8 @@ class Prompt:
         if answer is not None:
             edits = (e._replace(organ=int(table[e.organ])) for e in answer.edits)
             answer = answer._replace(edits=tuple(edits))
-        return replace(self, organ=int(table[self.organ]), answer=answer)
+        layer = -int(table[-self.layer]) if self.layer < 0 else self.layer
+        return replace(self, organ=int(table[self.organ]), answer=answer, layer=layer)
 
     def without(self, box: Box, mask: np.ndarray) -> "Prompt":
         """Remove the prompt's marks and preview from some voxels of the image."""
@@ -67,7 +69,7 @@ class Prompt:
 
 
 class Preview(NamedTuple):
-    """What accepting some prompts would write."""
+    """What accepting the prompts of one layer would write."""
 
     box: Box
     changed: np.ndarray

@@ -8,6 +8,7 @@ from .._utils.boxes import Box, overlap, whole, within
 from ..isf.image.uneven_slices import UnevenSlices
 from .crop import Crop
 from .label_map import LabelMap
+from .labelling import Labelling
 from .prompts import Preview
 
 
@@ -16,35 +17,43 @@ class SizeCounter:
 
     def __init__(self, frame: Crop, slices: UnevenSlices | None) -> None:
         self.frame, self._slices = frame, slices
-        self._label_map: LabelMap | None = None
-        self._sizes = Counter[int]()
+        self._counted: dict[int, tuple[LabelMap, Counter[int]]] = {}  # By layer.
 
-    def sizes(self, label_map: LabelMap) -> Counter[int]:
-        if self._is_plain(label_map):
-            return label_map.counts
-        before = self._label_map or LabelMap(label_map.shape)
-        self._label_map = label_map
-        for block in label_map.boxes_unlike(before):
-            if box := overlap(block, self.frame.box):
-                self._sizes.update(self._weighed(box, label_map[box]))
-                self._sizes.subtract(self._weighed(box, before[box]))
-        # Sums of fractions leave a trace of an organ that has gone.
-        self._sizes = Counter({v: n for v, n in self._sizes.items() if n > 1e-6})
-        return self._sizes.copy()
+    def sizes(self, labelling: Labelling) -> Counter[int]:
+        """Return the size of each organ, and of each layer of objects as a whole."""
+        if self._is_plain(labelling):
+            return labelling.counts
+        self._counted = {
+            layer: self._count(labelling, layer) for layer in labelling.maps
+        }
+        return sum((sizes for _, sizes in self._counted.values()), Counter())
 
-    def gains(self, label_map: LabelMap, preview: Preview) -> Counter[int]:
-        """Return what accepting a preview would add to each organ."""
-        if self._is_plain(label_map):
-            return preview.gains
+    def gains(self, labelling: Labelling, previews: dict[int, Preview]) -> Counter[int]:
+        """Return what accepting some previews would add to each organ."""
         gains = Counter[int]()
-        if box := overlap(preview.box, self.frame.box):
-            changed, values = (x[within(box, preview.box)] for x in preview[1:3])
-            gains.update(self._weighed(box, values * changed))
-            gains.subtract(self._weighed(box, label_map[box] * changed))
+        for layer, preview in previews.items():
+            if self._is_plain(labelling):
+                gains.update(preview.gains)
+            elif box := overlap(preview.box, self.frame.box):
+                changed, values = (x[within(box, preview.box)] for x in preview[1:3])
+                gains.update(self._weighed(box, values * changed))
+                gains.subtract(
+                    self._weighed(box, labelling.organ_map(layer)[box] * changed)
+                )
         return gains
 
-    def _is_plain(self, label_map: LabelMap) -> bool:
-        return self._slices is None and self.frame.box == whole(label_map.shape)
+    def _is_plain(self, labelling: Labelling) -> bool:
+        return self._slices is None and self.frame.box == whole(labelling.shape)
+
+    def _count(self, labelling: Labelling, layer: int) -> tuple[LabelMap, Counter[int]]:
+        label_map = labelling.organ_map(layer)
+        before, sizes = self._counted.get(layer, (LabelMap(labelling.shape), Counter()))
+        for block in label_map.boxes_unlike(before):
+            if box := overlap(block, self.frame.box):
+                sizes.update(self._weighed(box, label_map[box]))
+                sizes.subtract(self._weighed(box, before[box]))
+        # Sums of fractions leave a trace of an organ that has gone.
+        return label_map, Counter({v: n for v, n in sizes.items() if n > 1e-6})
 
     def _weighed(self, box: Box, labels: np.ndarray) -> dict[int, float]:
         inside, weights = labels > 0, None

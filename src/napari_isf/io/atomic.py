@@ -67,15 +67,19 @@ def write_files(
             target = path.resolve()  # Write through a link, rather than replace it.
             drafts[target] = draft = _hidden_beside(target, path.name)
             write(draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            if target.exists():
+            for part in filter(Path.is_file, [draft, *draft.rglob("*")]):
+                with part.open("rb+") as file:
+                    os.fsync(file.fileno())
+            if target.is_file():
                 shutil.copymode(target, draft)
                 if len(drafts) > 1:
                     backups[target] = _hidden_beside(target, path.name)
                     shutil.copy2(target, backups[target])
         for path, draft in reversed(drafts.items()):
-            _replace(draft, path)
+            if draft.is_dir() and path.is_dir():  # No rename replaces a folder.
+                _replace_folder(draft, path)
+            else:
+                _replace(draft, path)
             renamed.append(path)
     except Refusal as error:
         raise FileError(f"Cannot write {path}: {error}") from None
@@ -89,7 +93,7 @@ def write_files(
     finally:
         for spare in (*drafts.values(), *backups.values()):
             with suppress(OSError):
-                spare.unlink()
+                shutil.rmtree(spare) if spare.is_dir() else spare.unlink()
 
 
 def _hidden_beside(target: Path, name: str) -> Path:
@@ -105,6 +109,16 @@ def _replace(source: Path, target: Path) -> None:
             return
         time.sleep(pause)
     source.replace(target)
+
+
+def _replace_folder(source: Path, target: Path) -> None:
+    _replace(target, old := _hidden_beside(target, target.name))
+    try:
+        _replace(source, target)
+    except OSError:
+        _replace(old, target)
+        raise
+    shutil.rmtree(old, ignore_errors=True)
 
 
 def _undo(renamed: list[Path], backups: dict[Path, Path]) -> str:

@@ -22,6 +22,7 @@ class Correction(StrEnum):
     TIFF_PICTURES = auto()  # CMYK, the orientation tag, and a screen's resolution.
     COLOR_LABELS = auto()
     JPEG_LABELS = auto()
+    SEGMENT_LAYERS = auto()  # Overlapping segments lie along a first axis.
 
     @property
     def is_enabled(self) -> bool:

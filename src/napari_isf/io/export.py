@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..document.organs import MAX_ORGAN, Organ, overlap_notes
+from ..document.organs import MAX_ORGAN, overlap_notes
 from .atomic import Writer, text_writer, write_files
 from .errors import FileError, Refusal
-from .formats import nifti, picture, seg_nrrd
+from .formats import nifti, outlines, picture, seg_nrrd, zarr_writer
 from .formats.dicom.seg import writer as seg_writer
+from .formats.ome_zarr import is_ours
 from .formats.tiff import writer as tiff_writer
+from .masks.layers import layer_path, stacked_layers
 from .names import table_beside, with_tag
 from .scan import Scan
 from .space.exif import orientation_of
@@ -32,12 +34,33 @@ class Format:
     notes: Callable[[Scan], list[str]]  # What it cannot hold of these labels.
     has_time: bool = True
     has_table: bool = True  # Whether other programs need the names beside the file.
+    has_layers: bool = False
 
 
 DICOM_SEG = Format(
-    "DICOM SEG", (".dcm",), seg_writer.write, seg_writer.notes, has_table=False
+    "DICOM SEG",
+    (".dcm",),
+    seg_writer.write,
+    seg_writer.notes,
+    has_table=False,
+    has_layers=True,
 )
 PNG = Format("PNG", (".png",), picture.write, picture.notes, has_time=False)
+ZARR = Format(
+    "OME-Zarr",
+    (".ome.zarr",),
+    zarr_writer.write,
+    lambda scan: zarr_writer.notes(scan.geometry),
+    has_table=False,
+    has_layers=True,
+)
+OUTLINES = tuple(
+    Format(name, (ending,), write, outlines.notes, has_table=False, has_layers=True)
+    for name, ending, write in (
+        ("GeoJSON for QuPath", ".geojson", outlines.write_geojson),
+        ("ImageJ ROIs", ".zip", outlines.write_rois),
+    )
+)
 FORMATS = (
     Format("NIfTI", (".nii.gz", ".nii"), nifti.write, nifti.notes),
     Format(
@@ -53,6 +76,7 @@ FORMATS = (
         seg_nrrd.slicer_notes,
         has_time=False,
         has_table=False,
+        has_layers=True,
     ),
     Format(
         "NRRD",
@@ -62,7 +86,9 @@ FORMATS = (
         has_time=False,
         has_table=False,
     ),
+    ZARR,
     PNG,
+    *OUTLINES,
     DICOM_SEG,
 )
 
@@ -81,6 +107,10 @@ def usual_ending(geometry: Geometry) -> str:
     return ".png" if orientation_of(geometry) else ".tif"  # Only PNG holds the turn.
 
 
+def is_picture(stored_shape: tuple[int, ...]) -> bool:
+    return len(stored_shape) == 2 or stored_shape[0] == 1
+
+
 def check_fit(path: Path, scan: Scan, highest: int) -> None:
     shape, format_ = scan.spatial_shape, format_of(path)
     flat = len(shape) == 2 or 1 in shape
@@ -88,6 +118,12 @@ def check_fit(path: Path, scan: Scan, highest: int) -> None:
         raise FileError(
             f"Cannot write {path}: PNG holds one 2D image with labels up to 65535. "
             "Use .tif or .nii.gz."
+        )
+    if format_ in OUTLINES and not is_picture(scan.stored_shape):
+        raise FileError(f"Cannot write {path}: outlines need a 2D image. Use .nii.gz.")
+    if format_ is ZARR and path.exists() and not is_ours(path):
+        raise FileError(
+            f"{path} holds something other than our labels. Choose another name."
         )
     if ".tif" in format_.endings[0] and highest >= 1 << 32:
         raise FileError(
@@ -105,6 +141,11 @@ def notes_on(path: Path, scan: Scan) -> list[str]:
     """What the user should know of this export."""
     format_ = format_of(path)
     notes = [*overlap_notes(scan.organs), *format_.notes(scan)]
+    if not format_.has_layers and (count := len(scan.label_layers)) > 1:
+        notes.append(
+            f"This format holds one layer, so there is a file for each of the {count}. "
+            "Keep them together, and they open together."
+        )
     if format_ is not PNG and orientation_of(scan.geometry):
         notes.append(
             "Its picture is turned upright by an EXIF orientation, which this format "
@@ -128,8 +169,10 @@ def check_seg(path: Path, scan: Scan, count: int, has_iterations: bool) -> None:
 def _with_own_numbers(scan: Scan) -> Scan:
     """An atlas's numbers, in place of those that stood in for them."""
     organs = scan.organs or ()
-    if not any(organ.atlas_number for organ in organs):
+    if not any(organ.atlas_number for organ in organs) or scan.is_objects:
         return scan
+    if scan.label_layers[1:]:
+        return stacked_layers(list(map(_with_own_numbers, scan.label_layers)))
     dtype = np.min_scalar_type(max(organ.number for organ in organs))
     table = np.arange(MAX_ORGAN + 1, dtype=dtype)
     table[[organ.value for organ in organs]] = [organ.number for organ in organs]
@@ -146,7 +189,7 @@ def plan(path: Path, scan: Scan, per_organ: bool = False) -> dict[Path, Writer]:
             f"Cannot write {path}: some labels are negative. Renumber them."
         )
     check_fit(path, scan, int(data.max()))
-    scan = replace(scan, data=data.astype(np.min_scalar_type(int(data.max()))))
+    scan = replace(scan, data=data, layer_set=None)
     parts = {path: scan}
     if "T" in scan.axes and not format_.has_time:
         frames = scan.along("T")
@@ -156,19 +199,13 @@ def plan(path: Path, scan: Scan, per_organ: bool = False) -> dict[Path, Writer]:
         parts = dict(zip(names, frames, strict=True))
     files: dict[Path, Writer] = {}
     for name, part in parts.items():
-        if not per_organ:
-            files |= _files(
-                name, format_, partial(_write_all, format_, part), part.organs
-            )
+        if per_organ:
+            files |= _masks(name, format_, part)
             continue
-        for organ in part.organs or ():
-            alone = (replace(organ, value=1),)
-            write = partial(
-                _write_mask, format_, replace(part, organs=alone), organ.value
-            )
-            files |= _files(
-                with_tag(name, f"{organ.value}_{organ.name}"), format_, write, alone
-            )
+        layers = [part] if format_.has_layers else part.label_layers
+        for place, layer in enumerate(layers):
+            write = partial(_write_all, format_, layer)
+            files |= _files(layer_path(name, place), format_, write, layer)
     if not files:
         raise FileError("There is no organ to export. Label one first.")
     return files
@@ -189,16 +226,33 @@ def export(
     return list(files)
 
 
+def _masks(path: Path, format_: Format, scan: Scan) -> dict[Path, Writer]:
+    """Plan a file for each organ. A layer of objects is one, with its numbers."""
+    files: dict[Path, Writer] = {}
+    for layer in scan.label_layers:
+        for organ in layer.organs or ():
+            own = replace(organ, value=1, layer=min(organ.layer, 0))
+            alone = replace(layer, organs=(own,), layer_set=None)
+            write = partial(_write_mask, format_, alone, organ.value)
+            if organ.is_objects:
+                write = partial(_write_all, format_, alone)
+            files |= _files(
+                with_tag(path, f"{organ.value}_{organ.name}"), format_, write, alone
+            )
+    return files
+
+
 def _files(
-    path: Path, format_: Format, write: Writer, organs: tuple[Organ, ...] | None
+    path: Path, format_: Format, write: Writer, scan: Scan
 ) -> dict[Path, Writer]:
-    if not (organs and format_.has_table):
+    if not (scan.organs and format_.has_table) or scan.is_objects:
         return {path: write}
-    return {path: write, table_beside(path): text_writer(format_table(organs))}
+    return {path: write, table_beside(path): text_writer(format_table(scan.organs))}
 
 
 def _write_all(format_: Format, scan: Scan, path: Path) -> None:
-    format_.write(path, scan)
+    dtype = np.min_scalar_type(int(scan.data.max()))
+    format_.write(path, replace(scan, data=scan.data.astype(dtype, copy=False)))
 
 
 def _write_mask(format_: Format, scan: Scan, value: int, path: Path) -> None:

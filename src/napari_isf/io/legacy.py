@@ -1,7 +1,7 @@
-"""Opening saved work of versions 1 to 5, and resuming block jobs of versions 1 and 2.
+"""Opening saved work of versions 1 to 6, and resuming block jobs of versions 1 and 2.
 
-They do not record how their image was read, so each earlier way of reading is tried
-until a checksum matches. Later versions list their corrections, and need none of this.
+Before version 6, work did not record how its image was read; nor do those jobs. So each
+earlier way of reading is tried until a checksum matches.
 """
 
 from collections.abc import Callable, Iterator
@@ -42,12 +42,16 @@ def upgraded_work(index: dict[str, Any]) -> dict[str, Any]:
             {"organ": m["organ"], "box": False, "voxels": [m["voxel"]], "edits": None}
             for m in index["marks"]
         ]
+    if int(index["version"]) < 7:  # It had one layer.
+        index["carried"] = [{"start": start} for start in index.get("carried", ())]
+        for entry in (*index["blocks"], *index["prompts"], *index["carried"]):
+            entry["layer"] = 0
     for prompt in index["prompts"]:
         prompt.setdefault("trusted", False)
     for organ in index["organs"]:  # A study knew each organ by its value.
         organ.setdefault("identity", str(organ["value"]))
     index["image"].setdefault("corrections", None)
-    return {"carried": [], "membership": None} | index
+    return {"membership": None} | index
 
 
 def read_again(

@@ -13,6 +13,7 @@ from .formats import czi, itk, mrc, nifti, npy, ome_zarr, picture
 from .formats.dicom import disc
 from .formats.tiff import ome_xml
 from .formats.tiff import reader as tiff
+from .masks import layers
 from .masks.recognition import is_named_as_labels, recognised
 from .names import natural_order, readable, split_name
 from .scan import Part, Scan
@@ -115,13 +116,14 @@ def _in_file(path: Path) -> list[Part]:
             "or rename it."
         )
     with reading(path, format_.name):
-        return _parts(format_.read(path), path)
+        scans = _recognised(format_.read(path), path)
+        return [Part.of(layers.with_other_files(s, path, _read_layer)) for s in scans]
 
 
 def _in_folder(folder: Path) -> list[Part]:
     if ome_zarr.is_store(folder):
         with reading(folder, "Zarr"):
-            return _parts(ome_zarr.read(folder), folder)
+            return _parts(layers.together(ome_zarr.read(folder)), folder)
     slices, files = _slices_in(folder), list(disc.files_in(folder))
     if not (slices or files):
         raise Refusal(
@@ -169,13 +171,15 @@ def _stacked(paths: Sequence[Path]) -> list[Part]:
     sets = ome_xml.one_of_each_set(paths)
     if len(sets) < len(paths) or len(paths) == 1:
         return [part for path in sets for part in _in_file(path)]
-    groups = [
-        [path for path in paths if is_named_as_labels(path) == is_named]
-        for is_named in (False, True)
-    ]
+    kinds = {
+        path: (is_named_as_labels(path), layers.further_place(path)) for path in paths
+    }
+    groups = (
+        [p for p in paths if kinds[p] == kind] for kind in sorted({*kinds.values()})
+    )
     return [
         part
-        for group in filter(None, groups)
+        for group in groups
         for part in _parts([stacks.stack(group, _read_plainly)], group[0])
     ]
 
@@ -189,8 +193,16 @@ def _read_plainly(path: Path) -> list[Scan]:
     return read(path)
 
 
+def _read_layer(path: Path) -> list[Scan]:
+    return _recognised(_read_plainly(path), path)
+
+
+def _recognised(scans: list[Scan], path: Path) -> list[Scan]:
+    return [recognised(scan, path) for scan in scans]
+
+
 def _parts(scans: list[Scan], path: Path) -> list[Part]:
-    return [Part.of(recognised(scan, path)) for scan in scans]
+    return list(map(Part.of, _recognised(scans, path)))
 
 
 def _named(parts: list[Part], path: Path, corrections: Corrections) -> list[Part]:

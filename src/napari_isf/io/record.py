@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..document.organs import Organ, overlap_notes
+from ..document.organs import MAX_ORGAN, Organ
 from ..isf.image.lattice import long_axes
 from .errors import Refusal
-from .scan import Scan
+from .scan import LayerSet, Scan
 from .space.geometry import Geometry
 from .window import middle_of
 
 _FORMAT = "napari-isf labels"
-_VERSION = 2
+_VERSION = 3
 _SNIFFED = 1 << 14
 # As text, in ImageJ's UTF-16, as PNG's key; and in NRRD, what comes before it.
 _MARK = re.compile(b"napari-isf|n\\0a\\0p\\0a\\0r\\0i\\0-|Segmentation_Master")
@@ -50,6 +50,7 @@ def encode(scan: Scan) -> str:
             "geometry": _grid(scan.geometry),
             "organs": [_fields(organ) for organ in scan.organs or ()],
             "made_by": _without_names(scan.made_by),
+            "layer_set": scan.layer_set,
         }
     )
     return text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
@@ -79,7 +80,7 @@ def _grid(geometry: Geometry) -> dict[str, Any]:
 
 
 def _fields(organ: Organ) -> dict[str, Any]:
-    names = "value", "name", "color", "visible", "locked", "terminology"
+    names = "value", "name", "color", "visible", "locked", "terminology", "layer"
     return {name: getattr(organ, name) for name in names}
 
 
@@ -88,18 +89,30 @@ def unnamed(value: int) -> str:
     return f"supervoxel {value}"
 
 
+def layer_set_of(record: dict[str, Any]) -> LayerSet | None:
+    if not (fields := record.get("layer_set")):
+        return None
+    token, place, size = fields
+    if not 0 <= place < size <= MAX_ORGAN:
+        raise ValueError("its place among its layers is impossible")
+    return LayerSet(str(token), int(place), int(size))
+
+
 def organs_of(
     record: dict[str, Any], named: tuple[Organ, ...] | None
 ) -> tuple[Organ, ...]:
     """Return the organs. A format's own fields win, as other programs may edit them."""
     recorded = {fields["value"]: Organ(**fields) for fields in record["organs"]}
-    if not named or all(o.name == unnamed(o.value) for o in named):
+    objects = tuple(organ for organ in recorded.values() if organ.is_objects)
+    is_one_layer = len(objects) == len(recorded) == 1  # Its segments are its objects.
+    if is_one_layer or not named or all(o.name == unnamed(o.value) for o in named):
         return tuple(recorded.values())
     pairs = ((organ, recorded.get(organ.value, organ)) for organ in named)
-    return tuple(
-        replace(organ, visible=ours.visible, locked=ours.locked)
+    organs = (
+        replace(organ, visible=ours.visible, locked=ours.locked, layer=ours.layer)
         for organ, ours in pairs
     )
+    return tuple(sorted((*organs, *objects), key=lambda organ: organ.value))
 
 
 def decode(text: str | None) -> dict[str, Any] | None:
@@ -126,7 +139,9 @@ def restore(scan: Scan, text: str | None) -> Scan:
     if record is None or scan.data.dtype.kind not in "iu":
         return scan
     organs = organs_of(record, scan.organs)
-    scan = replace(scan, organs=organs, made_by=record["made_by"])
+    scan = replace(
+        scan, organs=organs, made_by=record["made_by"], layer_set=layer_set_of(record)
+    )
     geometry = Geometry.from_json(record["geometry"])
     stored, shape = scan.stored, tuple(record["shape"])
     if long_axes(stored.shape) != long_axes(shape):
@@ -138,9 +153,9 @@ def restore(scan: Scan, text: str | None) -> Scan:
         record["axes"],
         geometry,
         name=scan.name,
-        notes=tuple(overlap_notes(organs)),
         organs=organs,
         made_by=scan.made_by,
+        layer_set=scan.layer_set,
     )
 
 

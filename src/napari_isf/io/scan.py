@@ -1,14 +1,15 @@
 """An image or a label image, as every format reads and writes it."""
 
 import math
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._utils import memory
-from ..document.organs import Organ
+from ..document.organs import Organ, by_layer
 from .corrections import Corrections
 from .errors import Refusal
 from .space.dicom_frames import DicomFrame, DicomFrames, References, files_of, places_of
@@ -21,9 +22,20 @@ NO_SIZE = "The file gives no voxel size along"
 _MAX_CHANNELS = 4  # Of an axis that the file does not name.
 
 
+class LayerSet(NamedTuple):
+    """One label layer's place among those that belong together."""
+
+    token: str
+    place: int
+    size: int
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """An image or labels from a file, with named axes and a geometry."""
+    """An image or labels from a file, with named axes and a geometry.
+
+    Several label layers lie along the axis C, in the order of `by_layer(organs)`.
+    """
 
     data: Any  # A numpy or dask array, upright.
     axes: str  # Some of AXES, in that order.
@@ -42,6 +54,9 @@ class Scan:
     dicom_frames: DicomFrames = ()  # Which a DICOM SEG of it must refer to.
     refers_to: References = ()  # Of a DICOM SEG, the frames that its planes name.
     corrections: Corrections | None = None  # Those that it was read with, if known.
+    layer_set: LayerSet | None = None
+    # Of a part or a coarser level: its corner and a pixel's sides, in the file's x, y.
+    window: tuple[Sequence[float], Sequence[float]] | None = None
 
     @classmethod
     def from_stored(
@@ -125,6 +140,30 @@ class Scan:
             for index in range(self.data.shape[len(before)])
         ]
 
+    @property
+    def is_objects(self) -> bool:
+        """Whether it is one layer, whose values are the numbers of objects."""
+        return bool(self.organs) and all(o.is_objects for o in self.organs or ())
+
+    @property
+    def label_layers(self) -> list["Scan"]:
+        """Each label layer with its organs; or just this scan, if it has no others."""
+        groups = list(by_layer(self.organs or ()).values())
+        if len(groups) < 2 or "C" not in self.axes:
+            return [self]
+        token = self.layer_set.token if self.layer_set else uuid.uuid4().hex
+        return [
+            replace(
+                layer,
+                name=f"{self.name} {own[0].name}".strip() if place else self.name,
+                organs=own,
+                layer_set=LayerSet(token, place, len(groups)),
+            )
+            for place, (layer, own) in enumerate(
+                zip(self.along("C"), groups, strict=True)
+            )
+        ]
+
     def pixels(self, stored: bool = False) -> Any:
         """One time point, with a last axis for its channels or colours."""
         data = self.stored if stored else self.data
@@ -152,6 +191,12 @@ class Scan:
 
     def on_grid(self, image: PlacedGrid) -> tuple[np.ndarray, str]:
         """Return these labels on the grid of `image`, and a note of any change."""
+        if (layers := self.label_layers)[1:]:
+            placed, notes = zip(*(one.on_grid(image) for one in layers), strict=True)
+            note = (
+                f"{self.name} has layers. Where they overlap, the higher number counts."
+            )
+            return np.max(placed, axis=0), f"{notes[0]} {note}".strip()
         labels = self.as_labels().on_frames(image)
         if labels.data.size != math.prod(labels.spatial_shape):
             raise ValueError(
@@ -182,7 +227,9 @@ class Scan:
         own = self.stored.reshape(-1, *plane)[list(places)]
         data.reshape(-1, *plane)[list(places.values())] = own
         axes = "T" * len(times) + "ZYX"[-len(stored) :]
-        kept = {key: getattr(self, key) for key in ("name", "notes", "organs")}
+        kept = {
+            key: getattr(self, key) for key in ("name", "notes", "organs", "layer_set")
+        }
         return Scan.from_stored(data, axes, geometry, **kept)
 
     def rearranged(self, geometry: Geometry) -> "Scan":

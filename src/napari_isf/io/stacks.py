@@ -64,6 +64,7 @@ def stack(paths: Sequence[Path], read: Callable[[Path], list[Scan]]) -> Scan:
         coarser=(),
         frame_names=tuple(readable(split_name(path)[0]) for path in paths),
         file_axes="",
+        layer_set=None,
         is_lossy=any(scan.is_lossy for scan in scans),
     )
 

@@ -20,6 +20,7 @@ from .label.finish_form import FinishForm
 from .label.growing import Growing
 from .label.keys import Keys
 from .label.mouse import Mouse
+from .label.object_features import ObjectFeatures
 from .label.panel import LabelPanel
 from .label.preview import PreviewView, draw_marks
 from .label.toolbox import Gestures, Toolbox
@@ -96,6 +97,7 @@ class SupervoxelWidget(Dock):
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace)
         self.storage = Storage(workspace)
+        self.object_features = ObjectFeatures(workspace)
         self.uncertainty = uncertainty = UncertaintyReview(workspace, growing)
         self.toolbox = toolbox = Toolbox(
             ToolContext(
@@ -163,11 +165,17 @@ class SupervoxelWidget(Dock):
         toolbox = self.toolbox
         dims = self.workspace.viewer.dims
         growing, drop_question = self.growing, self.uncertainty.drop
+        features = self.object_features
         return [
             (self.status.said, self.status_line.say),
             (workspace.layer_added, self.keys.equip),
             (workspace.supervoxels_drawn, self.runner.go_on),
             (workspace.edited, growing.update, drop_question),
+            (workspace.edited, features.update),
+            (workspace.layer_added, features.update_all),
+            (workspace.image_moved, features.measure_again),
+            (workspace.pixels_replaced, features.measure_again),
+            (workspace.closing, features.forget),
             (workspace.supervoxels_split, self.indexer.start),
             (workspace.document_changed, drop_question),
             (workspace.image_moved, growing.answer_saved_marks),

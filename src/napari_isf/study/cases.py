@@ -13,6 +13,7 @@ from ..io.stored.work_file import ENDING
 from ..isf.settings import Settings
 
 ALL_LABELS = "*"  # In place of one label of a mask.
+AS_OBJECTS = "objects"  # The same, where each label is an object with its own number.
 
 
 class State(StrEnum):

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..document.organs import Organ, name_key
+from ..document.organs import OBJECTS, Organ, name_key
 from ..io.names import unused
 from ..io.reading import ENDINGS
-from .cases import ALL_LABELS, Case, ImageFile, State, Study
+from .cases import ALL_LABELS, AS_OBJECTS, Case, ImageFile, State, Study
 from .masks import key_of
 from .organs import OrganRegistry
 from .scans import digests
@@ -103,12 +103,17 @@ def _free_names(wanted: list[str], taken: set[str]) -> dict[str, str]:
     return {name: unused(safe[name], taken) for name in order}
 
 
+def _is_whole(meanings: dict[str, str]) -> bool:
+    """Whether one meaning holds for all labels of a mask."""
+    return ALL_LABELS in meanings or AS_OBJECTS in meanings
+
+
 def _reserve_numbers(registry: OrganRegistry, row: Row) -> None:
     meanings = meanings_in(row.meaning)
     numbers = {
         int(m[1]) for name in meanings.values() if (m := _NUMBERED.fullmatch(name))
     }
-    if ALL_LABELS not in meanings:
+    if not _is_whole(meanings):
         numbers |= {v for v in row.bare_labels if v > 0 and str(v) not in meanings}
     for number in sorted(numbers):
         registry.for_number(number)
@@ -118,11 +123,14 @@ def _identities(registry: OrganRegistry, row: Row) -> dict[str, str]:
     """The organ of each label that does not simply go by its number."""
     labels, found = row.labels or {}, {}
     meanings = meanings_in(row.meaning)
-    for value, listed in () if ALL_LABELS in meanings else labels.items():
+    for value, listed in () if _is_whole(meanings) else labels.items():
         if listed and not listed.is_numbered:
             meanings.setdefault(str(value), listed.name)
     for label, name in meanings.items():
-        if label == ALL_LABELS:  # Its one label may have a colour and codes.
+        if label in (
+            ALL_LABELS,
+            AS_OBJECTS,
+        ):  # Its one label may have colour and codes.
             key, value, listed = label, 1, next(iter(labels.values()), None)
         else:
             value = int(label)
@@ -133,5 +141,8 @@ def _identities(registry: OrganRegistry, row: Row) -> dict[str, str]:
             found[key] = registry.for_number(int(number[1])).identity
         else:
             like = listed or Organ.numbered(max(1, value))
-            found[key] = registry.for_name(replace(like, name=name)).identity
+            layer = OBJECTS if label == AS_OBJECTS else like.layer
+            found[key] = registry.for_name(
+                replace(like, name=name, layer=layer)
+            ).identity
     return found

@@ -7,11 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from ..io import export, record
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import picture
+from ..io.masks.layers import blank, first_layer_of, with_layers_of
 from ..io.names import names_a_file, split_name
 from ..io.scan import Scan
 from ..io.stored.work_file import Work
@@ -96,10 +95,9 @@ class _LabelFiles:
 
     def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         labels = Scan(
-            np.asarray(work.labelling.label_map),
+            blank(work.labelling.shape),
             scan.labels_axes,
             scan.geometry,
-            organs=tuple(work.labelling.organs.values()),
             made_by={
                 "content": "organs",
                 "image": record.scan_fingerprint(scan),
@@ -107,9 +105,18 @@ class _LabelFiles:
             },
             dicom_frames=scan.dicom_frames,
         )
+        labels = with_layers_of(work.labelling, labels)
         path = self._folder / self._name(case, self._ending or _ending_for(case, scan))
-        inputs = self._study.inputs_at_risk(case, [path])
-        files = export.export(path, labels, overwrite=self._overwrite, inputs=inputs)
+        files = export.plan(path, labels)
+        if taken := self._written & files.keys():
+            raise ValueError(
+                f"Another case's labels are named {min(taken).name}. Rename one case."
+            )
+        inputs = [
+            *self._study.inputs_at_risk(case, files),
+            *map(Path, scan.dicom_files),
+        ]
+        write_files(files, overwrite=self._overwrite, inputs=inputs)
         self._written.update(files)
         return export.notes_on(path, labels)
 
@@ -135,7 +142,9 @@ class _LabelFiles:
         }
         left = []
         for path in sorted(set(self._folder.iterdir()) - self._written):
-            stem = _stem(path.name)  # A time point has a number after it.
+            stem = _stem(
+                first_layer_of(path).name
+            )  # A time point has a number after it.
             is_named = stems & {stem, re.sub(r"_\d{3,}$", "", stem)}
             with suppress(OSError, EOFError):
                 is_ours = is_named and (record.may_be_in(path) or path.suffix == ".dcm")
@@ -152,7 +161,8 @@ def _ending_for(case: Case, scan: Scan) -> str:
     own = split_name(Path(case.scan))[1].lower()
     if own in picture.ENDINGS and scan.geometry.ndim == 2:
         return ".png"
-    formats = (f for f in export.FORMATS if f not in (export.DICOM_SEG, export.PNG))
+    others = export.DICOM_SEG, export.PNG, export.ZARR, *export.OUTLINES
+    formats = (f for f in export.FORMATS if f not in others)
     is_written = any(own in format_.endings for format_ in formats)
     return own if is_written else export.usual_ending(scan.geometry)
 

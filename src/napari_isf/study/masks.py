@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._utils.boxes import whole
+from ..document.importing import objects_in
 from ..document.label_map import LabelMap, Patch, boxes_in
 from ..document.labelling import Labelling
-from ..document.organs import UNLABELLED, Organ, name_key, overlap_notes
+from ..document.organs import UNLABELLED, Organ, name_key
+from ..document.overlaps import with_labels
 from ..io.errors import FileError
 from ..io.masks.recognition import recognised
 from ..io.reading import contents
 from ..io.scan import Scan
 from ..io.space.grids import mapping, match_grids
 from ..io.tables.label_table import own_table, read_table
-from .cases import ALL_LABELS, Case, Study
+from .cases import ALL_LABELS, AS_OBJECTS, Case, Study
 from .organs import OrganRegistry
 
 IGNORED = "ignore"  # nnU-Net's name for the voxels that nobody has labelled.
@@ -54,9 +56,18 @@ def read_mask(path: Path) -> Scan:
 
 
 def labels_in(mask: Scan) -> dict[int, Organ | None]:
-    """Each label that has voxels, and the organ that the file lists for it."""
-    data, listed = np.asarray(mask.data), {o.value: o for o in mask.organs or ()}
-    return {value: listed.get(value) for value in np.unique(data[data != 0]).tolist()}
+    """Each label that has voxels, and the organ that the file lists for it.
+
+    A layer of objects counts as one label.
+    """
+    listed, values = {o.value: o for o in mask.organs or ()}, set[int]()
+    for layer in mask.label_layers:
+        data = np.asarray(layer.data)
+        if not layer.is_objects:
+            values.update(np.unique(data[data != 0]).tolist())
+        elif data.any():
+            values.update(organ.value for organ in layer.organs or ())
+    return {value: listed.get(value) for value in sorted(values)}
 
 
 def key_of(value: int, listed: Organ | None) -> str:
@@ -67,27 +78,44 @@ def key_of(value: int, listed: Organ | None) -> str:
 
 
 def from_masks(study: Study, case: Case, scan: Scan) -> Imported:
-    """Build a case's labels from its masks. In an overlap, the smaller wins."""
-    shape, registry = scan.labels_shape, OrganRegistry(study)
-    layers, notes, problems = [], list[str](), list[str]()
+    """Build a case's labels from its masks, on as few layers as hold them."""
+    registry, notes, problems = OrganRegistry(study), list[str](), list[str]()
+    organ_maps, objects = list[LabelMap](), dict[int, LabelMap]()
     for relative, meanings in case.masks.items():
-        mask = read_mask(path := study.located(relative))
-        organs = {
-            value: _organ_of(registry, value, listed, meanings, path)
-            for value, listed in labels_in(mask).items()
-        }
-        voxels, note, problem = _placed(replace(mask, name=path.name), scan)
-        layers.append((path.name, _label_map_of(voxels, organs)))
-        notes += [*filter(None, [note]), *overlap_notes(mask.organs)]
-        problems += filter(None, [problem])
-    labelling = Labelling.of(shape, registry.study.organs.values())
-    for name, label_map in sorted(layers, key=lambda layer: -layer[1].counts.total()):
-        before, blocks = labelling.counts, label_map.blocks_in(whole(shape))
-        labelling = labelling.painted([Patch(box, v > 0, v) for box, v in blocks])
-        if lost := before - labelling.counts:
-            losses = (f"{labelling.organs[v].name} {n:,}" for v, n in lost.items())
-            notes.append(f"{name} took voxels from: {'; '.join(losses)}.")
-    return Imported(labelling, notes, " ".join(problems[:3]))
+        for mask in read_mask(path := study.located(relative)).label_layers:
+            voxels, note, problem = _placed(replace(mask, name=path.name), scan)
+            notes += filter(None, [note])
+            problems += filter(None, [problem])
+            labels = {1: None} if AS_OBJECTS in meanings else labels_in(mask)
+            organs = {
+                value: _organ_of(registry, value, listed, meanings, path)
+                for value, listed in labels.items()
+            }
+            if not (mask.is_objects or AS_OBJECTS in meanings):
+                organ_maps.append(_label_map_of(voxels, organs))
+            elif row := next(iter(organs.values()), None):
+                if row.value in objects:
+                    raise FileError(
+                        f"{path} is not the only mask of {row.name}. Give it "
+                        "another meaning."
+                    )
+                objects[row.value] = objects_in(LabelMap.of(voxels))
+    used = {value for label_map in organ_maps for value in label_map.counts}
+    if both := used & objects.keys():
+        name = registry.study.organs[min(both)].name
+        raise FileError(
+            f"{name} is both an organ and objects in {case.name}. Give one of its "
+            "masks another meaning."
+        )
+    labelling = Labelling.of(scan.labels_shape, registry.study.organs.values())
+    layers = {value: max(0, labelling.layer_of(value)) for value in used}
+    labelling = labelling.with_layers(layers | {value: -value for value in objects})
+    for value, label_map in objects.items():
+        labelling = labelling.with_map(-value, label_map)
+    labelling = with_labels(labelling, organ_maps)
+    return Imported(
+        labelling, list(dict.fromkeys(notes)), " ".join([*dict.fromkeys(problems)][:3])
+    )
 
 
 def _organ_of(
@@ -99,6 +127,7 @@ def _organ_of(
 ) -> Organ | None:
     """Find a label's organ. One that the table does not list goes by name or number."""
     identity = meanings.get(key_of(value, listed), meanings.get(ALL_LABELS))
+    identity = meanings.get(AS_OBJECTS, identity)
     if identity == "":
         return None
     if organ := registry.identified(identity or ""):

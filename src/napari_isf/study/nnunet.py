@@ -16,7 +16,8 @@ import nibabel
 import numpy as np
 import tifffile
 
-from ..document.organs import MAX_ORGAN, Organ, name_key
+from ..document.label_map import LabelMap
+from ..document.organs import Organ, name_key
 from ..io.atomic import check_targets, make_folder, text_writer, write_files
 from ..io.errors import FileError
 from ..io.formats import picture
@@ -29,6 +30,7 @@ from ..io.tables.measurements import save_csv
 from ..io.window import window_of
 from .cases import Case, Study
 from .masks import IGNORED
+from .regions import Regions
 from .table import BACKGROUND
 
 KEY_FILE = "training-names.csv"
@@ -57,6 +59,8 @@ class TrainingSet:
         self._ending = ""
         self._exported: list[str] = []
         self._written: set[Path] = set()
+        self._regions = Regions()
+        self._coded: dict[Path, tuple[LabelMap, Geometry]] = {}
 
     def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         ending = self._ending or _ending_for(self._study, scan)
@@ -69,13 +73,12 @@ class TrainingSet:
         organs = self._organs | {
             v: o for v, o in work.labelling.organs.items() if v not in self._organs
         }
-        numbers = np.zeros(MAX_ORGAN + 1, np.min_scalar_type(len(organs)))
-        numbers[list(organs)] = range(1, len(organs) + 1)
+        coded = self._regions.coded(work.labelling, _ignored(organs))
         name = self._names[case.name]
         files = {
-            self._labels / f"{name}{ending}": numbers[
-                np.asarray(work.labelling.label_map)
-            ],
+            (labels := self._labels / f"{name}{ending}"): _labels(
+                coded, self._regions.plainly(list(organs))
+            ),
             **{
                 self._images / f"{name}_{n:04}{ending}": a for n, a in enumerate(arrays)
             },
@@ -88,6 +91,8 @@ class TrainingSet:
         self._ending, self._channels, self._organs = ending, channels, organs
         self._exported.append(case.name)
         self._written.update(files)
+        self._regions.count(coded)
+        self._coded[labels] = coded, geometry
         if name != case.name:
             notes.append(f"It is named {name} in the set.")
         if geometry.tilt > 0.1:
@@ -98,7 +103,7 @@ class TrainingSet:
         if self._exported:
             content = {
                 "channel_names": dict(enumerate(self._channels.names)),
-                "labels": _numbers(list(self._organs.values())),
+                **self._final_labels(),
                 "numTraining": len(self._exported),
                 "file_ending": self._ending,
             }
@@ -112,6 +117,27 @@ class TrainingSet:
                 save_csv(study.path.with_name(KEY_FILE), key)
         files = (*self._labels.glob("[!.]*"), *self._images.glob("[!.]*"))
         return sorted(set(files) - self._written)
+
+    def _final_labels(self) -> dict[str, object]:
+        """Describe the labels. If organs overlap, first write them anew for regions."""
+        organs, ignored = self._organs, _ignored(self._organs)
+        taken = {BACKGROUND}
+        names = {
+            value: IGNORED
+            if value == ignored
+            else unused("ignored" if organ.name == IGNORED else organ.name, taken, "-")
+            for value, organ in organs.items()
+        }
+        if not self._regions.overlap:
+            return {
+                "labels": {BACKGROUND: 0}
+                | {name: n for n, name in enumerate(names.values(), 1)}
+            }
+        codes, regions, classes = self._regions.numbered(list(organs), ignored)
+        for path, (coded, geometry) in self._coded.items():
+            write_files({path: partial(_write, _labels(coded, codes), geometry)})
+        labels = {names[v]: own if own[1:] else own[0] for v, own in regions.items()}
+        return {"labels": {BACKGROUND: 0, **labels}, "regions_class_order": classes}
 
 
 def _ending_for(study: Study, first: Scan) -> str:
@@ -142,15 +168,15 @@ def _check_fit(scan: Scan, ending: str) -> None:
         raise ValueError(f"nnU-Net reads no NIfTI wider than {_LONGEST_SIDE}. Crop it.")
 
 
-def _numbers(organs: list[Organ]) -> dict[str, int]:
-    numbers, taken = {BACKGROUND: 0}, {BACKGROUND}
-    for number, organ in enumerate(organs, 1):
-        if organ.name == IGNORED and number == len(organs) > 1:
-            numbers[IGNORED] = number
-        else:
-            name = "ignored" if organ.name == IGNORED else organ.name
-            numbers[unused(name, taken, "-")] = number
-    return numbers
+def _ignored(organs: dict[int, Organ]) -> int:
+    """Return the value of nnU-Net's ignore label, which must be the last; or else 0."""
+    *others, last = organs.values()
+    return last.value if others and last.name == IGNORED else 0
+
+
+def _labels(coded: LabelMap, labels: dict[int, int]) -> np.ndarray:
+    dtype = np.min_scalar_type(max(labels.values(), default=0))
+    return np.asarray(coded.renumbered(labels, dtype))
 
 
 def _file_names(cases: Iterable[str]) -> dict[str, str]:

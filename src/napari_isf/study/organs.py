@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from ..document.labelling import Labelling
 from ..document.organs import MAX_ORGAN, Organ, name_key
+from ..document.overlaps import with_labels
 from .cases import Study
 
 
@@ -185,6 +186,11 @@ def _updated(
     is_own = last is not None and last.identity == shared.identity
     if last and is_own and organ.color != last.color:
         shared = replace(shared, color=organ.color)
+    # New cases begin with an organ on the layer that it was last given.
+    if organ.layer != (
+        last.layer if last and is_own and shared.layer else shared.layer
+    ):
+        shared = replace(shared, layer=organ.layer)
     is_renamed = last and is_own and is_respelled and organ.name != last.name
     if organ.is_named and (is_renamed or not shared.is_named):
         shared = replace(shared, name=organ.name)
@@ -212,22 +218,33 @@ def renamed(study: Study, identity: str, name: str, absorbs: str = "") -> Study:
 def with_studys_list(study: Study, labelling: Labelling) -> Labelling:
     """Give saved labels the study's values, names and colours.
 
-    Locks and hiding are the case's own, and so is an organ that the study lacks.
+    Locks, hiding and the layers of what is begun are the case's own. So is an organ
+    that the study lacks.
     """
     registry, own = OrganRegistry(study), dict[int, Organ]()
     organs, values = dict(study.organs), dict[int, int]()
     for value, organ in labelling.organs.items():
         shared = registry.identified(organ.identity) or registry.named(organ.name)
+        namesake = own.get(shared.value) if shared else None
+        if namesake and (
+            organ.is_objects or namesake.is_objects
+        ):  # They cannot be one.
+            organ, shared = replace(organ, name=f"{organ.name} {value}"), None
         if shared is None and not labelling.is_unused(value):
             shared = registry.add(organ)
             organs[shared.value] = shared
         if shared is not None:
-            values[value], own[shared.value] = shared.value, organ
+            values[value] = shared.value
+            if shared.value not in own or not labelling.is_unused(value):
+                own[shared.value] = organ
     for value, organ in own.items():
+        is_placed = organ.layer or not labelling.is_unused(organ.value)
+        layer = organ.layer if is_placed else organs[value].layer
         organs[value] = replace(
-            organs[value], visible=organ.visible, locked=organ.locked
+            organs[value], visible=organ.visible, locked=organ.locked, layer=layer
         )
     listed = labelling.renumbered(values).with_organs(organs.values())
+    listed = with_labels(listed.without_lost_layers())  # Two may have become one.
     return listed if listed.organs else listed.listing([1])
 
 

@@ -11,6 +11,7 @@ from ..atlas.intensities import IntensityImage
 from ..atlas.propose import Proposal, propose
 from ..atlas.template import Template, template_of
 from ..document.crop import Crop
+from ..document.overlaps import Pairs, layers_for, overlaps_in
 from ..document.preview import with_proposal
 from ..interactive.checks import checked_pixels
 from ..io.scan import Scan
@@ -29,12 +30,12 @@ def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Prop
     places = {name: i for i, name in enumerate(study.cases)}
     others = [c for c in study.finished if c.name != case.name and (c.sizes or c.masks)]
     others.sort(key=lambda other: abs(places[other.name] - places[case.name]))
-    templates: list[Template] = []
+    templates, overlaps = list[Template](), Pairs()
     problem = "Finish a case like it, with at least one organ."
     for other in others[:_READ_AT_MOST]:
         workers.check()
         try:
-            template = _template(_Version.of(study, other))
+            template, pairs = _template(_Version.of(study, other))
         except ValueError as error:
             problem = str(error)
             continue
@@ -43,11 +44,15 @@ def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Prop
             and (template.intensities.grid.is_long == intensities.grid.is_long).all()
         ):
             templates.append(template)
+            overlaps |= pairs
         if len(templates) == CANDIDATES:
             break
     if not templates:
         raise ValueError(f"There is no example for {case.name}. {problem}")
-    return propose(intensities, templates, workers)
+    sizes = {v: round(o.side) for one in templates for v, o in one.organs.items()}
+    layers = layers_for(overlaps, dict.fromkeys(sizes, 0), sizes)
+    proposal = propose(intensities, templates, workers, layers)
+    return proposal._replace(overlaps=tuple(sorted(overlaps)))
 
 
 def propose_and_save(path: Path, name: str) -> str:
@@ -60,7 +65,7 @@ def propose_and_save(path: Path, name: str) -> str:
             return f"It is {case.state} by now, and is left as it is."
         scan, (work, _, _) = read_case(study, case)
         proposal = proposal_for(study, case, scan, Workers())
-        shape, organs = work.labelling.label_map.shape, work.labelling.organs
+        shape, organs = work.labelling.shape, work.labelling.organs
         proposal = proposal.renumbered({value: value for value in study.organs})
         crop = Crop(whole(shape), tuple(range(len(shape))))
         labelling = with_proposal(work.labelling, crop, proposal)
@@ -92,13 +97,17 @@ class _Version:
 
 
 @lru_cache(CANDIDATES + 2)
-def _template(version: _Version) -> Template | None:
-    """Build a case's template, cached so that each case is read once."""
+def _template(version: _Version) -> tuple[Template | None, Pairs]:
+    """Build a case's template and list its overlaps, cached so that it is read once.
+
+    Objects are left out, as they may lie anywhere.
+    """
     study = version.study
     scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
     if problem:
         raise ValueError(f"{case.name} must be checked first. {problem}")
-    return template_of(_intensities(scan), work.labelling.label_map)
+    maps = [m for layer, m in work.labelling.maps.items() if layer >= 0]
+    return template_of(_intensities(scan), *maps), overlaps_in(maps)
 
 
 def _intensities(scan: Scan) -> IntensityImage:

@@ -22,7 +22,7 @@ from .cases import Case, ImageFile, State, Study
 
 FOLDER, NAME = "isf-study", "study.json"
 _FORMAT = "napari-isf study"
-_VERSION = 2
+_VERSION = 3
 _PATIENCE = 30  # Seconds. Another program holds the file only while it writes.
 _DEFAULTS = vars(Case("name", "")) | {"name": None}
 

@@ -13,11 +13,12 @@ from ..io.errors import Refusal, reading
 from ..io.names import readable
 from ..io.tables.measurements import Table, save_csv
 from ..io.tables.text import read_text, records
-from .cases import ALL_LABELS
+from .cases import ALL_LABELS, AS_OBJECTS
 
 TABLE_STEM = "isf-cases"
 BY_NUMBER = "by number"
 BACKGROUND = "background"
+_OBJECTS = re.compile(r"(?:(.+?)\s+as\s+|as\s+)?objects", re.IGNORECASE)
 _ITEM = re.compile(r"(?:^|[;,])\s*(-?\d+)\s*=")
 _WIDE_TITLE = re.compile(r"(image|scan|mask|label)s?(?:[ _:]+(.*))?", re.IGNORECASE)
 
@@ -56,6 +57,8 @@ def meanings_in(text: str) -> dict[str, str]:
     if not items:
         if "=" in first:
             raise ValueError("Write its meaning as: 1=liver; 2=spleen")
+        if objects := _OBJECTS.fullmatch(first):
+            return {AS_OBJECTS: objects[1] or AS_OBJECTS}
         return {ALL_LABELS: first} if first.casefold() not in ("", BY_NUMBER) else {}
     pairs = [
         (str(int(n)), name) for n, name in zip(items[::2], items[1::2], strict=True)

@@ -49,7 +49,7 @@ def read_work(study: Study, case: Case, scan: Scan) -> CaseWork:
     image, membership = _reference(study, case, scan)
     if (path := study.work_of(case)).exists():
         work = load_work(path)
-        if work.labelling.label_map.shape != scan.labels_shape:
+        if work.labelling.shape != scan.labels_shape:
             raise FileError(
                 f"The scan of {case.name} has another shape than when it was labelled. "
                 f"Put that scan back, or move {path} away to start anew."
@@ -118,14 +118,14 @@ def as_labelled(scan: Scan, work: Work) -> Scan:
 
 def sizes_over_time(work: Work) -> list[dict[int, float]]:
     """Return, for each time point, the size of each organ by its value."""
-    label_map, geometry = work.labelling.label_map, work.image.geometry
+    labelling, geometry = work.labelling, work.image.geometry
     counters = (
         SizeCounter(frame, geometry.uneven_slices)
-        for frame in Crop.time_points(label_map.shape, work.image.space)
+        for frame in Crop.time_points(labelling.shape, work.image.space)
     )
     volume = geometry.voxel_volume
     return [
-        {v: n * volume for v, n in one.sizes(label_map).items()} for one in counters
+        {v: n * volume for v, n in one.sizes(labelling).items()} for one in counters
     ]
 
 

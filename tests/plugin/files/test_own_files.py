@@ -11,8 +11,6 @@ from napari.utils.notifications import notification_manager
 from PIL import Image, ImageOps
 from qtpy.QtWidgets import QFileDialog
 
-from napari_isf.io.reading import read
-
 FIRST = (12, 22, 16)
 
 
@@ -136,13 +134,12 @@ def test_what_a_discs_reader_leaves_out_is_said_once(user, cine, balls):
     assert (len(user.viewer.layers), said.count("logo.png")) == (2, 1)
 
 
-def test_real_overlapping_segments_keep_their_codes_and_tell_their_losses(
+def test_real_overlapping_segments_keep_their_codes_and_their_voxels(
     user, data, tmp_path, choose_file
 ):
     source = data / "formats/slicer/SegmentationOverlapping.seg.nrrd"
     load(user, source.with_name("CTChest4.nrrd"))
     go_on(user, load(user, source))
-    said = [user.status]
     work = choose_file(tmp_path / "work.isf")
     save(user, "Save work…")
     user.viewer.layers.clear()
@@ -151,13 +148,11 @@ def test_real_overlapping_segments_keep_their_codes_and_tell_their_losses(
     user.settle()
     path = choose_file(tmp_path / "out.seg.nrrd")
     save(user)
-    said.append(user.status)
     before, after = (slicerio.read_segmentation(str(one)) for one in (source, path))
-    losers = 0
+    assert len(after["voxels"]) == 2
     for old, new in zip(before["segments"], after["segments"], strict=True):
         assert (new["name"], new["terminology"]) == (old["name"], old["terminology"])
-        had = np.sum(before["voxels"][old["layer"]] == old["labelValue"])
-        if lost := had - np.sum(after["voxels"] == new["labelValue"]):
-            assert all(f"{old['name']} {lost:,}" in text for text in said)
-            losers += 1
-    assert losers == sum(organ.overlapped > 0 for organ in read(source)[0].organs) > 0
+        had = before["voxels"][old["layer"]] == old["labelValue"]
+        np.testing.assert_array_equal(
+            after["voxels"][new["layer"]] == new["labelValue"], had
+        )

@@ -174,7 +174,7 @@ def test_what_will_be_removed_shows_also_when_more_is_added(growing):
     user.click(FIRST)
     user.click(OUTSIDE, keys=SHIFT)
     user.settle()
-    assert user.workspace.document.preview.gains[1] > 0
+    assert user.workspace.document.previews[0].gains[1] > 0
     color = user.viewer.layers["grown (preview)"].get_color(user.preview[OUTSIDE])
     assert color.tolist() == [0, 0, 0, 1]
 

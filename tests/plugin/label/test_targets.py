@@ -120,7 +120,9 @@ def test_deleting_one_of_many_organs_measures_few_cells(growing, balls):
 
     labels = np.zeros(balls[0].shape, np.uint16)
     labels.flat[:2100] = range(1, 2101)
-    user.widget.opener.import_layer(user.sources.source, user.viewer.add_labels(labels))
+    named = {"organs": [{"value": 1, "name": "an atlas", "color": "#010203"}]}
+    layer = user.viewer.add_labels(labels, metadata={"napari_isf": named})
+    user.widget.opener.import_layer(user.sources.source, layer)
     user.settle()
     table.setItemDelegate(Counting(table))
     user.workspace.choose_organ(1990)
@@ -128,6 +130,9 @@ def test_deleting_one_of_many_organs_measures_few_cells(growing, balls):
     user.settle()
     assert len(user.labelling.organs) == 2099
     assert 0 < len(measured) < 5000
+    user.workspace.choose_organ(2100)
+    assert table.horizontalHeaderItem(1).text() == "organ (2,001 of 2,099)"
+    assert table.selectedItems()[0].text() == "2100"
 
 
 def test_a_run_starts_in_3d_with_the_mouse_on_the_canvas(ready):

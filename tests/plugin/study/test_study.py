@@ -214,15 +214,23 @@ def test_labels_on_other_axes_are_not_taken_for_no_finding(user, balls, tmp_path
     assert not dock.session.study.finished
 
 
-def test_continuing_other_labels_stays_in_the_study(user, dock, folder, truths):
+@pytest.mark.parametrize("is_empty", [True, False])
+def test_continuing_other_labels_stays_in_the_study(
+    user, dock, folder, truths, is_empty
+):
+    if is_empty:
+        user.viewer.layers["organs"].data = np.zeros_like(truths["eye0"])
     user.viewer.add_labels(other := truths["eye0"][::-1].copy(), name="other")
     user.widget.opener.import_layer(user.sources.source, user.viewer.layers["other"])
     user.settle()
     go(user, NEXT)
-    assert np.array_equal(saved(folder, "eye0"), other)
-    assert "other" not in user.viewer.layers
-    (replaced,) = recovery.abandoned()
-    assert np.array_equal(load_work(replaced).labelling.label_map, truths["eye0"])
+    labelling = load_work(folder / "isf-study/eye0.isf").labelling
+    masks = [
+        np.equal(labelling.map_of(o.layer), v) for v, o in labelling.organs.items()
+    ]
+    wanted = [other] if is_empty else [truths["eye0"], other]
+    assert np.array_equal(masks, [one == v for one in wanted for v in (1, 2, 3)])
+    assert ("other" in user.viewer.layers) != is_empty
 
 
 def test_carry_is_one_step_and_spares_the_users_frames(user, choose_file, tmp_path):
@@ -260,4 +268,4 @@ def test_carry_is_one_step_and_spares_the_users_frames(user, choose_file, tmp_pa
     path = choose_file(tmp_path / "work.isf")
     user.press("Save work…")
     user.settle()
-    assert [box[0].start for box in load_work(path).labelling.carried] == [2, 4]
+    assert [box[0].start for _, box in load_work(path).labelling.carried] == [2, 4]

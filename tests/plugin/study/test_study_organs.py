@@ -108,6 +108,7 @@ def test_a_proposal_goes_to_the_same_organ_and_not_the_same_number(user, dock):
 
 @pytest.mark.parametrize("is_named", [True, False])
 def test_continued_labels_are_joined_as_a_mask_is(user, dock, folder, balls, is_named):
+    user.viewer.layers["organs"].data = np.zeros_like(user.organs)
     path, truth = folder.parent / "model.seg.nrrd", balls[1]
     if is_named:
         seg_nrrd(path, {"Spleen": truth == 1, "x": truth == 2}, folder / "b.nii.gz")
@@ -119,6 +120,20 @@ def test_continued_labels_are_joined_as_a_mask_is(user, dock, folder, balls, is_
     assert {"liver", "spleen"} <= set(names(user))
     finish(user, dock)
     assert sizes_in(folder)["b"]["spleen"] == np.count_nonzero(truth == 1)
+
+
+def test_an_import_keeps_the_users_own_organ_of_that_name(user, dock, folder, balls):
+    own, truth = user.labelling.counts[2], balls[1]
+    segments = {"Spleen": (truth > 0)[:, ::-1], "x": truth == 9}
+    segments["x"][0, 0, :5] = True
+    path = seg_nrrd(folder.parent / "model.seg.nrrd", segments, folder / "b.nii.gz")
+    (layer,) = user.viewer.open(path, plugin="napari-isf")
+    user.widget.opener.import_layer(user.sources.source, layer)
+    user.settle()
+    finish(user, dock)
+    sizes = sizes_in(folder)["b"]
+    assert (sizes["spleen"], sizes["x"]) == (own, 5)
+    assert sizes["spleen (imported)"] == np.count_nonzero(truth)
 
 
 @pytest.mark.parametrize("is_open", [True, False])

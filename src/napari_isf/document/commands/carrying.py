@@ -20,26 +20,29 @@ def carry_through(
     labelling: Labelling,
     frames: Sequence[Crop],
     image_of: Callable[[Crop], ImageReader],
+    layer: int,
     workers: Workers,
 ) -> Iterator[LabelMap]:
-    """Carry the organs, and after each further frame yield all that is found so far.
+    """Carry a layer, and after each further frame yield all that is found so far.
 
     At a frame that the user labelled, it goes on from those labels.
     """
+
+    label_map = labelling.map_of(layer)
 
     def intensities(frame: Crop) -> IntensityImage:
         image = image_of(frame)
         return IntensityImage(checked_pixels(image.read(), image.spacing, -1, None))
 
     def onwards(start: int) -> Iterator[np.ndarray]:
-        labels, later = frames[start].read(labelling.label_map), frames[start + 1 :]
+        labels, later = frames[start].read(label_map), frames[start + 1 :]
         return carried(
             intensities(frames[start]), labels, map(intensities, later), workers
         )
 
-    found, results = LabelMap(labelling.label_map.shape), onwards(0)
+    found, results = LabelMap(label_map.shape, label_map.dtype), onwards(0)
     for index, frame in enumerate(frames[1:], 1):
-        if labelling.is_labelled_by_user(frame.box):
+        if labelling.is_labelled_by_user(frame.box, layer):
             results = onwards(index)
         else:
             labels = frame.expand(next(results))
@@ -54,21 +57,31 @@ class WriteCarried(Command):
     is_slow = True
     frames: Sequence[Crop]
     found: LabelMap
+    layer: int = 0
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        labelling, listed = snapshot.labelling, [0, *snapshot.labelling.organs]
-        free = [f.box for f in self.frames if not labelling.is_labelled_by_user(f.box)]
+        labelling, layer = snapshot.labelling, self.layer
+        labelling.require_layer(layer)
+        listed = [0, *(organ.value for organ in labelling.layers.get(layer, ()))]
+        free = [
+            f.box
+            for f in self.frames
+            if not labelling.is_labelled_by_user(f.box, layer)
+        ]
         for box in free:
             labels = self.found[box]
-            patch = Patch(box, np.isin(labels, listed), labels)
-            labelling = labelling.painted([labelling.unlocked_part(patch)])
-        kept = (box for box in labelling.carried if box not in free)
+            patch = Patch(box, np.isin(labels, listed) | (layer < 0), labels)
+            labelling = labelling.painted(
+                [labelling.unlocked_part(patch, layer)], layer
+            )
+        written = [(layer, box) for box in free]
+        kept = (frame for frame in labelling.carried if frame not in written)
         said = f"Carried through {len(free)} frames."
         if passed := len(self.frames) - len(free):
             said += f" The {passed} that you labelled are as you left them."
         if not free:
             return Outcome(snapshot, said)
         return Outcome(
-            snapshot.edited(replace(labelling, carried=(*kept, *free))),
+            snapshot.edited(replace(labelling, carried=(*kept, *written))),
             f"{said} Correct a frame, and carry on from there; or undo.",
         )

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..._utils import memory
-from ..._utils.boxes import Box, box_at, corner, overlap, shape_of, size_of
+from ..._utils.boxes import size_of, widened
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
 from ..label_map import LabelMap, Patch
-from .painting import PaintVoxels
+from .painting import PaintNumbers, PaintVoxels
 
 _BYTES_A_VOXEL = 64  # SciPy's distance transform takes most of them.
 
@@ -36,15 +37,32 @@ class ApplyOperation(Command):
     def apply(self, snapshot: Snapshot) -> Outcome:
         before, organ = snapshot.labelling, self.organ
         before.require_editable(organ)
+        layer = before.layer_of(organ)
         patch = operation_patch(
-            before.label_map, self.crop, organ, self.spacing, self.operation
+            before.organ_map(layer), self.crop, organ, self.spacing, self.operation
         )
         if not patch.mask.any():
             raise ValueError("That changes nothing.")
-        after = PaintVoxels([patch]).apply(snapshot).snapshot
+        paint = PaintVoxels([patch], layer)
+        if layer < 0:
+            paint = PaintNumbers(
+                [self._for_objects(before.map_of(layer), patch)], layer
+            )
+        after = paint.apply(snapshot).snapshot
         return Outcome(
             after, value=after.labelling.counts[organ] - before.counts[organ]
         )
+
+    def _for_objects(self, objects: LabelMap, patch: Patch) -> Patch:
+        """Give each voxel that the objects gain as a whole to the nearest of them."""
+        if not (gained := patch.mask & (patch.values > 0)).any():
+            return patch._replace(values=0)
+        part = Crop(patch.box, self.crop.space)
+        numbers = part.read(objects)
+        nearest = ndimage.distance_transform_edt(
+            numbers == 0, self.spacing, False, True
+        )
+        return patch._replace(values=part.expand(numbers[tuple(nearest)]) * gained)
 
 
 def operation_patch(
@@ -61,7 +79,7 @@ def operation_patch(
     margins[list(crop.space)] = np.minimum(
         operation.reach / np.array(spacing), crop.shape
     )
-    box = _widened(box, np.ceil(margins) + 1, crop.box)
+    box = widened(box, np.ceil(margins) + 1, crop.box)
     memory.require(
         _BYTES_A_VOXEL * size_of(box), "Finishing this organ", "Use a coarser level."
     )
@@ -70,8 +88,3 @@ def operation_patch(
     after = operation.change(before.reshape(part.shape), part).reshape(before.shape)
     changed = (after != before) & (before | (labels == 0))
     return Patch(box, changed, after * np.uint16(organ))
-
-
-def _widened(box: Box, margins: np.ndarray, limits: Box) -> Box:
-    wide = box_at(corner(box) - margins, shape_of(box) + 2 * margins)
-    return overlap(wide, limits) or box

@@ -10,6 +10,7 @@ from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
 from ..label_map import Patch
 from ..labelling import Labelling
+from ..objects import as_new_objects
 from ..preview import ImageReader
 from ..prompts import Answer, Prompt
 
@@ -25,8 +26,17 @@ class Mark(Command):
     image: ImageReader
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        snapshot.labelling.require_editable(self.prompt.organ)
-        prompt = preview.answered(self.prompt, snapshot.labelling, self.image)
+        labelling = snapshot.labelling
+        prompt = _on_own_layer(labelling, self.prompt)
+        labelling.require_editable(prompt.organ)
+        labelling.require_layer(prompt.layer)
+        is_click = prompt.layer < 0 and not prompt.is_box
+        if is_click and labelling.map_of(prompt.layer).at(prompt.voxels).all():
+            raise ValueError(
+                "That is an object already. To merge, split or delete it, choose "
+                "edit objects."
+            )
+        prompt = preview.answered(prompt, labelling, self.image)
         return Outcome(snapshot.edited(_appended(snapshot.labelling, prompt)))
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
@@ -143,11 +153,18 @@ class Accept(Command):
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         labelling = snapshot.labelling
-        if (grown := preview.preview_of(labelling)) is None:
+        if not (previews := preview.previews_of(labelling)):
             raise ValueError(NO_PREVIEW)
         unanswered = tuple(p for p in labelling.prompts if p.answer is None)
-        patch = Patch(grown.box, grown.changed, grown.values)
-        accepted = replace(labelling, prompts=unanswered).painted([patch])
+        accepted, space = (
+            replace(labelling, prompts=unanswered),
+            labelling.prompts[0].crop.space,
+        )
+        for layer, grown in previews.items():
+            patch = Patch(grown.box, grown.changed, grown.values)
+            if layer < 0:
+                patch = as_new_objects(labelling.map_of(layer), patch, space)
+            accepted = accepted.painted([patch], layer)
         return Outcome(
             snapshot.edited(accepted, self.gesture),
             "The preview is now part of the organs. Undo brings the marks back.",
@@ -180,6 +197,12 @@ class FindUncertainPoint(Command):
         return snapshot
 
 
+def _on_own_layer(labelling: Labelling, prompt: Prompt) -> Prompt:
+    """Follow an organ that has changed its layer since it was marked."""
+    layer = labelling.layer_of(prompt.organ, prompt.layer)
+    return prompt if layer == prompt.layer else replace(prompt, layer=layer)
+
+
 def _appended(labelling: Labelling, prompt: Prompt) -> Labelling:
-    prompts = (*labelling.prompts, prompt)
-    return replace(labelling, prompts=prompts).listing([prompt.organ])
+    prompts = (*labelling.prompts, _on_own_layer(labelling, prompt))
+    return replace(labelling, prompts=prompts).listing([prompt.organ], prompt.layer)

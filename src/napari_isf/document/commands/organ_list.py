@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._utils.boxes import whole
 from ..history import Command, Outcome, Snapshot
-from ..label_map import LabelMap, Patch
-from ..labelling import BACKGROUND, Labelling
-from ..organs import Organ, name_key
+from ..importing import with_imported, without_voxels
+from ..labelling import Labelling
+from ..organs import Organ, names_of
+from ..overlaps import overlaps_in, with_labels
 
 
 @dataclass(frozen=True, eq=False)
 class AddOrgan(Command):
     value: int
+    layer: int = 0
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        labelling = snapshot.labelling.listing([self.value])
+        labelling = snapshot.labelling.listing([self.value], self.layer)
         return Outcome(snapshot.edited(labelling, self.gesture))
 
 
@@ -38,36 +39,72 @@ class AddPreset(Command):
         new = [organ for organ in self.organs if organ.name not in names]
         after = after.with_organs(o for o in new if o.value not in kept)
         for organ in (o for o in new if o.value in kept):
-            after = after.with_organs([Organ.numbered(after.free_value(), organ.name)])
+            other = Organ.numbered(after.free_value(), organ.name)
+            after = after.with_organs([replace(other, layer=organ.layer)])
         is_same = after.organs == before.organs
         return Outcome(snapshot if is_same else snapshot.edited(after))
 
 
 @dataclass(frozen=True, eq=False)
-class AddMask(Command):
-    """Add other labels' one organ, under its name."""
+class AddLabels(Command):
+    """Add imported organs. Those that overlap others go onto further layers."""
 
     is_slow = True
-    name: str
-    mask: LabelMap
+
+    labelling: Labelling
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        before, mask = snapshot.labelling, self.mask
-        key = name_key(self.name)
-        named = (v for v, organ in before.organs.items() if name_key(organ.name) == key)
-        value = next(named, 0) or before.free_value()
-        before.require_editable(value)
-        organ = before.organs.get(value) or Organ.numbered(value, self.name)
-        after = before.with_organs([organ])
-        blocks = mask.blocks_in(whole(mask.shape))
-        after = after.painted(
-            [after.unlocked_part(Patch(box, part > 0, value)) for box, part in blocks]
+        before = snapshot.labelling
+        after, values = with_imported(before, self.labelling)
+        said = (
+            f"Imported {names_of(after.organs[v] for v in values)}. Undo takes it back."
         )
-        said = f"{organ.name} is added to the organs. Undo takes it back."
-        if lost := before.counts - after.counts:
-            losses = (f"{before.organs[v].name} {n:,}" for v, n in lost.items())
-            said += f" It took voxels from: {'; '.join(losses)}."
+        if max(after.layers) > max(before.layers):
+            said += " What overlaps other organs lies on a further layer."
         return Outcome(snapshot.edited(after), said)
+
+
+@dataclass(frozen=True, eq=False)
+class MoveOrgan(Command):
+    """Move an organ to another layer with its marks, unless it overlaps one there."""
+
+    is_slow = True
+
+    value: int
+    layer: int
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        before, value, layer = snapshot.labelling, self.value, self.layer
+        organ = self._movable(before)
+        own = before.map_of(organ.layer).only([value])
+        if met := {
+            v for pair in overlaps_in([own, before.map_of(layer)]) for v in pair
+        }:
+            others = names_of(before.organs[v] for v in sorted(met - {value}))
+            raise ValueError(
+                f"{organ.name} overlaps {others}, so they cannot share a layer. "
+                "Choose another."
+            )
+        after = with_labels(before, wanted={value: layer})
+        frames = [
+            (layer, frame)
+            for old, frame in before.carried
+            if old == organ.layer and not before.is_labelled_by_user(frame, layer)
+        ]
+        carried = (*(frame for frame in after.carried if frame not in frames), *frames)
+        said = f"{organ.name} is on layer {layer + 1}, and may overlap other layers."
+        return Outcome(snapshot.edited(replace(after, carried=carried)), said)
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        self._movable(labelling := snapshot.labelling)
+        return snapshot.edited(labelling.with_layers({self.value: self.layer}))
+
+    def _movable(self, labelling: Labelling) -> Organ:
+        if (organ := _listed(labelling, self.value)).is_objects:
+            raise ValueError("Objects always have a layer of their own.")
+        if organ.layer == self.layer:
+            raise ValueError(f"{organ.name} is on that layer already.")
+        return organ
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +128,8 @@ class DeleteOrgan(Command):
     value: int
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        labelling = self._unlisted(snapshot.labelling)
-        label_map = labelling.label_map.written(
-            Patch(box, labels == self.value, BACKGROUND)
-            for box, labels in labelling.label_map.blocks_in(
-                whole(labelling.label_map.shape)
-            )
-        )
-        return Outcome(snapshot.edited(replace(labelling, label_map=label_map)))
+        emptied = without_voxels(snapshot.labelling, self.value)
+        return Outcome(snapshot.edited(self._unlisted(emptied)))
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
         return snapshot.edited(self._unlisted(snapshot.labelling))
@@ -106,11 +137,13 @@ class DeleteOrgan(Command):
     def _unlisted(self, labelling: Labelling) -> Labelling:
         if (organ := _listed(labelling, self.value)).locked:
             raise ValueError(f"{organ.name} is locked. Unlock it first.")
+        if organ.is_objects:
+            labelling = without_voxels(labelling, self.value)
         return replace(
             labelling,
             organs={v: o for v, o in labelling.organs.items() if v != self.value},
             prompts=tuple(p for p in labelling.prompts if p.organ != self.value),
-        )
+        ).without_lost_layers()
 
 
 def _listed(labelling: Labelling, value: int) -> Organ:

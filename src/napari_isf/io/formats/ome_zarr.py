@@ -142,6 +142,8 @@ def _pyramid(
         for a, n in zip(axes, levels[0].shape, strict=True)
     )
     first, *coarser = (level[key] for level in levels)
+    if ours and ours["made_by"].get("content") == "organs":
+        coarser = []  # napari cannot edit a pyramid.
     return Scan.from_stored(
         first,
         "".join(axis for axis, kept in zip(axes, key, strict=True) if kept != 0),
@@ -151,6 +153,7 @@ def _pyramid(
         channel_names=tuple(str(channel.get("label", "")) for channel in channels),
         organs=organs,
         made_by=ours["made_by"] if ours else {},
+        layer_set=record.layer_set_of(ours) if ours else None,
         coarser=coarser,
     )
 

@@ -6,20 +6,25 @@ only an extra.
 
 import gzip
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, count, takewhile
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from ...document.organs import Organ, hex_color, overlap_notes
+from ...document.label_map import LabelMap
+from ...document.organs import Organ, each_object, hex_color
 from .. import record
-from ..masks.overlaps import Losses
+from ..masks.layers import layered, stacked_layers
 from ..scan import Scan
 from ..space.geometry import LPS_TO_RAS
 
 RECORD_FIELD = "napari_isf"
 _TERMINOLOGY = "TerminologyEntry:"
+_MOST_OBJECTS = 65535  # With more segments, the header would pass its limit.
+_OBJECT = "Object"  # Begins the id of a segment that is one of many objects.
 
 
 def slicer_notes(scan: Scan) -> list[str]:
@@ -34,6 +39,15 @@ def notes(scan: Scan) -> list[str]:
             f"Its sizes are in millimetres, not {geometry.unit}. 3D Slicer may ignore "
             "the image's own unit; if so, give the image its size in mm there."
         )
+    many = (x.data for x in scan.label_layers if x.is_objects)
+    if any(
+        x.max() > _MOST_OBJECTS and np.unique(x[x > 0]).size > _MOST_OBJECTS
+        for x in many
+    ):
+        found.append(
+            f"Over {_MOST_OBJECTS:,} objects are not listed as segments, so 3D Slicer "
+            "shows them only if you load the file as a volume."
+        )
     qform = geometry.header.get("qform")
     if qform and not np.allclose(qform, geometry.file_affine(), atol=1e-2):
         found.append("It lies at its source's sform. ITK may put that at its qform.")
@@ -45,29 +59,41 @@ def write(path: Path, scan: Scan, may_be_flat: bool = False) -> None:
     affine = geometry.file_affine()
     if geometry.directions:
         affine = LPS_TO_RAS @ affine
-    data = np.ascontiguousarray(scan.stored, scan.data.dtype.newbyteorder("<"))
-    data = data.reshape((1, *data.shape)[-3:])
+    layers, shape = scan.label_layers, (1, *scan.stored_shape)[-3:]
+    data = np.stack([layer.stored.reshape(shape) for layer in layers], axis=-1)
+    data = np.ascontiguousarray(data, data.dtype.newbyteorder("<"))
     ndim = geometry.ndim if may_be_flat else 3
     columns = affine[:ndim, [*range(ndim), 3]].T.tolist()
     *directions, origin = (f"({','.join(map(repr, column))})" for column in columns)
+    sizes, kinds = list(shape[::-1][:ndim]), ["domain"] * ndim
+    if layers[1:]:
+        sizes, kinds = [len(layers), *sizes], ["list", *kinds]
+        directions = ["none", *directions]
     lines = [
         "NRRD0004",
         f"type: {data.dtype.name}",
-        f"dimension: {ndim}",
+        f"dimension: {len(sizes)}",
         "space: left-posterior-superior" if ndim == 3 else "space dimension: 2",
-        f"sizes: {' '.join(map(str, data.shape[::-1][:ndim]))}",
+        f"sizes: {' '.join(map(str, sizes))}",
         f"space directions: {' '.join(directions)}",
-        "kinds:" + " domain" * ndim,
+        f"kinds: {' '.join(kinds)}",
         "endian: little",
         "encoding: gzip",
         f"space origin: {origin}",
     ]
+    segments = chain.from_iterable(
+        _segments(data[..., place], layer, place) for place, layer in enumerate(layers)
+    )
     fields = {
         "Segmentation_ContainedRepresentationNames": "Binary labelmap|",
         "Segmentation_MasterRepresentation": "Binary labelmap",  # Before Slicer 5.4.
         "Segmentation_SourceRepresentation": "Binary labelmap",
         "Segmentation_ReferenceImageExtentOffset": "0 0 0",
-        **_segment_fields(data, scan.organs or ()),
+        **{
+            f"Segment{index}_{key}": value
+            for index, segment in enumerate(segments)
+            for key, value in segment.items()
+        },
         RECORD_FIELD: record.encode(scan),
     }
     lines += [f"{key}:={value}".replace("\\", "\\\\") for key, value in fields.items()]
@@ -77,51 +103,62 @@ def write(path: Path, scan: Scan, may_be_flat: bool = False) -> None:
             packed.write(data.data.cast("B"))
 
 
-def _segment_fields(data: np.ndarray, organs: tuple[Organ, ...]) -> dict[str, str]:
+def _segments(data: np.ndarray, layer: Scan, place: int) -> Iterator[dict[str, str]]:
+    """Yield the fields of each segment of one layer."""
     values = np.arange(int(data.max()) + 1) if data.max() < 1 << 16 else None
     if values is None:  # An atlas's numbers would make a list of 10⁹ boxes.
         values = np.union1d(data, [0])
         data = np.searchsorted(values, data)
+    if layer.is_objects and len(values) > _MOST_OBJECTS + 1:
+        return
     found = zip(values[1:].tolist(), ndimage.find_objects(data), strict=True)
     boxes = {value: box for value, box in found if box}
-    organs = organs or tuple(Organ.numbered(v, record.unnamed(v)) for v in boxes)
-    fields: dict[str, str] = {}
-    for index, organ in enumerate(organs):
+    organs = layer.organs or tuple(Organ.numbered(v, record.unnamed(v)) for v in boxes)
+    kind = f"{_OBJECT}{place}" if layer.is_objects else "Segment"
+    for organ in each_object(organs[0], boxes) if layer.is_objects else organs:
         box = boxes.get(organ.value, (slice(0, 0),) * 3)
-        segment = {
-            "ID": f"Segment_{organ.value}",
+        yield {
+            "ID": f"{kind}_{organ.value}",
             "Name": organ.name,
             "NameAutoGenerated": "0",
             "Color": " ".join(f"{part / 255:.6f}" for part in organ.rgb),
             "ColorAutoGenerated": "0",
             "LabelValue": str(organ.value),
-            "Layer": "0",
+            "Layer": str(place),
             "Extent": " ".join(f"{s.start} {s.stop - 1}" for s in box[::-1]),
             "Tags": f"{_TERMINOLOGY}{organ.terminology}|" if organ.terminology else "|",
         }
-        fields |= {f"Segment{index}_{key}": value for key, value in segment.items()}
-    return fields
 
 
 def with_segments(scan: Scan, fields: dict[str, str]) -> Scan:
-    """Name the labels. Segments in several layers are flattened into one."""
-    layered = scan.axes[0] == "C" or scan.axes[-1] == "S"
-    layers = [part.data for c in scan.along("C") for part in c.along("S")]
-    merged = np.zeros(layers[0].shape, np.uint16) if layered else scan.data
+    """Name the labels. Another program's layers become as few as hold its segments."""
+    parts = [part for channel in scan.along("C") for part in channel.along("S")]
+    is_ours = record.decode(fields.get(RECORD_FIELD)) is not None
     organs: list[Organ] = []
-    losses = Losses()
-    while f"Segment{len(organs)}_ID" in fields:
-        prefix = f"Segment{len(organs)}_"
-        value = int(fields.get(prefix + "LabelValue", 1))
-        if layered:
-            layer = layers[int(fields.get(prefix + "Layer", len(organs)))]
-            losses.paint(merged, layer == value, len(organs) + 1)
-            value = len(organs) + 1
+    for index in takewhile(lambda n: f"Segment{n}_ID" in fields, count()):
+        prefix = f"Segment{index}_"
+        if is_ours and fields[prefix + "ID"].startswith(_OBJECT):
+            continue
         shares = fields.get(prefix + "Color", "0.5 0.5 0.5").split()
-        color = hex_color(*(round(255 * float(share)) for share in shares))
         codes = re.search(f"{_TERMINOLOGY}([^|]*)", fields.get(prefix + "Tags", ""))
-        name = fields.get(prefix + "Name", "")
-        organs.append(Organ(value, name, color, terminology=codes[1] if codes else ""))
-    found = losses.noted_in(organs)
-    scan = replace(scan, data=merged, axes=scan.axes.strip("CS"), organs=found)
-    return scan.with_notes(*overlap_notes(found))
+        organ = Organ(
+            int(fields.get(prefix + "LabelValue", 1)),
+            fields.get(prefix + "Name", ""),
+            hex_color(*(round(255 * float(share)) for share in shares)),
+            terminology=codes[1] if codes else "",
+            layer=abs(int(fields.get(prefix + "Layer", index))) if parts[1:] else 0,
+        )
+        organs.append(organ)
+    if not parts[1:]:
+        return replace(parts[0], organs=tuple(organs))
+    if is_ours:
+        return replace(stacked_layers(parts), organs=tuple(organs))
+    numbers = [dict[int, int]() for _ in parts]
+    for number, organ in enumerate(organs, 1):
+        numbers[organ.layer][organ.value] = number
+    levels = (
+        LabelMap.of(part.data).renumbered(own)
+        for part, own in zip(parts, numbers, strict=True)
+    )
+    unique = [replace(o, value=n, layer=0) for n, o in enumerate(organs, 1)]
+    return layered(parts[0], levels, unique)

@@ -1,4 +1,4 @@
-"""Describing a pyramid of labels as OME-Zarr 0.5."""
+"""Writing pyramids of labels as OME-Zarr 0.5."""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ from ..scan import Scan
 from ..space.geometry import Geometry
 from ..space.units import unit_name
 from .ome_zarr import RECORD_KEY
+
+_CHUNK_SIDES = {2: 1024, 3: 128}
 
 
 def notes(geometry: Geometry) -> list[str]:
@@ -33,6 +35,32 @@ def level_factors(
         sides = np.where(levels[-1] < shape, levels[-1] * spacing, np.inf)
         levels.append(levels[-1] * np.where(sides < 1.5 * sides.min(), 2, 1))
     return levels
+
+
+def write(path: Path, scan: Scan) -> None:
+    """Write one layer as a label image, and several as a `labels` group of such."""
+    import zarr  # Slow to import, and seldom used.
+
+    layers = scan.label_layers
+    names = (
+        [f"layer{place + 1}" for place in range(len(layers))] if layers[1:] else [""]
+    )
+    root = zarr.create_group(path)
+    factors = level_factors(scan.stored_shape, scan.geometry.stored_spacing)
+    for name, layer in zip(names, layers, strict=True):
+        group, stored = root.create_group(name) if name else root, layer.stored
+        for level, steps in enumerate(factors):
+            data = stored[(..., *(slice(None, None, step) for step in steps))]
+            sides = (1, *[_CHUNK_SIDES[len(steps)]] * len(steps))[-data.ndim :]
+            chunks = tuple(map(min, sides, data.shape))
+            axes = list(layer.axes.lower())
+            group.create_array(
+                str(level), data=data, chunks=chunks, dimension_names=axes
+            )
+        describe_labels(path / name, layer, factors)
+    if layers[1:]:
+        ome = {"version": "0.5", "labels": names}
+        root.update_attributes({"ome": ome, RECORD_KEY: None})
 
 
 def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
@@ -66,7 +94,7 @@ def describe_labels(path: Path, scan: Scan, factors: list[np.ndarray]) -> None:
         for level, step in enumerate(factors)
     ]
     label: dict[str, Any] = {}
-    if scan.organs:
+    if scan.organs and not scan.is_objects:
         label["colors"] = [
             {"label-value": o.value, "rgba": [*o.rgb, 255]} for o in scan.organs
         ]

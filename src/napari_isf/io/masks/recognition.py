@@ -43,6 +43,8 @@ def recognised(scan: Scan, path: Path, is_meant: bool = False) -> Scan:
 
     `is_meant` says that the user has given it as labels.
     """
+    if scan.is_objects or scan.label_layers[1:]:  # No table can describe these.
+        return _as_on_a_volume(scan)
     table = None if scan.made_by.get("content") == "supervoxels" else own_table(path)
     is_likely = is_meant or bool(table) or is_likely_labels(path)
     if scan.is_lossy and scan.organs is None:

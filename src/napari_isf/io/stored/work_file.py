@@ -5,18 +5,21 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._utils.boxes import Box, box_at, contains, corner, overlap, shape_of, whole
+from ..._utils.boxes import box_at, contains, corner, overlap, shape_of, whole
 from ...document.crop import Crop
-from ...document.labelling import Labelling
+from ...document.label_map import Patch
+from ...document.labelling import Labelling, checked_values
 from ...document.organs import MAX_ORGAN, Organ
+from ...document.overlaps import with_labels
 from ...document.prompts import Answer, Prompt
 from ...interactive.draft import Edit
 from ...isf.settings import Settings
@@ -32,7 +35,7 @@ from .parameters import settings_from
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 6
+_VERSION = 7
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 Entry = dict[str, Any]
@@ -110,9 +113,11 @@ def _write(path: Path, work: Work) -> None:
         "image": image,
         "membership": work.membership and asdict(work.membership),
         "parameters": asdict(work.settings),
-        "shape": labelling.label_map.shape,
+        "shape": labelling.shape,
         "organs": [asdict(organ) for organ in labelling.organs.values()],
-        "carried": list(map(corner, labelling.carried)),
+        "carried": [
+            {"layer": layer, "start": corner(box)} for layer, box in labelling.carried
+        ],
         "blocks": [],
         "supervoxels": None,
     }
@@ -122,12 +127,13 @@ def _write(path: Path, work: Work) -> None:
             with archive.open(name, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
-        for box, block in labelling.label_map.blocks_in(
-            whole(labelling.label_map.shape)
-        ):
-            name = f"organs/{len(index['blocks'])}.npy"
-            store(name, block.astype(np.min_scalar_type(block.max())))
-            index["blocks"].append({"file": name, "start": corner(box)})
+        for layer, label_map in labelling.maps.items():
+            for box, block in label_map.blocks_in(whole(labelling.shape)):
+                name = f"organs/{len(index['blocks'])}.npy"
+                store(name, block.astype(np.min_scalar_type(block.max())))
+                index["blocks"].append(
+                    {"file": name, "layer": layer, "start": corner(box)}
+                )
         index["prompts"] = _stored_prompts(labelling.prompts, store)
         if partition is not None:
             store("supervoxels.npy", partition.labels)
@@ -158,13 +164,16 @@ def load_work(path: Path) -> Work:
         index = _index(archive)
         image = _reference(index["image"], path)
         shape, space = tuple(index["shape"]), image.space
-        organs = (Organ(**fields) for fields in index["organs"])
-        labelling = Labelling.of(shape, organs, _blocks(archive, index))
+        labelling = _layers(archive, index)
         load = partial(_array, archive)
         prompts = tuple(_prompt(one, shape, space, load) for one in index["prompts"])
-        frames = (Crop.time_point(at, shape, space) for at in index["carried"])
-        carried = tuple(frame.box for frame in frames)
-        labelling = replace(labelling, prompts=prompts, carried=carried)
+        carried = tuple(
+            (int(frame["layer"]), Crop.time_point(frame["start"], shape, space).box)
+            for frame in index["carried"]
+        )
+        labelling = replace(
+            labelling, prompts=prompts, carried=carried
+        ).without_lost_layers()
         membership = (fields := index["membership"]) and Membership(**fields)
         settings = settings_from(index["parameters"])
         work = Work(image, settings, labelling, membership=membership)
@@ -185,15 +194,26 @@ def load_work(path: Path) -> Work:
         )
 
 
-def _blocks(
-    archive: zipfile.ZipFile, index: dict[str, Any]
-) -> Iterator[tuple[Box, np.ndarray]]:
-    for block in index["blocks"]:
+def _layers(archive: zipfile.ZipFile, index: dict[str, Any]) -> Labelling:
+    """Read the organs and their voxels, but not the marks."""
+    labelling = Labelling.of(
+        tuple(index["shape"]), (Organ(**o) for o in index["organs"])
+    )
+
+    def patch(block: Entry) -> Patch:
         labels = _array(archive, block["file"])
         box = box_at(block["start"], labels.shape)
-        if overlap(box, whole(index["shape"])) != box:
+        if overlap(box, whole(labelling.shape)) != box:
             raise ValueError("its organs lie outside its image")
-        yield box, labels
+        dtype = labelling.map_of(block["layer"]).dtype
+        return Patch(box, labels > 0, checked_values(labels, dtype))
+
+    for layer, blocks in groupby(index["blocks"], lambda block: int(block["layer"])):
+        label_map = labelling.map_of(layer).written(map(patch, blocks))
+        labelling = labelling.with_map(layer, label_map)
+        labelling = labelling.listing(labelling.organ_map(layer).counts, layer)
+    # A recovery copy may have been written while an organ was changing its layer.
+    return with_labels(labelling)
 
 
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -260,6 +280,7 @@ def _stored_prompts(
             entries.append(
                 {
                     "organ": prompt.organ,
+                    "layer": prompt.layer,
                     "box": prompt.is_box,
                     "voxels": voxels.tolist(),
                     "edits": None if answer is None else edits,
@@ -286,7 +307,9 @@ def _prompt(
     if entry["edits"] is not None:
         edits = (_edit(edit, crop, load(edit["file"])) for edit in entry["edits"])
         answer = Answer(tuple(filter(None, edits)), None, bool(entry["trusted"]))
-    return Prompt(crop, _organ(entry), voxels, bool(entry["box"]), answer)
+    return Prompt(
+        crop, _organ(entry), voxels, bool(entry["box"]), answer, int(entry["layer"])
+    )
 
 
 def _edit(entry: Entry, crop: Crop, bits: np.ndarray) -> Edit | None:

@@ -47,6 +47,11 @@ class RangeForm(Controller):
                 ),
                 self.organ,
             ),
+            button(
+                "Split into objects",
+                self._status.guarded(self._selection.split),
+                "Number each piece in the range, and part those that touch at a neck.",
+            ),
         )
         self.measure.changed.connect(self._choose)
         self.histogram.dragged.connect(self._set_limits)

@@ -1,10 +1,15 @@
 """Selecting the supervoxels whose measurement lies in a range."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from psygnal import Signal
 
+from ...document.commands.objects import AddObjects
 from ...document.commands.painting import PaintFound
 from ...document.label_map import Patch
+from ..state.document import Document
 from ..state.highlights import IN_RANGE, Tint
 from ..state.workspace import Controller, Workspace
 from .measuring import Measured, Measurer
@@ -41,24 +46,38 @@ class RangeSelection(Controller):
     def label(self) -> None:
         """Give all in the range to the chosen organ, as one step of undo."""
         document = self._workspace.require_document()
-        column = self.column
-        limits = self.limits
-        read = self._measurer.reader(document)
+        find = self._finder(document)
+        command = PaintFound(partial(find, document.organ_to_draw()), document.layer)
+        self._status.say("Labelling all in the range. One undo takes it back.")
+        document.editor.submit(command)
+
+    def split(self) -> None:
+        """Make a layer of objects from all in the range."""
+        document = self._workspace.require_document()
+        find, value = self._finder(document), document.labelling.free_value()
+        spacing = document.image.geometry.spacing
+        self._status.say("Making objects…")
+        document.editor.submit(
+            AddObjects(value, document.space, spacing, partial(find, value))
+        )
+        self._workspace.choose_organ(value)
+
+    def _finder(self, document: Document) -> Callable[[int], list[Patch]]:
+        """Return a thread-safe function that gives a value to all in the range."""
+        column, limits, read = self.column, self.limits, self._measurer.reader(document)
         if limits == EVERYTHING:
             raise ValueError("The range holds every supervoxel. Drag one of its ends.")
-        organ = document.organ_to_draw()
 
-        def find() -> list[Patch]:
+        def find(value: int) -> list[Patch]:
             measured = read()
             supervoxels = measured.supervoxels
             chosen = _within(measured, column, limits)
             if not chosen.any():
                 raise ValueError("No supervoxel is in the range. Widen it.")
             crop = supervoxels.crop
-            return [Patch(crop.box, crop.expand(chosen[supervoxels.shown]), organ)]
+            return [Patch(crop.box, crop.expand(chosen[supervoxels.shown]), value)]
 
-        self._status.say("Labelling all in the range. One undo takes it back.")
-        document.editor.submit(PaintFound(find))
+        return find
 
 
 def _within(measured: Measured, column: str, limits: tuple[float, float]) -> np.ndarray:

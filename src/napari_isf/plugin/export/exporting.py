@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from napari.layers import Image
 
 from ..._utils import memory
-from ..._utils.boxes import Box, corner, overlap, shape_of, size_of
+from ..._utils.boxes import Box, around, corner, overlap, shape_of, size_of
 from ...document.crop import Crop
 from ...document.history import Snapshot
 from ...document.labelling import Labelling
@@ -20,6 +21,7 @@ from ...document.supervoxels import Supervoxels
 from ...io import export
 from ...io.atomic import Writer, write_files
 from ...io.formats.dicom.seg import writer as seg_writer
+from ...io.masks.layers import blank, exported_layers, stacked_layers, with_layers_of
 from ...io.names import table_beside
 from ...io.scan import Scan
 from ...io.space.geometry import Geometry
@@ -30,6 +32,7 @@ from ...io.tables.measurements import (
     supervoxel_table,
     table_of,
 )
+from ...io.tables.objects import ObjectTable
 from ...isf.measure import Block, measure_blocks, measure_regions
 from ..files.storage import Storage
 from ..layers.layer_data import dicom_frames_of, paths_of, scan_of
@@ -47,7 +50,8 @@ ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
     "supervoxels, all iterations",
 )
 NEIGHBOURS = "neighbours"
-ROWS = (ORGANS, "supervoxels", NEIGHBOURS)
+OBJECTS = "objects"
+ROWS = (ORGANS, OBJECTS, "supervoxels", NEIGHBOURS)
 # The files, those that may not be replaced yet, what was left out, and other notes.
 _Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
 
@@ -83,22 +87,26 @@ def seg_to_export(
     """Prepare a SEG on the series' own axes and voxels, however the user shows them."""
     check_seg(document, content)
     labels = labels_to_export(document, snapshot, run, content)
-    label_map = snapshot.labelling.label_map
+    labelling = snapshot.labelling
     layer, supervoxels = document.require_source().layer, snapshot.supervoxels
     known, frames = layer.metadata[METADATA], dicom_frames_of(layer)
     geometry = Geometry.from_json(known["geometry"])
     axes = "T" * ("time" in known["roles"]) + "ZYX"[-geometry.ndim :]
 
     def whole() -> Scan:
-        scan = labels()
-        if supervoxels and content == SUPERVOXELS:
-            data = np.zeros(label_map.shape, scan.data.dtype)
-            data[supervoxels.crop.box] = supervoxels.crop.expand(scan.data)
-        else:
-            data = np.asarray(label_map)
-        return replace(
-            scan, data=data, axes=axes, geometry=geometry, dicom_frames=frames
+        part = labels()
+        scan = replace(
+            part,
+            data=blank(labelling.shape),
+            axes=axes,
+            geometry=geometry,
+            dicom_frames=frames,
         )
+        if not (supervoxels and content == SUPERVOXELS):
+            return with_layers_of(labelling, scan)
+        data = np.zeros(labelling.shape, part.data.dtype)
+        data[supervoxels.crop.box] = supervoxels.crop.expand(part.data)
+        return replace(scan, data=data)
 
     return whole
 
@@ -144,18 +152,42 @@ def _organs(document: Document, labelling: Labelling) -> Callable[[], Scan]:
         )
     crop = Crop(_exported_box(document), document.space)
     memory.require(
-        _BYTES_A_VOXEL * size_of(crop.box), "This export", "Run on a smaller region."
+        _bytes_for(labelling, crop.box), "This export", "Run on a smaller region."
     )
     state = {
         **document.transform_at(crop.box),
         "metadata": document.metadata_for(crop),
     }
     details: dict[str, Any] = {
-        "organs": tuple(labelling.organs.values()),
         "made_by": document.made_by("organs"),
         "frame_names": _frame_names(document, crop),
     }
-    return lambda: replace(scan_of(labelling.label_map[crop.box], state), **details)
+
+    def scan(layer: int) -> Scan:
+        data, organs = labelling.map_of(layer)[crop.box], labelling.layers[layer]
+        return replace(scan_of(data, state), organs=organs, **details)
+
+    return lambda: stacked_layers(list(map(scan, exported_layers(labelling))))
+
+
+def _bytes_for(labelling: Labelling, box: Box) -> int:
+    sizes = (2 * labelling.map_of(layer).dtype.itemsize for layer in labelling.layers)
+    return max(sizes) * len(labelling.layers) * size_of(box)
+
+
+def _window(document: Document, crop: Crop) -> tuple[list[float], list[float]]:
+    """Return a crop's corner and its pixel's sides, in the pixels of the whole file."""
+    space = list(document.space)
+    to_file = document.image.geometry.to_file_indices(document.spatial_shape)[:2]
+    ends = [(span.start, span.stop - 1) for span in crop.local(crop.box)]
+    start = (to_file[:, : len(space)] @ ends).min(axis=1) + to_file[:, 3]
+    steps = (
+        document.require_source().steps[space]
+        if document.image.level
+        else np.ones(len(space))
+    )
+    sides = np.abs(to_file[:, : len(space)]) @ steps
+    return (start * sides).tolist(), sides.tolist()
 
 
 def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
@@ -167,21 +199,25 @@ def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
 
 def _exported_box(document: Document) -> Box:
     """Return what to export: all time points, or the layer's part of a huge scan."""
-    shown, shape = document.organ_layer.box, document.labelling.label_map.shape
+    labelling, shown = document.labelling, document.organ_layer.box
+    shape, boxes = (
+        labelling.shape,
+        [a.box for a in document.label_layers.arrays.values()],
+    )
+    if size_of(around(boxes)) <= organ_layer.DENSE_VOXELS:
+        shown = around(boxes)
     is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
     series = tuple(
         shown[axis] if is_large and axis in document.space else slice(0, n)
         for axis, n in enumerate(shape)
     )
-    return series if _BYTES_A_VOXEL * size_of(series) < memory.available() else shown
+    return series if _bytes_for(labelling, series) < memory.available() else shown
 
 
 def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
     """What an export of the organs lacks, as a note for the user; or nothing."""
-    frames = [
-        n for axis, n in enumerate(labelling.label_map.shape) if axis not in space
-    ]
-    if math.prod(scan.data.shape[: -len(space)]) < math.prod(frames):
+    frames = [n for axis, n in enumerate(labelling.shape) if axis not in space]
+    if math.prod(scan.labels_shape[: -len(space)]) < math.prod(frames):
         return (
             "Only the time points in the organs layer are in it; Save work keeps all."
         )
@@ -191,15 +227,18 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
 
 
 def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
-    """Return a function that tabulates organs, supervoxels or their neighbours."""
+    """Return a function that tabulates one kind of `ROWS`."""
+    if rows == OBJECTS:
+        return partial(_objects, document.object_table())
     geometry, shape = document.image.geometry, document.spatial_shape
     source, slices = document.require_source(), geometry.uneven_slices
-    frames = Crop.time_points(document.labelling.label_map.shape, document.space)
+    frames = Crop.time_points(document.labelling.shape, document.space)
     readers, names = list(map(source.reader, frames)), source.channel_names
 
     def organs_at(time: int, labelling: Labelling) -> Table:
         frame, organs, pixels = frames[time], labelling.organs, readers[time]()
-        parts = labelling.label_map.blocks_in(frame.box)
+        maps = map(labelling.organ_map, labelling.maps)
+        parts = chain.from_iterable(one.blocks_in(frame.box) for one in maps)
         boxes = ((frame.local(box), labels) for box, labels in parts)
         blocks = (
             Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
@@ -213,7 +252,7 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
         tables = {
             time: organs_at(time, labelling)
             for time, frame in enumerate(frames)
-            if labelling.label_map.has_labels_in(frame.box)
+            if any(one.has_labels_in(frame.box) for one in labelling.maps.values())
         }
         if not tables:
             raise ValueError("There is nothing to measure. Label an organ first.")
@@ -235,6 +274,23 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
     return of_organs if rows == ORGANS else of_supervoxels
 
 
+def _objects(table: ObjectTable, snapshot: Snapshot) -> Table:
+    labelling = snapshot.labelling
+    found = [table.of(labelling, layer) for layer in labelling.layers if layer < 0]
+    if all(rows.empty for rows in found):
+        raise ValueError("There are no objects. Use Split into objects, in step 2.")
+    titles = dict.fromkeys(chain.from_iterable(found))
+    return {
+        title: [
+            *chain.from_iterable(
+                rows[title].tolist() if title in rows else [""] * len(rows)
+                for rows in found
+            )
+        ]
+        for title in titles
+    }
+
+
 def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.ndarray]]:
     """The chosen organ in the time point in view: vertices in voxels, triangles."""
     value, frame = document.organ, document.in_view
@@ -244,7 +300,7 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
         raise ValueError(missing)
 
     def build(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
-        label_map = snapshot.labelling.label_map
+        label_map = snapshot.labelling.organ_map(snapshot.labelling.layer_of(value))
         if (box := label_map.box_of(value, frame.box)) is None:
             raise ValueError(missing)
         memory.require(_BYTES_A_VOXEL * size_of(box), "This surface", "Cut the organ.")
@@ -289,9 +345,19 @@ class Exporter(Controller):
         inputs += [Path(document.image.path)] if document.image.path else []
         of_organs = content in (ORGANS, MASKS)
         confirmed = {path, table_beside(path)}
+        window = None
+        if is_outline := export.format_of(path) in export.OUTLINES:
+            part = snapshot.supervoxels and snapshot.supervoxels.crop
+            window = _window(
+                document,
+                part
+                if part and not of_organs
+                else Crop(_exported_box(document), document.space),
+            )
 
         def write() -> _Written:
-            files = export.plan(path, scan := labels(), per_organ=content == MASKS)
+            scan = replace(labels(), window=window)
+            files = export.plan(path, scan, per_organ=content == MASKS)
             unasked = [
                 name for name in files if name not in confirmed and name.exists()
             ]
@@ -309,7 +375,7 @@ class Exporter(Controller):
                     confirmed.update(unasked)
                     self._jobs.start(f"export {path}", write, done)
                 return
-            if of_organs and not (lack or labelling.prompts):
+            if of_organs and not (lack or labelling.prompts or is_outline):
                 self._storage.mark_saved(document, labelling)
             others = f", and {len(files) - 1} more beside it" if len(files) > 1 else ""
             said = f"Exported {next(iter(files))}{others}."

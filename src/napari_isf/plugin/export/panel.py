@@ -123,9 +123,9 @@ class ExportPanel(Controller):
         ending = next(iter(kinds.values()))[0]
         suggestion = self._places.suggest(document.image, tag, ending)
         # A script's writes belong in the file. They are sought while the user chooses.
-        writes = self._jobs.start_alone(document.organ_layer.write_finder(), bool)
+        writes = self._jobs.start_alone(document.label_layers.write_finder(), bool)
         path = ask_save(self.native, title, suggestion, kinds)
-        document.organ_layer.take_writes(writes.result())
+        document.label_layers.take_writes(writes.result())
         if path is not None:
             self._places.remember(document.image, path)
         return path
@@ -135,13 +135,17 @@ class ExportPanel(Controller):
         document = workspace.require_document()
         run = document.run
         if not document.labelling.counts:
-            document.organ_layer.take_writes()
+            document.label_layers.take_writes()
         if not document.editor.waiting:  # Say what is missing before asking.
             exporting.labels_to_export(document, document.editor.shown, run, content)
         usual = export.usual_ending(document.image.geometry)
         formats = sorted(export.FORMATS, key=lambda f: usual not in f.endings)
         if not self._offers_seg(document, content):
             formats.remove(export.DICOM_SEG)
+        if not export.is_picture(
+            document.image.geometry.stored_shape(document.spatial_shape)
+        ):
+            formats = [one for one in formats if one not in export.OUTLINES]
         path = self._ask(
             document,
             "Export",
@@ -202,7 +206,7 @@ class ExportPanel(Controller):
             )
 
     def _measurer(self, document: Document) -> Callable[[Snapshot], Table]:
-        if self.rows.value != exporting.ORGANS:
+        if self.rows.value not in (exporting.ORGANS, exporting.OBJECTS):
             self._workspace.require_supervoxels(document)
         return exporting.table(document, self.rows.value)
 

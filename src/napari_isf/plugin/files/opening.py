@@ -30,7 +30,14 @@ def opened(
 ) -> list[LayerData]:
     """Convert scans to layers that overlay the open ones, and show each note once."""
     said: set[tuple[Path | None, str]] = set()
-    scans, sources, made = list(scans), list(_sources(layers)), []
+    layers = list(layers)
+    scans = [
+        (one, path)
+        for scan, path in scans
+        for one in scan.label_layers
+        if not _is_open(one, path, layers)
+    ]
+    sources, made = list(_sources(layers)), []
     images = [scan.grid for scan, _ in scans if scan.dicom_frames]
     scans = [(reduce(Scan.on_frames, images, scan), path) for scan, path in scans]
     in_patient = [scan for scan, _ in scans if scan.geometry.in_patient]
@@ -45,6 +52,16 @@ def opened(
         start = np.array(placed["translate"][-scan.geometry.ndim :])
         made += layers_of(scan, path, start + _nudge(scan, start, sources))
     return made
+
+
+def _is_open(scan: Scan, path: Path | None, layers: list[Layer]) -> bool:
+    """Whether a label layer has just come with another file of its export."""
+    known = map(metadata_of, layers) if scan.layer_set and path else ()
+    return any(
+        other.get("layer_set") == scan.layer_set
+        and other["path"] != str(path and path.resolve())
+        for other in known
+    )
 
 
 def _placeholder(scan: Scan) -> Source:

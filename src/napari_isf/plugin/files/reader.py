@@ -41,7 +41,7 @@ def _read(path: Paths) -> list:
 
         VolumePicker(viewer, parts, first)
         return _NOTHING_MORE
-    return opened(((part.load(), first) for part in parts), layers)
+    return opened(((part.load(), first) for part in parts), layers) or _NOTHING_MORE
 
 
 def _is_study(folder: Path) -> bool:

@@ -100,7 +100,7 @@ class Storage(Controller):
     def flush(self, document: Document) -> None:
         """Save now, and wait for it: the window or the layer is about to go."""
         self._jobs.wait("autosave", document)
-        document.organ_layer.take_writes()
+        document.label_layers.take_writes()
         if copy := self._outdated_copy(document):
             try:
                 self._writer(document, copy.path)(document.editor.shown)
@@ -137,11 +137,11 @@ class Storage(Controller):
     def _autosave(self) -> None:
         jobs = self._jobs
         for document in self._workspace.documents:
-            layer = document.organ_layer
+            layers = document.label_layers
             is_busy = document.editor.waiting or jobs.is_running("compare", document)
-            if layer.may_differ and not is_busy:
-                find = layer.write_finder()
-                jobs.start("compare", find, layer.take_writes, owner=document)
+            if layers.may_differ and not is_busy:
+                find = layers.write_finder()
+                jobs.start("compare", find, layers.take_writes, owner=document)
             if jobs.is_running("autosave", document):
                 continue
             if copy := self._outdated_copy(document):

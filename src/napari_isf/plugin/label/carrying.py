@@ -27,6 +27,7 @@ class CarryControl(Controller):
         super().__init__(workspace)
         self._document: Document | None = None  # While it carries.
         self._stream: Stream | None = None
+        self._layer = 0
         self._frames: list[Crop] = []  # Those after the first.
         self._found: list[LabelMap] = []  # After each of them.
         self.button = button(
@@ -34,7 +35,7 @@ class CarryControl(Controller):
             self._status.guarded(
                 lambda: self.stop() if self.is_running else self._start()
             ),
-            "Follow this frame's organs through time. Frames that you labelled stay.",
+            "Follow the chosen organ's layer through time. Frames you labelled stay.",
         )
         self.progress = QProgressBar()
         self.native = row(self.button, self.progress)
@@ -53,14 +54,16 @@ class CarryControl(Controller):
         if stream is not None:
             stream.cancel()
         if document is not None and found:
-            document.editor.submit(WriteCarried(self._frames[: len(found)], found[-1]))
+            document.editor.submit(
+                WriteCarried(self._frames[: len(found)], found[-1], self._layer)
+            )
         if error is not None:
             self._status.fail(error)
         self._refresh()
 
     def _start(self) -> None:
         document = self._workspace.require_document()
-        document.organ_layer.take_writes()
+        document.label_layers.take_writes()
         first, *self._frames = _from_here_on(document)
         if not self._frames:
             raise ValueError(
@@ -69,6 +72,7 @@ class CarryControl(Controller):
         images = {
             frame: document.image_reader(frame) for frame in (first, *self._frames)
         }
+        layer = self._layer = document.layer
         self._document = document
         self._refresh()
 
@@ -76,14 +80,16 @@ class CarryControl(Controller):
             labelling = snapshot.labelling
             if self._document is not document or self._stream is not None:
                 return
-            if any(prompt.crop.box == first.box for prompt in labelling.prompts):
+            if any(
+                (p.crop.box, p.layer) == (first.box, layer) for p in labelling.prompts
+            ):
                 self.stop(ValueError("Accept the preview first, or clear the marks."))
-            elif not labelling.label_map.has_labels_in(first.box):
+            elif not labelling.map_of(layer).has_labels_in(first.box):
                 self.stop(ValueError(NO_ORGAN))
             else:
                 self._status.say("Carrying…")
                 work = partial(
-                    carry_through, labelling, list(images), images.__getitem__
+                    carry_through, labelling, list(images), images.__getitem__, layer
                 )
                 self._stream = Stream(work, self._on_frame, self.stop)
 
@@ -108,7 +114,7 @@ class CarryControl(Controller):
 
 def _from_here_on(document: Document) -> Iterator[Crop]:
     """Yield the frame in view and those after it, along the first axis of time."""
-    shape, voxel = document.labelling.label_map.shape, [*corner(document.in_view.box)]
+    shape, voxel = document.labelling.shape, [*corner(document.in_view.box)]
     axis = document.image.roles.index("time")
     for frame in range(voxel[axis], shape[axis]):
         voxel[axis] = frame

@@ -16,6 +16,7 @@ from ..qt.layout import column, folded, row
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 from .finishing import finish
+from .layer_actions import LayerActions
 
 _USUAL_PIXELS, _SPECK_PIXELS = 3, 6  # The first size, and the side of a first speck.
 
@@ -40,6 +41,7 @@ class FinishForm(Controller):
             return button(text, self._status.guarded(apply), tip)
 
         margin = "Move the border by the size. Other organs keep their voxels."
+        self.layer_actions = LayerActions(workspace)
         self.native = folded(
             "Finish the organ",
             column(
@@ -68,6 +70,7 @@ class FinishForm(Controller):
                         "Label every few slices first. The rest follow the image.",
                     ),
                 ),
+                self.layer_actions.native,
             ),
         )
         workspace.document_changed.connect(self._suit_grid)

@@ -13,7 +13,8 @@ from ...document.commands.growing import (
 from ...document.commands.organ_list import AddOrgan
 from ...document.history import Redo, Undo
 from ...document.labelling import Labelling
-from ...document.preview import is_compiled, preview_of
+from ...document.organs import names_of
+from ...document.preview import is_compiled, previews_of
 from ...document.prompts import Preview, Prompt
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
@@ -56,25 +57,25 @@ class Growing(Controller):
         if not has_marks_to_accept(document):  # Enter was pressed twice.
             return
         editor.submit(Accept(gesture=gesture))
-        if self.starts_next_organ:
+        if self.starts_next_organ and document.layer >= 0:  # Objects number themselves.
             value = document.labelling.next_value(document.organ)
-            editor.submit(AddOrgan(value, gesture=gesture))
+            editor.submit(AddOrgan(value, document.layer, gesture=gesture))
             self._workspace.choose_organ(value)
 
     def update(self, document: Document, before: Labelling | None = None) -> None:
         labelling = document.labelling
         has_grown = before is not None and _is_answer_to(before, labelling)
 
-        def show(preview: Preview | None) -> None:
-            self._workspace.set_preview(document, preview)
+        def show(previews: dict[int, Preview]) -> None:
+            self._workspace.set_previews(document, previews)
             if has_grown and not document.editor.waiting:
-                self._comment(labelling.prompts)
+                self._comment(labelling, previews)
 
         if not _answers(labelling):
             self._jobs.drop("preview", document)
-            show(None)
+            show({})
         elif before is None or _preview_inputs(before) != _preview_inputs(labelling):
-            work = partial(preview_of, labelling)
+            work = partial(previews_of, labelling)
             self._jobs.start("preview", work, show, owner=document)
         self.answer_saved_marks(document)
 
@@ -86,10 +87,18 @@ class Growing(Controller):
             images = {prompt: document.image_reader(prompt.crop) for prompt in waiting}
             document.editor.submit(AnswerSavedMarks(images))
 
-    def _comment(self, prompts: tuple[Prompt, ...]) -> None:
-        if not prompts[-1].voxels.size:  # A snap says what it did.
+    def _comment(self, labelling: Labelling, previews: dict[int, Preview]) -> None:
+        last = (prompts := labelling.prompts)[-1]
+        if not last.voxels.size:  # A snap says what it did.
             return
-        if prompts[-1].organ or any(p.answer and p.answer.edits for p in prompts):
+        gains = previews[last.layer].gains if last.layer in previews else {}
+        if last.organ and (losers := [v for v, n in gains.items() if v and n < 0]):
+            names = names_of(labelling.organs[value] for value in losers)
+            self._status.say(
+                f"It takes voxels from {names}. If they should overlap, right-click "
+                "the list: Put on its own layer."
+            )
+        elif last.organ or any(p.answer and p.answer.edits for p in prompts):
             self._status.say(
                 "Click what is missing, Shift-click what is too much, or accept."
             )
@@ -123,4 +132,4 @@ def _answers(labelling: Labelling) -> list[Prompt]:
 
 
 def _preview_inputs(labelling: Labelling) -> tuple[object, ...]:
-    return labelling.label_map, labelling.organs, _answers(labelling)
+    return labelling.maps, labelling.organs, _answers(labelling)

@@ -105,6 +105,8 @@ class Mouse(Controller):
         if (layer := self._layer) is None:
             return
         document, is_flat = self._workspace.owner_of(layer), viewer.dims.ndisplay == 2
+        if document is not None:
+            document.choose_on(layer)
         if event.button == _MIDDLE and is_flat:
             yield from self._pan(event)
         elif event.button != _LEFT:
@@ -223,7 +225,7 @@ def _first_seen(document: Document, ray: Ray) -> Voxel | None:
     """An organ or a solid supervoxel that is shown, or else what the image shows."""
     seen, source = np.zeros(len(ray.voxels), bool), document.source
     if (organs := document.organ_slot.layer) is not None and organs.visible:
-        values = document.labelling.label_map.at(ray.voxels)
+        values = document.labelling.organ_map(document.layer).at(ray.voxels)
         shown = [o.value for o in document.labelling.organs.values() if o.visible]
         seen = np.isin(values, shown) & ray.unclipped(organs)
     if source is None:

@@ -1,17 +1,25 @@
 """The list of organs, with their colours, locks and volumes."""
 
+from collections.abc import Callable
+
 from qtpy.QtCore import QEvent, QItemSelectionModel, QModelIndex, QSize, Qt
-from qtpy.QtGui import QColor, QKeyEvent, QMouseEvent
-from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtGui import QColor, QContextMenuEvent, QKeyEvent, QMouseEvent
+from qtpy.QtWidgets import (
+    QColorDialog,
+    QHeaderView,
+    QMenu,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
 from ..._utils.boxes import Box
 from ...document.commands.organ_list import EditOrgan
-from ...document.organs import Organ
+from ...document.organs import LISTED_ORGANS, Organ
 from ..qt.messages import size_text
+from ..state.document import Document
 from ..state.workspace import Workspace
 
-COLOR, NAME, VOLUME, VISIBLE, LOCKED = range(5)
-_MAX_ROWS = 2000  # A label image with more is no list of organs, and Qt would crawl.
+COLOR, NAME, VOLUME, VISIBLE, LOCKED, LAYER = range(6)
 _MEASURED_ROWS = 50
 _FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
 
@@ -19,17 +27,21 @@ _FLAG, _STATE = Qt.ItemFlag, Qt.CheckState
 class OrganList(QTableWidget):
     """The current document's organs, as a table to edit."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(0, 5)
+    def __init__(
+        self, workspace: Workspace, fill_menu: Callable[[QMenu], None]
+    ) -> None:
+        super().__init__(0, 6)
+        self._fill_menu, self.menu = fill_menu, QMenu(self)
         self._workspace, self._status = workspace, workspace.status
         self._organs: dict[int, Organ] | None = None
         self._values: list[int] = []
         self._frame: Box = ()  # The time point whose sizes are shown.
-        self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock"])
+        self.setHorizontalHeaderLabels(["", "organ", "size", "show", "lock", "layer"])
+        self.horizontalHeader().moveSection(LAYER, VOLUME)
+        self.hideColumn(LAYER)
         self.setToolTip(
-            "Number keys choose an organ. Double-click a name to rename it, or a "
-            "colour to "
-            "change it. Locked and hidden organs are never overwritten."
+            "Number keys choose an organ. Double-click a name or a colour to change "
+            "it. Right-click for layers. Locked and hidden organs never change."
         )
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
@@ -73,6 +85,12 @@ class OrganList(QTableWidget):
             return QItemSelectionModel.SelectionFlag.NoUpdate
         return super().selectionCommand(index, event)
 
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if self._workspace.document is not None:
+            self._fill_menu(self.menu)
+            if not self.menu.isEmpty():
+                self.menu.popup(event.globalPos())
+
     def keyboardSearch(self, search: str | None) -> None:
         """Choose an organ by its digit, as on the canvas."""
         if search and search.isdecimal():
@@ -88,33 +106,58 @@ class OrganList(QTableWidget):
         document = self._workspace.document
         organs = document.labelling.organs if document else {}
         self.blockSignals(True)
-        if organs is not self._organs:
-            self._organs, self._values = organs, list(organs)[:_MAX_ROWS]
-            self.setRowCount(len(self._values))
-            for row, value in enumerate(self._values):
-                self._fill(row, organs[value])
+        is_unlisted = (
+            document and document.organ in organs and document.organ not in self._values
+        )
+        if organs is not self._organs or is_unlisted:
+            self._list(organs, document.organ if document else 0)
         if document is not None and document.fits_viewer:
-            counter, label_map = document.size_counter(), document.labelling.label_map
-            sizes, self._frame = counter.sizes(label_map), counter.frame.box
-            gains = (
-                counter.gains(label_map, document.preview) if document.preview else {}
-            )
-            for row, value in enumerate(self._values):
-                gain, cell = gains.get(value, 0), self._cell(row, VOLUME)
-                voxels = max(0, sizes[value] + gain)
-                text = size_text(
-                    voxels * document.image.geometry.voxel_volume,
-                    document.image.geometry,
-                )
-                cell.setText(f"→ {text}" if gain else text)
-                cell.setToolTip("Once the preview is accepted." if gain else "")
+            self._show_sizes(document)
             if document.organ in self._values:
                 self.selectRow(self._values.index(document.organ))
             else:
                 self.clearSelection()
         self.blockSignals(False)
-        for column in (COLOR, VOLUME, VISIBLE, LOCKED):
+        for column in (COLOR, VOLUME, VISIBLE, LOCKED, LAYER):
             self.resizeColumnToContents(column)
+
+    def _list(self, organs: dict[int, Organ], chosen: int) -> None:
+        """List the first organs, the chosen one and objects: Qt crawls with all."""
+        values = [
+            value
+            for row, (value, organ) in enumerate(organs.items())
+            if row < LISTED_ORGANS or value == chosen or organ.is_objects
+        ]
+        self._organs, self._values = organs, values
+        self.setRowCount(len(values))
+        for row, value in enumerate(values):
+            self._fill(row, organs[value])
+        self.setColumnHidden(LAYER, not any(o.layer > 0 for o in organs.values()))
+        title = (
+            f"organ ({len(values):,} of {len(organs):,})"
+            if len(values) < len(organs)
+            else "organ"
+        )
+        self.horizontalHeaderItem(NAME).setText(title)
+
+    def _show_sizes(self, document: Document) -> None:
+        counter, labelling = document.size_counter(), document.labelling
+        sizes, self._frame = counter.sizes(labelling), counter.frame.box
+        gains, geometry = (
+            counter.gains(labelling, document.previews),
+            document.image.geometry,
+        )
+        for row, value in enumerate(self._values):
+            gain, cell = gains[value], self._cell(row, VOLUME)
+            if (layer := labelling.layer_of(value)) < 0:
+                count = labelling.map_of(layer).value_count
+                cell.setText(f"{count:,} object{'' if count == 1 else 's'}")
+                continue
+            text = size_text(
+                max(0, sizes[value] + gain) * geometry.voxel_volume, geometry
+            )
+            cell.setText(f"→ {text}" if gain else text)
+            cell.setToolTip("Once the preview is accepted." if gain else "")
 
     def _cell(self, row: int, column: int) -> QTableWidgetItem:
         if self.item(row, column) is None:
@@ -138,6 +181,7 @@ class OrganList(QTableWidget):
             Qt.ItemDataRole.DecorationRole, QColor(organ.color)
         )
         self._cell(row, NAME).setText(organ.name)
+        self._cell(row, LAYER).setText("" if organ.is_objects else str(organ.layer + 1))
         for column, state in ((VISIBLE, organ.visible), (LOCKED, organ.locked)):
             self._cell(row, column).setCheckState(
                 _STATE.Checked if state else _STATE.Unchecked

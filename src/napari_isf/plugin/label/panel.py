@@ -10,7 +10,9 @@ from magicgui.widgets import (
     RadioButtons,
     SpinBox,
 )
+from qtpy.QtWidgets import QAbstractButton
 
+from ...document.commands.objects import AddObjects
 from ...document.commands.organ_list import AddOrgan, AddPreset, DeleteOrgan
 from ...document.commands.splitting import SplitSupervoxel
 from ...document.organs import MAX_ORGAN, PRESETS, Organ
@@ -49,7 +51,7 @@ class LabelPanel(Controller):
         super().__init__(workspace)
         self._source = source
         self._opener, self._toolbox, guarded = opener, toolbox, self._status.guarded
-        self.organs = OrganList(workspace)
+        self.organs = OrganList(workspace, finish.layer_actions.fill)
         self.presets = menu_button(
             "Presets",
             "Add the organs of a brain, of a knee, of the last image, or of a table.",
@@ -113,7 +115,9 @@ class LabelPanel(Controller):
         self.granularity.changed.connect(self._slide)
         self.regions.changed.connect(self._cut, max_args=1)
         workspace.supervoxels_changed.connect(self._show_cut)
+        workspace.document_changed.connect(self._offer_tools)
         toolbox.changed.connect(self._show_tool)
+        self._offer_tools()
         self._show_tool()
         self._show_cut()
 
@@ -138,6 +142,7 @@ class LabelPanel(Controller):
         if self._last_list:
             actions["as in the last image"] = partial(self._add_organs, self._last_list)
         actions["from a label table…"] = self._add_table
+        actions["a layer of objects, such as nuclei"] = self._add_objects
         menu.clear()
         for title, action in actions.items():
             menu.addAction(title).triggered.connect(self._status.guarded(action))
@@ -162,6 +167,11 @@ class LabelPanel(Controller):
         document.editor.submit(AddOrgan(value := document.labelling.free_value()))
         self._workspace.choose_organ(value)
 
+    def _add_objects(self) -> None:
+        document = self._document()
+        document.editor.submit(AddObjects(value := document.labelling.free_value()))
+        self._workspace.choose_organ(value)
+
     def _delete(self) -> None:
         document = self._workspace.require_document()
         if document.organ not in document.labelling.organs:
@@ -184,6 +194,17 @@ class LabelPanel(Controller):
         self._toolbox.is_settled = True
         self._toolbox.choose(tool)
         self._workspace.activate_organs()
+
+    def _offer_tools(self) -> None:
+        """Show the tools for objects only while a layer of objects is chosen."""
+        document, toolbox = self._workspace.document, self._toolbox
+        has_objects = document is not None and document.layer < 0
+        names = {tool.name for tool in toolbox.tools if tool.needs_objects}
+        for choice in self.tool.native.findChildren(QAbstractButton):
+            if choice.text() in names:
+                choice.setVisible(has_objects)
+        if toolbox.tool.needs_objects and not has_objects:
+            toolbox.choose(toolbox.tools[0])
 
     def _show_tool(self) -> None:
         tool = self._toolbox.tool

@@ -1,18 +1,17 @@
 """The layers that show the marks, their preview, and the zoomed supervoxels."""
 
 from collections.abc import Sequence
-from itertools import count
 
 import numpy as np
 
-from ..._utils.boxes import shape_of
-from ...document.organs import Organ
+from ..._utils.boxes import around, shape_of, within
+from ...document.label_map import ORGAN_TYPE
 from ...document.prompts import Prompt, marks_of
-from ..layers.layer_data import organ_colormap
-from ..state.document import ORGAN_FILL, Document
+from ..layers.layer_data import preview_colormap
+from ..state.document import Document
+from ..state.label_layers import ORGAN_FILL
 from ..state.workspace import Controller, Workspace
 
-_REMOVED_COLOR = "#000000"
 _FILL, _FAINT_FILL = 0.45, 0.15
 _BACKGROUND_COLOR = "#202020"
 _MARK_PIXELS, _LINE_PIXELS = 12, 2
@@ -47,39 +46,40 @@ class PreviewView(Controller):
             return
         self._is_faint = is_faint
         for document in workspace.documents:
-            for slot, fill in (
-                (document.organ_slot, ORGAN_FILL),
-                (document.preview_slot, _FILL),
-            ):
+            fills = [
+                (slot, ORGAN_FILL) for slot in document.label_layers.slots.values()
+            ]
+            for slot, fill in (*fills, (document.preview_slot, _FILL)):
                 if slot.layer is not None:
                     slot.layer.opacity = _FAINT_FILL if is_faint else fill
 
     def _draw_preview(self, document: Document) -> None:
         slot = document.preview_slot
-        preview = document.preview
-        organs = document.labelling.organs
-        if preview is None:
+        previews, organs = document.previews.values(), document.labelling.organs
+        if not previews:
             slot.remove()
             return
-        removed = next(value for value in count(1) if value not in organs)
-        data = preview.values * preview.changed
-        if np.count_nonzero(data) < np.count_nonzero(preview.changed):
-            data[preview.changed & (data == 0)] = removed
-        colors = [*organs.values(), Organ(removed, "removed", _REMOVED_COLOR)]
+        colormap, removed = preview_colormap(organs.values())
+        box = around([preview.box for preview in previews])
+        data = np.zeros(shape_of(box), ORGAN_TYPE)
+        for own, changed, values, _ in previews:
+            np.copyto(data[within(own, box)], values, where=changed)
+            if np.count_nonzero(values * changed) < np.count_nonzero(changed):
+                data[within(own, box)][changed & (values == 0)] = removed
         is_new = slot.layer is None
         layer = slot.show(
             data,
-            document.transform_at(preview.box),
+            document.transform_at(box),
             name="grown (preview)",
             opacity=_FAINT_FILL if self._is_faint else _FILL,
             blending="translucent_no_depth",
-            colormap=organ_colormap(colors),
+            colormap=colormap,
             metadata={"organs": organs},
         )
         if layer is None:
             return
         if layer.metadata["organs"] != organs:
-            layer.metadata["organs"], layer.colormap = organs, organ_colormap(colors)
+            layer.metadata["organs"], layer.colormap = organs, colormap
         if is_new:
             layer.editable = False
             document.mark_slot.raise_above()

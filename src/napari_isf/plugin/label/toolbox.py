@@ -13,6 +13,7 @@ from ..state.highlights import HOVER, Tint
 from ..state.workspace import Controller, Workspace
 from .tools.cut import Cut
 from .tools.grow import Grow
+from .tools.objects import EditObjects
 from .tools.paint import Paint, Similar
 from .tools.split import Split, SplitBetween
 from .tools.tool import Gesture, Tool, ToolContext
@@ -35,6 +36,7 @@ TOOLS: tuple[type[Tool], ...] = (
     Split,
     SplitBetween,
     Cut,
+    EditObjects,
     OnlyLook,
 )
 

@@ -44,7 +44,10 @@ class UncertaintyReview(Controller):
         if self._query is None:
             raise ValueError("Nothing is asked. Press Next uncertain point, or D.")
         document, crop, organ, voxel = self._query
-        prompt = Prompt(crop, organ if is_organ else BACKGROUND, voxel[None])
+        layer = document.labelling.layer_of(organ)
+        prompt = Prompt(
+            crop, organ if is_organ else BACKGROUND, voxel[None], layer=layer
+        )
         self._growing.add(document, prompt)
         self._seek(document, crop, organ)
 

@@ -1,7 +1,8 @@
 """Scans as napari's layer data, and back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,20 @@ def organ_colormap(organs: Iterable[Organ]) -> CyclicLabelColormap:
     return CyclicLabelColormap(colors=colors)
 
 
+def layer_colormap(organs: Sequence[Organ]) -> CyclicLabelColormap:
+    """Colour one layer: its organs as they are listed, or else objects by number."""
+    if not (organs and organs[0].is_objects):
+        return organ_colormap(organs)
+    return organ_colormap(()) if organs[0].visible else one_color((0, 0, 0, 0))
+
+
+def preview_colormap(organs: Collection[Organ]) -> tuple[CyclicLabelColormap, int]:
+    """Return the organs' colours with black for what is removed, and black's value."""
+    values = {organ.value for organ in organs}
+    removed = next(value for value in count(1) if value not in values)
+    return organ_colormap([*organs, Organ(removed, "removed", "#000000")]), removed
+
+
 def one_color(color: Any) -> CyclicLabelColormap:
     return CyclicLabelColormap(colors=[(0, 0, 0, 0), color])
 
@@ -89,6 +104,7 @@ def layers_of(
             dicom_frames=scan.dicom_frames,
             frame_names=scan.frame_names,
             corrections=scan.corrections,
+            layer_set=scan.layer_set,
         )
         options = {"name": scan.name, "metadata": metadata, **placed}
         if len(channels) > 1:
@@ -110,7 +126,7 @@ def layers_of(
             if len(channels) > 1 and not options["rgb"]:
                 color = _CHANNEL_COLORS[index % len(_CHANNEL_COLORS)]
                 options |= {"colormap": color, "blending": "additive"}
-        elif scan.organs:
+        elif scan.organs and not scan.is_objects:
             options["colormap"] = organ_colormap(scan.organs)
             options["features"] = {
                 "index": [organ.value for organ in scan.organs],

@@ -66,10 +66,19 @@ class LayerSlot:
     def revive(self) -> None:
         self._layer = self.layer
 
+    def rename(self, name: str) -> None:
+        """Give the layer a name, unless the user has given it one."""
+        if name != self._name and self._is_named_by_us:
+            self._layer.name = self._name = name
+
+    @property
+    def _is_named_by_us(self) -> bool:
+        pattern = rf"{re.escape(self._name)}( \[\d+\])?"
+        return self.layer is not None and bool(re.fullmatch(pattern, self._layer.name))
+
     def drop_number(self) -> None:
         """Rename "organs [1]" to "organs", if that name is free now."""
-        numbered = rf"{re.escape(self._name)} \[\d+\]"
-        if self.layer is not None and re.fullmatch(numbered, self._layer.name):
+        if self._is_named_by_us:
             self._layer.name = self._name
 
     def activate(self) -> None:

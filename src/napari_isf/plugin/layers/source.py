@@ -157,13 +157,13 @@ class Source:
         )
 
     @property
-    def _steps(self) -> np.ndarray:
+    def steps(self) -> np.ndarray:
         """The size of a label's voxel in the finest level. It spans all channels."""
         return np.divide(levels_of(self.layer)[0].shape[: len(self.roles)], self.shape)
 
     @property
     def transform(self) -> Transform:
-        steps = self._steps
+        steps = self.steps
         return placement.resampled(
             placement.transform_of(self.layer), (steps - 1) / 2, steps
         )
@@ -172,7 +172,7 @@ class Source:
     def geometry(self) -> Geometry:
         full = tuple(int(levels_of(self.layer)[0].shape[axis]) for axis in self.space)
         transform = placement.transform_of(self.layer)
-        steps = self._steps[list(self.space)]
+        steps = self.steps[list(self.space)]
         geometry = placement.geometry_of(
             transform, self.space, full, self.layer.metadata
         )

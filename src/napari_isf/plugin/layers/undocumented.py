@@ -63,7 +63,7 @@ def painted_in(event: Event) -> Iterator[Patch]:
             start = points.min(axis=0)
             box = box_at(start, np.ptp(points, axis=0) + 1)
             mask = np.zeros(shape_of(box), bool)
-            new = np.zeros(shape_of(box), np.uint16)
+            new = np.zeros(shape_of(box), event.source.data.dtype)
             mask[*(points - start).T], new[*(points - start).T] = True, np.ravel(values)
             yield Patch(box, mask, new)
 

@@ -46,7 +46,7 @@ class PlanePane(Pane):
         spacing = np.take(
             document.image.geometry.spacing, [*map(document.space.index, axes)]
         )
-        shape = np.take(document.labelling.label_map.shape, axes)
+        shape = np.take(document.labelling.shape, axes)
         pixels = self.pixels.clip(1)
         steps = (shape * spacing / pixels).max() / self._zoom / spacing
         origin = self._view_state.crosshair(document)

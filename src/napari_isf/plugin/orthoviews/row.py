@@ -85,7 +85,7 @@ class OrthoViews(PaneRow):
         viewer, document = self._context.workspace.viewer, self.surface.document
         if document is None or viewer.dims.ndisplay != 2:
             return
-        shape = np.array(document.labelling.label_map.shape)
+        shape = np.array(document.labelling.shape)
         low, high = (
             world_point(document.image.transform, end, viewer.dims)
             for end in (0 * shape, shape)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
+from napari.utils.colormaps import CyclicLabelColormap
 from qtpy.QtGui import QImage, QPainter
 
 from ..._utils.boxes import corner
@@ -125,6 +126,8 @@ def _label_colors(layer: Labels) -> Colorist:
 
     def color(values: np.ndarray) -> np.ndarray:
         # For wider numbers napari starts numba's threads, which only one thread may.
+        if values.itemsize > 2 and isinstance(colormap, CyclicLabelColormap):
+            values = np.where(values, (values - 1) % (len(colormap.colors) - 1) + 1, 0)
         present, places = np.unique(values.astype(np.uint16), return_inverse=True)
         return _bytes(colormap.map(present)).take(places.reshape(values.shape), axis=0)
 

@@ -31,7 +31,7 @@ class _Frame(NamedTuple):
 
 
 class SurfacePane(Pane):
-    """The organs' surfaces. An edit rebuilds only the organs that it changed."""
+    """The surfaces of the chosen layer. An edit rebuilds only what it changed."""
 
     def __init__(self, context: PaneContext) -> None:
         super().__init__(context, _TIP)
@@ -53,16 +53,23 @@ class SurfacePane(Pane):
             self.update()
 
     def work(self, document: Document) -> Callable[[], tuple[dict, _Frame | None]]:
-        labelling, preview, known = document.labelling, document.preview, self.meshes
+        labelling, layer, known = document.labelling, document.layer, self.meshes
+        preview = document.previews.get(layer)
         colors = {
             value: _paled(organ.rgb, bool(preview and preview.gains[value]))
             for value, organ in labelling.organs.items()
-            if organ.visible
+            if organ.visible and organ.layer == layer
         }
         build: Callable[[], dict[int, Mesh]] = known.copy
         if self._built != (state := _state(document)):
             self._built, spacing = state, document.image.geometry.spacing
-            scene = labelling.label_map, document.in_view, preview, colors, spacing
+            scene = (
+                labelling.organ_map(layer),
+                document.in_view,
+                preview,
+                colors,
+                spacing,
+            )
             build = partial(meshes_of, *scene, known)
         pitch, yaw = self._angles
         turn = Rotation.from_euler("ZY", (pitch, -yaw)).as_matrix()
@@ -140,7 +147,13 @@ class SurfacePane(Pane):
 
 def _state(document: Document) -> tuple[object, ...]:
     labelling, spacing = document.labelling, document.image.geometry.spacing
-    return labelling, id(document.preview), document.in_view.box, spacing
+    return (
+        labelling,
+        document.layer,
+        id(document.previews),
+        document.in_view.box,
+        spacing,
+    )
 
 
 def _paled(rgb: tuple[int, ...], is_pale: bool) -> tuple[int, ...]:

@@ -1,14 +1,13 @@
 """One image's editor, and the layers that show its work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer, Points, Vectors
-from napari.utils.events import Event
+from napari.layers import Image, Layer, Points, Vectors
 from psygnal import Signal
 
 from ..._utils.boxes import Box, corner
@@ -23,17 +22,18 @@ from ...document.sizes import SizeCounter
 from ...document.supervoxels import Supervoxels
 from ...io.space.geometry import Geometry
 from ...io.stored.work_file import Membership, Reference, checksum
+from ...io.tables.objects import ObjectTable
 from ..layers import placement
 from ..layers.events import Listener
-from ..layers.layer_data import description, fingerprint_of, organ_colormap
+from ..layers.layer_data import description, fingerprint_of
 from ..layers.picking import time_point_in_view
 from ..layers.slot import LayerSlot
 from ..layers.source import Source
 from .highlights import Highlight
+from .label_layers import LabelLayers
 from .organ_layer import OrganLayer
 from .runs import RunRecord
 
-ORGAN_FILL = 0.55
 _CANVAS_PIXELS = 600
 
 
@@ -57,9 +57,10 @@ class Document:
         self.checksum: Callable[[], str] = lambda: image.checksum
         self.membership: Membership | None = None  # If it is a case of a study.
         self.run: RunRecord | None = None  # The last that was shown.
-        self.preview: Preview | None = None
+        self.previews: dict[int, Preview] = {}  # By layer.
         self.saved: Labelling | None = labelling  # As a file of the user's has it.
         self.organ = next(iter(labelling.organs), 0)
+        self._last_layer = labelling.layer_of(self.organ)
         self._deleted_choice: int | None = None  # To choose again if it comes back.
         self.is_outlined = False  # Whether its supervoxels are drawn as lines.
         self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
@@ -67,10 +68,11 @@ class Document:
         self.highlights: dict[str, Highlight] = {}
         self._fingerprint: str | None = None  # By which exports know the image.
         self._size_counter: SizeCounter | None = None
-        self._dims, self._equip = viewer.dims, equip
-        self.organ_layer = OrganLayer(self.editor, self.space)
+        self._dims, self._selection = viewer.dims, viewer.layers.selection
+        self.label_layers = LabelLayers(
+            viewer, self.editor, self.space, equip, self.transform_at, self._metadata_at
+        )
         self.supervoxel_slot = LayerSlot(viewer, on_added=equip)
-        self.organ_slot = LayerSlot(viewer, on_added=self._watch, takes_focus=True)
         self.preview_slot = LayerSlot(viewer, on_added=equip)
         self.mark_slot = LayerSlot(viewer, Points, equip)
         self.box_slot = LayerSlot(viewer, Vectors, equip)
@@ -81,12 +83,29 @@ class Document:
         self.value_slot = LayerSlot(viewer, Image, equip)
         self.highlight_slots: dict[str, LayerSlot] = {}  # Those of the 3D view.
         self.listen(self.editor.changed, self._follow_edit)
-        self.listen(self.organ_layer.redrawn, self.organ_slot.refresh)
-        self.listen(self.organ_layer.replaced, self._update_organs)
+        self.listen(self.label_layers.label_selected, self._take_label)
 
     @property
     def labelling(self) -> Labelling:
         return self.editor.shown.labelling
+
+    @property
+    def layer(self) -> int:
+        """The layer that tools work on: the chosen organ's, or else the last such."""
+        labelling, last = self.labelling, self._last_layer
+        # A number that is no organ yet cannot lie among objects.
+        is_fit = last in labelling.layers and (last >= 0 or not self.organ)
+        return labelling.layer_of(self.organ, last if is_fit else 0)
+
+    @property
+    def organ_layer(self) -> OrganLayer:
+        """The array of the layer that tools work on."""
+        return self.label_layers.arrays[self.layer]
+
+    @property
+    def organ_slot(self) -> LayerSlot:
+        """The place in the viewer of the layer that tools work on."""
+        return self.label_layers.slots[self.layer]
 
     @property
     def supervoxels(self) -> Supervoxels | None:
@@ -101,7 +120,7 @@ class Document:
     @property
     def slots(self) -> list[LayerSlot]:
         own = [slot for slot in vars(self).values() if isinstance(slot, LayerSlot)]
-        return [*own, *self.highlight_slots.values()]
+        return [*own, *self.label_layers.slots.values(), *self.highlight_slots.values()]
 
     @property
     def supervoxel_slots(self) -> list[LayerSlot]:
@@ -117,7 +136,7 @@ class Document:
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:
-        return tuple(self.labelling.label_map.shape[axis] for axis in self.space)
+        return tuple(self.labelling.shape[axis] for axis in self.space)
 
     @property
     def fits_viewer(self) -> bool:
@@ -127,7 +146,7 @@ class Document:
     @property
     def in_view(self) -> Crop:
         """All of the time point that is shown."""
-        shape = self.labelling.label_map.shape
+        shape = self.labelling.shape
         return time_point_in_view(self.image.transform, shape, self.space, self._dims)
 
     @property
@@ -147,6 +166,15 @@ class Document:
         self._size_counter = counter
         return counter
 
+    def object_table(self) -> ObjectTable:
+        """Return a measurer of objects, with the channels that are chosen now."""
+        source, frames = (
+            self.require_source(),
+            Crop.time_points(self.labelling.shape, self.space),
+        )
+        readers = list(map(source.slicer, frames))
+        return ObjectTable(frames, readers, self.image.geometry, source.channel_names)
+
     def forget_checksum(self) -> None:
         source = self.require_source()
         self.checksum = cache(partial(checksum, source.data))
@@ -159,12 +187,10 @@ class Document:
 
     def follow_image(self) -> None:
         """Take up a change to the image layer's name, voxel size or position."""
-        if (
-            self.source is not None
-            and self.source.shape == self.labelling.label_map.shape
-        ):
+        if self.source is not None and self.source.shape == self.labelling.shape:
             self.image, self._size_counter = self.source.reference(), None
-        self._update_organs()
+        if self.label_layers.layers:
+            self.label_layers.show()
 
     def transform_at(self, box: Box) -> placement.Transform:
         return placement.resampled(self.image.transform, corner(box))
@@ -197,16 +223,27 @@ class Document:
 
     def choose(self, value: int) -> None:
         self.organ, self._deleted_choice = value, None
-        if self.organ_slot.layer is not None:
-            self.organ_slot.layer.selected_label = value
+        self.label_layers.revive(self.layer)
+        self._show_choice()
+
+    def choose_on(self, layer: Layer | None) -> None:
+        """Choose an organ of a label layer that the user has selected in napari."""
+        key = self.label_layers.key_of(layer)
+        if layer is not None and key is not None and key != self.layer:
+            self._last_layer = key
+            self.choose(-key if key < 0 else int(layer.selected_label))
+            self.organ_chosen.emit()
 
     def organ_to_draw(self) -> int:
         """The chosen organ. Its layer is shown, if it was hidden."""
-        if self.organ_slot.layer is None:
+        self.label_layers.revive(self.layer)
+        if (layer := self.organ_slot.layer) is None:
             raise ValueError(
                 "The organs layer is missing. Press Run to make a new one."
             )
-        self.reveal_organs()
+        if not layer.visible:
+            layer.visible = True
+
         if not (self.organ or self.labelling.organs):
             self.choose(1)
         self.labelling.require_editable(self.organ)
@@ -219,27 +256,40 @@ class Document:
         return organ
 
     def show_organs(self, visible: bool = True) -> None:
-        """Show the organs' layer; of a huge image, the supervoxels' part."""
-        written = self.labelling.label_map.written_boxes()
+        """Show the label layers; of a huge image, the supervoxels' part."""
+        written = [
+            box for m in self.labelling.maps.values() for box in m.written_boxes()
+        ]
         if boxes := [self.supervoxels.crop.box] if self.supervoxels else written:
-            self.organ_layer.cover(boxes[0])
-        self._place_organs(visible)
+            self.label_layers.cover(boxes[0])
+        self.label_layers.show(visible)
+        self._show_choice()
 
     def reveal_organs(self) -> None:
-        if (layer := self.organ_slot.layer) is not None and not layer.visible:
+        if (
+            layer := self.label_layers.slots[0].layer
+        ) is not None and not layer.visible:
             layer.visible = True
 
+    def activate_organs(self) -> None:
+        is_there = self.organ_slot.layer is not None
+        (self.organ_slot if is_there else self.label_layers.slots[0]).activate()
+
     def close(self) -> None:
-        self.organ_layer.close()
+        self.label_layers.close()
         self.listen.close()
         self.editor.close()
 
     def _follow_edit(self, before: Snapshot, after: Snapshot) -> None:
-        self.organ_layer.follow()
+        was_active = self.label_layers.key_of(self._selection.active) is not None
+        self.label_layers.follow()
         old, new = before.labelling.organs, after.labelling.organs
         if old is not new and old != new:
             self._keep_choice(old, new)
-            self._describe_organs()
+            self.label_layers.describe()
+            self._show_choice()
+            if was_active:  # The active layer may have gone.
+                self.activate_organs()
 
     def _keep_choice(self, old: dict[int, Organ], new: dict[int, Organ]) -> None:
         if self._deleted_choice in new:
@@ -248,51 +298,22 @@ class Document:
             self.choose(next(iter(new), 0))
             self._deleted_choice = chosen
 
-    def _update_organs(self) -> None:
-        if self.organ_slot.layer is not None:
-            self._place_organs()
+    def _show_choice(self) -> None:
+        self._last_layer = self.layer
+        self.label_layers.select(self.layer, self.organ)
 
-    def _place_organs(self, visible: bool = True) -> None:
-        is_new = self.organ_slot.layer is None
-        with self.organ_layer.placing():
-            self.organ_slot.show(
-                self.organ_layer.data,
-                self.transform_at(self.organ_layer.box),
-                name="organs",
-                opacity=ORGAN_FILL,
-                blending="translucent_no_depth",  # In 3D, through solid supervoxels.
-                visible=visible,
-                colormap=organ_colormap(self.labelling.organs.values()),
-            )
-        self._describe_organs(recolor=not is_new)
-
-    def _describe_organs(self, recolor: bool = True) -> None:
-        organs, layer = self.labelling.organs, self.organ_slot.layer
-        if layer is None:
-            return
-        layer.selected_label = self.organ
-        crop = Crop(self.organ_layer.box, self.space)
-        layer.metadata = description(
+    def _metadata_at(self, box: Box, organs: Iterable[Organ]) -> dict[str, Any]:
+        crop = Crop(box, self.space)
+        return description(
             self.geometry_in(crop),
             crop.shape,
             self.image.roles,
-            organs=[asdict(organ) for organ in organs.values()],
+            organs=[asdict(organ) for organ in organs],
             made_by=self.made_by("organs"),
         )
-        layer.features = {
-            "index": list(organs),
-            "name": [o.name for o in organs.values()],
-        }
-        if recolor:
-            layer.colormap = organ_colormap(organs.values())
 
-    def _watch(self, layer: Labels) -> None:
-        self.organ_layer.watch(layer)
-        self.listen(layer.events.selected_label, self._take_label)
-        self._equip(layer)
-
-    def _take_label(self, event: Event) -> None:
+    def _take_label(self, value: int) -> None:
         """Choose the organ that napari's own label box or picker has selected."""
-        if self.organ != (value := int(event.source.selected_label)):
+        if self.organ != value:
             self.choose(value)
             self.organ_chosen.emit()

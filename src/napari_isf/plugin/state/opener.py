@@ -7,16 +7,19 @@ from functools import partial
 import numpy as np
 from napari.layers import Labels
 
-from ...document.commands.organ_list import AddMask
+from ...document.commands.organ_list import AddLabels
 from ...document.history import Snapshot
-from ...document.labelling import Labelling
-from ...document.organs import Organ, overlap_notes
+from ...document.importing import from_layers
+from ...document.labelling import BACKGROUND, Labelling
+from ...document.organs import LISTED_ORGANS, Organ, by_layer, overlap_notes
 from ..layers.label_alignment import AlignedLabels, aligned, aligned_from
 from ..layers.layer_data import is_made_of, organs_in
 from ..layers.placement import metadata_of
 from ..layers.source import Source
 from .document import Document
 from .workspace import Controller
+
+_MANY = 10
 
 
 class Opener(Controller):
@@ -32,13 +35,15 @@ class Opener(Controller):
                 for layer in self.importable(source)
                 if workspace.owner_of(layer) is None and _is_export(layer, source)
             ]
-            if len(exports) == 1:
-                (layer,) = exports
-                labelling = Labelling.from_labels(layer.data, organs_in(layer.metadata))
-                return self._adopt(source, layer, True, "", labelling)
+            if exports and len(layers := self._with_its_set(exports[0])) == len(
+                exports
+            ):
+                read = from_layers([(x.data, organs_in(x.metadata)) for x in layers])
+                return self._adopt(source, layers, True, "", read)
             blank = Labelling.of(source.shape).listing([1])
             document = workspace.add(source.reference(), blank, source)
-        deleted = [slot for slot in document.slots if slot.was_deleted]
+        further = [slot for key, slot in document.label_layers.slots.items() if key]
+        deleted = [s for s in document.slots if s.was_deleted and s not in further]
         for slot in deleted:
             slot.revive()
         workspace.select_source(source)
@@ -50,7 +55,7 @@ class Opener(Controller):
     def ready_to_label(self, source: Source) -> Document:
         """Return the source's document, with its organs' layer active."""
         document = self.document_for(source)
-        if document.organ_slot.layer is None:
+        if document.label_layers.slots[0].layer is None:
             document.show_organs()
         self._workspace.activate_organs()
         return document
@@ -65,102 +70,159 @@ class Opener(Controller):
             if isinstance(layer, Labels)
             and (
                 (owner := workspace.owner_of(layer)) is None
-                or (owner is not own and owner.organ_slot.holds(layer))
+                or (owner is not own and layer in owner.label_layers.layers)
             )
         ]
 
     def import_layer(self, source: Source, layer: Labels) -> None:
+        """Import a layer, with the others of its file or of its document."""
         owner = self._workspace.owner_of(layer)
         self._status.say(f"Reading {layer.name}…")
         if owner is None or (home := owner.source) is None:
-            labels = aligned(layer, source)
-            in_place = owner is None and labels.data is layer.data
-            self._read(source, layer, labels, organs_in(layer.metadata), in_place)
+            layers = self._with_its_set(layer)
+            placed = [aligned(x, source) for x in layers]
+            in_place = owner is None and all(
+                labels.data is x.data for labels, x in zip(placed, layers, strict=True)
+            )
+            organs = [organs_in(x.metadata) for x in layers]
+            self._read(source, layers, placed, organs, in_place)
             return
 
         def read(snapshot: Snapshot) -> None:
-            label_map, organs = snapshot.labelling.label_map, snapshot.labelling.organs
-            labels = aligned_from(label_map, layer.name, home, source)
-            self._read(source, layer, labels, organs.values(), False)
+            labelling = snapshot.labelling
+            maps = map(labelling.map_of, labelling.layers)
+            placed = [aligned_from(one, layer.name, home, source) for one in maps]
+            layers = [layer, *owner.label_layers.layers]
+            self._read(source, layers, placed, labelling.layers.values(), False)
 
         owner.editor.read(read)
+
+    def _with_its_set(self, layer: Labels) -> list[Labels]:
+        """Return a layer and those that were read with it, from the bottom up."""
+        if not (own := metadata_of(layer).get("layer_set")):
+            return [layer]
+        sets = (
+            (metadata_of(x).get("layer_set"), x) for x in (*self._viewer.layers, layer)
+        )
+        found = {
+            other.place: x for other, x in sets if other and other.token == own.token
+        }
+        return [found[place] for place in sorted(found)]
 
     def _read(
         self,
         source: Source,
-        layer: Labels,
-        labels: AlignedLabels,
-        organs: Iterable[Organ],
+        layers: list[Labels],
+        placed: list[AlignedLabels],
+        organs: Iterable[Iterable[Organ]],
         in_place: bool,
     ) -> None:
+        arrays = list(zip((labels.data for labels in placed), organs, strict=True))
         self._jobs.start(
             "continue",
-            partial(Labelling.from_labels, labels.data, organs),
-            partial(self._import, source, layer, in_place, labels.note),
+            partial(from_layers, arrays),
+            partial(self._import, source, layers, in_place, placed[0].note),
         )
 
     def _import(
         self,
         source: Source,
-        layer: Labels,
+        layers: list[Labels],
         in_place: bool,
         note: str,
         labelling: Labelling,
     ) -> None:
-        """Import labels. One organ joins any that have voxels; several replace them."""
-        if len(labelling.counts) == 1 == len(labelling.organs):
+        """Add labels to any that the image has, or else begin with them."""
+        workspace, layer = self._workspace, layers[0]
+        earlier, is_own = workspace.find(source), _is_export(layer, source)
+        if earlier is not None:
+            earlier.label_layers.take_writes()
+        joins = earlier is not None and bool(
+            earlier.labelling.counts or earlier.editor.waiting
+        )
+        if len(labelling.counts) == 1 == len(labelling.organs) and not is_own:
             (organ,) = labelling.organs.values()
-            earlier = self._workspace.find(source)
-            joins = (
-                earlier and earlier.labelling.counts and not _is_export(layer, source)
-            )
-            if organ.name == f"organ {organ.number}" and (joins or layer.source.path):
-                organ = replace(organ, name=layer.name)
-            if earlier and joins:
-                layer.visible = False
-                self._workspace.select(earlier)
-                self._workspace.activate_organs()
-                earlier.editor.submit(AddMask(organ.name, labelling.label_map))
-                return
-            labelling = labelling.with_organs([organ])
-        self._adopt(source, layer, in_place, note, labelling)
+            if organ.is_numbered and (joins or layer.source.path or organ.is_objects):
+                labelling = labelling.with_organs([replace(organ, name=layer.name)])
+        if earlier is None or not joins:
+            self._adopt(source, layers, in_place, note, labelling)
+            return
+        if workspace.on_import is not None:
+            labelling = workspace.on_import(source, labelling)
+        for one in layers:
+            one.visible = False
+        workspace.select(earlier)
+        workspace.activate_organs()
+        earlier.editor.submit(
+            AddLabels(labelling),
+            lambda outcome: self._status.say(f"{outcome.message} {note}".strip()),
+        )
 
     def _adopt(
         self,
         source: Source,
-        layer: Labels,
+        layers: list[Labels],
         in_place: bool,
         note: str,
         labelling: Labelling,
     ) -> Document:
-        """Make a document of a layer, or of a copy if its labels had to change."""
-        workspace = self._workspace
+        """Make a document of some layers, or of copies if they had to change."""
+        workspace, keys = (
+            self._workspace,
+            list(by_layer(labelling.organs.values())) or [0],
+        )
+        notes = [note, *_hints(labelling)]
         if workspace.on_import is not None:
             labelling = workspace.on_import(source, labelling)
         if not labelling.organs:
             labelling = labelling.listing([1])
-        if any(organ.atlas_number for organ in labelling.organs.values()):
+        if len(keys) != len(layers) or any(
+            o.atlas_number for o in labelling.organs.values()
+        ):
             in_place = False
         earlier = workspace.find(source)
         document = workspace.add(source.reference(), labelling, source)
         if earlier is not None:
             workspace.close_document(earlier)
-        original = layer.data
-        if in_place:
-            document.organ_slot.adopt(layer)
-        else:
-            layer.visible = False
+        first, original = layers[0], layers[0].data
+        for place, layer in enumerate(layers):
+            if in_place:
+                document.label_layers.slots[keys[place]].adopt(layer)
+            else:
+                layer.visible = False
         document.show_organs()
         if in_place and isinstance(original, np.ndarray):  # Painted while it was read.
-            document.organ_layer.take_array(original[document.organ_layer.box])
+            array = document.label_layers.arrays[keys[0]]
+            array.take_array(
+                original[array.box].clip(BACKGROUND)
+                if original.dtype.kind == "i"
+                else original[array.box]
+            )
         if earlier is not None and earlier.supervoxels is not None:
             workspace.set_supervoxels(document, earlier.supervoxels)
         workspace.select(document)
         workspace.activate_organs()
-        where = layer.name if in_place else f"a copy of {layer.name}"
-        notes = filter(None, [note, *overlap_notes(labelling.organs.values())])
-        self._status.say(" ".join([f"Labelling goes on in {where}.", *notes]))
+        where = first.name if in_place else f"a copy of {first.name}"
+        self._status.say(
+            " ".join(filter(None, [f"Labelling goes on in {where}.", *notes]))
+        )
         return document
+
+
+def _hints(labelling: Labelling) -> list[str]:
+    """Say what became of many labels with no names."""
+    organs = labelling.organs.values()
+    if len(organs) == 1 and (layer := next(iter(organs)).layer) < 0:
+        count = labelling.map_of(layer).value_count
+        why = (
+            f", as a list shows only {LISTED_ORGANS:,}" if count > LISTED_ORGANS else ""
+        )
+        return [f"Its {count:,} labels are a layer of objects{why}."]
+    if sum(organ.is_numbered for organ in organs) >= _MANY:
+        return [
+            "If they are all of one kind, right-click the list to make objects of them."
+        ]
+    return overlap_notes(organs)
 
 
 def _is_export(layer: Labels, source: Source) -> bool:

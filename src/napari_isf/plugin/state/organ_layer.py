@@ -1,4 +1,4 @@
-"""The organs' layer: a copy of the editor's voxels, whose changes become commands."""
+"""One label layer: a copy of the editor's voxels, whose changes become commands."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,12 +21,13 @@ from ..._utils.boxes import (
     whole,
     within,
 )
-from ...document.commands.painting import PaintVoxels
+from ...document.commands.painting import PaintNumbers, PaintVoxels
 from ...document.crop import Crop
 from ...document.editor import Editor
 from ...document.history import Redo, Undo
 from ...document.label_map import LabelMap, Patch, joined
 from ...document.labelling import checked_values
+from ...document.objects import new_numbers
 from ...document.supervoxels import Voxel
 from ..layers import undocumented
 from ..layers.events import Listener
@@ -35,7 +36,7 @@ DENSE_VOXELS = 1 << 28  # The most that napari is given to slice and to draw in 
 
 
 class OrganLayer:
-    """The array of the organs' layer.
+    """The array of one layer of organs, or of objects.
 
     Writes to it by napari or scripts become commands.
 
@@ -46,9 +47,10 @@ class OrganLayer:
     replaced = Signal()  # `data` is another array, which the layer must be given.
     refused = Signal(object, ValueError)  # An array that a script gave it, and why.
 
-    def __init__(self, editor: Editor, space: tuple[int, ...]) -> None:
+    def __init__(self, editor: Editor, space: tuple[int, ...], key: int) -> None:
         self._editor, self._space, self._listen = editor, space, Listener()
-        self._label_map = label_map = editor.shown.labelling.label_map  # In `data`.
+        self._key = key  # Which of the labelling's layers it is.
+        self._label_map = label_map = editor.shown.labelling.map_of(key)  # In `data`.
         self.box = whole(label_map.shape)
         if size_of(self.box) > DENSE_VOXELS:
             self.box = whole((1,) * len(label_map.shape))
@@ -56,7 +58,7 @@ class OrganLayer:
         self.may_differ = False  # Whether it was drawn since it was last compared.
         self._layer: Labels = None
         self._stroke: object = None  # The gesture, while napari's brush is down.
-        self._is_placing = False
+        self._is_placing = self._is_painting = False
 
     def watch(self, layer: Labels) -> None:
         self.close()
@@ -85,10 +87,12 @@ class OrganLayer:
 
     def follow(self) -> None:
         """Copy only what the editor changed, so that a stroke in progress stays."""
-        old, new = self._label_map, self._editor.shown.labelling.label_map
-        if old is new:
+        old, new = self._label_map, self._editor.shown.labelling.map_of(self._key)
+        if old is new or (old.is_empty and new.is_empty):
             return
         self._label_map, outside = new, []
+        if self._key < 0 and self._layer is not None and not self._is_painting:
+            self._keep_brush_free(old)
         for box in new.boxes_unlike(old):
             labels = new[box]
             change = Patch(box, labels != old[box], labels)
@@ -153,7 +157,9 @@ class OrganLayer:
         """Make one edit of where an array of the layer's shape differs from ours."""
         patches = []
         for box in _differing(data, self.box, self._label_map, boxes):
-            labels = checked_values(np.array(data[within(box, self.box)]))
+            labels = checked_values(
+                np.array(data[within(box, self.box)]), self.data.dtype
+            )
             patches.append(Patch(box, labels != self._label_map[box], labels))
         self._paint(patches)
 
@@ -161,12 +167,27 @@ class OrganLayer:
         """Submit patches, and revert in the layer what the editor has refused."""
         if not patches or self._layer is None:
             return
-        self._editor.submit(PaintVoxels(patches, gesture=self._stroke))
-        self.follow()
-        if self._editor.shown.labelling.protected:
+        paint, self._is_painting = PaintNumbers if self._key < 0 else PaintVoxels, True
+        try:
+            self._editor.submit(paint(patches, self._key, gesture=self._stroke))
+            self.follow()
+        finally:
+            self._is_painting = False
+        if self._may_refuse:
             for box, mask, _ in filter(None, (p.inside(self.box) for p in patches)):
                 np.copyto(self._part(box), self._label_map[box], where=mask)
             self.redrawn.emit()
+
+    @property
+    def _may_refuse(self) -> bool:
+        """Whether a write may meet a lock, or belong to an organ of another layer."""
+        labelling = self._editor.shown.labelling
+        return bool(labelling.protected) or len(labelling.layers) > 1
+
+    def _keep_brush_free(self, old: LabelMap) -> None:
+        """Keep napari's brush on a new object, as other tools use up numbers."""
+        if self._layer.selected_label == old.free_number:
+            self._layer.selected_label = int(new_numbers(self._label_map, 1)[0])
 
     def _holds(self, box: Box) -> bool:
         return overlap(box, self.box) == box
@@ -184,7 +205,7 @@ class OrganLayer:
             for patch in undocumented.painted_in(event)
         )
         self._paint(patches)
-        if self._editor.shown.labelling.protected:  # napari may be about to write.
+        if self._may_refuse:  # napari may be about to write.
             QTimer.singleShot(0, partial(self.take_writes, [p.box for p in patches]))
 
     def _on_drawn(self, _: Event) -> None:

@@ -13,6 +13,7 @@ from psygnal import Signal
 from ...document.commands.splitting import ShowSupervoxels
 from ...document.history import Snapshot
 from ...document.labelling import Labelling
+from ...document.organs import names_of
 from ...document.prompts import Preview
 from ...document.supervoxels import Supervoxels
 from ...io.stored.work_file import Reference
@@ -102,7 +103,7 @@ class Workspace:
             for document in (self.document, *reversed(self.documents))
             if document is not None
             and source.has_grid_of(document.source)
-            and source.shape == document.labelling.label_map.shape
+            and source.shape == document.labelling.shape
         )
         return next(fitting, None)
 
@@ -119,7 +120,7 @@ class Workspace:
         self.documents.append(document)
         document.listen(document.editor.changed, partial(self._on_edit, document))
         document.listen(document.organ_chosen, self.document_changed.emit)
-        document.listen(document.organ_layer.refused, self._on_refused)
+        document.listen(document.label_layers.refused, self._on_refused)
         # These outlast the document, as its waiting commands do.
         document.editor.said.connect(self.status.say)
         document.editor.failed.connect(self.status.report)
@@ -196,14 +197,14 @@ class Workspace:
         """Gather the changes of several highlights into one redrawing."""
         return self.overlay_changed.paused(lambda _, last: last)
 
-    def set_preview(self, document: Document, preview: Preview | None) -> None:
-        if preview is not None or document.preview is not None:
-            document.preview = preview
+    def set_previews(self, document: Document, previews: dict[int, Preview]) -> None:
+        if previews or document.previews:
+            document.previews = previews
             self.preview_set.emit(document)
 
     def activate_organs(self) -> None:
         if self.document:
-            self.document.organ_slot.activate()
+            self.document.activate_organs()
 
     def close_document(self, document: Document) -> None:
         """Close a document. Its unsaved work is offered back, as after a crash."""
@@ -228,7 +229,7 @@ class Workspace:
         has_other_organs = old.organs is not new.organs and old.organs != new.organs
         if has_other_organs:
             self.document_changed.emit()
-        if old.label_map is not new.label_map:
+        if old.maps != new.maps:
             self.voxels_changed.emit()
         if old is not new:
             self.edited.emit(document, old)
@@ -267,6 +268,10 @@ class Workspace:
     def _on_active(self, event: Event) -> None:
         if event.value is not None and (owner := self.owner_of(event.value)):
             self.select(owner)
+            # Later, as adding or removing a layer selects others for a moment.
+            if owner.label_layers.key_of(event.value) not in (None, owner.layer):
+                selection = self.viewer.layers.selection
+                self.jobs.later(lambda: owner.choose_on(selection.active), owner)
 
     def _on_removed(self, event: Event) -> None:
         for document in list(self.documents):
@@ -274,8 +279,15 @@ class Workspace:
                 self.image_removed.emit(document)
                 if not document.layers:  # Its first run had shown nothing yet.
                     self.organs_removed.emit(document)
-            elif document.organ_slot.holds(event.value):
+            elif (key := document.label_layers.key_of(event.value)) == 0:
                 self.organs_removed.emit(document)
+            elif key is not None:
+                document.label_layers.arrays[key].take_writes()
+                names = names_of(document.labelling.layers[key])
+                self.status.say(
+                    f"The work still has {names}. Choose that in the list to see it "
+                    "again, or to delete it."
+                )
 
 
 class Controller:

@@ -143,9 +143,7 @@ class OpenCase:
 
     def fits(self, work: Work) -> bool:
         """Whether some work is of this scan as it is now, and on the same axes."""
-        is_same = (
-            work.labelling.label_map.shape == self.document.labelling.label_map.shape
-        )
+        is_same = work.labelling.shape == self.document.labelling.shape
         return is_same and work.image.checksum == self._checksum
 
     def restore(self, work: Work, then: Callable[[], object]) -> None:
@@ -170,8 +168,8 @@ class OpenCase:
 
     def save(self, then: Callable[[bool], object] = bool, forced: bool = False) -> None:
         """Save, with all the user does meanwhile; tell `then` whether it worked."""
-        if self.document.organ_layer.may_differ:  # A script may have written to it.
-            self.document.organ_layer.take_writes()
+        if self.document.label_layers.may_differ:  # A script may have written to it.
+            self.document.label_layers.take_writes()
         self._save(then, forced)
 
     def _save(
@@ -202,7 +200,7 @@ class OpenCase:
     def flush(self) -> None:
         """Save now, and wait for it: the window or the layer is about to go."""
         document = self.document
-        document.organ_layer.take_writes()
+        document.label_layers.take_writes()
         document.editor.finish()
         if self._differs(snapshot := document.editor.shown):
             writing = self._study_writer.write(self._writer(snapshot))

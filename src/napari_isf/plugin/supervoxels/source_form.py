@@ -178,7 +178,7 @@ class SourceForm(Controller):
             if isinstance(layer, Labels)
             and (
                 (owner := self._workspace.owner_of(layer)) is None
-                or owner.organ_slot.holds(layer)
+                or layer in owner.label_layers.layers
             )
         ]
         self.mask.offer([("none", ""), *masks])

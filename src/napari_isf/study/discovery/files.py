@@ -18,6 +18,7 @@ from ...io.errors import FileError, Refusal
 from ...io.formats import ome_zarr
 from ...io.formats.dicom import disc
 from ...io.formats.tiff import ome_xml
+from ...io.masks.layers import first_layer_of, further_place
 from ...io.masks.recognition import is_mask_folder
 from ...io.names import natural_order, readable
 from ...io.reading import (
@@ -198,6 +199,8 @@ def _entry(path: Path, folders: tuple[str, ...], names: set[str]) -> FileEntry:
         return entry.ignored("It is no image.")
     if name.lower().endswith(ome_xml.COMPANION):
         return entry.ignored("It is read with its TIFF files.")
+    if further_place(path):
+        return entry.ignored(f"It is read with {readable(first_layer_of(path).name)}.")
     why = layouts.why_passed_over(path, folders)
     return entry.ignored(why) if why else entry
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..._utils.threads import Workers
-from ...document.organs import UNLABELLED, Organ, hex_color, name_key
+from ...document.organs import LISTED_ORGANS, UNLABELLED, Organ, hex_color, name_key
 from ...io.errors import FileError
 from ...io.formats import picture
-from ..cases import ALL_LABELS, Study
+from ..cases import ALL_LABELS, AS_OBJECTS, Study
 from ..masks import IGNORED, NoLabels, key_of, labels_in, read_mask
 from ..names import organ_in_name
 from ..organs import OrganRegistry
@@ -46,6 +46,14 @@ def with_meanings(
     blank = [i for i in hints if rows[i].labels is not None and not rows[i].meaning]
     # A name is an organ's only if no mask of that name has several labels.
     crowded = {name_key(hints[i]) for i in blank if len(rows[i].labels or ()) > 1}
+    # Masks of one name hold objects, if one has more bare labels than a list can show.
+    many = {
+        name_key(hints[i]) for i in blank if len(rows[i].bare_labels) > LISTED_ORGANS
+    }
+    for index in (i for i in blank if name_key(hints[i]) in many):
+        meaning = f"{hints[index]} as {AS_OBJECTS}" if hints[index] else AS_OBJECTS
+        rows[index] = replace(rows[index], meaning=meaning)
+    blank = [index for index in blank if not rows[index].meaning]
     namer = _Namer(
         study, [rows[i] for i in blank if not hints[i] or name_key(hints[i]) in crowded]
     )

@@ -7,7 +7,6 @@ from napari.components import ViewerModel
 from napari.layers import Labels
 
 from ...._utils.boxes import box_at, overlap, whole
-from ....document.commands.painting import PaintVoxels
 from ....document.label_map import Patch, joined
 from ....document.labelling import BACKGROUND
 from ....document.supervoxels import Voxel
@@ -32,14 +31,14 @@ class PaneBrush(Tool):
         document = gesture.document
         value = BACKGROUND if self._layer.mode == "erase" else gesture.organ
         patches = _covered(document, self._layer, voxels, gesture.axes, value)
-        document.editor.submit(PaintVoxels(patches, gesture=gesture.key))
+        gesture.paint(patches)
 
 
 def follow_stroke(
     viewer: ViewerModel, document: Document, event: MouseEvent
 ) -> Iterator[None]:
     """Track a stroke of napari's brush, which reports only the changed voxels."""
-    layer, shape = document.organ_slot.layer, document.labelling.label_map.shape
+    layer, shape = document.organ_slot.layer, document.labelling.shape
     assert layer is not None
     trail, is_flat = Trail(viewer, document.image.transform), viewer.dims.ndisplay == 2
     voxels = trail.extend(event) if is_flat else []
@@ -69,6 +68,6 @@ def _covered(
     offsets = np.ogrid[box_at(-reach, 2 * reach + 1)]
     squares = sum((x * side) ** 2 for x, side in zip(offsets, sides, strict=True))
     disc = np.less_equal(squares, radius**2)
-    limits = whole(document.labelling.label_map.shape)
+    limits = whole(document.labelling.shape)
     discs = (Patch(box_at(voxel - reach, disc.shape), disc, value) for voxel in voxels)
     return joined(filter(None, (patch.inside(limits) for patch in discs)))

@@ -29,7 +29,7 @@ class Grow(Tool):
         guarded = context.status.guarded
         next_organ = CheckBox(
             text="next organ on Accept",
-            tooltip="For many small objects, such as nuclei: a click and Enter each.",
+            tooltip="For several small organs: a click and Enter each.",
         )
         zoom = CheckBox(
             text="show supervoxels",
@@ -89,7 +89,7 @@ class Grow(Tool):
     def _prompt(self, gesture: Gesture) -> Prompt | None:
         document = gesture.document
         voxels = np.array(list(dict.fromkeys(gesture.voxels)))
-        shape = document.labelling.label_map.shape
+        shape = document.labelling.shape
         ends = np.array(gesture.voxels)[[0, -1]].clip(0, np.subtract(shape, 1))
         spanned = set(np.flatnonzero(ends[0] != ends[1]).tolist())
         is_box = (
@@ -99,7 +99,8 @@ class Grow(Tool):
         if not voxels.size:
             return None
         crop = Crop.time_point(voxels[0], shape, document.space)
-        return Prompt(crop, gesture.organ, voxels[contains(crop.box, voxels)], is_box)
+        voxels = voxels[contains(crop.box, voxels)]
+        return Prompt(crop, gesture.organ, voxels, is_box, layer=gesture.layer)
 
     def _clear(self) -> None:
         self._context.workspace.require_document().editor.submit(ClearMarks())

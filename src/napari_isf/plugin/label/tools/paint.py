@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from magicgui.widgets import FloatSpinBox
 
-from ....document.commands.painting import PaintFound, PaintVoxels
+from ....document.commands.painting import PaintFound
 from ....document.supervoxels import Supervoxels, Voxel
 from ...qt.layout import Form
 from .supervoxel_tool import RegionFinder, SupervoxelTool
@@ -31,7 +31,7 @@ class Paint(SupervoxelTool):
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
     ) -> None:
         find = self._patches(gesture, supervoxels, self.finder(supervoxels), voxels)
-        gesture.document.editor.submit(PaintVoxels(find(), gesture=gesture.key))
+        gesture.paint(find())
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
         doublings = self._doublings * (supervoxels.index is not None)
@@ -82,11 +82,13 @@ class Similar(SupervoxelTool):
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
     ) -> None:
         find = self._patches(gesture, supervoxels, self._similar(supervoxels), voxels)
-        gesture.document.editor.submit(
-            PaintFound(find, gesture=gesture.key)
-            if supervoxels.index is None
-            else PaintVoxels(find(), gesture=gesture.key)
+        if supervoxels.index is not None:
+            gesture.paint(find())
+            return
+        command = PaintFound(
+            find, gesture.layer, gesture.voxels[0], gesture=gesture.key
         )
+        gesture.document.editor.submit(command)
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
         if supervoxels.index is None:

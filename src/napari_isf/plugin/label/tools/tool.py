@@ -1,5 +1,6 @@
 """What a tool is, and what it has to work with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from magicgui.widgets import CheckBox
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
+from ....document.commands.painting import PaintVoxels
+from ....document.label_map import Patch
 from ....document.labelling import BACKGROUND
 from ....document.supervoxels import Region, Voxel
 from ...layers.picking import Axes
@@ -61,11 +64,26 @@ class Gesture:
     # Stands for it in the history, which must not keep its document.
     key: object = field(default_factory=object)
     reached: set[tuple[object, int]] = field(default_factory=set)  # Supervoxels.
+    anchor: Voxel | None = None  # The first voxel that it has painted.
 
     @cached_property
     def organ(self) -> int:
         """The organ to draw. It stays the same until the gesture ends."""
         return BACKGROUND if self.erases else self.document.organ_to_draw()
+
+    @cached_property
+    def layer(self) -> int:
+        """The layer to draw or to erase on, which stays the same too."""
+        return self.document.layer
+
+    def paint(self, patches: Sequence[Patch]) -> None:
+        """Submit patches. Among objects, they extend the one that it began on."""
+        if self.anchor is None:  # It may have begun beside all that it paints.
+            self.anchor = next(
+                (v for v in self.voxels if any(p.holds(v) for p in patches)), None
+            )
+        command = PaintVoxels(patches, self.layer, self.anchor, gesture=self.key)
+        self.document.editor.submit(command)
 
 
 class Tool:
@@ -74,6 +92,7 @@ class Tool:
     name: str
     keys: str  # A line of help.
     takes_clicks: bool = True
+    needs_objects: bool = False  # Whether it is offered only for a layer of objects.
     drags: bool = False
     draws_boxes: bool = False
     options: QWidget | None = None  # Shown while it is chosen.

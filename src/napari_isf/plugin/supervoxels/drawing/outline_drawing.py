@@ -1,13 +1,17 @@
 """The overlay of any section: thin outlines, and the highlights."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from napari.components import Dims
 from napari.layers import Labels
+from napari.utils.colormaps import CyclicLabelColormap
 
+from ....document.organs import Organ
 from ....document.supervoxels import Supervoxels
+from ...layers.layer_data import preview_colormap
 from ...layers.sections import Section, crop_section_reader, section_reader
 from ...state.document import Document
 from ...state.highlights import CHANGED, COLORS, Highlight, Lines, Tint
@@ -27,17 +31,25 @@ class ScreenOverlay(NamedTuple):
 
     supervoxels: Supervoxels | None
     zooms: list[Labels]  # The labeller's own supervoxels.
-    organs: list[Labels]
+    organs: list[tuple[Labels, Organ | None]]  # Each with its row, if it holds objects.
+    colors: tuple[Organ, ...]
     highlights: dict[str, Highlight]
 
     @classmethod
     def of(cls, document: Document, with_organs: bool) -> "ScreenOverlay":
-        organs = [document.organ_slot, document.preview_slot] if with_organs else []
+        labelling, slots = document.labelling, document.label_layers.slots
+        rows = [
+            (slots[key], labelling.organs.get(-key))
+            for key in labelling.layers
+            if key in slots
+        ]
+        organs = [*rows, (document.preview_slot, None)] if with_organs else []
         is_outlined = document.is_outlined and document.supervoxel_slot.layer
         return cls(
             document.supervoxels if is_outlined else None,
             [*filter(None, [document.zoom_slot.layer])],
-            [slot.layer for slot in organs if slot.layer is not None],
+            [(slot.layer, row) for slot, row in organs if slot.layer is not None],
+            tuple(labelling.organs.values()) if with_organs else (),
             {x: document.highlights[x] for x in COLORS if x in document.highlights},
         )
 
@@ -46,9 +58,9 @@ class ScreenOverlay(NamedTuple):
         colors[[OUTLINE, CROSSHAIR]] = _OUTLINE_COLOR, CROSSHAIR_COLOR
         for name, number in HIGHLIGHTS.items():
             colors[number : number + 2] = np.multiply(COLORS[name], [(1,) * 4, _FAINT])
-        if self.organs:  # The preview's colours include the organs'.
+        if self.organs:
             values = np.arange(1, _ORGAN_COLORS + 1, dtype=np.uint8)
-            colors[_FIRST_ORGAN:] = self.organs[-1].colormap.map(values)
+            colors[_FIRST_ORGAN:] = _colormap(self.colors).map(values)
         return colors
 
     def drawer(
@@ -59,10 +71,14 @@ class ScreenOverlay(NamedTuple):
         Outlines that would cover more than `densest` of their layer are left out.
         """
         grid, layer = document.image.transform, document.supervoxel_slot.layer
-        outlined, organs = (
-            [section_reader(x, section, grid, dims) for x in layers if x.visible]
-            for layers in (self.zooms, self.organs)
-        )
+        outlined = [
+            section_reader(x, section, grid, dims) for x in self.zooms if x.visible
+        ]
+        organs = [
+            (section_reader(x, section, grid, dims), row)
+            for x, row in self.organs
+            if x.visible
+        ]
         if (shown := self.supervoxels) and layer is not None and layer.visible:
             outlined.append(crop_section_reader(shown.crop, shown.shown_at, section))
 
@@ -80,15 +96,21 @@ class ScreenOverlay(NamedTuple):
                     # Changed voxels lie along the borders, which must not hide them.
                     lines &= drawing[box] != HIGHLIGHTS[CHANGED]
                     _stamp(drawing[box], lines, OUTLINE)
-            for box, labels in (cut() for cut in organs if cut):
+            for (box, labels), row in ((cut(), row) for cut, row in organs if cut):
                 rim = _rim(labels)
-                drawing[box][rim] = _FIRST_ORGAN + (labels[rim] - 1) % _ORGAN_COLORS
+                values = row.value if row else labels[rim]
+                drawing[box][rim] = _FIRST_ORGAN + (values - 1) % _ORGAN_COLORS
             for name, other in self.highlights.items():
                 if isinstance(other, Lines):
                     draw_lines(drawing, section, other, HIGHLIGHTS[name])
             return drawing
 
         return draw
+
+
+@lru_cache(1)
+def _colormap(organs: tuple[Organ, ...]) -> CyclicLabelColormap:
+    return preview_colormap(organs)[0]
 
 
 def _stamp(drawing: np.ndarray, mask: np.ndarray, number: int) -> None:

@@ -141,7 +141,7 @@ class OutlineView(Controller):
 
     def _in_view(self, document: Document, spare: float) -> Section | None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera
-        shape, transform = document.labelling.label_map.shape, document.image.transform
+        shape, transform = document.labelling.shape, document.image.transform
         axes, size = drawn_axes(dims, len(shape)), np.array(self._viewer.canvas.size)
 
         def point_at(pixels: np.ndarray) -> np.ndarray:
@@ -163,7 +163,7 @@ class OutlineView(Controller):
         return Section(*(tuple(x) for x in (origin, axes, steps, counts.tolist())))
 
     def _show(self, document: Document, section: Section) -> None:
-        steps = np.array(document.labelling.label_map.shape, float)
+        steps = np.array(document.labelling.shape, float)
         shape, axes = np.ones(len(steps), int), list(section.axes)
         steps[axes], shape[axes] = section.steps, section.shape
         layer = document.outline_slot.show(

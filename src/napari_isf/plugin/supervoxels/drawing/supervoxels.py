@@ -50,12 +50,12 @@ class SupervoxelView(Controller):
         else:
             self.draw(document)
         if is_first:
-            if document.organ_slot.layer is None:  # So that it takes clicks at once.
+            if not document.label_layers.layers:  # So that it takes clicks at once.
                 slot.activate()
             self._open_layers(document)
             return
         if supervoxels:
-            document.organ_layer.cover(supervoxels.crop.box)
+            document.label_layers.cover(supervoxels.crop.box)
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:

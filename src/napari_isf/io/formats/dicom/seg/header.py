@@ -32,8 +32,10 @@ _COPIED = (
 )
 
 
-def header_of(source: Frame, organs: list[Organ], description: str) -> Dataset:
-    is_binary, now = len(organs) <= _MOST_BINARY, datetime.now()
+def header_of(
+    source: Frame, organs: list[Organ], description: str, overlap: bool
+) -> Dataset:
+    is_binary, now = overlap or len(organs) <= _MOST_BINARY, datetime.now()
     bits = 1 if is_binary else 16
     release = version(_PROGRAM)
     (seg,) = item(
@@ -64,7 +66,7 @@ def header_of(source: Frame, organs: list[Organ], description: str) -> Dataset:
         PixelRepresentation=0,
         LossyImageCompression="01" if source.number("LossyImageCompression") else "00",
         SegmentationType="BINARY" if is_binary else "LABELMAP",
-        SegmentsOverlap="NO",
+        SegmentsOverlap="YES" if overlap else "NO",
         SegmentSequence=[
             _segment(n, organ, release) for n, organ in enumerate(organs, 1)
         ],

@@ -10,6 +10,7 @@ from pydicom.datadict import dictionary_description
 from pydicom.tag import Tag
 from pydicom.uid import generate_uid
 
+from ....._utils import memory
 from ..frames import Frame, Header
 from ..space import are_even, pixel_size
 from ..volumes import Volume
@@ -22,8 +23,9 @@ _POSITION = "ImagePositionPatient", "PlanePositionSequence"
 _SLICE = "InStackPositionNumber", "FrameContentSequence"
 
 
-def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
-    """Write a SEG's frames. `labels` are segment numbers, by time point and slice."""
+def set_planes(seg: Dataset, volume: Volume, layers: np.ndarray) -> None:
+    """Write a SEG's frames from segment numbers, by layer, time point and slice."""
+    labels = np.moveaxis(layers, 0, 2)
     first, is_binary = volume.frames[0], seg.SegmentationType == "BINARY"
     is_placed = first.position is not None and pixel_size(first).unit is not None
     dimensions = [_SEGMENT] if is_binary else []
@@ -44,9 +46,11 @@ def set_planes(seg: Dataset, volume: Volume, labels: np.ndarray) -> None:
     seg.PerFrameFunctionalGroupsSequence = [
         _groups(plane, volume, names, dimensions) for plane in planes
     ]
-    seg.NumberOfFrames, (seg.Rows, seg.Columns) = len(planes), labels.shape[2:]
+    seg.NumberOfFrames, (seg.Rows, seg.Columns) = len(planes), labels.shape[3:]
     seg.PixelData = (
-        _bits(labels, planes) if is_binary else labels.astype("<u2").tobytes()
+        _bits(labels, planes)
+        if is_binary
+        else layers.max(axis=0).astype("<u2").tobytes()
     )
     seg["PixelData"].VR = "OB" if is_binary else "OW"
 
@@ -63,7 +67,10 @@ def _planes(labels: np.ndarray, is_binary: bool) -> Iterator[_Plane]:
 
 def _bits(labels: np.ndarray, planes: list[_Plane]) -> bytes:
     """Pack binary frames with no padding between them. Eight end on a whole byte."""
-    masks = (labels[time, level] == number for number, time, level in planes)
+    memory.require(
+        len(planes) * labels[0, 0, 0].size // 4, "This SEG", "Use .seg.nrrd."
+    )
+    masks = ((labels[time, level] == n).any(axis=0) for n, time, level in planes)
     groups = iter(lambda: list(islice(masks, 8)), [])
     packed = b"".join(np.packbits(g, bitorder="little").tobytes() for g in groups)
     return packed + bytes(len(packed) % 2)

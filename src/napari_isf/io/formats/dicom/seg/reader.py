@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.color import lab2rgb
 
-from .....document.organs import Organ, hex_color, overlap_notes
-from ....masks.overlaps import Losses
+from .....document.label_map import LabelMap
+from .....document.organs import Organ, hex_color
+from ....masks.layers import layered
 from ....scan import Part, Scan, require_memory
 from ....space.dicom_frames import DicomFrame
 from ....space.geometry import Geometry
@@ -33,14 +34,14 @@ def part_of(header: Header) -> Part:
 
 
 def _load(header: Header) -> Scan:
-    tags, frames, losses = header.tags, header.frames, Losses()
+    tags, frames = header.tags, header.frames
     with leniently(header.path):
         times, levels, geometry, notes = layout_of(frames)
         shape = max(times) + 1, max(levels) + 1, tags.Rows, tags.Columns
         require_memory((max(shape[0] * shape[1], header.count), *shape[2:]), 2)
         organs = tuple(_organ(s) for s in tags.SegmentSequence if s.SegmentNumber)
         highest = max(organ.value for organ in organs)
-        data = np.zeros(shape, np.min_scalar_type(highest))
+        stack = [data := np.zeros(shape, np.min_scalar_type(highest))]
         sources = np.full(shape[:2], None)
         kind = tags.get("SegmentationType")
         half = tags.get("MaximumFractionalValue", 1) / 2
@@ -51,21 +52,38 @@ def _load(header: Header) -> Scan:
             if kind == "LABELMAP":
                 data[*place] = pixels
             else:
-                losses.paint(data[*place], pixels > half, segment_of(frame) or highest)
-    organs = losses.noted_in(organs)
+                _paint(stack, place, pixels > half, segment_of(frame) or highest)
     if kind == "FRACTIONAL":
         notes += ("Its fractions are cut at one half.",)
     axes = "T" * (len(data) > 1) + "ZYX"[-geometry.ndim :]
-    return Scan.from_stored(
-        data.reshape(
-            [n for n, axis in zip(shape, "TZYX", strict=True) if axis in axes]
-        ),
-        axes,
-        geometry,
-        notes=(*notes, *overlap_notes(organs)),
-        organs=organs,
-        refers_to=tuple(map(tuple, sources)),
+    kept = [n for n, axis in zip(shape, "TZYX", strict=True) if axis in axes]
+    scan, *others = (
+        Scan.from_stored(
+            level.reshape(kept),
+            axes,
+            geometry,
+            notes=notes,
+            organs=organs,
+            refers_to=tuple(map(tuple, sources)),
+        )
+        for level in stack
     )
+    if not others:
+        return scan
+    return layered(scan, (LabelMap.of(one.data) for one in (scan, *others)), organs)
+
+
+def _paint(
+    stack: list[np.ndarray], place: list[int], mask: np.ndarray, value: int
+) -> None:
+    """Write each voxel to the lowest array in which no other segment has it."""
+    for level in stack:
+        is_free = mask & ((level[*place] == 0) | (level[*place] == value))
+        level[*place][is_free], mask = value, mask & ~is_free
+    if mask.any():
+        require_memory((len(stack) + 1, *stack[0].shape), stack[0].itemsize)
+        stack.append(np.zeros(stack[0].shape, stack[0].dtype))
+        stack[-1][*place][mask] = value
 
 
 def _organ(segment: Any) -> Organ:

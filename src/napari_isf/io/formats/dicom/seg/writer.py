@@ -5,11 +5,12 @@ orientation. Many series that we open are not so, so this uses pydicom alone.
 """
 
 import warnings
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from .....document.organs import Organ
+from .....document.organs import Organ, each_object
 from ....errors import Refusal
 from ....scan import Scan
 
@@ -17,6 +18,8 @@ _MOST_SEGMENTS = 65535
 
 
 def notes(scan: Scan) -> list[str]:
+    if any(organ.is_objects for organ in scan.organs or ()):
+        return ["In DICOM SEG, each object is a segment, with its number in its name."]
     values = [organ.value for organ in scan.organs or ()]
     if values == list(range(1, len(values) + 1)):
         return []
@@ -36,15 +39,47 @@ def write(path: Path, scan: Scan) -> None:
     from .planes import set_planes
     from .source import on_source
 
-    volume, labels = on_source(scan)
-    named = {organ.value: organ for organ in scan.organs or ()}
-    values = np.union1d(np.unique(labels), [0, *named]).astype(int)
-    organs = [named.get(v) or Organ.numbered(v) for v in values[1:].tolist()]
-    check(len(organs))
-    numbers = np.empty(labels.shape, np.min_scalar_type(len(organs)))
-    for place in np.ndindex(labels.shape[:2]):
-        numbers[place] = np.searchsorted(values, labels[place])
+    placed = [(layer, *on_source(layer)) for layer in scan.label_layers]
+    segments = sorted(
+        (
+            segment
+            for place, (layer, _, labels) in enumerate(placed)
+            for segment in _segments(layer, labels, place)
+        ),
+        key=lambda segment: segment[0],
+    )
+    check(len(segments))
+    volume, shape = placed[0][1], placed[0][2].shape
+    numbers = np.empty((len(placed), *shape), np.min_scalar_type(len(segments)))
+    for place, (*_, labels) in enumerate(placed):
+        own = {o.value: n for n, (_, at, o) in enumerate(segments, 1) if at == place}
+        old, new = np.array([0, *own]), np.array([0, *own.values()])
+        for plane in np.ndindex(shape[:2]):
+            numbers[place][plane] = new[np.searchsorted(old, labels[plane])]
+    overlap = any(
+        (numbers[a].astype(bool) & numbers[b].astype(bool)).any()
+        for a, b in combinations(range(len(placed)), 2)
+    )
     with warnings.catch_warnings(action="ignore"):
-        seg = header_of(volume.frames[0], organs, scan.made_by.get("content", "labels"))
+        organs, content = (
+            [organ for *_, organ in segments],
+            scan.made_by.get("content", "labels"),
+        )
+        seg = header_of(volume.frames[0], organs, content, overlap)
         set_planes(seg, volume, numbers)
         seg.save_as(path, enforce_file_format=True)
+
+
+def _segments(
+    layer: Scan, labels: np.ndarray, place: int
+) -> list[tuple[tuple[int, int], int, Organ]]:
+    """Return each segment's rank, layer and organ. Objects rank after all organs."""
+    named = {organ.value: organ for organ in layer.organs or ()}
+    values = np.unique(labels[labels > 0]).tolist()
+    if layer.is_objects:
+        check(len(values) or 1)
+        (row,) = named.values()
+        return [((1 + place, o.value), place, o) for o in each_object(row, values)]
+    return [
+        ((0, v), place, named.get(v) or Organ.numbered(v)) for v in {*values, *named}
+    ]

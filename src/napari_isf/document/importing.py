@@ -1,0 +1,174 @@
+"""Turning arrays of labels into a labelling, and adding one labelling to another."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from .._utils.boxes import whole
+from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap, Patch
+from .labelling import Labelling
+from .organs import LISTED_ORGANS, MAX_ORGAN, OBJECTS, Organ, name_key
+from .overlaps import with_labels
+
+
+def from_labels(labels: Any, organs: Iterable[Organ] = ()) -> Labelling:
+    """Build a labelling from one layer's array, and the organs listed for it.
+
+    Labels that have no names and are too many for the list become objects. Organs with
+    numbers above `MAX_ORGAN` get free values.
+    """
+    found, known = LabelMap.of(labels), {organ.value: organ for organ in organs}
+    first = next(iter(known.values()), Organ.numbered(1))
+    is_named = any(organ.is_named for organ in known.values())
+    is_many = found.value_count > LISTED_ORGANS and found.free_number <= 1 << 32
+    if first.is_objects or (is_many and not is_named):
+        row = first if first.is_objects else replace(Organ.numbered(1), layer=OBJECTS)
+        return Labelling.of(found.shape, [row]).with_map(row.layer, objects_in(found))
+    numbers = found.values_in([whole(found.shape)]).tolist()
+    listed = sorted({*numbers, *known})
+    if len(listed) > MAX_ORGAN:
+        raise ValueError(
+            f"There are over {MAX_ORGAN} labels, the limit. Crop them, or merge some."
+        )
+    free = iter(
+        np.setdiff1d(
+            range(1, MAX_ORGAN + 1), [n for n in listed if n <= MAX_ORGAN]
+        ).tolist()
+    )
+    values = {
+        number: number if number <= MAX_ORGAN else next(free) for number in listed
+    }
+    own = []
+    for number, value in values.items():
+        organ = known.get(number) or Organ.numbered(value, f"organ {number}")
+        atlas_number = organ.atlas_number if number == value else number
+        own.append(
+            replace(organ, value=value, layer=first.layer, atlas_number=atlas_number)
+        )
+    return Labelling.of(found.shape, own).with_map(
+        first.layer, found.renumbered(values)
+    )
+
+
+def objects_in(label_map: LabelMap) -> LabelMap:
+    """Return a label map as a layer of objects, with the same numbers."""
+    if label_map.free_number > 1 << 32:
+        raise ValueError("Objects' numbers have at most 32 bits. Renumber them.")
+    if label_map.dtype == OBJECT_TYPE:
+        return label_map
+    blocks = label_map.blocks_in(whole(label_map.shape))
+    return LabelMap(label_map.shape, OBJECT_TYPE).written(
+        Patch(b, v > 0, v) for b, v in blocks
+    )
+
+
+def from_layers(layers: Sequence[tuple[Any, Iterable[Organ]]]) -> Labelling:
+    """Build a labelling from the arrays of one file's layers, with their organs."""
+    labelling, *others = (
+        from_labels(
+            labels, (o if o.is_objects else replace(o, layer=place) for o in own)
+        )
+        for place, (labels, own) in enumerate(layers)
+    )
+    for other in others:
+        labelling = _joined(labelling, other, _free_values(labelling, other, {}))
+    return labelling
+
+
+def with_imported(
+    labelling: Labelling, other: Labelling
+) -> tuple[Labelling, list[int]]:
+    """Add another labelling's organs, and return the values of those that have voxels.
+
+    An organ takes its namesake's row, unless that has other voxels: then both are kept.
+    Only a mask of one organ is added to its namesake.
+    """
+    mine = labelling.organs
+    by_name = {name_key(organ.name): value for value, organ in mine.items()}
+    matches: dict[int, int] = {}
+    for value, organ in other.organs.items():
+        is_free = organ.is_numbered and value in mine and labelling.is_unused(value)
+        name = mine[value].name if is_free else organ.name
+        if (match := by_name.pop(name_key(name), None)) is None:
+            continue
+        has_objects = organ.is_objects or mine[match].is_objects
+        is_mask = len(other.counts) == 1 and not (has_objects or organ.is_numbered)
+        if not other.counts[value] or _is_same(labelling, match, other, value):
+            matches[value] = match
+        elif is_mask or labelling.is_unused(match):
+            labelling.require_editable(match)
+            matches[value] = match
+            if has_objects:
+                labelling = labelling.with_layers(
+                    {match: -match if organ.is_objects else 0}
+                )
+        elif not organ.is_numbered:
+            renamed = replace(organ, name=f"{organ.name} (imported)", identity="")
+            other = other.with_organs([renamed])
+    values = _free_values(labelling, other, matches)
+    return _joined(labelling, other, values), [values[v] for v in sorted(other.counts)]
+
+
+def _is_same(one: Labelling, value: int, other: Labelling, other_value: int) -> bool:
+    """Whether two organs have the same voxels, or two layers the same objects."""
+    own, theirs = (
+        one.map_of(one.layer_of(value)),
+        other.map_of(other.layer_of(other_value)),
+    )
+    if own.dtype == theirs.dtype == ORGAN_TYPE:
+        own, theirs = own.only([value]), theirs.renumbered({other_value: value})
+    return not own.boxes_unlike(theirs)
+
+
+def without_voxels(labelling: Labelling, value: int) -> Labelling:
+    """Remove an organ's voxels, or all objects of a layer."""
+    layer = labelling.layer_of(value)
+    label_map = labelling.map_of(layer)
+    if layer < 0:
+        return labelling.with_map(layer, LabelMap(label_map.shape))
+    return labelling.with_map(layer, label_map.only(label_map.counts.keys() - {value}))
+
+
+def _free_values(
+    labelling: Labelling, other: Labelling, matches: dict[int, int]
+) -> dict[int, int]:
+    """Give each unmatched organ its own value if that is free, or else another."""
+    taken = {*labelling.organs, *(organ.number for organ in labelling.organs.values())}
+    free = (v for v in count(1) if v not in taken and v not in other.organs)
+    values = {
+        v: matches.get(v) or (next(free) if v in taken else v) for v in other.organs
+    }
+    if max(values.values(), default=0) > MAX_ORGAN:
+        raise ValueError(
+            f"There would be over {MAX_ORGAN} organs, the limit. Delete some."
+        )
+    return values
+
+
+def _joined(
+    labelling: Labelling, other: Labelling, values: dict[int, int]
+) -> Labelling:
+    """Add another labelling's organs and voxels, under these values."""
+    numbers = {organ.number for organ in labelling.organs.values()}
+    labelling = labelling.with_organs(
+        _as_value(organ, values[value], organ.number in numbers)
+        for value, organ in other.organs.items()
+        if values[value] not in labelling.organs
+    )
+    maps = other.renumbered(values).maps
+    for layer, objects in maps.items():
+        if layer < 0:
+            labelling = labelling.with_map(layer, objects)
+    return with_labels(labelling, [m for layer, m in maps.items() if layer >= 0])
+
+
+def _as_value(organ: Organ, value: int, is_number_taken: bool) -> Organ:
+    """Give an organ another value. A default name and colour follow its number."""
+    if organ.color == Organ.numbered(organ.value).color:
+        organ = replace(organ, color=Organ.numbered(value).color)
+    name = "" if organ.is_numbered else organ.name
+    atlas_number = 0 if is_number_taken else organ.atlas_number
+    return replace(organ, value=value, name=name, atlas_number=atlas_number)

@@ -1,0 +1,47 @@
+"""Numbering new objects, and finding one object's voxels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._utils.boxes import Box, whole
+from .label_map import OBJECT_TYPE, LabelMap, Patch
+
+
+def new_numbers(objects: LabelMap, count: int) -> np.ndarray:
+    """Return numbers above all others; or the lowest free, if 32 bits do not reach."""
+    if objects.free_number + count <= 1 << 32:
+        return np.arange(
+            objects.free_number, objects.free_number + count, dtype=OBJECT_TYPE
+        )
+    used = objects.values_in([whole(objects.shape)])
+    return np.setdiff1d(np.arange(1, used.size + count + 1, dtype=OBJECT_TYPE), used)[
+        :count
+    ]
+
+
+def as_new_objects(objects: LabelMap, patch: Patch, space: Sequence[int] = ()) -> Patch:
+    """Number each connected piece of a patch, where no object is yet.
+
+    `space` gives the spatial axes, if the patch may span several time points.
+    """
+    mask = patch.mask & (objects[patch.box] == 0)
+    structure = np.zeros((3,) * mask.ndim, bool)
+    structure[
+        tuple(slice(None) if a in space or not space else 1 for a in range(mask.ndim))
+    ] = True
+    pieces, count = ndimage.label(mask, structure)
+    return Patch(patch.box, mask, np.insert(new_numbers(objects, count), 0, 0)[pieces])
+
+
+def patches_of(
+    objects: LabelMap, numbers: Sequence[int], frame: Box, value: int
+) -> list[Patch]:
+    """Return the patches that give a value to some objects, in one time point."""
+    blocks = objects.blocks_in(frame, np.array(sorted(numbers), OBJECT_TYPE))
+    patches = (
+        Patch(box, np.isin(labels, numbers, kind="sort"), value)
+        for box, labels in blocks
+    )
+    return [patch for patch in patches if patch.mask.any()]
