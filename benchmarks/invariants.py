@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from window import User
 
 # Our messages are sentences. Those of a library start with a type, or in lower case.
-_FOREIGN = re.compile(r"\w+(Error|Exception)\b|(?!organ)[a-z]")
+_FOREIGN = re.compile(r"\w+(Error|Exception)\b|(?!organ|objects)[a-z]")
 
 
 def with_preview(labels: np.ndarray, preview: Preview | None) -> np.ndarray:

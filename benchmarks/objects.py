@@ -82,9 +82,9 @@ def in_window() -> None:
             note("Growing one", count, release)
             note("Accepting it", count, user.widget.growing.accept)
             assert layer.data[centre]
-            note("Undo", count, user.undo)
+            note("Undoing that", count, user.undo)
             user.undo()
-            user.undo()
+            note("Undoing the deletion", count, user.undo)
     print(json.dumps({name: np.median(own) for name, own in times.items()}))
     viewer.close()
 
@@ -101,7 +101,7 @@ def f1(truth: np.ndarray, found: np.ndarray) -> float:
 
 
 def by_skimage(truth: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """The usual watershed, with seeds as far apart as the true objects' median radius."""
+    """The usual watershed, with seeds as far apart as the true median radius."""
     distances = ndimage.distance_transform_edt(
         truth > 0, np.divide(spacing, min(spacing))
     )
@@ -123,7 +123,7 @@ def splitting(data: Path) -> None:
             truth, spacing = np.array(Image.open(path), int), (1, 1)
         else:
             file = nibabel.load(path)
-            truth, spacing = np.array(file.dataobj, int), file.header.get_zooms()
+            truth, spacing = file.get_fdata().astype(int), file.header.get_zooms()
         for name, found in {
             "Split into objects": parted(truth > 0, spacing),
             "Connected pieces": ndimage.label(truth > 0)[0],

@@ -68,8 +68,7 @@ contributions:
       display_name: Labels with voxel size and names
       layer_types: [labels]
       filename_extensions:
-        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png, .dcm,
-         .geojson]
+        [.nii.gz, .nii, .ome.tif, .ome.tiff, .tif, .tiff, .seg.nrrd, .nrrd, .png, .dcm]
   sample_data:
     - command: napari-isf.sample_brain
       key: brain

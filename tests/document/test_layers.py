@@ -14,6 +14,7 @@ from napari_isf._utils.boxes import whole
 from napari_isf.document.commands.finishing import ApplyOperation, MaskOperation
 from napari_isf.document.commands.objects import (
     GatherObjects,
+    JoinObjects,
     SplitIntoObjects,
     SplitObject,
 )
@@ -197,6 +198,21 @@ def test_expanding_objects_keeps_them_apart():
         from_labels(labels, [NUCLEI]), ApplyOperation(FRAME, 1, (1, 1), expand)
     )
     np.testing.assert_array_equal(found.map_of(-1), expand_labels(labels, 3))
+
+
+def test_joined_objects_are_an_organ_again_beside_the_one_that_they_lie_in():
+    gland, nuclei = (
+        ball(SHAPE, (15, 30), 14),
+        ball(SHAPE, (15, 25), 3) | ball(SHAPE, (15, 50), 3),
+    )
+    split = done(
+        named(gland=gland),
+        AddLabels(named(nuclei=nuclei)),
+        SplitIntoObjects(2, (0, 1), (1, 1)),
+    )
+    found = done(split, JoinObjects(-2))
+    np.testing.assert_array_equal(list(found.maps.values()), [gland, 2 * nuclei])
+    assert (list(split.layers), list(found.layers)) == ([0, -2], [0, 1])
 
 
 def test_numbered_organs_become_objects_with_their_numbers():

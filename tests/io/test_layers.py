@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import nibabel
+import nrrd
 import numpy as np
 import pytest
 import roifile
@@ -169,6 +170,21 @@ def test_slicerios_layers_open_on_the_fewest_and_go_back(tmp_path_factory, seed,
     np.testing.assert_array_equal(
         flat.stored, (masks.T * np.arange(1, count + 1)).T.max(axis=0)
     )
+
+
+def test_layers_that_another_program_has_changed_go_by_its_header(tmp_path):
+    (path,) = export(tmp_path / "a.seg.nrrd", stacked_layers(wanted := layers()[:2]))
+    voxels, header = nrrd.read(str(path))
+    voxels[1] //= 2
+    header = {key: text for key, text in header.items() if "Segment0_Name" not in key}
+    nrrd.write(str(path), voxels, header | {"Segment2_LabelValue": "1"})
+    found = {
+        organ.name: layer.data == organ.value
+        for layer in read(path)[0].label_layers
+        for organ in layer.organs
+    }
+    np.testing.assert_array_equal(found["tumour"], wanted[1].data == 2)
+    np.testing.assert_array_equal(found["organ 1"], wanted[0].data == 1)
 
 
 def test_overlapping_segments_still_serve_as_one_mask(tmp_path):

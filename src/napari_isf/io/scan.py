@@ -149,7 +149,7 @@ class Scan:
     def label_layers(self) -> list["Scan"]:
         """Each label layer with its organs; or just this scan, if it has no others."""
         groups = list(by_layer(self.organs or ()).values())
-        if len(groups) < 2 or "C" not in self.axes:
+        if not (self.axes[0] == "C" and 1 < len(groups) == len(self.data)):
             return [self]
         token = self.layer_set.token if self.layer_set else uuid.uuid4().hex
         return [

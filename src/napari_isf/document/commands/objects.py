@@ -20,6 +20,7 @@ from ..label_map import OBJECT_TYPE, LabelMap, Patch
 from ..labelling import BACKGROUND, Labelling
 from ..objects import new_numbers, patches_of
 from ..organs import OBJECTS, Organ
+from ..overlaps import with_labels
 
 _BYTES_A_VOXEL = 24  # Beside those of one connected piece at a time.
 
@@ -51,7 +52,7 @@ class SplitIntoObjects(Command):
 
 @dataclass(frozen=True, eq=False)
 class AddObjects(Command):
-    """Add a layer of objects: an empty one, or the parts of some voxels."""
+    """Add a layer of objects, or fill an empty one, with the parts of some voxels."""
 
     is_slow = True
 
@@ -73,9 +74,29 @@ class AddObjects(Command):
         return snapshot.edited(self._listed(snapshot.labelling))
 
     def _listed(self, labelling: Labelling) -> Labelling:
-        if self.value in labelling.organs:
+        if self.value not in labelling.organs:
+            return _with_row(labelling, self.value)
+        if labelling.layer_of(self.value) >= 0 or labelling.counts[self.value]:
             raise ValueError("The list has changed meanwhile. Try that again.")
-        return _with_row(labelling, self.value)
+        labelling.require_editable(self.value)
+        return labelling
+
+
+@dataclass(frozen=True, eq=False)
+class JoinObjects(Command):
+    """Turn a layer of objects into one organ, on the lowest layer that holds it."""
+
+    is_slow = True
+
+    layer: int
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        before, value = snapshot.labelling, -self.layer
+        before.require_layer(self.layer)
+        mask = LabelMap(before.shape).written(before.organ_map(self.layer).patches())
+        after = with_labels(without_voxels(before, value), [mask], {value: 0})
+        said = "The objects are one organ now. Undo brings back their numbers."
+        return Outcome(snapshot.edited(after), said)
 
 
 class GatherObjects(Command):

@@ -130,12 +130,13 @@ def _nrrd_scan(path: Path, header: str, fields: dict[str, str]) -> Scan:
     unit = known_unit(units[1]) if units else None
     with _opened(path, "NrrdImageIO") as reader:
         scan = _scan(reader, bool(in_patient), unit)
-    if "Segment0_ID" in fields or seg_nrrd.RECORD_FIELD in fields:
-        scan = seg_nrrd.with_segments(scan, fields)
+    ours = seg_nrrd.record_in(fields)
+    if "Segment0_ID" in fields or ours:
+        scan = seg_nrrd.with_segments(scan, fields, ours is not None)
     if not re.search(r"^space (directions|origin):", header, re.M):
         scan = _unplaced(scan, bool(re.search("^spacings:", header, re.M)))
     scan = scan.with_notes(*unit_notes(units and units[1]))
-    return record.restore(scan, fields.get(seg_nrrd.RECORD_FIELD))
+    return record.restore(scan, ours)
 
 
 def read_metaimage(path: Path) -> list[Scan]:

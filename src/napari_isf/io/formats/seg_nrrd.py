@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...document.label_map import LabelMap
-from ...document.organs import Organ, each_object, hex_color
+from ...document.organs import Organ, by_layer, each_object, hex_color
 from .. import record
 from ..masks.layers import layered, stacked_layers
 from ..scan import Scan
@@ -130,25 +130,14 @@ def _segments(data: np.ndarray, layer: Scan, place: int) -> Iterator[dict[str, s
         }
 
 
-def with_segments(scan: Scan, fields: dict[str, str]) -> Scan:
+def with_segments(scan: Scan, fields: dict[str, str], is_ours: bool) -> Scan:
     """Name the labels. Another program's layers become as few as hold its segments."""
     parts = [part for channel in scan.along("C") for part in channel.along("S")]
-    is_ours = record.decode(fields.get(RECORD_FIELD)) is not None
-    organs: list[Organ] = []
-    for index in takewhile(lambda n: f"Segment{n}_ID" in fields, count()):
-        prefix = f"Segment{index}_"
-        if is_ours and fields[prefix + "ID"].startswith(_OBJECT):
-            continue
-        shares = fields.get(prefix + "Color", "0.5 0.5 0.5").split()
-        codes = re.search(f"{_TERMINOLOGY}([^|]*)", fields.get(prefix + "Tags", ""))
-        organ = Organ(
-            int(fields.get(prefix + "LabelValue", 1)),
-            fields.get(prefix + "Name", ""),
-            hex_color(*(round(255 * float(share)) for share in shares)),
-            terminology=codes[1] if codes else "",
-            layer=abs(int(fields.get(prefix + "Layer", index))) if parts[1:] else 0,
-        )
-        organs.append(organ)
+    organs = [
+        organ if parts[1:] else replace(organ, layer=0)
+        for name, organ in _listed(fields)
+        if not (is_ours and name.startswith(_OBJECT))
+    ]
     if not parts[1:]:
         return replace(parts[0], organs=tuple(organs))
     if is_ours:
@@ -162,3 +151,36 @@ def with_segments(scan: Scan, fields: dict[str, str]) -> Scan:
     )
     unique = [replace(o, value=n, layer=0) for n, o in enumerate(organs, 1)]
     return layered(parts[0], levels, unique)
+
+
+def record_in(fields: dict[str, str]) -> str | None:
+    """Return our record, unless another program has changed the layers since."""
+    if (known := record.decode(fields.get(RECORD_FIELD))) is None:
+        return None
+    groups = by_layer(record.organs_of(known, None)).values()
+    places = {
+        o.value: n for n, own in enumerate(groups) for o in own if not o.is_objects
+    }
+    found = [organ for name, organ in _listed(fields) if not name.startswith(_OBJECT)]
+    if len(groups) < 2 and not any(organ.layer for organ in found):
+        return fields[RECORD_FIELD]
+    is_same = sorted((o.value, o.layer) for o in found) == sorted(places.items())
+    return fields[RECORD_FIELD] if is_same else None
+
+
+def _listed(fields: dict[str, str]) -> Iterator[tuple[str, Organ]]:
+    """Yield each segment's id, and its organ with the file's own value and layer."""
+    for index in takewhile(lambda n: f"Segment{n}_ID" in fields, count()):
+        prefix = f"Segment{index}_"
+        shares = fields.get(prefix + "Color", "0.5 0.5 0.5").split()
+        codes = re.search(f"{_TERMINOLOGY}([^|]*)", fields.get(prefix + "Tags", ""))
+        yield (
+            fields[prefix + "ID"],
+            Organ(
+                int(fields.get(prefix + "LabelValue", 1)),
+                fields.get(prefix + "Name", ""),
+                hex_color(*(round(255 * float(share)) for share in shares)),
+                terminology=codes[1] if codes else "",
+                layer=abs(int(fields.get(prefix + "Layer", index))),
+            ),
+        )

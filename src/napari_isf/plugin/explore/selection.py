@@ -54,7 +54,15 @@ class RangeSelection(Controller):
     def split(self) -> None:
         """Make a layer of objects from all in the range."""
         document = self._workspace.require_document()
-        find, value = self._finder(document), document.labelling.free_value()
+        find, labelling, value = (
+            self._finder(document),
+            document.labelling,
+            -document.layer,
+        )
+        if (
+            value <= 0 or labelling.counts[value]
+        ):  # No empty layer of objects is chosen.
+            value = labelling.free_value()
         spacing = document.image.geometry.spacing
         self._status.say("Making objects…")
         document.editor.submit(

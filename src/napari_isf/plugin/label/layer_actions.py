@@ -7,7 +7,7 @@ from itertools import count
 from qtpy.QtWidgets import QMenu
 
 from ...document.commands.growing import Accept
-from ...document.commands.objects import GatherObjects, SplitIntoObjects
+from ...document.commands.objects import GatherObjects, JoinObjects, SplitIntoObjects
 from ...document.commands.organ_list import MoveOrgan
 from ...document.history import Outcome
 from ...document.organs import names_of
@@ -53,6 +53,8 @@ class LayerActions(Controller):
                 **self._moves("Move to "),
                 _SPLIT: self._split,
             }
+        if document.layer < 0:
+            actions["Join into one organ"] = self._join
         if sum(organ.is_numbered for organ in document.labelling.layers[0]) > 1:
             actions["Make objects of the numbered organs"] = self._gather
         self._offer(menu, actions)
@@ -103,13 +105,17 @@ class LayerActions(Controller):
         self._prepare(document)
         document.editor.submit(SplitIntoObjects(organ, document.space, spacing))
 
+    def _join(self) -> None:
+        self._prepare(document := self._workspace.require_document())
+        document.editor.submit(JoinObjects(document.layer))
+
     def _gather(self) -> None:
         self._prepare(document := self._workspace.require_document())
         document.editor.submit(GatherObjects(), partial(self._choose, document))
 
     def _prepare(self, document: Document) -> None:
         """Take in all that is shown, so accept any preview."""
-        self._status.say("Making objects…")
+        self._status.say("Working…")
         document.label_layers.take_writes()
         if has_marks_to_accept(document):
             document.editor.submit(Accept())

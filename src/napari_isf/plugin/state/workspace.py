@@ -283,11 +283,16 @@ class Workspace:
                 self.organs_removed.emit(document)
             elif key is not None:
                 document.label_layers.arrays[key].take_writes()
-                names = names_of(document.labelling.layers[key])
-                self.status.say(
-                    f"The work still has {names}. Choose that in the list to see it "
-                    "again, or to delete it."
-                )
+                self.jobs.later(partial(self._tell_of_layer, document, key), document)
+
+    def _tell_of_layer(self, document: Document, key: int) -> None:
+        """Say that a deleted layer's labels are kept, unless all layers are going."""
+        organs = document.labelling.layers.get(key)
+        if organs and document.label_layers.slots[0].layer is not None:
+            self.status.say(
+                f"The work still has {names_of(organs)}. Choose that in the list to "
+                "see it again, or to delete it."
+            )
 
 
 class Controller:
