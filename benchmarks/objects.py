@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 import tracemalloc
 from collections import defaultdict
 from pathlib import Path
@@ -45,6 +46,7 @@ def in_window() -> None:
     """Time clicks and undos, taking turns between the counts."""
     import napari
     from in_napari import HastyUser
+    from qtpy.QtCore import QTimer
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
@@ -60,6 +62,13 @@ def in_window() -> None:
     def note(name: str, count: int, act: object) -> None:
         user.settle()
         times[f"{name},{count}"].append(user.seconds_until_drawn(act, is_done))
+
+    def stall() -> float:
+        ticks, timer = [time.perf_counter()], QTimer()
+        timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+        timer.start(2)
+        user.settle()
+        return float(np.diff(ticks).max())
 
     for count in COUNTS * 2:
         viewer.layers.clear()
@@ -77,6 +86,9 @@ def in_window() -> None:
             press()
             note("Deleting an object", count, release)
             assert not layer.data[centre]
+            times[f"The longest stall while its `features` follow,{count}"].append(
+                stall()
+            )
             user.press("grow from marks")
             press()
             note("Growing one", count, release)

@@ -176,15 +176,15 @@ def test_layers_that_another_program_has_changed_go_by_its_header(tmp_path):
     (path,) = export(tmp_path / "a.seg.nrrd", stacked_layers(wanted := layers()[:2]))
     voxels, header = nrrd.read(str(path))
     voxels[1] //= 2
-    header = {key: text for key, text in header.items() if "Segment0_Name" not in key}
-    nrrd.write(str(path), voxels, header | {"Segment2_LabelValue": "1"})
+    header |= {"Segment0_Name": "liver", "Segment2_LabelValue": "1"}
+    nrrd.write(str(path), voxels, header)
     found = {
-        organ.name: layer.data == organ.value
+        organ.name: layer.stored == organ.value
         for layer in read(path)[0].label_layers
         for organ in layer.organs
     }
     np.testing.assert_array_equal(found["tumour"], wanted[1].data == 2)
-    np.testing.assert_array_equal(found["organ 1"], wanted[0].data == 1)
+    np.testing.assert_array_equal(found["liver"], wanted[0].data == 1)
 
 
 def test_overlapping_segments_still_serve_as_one_mask(tmp_path):

@@ -1,6 +1,7 @@
 """One file of each version of each stored format. They are never made again."""
 
 import shutil
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -236,3 +237,47 @@ def test_version_6_reads_its_image_with_the_corrections_that_it_lists(tmp_path):
     assert (work.labelling.counts, problem) == ({1: 6}, "")
     match = find_image(load_work(HERE / "work_6.isf").image, [], path)
     assert match.is_same
+
+
+def three_layers():
+    layers = np.zeros((3, 2, 6, 8), int)
+    layers[0, :, 1:5, 1:6], layers[1, :, 2:4, 2:4] = 1, 2
+    layers[2, 0, 0, :2] = 7, 4_000_000_000
+    return layers, [("liver", 0), ("tumour", 1), ("nuclei", -3)]
+
+
+def test_version_7_keeps_its_layers_and_their_marks(tmp_path):
+    save_work(tmp_path / "again.isf", load_work(HERE / "work_7.isf"))
+    for path in (HERE / "work_7.isf", tmp_path / "again.isf"):
+        labelling, (layers, organs) = load_work(path).labelling, three_layers()
+        np.testing.assert_array_equal(list(labelling.maps.values()), layers)
+        assert [(o.name, o.layer) for o in labelling.organs.values()] == organs
+        assert preview_of(labelling, -3).box == np.s_[0:1, 5:6, 5:8]
+        assert labelling.carried == ((1, np.s_[1:2, 0:6, 0:8]),)
+
+
+def test_frames_carried_before_version_7_are_those_of_the_first_layer(tmp_path):
+    with (
+        zipfile.ZipFile(HERE / "work_6.isf") as old,
+        zipfile.ZipFile(tmp_path / "a.isf", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(
+                name, old.read(name).replace(b'"carried": []', b'"carried": [[0, 0]]')
+            )
+    assert load_work(tmp_path / "a.isf").labelling.carried == ((0, np.s_[0:6, 0:8]),)
+
+
+def test_an_export_of_version_3_opens_with_its_other_files(tmp_path):
+    shutil.unpack_archive(HERE / "export_3.zip", tmp_path)
+    (scan,), (layers, organs) = read(tmp_path / "a_layer2.nii.gz"), three_layers()
+    np.testing.assert_array_equal(scan.data, layers)
+    assert [(o.name, o.layer) for o in scan.organs] == organs
+
+
+def test_study_3(tmp_path):
+    shutil.unpack_archive(HERE / "study_3.zip", folder := tmp_path / "scans")
+    assert sizes_in(folder) == {"a": {"liver": 248, "lesion": 8}, "b": {"cells": 264}}
+    cells, new = Visit(folder, "b"), Visit(folder, "c")
+    assert cells.labelling.map_of(-cells.value_of("cells")).counts == {5: 24, 300: 240}
+    assert new.labelling.layer_of(new.value_of("lesion")) == 1

@@ -11,12 +11,15 @@ from phantoms import ball, dice, noisy
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtGui import QContextMenuEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication
+from shapely.geometry import shape
 from window import SHIFT
 
+from napari_isf.document import label_map
 from napari_isf.document.commands import organ_list
 from napari_isf.io.stored import recovery
 from napari_isf.io.stored.work_file import load_work
 from napari_isf.plugin.label.organ_list import LAYER, VOLUME
+from napari_isf.plugin.state import organ_layer
 
 FIRST, SECOND = (12, 22, 16), (12, 22, 43)
 PAIR, ALONE = ((20, 20), (20, 35)), (50, 60)
@@ -373,3 +376,26 @@ def test_a_range_of_supervoxels_is_split_into_objects(ready, balls):
         > 0.95
     )
     assert found.max() == 2
+
+
+def test_layers_of_a_huge_image_follow_the_work_and_export_whole(
+    user, monkeypatch, tmp_path, choose_file
+):
+    discs = ball((90, 120), (60, 90), 10)
+    monkeypatch.setattr(organ_layer, "DENSE_VOXELS", discs.size // 2)
+    monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 16**2)
+    user.viewer.add_image(noisy(100.0 * discs, 3))
+    user.tab("Label")
+    user.settle()
+    user.grow((60, 90))
+    user.widget.label_panel.presets.menu().actions()[-1].trigger()
+    user.grow((60, 90))
+    assert user.viewer.layers["objects"].data.size < discs.size
+    path = choose_file(tmp_path / "a.geojson")
+    save(user, "Export")
+    shapes = [
+        shape(one["geometry"]) for one in json.loads(path.read_text())["features"]
+    ]
+    np.testing.assert_allclose(
+        [x.centroid.coords[0] for x in shapes], [(90.5, 60.5)] * 2, atol=0.2
+    )
