@@ -138,10 +138,8 @@ class RandomUser(User):
 
     @action(7)
     def choose_tool(self) -> None:
-        tools, has_objects = (
-            self.widget.toolbox.tools,
-            self.workspace.document.layer < 0,
-        )
+        tools = self.widget.toolbox.tools
+        has_objects = self.workspace.document.layer < 0
         weights = 5, 3, 1, 1, 1, 1, 6 * has_objects, 0.2
         self.press(self.random.choices(tools, weights)[0].name)
         self.press(self.random.choice(("merge", "split", "delete")))

@@ -13,7 +13,7 @@ from napari_isf._utils.boxes import whole
 from napari_isf._utils.threads import Workers
 from napari_isf.cli import main
 from napari_isf.document.history import Snapshot
-from napari_isf.document.label_map import Patch
+from napari_isf.document.patches import Patch
 from napari_isf.study.cases import State, Study
 from napari_isf.study.creating import add_cases
 from napari_isf.study.discovery.finding import find_cases

@@ -39,8 +39,8 @@ from napari_isf.document.commands.painting import PaintFound, PaintNumbers, Pain
 from napari_isf.document.crop import Crop
 from napari_isf.document.editor import Editor
 from napari_isf.document.history import Redo, Undo
-from napari_isf.document.label_map import Patch
 from napari_isf.document.labelling import Labelling
+from napari_isf.document.patches import Patch
 from napari_isf.document.preview import preview_of
 from napari_isf.document.prompts import Answer, Prompt
 from napari_isf.interactive.draft import Edit
@@ -308,10 +308,8 @@ class HastyUser(RuleBasedStateMachine):
 
     @rule(at=documents, one=voxels, other=voxels, deletes=st.booleans())
     def merge_or_delete_objects(self, at, one, other, deletes):
-        both, kind = (
-            [one, (one[0], *other[1:])],
-            DeleteObjects if deletes else MergeObjects,
-        )
+        both = [one, (one[0], *other[1:])]
+        kind = DeleteObjects if deletes else MergeObjects
         command = kind(-ROW, Crop.time_point(one, SHAPE, SPACE), np.array(both))
         self.documents[at].do(command, Plain.join_objects, both, deletes)
 

@@ -22,9 +22,9 @@ from napari_isf.document.commands.splitting import ShowSupervoxels, SplitSupervo
 from napari_isf.document.crop import Crop
 from napari_isf.document.editor import Editor
 from napari_isf.document.history import Redo, Undo
-from napari_isf.document.label_map import Patch
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.organs import Organ
+from napari_isf.document.patches import Patch
 from napari_isf.document.preview import ImageReader
 from napari_isf.document.prompts import Prompt
 from napari_isf.document.supervoxels import Supervoxels

@@ -11,7 +11,8 @@ from napari_isf._utils.boxes import box_at, shape_of, whole
 from napari_isf._utils.threads import Workers
 from napari_isf.document import label_map
 from napari_isf.document.crop import Crop
-from napari_isf.document.label_map import LabelMap, Patch, joined
+from napari_isf.document.label_map import LabelMap
+from napari_isf.document.patches import Patch, joined
 from napari_isf.document.supervoxels import Supervoxels, region_at
 from napari_isf.isf.image.features import prepare
 from napari_isf.isf.settings import Settings
@@ -22,6 +23,7 @@ from napari_isf.isf.settings import Settings
 def test_a_canvas_reads_as_a_plain_array_and_never_changes(monkeypatch, shape, seed):
     monkeypatch.setattr(label_map, "_BLOCK_VOXELS", 27)
     monkeypatch.setattr(label_map, "_OPEN_BLOCKS", 2)
+    monkeypatch.setattr("napari_isf.document.patches._JOINED_VOXELS", 27)
     random = np.random.default_rng(seed)
 
     def any_box():

@@ -23,10 +23,11 @@ from napari_isf.document.commands.painting import PaintVoxels
 from napari_isf.document.crop import Crop
 from napari_isf.document.history import Snapshot
 from napari_isf.document.importing import from_labels
-from napari_isf.document.label_map import LabelMap, Patch
+from napari_isf.document.label_map import LabelMap
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.organs import OBJECTS, Organ
 from napari_isf.document.overlaps import with_labels
+from napari_isf.document.patches import Patch
 from napari_isf.interactive.finishing import morphology, necks
 
 SHAPE = 30, 60
@@ -201,10 +202,8 @@ def test_expanding_objects_keeps_them_apart():
 
 
 def test_joined_objects_are_an_organ_again_beside_the_one_that_they_lie_in():
-    gland, nuclei = (
-        ball(SHAPE, (15, 30), 14),
-        ball(SHAPE, (15, 25), 3) | ball(SHAPE, (15, 50), 3),
-    )
+    gland = ball(SHAPE, (15, 30), 14)
+    nuclei = ball(SHAPE, (15, 25), 3) | ball(SHAPE, (15, 50), 3)
     split = done(
         named(gland=gland),
         AddLabels(named(nuclei=nuclei)),

@@ -12,8 +12,8 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_isf.document.importing import from_labels
-from napari_isf.document.label_map import Patch
 from napari_isf.document.organs import Organ
+from napari_isf.document.patches import Patch
 from napari_isf.io.export import export
 from napari_isf.io.reading import read
 from napari_isf.io.scan import Scan

@@ -12,8 +12,8 @@ from napari_isf._utils.boxes import whole
 from napari_isf.document import label_map
 from napari_isf.document.crop import Crop
 from napari_isf.document.importing import from_layers
-from napari_isf.document.label_map import Patch
 from napari_isf.document.organs import OBJECTS, Organ
+from napari_isf.document.patches import Patch
 from napari_isf.io.space.geometry import Geometry
 from napari_isf.io.tables.objects import ObjectTable
 
@@ -31,7 +31,7 @@ def table_for(image, spacing):
         lambda frame=frame: image[frame.box].reshape(*frame.shape, -1)
         for frame in frames
     ]
-    return ObjectTable(frames, readers, Geometry(spacing, "µm"), ["dna", "actin"])
+    return ObjectTable(-2, frames, readers, Geometry(spacing, "µm"), ["dna", "actin"])
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +52,7 @@ def test_rows_agree_with_regionprops(seed, spacing):
         (nuclei, ROWS[:1]),
         (cells, ROWS[1:]),
     ]
-    table = table_for(image, spacing).of(from_layers(layers), -2)
+    table = table_for(image, spacing).of(from_layers(layers))
     small = nuclei // 70_001
     regions = regionprops(small, image, spacing=spacing)
     assert len(table) == len(regions)
@@ -95,8 +95,8 @@ def test_a_table_that_follows_edits_equals_a_new_one(seed):
     )
     following = table_for(image, (1, 1))
     for _ in range(5):
-        found = following.of(labelling, -2)
-        pd.testing.assert_frame_equal(found, table_for(image, (1, 1)).of(labelling, -2))
+        found = following.of(labelling)
+        pd.testing.assert_frame_equal(found, table_for(image, (1, 1)).of(labelling))
         objects = np.asarray(labelling.map_of(-2))
         rows = [(t, n) for t in (0, 1) for n in np.unique(objects[t]) if n]
         assert list(zip(found["time"], found["label"], strict=True)) == rows

@@ -58,10 +58,8 @@ def test_each_region_is_its_whole_organ_by_nnunets_rules(
     tmp_path_factory, seed, ignores
 ):
     """The rules are those of LabelManager, in nnunetv2 2.8.1."""
-    folder, rng = (
-        tmp_path_factory.mktemp("study") / "scans",
-        np.random.default_rng(seed),
-    )
+    folder = tmp_path_factory.mktemp("study") / "scans"
+    rng = np.random.default_rng(seed)
     names = ["liver", "cyst", "vessel", *["ignore"] * ignores]
     cases = [
         {name: rng.random(LARGE.shape) < rng.uniform(0.05, 0.6) for name in names}

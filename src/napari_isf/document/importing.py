@@ -5,13 +5,12 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from .._utils.boxes import whole
-from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap, Patch
+from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap
 from .labelling import Labelling
 from .organs import LISTED_ORGANS, MAX_ORGAN, OBJECTS, Organ, name_key
 from .overlaps import with_labels
+from .patches import Patch
 
 
 def from_labels(labels: Any, organs: Iterable[Organ] = ()) -> Labelling:
@@ -27,20 +26,13 @@ def from_labels(labels: Any, organs: Iterable[Organ] = ()) -> Labelling:
     if first.is_objects or (is_many and not is_named):
         row = first if first.is_objects else replace(Organ.numbered(1), layer=OBJECTS)
         return Labelling.of(found.shape, [row]).with_map(row.layer, objects_in(found))
-    numbers = found.values_in([whole(found.shape)]).tolist()
-    listed = sorted({*numbers, *known})
-    if len(listed) > MAX_ORGAN:
+    taken = {*found.values_in([whole(found.shape)]).tolist(), *known}
+    if len(taken) > MAX_ORGAN:
         raise ValueError(
             f"There are over {MAX_ORGAN} labels, the limit. Crop them, or merge some."
         )
-    free = iter(
-        np.setdiff1d(
-            range(1, MAX_ORGAN + 1), [n for n in listed if n <= MAX_ORGAN]
-        ).tolist()
-    )
-    values = {
-        number: number if number <= MAX_ORGAN else next(free) for number in listed
-    }
+    free = (value for value in count(1) if value not in taken)
+    values = {n: n if n <= MAX_ORGAN else next(free) for n in sorted(taken)}
     own = []
     for number, value in values.items():
         organ = known.get(number) or Organ.numbered(value, f"organ {number}")
@@ -48,9 +40,8 @@ def from_labels(labels: Any, organs: Iterable[Organ] = ()) -> Labelling:
         own.append(
             replace(organ, value=value, layer=first.layer, atlas_number=atlas_number)
         )
-    return Labelling.of(found.shape, own).with_map(
-        first.layer, found.renumbered(values)
-    )
+    label_map = found.renumbered(values)
+    return Labelling.of(found.shape, own).with_map(first.layer, label_map)
 
 
 def objects_in(label_map: LabelMap) -> LabelMap:
@@ -106,18 +97,15 @@ def with_imported(
                     {match: -match if organ.is_objects else 0}
                 )
         elif not organ.is_numbered:
-            renamed = replace(organ, name=f"{organ.name} (imported)", identity="")
-            other = other.with_organs([renamed])
+            other = other.with_organs([replace(organ, name=f"{organ.name} (imported)")])
     values = _free_values(labelling, other, matches)
     return _joined(labelling, other, values), [values[v] for v in sorted(other.counts)]
 
 
 def _is_same(one: Labelling, value: int, other: Labelling, other_value: int) -> bool:
     """Whether two organs have the same voxels, or two layers the same objects."""
-    own, theirs = (
-        one.map_of(one.layer_of(value)),
-        other.map_of(other.layer_of(other_value)),
-    )
+    own = one.map_of(one.layer_of(value))
+    theirs = other.map_of(other.layer_of(other_value))
     if own.dtype == theirs.dtype == ORGAN_TYPE:
         own, theirs = own.only([value]), theirs.renumbered({other_value: value})
     return not own.boxes_unlike(theirs)
@@ -153,22 +141,24 @@ def _joined(
 ) -> Labelling:
     """Add another labelling's organs and voxels, under these values."""
     numbers = {organ.number for organ in labelling.organs.values()}
-    labelling = labelling.with_organs(
-        _as_value(organ, values[value], organ.number in numbers)
-        for value, organ in other.organs.items()
-        if values[value] not in labelling.organs
-    )
+    identities = {organ.identity for organ in labelling.organs.values()}
+
+    def row_for(organ: Organ, value: int) -> Organ:
+        """Make it another organ than any listed. Defaults follow its new value."""
+        has_default_color = organ.color == Organ.numbered(organ.value).color
+        return replace(
+            organ,
+            value=value,
+            name="" if organ.is_numbered else organ.name,
+            color=Organ.numbered(value).color if has_default_color else organ.color,
+            atlas_number=0 if organ.number in numbers else organ.atlas_number,
+            identity="" if organ.identity in identities else organ.identity,
+        )
+
+    new = [v for v in other.organs if values[v] not in labelling.organs]
+    labelling = labelling.with_organs(row_for(other.organs[v], values[v]) for v in new)
     maps = other.renumbered(values).maps
     for layer, objects in maps.items():
         if layer < 0:
             labelling = labelling.with_map(layer, objects)
     return with_labels(labelling, [m for layer, m in maps.items() if layer >= 0])
-
-
-def _as_value(organ: Organ, value: int, is_number_taken: bool) -> Organ:
-    """Give an organ another value. A default name and colour follow its number."""
-    if organ.color == Organ.numbered(organ.value).color:
-        organ = replace(organ, color=Organ.numbered(value).color)
-    name = "" if organ.is_numbered else organ.name
-    atlas_number = 0 if is_number_taken else organ.atlas_number
-    return replace(organ, value=value, name=name, atlas_number=atlas_number)

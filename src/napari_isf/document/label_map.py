@@ -6,57 +6,28 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import imagecodecs
 import numpy as np
-from scipy import ndimage
 
 from .._utils.boxes import (
     Box,
     around,
     box_at,
-    corner,
-    moved,
     overlap,
     shape_of,
-    size_of,
     whole,
     within,
 )
 from .organs import UNLABELLED
+from .patches import Patch
 
 ORGAN_TYPE, OBJECT_TYPE = np.dtype(np.uint16), np.dtype(np.uint32)
 _Key = tuple[int, ...]  # A block's place among the blocks.
 _BLOCK_VOXELS = 1 << 18
 _OPEN_BLOCKS = 64  # The most that a write, or the cache, keeps uncompressed.
 _COPIED_SIDE = 128
-
-
-class Patch(NamedTuple):
-    """Values to write under a mask."""
-
-    box: Box
-    mask: np.ndarray
-    values: Any  # One number, or an array of the box's shape.
-
-    @property
-    def extent(self) -> Box:
-        """The smallest box that holds its mask, which must not be empty."""
-        (inner,) = ndimage.find_objects(self.mask.view(np.uint8))
-        return moved(inner, corner(self.box))
-
-    def holds(self, voxel: tuple[int, ...]) -> bool:
-        part = self.inside(box_at(voxel, (1,) * len(voxel)))
-        return part is not None and bool(part.mask.any())
-
-    def inside(self, limits: Box) -> "Patch | None":
-        if (box := overlap(self.box, limits)) is None:
-            return None
-        inner, values = within(box, self.box), self.values
-        return Patch(
-            box, self.mask[inner], values[inner] if np.ndim(values) else values
-        )
 
 
 class _Block(bytes):
@@ -184,9 +155,8 @@ class LabelMap:
             return 0
         blocks = filter(None, map(self._blocks.get, self._keys_unlike(other)))
         own = sum(len(b) + b.values.nbytes + b.counts.nbytes for b in blocks)
-        return (
-            own + sys.getsizeof(self._blocks) + sys.getsizeof(vars(self).get("counts"))
-        )
+        counts = vars(self).get("counts")  # If they have been cached.
+        return own + sys.getsizeof(self._blocks) + sys.getsizeof(counts)
 
     def written(self, patches: Iterable[Patch]) -> "LabelMap":
         """Return the label map after some patches; this one if nothing changes."""
@@ -207,21 +177,14 @@ class LabelMap:
         return label_map._with(opened) if opened else label_map
 
     def renumbered(
-        self, numbers: Mapping[int, int], dtype: np.dtype = ORGAN_TYPE, box: Box = ()
+        self, numbers: Mapping[int, int], dtype: np.dtype = ORGAN_TYPE
     ) -> "LabelMap":
-        """Give each value its new number. One that has none becomes 0.
-
-        With a `box`, it keeps only the blocks that this reaches.
-        """
-        pairs = sorted({0: 0, **numbers}.items())
-        old = np.array([value for value, _ in pairs], np.uint64)
-        given, blocks = np.array([number for _, number in pairs], dtype), {}
-        for key in self._keys_in(box or whole(self.shape)):
-            block = self._blocks[key]
-            places = np.searchsorted(old, block.values.astype(old.dtype)).clip(
-                max=len(old) - 1
+        """Give each value its new number. One that has none becomes 0."""
+        blocks = {}
+        for key, block in self._blocks.items():
+            new = np.array(
+                [0, *(numbers.get(v, 0) for v in block.values.tolist())], dtype
             )
-            new = np.insert(given[places] * (old[places] == block.values), 0, 0)
             if dtype == self.dtype and np.array_equal(new[1:], block.values):
                 blocks[key] = block
             elif new.any():
@@ -323,31 +286,6 @@ def _holds_any(own: np.ndarray, values: Any) -> bool:
 def _decoded(block: bytes, dtype: np.dtype) -> np.ndarray:
     """Decompress a block, with a cache, as one action reads it many times."""
     return np.frombuffer(imagecodecs.zstd_decode(block), dtype)
-
-
-def joined(patches: Iterable[Patch]) -> list[Patch]:
-    """Join small neighbouring patches, since a stroke has hundreds."""
-    groups: list[tuple[Box, list[Patch]]] = []
-    for patch in patches:
-        both = around([groups[-1][0], patch.box]) if groups else None
-        if both and size_of(both) <= _BLOCK_VOXELS:
-            groups[-1] = both, [*groups[-1][1], patch]
-        else:
-            groups.append((patch.box, [patch]))
-    return [united(group) for _, group in groups]
-
-
-def united(patches: list[Patch]) -> Patch:
-    if len(patches) == 1:
-        return patches[0]
-    box = around([patch.box for patch in patches])
-    mask = np.zeros(shape_of(box), bool)
-    values = np.zeros(shape_of(box), OBJECT_TYPE)
-    for patch in patches:
-        inner = within(patch.box, box)
-        mask[inner] |= patch.mask
-        np.copyto(values[inner], patch.values, "unsafe", patch.mask)
-    return Patch(box, mask, values)
 
 
 def counted(values: np.ndarray) -> Counter[int]:

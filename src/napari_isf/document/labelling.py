@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from .._utils.boxes import Box
-from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap, Patch
+from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap
 from .organs import MAX_OBJECTS, MAX_ORGAN, Organ, by_layer
+from .patches import Patch
 from .prompts import Prompt, marks_of
 
 BACKGROUND = 0

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._utils.boxes import Box, whole
-from .label_map import OBJECT_TYPE, LabelMap, Patch
+from .label_map import OBJECT_TYPE, LabelMap
+from .patches import Patch
 
 
 def new_numbers(objects: LabelMap, count: int) -> np.ndarray:

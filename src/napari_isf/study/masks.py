@@ -9,10 +9,11 @@ import numpy as np
 
 from .._utils.boxes import whole
 from ..document.importing import objects_in
-from ..document.label_map import LabelMap, Patch, boxes_in
+from ..document.label_map import LabelMap, boxes_in
 from ..document.labelling import Labelling
 from ..document.organs import UNLABELLED, Organ, name_key
 from ..document.overlaps import with_labels
+from ..document.patches import Patch
 from ..io.errors import FileError
 from ..io.masks.recognition import recognised
 from ..io.reading import contents

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._utils.boxes import corner
-from ..document.label_map import LabelMap, Patch
+from ..document.label_map import LabelMap
 from ..document.labelling import Labelling
+from ..document.patches import Patch
 
 Organs = frozenset[int]
 

@@ -11,7 +11,7 @@ from window import SHIFT
 from napari_isf import Labeller
 from napari_isf._utils.boxes import whole
 from napari_isf.document.commands.painting import PaintVoxels
-from napari_isf.document.label_map import Patch
+from napari_isf.document.patches import Patch
 from napari_isf.interactive.finishing import morphology
 
 FIRST = 12, 22, 16

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 import tifffile
+from dicoms import write_dicom
 from held import holding
 from phantoms import ball, dice, noisy
 from qtpy.QtCore import QPoint, Qt
@@ -249,11 +250,9 @@ def test_carrying_leaves_the_other_layers_alone(user):
 
 
 def test_objects_are_grown_merged_split_and_deleted(nuclei, discs):
-    user, layer, table = (
-        nuclei,
-        nuclei.viewer.layers["nuclei"],
-        nuclei.widget.label_panel.organs,
-    )
+    user = nuclei
+    layer = nuclei.viewer.layers["nuclei"]
+    table = nuclei.widget.label_panel.organs
     assert (layer.data.dtype, active(user)) == (np.uint32, "nuclei")
     np.testing.assert_array_equal(layer.data, discs * (discs < 3))
     user.grow(ALONE)
@@ -399,3 +398,43 @@ def test_layers_of_a_huge_image_follow_the_work_and_export_whole(
     np.testing.assert_allclose(
         [x.centroid.coords[0] for x in shapes], [(90.5, 60.5)] * 2, atol=0.2
     )
+
+
+def test_supervoxels_make_objects_and_the_planes_show_and_edit_them(ready, balls):
+    user = ready
+    user.widget.label_panel.presets.menu().actions()[-1].trigger()
+    user.click(FIRST)
+    user.click(SECOND, (12, 22, 50))
+    user.press("3 planes")
+    user.settle()
+    layer = user.viewer.layers["objects"]
+    assert [layer.data[at] for at in (FIRST, SECOND, (12, 22, 50))] == [1, 2, 2]
+    layer.data = np.where(layer.data == 1, np.uint32(1 << 16), layer.data)
+    user.workspace.view_state.go_to(user.workspace.document, FIRST)
+    user.settle()
+    pane, place = user.panes[0], user.place_in(user.panes[0], FIRST).toPoint()
+    color = pane.grab().toImage().pixelColor(place + QPoint(2, 2)).getRgbF()[:3]
+    assert np.corrcoef(color, layer.get_color(1 << 16)[:3])[0, 1] > 0.99
+    user.press("edit objects")
+    user.click_in(pane, FIRST, keys=SHIFT)
+    user.settle()
+    assert np.unique(layer.data).tolist() == [0, 2]
+
+
+def test_layers_of_a_dicom_series_go_to_one_seg_and_back(
+    user, balls, tmp_path, choose_file
+):
+    for number, plane in enumerate(balls[0].astype(np.uint16)):
+        write_dicom(tmp_path / "ct" / str(number), plane, 2.0 * number, number)
+    user.viewer.open(tmp_path / "ct", plugin="napari-isf")
+    user.tab("Label")
+    user.settle()
+    layers = [np.uint8(balls[1] > 0), 2 * ball(balls[1].shape, FIRST, 3)]
+    user.viewer.layers["organs"].data = layers[0]
+    user.press("Add")
+    user.press("Own layer")
+    user.viewer.layers["organs 2"].data = layers[1]
+    path = choose_file(tmp_path / "seg.dcm")
+    save(user, "Export")
+    found = user.viewer.open(path, plugin="napari-isf")
+    np.testing.assert_array_equal([layer.data for layer in found], layers)

@@ -6,7 +6,7 @@ from phantoms import body, dice
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from studies import created, nifti, pictures
+from studies import Visit, created, nifti, pictures
 from window import SHIFT
 
 from napari_isf.io.errors import FileError
@@ -224,7 +224,7 @@ def test_continuing_other_labels_stays_in_the_study(
     user.widget.opener.import_layer(user.sources.source, user.viewer.layers["other"])
     user.settle()
     go(user, NEXT)
-    labelling = load_work(folder / "isf-study/eye0.isf").labelling
+    labelling = Visit(folder, "eye0").labelling
     masks = [
         np.equal(labelling.map_of(o.layer), v) for v, o in labelling.organs.items()
     ]

@@ -11,8 +11,9 @@ from ...atlas.intensities import IntensityImage
 from ...interactive.checks import checked_pixels
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_map import LabelMap, Patch
+from ..label_map import LabelMap
 from ..labelling import Labelling
+from ..patches import Patch
 from ..preview import ImageReader
 
 

@@ -11,7 +11,8 @@ from ..._utils import memory
 from ..._utils.boxes import size_of, widened
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_map import LabelMap, Patch
+from ..label_map import LabelMap
+from ..patches import Patch
 from .painting import PaintNumbers, PaintVoxels
 
 _BYTES_A_VOXEL = 64  # SciPy's distance transform takes most of them.

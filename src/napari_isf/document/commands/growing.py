@@ -8,9 +8,9 @@ from ...atlas.propose import Proposal
 from .. import preview
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
-from ..label_map import Patch
 from ..labelling import Labelling
 from ..objects import as_new_objects
+from ..patches import Patch
 from ..preview import ImageReader
 from ..prompts import Answer, Prompt
 
@@ -156,10 +156,8 @@ class Accept(Command):
         if not (previews := preview.previews_of(labelling)):
             raise ValueError(NO_PREVIEW)
         unanswered = tuple(p for p in labelling.prompts if p.answer is None)
-        accepted, space = (
-            replace(labelling, prompts=unanswered),
-            labelling.prompts[0].crop.space,
-        )
+        accepted = replace(labelling, prompts=unanswered)
+        space = labelling.prompts[0].crop.space
         for layer, grown in previews.items():
             patch = Patch(grown.box, grown.changed, grown.values)
             if layer < 0:

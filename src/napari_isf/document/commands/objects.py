@@ -16,11 +16,12 @@ from ...interactive.finishing.necks import parted, second_part
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
 from ..importing import without_voxels
-from ..label_map import OBJECT_TYPE, LabelMap, Patch
+from ..label_map import OBJECT_TYPE, LabelMap
 from ..labelling import BACKGROUND, Labelling
 from ..objects import new_numbers, patches_of
 from ..organs import OBJECTS, Organ
 from ..overlaps import with_labels
+from ..patches import Patch
 
 _BYTES_A_VOXEL = 24  # Beside those of one connected piece at a time.
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Command, Outcome, Snapshot
-from ..label_map import LabelMap, Patch, joined, united
+from ..label_map import LabelMap
 from ..labelling import Labelling
 from ..objects import as_new_objects
 from ..organs import MAX_ORGAN
+from ..patches import Patch, joined, united
 from ..supervoxels import Voxel
 
 

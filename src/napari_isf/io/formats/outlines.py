@@ -81,20 +81,16 @@ def _roi(outline: _Outline) -> Any:
         name=outline.name,
         position=outline.time,
     )
-    roi.roitype, roi.stroke_color = (
-        roifile.ROI_TYPE.POLYGON,
-        bytes((255, *outline.organ.rgb)),
-    )
+    roi.roitype = roifile.ROI_TYPE.POLYGON
+    roi.stroke_color = bytes((255, *outline.organ.rgb))
     if corners[1:]:  # It has holes or several pieces.
         steps = []
         for ring in corners:
             kinds = np.where(np.arange(len(ring)), _LINE, _MOVE)
             steps += [*np.column_stack([kinds, ring]).ravel(), _CLOSE]
-        roi.roitype, roi.n_coordinates, roi.shape_roi_size = (
-            roifile.ROI_TYPE.RECT,
-            0,
-            len(steps),
-        )
+        roi.roitype = roifile.ROI_TYPE.RECT
+        roi.n_coordinates = 0
+        roi.shape_roi_size = len(steps)
         roi.options &= ~roifile.ROI_OPTIONS.SUB_PIXEL_RESOLUTION
         roi.integer_coordinates = roi.subpixel_coordinates = None
         roi.multi_coordinates = np.array(steps, np.float32)

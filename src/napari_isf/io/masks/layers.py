@@ -94,11 +94,9 @@ def first_layer_of(path: Path) -> Path:
 def further_place(path: Path) -> int:
     """Return a file's place in a set that we exported; 0 for the first or any other."""
     tag = _TAG.search(split_name(path)[0])
-    return (
-        int(tag[1]) - 1
-        if tag and first_layer_of(path).is_file() and record.may_be_in(path)
-        else 0
-    )
+    if tag and path.is_file() and first_layer_of(path).is_file():
+        return int(tag[1]) - 1 if record.may_be_in(path) else 0
+    return 0
 
 
 def with_other_files(
@@ -114,20 +112,15 @@ def with_other_files(
             other = scan if place == own.place else read(file)[0]
         except FileError:
             other = None
-        if (
-            other
-            and other.layer_set == own._replace(place=place)
-            and _fits(other, scan)
-        ):
+        if other and (other is scan or _is_layer(other, place, scan)):
             layers.append(other)
         else:
             missing.append(file.name)
-    note = (
-        f"It was exported with {', '.join(missing)}, which is missing, renamed or "
+    if not missing:
+        return stacked_layers(layers)
+    return stacked_layers(layers).with_notes(
+        f"It was exported with {', '.join(missing[:5])}, which is missing, renamed or "
         "changed. Open that too, and import it."
-    )
-    return (
-        stacked_layers(layers).with_notes(note) if missing else stacked_layers(layers)
     )
 
 
@@ -139,8 +132,8 @@ def together(scans: list[Scan]) -> list[Scan]:
     return [stacked_layers(sorted(scans, key=lambda scan: scan.layer_set or ()))]
 
 
-def _fits(one: Scan, other: Scan) -> bool:
-    return bool(one.organs) and (one.data.shape, one.geometry) == (
-        other.data.shape,
-        other.geometry,
-    )
+def _is_layer(other: Scan, place: int, scan: Scan) -> bool:
+    """Whether it has that place in a scan's own set, and still lies on its grid."""
+    wanted = scan.layer_set and scan.layer_set._replace(place=place)
+    is_alike = other.data.shape == scan.data.shape and other.geometry == scan.geometry
+    return other.layer_set == wanted and is_alike and bool(other.organs)

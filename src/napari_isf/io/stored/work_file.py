@@ -16,10 +16,10 @@ import numpy as np
 
 from ..._utils.boxes import box_at, contains, corner, overlap, shape_of, whole
 from ...document.crop import Crop
-from ...document.label_map import Patch
 from ...document.labelling import Labelling, checked_values
 from ...document.organs import MAX_ORGAN, Organ
 from ...document.overlaps import with_labels
+from ...document.patches import Patch
 from ...document.prompts import Answer, Prompt
 from ...interactive.draft import Edit
 from ...isf.settings import Settings

@@ -1,6 +1,7 @@
 """The table of a layer of objects. After an edit, only those near it are measured."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -11,10 +12,11 @@ from ..._utils.boxes import Box, corner, overlap, shape_of
 from ...document.crop import Crop
 from ...document.label_map import LabelMap, totals
 from ...document.labelling import Labelling
-from ...isf.measure import Block, measure_blocks
+from ...isf.measure import Block, Measurements, measure_blocks
 from ..space.geometry import Geometry
 from .measurements import table_of
 
+_Parts = Iterator[tuple[Box, np.ndarray]]
 _AXIS_FACTORS = {2: 16, 3: 20}  # An ellipse's or ellipsoid's squared axis, by variance.
 
 
@@ -23,122 +25,101 @@ class ObjectTable:
 
     def __init__(
         self,
+        layer: int,
         frames: Sequence[Crop],
         readers: Sequence[Callable[[], Any]],
         geometry: Geometry,
         channel_names: Sequence[str],
     ) -> None:
         """`readers` give each time point's pixels, with their channels last."""
-        self._frames, self._readers = frames, readers
+        self._layer, self._frames, self._readers = layer, frames, readers
         self._geometry, self._channel_names = geometry, channel_names
-        self._last: tuple[Labelling, int] | None = None
-        self._rows: list[pd.DataFrame] = []
+        self._last: Labelling | None = None
+        self._rows: list[pd.DataFrame] = []  # For each time point.
 
-    def of(self, labelling: Labelling, layer: int) -> pd.DataFrame:
+    def of(self, labelling: Labelling) -> pd.DataFrame:
         """Return a row for each object, and each time point that it lies in."""
-        before, rows = (
-            Labelling.of(labelling.shape),
-            [pd.DataFrame()] * len(self._frames),
-        )
-        if self._last and (_names(self._last[0]), self._last[1]) == (
-            _names(labelling),
-            layer,
-        ):
-            before, rows = self._last[0], self._rows.copy()
-        changed = [
-            box
-            for key in labelling.layers
-            for box in labelling.map_of(key).boxes_unlike(before.map_of(key))
-        ]
+        before, rows = self._last, self._rows.copy()
+        if before is None or _names(before) != _names(labelling):
+            before = Labelling.of(labelling.shape)
+            rows = [pd.DataFrame()] * len(self._frames)
         for time, frame in enumerate(self._frames):
-            if not (
-                boxes := [part for box in changed if (part := overlap(box, frame.box))]
-            ):
-                continue
-            near = np.union1d(
-                *(x.map_of(layer).values_in(boxes) for x in (before, labelling))
-            )
-            kept = (
-                rows[time]
-                if rows[time].empty
-                else rows[time][~np.isin(rows[time]["label"], near)]
-            )
-            table = _joined([kept, self._measured(labelling, layer, time, near)])
-            rows[time] = (
-                table
-                if table.empty
-                else table.sort_values("label", kind="stable", ignore_index=True)
-            )
-        self._last, self._rows = (labelling, layer), rows
+            if boxes := list(_changes(before, labelling, frame.box)):
+                maps = before.map_of(self._layer), labelling.map_of(self._layer)
+                near = np.union1d(*(one.values_in(boxes) for one in maps))
+                new = self._measured(labelling, time, near)
+                rows[time] = _replaced(rows[time], near, new)
+        self._last, self._rows = labelling, rows
         return _joined(rows)
 
     def _measured(
-        self, labelling: Labelling, layer: int, time: int, numbers: np.ndarray
+        self, labelling: Labelling, time: int, numbers: np.ndarray
     ) -> pd.DataFrame:
-        frame, geometry = self._frames[time], self._geometry
-        objects, pixels = labelling.map_of(layer), self._readers[time]()
-        ranks = objects.renumbered(
-            dict(zip(numbers.tolist(), range(1, numbers.size + 1), strict=True)),
-            objects.dtype,
-            frame.box,
-        )
-        if not ranks.has_labels_in(frame.box):
+        """Measure those of some objects that lie in a time point."""
+        frame, geometry, layer = self._frames[time], self._geometry, self._layer
+        ranks = partial(_ranks, labelling.map_of(layer), frame.box, numbers)
+        if next(ranks(), None) is None:
             return pd.DataFrame()
 
-        def blocks(values_in: Callable[[Box], np.ndarray]) -> Iterator[Block]:
-            for box, labels in ranks.blocks_in(frame.box):
+        def blocks(values_in: Callable[[Box], Any]) -> Iterator[Block]:
+            for box, labels in ranks():
                 local = frame.local(box)
-                yield Block(
-                    corner(local), labels.reshape(shape_of(local)), values_in(local)
-                )
+                values = np.asarray(values_in(local))
+                yield Block(corner(local), labels.reshape(shape_of(local)), values)
 
-        found = measure_blocks(
-            blocks(lambda box: np.asarray(pixels[(*box, slice(None))])),
-            numbers.size,
-            geometry.uneven_slices,
-        )
-        form = measure_blocks(
-            blocks(lambda box: _places(box, frame.shape, geometry.spacing)),
-            numbers.size,
-        )
+        pixels, count = self._readers[time](), numbers.size
+        intensities = blocks(lambda box: pixels[(*box, slice(None))])
+        found = measure_blocks(intensities, count, geometry.uneven_slices)
+        places = blocks(lambda box: _places(box, frame.shape, geometry.spacing))
+        form = measure_blocks(places, count)
+        lengths = _axis_lengths(form.deviations[:, 1:] ** 2, frame.shape)
         named = found._replace(values=numbers[found.values - 1])
-        table: dict[str, Any] = {"time": time} if self._frames[1:] else {}
-        table |= {"label": named.values, "name": labelling.organs[-layer].name}
-        table |= table_of(named, None, geometry, frame.shape, self._channel_names)
-        lengths, unit = (
-            _axis_lengths(form.deviations[:, 1:] ** 2, frame.shape),
-            geometry.unit or "px",
-        )
-        table[f"major axis ({unit})"], table[f"minor axis ({unit})"] = (
-            lengths[:, -1],
-            lengths[:, 0],
-        )
+        unit = geometry.unit or "px"
+        table: dict[str, Any] = {
+            **({"time": time} if self._frames[1:] else {}),
+            "label": named.values,
+            "name": labelling.organs[-layer].name,
+        } | table_of(named, None, geometry, frame.shape, self._channel_names)
+        table[f"major axis ({unit})"] = lengths[:, -1]
+        table[f"minor axis ({unit})"] = lengths[:, 0]
         table["touches edge"] = form.means[:, 0] > 0
         holders = {
-            key: _holders(
-                ranks, labelling.map_of(key), frame.box, found.values, found.voxels
-            )
+            key: _holders(ranks(), labelling.map_of(key), found)
             for key in labelling.layers
             if key != layer
         }
-        names = {value: organ.name for value, organ in labelling.organs.items()}
-        organs = zip(
-            *(values.tolist() for key, values in holders.items() if key >= 0),
-            strict=True,
-        )
-        table["organ"] = [
-            "; ".join(names[v] for v in own if v in names) for own in organs
-        ]
-        table |= {
-            f"in {names[-key]}": values for key, values in holders.items() if key < 0
-        }
-        return pd.DataFrame(table)
+        return pd.DataFrame(table | _holder_columns(holders, labelling))
 
 
-def _names(labelling: Labelling) -> dict[int, tuple[str, int]]:
-    return {
-        value: (organ.name, organ.layer) for value, organ in labelling.organs.items()
-    }
+def _names(labelling: Labelling) -> list[tuple[int, str, int]]:
+    return [(o.value, o.name, o.layer) for o in labelling.organs.values()]
+
+
+def _changes(before: Labelling, after: Labelling, frame: Box) -> Iterator[Box]:
+    """Yield the boxes of a time point in which any layer has changed."""
+    for key in after.layers:
+        old, new = before.map_of(key), after.map_of(key)
+        for box in filter(None, (overlap(b, frame) for b in new.boxes_unlike(old))):
+            if old.is_empty or not np.array_equal(old[box], new[box]):
+                yield box
+
+
+def _ranks(objects: LabelMap, frame: Box, numbers: np.ndarray) -> _Parts:
+    """Yield the parts that hold some objects, each counted from 1 among `numbers`."""
+    for box, labels in objects.blocks_in(frame, numbers):
+        places = np.searchsorted(numbers, labels)
+        if (is_chosen := numbers.take(places, mode="clip") == labels).any():
+            yield box, (places + 1) * is_chosen
+
+
+def _replaced(
+    rows: pd.DataFrame, numbers: np.ndarray, new: pd.DataFrame
+) -> pd.DataFrame:
+    """Replace the rows of some objects, and keep all in order."""
+    if rows.empty:
+        return new
+    rows = _joined([rows[~np.isin(rows["label"], numbers)], new])
+    return rows if rows.empty else rows.sort_values("label", kind="stable")
 
 
 def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -173,20 +154,26 @@ def _axis_lengths(variances: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     )
 
 
-def _holders(
-    ranks: LabelMap, other: LabelMap, frame: Box, values: np.ndarray, voxels: np.ndarray
-) -> np.ndarray:
+def _holders(ranks: _Parts, other: LabelMap, found: Measurements) -> np.ndarray:
     """Return the value of another layer that holds over half of each object, or 0."""
-    holders, shares = np.zeros(len(values), np.int64), []
-    for box, labels in ranks.blocks_in(frame):
-        if other.has_labels_in(box):
-            both = (labels > 0) & ((around := other[box]) > 0)
-            shares.append(
-                np.unique_counts(labels[both].astype(np.int64) << 32 | around[both])
-            )
+    holders, shares = np.zeros(len(found.values), np.int64), []
+    for box, labels in () if other.is_empty else ranks:
+        both = (labels > 0) & ((around := other[box]) > 0)
+        shares.append(np.unique_counts(labels[both] << 32 | around[both]))
     if shares:
         pairs, counts = totals(*map(np.concatenate, zip(*shares, strict=True)))
-        rows = np.searchsorted(values, pairs >> 32)
-        is_most = 2 * counts > voxels[rows]
+        rows = np.searchsorted(found.values, pairs >> 32)
+        is_most = 2 * counts > found.voxels[rows]
         holders[rows[is_most]] = pairs[is_most] & 0xFFFFFFFF
     return holders
+
+
+def _holder_columns(
+    holders: dict[int, np.ndarray], labelling: Labelling
+) -> dict[str, Any]:
+    """Name each object's organs in one column. Other objects get a column a layer."""
+    names = {value: organ.name for value, organ in labelling.organs.items()}
+    organs = zip(*(own.tolist() for k, own in holders.items() if k >= 0), strict=True)
+    listed = ["; ".join(names[v] for v in own if v in names) for own in organs]
+    objects = {f"in {names[-key]}": own for key, own in holders.items() if key < 0}
+    return {"organ": listed, **objects}

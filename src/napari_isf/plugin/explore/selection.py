@@ -8,7 +8,7 @@ from psygnal import Signal
 
 from ...document.commands.objects import AddObjects
 from ...document.commands.painting import PaintFound
-from ...document.label_map import Patch
+from ...document.patches import Patch
 from ..state.document import Document
 from ..state.highlights import IN_RANGE, Tint
 from ..state.workspace import Controller, Workspace
@@ -54,11 +54,9 @@ class RangeSelection(Controller):
     def split(self) -> None:
         """Make a layer of objects from all in the range."""
         document = self._workspace.require_document()
-        find, labelling, value = (
-            self._finder(document),
-            document.labelling,
-            -document.layer,
-        )
+        find = self._finder(document)
+        labelling = document.labelling
+        value = -document.layer
         if (
             value <= 0 or labelling.counts[value]
         ):  # No empty layer of objects is chosen.

@@ -1,10 +1,9 @@
-"""A document's labels, tables and surfaces, made ready for files."""
+"""A document's labels, made ready for files."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,10 @@ import numpy as np
 from napari.layers import Image
 
 from ..._utils import memory
-from ..._utils.boxes import Box, around, corner, overlap, shape_of, size_of
+from ..._utils.boxes import Box, around, size_of
 from ...document.crop import Crop
 from ...document.history import Snapshot
 from ...document.labelling import Labelling
-from ...document.meshes import surface_of
 from ...document.supervoxels import Supervoxels
 from ...io import export
 from ...io.atomic import Writer, write_files
@@ -25,15 +23,6 @@ from ...io.masks.layers import blank, exported_layers, stacked_layers, with_laye
 from ...io.names import table_beside
 from ...io.scan import Scan
 from ...io.space.geometry import Geometry
-from ...io.tables.measurements import (
-    Table,
-    neighbour_table,
-    stacked,
-    supervoxel_table,
-    table_of,
-)
-from ...io.tables.objects import ObjectTable
-from ...isf.measure import Block, measure_blocks, measure_regions
 from ..files.storage import Storage
 from ..layers.layer_data import dicom_frames_of, paths_of, scan_of
 from ..layers.placement import METADATA, metadata_of
@@ -42,16 +31,12 @@ from ..state.document import Document
 from ..state.runs import RunRecord
 from ..state.workspace import Controller, Workspace
 
-_BYTES_A_VOXEL = 4
 ORGANS, MASKS, SUPERVOXELS, ITERATIONS = CONTENTS = (
     "organs",
     "organs, one mask each",
     "supervoxels, as shown",
     "supervoxels, all iterations",
 )
-NEIGHBOURS = "neighbours"
-OBJECTS = "objects"
-ROWS = (ORGANS, OBJECTS, "supervoxels", NEIGHBOURS)
 # The files, those that may not be replaced yet, what was left out, and other notes.
 _Written = tuple[dict[Path, Writer], list[Path], str, list[str]]
 
@@ -175,9 +160,13 @@ def _bytes_for(labelling: Labelling, box: Box) -> int:
     return max(sizes) * len(labelling.layers) * size_of(box)
 
 
-def _window(document: Document, crop: Crop) -> tuple[list[float], list[float]]:
-    """Return a crop's corner and its pixel's sides, in the pixels of the whole file."""
-    space = list(document.space)
+def _window(
+    document: Document, snapshot: Snapshot, of_organs: bool
+) -> tuple[list[float], list[float]]:
+    """Return an export's corner and a pixel's sides, in pixels of the whole file."""
+    space, crop = list(document.space), Crop(_exported_box(document), document.space)
+    if snapshot.supervoxels and not of_organs:
+        crop = snapshot.supervoxels.crop
     to_file = document.image.geometry.to_file_indices(document.spatial_shape)[:2]
     ends = [(span.start, span.stop - 1) for span in crop.local(crop.box)]
     start = (to_file[:, : len(space)] @ ends).min(axis=1) + to_file[:, 3]
@@ -199,13 +188,10 @@ def _frame_names(document: Document, crop: Crop) -> tuple[str, ...]:
 
 def _exported_box(document: Document) -> Box:
     """Return what to export: all time points, or the layer's part of a huge scan."""
-    labelling, shown = document.labelling, document.organ_layer.box
-    shape, boxes = (
-        labelling.shape,
-        [a.box for a in document.label_layers.arrays.values()],
-    )
-    if size_of(around(boxes)) <= organ_layer.DENSE_VOXELS:
-        shown = around(boxes)
+    labelling, shape = document.labelling, document.labelling.shape
+    shown = around([array.box for array in document.label_layers.arrays.values()])
+    if size_of(shown) > organ_layer.DENSE_VOXELS:
+        shown = document.organ_layer.box
     is_large = math.prod(document.spatial_shape) > organ_layer.DENSE_VOXELS
     series = tuple(
         shown[axis] if is_large and axis in document.space else slice(0, n)
@@ -224,91 +210,6 @@ def left_out(scan: Scan, labelling: Labelling, space: tuple[int, ...]) -> str:
     if np.count_nonzero(scan.data) < labelling.counts.total():
         return "Regions far from this one are not in it; Save work keeps all."
     return ""
-
-
-def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
-    """Return a function that tabulates one kind of `ROWS`."""
-    if rows == OBJECTS:
-        return partial(_objects, document.object_table())
-    geometry, shape = document.image.geometry, document.spatial_shape
-    source, slices = document.require_source(), geometry.uneven_slices
-    frames = Crop.time_points(document.labelling.shape, document.space)
-    readers, names = list(map(source.reader, frames)), source.channel_names
-
-    def organs_at(time: int, labelling: Labelling) -> Table:
-        frame, organs, pixels = frames[time], labelling.organs, readers[time]()
-        maps = map(labelling.organ_map, labelling.maps)
-        parts = chain.from_iterable(one.blocks_in(frame.box) for one in maps)
-        boxes = ((frame.local(box), labels) for box, labels in parts)
-        blocks = (
-            Block(corner(box), labels.reshape(shape_of(box)), np.asarray(pixels[box]))
-            for box, labels in boxes
-        )
-        found = measure_blocks(blocks, max((*organs, *labelling.counts)), slices)
-        return table_of(found, organs, geometry, shape, names)
-
-    def of_organs(snapshot: Snapshot) -> Table:
-        labelling = snapshot.labelling
-        tables = {
-            time: organs_at(time, labelling)
-            for time, frame in enumerate(frames)
-            if any(one.has_labels_in(frame.box) for one in labelling.maps.values())
-        }
-        if not tables:
-            raise ValueError("There is nothing to measure. Label an organ first.")
-        return stacked(tables, "time") if len(frames) > 1 else tables[0]
-
-    def of_supervoxels(snapshot: Snapshot) -> Table:
-        if (supervoxels := snapshot.supervoxels) is None:
-            raise ValueError("There are no supervoxels. Press Run, in step 1.")
-        crop, labels = supervoxels.crop, supervoxels.shown
-        time = next(t for t, one in enumerate(frames) if overlap(one.box, crop.box))
-        box = crop.local(crop.box)
-        found = measure_regions(readers[time]()[box], labels, None, slices, corner(box))
-        if rows == NEIGHBOURS:
-            table = neighbour_table(found, labels, geometry)
-        else:
-            table = supervoxel_table(found, labels, geometry, shape, names)
-        return stacked({time: table}, "time") if len(frames) > 1 else table
-
-    return of_organs if rows == ORGANS else of_supervoxels
-
-
-def _objects(table: ObjectTable, snapshot: Snapshot) -> Table:
-    labelling = snapshot.labelling
-    found = [table.of(labelling, layer) for layer in labelling.layers if layer < 0]
-    if all(rows.empty for rows in found):
-        raise ValueError("There are no objects. Use Split into objects, in step 2.")
-    titles = dict.fromkeys(chain.from_iterable(found))
-    return {
-        title: [
-            *chain.from_iterable(
-                rows[title].tolist() if title in rows else [""] * len(rows)
-                for rows in found
-            )
-        ]
-        for title in titles
-    }
-
-
-def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.ndarray]]:
-    """The chosen organ in the time point in view: vertices in voxels, triangles."""
-    value, frame = document.organ, document.in_view
-    spacing, labelling = document.image.geometry.spacing, document.labelling
-    missing = "The chosen organ has no voxels here. Choose another in step 2."
-    if value not in labelling.organs or labelling.is_unused(value):
-        raise ValueError(missing)
-
-    def build(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
-        label_map = snapshot.labelling.organ_map(snapshot.labelling.layer_of(value))
-        if (box := label_map.box_of(value, frame.box)) is None:
-            raise ValueError(missing)
-        memory.require(_BYTES_A_VOXEL * size_of(box), "This surface", "Cut the organ.")
-        part = Crop(box, frame.space)
-        vertices, triangles = surface_of(part.read(label_map) == value, spacing)
-        return vertices + part.local(corner(box)), triangles
-
-    return build
 
 
 class Exporter(Controller):
@@ -345,15 +246,8 @@ class Exporter(Controller):
         inputs += [Path(document.image.path)] if document.image.path else []
         of_organs = content in (ORGANS, MASKS)
         confirmed = {path, table_beside(path)}
-        window = None
-        if is_outline := export.format_of(path) in export.OUTLINES:
-            part = snapshot.supervoxels and snapshot.supervoxels.crop
-            window = _window(
-                document,
-                part
-                if part and not of_organs
-                else Crop(_exported_box(document), document.space),
-            )
+        is_outline = export.format_of(path) in export.OUTLINES
+        window = _window(document, snapshot, of_organs) if is_outline else None
 
         def write() -> _Written:
             scan = replace(labels(), window=window)

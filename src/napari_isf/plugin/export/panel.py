@@ -28,7 +28,7 @@ from ..qt.layout import Text, page, row
 from ..qt.tables import ROLE, TitledModel
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
-from . import exporting
+from . import exporting, measuring
 from .exporting import Exporter
 from .save_places import SavePlaces
 
@@ -54,7 +54,7 @@ class ExportPanel(Controller):
         )
         self.export_button.setStyleSheet("font-weight: bold")
         self.rows = ComboBox(
-            choices=list(exporting.ROWS),
+            choices=list(measuring.ROWS),
             tooltip="What each row of the table is. Neighbours are pairs of "
             "supervoxels that touch.",
         )
@@ -183,7 +183,7 @@ class ExportPanel(Controller):
 
     def _show_surface(self) -> None:
         document = self._workspace.require_document()
-        build = exporting.surface(document)
+        build = measuring.surface(document)
         organ = document.labelling.organs[document.organ]
         viewer = self._workspace.viewer
         show = partial(add_surface, viewer, document, organ, document.in_view)
@@ -191,7 +191,7 @@ class ExportPanel(Controller):
 
     def _save_mesh(self) -> None:
         document = self._workspace.require_document()
-        build = exporting.surface(document)
+        build = measuring.surface(document)
         name = document.labelling.organs[document.organ].name
         geometry, shape = document.image.geometry, document.spatial_shape
         if path := self._ask(
@@ -206,9 +206,9 @@ class ExportPanel(Controller):
             )
 
     def _measurer(self, document: Document) -> Callable[[Snapshot], Table]:
-        if self.rows.value not in (exporting.ORGANS, exporting.OBJECTS):
+        if self.rows.value not in (measuring.ORGANS, measuring.OBJECTS):
             self._workspace.require_supervoxels(document)
-        return exporting.table(document, self.rows.value)
+        return measuring.table(document, self.rows.value)
 
     def _measure(self) -> None:
         document = self._workspace.require_document()

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from ...document.labelling import Labelling
+from ...io.tables.objects import ObjectTable
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 
@@ -13,7 +14,7 @@ class ObjectFeatures(Controller):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._tables: dict[Document, dict[int, Any]] = {}
+        self._tables: dict[Document, dict[int, ObjectTable]] = {}
 
     def update(self, document: Document) -> None:
         if document.source is not None and min(document.labelling.layers) < 0:
@@ -34,15 +35,13 @@ class ObjectFeatures(Controller):
     def _start(self, document: Document) -> None:
         labelling, known = document.labelling, self._tables.get(document, {})
         tables = self._tables[document] = {
-            layer: known.get(layer) or document.object_table()
+            layer: known.get(layer) or document.object_table(layer)
             for layer in labelling.layers
             if layer < 0
         }
 
         def measure() -> dict[int, Any]:
-            found = {
-                layer: table.of(labelling, layer) for layer, table in tables.items()
-            }
+            found = {layer: table.of(labelling) for layer, table in tables.items()}
             return {
                 k: rows.rename(columns={"label": "index"}) for k, rows in found.items()
             }

@@ -143,10 +143,8 @@ class OrganList(QTableWidget):
     def _show_sizes(self, document: Document) -> None:
         counter, labelling = document.size_counter(), document.labelling
         sizes, self._frame = counter.sizes(labelling), counter.frame.box
-        gains, geometry = (
-            counter.gains(labelling, document.previews),
-            document.image.geometry,
-        )
+        gains = counter.gains(labelling, document.previews)
+        geometry = document.image.geometry
         for row, value in enumerate(self._values):
             gain, cell = gains[value], self._cell(row, VOLUME)
             if (layer := labelling.layer_of(value)) < 0:

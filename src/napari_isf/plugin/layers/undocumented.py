@@ -11,7 +11,7 @@ from napari.layers import Labels
 from napari.utils.events import Event
 
 from ..._utils.boxes import box_at, shape_of
-from ...document.label_map import Patch
+from ...document.patches import Patch
 
 
 def redirect(

@@ -166,14 +166,14 @@ class Document:
         self._size_counter = counter
         return counter
 
-    def object_table(self) -> ObjectTable:
+    def object_table(self, layer: int) -> ObjectTable:
         """Return a measurer of objects, with the channels that are chosen now."""
-        source, frames = (
-            self.require_source(),
-            Crop.time_points(self.labelling.shape, self.space),
-        )
+        source = self.require_source()
+        frames = Crop.time_points(self.labelling.shape, self.space)
         readers = list(map(source.slicer, frames))
-        return ObjectTable(frames, readers, self.image.geometry, source.channel_names)
+        return ObjectTable(
+            layer, frames, readers, self.image.geometry, source.channel_names
+        )
 
     def forget_checksum(self) -> None:
         source = self.require_source()

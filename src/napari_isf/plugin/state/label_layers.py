@@ -41,12 +41,10 @@ class LabelLayers:
         transform_at: Callable[[Box], Transform],
         metadata_at: Callable[[Box, Iterable[Organ]], dict[str, Any]],
     ) -> None:
-        self._viewer, self._editor, self._space, self._equip = (
-            viewer,
-            editor,
-            space,
-            equip,
-        )
+        self._viewer = viewer
+        self._editor = editor
+        self._space = space
+        self._equip = equip
         self._transform_at, self._metadata_at = transform_at, metadata_at
         self.arrays: dict[int, OrganLayer] = {}
         self.slots: dict[int, LayerSlot] = {}

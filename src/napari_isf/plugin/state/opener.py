@@ -167,10 +167,8 @@ class Opener(Controller):
         labelling: Labelling,
     ) -> Document:
         """Make a document of some layers, or of copies if they had to change."""
-        workspace, keys = (
-            self._workspace,
-            list(by_layer(labelling.organs.values())) or [0],
-        )
+        workspace = self._workspace
+        keys = list(by_layer(labelling.organs.values())) or [0]
         notes = [note, *_hints(labelling)]
         if workspace.on_import is not None:
             labelling = workspace.on_import(source, labelling)

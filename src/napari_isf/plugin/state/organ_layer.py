@@ -25,9 +25,10 @@ from ...document.commands.painting import PaintNumbers, PaintVoxels
 from ...document.crop import Crop
 from ...document.editor import Editor
 from ...document.history import Redo, Undo
-from ...document.label_map import LabelMap, Patch, joined
+from ...document.label_map import LabelMap
 from ...document.labelling import checked_values
 from ...document.objects import new_numbers
+from ...document.patches import Patch, joined
 from ...document.supervoxels import Voxel
 from ..layers import undocumented
 from ..layers.events import Listener

@@ -7,8 +7,8 @@ from napari.components import ViewerModel
 from napari.layers import Labels
 
 from ...._utils.boxes import box_at, overlap, whole
-from ....document.label_map import Patch, joined
 from ....document.labelling import BACKGROUND
+from ....document.patches import Patch, joined
 from ....document.supervoxels import Voxel
 from ...layers.events import MouseEvent
 from ...layers.picking import Axes, Trail, drawn_axes

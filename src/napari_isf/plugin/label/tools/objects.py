@@ -38,20 +38,16 @@ class EditObjects(Tool):
         self._first = None
 
     def finish(self, gesture: Gesture) -> None:
-        document, layer, labelling = (
-            gesture.document,
-            gesture.layer,
-            gesture.document.labelling,
-        )
+        document = gesture.document
+        layer = gesture.layer
+        labelling = gesture.document.labelling
         if layer >= 0:
             raise ValueError("Choose a layer of objects in the list first.")
         labelling.require_layer(layer)
         frame, voxels = document.in_view, np.array(gesture.voxels)
         voxels = voxels[contains(frame.box, voxels)]
-        submit, action = (
-            document.editor.submit,
-            DELETE if gesture.erases else self._action.value,
-        )
+        submit = document.editor.submit
+        action = DELETE if gesture.erases else self._action.value
         first, self._first = self._first, None
         if action == DELETE:
             submit(DeleteObjects(layer, frame, voxels))
@@ -71,8 +67,6 @@ class EditObjects(Tool):
         elif action == MERGE:
             submit(MergeObjects(layer, frame, np.array([first[1], voxels[0]])))
         else:
-            ends, spacing = (
-                np.array([first[1], voxels[0]]),
-                document.image.geometry.spacing,
-            )
+            ends = np.array([first[1], voxels[0]])
+            spacing = document.image.geometry.spacing
             submit(SplitObject(layer, frame, ends, spacing))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ....document.label_map import Patch
+from ....document.patches import Patch
 from ....document.supervoxels import Region, Supervoxels, Voxel, region_at
 from ...layers.picking import Axes
 from .tool import Gesture, Tool

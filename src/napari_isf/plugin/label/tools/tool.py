@@ -10,8 +10,8 @@ from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
 from ....document.commands.painting import PaintVoxels
-from ....document.label_map import Patch
 from ....document.labelling import BACKGROUND
+from ....document.patches import Patch
 from ....document.supervoxels import Region, Voxel
 from ...layers.picking import Axes
 from ...state.document import Document

@@ -5,8 +5,10 @@ orientation. Many series that we open are not so, so this uses pydicom alone.
 """
 
 import warnings
-from itertools import combinations
+from collections.abc import Iterator
+from itertools import chain, combinations, count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,47 +41,43 @@ def write(path: Path, scan: Scan) -> None:
     from .planes import set_planes
     from .source import on_source
 
-    placed = [(layer, *on_source(layer)) for layer in scan.label_layers]
-    segments = sorted(
-        (
-            segment
-            for place, (layer, _, labels) in enumerate(placed)
-            for segment in _segments(layer, labels, place)
-        ),
-        key=lambda segment: segment[0],
-    )
+    layers = scan.label_layers
+    volumes, labels = zip(*map(on_source, layers), strict=True)
+    segments = sorted(chain(*map(_segments, count(), layers, labels)))
     check(len(segments))
-    volume, shape = placed[0][1], placed[0][2].shape
-    numbers = np.empty((len(placed), *shape), np.min_scalar_type(len(segments)))
-    for place, (*_, labels) in enumerate(placed):
-        own = {o.value: n for n, (_, at, o) in enumerate(segments, 1) if at == place}
-        old, new = np.array([0, *own]), np.array([0, *own.values()])
-        for plane in np.ndindex(shape[:2]):
-            numbers[place][plane] = new[np.searchsorted(old, labels[plane])]
-    overlap = any(
-        (numbers[a].astype(bool) & numbers[b].astype(bool)).any()
-        for a, b in combinations(range(len(placed)), 2)
+    numbers = np.empty(
+        (len(layers), *labels[0].shape), np.min_scalar_type(len(segments))
     )
+    for layer, own in enumerate(labels):
+        table = {s.value: n for n, s in enumerate(segments, 1) if s.layer == layer}
+        old, new = np.array([0, *table]), np.array([0, *table.values()])
+        for plane in np.ndindex(own.shape[:2]):
+            numbers[layer][plane] = new[np.searchsorted(old, own[plane])]
+    overlap = any(np.logical_and(*pair).any() for pair in combinations(numbers, 2))
+    organs, content = [s.organ for s in segments], scan.made_by.get("content", "labels")
     with warnings.catch_warnings(action="ignore"):
-        organs, content = (
-            [organ for *_, organ in segments],
-            scan.made_by.get("content", "labels"),
-        )
-        seg = header_of(volume.frames[0], organs, content, overlap)
-        set_planes(seg, volume, numbers)
+        seg = header_of(volumes[0].frames[0], organs, content, overlap)
+        set_planes(seg, volumes[0], numbers)
         seg.save_as(path, enforce_file_format=True)
 
 
-def _segments(
-    layer: Scan, labels: np.ndarray, place: int
-) -> list[tuple[tuple[int, int], int, Organ]]:
-    """Return each segment's rank, layer and organ. Objects rank after all organs."""
-    named = {organ.value: organ for organ in layer.organs or ()}
+class _Segment(NamedTuple):
+    """Segments sort by value, but objects come after all organs, layer by layer."""
+
+    group: int
+    value: int
+    layer: int
+    organ: Organ
+
+
+def _segments(layer: int, scan: Scan, labels: np.ndarray) -> Iterator[_Segment]:
+    named = {organ.value: organ for organ in scan.organs or ()}
     values = np.unique(labels[labels > 0]).tolist()
-    if layer.is_objects:
+    if scan.is_objects:
         check(len(values) or 1)
         (row,) = named.values()
-        return [((1 + place, o.value), place, o) for o in each_object(row, values)]
-    return [
-        ((0, v), place, named.get(v) or Organ.numbered(v)) for v in {*values, *named}
-    ]
+        return (
+            _Segment(1 + layer, o.value, layer, o) for o in each_object(row, values)
+        )
+    organs = (named.get(v) or Organ.numbered(v) for v in {*values, *named})
+    return (_Segment(0, organ.value, layer, organ) for organ in organs)
