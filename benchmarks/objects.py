@@ -13,6 +13,7 @@ from PIL import Image
 from report import data_folder, publish, python, timed
 from scipy import ndimage
 from skimage.feature import peak_local_max
+from skimage.measure import label
 from skimage.segmentation import watershed
 
 from napari_isf.document.importing import from_labels
@@ -20,6 +21,7 @@ from napari_isf.document.organs import OBJECTS, Organ
 from napari_isf.interactive.finishing.necks import parted
 
 SIDE, CELL = 4096, 12
+TUNED_ON = {"dsb_nuclei", "embryo_nuclei", "gfp_nuclei", "he_nuclei", "mitochondria_em"}
 COUNTS = 10, 100_000
 ROW = Organ(1, "cells", "#31a354", layer=OBJECTS)
 
@@ -102,8 +104,8 @@ def in_window() -> None:
 
 
 def f1(truth: np.ndarray, found: np.ndarray) -> float:
-    """Of objects, where a pair matches if it shares over half of its union."""
-    inside = truth > 0
+    """Score the objects within `found`. A match shares over half of its union."""
+    inside = found > 0
     pairs, shared = np.unique(
         [truth[inside], found[inside]], axis=1, return_counts=True
     )
@@ -112,48 +114,65 @@ def f1(truth: np.ndarray, found: np.ndarray) -> float:
     return 2 * matches / (np.count_nonzero(own) + np.count_nonzero(other))
 
 
-def by_skimage(truth: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
+def by_skimage(mask: np.ndarray, truth: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """The usual watershed, with seeds as far apart as the true median radius."""
-    distances = ndimage.distance_transform_edt(
-        truth > 0, np.divide(spacing, min(spacing))
-    )
-    radius = np.median(ndimage.maximum(distances, truth, np.unique(truth)[1:]))
-    pieces = ndimage.label(truth > 0)[0]
-    peaks = peak_local_max(
-        distances, max(1, round(radius)), exclude_border=False, labels=pieces
-    )
-    seeds = np.zeros(truth.shape, int)
+    radii = ndimage.distance_transform_edt(truth > 0, sides)
+    radius = round(np.median(ndimage.maximum(radii, truth, np.unique(truth)[1:])))
+    distances, pieces = ndimage.distance_transform_edt(mask, sides), label(mask)
+    peaks = peak_local_max(distances, radius, exclude_border=False, labels=pieces)
+    seeds = np.zeros(mask.shape, int)
     seeds[tuple(peaks.T)] = range(1, len(peaks) + 1)
-    return watershed(-distances, seeds, mask=truth > 0)
+    return watershed(-distances, seeds, connectivity=mask.ndim, mask=mask)
+
+
+def roughened(truth: np.ndarray, image: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Drop the fifth of the objects' voxels that a threshold would lose first."""
+    grey = image.mean(axis=-1) if image.ndim > truth.ndim else image
+    grey, inside = ndimage.gaussian_filter(grey, 1 / sides), truth > 0
+    grey *= np.sign(grey[inside].mean() - grey[~inside].mean())
+    grey -= ndimage.median(grey, truth, range(truth.max() + 1))[truth]
+    return inside & (grey > np.percentile(grey[inside], 20))
+
+
+def load(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the voxels, and their sides in units of the finest."""
+    if (path := folder / f"{name}.png").exists():
+        return np.array(Image.open(path), float), np.ones(2)
+    file = nibabel.load(folder / f"{name}.nii.gz")
+    return file.get_fdata(), np.divide(sides := file.header.get_zooms(), min(sides))
 
 
 def splitting(data: Path) -> None:
-    scores = defaultdict(list)
+    scores = defaultdict(lambda: defaultdict(list))
     for case in json.loads((data / "instances/cases.json").read_text()):
-        path = next((data / "instances" / case["name"]).glob("truth.*"))
-        if path.suffix == ".png":
-            truth, spacing = np.array(Image.open(path), int), (1, 1)
-        else:
-            file = nibabel.load(path)
-            truth, spacing = file.get_fdata().astype(int), file.header.get_zooms()
-        for name, found in {
-            "Split into objects": parted(truth > 0, spacing),
-            "Connected pieces": ndimage.label(truth > 0)[0],
-            "scikit-image's watershed, told the radius": by_skimage(truth, spacing),
-        }.items():
-            scores[name].append((case["kind"], f1(truth, found)))
+        image, sides = load(folder := data / "instances" / case["name"], "image")
+        truth = load(folder, "truth")[0].astype(int)
+        for masks, mask in (
+            ("true", truth > 0),
+            ("rough", roughened(truth, image, sides)),
+        ):
+            for method, found in {
+                "Split into objects": parted(mask, sides),
+                "Connected pieces": label(mask),
+                "scikit-image's watershed, told the radius": by_skimage(
+                    mask, truth, sides
+                ),
+            }.items():
+                scores[masks, method][case["kind"]].append(f1(truth, found))
     rows = []
-    for name, own in scores.items():
-        kinds = {kind: np.mean([s for k, s in own if k == kind]) for kind, _ in own}
-        worst = min(kinds, key=kinds.get)
-        rows.append(
-            (
-                name,
-                f"{np.mean([*kinds.values()]):.3f}",
-                f"{kinds[worst]:.2f}, `{worst}`",
-            )
+    for names, own in scores.items():
+        kinds = {kind: np.mean(values) for kind, values in own.items()}
+        aside, worst = (
+            [kinds[k] for k in kinds.keys() - TUNED_ON],
+            min(kinds, key=kinds.get),
         )
-    publish("splitting", ("Method", "Mean F1 of the kinds", "Worst kind"), rows)
+        means = (f"{np.mean(x):.3f}" for x in ([*kinds.values()], aside))
+        rows.append((*names, *means, f"{kinds[worst]:.2f}, `{worst}`"))
+    publish(
+        "splitting",
+        ("Masks", "Method", "Mean F1 of the kinds", "Of the other five", "Worst kind"),
+        rows,
+    )
 
 
 def costs() -> None:

@@ -133,6 +133,22 @@ def test_balls_that_touch_are_parted_and_an_ellipse_is_not(radii, spacing):
     assert found.max() == 3
 
 
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_holes_within_an_object_make_no_necks_and_gaps_between_objects_do(ndim):
+    shape = (36, 36, 80)[-ndim:]
+    cluster = [
+        ball(shape, np.multiply(at, 15) + 10, 8.3) for at in np.ndindex((2,) * ndim)
+    ]
+    nucleus = ball(shape, (18, 18, 58)[-ndim:], 16)
+    for x in (51, 58, 65):
+        nucleus &= ~ball(shape, (18, 12 + x % 2 * 10, x)[-ndim:], 4)
+    found = necks.parted(nucleus | np.any(cluster, axis=0), (1,) * ndim)
+    cores = [nucleus, *(ndimage.binary_erosion(one, iterations=3) for one in cluster)]
+    assert sorted(np.unique(found[core]).tolist() for core in cores) == [
+        [n + 1] for n in range(found.max())
+    ]
+
+
 @given(st.integers(0, 9999), st.sampled_from([(40, 50), (1, 30, 40), (9, 14, 16)]))
 def test_objects_cover_their_mask_in_one_piece_each_whatever_the_batch(seed, shape):
     mask, spacing = blobs(shape, seed) > 55, (1,) * len(shape)

@@ -159,7 +159,7 @@ def compactness_of(
 def shared_faces(
     labels: np.ndarray, spacing: Sequence[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of labels above 0 that touch, the lower first, and the areas."""
+    """The pairs of labels above 0 that touch, lower first, and areas by axis."""
     keys, areas, width = [], [], int(labels.max()) + 1
     for axis, side in enumerate(spacing):
         along = np.moveaxis(labels, axis, 0)
@@ -170,7 +170,9 @@ def shared_faces(
         keys.append(found.values)
         areas.append(found.counts * math.prod(spacing) / side)
     pairs, pair = np.unique(np.concatenate(keys), return_inverse=True)
-    totals = np.bincount(pair, np.concatenate(areas)).astype(float)
+    totals = np.zeros((len(pairs), len(spacing)))
+    axes = np.repeat(range(len(spacing)), list(map(len, keys)))
+    totals[pair, axes] = np.concatenate(areas)
     return np.column_stack(np.divmod(pairs, width)), totals
 
 
@@ -293,6 +295,6 @@ def edges_of(
     return {
         "label_a": pairs[:, 0],
         "label_b": pairs[:, 1],
-        "area": areas,
+        "area": areas.sum(axis=1),
         "contrast": np.linalg.norm(one - other, axis=1),
     }

@@ -40,11 +40,11 @@ def without_holes(
     Wide ones stay, as they are usually meant: a vertebra's canal, or a heart's chamber.
     """
     plain = mask.reshape(long_axes(mask.shape))
-    filled = (plain | (_holes(plain) > 0)).reshape(mask.shape)
+    filled = (plain | (holes_in(plain) > 0)).reshape(mask.shape)
     if plain.ndim == 3:
         most = math.pi * size**2 / np.delete(spacing, across).prod()
         for plane in np.moveaxis(filled, across, 0):
-            holes = _holes(plane)
+            holes = holes_in(plane)
             plane |= (np.bincount(holes.ravel()) <= most)[holes] & (holes > 0)
     return filled
 
@@ -62,7 +62,7 @@ def without_small_pieces(
     return mask & (sizes * math.prod(spacing) >= least)[pieces]
 
 
-def _holes(mask: np.ndarray) -> np.ndarray:
+def holes_in(mask: np.ndarray) -> np.ndarray:
     """Number the holes. SciPy's `binary_fill_holes` iterates, which is slow."""
     gaps = ndimage.label(np.pad(~mask, 1, constant_values=True))[0]
     gaps[gaps == gaps.flat[0]] = 0
