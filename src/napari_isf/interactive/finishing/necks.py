@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
+from ..._utils import memory
 from ..._utils.boxes import (
     Box,
     around,
@@ -30,6 +31,7 @@ _CUT = 0.8  # A cut's radius is below this share of the smaller part's, by its s
 _ROUGHNESS = 0.7  # In voxels. A shallower neck comes from the grid.
 _BLUR = 0.5  # In voxels.
 _BATCH_VOXELS = 1 << 22
+_BYTES_A_VOXEL = 96  # Of a batch.
 
 
 def parted(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
@@ -38,6 +40,7 @@ def parted(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     objects, count = np.zeros(mask.shape, np.uint32), 0
     sides = np.divide(spacing, min(spacing))
     for box, first, last in _batches(pieces):
+        memory.require(_BYTES_A_VOXEL * size_of(box), "Splitting this", "Cut it first.")
         inside = (pieces[box] >= first) & (pieces[box] <= last)
         parts = np.zeros(inside.shape, int)
         parts[inside] = _parts(inside, pieces[box][inside] - first, sides)
