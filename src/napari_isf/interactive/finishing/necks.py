@@ -13,13 +13,7 @@ from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
 from ..._utils import memory
-from ..._utils.boxes import (
-    Box,
-    around,
-    size_of,
-    whole,
-    widened,
-)
+from ..._utils.boxes import Box, around, size_of, whole, widened
 from ..._utils.compiling import allocating_kernel
 from ...isf.graph.merge_tree import root_of
 from ...isf.image.lattice import long_axes
