@@ -16,7 +16,7 @@ from shapely.geometry import shape
 from window import SHIFT
 
 from napari_isf.document import label_map
-from napari_isf.document.commands import organ_list
+from napari_isf.document.commands import objects, organ_list
 from napari_isf.io.stored import recovery
 from napari_isf.io.stored.work_file import load_work
 from napari_isf.plugin.label.organ_list import LAYER, VOLUME
@@ -289,6 +289,26 @@ def test_naparis_brush_never_joins_an_object_that_was_grown_meanwhile(nuclei):
     user.brush((60, 5))
     user.brush((62, 5))
     assert [layer.data[at] for at in (ALONE, (60, 5), (62, 5))] == [3, 4, 4]
+
+
+def test_a_table_saved_during_a_split_has_its_objects(
+    nuclei, discs, tmp_path, choose_file
+):
+    user, path = nuclei, choose_file(tmp_path / "a.csv")
+    user.press("Add")
+    user.edit_organ(2, name="spots")
+    user.viewer.layers["organs"].data = np.uint8(2 * (discs == 3))
+    user.widget.export_panel.rows.value = "objects"
+    with holding(objects, "parted") as is_waiting:
+        from_menu(user, "Split into objects")
+        user.until(is_waiting)
+        user.press("Save CSV…")
+    user.until(path.exists)
+    rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+    assert [(row["name"], int(row["voxels"])) for row in rows] == [
+        (name, np.sum(discs == n))
+        for n, name in enumerate(("nuclei", "nuclei", "spots"), 1)
+    ]
 
 
 def test_objects_go_to_a_table_to_qupath_and_through_saved_work(

@@ -35,10 +35,7 @@ ORGANS, OBJECTS, SUPERVOXELS, NEIGHBOURS = ROWS = (
 def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
     """Return a function that tabulates one kind of `ROWS`."""
     if rows == OBJECTS:
-        layers = (layer for layer in document.labelling.layers if layer < 0)
-        return partial(
-            _objects, {layer: document.object_table(layer) for layer in layers}
-        )
+        return partial(_objects, document.object_tables())
     geometry, shape = document.image.geometry, document.spatial_shape
     source, slices = document.require_source(), geometry.uneven_slices
     frames = Crop.time_points(document.labelling.shape, document.space)
@@ -83,12 +80,10 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
     return of_organs if rows == ORGANS else of_supervoxels
 
 
-def _objects(tables: dict[int, ObjectTable], snapshot: Snapshot) -> Table:
+def _objects(table_for: Callable[[int], ObjectTable], snapshot: Snapshot) -> Table:
     """Put the rows of all layers of objects below each other."""
     labelling, joined = snapshot.labelling, Table()
-    found = [
-        table.of(labelling) for key, table in tables.items() if key in labelling.layers
-    ]
+    found = [table_for(key).of(labelling) for key in labelling.layers if key < 0]
     if all(rows.empty for rows in found):
         raise ValueError("There are no objects. Use Split into objects, in step 2.")
     for title, rows in product(dict.fromkeys(chain(*found)), found):

@@ -35,7 +35,7 @@ class ObjectFeatures(Controller):
     def _start(self, document: Document) -> None:
         labelling, known = document.labelling, self._tables.get(document, {})
         tables = self._tables[document] = {
-            layer: known.get(layer) or document.object_table(layer)
+            layer: known.get(layer) or document.object_tables()(layer)
             for layer in labelling.layers
             if layer < 0
         }

@@ -166,14 +166,12 @@ class Document:
         self._size_counter = counter
         return counter
 
-    def object_table(self, layer: int) -> ObjectTable:
-        """Return a measurer of objects, with the channels that are chosen now."""
-        source = self.require_source()
+    def object_tables(self) -> Callable[[int], ObjectTable]:
+        """Return a thread-safe maker of any layer's table, for the chosen channels."""
+        source, geometry = self.require_source(), self.image.geometry
         frames = Crop.time_points(self.labelling.shape, self.space)
-        readers = list(map(source.slicer, frames))
-        return ObjectTable(
-            layer, frames, readers, self.image.geometry, source.channel_names
-        )
+        readers, names = list(map(source.slicer, frames)), source.channel_names
+        return lambda layer: ObjectTable(layer, frames, readers, geometry, names)
 
     def forget_checksum(self) -> None:
         source = self.require_source()
