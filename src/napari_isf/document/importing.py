@@ -10,7 +10,6 @@ from .label_map import OBJECT_TYPE, ORGAN_TYPE, LabelMap
 from .labelling import Labelling
 from .organs import LISTED_ORGANS, MAX_ORGAN, OBJECTS, Organ, name_key
 from .overlaps import with_labels
-from .patches import Patch
 
 
 def from_labels(labels: Any, organs: Iterable[Organ] = ()) -> Labelling:
@@ -50,10 +49,7 @@ def objects_in(label_map: LabelMap) -> LabelMap:
         raise ValueError("Objects' numbers have at most 32 bits. Renumber them.")
     if label_map.dtype == OBJECT_TYPE:
         return label_map
-    blocks = label_map.blocks_in(whole(label_map.shape))
-    return LabelMap(label_map.shape, OBJECT_TYPE).written(
-        Patch(b, v > 0, v) for b, v in blocks
-    )
+    return LabelMap(label_map.shape, OBJECT_TYPE).written(label_map.patches())
 
 
 def from_layers(layers: Sequence[tuple[Any, Iterable[Organ]]]) -> Labelling:

@@ -201,9 +201,9 @@ class LabelMap:
         """Return a read-only view in which all labelled voxels have one value."""
         return _AsOne(self.shape, ORGAN_TYPE, self._blocks, self, value)
 
-    def patches(self) -> list[Patch]:
-        """Return the patches that write these labels over others."""
-        return [Patch(box, v > 0, v) for box, v in self.blocks_in(whole(self.shape))]
+    def patches(self) -> Iterator[Patch]:
+        """Yield the patches that write these labels over others."""
+        return (Patch(box, v > 0, v) for box, v in self.blocks_in(whole(self.shape)))
 
     def _with(self, opened: dict[_Key, np.ndarray]) -> "LabelMap":
         blocks = self._blocks.copy()

@@ -214,17 +214,13 @@ class Labelling:
         carried = tuple(
             (own, frame)
             for own, frame in self.carried
-            if own != layer
-            or not any((part := p.inside(frame)) and part.mask.any() for p in patches)
+            if own != layer or not any(patch.touches(frame) for patch in patches)
         )
-        after = replace(self, prompts=prompts, carried=carried).with_map(
-            layer, label_map
-        )
-        return (
-            after
-            if layer < 0
-            else after.listing(label_map.counts - before.counts, layer)
-        )
+        after = replace(self, prompts=prompts, carried=carried)
+        after = after.with_map(layer, label_map)
+        if layer < 0:
+            return after
+        return after.listing(label_map.counts - before.counts, layer)
 
     def nbytes_beside(self, other: "Labelling") -> int:
         """The memory that it takes to keep this labelling as well as the other."""

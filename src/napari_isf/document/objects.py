@@ -17,9 +17,8 @@ def new_numbers(objects: LabelMap, count: int) -> np.ndarray:
             objects.free_number, objects.free_number + count, dtype=OBJECT_TYPE
         )
     used = objects.values_in([whole(objects.shape)])
-    return np.setdiff1d(np.arange(1, used.size + count + 1, dtype=OBJECT_TYPE), used)[
-        :count
-    ]
+    lowest = np.arange(1, used.size + count + 1, dtype=OBJECT_TYPE)
+    return np.setdiff1d(lowest, used)[:count]
 
 
 def as_new_objects(objects: LabelMap, patch: Patch, space: Sequence[int] = ()) -> Patch:

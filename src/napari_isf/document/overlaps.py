@@ -46,7 +46,7 @@ def with_labels(
     for label_map in added:
         for layer in {layers[value] for value in label_map.counts}:
             part = label_map.only(v for v in label_map.counts if layers[v] == layer)
-            labelling = labelling.painted(part.patches(), layer)
+            labelling = labelling.painted(list(part.patches()), layer)
     return labelling.with_layers(layers)
 
 

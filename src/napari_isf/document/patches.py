@@ -9,7 +9,6 @@ from scipy import ndimage
 from .._utils.boxes import (
     Box,
     around,
-    box_at,
     corner,
     moved,
     overlap,
@@ -34,8 +33,9 @@ class Patch(NamedTuple):
         (inner,) = ndimage.find_objects(self.mask.view(np.uint8))
         return moved(inner, corner(self.box))
 
-    def holds(self, voxel: tuple[int, ...]) -> bool:
-        part = self.inside(box_at(voxel, (1,) * len(voxel)))
+    def touches(self, box: Box) -> bool:
+        """Whether it writes any voxel of a box."""
+        part = self.inside(box)
         return part is not None and bool(part.mask.any())
 
     def inside(self, limits: Box) -> "Patch | None":

@@ -198,10 +198,8 @@ def _base(labelling: Labelling, layer: int) -> tuple[LabelMap, list[int]]:
 def _draft(crop: Crop, labelling: Labelling, layer: int) -> Draft:
     draft = Draft(_TimePoint(_base(labelling, layer)[0], crop))
     for prompt in labelling.prompts:
-        if prompt.answer is None or (prompt.crop.box, prompt.layer) != (
-            crop.box,
-            layer,
-        ):
+        is_here = prompt.crop.box == crop.box and prompt.layer == layer
+        if prompt.answer is None or not is_here:
             continue
         if prompt.voxels.size:
             points = crop.points_on_grid(prompt.voxels)

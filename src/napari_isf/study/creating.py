@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -103,7 +103,7 @@ def _free_names(wanted: list[str], taken: set[str]) -> dict[str, str]:
     return {name: unused(safe[name], taken) for name in order}
 
 
-def _is_whole(meanings: dict[str, str]) -> bool:
+def _is_whole(meanings: Container[str]) -> bool:
     """Whether one meaning holds for all labels of a mask."""
     return ALL_LABELS in meanings or AS_OBJECTS in meanings
 
@@ -127,10 +127,7 @@ def _identities(registry: OrganRegistry, row: Row) -> dict[str, str]:
         if listed and not listed.is_numbered:
             meanings.setdefault(str(value), listed.name)
     for label, name in meanings.items():
-        if label in (
-            ALL_LABELS,
-            AS_OBJECTS,
-        ):  # Its one label may have colour and codes.
+        if _is_whole([label]):  # Its one label may have a colour and codes.
             key, value, listed = label, 1, next(iter(labels.values()), None)
         else:
             value = int(label)

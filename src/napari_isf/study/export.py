@@ -142,9 +142,8 @@ class _LabelFiles:
         }
         left = []
         for path in sorted(set(self._folder.iterdir()) - self._written):
-            stem = _stem(
-                first_layer_of(path).name
-            )  # A time point has a number after it.
+            stem = _stem(first_layer_of(path).name)
+            # A time point has a number after it.
             is_named = stems & {stem, re.sub(r"_\d{3,}$", "", stem)}
             with suppress(OSError, EOFError):
                 is_ours = is_named and (record.may_be_in(path) or path.suffix == ".dcm")

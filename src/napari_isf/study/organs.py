@@ -226,9 +226,8 @@ def with_studys_list(study: Study, labelling: Labelling) -> Labelling:
     for value, organ in labelling.organs.items():
         shared = registry.identified(organ.identity) or registry.named(organ.name)
         namesake = own.get(shared.value) if shared else None
-        if namesake and (
-            organ.is_objects or namesake.is_objects
-        ):  # They cannot be one.
+        # Objects cannot become one with a namesake.
+        if namesake and (organ.is_objects or namesake.is_objects):
             organ, shared = replace(organ, name=f"{organ.name} {value}"), None
         if shared is None and not labelling.is_unused(value):
             shared = registry.add(organ)

@@ -6,12 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._utils import memory
-from ..._utils.boxes import (
-    Box,
-    around,
-    size_of,
-    widened,
-)
+from ..._utils.boxes import Box, around, size_of, widened
 from ...interactive.finishing.necks import parted, second_part
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
@@ -156,9 +151,8 @@ class _ObjectEdit(Command):
 class DeleteObjects(_ObjectEdit):
     def edit(self, objects: LabelMap, numbers: list[int]) -> tuple[list[Patch], str]:
         what = f"{len(numbers)} objects" if numbers[1:] else f"object {numbers[0]}"
-        return patches_of(
-            objects, numbers, self.frame.box, BACKGROUND
-        ), f"Deleted {what}."
+        patches = patches_of(objects, numbers, self.frame.box, BACKGROUND)
+        return patches, f"Deleted {what}."
 
 
 class MergeObjects(_ObjectEdit):

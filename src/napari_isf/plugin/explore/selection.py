@@ -57,9 +57,8 @@ class RangeSelection(Controller):
         find = self._finder(document)
         labelling = document.labelling
         value = -document.layer
-        if (
-            value <= 0 or labelling.counts[value]
-        ):  # No empty layer of objects is chosen.
+        # Fill the chosen layer of objects only if it is empty.
+        if value <= 0 or labelling.counts[value]:
             value = labelling.free_value()
         spacing = document.image.geometry.spacing
         self._status.say("Making objects…")

@@ -1,12 +1,11 @@
 """Submitting a finishing operation for the chosen organ."""
 
 from ...document.commands.finishing import ApplyOperation, MaskOperation
-from ...document.commands.growing import Accept
 from ...document.history import Outcome
 from ..qt.messages import size_text
 from ..state.document import Document
 from ..state.status import Status
-from .growing import has_marks_to_accept
+from .growing import accept_any_preview
 
 
 def finish(document: Document, operation: MaskOperation, status: Status) -> None:
@@ -23,7 +22,6 @@ def finish(document: Document, operation: MaskOperation, status: Status) -> None
 
     organ = document.require_organ()
     status.say("Working…")
-    if has_marks_to_accept(document):
-        document.editor.submit(Accept())
+    accept_any_preview(document)
     command = ApplyOperation(document.in_view, organ, geometry.spacing, operation)
     document.editor.submit(command, report)

@@ -54,7 +54,7 @@ class Growing(Controller):
         if not (document and document.labelling.prompts):
             raise ValueError(NO_PREVIEW)
         gesture, editor = object(), document.editor
-        if not has_marks_to_accept(document):  # Enter was pressed twice.
+        if not _has_marks_to_accept(document):  # Enter was pressed twice.
             return
         editor.submit(Accept(gesture=gesture))
         if self.starts_next_organ and document.layer >= 0:  # Objects number themselves.
@@ -109,7 +109,13 @@ class Growing(Controller):
             )
 
 
-def has_marks_to_accept(document: Document) -> bool:
+def accept_any_preview(document: Document) -> None:
+    """Let the next command work on the labels as they are shown."""
+    if _has_marks_to_accept(document):
+        document.editor.submit(Accept())
+
+
+def _has_marks_to_accept(document: Document) -> bool:
     """Whether there are marks, and no Accept is already waiting for them."""
     commands = reversed(document.editor.waiting)
     last = next(

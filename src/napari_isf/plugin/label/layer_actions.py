@@ -6,16 +6,15 @@ from itertools import count
 
 from qtpy.QtWidgets import QMenu
 
-from ...document.commands.growing import Accept
 from ...document.commands.objects import GatherObjects, JoinObjects, SplitIntoObjects
 from ...document.commands.organ_list import MoveOrgan
 from ...document.history import Outcome
 from ...document.organs import names_of
-from ..qt.inputs import button, menu_button
+from ..qt.inputs import button, fill_menu, menu_button
 from ..qt.layout import row
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
-from .growing import has_marks_to_accept
+from .growing import accept_any_preview
 
 _SPLIT = "Split into objects"
 
@@ -60,20 +59,14 @@ class LayerActions(Controller):
         self._offer(menu, actions)
 
     def _list_layers(self) -> None:
-        self._offer(
-            self.move_button.menu(), self._moves("") if self._workspace.document else {}
-        )
-        if self.move_button.menu().isEmpty():
-            self.move_button.menu().addAction("There is no other layer").setEnabled(
-                False
-            )
+        moves = self._moves("") if self._workspace.document else {}
+        self._offer(self.move_button.menu(), moves, "There is no other layer")
 
-    def _offer(self, menu: QMenu, actions: dict[str, Callable[[], None]]) -> None:
-        menu.clear()
-        for title, action in actions.items():
-            menu.addAction(title.replace("&", "&&")).triggered.connect(
-                self._status.guarded(action)
-            )
+    def _offer(
+        self, menu: QMenu, actions: dict[str, Callable[[], None]], if_none: str = ""
+    ) -> None:
+        guarded = self._status.guarded
+        fill_menu(menu, {t: guarded(act) for t, act in actions.items()}, if_none)
 
     def _moves(self, start: str) -> dict[str, Callable[[], None]]:
         document = self._workspace.require_document()
@@ -117,8 +110,7 @@ class LayerActions(Controller):
         """Take in all that is shown, so accept any preview."""
         self._status.say("Working…")
         document.label_layers.take_writes()
-        if has_marks_to_accept(document):
-            document.editor.submit(Accept())
+        accept_any_preview(document)
 
     def _choose(self, document: Document, outcome: Outcome) -> None:
         if (

@@ -19,7 +19,14 @@ from ...document.organs import MAX_ORGAN, PRESETS, Organ
 from ...io.tables.label_table import read_table
 from ..layers.source import Source
 from ..qt.dialogs import ask_open
-from ..qt.inputs import button, keeping_focus, menu_button, set_quietly, slider
+from ..qt.inputs import (
+    button,
+    fill_menu,
+    keeping_focus,
+    menu_button,
+    set_quietly,
+    slider,
+)
 from ..qt.layout import Form, Text, page, row
 from ..qt.messages import CONTROL
 from ..state.document import Document
@@ -143,9 +150,7 @@ class LabelPanel(Controller):
             actions["as in the last image"] = partial(self._add_organs, self._last_list)
         actions["from a label table…"] = self._add_table
         actions["a layer of objects, such as nuclei"] = self._add_objects
-        menu.clear()
-        for title, action in actions.items():
-            menu.addAction(title).triggered.connect(self._status.guarded(action))
+        fill_menu(menu, {t: self._status.guarded(act) for t, act in actions.items()})
 
     def _keep_list(self, document: Document) -> None:
         organs = list(document.labelling.organs.values())
@@ -179,16 +184,14 @@ class LabelPanel(Controller):
         document.editor.submit(DeleteOrgan(document.organ))
 
     def _list_layers(self) -> None:
-        menu = self.import_button.menu()
-        menu.clear()
-        source = self._source()
-        for layer in self._opener.importable(source):
-            action = menu.addAction(layer.name.replace("&", "&&"))
-            action.triggered.connect(
-                self._status.guarded(partial(self._opener.import_layer, source, layer))
-            )
-        if menu.isEmpty():
-            menu.addAction("There is no other labels layer").setEnabled(False)
+        menu, opener = self.import_button.menu(), self._opener
+        menu.clear()  # Even if there is no image to import for.
+        source, guarded = self._source(), self._status.guarded
+        actions = {
+            layer.name: guarded(partial(opener.import_layer, source, layer))
+            for layer in opener.importable(source)
+        }
+        fill_menu(menu, actions, "There is no other labels layer")
 
     def _choose_tool(self, tool: Tool) -> None:
         self._toolbox.is_settled = True

@@ -1,7 +1,7 @@
 """Buttons, lists and sliders that leave the keyboard to the canvas."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,9 +31,19 @@ def menu_button(
 ) -> QPushButton:
     made = button(text, lambda: None, tip)
     made.setMenu(QMenu(made))
-    for title, action in actions.items():
-        made.menu().addAction(title).triggered.connect(action)
+    fill_menu(made.menu(), actions)
     return made
+
+
+def fill_menu(
+    menu: QMenu, actions: Mapping[str, Callable[..., None]], if_none: str = ""
+) -> None:
+    """Replace a menu's entries. Their titles may hold users' names."""
+    menu.clear()
+    for title, action in actions.items():
+        menu.addAction(title.replace("&", "&&")).triggered.connect(action)
+    if if_none and not actions:
+        menu.addAction(if_none).setEnabled(False)
 
 
 def switch(text: str, action: Callable[[bool], object], tip: str) -> CheckBox:

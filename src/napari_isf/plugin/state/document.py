@@ -264,9 +264,8 @@ class Document:
         self._show_choice()
 
     def reveal_organs(self) -> None:
-        if (
-            layer := self.label_layers.slots[0].layer
-        ) is not None and not layer.visible:
+        layer = self.label_layers.slots[0].layer
+        if layer is not None and not layer.visible:
             layer.visible = True
 
     def activate_organs(self) -> None:

@@ -35,9 +35,8 @@ class Opener(Controller):
                 for layer in self.importable(source)
                 if workspace.owner_of(layer) is None and _is_export(layer, source)
             ]
-            if exports and len(layers := self._with_its_set(exports[0])) == len(
-                exports
-            ):
+            layers = self._with_its_set(exports[0]) if exports else []
+            if layers and len(layers) == len(exports):
                 read = from_layers([(x.data, organs_in(x.metadata)) for x in layers])
                 return self._adopt(source, layers, True, "", read)
             blank = Labelling.of(source.shape).listing([1])

@@ -38,9 +38,8 @@ class EditObjects(Tool):
         self._first = None
 
     def finish(self, gesture: Gesture) -> None:
-        document = gesture.document
-        layer = gesture.layer
-        labelling = gesture.document.labelling
+        document, layer = gesture.document, gesture.layer
+        labelling = document.labelling
         if layer >= 0:
             raise ValueError("Choose a layer of objects in the list first.")
         labelling.require_layer(layer)

@@ -9,6 +9,7 @@ from magicgui.widgets import CheckBox
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
+from ...._utils.boxes import box_at
 from ....document.commands.painting import PaintVoxels
 from ....document.labelling import BACKGROUND
 from ....document.patches import Patch
@@ -79,9 +80,9 @@ class Gesture:
     def paint(self, patches: Sequence[Patch]) -> None:
         """Submit patches. Among objects, they extend the one that it began on."""
         if self.anchor is None:  # It may have begun beside all that it paints.
-            self.anchor = next(
-                (v for v in self.voxels if any(p.holds(v) for p in patches)), None
-            )
+            boxes = ((v, box_at(v, (1,) * len(v))) for v in self.voxels)
+            painted = (v for v, box in boxes if any(p.touches(box) for p in patches))
+            self.anchor = next(painted, None)
         command = PaintVoxels(patches, self.layer, self.anchor, gesture=self.key)
         self.document.editor.submit(command)
 
