@@ -6,6 +6,7 @@ The names here and in `napari_isf.evaluation` are the whole public API.
 from .atlas.carry import carry
 from .atlas.example import Example
 from .blocks.api import segment_blocks
+from .classifier import Classifier
 from .isf.api import iterate, segment
 from .isf.grow import grow
 from .isf.hierarchy import hierarchy
@@ -14,6 +15,7 @@ from .isf.measure import measure
 from .labeller import Labeller
 
 __all__ = [
+    "Classifier",
     "Example",
     "Labeller",
     "Step",

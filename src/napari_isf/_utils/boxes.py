@@ -1,11 +1,15 @@
 """Boxes of voxels, as tuples of slices with plain bounds."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from .threads import split
+
 Box = tuple[slice, ...]
+_SLAB_VOXELS = 8_000_000
 
 
 def whole(shape: tuple[int, ...]) -> Box:
@@ -64,3 +68,10 @@ def widened(box: Box, margins: Any, limits: Box) -> Box:
     """Return a box with a margin on each side, as far as that lies within limits."""
     wide = box_at(np.subtract(corner(box), margins), np.add(shape_of(box), 2 * margins))
     return overlap(wide, limits) or box
+
+
+def slabs(shape: tuple[int, ...]) -> Iterator[Box]:
+    """Cut an image along its longest axis, into parts that take little memory."""
+    box, axis = whole(shape), int(np.argmax(shape))
+    for span in split(shape[axis], -(-math.prod(shape) // _SLAB_VOXELS)):
+        yield (*box[:axis], slice(*span), *box[axis + 1 :])

@@ -7,9 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from . import evaluate, segment, sky, study, view
+from . import classify, evaluate, segment, sky, study, view
 
-_COMMANDS = {"segment": segment, "evaluate": evaluate, "sky": sky, "study": study}
+_COMMANDS = {
+    "segment": segment,
+    "classify": classify,
+    "evaluate": evaluate,
+    "sky": sky,
+    "study": study,
+}
 
 
 class _Parser(argparse.ArgumentParser):

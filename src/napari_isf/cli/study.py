@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,13 +14,13 @@ from .._utils.threads import Workers
 from ..blocks.cluster import cluster_at
 from ..io.atomic import check_targets, make_folder
 from ..io.names import unused
-from ..study.cases import Case, State, Study
+from ..study.cases import PROPOSING, Case, State, Study
 from ..study.creating import add_cases
 from ..study.discovery.finding import find_cases
 from ..study.discovery.meanings import with_meanings
 from ..study.export import LABELS, LAYOUTS, TO_CHECK, CaseReport, export_study
 from ..study.proposing import propose_and_save
-from ..study.study_file import load_study, path_in
+from ..study.study_file import change_study, load_study, path_in
 from ..study.table import (
     TABLE_STEM,
     Role,
@@ -68,6 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="make nothing, but write the table of cases, to check and correct",
     )
     add = parser.add_argument_group("propose").add_argument
+    add(
+        "--by",
+        choices=PROPOSING,
+        help="place registers the scans, for anatomy; looks "
+        "classifies them, for tissue and lesions. The study remembers it.",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
     add = parser.add_argument_group("export").add_argument
     add("--layout", choices=LAYOUTS, default=LABELS, help="what to write (labels)")
@@ -156,7 +163,9 @@ def _tell_checks(cases: Iterable[Case]) -> None:
 
 def _propose(arguments: argparse.Namespace) -> int:
     study = load_study(path_in(arguments.study))
-    if not study.finished:
+    if arguments.by:
+        study = change_study(study.path, partial(replace, proposes_by=arguments.by))
+    if not study.examples:
         raise ValueError("No case is done yet. Finish one in the Study dock first.")
     names = [name for name, case in study.cases.items() if case.state is State.NEW]
     propose = partial(_proposed, study.path)

@@ -1,4 +1,4 @@
-"""Open napari with the widget. Other commands: segment, study, evaluate, sky."""
+"""Open napari with the widget. Also: segment, classify, study, evaluate, sky."""
 
 import argparse
 import os

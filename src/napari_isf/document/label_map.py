@@ -39,7 +39,7 @@ class _Block(bytes):
     @classmethod
     def of(cls, labels: np.ndarray) -> "_Block":
         block = cls(imagecodecs.zstd_encode(labels.tobytes(), level=1))
-        values, lengths = _runs(labels)
+        values, lengths = runs_of(labels)
         block.values, block.counts = totals(values[values > 0], lengths[values > 0])
         return block
 
@@ -188,7 +188,7 @@ class LabelMap:
             if dtype == self.dtype and np.array_equal(new[1:], block.values):
                 blocks[key] = block
             elif new.any():
-                values, lengths = _runs(self._block(key))
+                values, lengths = runs_of(self._block(key))
                 places = np.searchsorted(block.values, values, "right")
                 blocks[key] = _Block.of(np.repeat(new[places], lengths))
         is_same = dtype == self.dtype and blocks == self._blocks
@@ -263,7 +263,7 @@ class _AsOne(LabelMap):
         return (self._objects._block(key) > 0) * np.uint16(self._value)
 
 
-def _runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs_of(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the value and the length of each run of equal voxels."""
     flat = labels.ravel()
     ends = np.append(np.flatnonzero(flat[1:] != flat[:-1]), flat.size - 1)

@@ -78,6 +78,11 @@ class Labelling:
     def marks(self) -> dict[tuple[int, ...], int]:
         return marks_of(self.prompts)
 
+    @property
+    def rest_switch(self) -> Prompt | None:
+        """The prompt that tells on which layer the rest is labelled, if it is."""
+        return next((prompt for prompt in self.prompts if prompt.cue), None)
+
     @cached_property
     def protected(self) -> list[int]:
         """The locked organs, and the hidden ones: nobody would see those change."""
@@ -146,9 +151,8 @@ class Labelling:
         prompts, last = [], dict[int, int]()
         for prompt in self.prompts:  # A background mark corrects the organ before it.
             organ = last[prompt.layer] = prompt.organ or last.get(prompt.layer, 0)
-            prompts.append(
-                replace(prompt, layer=moved[organ]) if organ in moved else prompt
-            )
+            follows = organ in moved and not prompt.cue
+            prompts.append(replace(prompt, layer=moved[organ]) if follows else prompt)
         after = self.with_organs(
             replace(self.organs[v], layer=to) for v, to in moved.items()
         )

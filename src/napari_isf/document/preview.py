@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._utils import memory
-from .._utils.boxes import Box, around, shape_of, size_of, within
+from .._utils.boxes import Box, around, corner, moved, shape_of, size_of, slabs, within
+from .._utils.threads import Workers
 from ..atlas.propose import Proposal
 from ..interactive.draft import Draft
 from ..interactive.pixels import bounds
 from ..interactive.view import picked, samples_within
 from ..isf.forest.regrowth import regrow
 from ..labeller import LabellerState, LastMark, ResumedLabeller
+from .classifying import Rest
 from .crop import Crop
 from .label_map import ORGAN_TYPE, LabelMap, counted
 from .labelling import BACKGROUND, Labelling
@@ -140,17 +142,31 @@ def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Label
 
 def has_proposal(labelling: Labelling) -> bool:
     """Whether a prompt with no mark gives an organ its first voxels."""
-    firsts = {prompt.organ: prompt for prompt in reversed(labelling.prompts)}
+    firsts = {
+        prompt.organ: prompt for prompt in reversed(labelling.prompts) if not prompt.cue
+    }
     return any(not (p.voxels.size or labelling.counts[v]) for v, p in firsts.items())
 
 
-def previews_of(labelling: Labelling) -> dict[int, Preview]:
-    """Return the preview of each layer that has one, from the bottom up."""
-    found = {layer: preview_of(labelling, layer) for layer in labelling.layers}
+def previews_of(
+    labelling: Labelling, rest: Rest | None = None, part: Box | None = None
+) -> dict[int, Preview]:
+    """Return each layer's preview, from the bottom up. `part` limits the rest."""
+    found = {
+        layer: preview_of(
+            labelling, layer, rest if rest and rest.layer == layer else None, part
+        )
+        for layer in labelling.layers
+    }
     return {layer: preview for layer, preview in found.items() if preview}
 
 
-def preview_of(labelling: Labelling, layer: int = 0) -> Preview | None:
+def preview_of(
+    labelling: Labelling,
+    layer: int = 0,
+    rest: Rest | None = None,
+    part: Box | None = None,
+) -> Preview | None:
     """Combine the answers on a layer. A protected organ loses nothing to them."""
     edits = [
         (prompt.crop.from_grid(edit.box), edit)
@@ -158,26 +174,38 @@ def preview_of(labelling: Labelling, layer: int = 0) -> Preview | None:
         if prompt.answer and prompt.layer == layer
         for edit in prompt.answer.edits
     ]
-    if not edits:
+    classified = [part or rest.crop.box] if rest else []
+    if not (boxes := [*classified, *(where for where, _ in edits)]):
         return None
-    box = around([where for where, _ in edits])
+    box = around(boxes)
     memory.require(
         8 * size_of(box), "This preview", "Undo, and accept before you mark far away."
     )
     label_map, protected = _base(labelling, layer)
-    values = label_map[box]
+    values, workers = label_map[box], Workers(behind_window=True)
+    for where in (moved(s, corner(b)) for b in classified for s in slabs(shape_of(b))):
+        assert rest is not None
+        classes, own = rest.values_in(where, workers), values[within(where, box)]
+        is_free = own == BACKGROUND
+        for organ in np.intersect1d(rest.answer.values, protected):
+            is_free &= classes != organ
+        np.copyto(own, classes, where=is_free)
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
     changed, losses = values != BACKGROUND, Counter[int]()
-    for part, before in label_map.blocks_in(box):  # The rest is background.
-        inner = within(part, box)
+    for where, before in label_map.blocks_in(box):  # The rest is background.
+        inner = within(where, box)
         changed[inner] = (values[inner] != before) & ~np.isin(before, protected)
+        values[inner] *= changed[inner]
         losses.update(counted(before[changed[inner]]))
-    gains = counted(values[changed])
+    gains = Counter[int]()
+    for slab in slabs(values.shape):  # Counting takes eight bytes a voxel.
+        gains.update(counted(values[slab][changed[slab]]))
+    erases = gains[BACKGROUND] > 0
     losses[BACKGROUND] += gains.total() - losses.total()
     gains.subtract(losses)
-    return Preview(box, changed, values, gains)
+    return Preview(box, changed, values, gains, erases)
 
 
 def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:

@@ -12,6 +12,7 @@ from .._utils.boxes import Box, contains, corner, overlap, within
 from ..interactive.draft import Edit
 from ..interactive.model.input import Zoom
 from ..interactive.pixels import bounds
+from ..learning.classification import Cue
 from .crop import Crop
 
 
@@ -33,6 +34,7 @@ class Prompt:
     is_box: bool = False
     answer: Answer | None = None
     layer: int = 0  # That of its organ, or the one where it marks the background.
+    cue: Cue | None = None  # If it is for labelling the rest: what that goes by.
 
     @property
     def is_organ_mark(self) -> bool:
@@ -73,8 +75,9 @@ class Preview(NamedTuple):
 
     box: Box
     changed: np.ndarray
-    values: np.ndarray
+    values: np.ndarray  # 0 where nothing changes.
     gains: Counter[int]  # In voxels, for each organ; a loss is negative.
+    erases: bool  # Whether it gives any voxel to the background.
 
 
 def marks_of(prompts: Iterable[Prompt]) -> dict[tuple[int, ...], int]:

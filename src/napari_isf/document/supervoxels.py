@@ -12,10 +12,10 @@ from .._utils.boxes import Box, box_at, corner
 from .._utils.threads import Workers
 from ..isf.graph.adjacency import Graph, build_graph
 from ..isf.graph.merge_tree import MergeTree, relabel
-from ..isf.graph.similar import similar
 from ..isf.image.features import Features
 from ..isf.settings import Settings
 from ..isf.split import split_region
+from ..learning.description import Description
 from .crop import Crop
 
 Voxel = tuple[int, ...]
@@ -59,6 +59,8 @@ class _IndexCache:
     def __init__(self) -> None:
         self.index: RegionIndex | None = None
         self.lock = threading.Lock()
+        self.description: Description | None = None
+        self.describing = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,15 @@ class Supervoxels:
             self._cache.index = self.index or RegionIndex(self.features, self.fine)
             return self._cache.index
 
+    def described(self) -> Description:
+        """Return what the classifier needs, which is slow the first time."""
+        assert self.features is not None
+        with (cache := self._cache).describing:
+            cache.description = cache.description or Description(
+                self.features, Workers(behind_window=True), self.fine
+            )
+            return cache.description
+
     def cut(self, count: int) -> "Supervoxels":
         tree = self.indexed().tree
         count = tree.nearest(count)
@@ -143,12 +154,6 @@ class Supervoxels:
         tree = self.indexed().tree
         table = tree.table(tree.nearest(round(self.count / 2.0**doublings)))
         return table == table[self.fine[voxel]]
-
-    def similar_at(self, voxel: Voxel, tolerance: float) -> Region | None:
-        if not self.fine[voxel]:
-            return None
-        index = self.indexed()
-        return index.region_of(similar(index.graph, self.fine[voxel], tolerance))
 
     def split(self, *voxels: Voxel) -> tuple["Supervoxels", Box]:
         """Cut the region at one voxel into a few, or cut it between two voxels.

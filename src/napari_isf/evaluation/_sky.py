@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..document.organs import Organ
 from ..isf.api import segment
 from ..isf.graph.from_labels import graph_of
-from ..isf.graph.similar import sky_nodes
+from ..isf.graph.sky import sky_nodes
 from ..isf.image.features import white_of
 from ..isf.settings import Settings, number
 

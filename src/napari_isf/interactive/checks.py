@@ -16,6 +16,7 @@ from ..isf.image.features import (
     checked_spacing,
     spatial_shape,
 )
+from ..isf.image.lattice import Lattice
 from .pixels import Grid, Pixels
 
 
@@ -59,7 +60,7 @@ def check_whole(labels: np.ndarray) -> None:
         )
 
 
-def checked_voxels(name: str, voxels: ArrayLike, grid: Grid) -> np.ndarray:
+def checked_voxels(name: str, voxels: ArrayLike, grid: Lattice) -> np.ndarray:
     """Check voxel indices, and return them on the grid's three axes."""
     points, shape = np.atleast_2d(voxels), grid.image_shape
     if points.shape[1:] != (len(shape),) or not points.size or not _is_whole(points):

@@ -1,4 +1,4 @@
-"""Opening saved work of versions 1 to 6, and resuming block jobs of versions 1 and 2.
+"""Opening saved work of versions 1 to 7, and resuming block jobs of versions 1 and 2.
 
 Before version 6, work did not record how its image was read; nor do those jobs. So each
 earlier way of reading is tried until a checksum matches.
@@ -48,6 +48,9 @@ def upgraded_work(index: dict[str, Any]) -> dict[str, Any]:
             entry["layer"] = 0
     for prompt in index["prompts"]:
         prompt.setdefault("trusted", False)
+        if "start" not in prompt:  # Before version 8, nothing labelled the rest.
+            first = prompt["voxels"] or [prompt["edits"][0]["start"]]
+            prompt |= {"start": first[0], "cue": None}
     for organ in index["organs"]:  # A study knew each organ by its value.
         organ.setdefault("identity", str(organ["value"]))
     index["image"].setdefault("corrections", None)

@@ -36,12 +36,12 @@ _CACHED_MARKS = 512
 class Grower:
     """The factorised diffusions of a graph. A new mark costs two sparse solves."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, max_nodes: int = _MAX_NODES) -> None:
         self._present = graph.sizes > 0
         self._groups = np.arange(graph.sizes.size)
-        if graph.sizes.size > _MAX_NODES:
+        if graph.sizes.size > max_nodes:
             tree = MergeTree(graph)
-            self._groups = tree.table(tree.nearest(_MAX_NODES))
+            self._groups = tree.table(tree.nearest(max_nodes))
             graph = graph.contracted(self._groups)
         self._colors = graph.colors
         shared = graph.matrix(graph.areas)
@@ -59,13 +59,7 @@ class Grower:
     def classes(self, marked: ArrayLike, marks: ArrayLike) -> np.ndarray:
         """Each supervoxel's class, given each mark's supervoxel and class."""
         values, owners = np.unique(marks, return_inverse=True)
-        nodes, targets = _shares(self._groups[np.asarray(marked)], owners)
-        if len(self._columns) > _CACHED_MARKS:
-            self._columns = {
-                n: self._columns[n] for n in self._columns.keys() & set(nodes)
-            }
-        similarity = np.array([self._similarity(node) for node in nodes])
-        scores = similarity.T @ _bounded_weights(similarity[:, nodes].T, targets)
+        scores = self._scores(np.asarray(marked), owners)
         choices = np.eye(values.size)
         for _ in range(_VOTES):
             scores += _VOTE_WEIGHT * (self._neighbours @ choices[scores.argmax(axis=1)])
@@ -73,6 +67,22 @@ class Grower:
         nodes, shares = _shares(np.asarray(marked), owners)
         classes[nodes] = values[shares.argmax(axis=1)]
         return classes * self._present
+
+    def scores(
+        self, marked: np.ndarray, classes: np.ndarray, at: Any = slice(None)
+    ) -> np.ndarray:
+        """Return the scores `at` some supervoxels, for classes that count from 0."""
+        scores = self._scores(marked, classes).astype(np.float32)
+        return scores[self._groups[at]]
+
+    def _scores(self, marked: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        nodes, targets = _shares(self._groups[marked], classes)
+        if len(self._columns) > _CACHED_MARKS:
+            self._columns = {
+                n: self._columns[n] for n in self._columns.keys() & set(nodes)
+            }
+        similarity = np.array([self._similarity(node) for node in nodes])
+        return similarity.T @ _bounded_weights(similarity[:, nodes].T, targets)
 
     def _similarity(self, node: int) -> np.ndarray:
         if node not in self._columns:

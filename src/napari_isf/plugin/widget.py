@@ -16,6 +16,8 @@ from .explore.panel import ExplorePanel
 from .export.panel import ExportPanel
 from .files.recovery_banner import RecoveryBanner
 from .files.storage import Storage
+from .label.applying import Applying
+from .label.classifying import Classifying
 from .label.finish_form import FinishForm
 from .label.growing import Growing
 from .label.keys import Keys
@@ -23,6 +25,7 @@ from .label.mouse import Mouse
 from .label.object_features import ObjectFeatures
 from .label.panel import LabelPanel
 from .label.preview import PreviewView, draw_marks
+from .label.previewing import Previewing
 from .label.toolbox import Gestures, Toolbox
 from .label.tools.grow import Grow
 from .label.tools.paint import Paint
@@ -87,6 +90,7 @@ class SupervoxelWidget(Dock):
     def stop_work_on(self, document: Document) -> None:
         self.runner.abandon(document)
         self.label_panel.carry.stop()
+        self.applying.stop()
 
     def _build_controllers(self, viewer: ViewerModel) -> None:
         self.workspace = workspace = Workspace(viewer)
@@ -96,12 +100,22 @@ class SupervoxelWidget(Dock):
         self.runner = Runner(workspace, self.opener, indexer)
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace)
+        self.previewing = Previewing(workspace)
+        self.classifying = Classifying(workspace, indexer)
+        self.applying = Applying(workspace)
         self.storage = Storage(workspace)
         self.object_features = ObjectFeatures(workspace)
         self.uncertainty = uncertainty = UncertaintyReview(workspace, growing)
         self.toolbox = toolbox = Toolbox(
             ToolContext(
-                workspace, status, indexer, growing, uncertainty, SliceOnlySwitch()
+                workspace,
+                status,
+                indexer,
+                growing,
+                self.classifying,
+                self.applying,
+                uncertainty,
+                SliceOnlySwitch(),
             )
         )
         self.keys = keys = Keys(
@@ -170,7 +184,11 @@ class SupervoxelWidget(Dock):
             (self.status.said, self.status_line.say),
             (workspace.layer_added, self.keys.equip),
             (workspace.supervoxels_drawn, self.runner.go_on),
-            (workspace.edited, growing.update, drop_question),
+            (workspace.edited, drop_question, self.previewing.update),
+            (workspace.edited, growing.answer_saved_marks, self.classifying.refresh),
+            (workspace.document_changed, self.classifying.refresh),
+            (workspace.supervoxels_changed, self.previewing.follow_supervoxels),
+            (self.runner.changed, self.previewing.follow_supervoxels),
             (workspace.edited, features.update),
             (workspace.layer_added, features.update_all),
             (workspace.image_moved, features.measure_again),
@@ -246,6 +264,7 @@ class SupervoxelWidget(Dock):
             (self.toolbox.pointed, self._point_at),
             (explorer.forest.changed, values.update),
             (explorer.measurer.changed, values.update),
+            (workspace.preview_set, values.update),
             (values.recolored, self.supervoxel_view.draw),
             (dims.events.ndisplay, self._color_soon),
             (dims.events.point, explorer.layers.follow_slider),
@@ -283,7 +302,9 @@ class SupervoxelWidget(Dock):
 
     def _on_tab(self, _: int) -> None:
         if self._is_labelling:
-            self.toolbox.suggest(Grow.name)
+            document = self.workspace.document
+            has_run = self.runner.is_running or (document and document.supervoxels)
+            self.toolbox.suggest(Paint.name if has_run else Grow.name)
             self.status.guarded(self._get_ready)()
 
     def _on_run(self) -> None:
@@ -332,6 +353,7 @@ class SupervoxelWidget(Dock):
         self.explorer.player.stop()
         self.runner.abandon()
         self.label_panel.carry.stop()
+        self.applying.stop()
         self.blocks.cancel()
         self.storage.flush_all()
 

@@ -14,6 +14,7 @@ from ..isf.settings import Settings
 
 ALL_LABELS = "*"  # In place of one label of a mask.
 AS_OBJECTS = "objects"  # The same, where each label is an object with its own number.
+PROPOSING = "place", "looks"  # By registration, or by the classifier.
 
 
 class State(StrEnum):
@@ -78,10 +79,21 @@ class Study:
     numbers: dict[int, str] = field(default_factory=dict)
     merged: dict[str, str] = field(default_factory=dict)  # The organ that each became.
     ignored: frozenset[tuple[str, int]] = frozenset()  # Paths and series, passed over.
+    proposes_by: str = PROPOSING[0]
 
     @property
     def finished(self) -> list[Case]:
         return [case for case in self.cases.values() if case.state is State.DONE]
+
+    @property
+    def examples(self) -> list[Case]:
+        """The cases that a proposal may learn from."""
+        states = (
+            {State.DONE, State.IN_PROGRESS}
+            if self.proposes_by == "looks"
+            else {State.DONE}
+        )
+        return [case for case in self.cases.values() if case.state in states]
 
     def located(self, relative: str) -> Path:
         return (self.path.parent / relative).resolve()

@@ -1,6 +1,6 @@
-"""Proposing a case's organs from finished cases."""
+"""Proposing a case's organs from other cases."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -17,7 +17,8 @@ from ..interactive.checks import checked_pixels
 from ..io.scan import Scan
 from ..io.space.units import conversion
 from .cases import Case, State, Study
-from .organs import OrganRegistry
+from .classifying import classified
+from .examples import CaseVersion, check_still, nearest_first
 from .study_file import claim, load_study
 from .work import read_case, save_case
 
@@ -25,17 +26,22 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """Propose a case's organs from the nearest finished cases."""
+    """Propose a case's organs, in the way that the study has chosen."""
+    method = classified if study.proposes_by == "looks" else _registered
+    return method(study, case, scan, workers)
+
+
+def _registered(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
+    """Propose from the nearest finished cases, by registration."""
     intensities = _intensities(scan)
-    places = {name: i for i, name in enumerate(study.cases)}
     others = [c for c in study.finished if c.name != case.name and (c.sizes or c.masks)]
-    others.sort(key=lambda other: abs(places[other.name] - places[case.name]))
+    others = nearest_first(study, case, others)
     templates, overlaps = list[Template](), Pairs()
     problem = "Finish a case like it, with at least one organ."
     for other in others[:_READ_AT_MOST]:
         workers.check()
         try:
-            template, pairs = _template(_Version.of(study, other))
+            template, pairs = _template(CaseVersion.of(study, other))
         except ValueError as error:
             problem = str(error)
             continue
@@ -76,45 +82,19 @@ def propose_and_save(path: Path, name: str) -> str:
         lock.release()
 
 
-@dataclass(frozen=True)
-class _Version:
-    """A finished case, for as long as its labels and their values stay as they are."""
-
-    study: Study = field(compare=False)
-    work: Path
-    name: str
-    changed: tuple[object, ...]
-
-    @classmethod
-    def of(cls, study: Study, case: Case) -> "_Version":
-        files = filter(Path.exists, [study.work_of(case), *study.inputs_of(case)])
-        own = map(OrganRegistry(study).identified, case.sizes)
-        organs = [*own] if case.sizes else study.organs.values()
-        values = tuple(organ and (organ.identity, organ.value) for organ in organs)
-        times = tuple(file.stat().st_mtime_ns for file in files)
-        changed = times, values, case.problem, repr(case.masks)
-        return cls(study, study.work_of(case), case.name, changed)
-
-
 @lru_cache(CANDIDATES + 2)
-def _template(version: _Version) -> tuple[Template | None, Pairs]:
+def _template(version: CaseVersion) -> tuple[Template | None, Pairs]:
     """Build a case's template and list its overlaps, cached so that it is read once.
 
     Objects are left out, as they may lie anywhere.
     """
-    study = version.study
-    scan, (work, _, problem) = read_case(study, case := study.cases[version.name])
-    if problem:
-        raise ValueError(f"{case.name} must be checked first. {problem}")
-    maps = [m for layer, m in work.labelling.maps.items() if layer >= 0]
+    scan, labelling = version.read()
+    maps = [m for layer, m in labelling.maps.items() if layer >= 0]
     return template_of(_intensities(scan), *maps), overlaps_in(maps)
 
 
 def _intensities(scan: Scan) -> IntensityImage:
-    if "T" in scan.axes:
-        raise ValueError(
-            f"{scan.name} is a time series. Label one frame, and use Carry in step 2."
-        )
+    check_still(scan)
     factor = conversion(scan.geometry.unit, "mm")
     spacing = [side * factor for side in scan.geometry.spacing]
     pixels = checked_pixels(scan.pixels(), spacing, -1, None)

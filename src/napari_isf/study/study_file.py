@@ -18,11 +18,11 @@ from ..io.record import check_stamp, stamp
 from ..io.stored.parameters import settings_from
 from ..io.tables.text import MAX_BYTES, read_json
 from . import legacy
-from .cases import Case, ImageFile, State, Study
+from .cases import PROPOSING, Case, ImageFile, State, Study
 
 FOLDER, NAME = "isf-study", "study.json"
 _FORMAT = "napari-isf study"
-_VERSION = 3
+_VERSION = 4
 _PATIENCE = 30  # Seconds. Another program holds the file only while it writes.
 _DEFAULTS = vars(Case("name", "")) | {"name": None}
 
@@ -61,7 +61,10 @@ def load_study(path: Path) -> Study:
             numbers={int(n): identity for n, identity in content["numbers"].items()},
             merged=content["merged"],
             ignored=frozenset(map(tuple, content["ignored"])),
+            proposes_by=content.get("proposes_by", PROPOSING[0]),  # Since version 4.
         ).with_organs(Organ(**fields) for fields in content["organs"])
+        if study.proposes_by not in PROPOSING:
+            raise ValueError(f"it cannot propose by {study.proposes_by!r}")
         if len({organ.identity for organ in study.organs.values()} - {""}) < len(
             content["organs"]
         ):
@@ -132,6 +135,7 @@ def _text(study: Study) -> str:
         "numbers": study.numbers,
         "merged": study.merged,
         "ignored": sorted(study.ignored),
+        "proposes_by": study.proposes_by,
     }
     cases = ",\n".join(
         json.dumps({k: v for k, v in vars(case).items() if v != _DEFAULTS[k]})

@@ -61,28 +61,30 @@ class WriteCarried(Command):
     layer: int = 0
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        labelling, layer = snapshot.labelling, self.layer
-        labelling.require_layer(layer)
-        listed = [0, *(organ.value for organ in labelling.layers.get(layer, ()))]
-        free = [
-            f.box
-            for f in self.frames
-            if not labelling.is_labelled_by_user(f.box, layer)
-        ]
-        for box in free:
-            labels = self.found[box]
-            patch = Patch(box, np.isin(labels, listed) | (layer < 0), labels)
-            labelling = labelling.painted(
-                [labelling.unlocked_part(patch, layer)], layer
-            )
-        written = [(layer, box) for box in free]
-        kept = (frame for frame in labelling.carried if frame not in written)
-        said = f"Carried through {len(free)} frames."
-        if passed := len(self.frames) - len(free):
+        before = snapshot.labelling
+        labelling, written = written_frames(before, self.frames, self.found, self.layer)
+        said = f"Carried through {written} frames."
+        if passed := len(self.frames) - written:
             said += f" The {passed} that you labelled are as you left them."
-        if not free:
+        if not written:
             return Outcome(snapshot, said)
         return Outcome(
-            snapshot.edited(replace(labelling, carried=(*kept, *written))),
+            snapshot.edited(labelling),
             f"{said} Correct a frame, and carry on from there; or undo.",
         )
+
+
+def written_frames(
+    labelling: Labelling, frames: Sequence[Crop], found: LabelMap, layer: int
+) -> tuple[Labelling, int]:
+    """Write the frames that the user has not labelled, and also return their count."""
+    labelling.require_layer(layer)
+    listed = [0, *(organ.value for organ in labelling.layers.get(layer, ()))]
+    free = [f.box for f in frames if not labelling.is_labelled_by_user(f.box, layer)]
+    for box in free:
+        labels = found[box]
+        patch = Patch(box, np.isin(labels, listed) | (layer < 0), labels)
+        labelling = labelling.painted([labelling.unlocked_part(patch, layer)], layer)
+    written = [(layer, box) for box in free]
+    kept = (frame for frame in labelling.carried if frame not in written)
+    return replace(labelling, carried=(*kept, *written)), len(free)

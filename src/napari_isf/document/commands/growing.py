@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._utils.threads import Workers
 from ...atlas.propose import Proposal
 from .. import preview
+from ..classifying import rest_of
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
 from ..labelling import Labelling
@@ -15,6 +17,10 @@ from ..preview import ImageReader
 from ..prompts import Answer, Prompt
 
 NO_PREVIEW = "There is no preview yet. Click inside an organ."
+NO_CLASSES = (
+    "Label the rest needs two classes. Click some supervoxels of an organ, and "
+    "Shift-click some background."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +153,15 @@ class AnswerSavedMarks(Command):
 
 
 class Accept(Command):
-    """Add the preview to the organs, and clear the marks."""
+    """Add the preview to the organs, and clear the marks. Its value is the rest."""
 
     is_slow = True
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         labelling = snapshot.labelling
-        if not (previews := preview.previews_of(labelling)):
-            raise ValueError(NO_PREVIEW)
+        rest = rest_of(labelling, snapshot.supervoxels, Workers(behind_window=True))
+        if not (previews := preview.previews_of(labelling, rest)):
+            raise ValueError(NO_CLASSES if labelling.rest_switch else NO_PREVIEW)
         unanswered = tuple(p for p in labelling.prompts if p.answer is None)
         accepted = replace(labelling, prompts=unanswered)
         space = labelling.prompts[0].crop.space
@@ -166,6 +173,7 @@ class Accept(Command):
         return Outcome(
             snapshot.edited(accepted, self.gesture),
             "The preview is now part of the organs. Undo brings the marks back.",
+            rest,
         )
 
 

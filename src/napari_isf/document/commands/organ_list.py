@@ -28,21 +28,23 @@ class AddPreset(Command):
     organs: Sequence[Organ]  # Each keeps its number and colour, if that is free.
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        before = snapshot.labelling
-        kept = {
-            value: organ
-            for value, organ in before.organs.items()
-            if organ != Organ.numbered(value) or not before.is_unused(value)
-        }
-        after = replace(before, organs=kept)
-        names = {organ.name for organ in kept.values()}
-        new = [organ for organ in self.organs if organ.name not in names]
-        after = after.with_organs(o for o in new if o.value not in kept)
-        for organ in (o for o in new if o.value in kept):
-            other = Organ.numbered(after.free_value(), organ.name)
-            after = after.with_organs([replace(other, layer=organ.layer)])
-        is_same = after.organs == before.organs
-        return Outcome(snapshot if is_same else snapshot.edited(after))
+        return Outcome(snapshot.edited(with_preset(snapshot.labelling, self.organs)))
+
+
+def with_preset(before: Labelling, organs: Sequence[Organ]) -> Labelling:
+    kept = {
+        value: organ
+        for value, organ in before.organs.items()
+        if organ != Organ.numbered(value) or not before.is_unused(value)
+    }
+    after = replace(before, organs=kept)
+    names = {organ.name for organ in kept.values()}
+    new = [organ for organ in organs if organ.name not in names]
+    after = after.with_organs(o for o in new if o.value not in kept)
+    for organ in (o for o in new if o.value in kept):
+        other = Organ.numbered(after.free_value(), organ.name)
+        after = after.with_organs([replace(other, layer=organ.layer)])
+    return before if after.organs == before.organs else after
 
 
 @dataclass(frozen=True, eq=False)

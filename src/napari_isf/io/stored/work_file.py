@@ -23,6 +23,7 @@ from ...document.patches import Patch
 from ...document.prompts import Answer, Prompt
 from ...interactive.draft import Edit
 from ...isf.settings import Settings
+from ...learning.classification import CUES
 from ..atomic import write_files
 from ..corrections import Corrections
 from ..errors import Refusal, reading
@@ -35,7 +36,7 @@ from .parameters import settings_from
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 7
+_VERSION = 8
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 Entry = dict[str, Any]
@@ -276,11 +277,13 @@ def _stored_prompts(
                     "shape": shape_of(box),
                 }
             )
-        if voxels.size or edits:
+        if voxels.size or edits or prompt.cue:
             entries.append(
                 {
                     "organ": prompt.organ,
                     "layer": prompt.layer,
+                    "start": corner(prompt.crop.box),
+                    "cue": prompt.cue,
                     "box": prompt.is_box,
                     "voxels": voxels.tolist(),
                     "edits": None if answer is None else edits,
@@ -297,8 +300,9 @@ def _prompt(
     load: Callable[[str], np.ndarray],
 ) -> Prompt:
     voxels = np.array(entry["voxels"], int).reshape(-1, len(shape))
-    start = voxels[0] if voxels.size else entry["edits"][0]["start"]
-    crop = Crop.time_point(start, shape, space)
+    crop = Crop.time_point(entry["start"], shape, space)
+    if entry["cue"] not in (None, *CUES):
+        raise ValueError(f"{entry['cue']!r} is no cue for labelling the rest")
     if not overlap(crop.box, whole(shape)) or not contains(crop.box, voxels).all():
         raise ValueError("one of its marks lies outside its image")
     if entry["box"] and len(voxels) != 2:
@@ -307,9 +311,8 @@ def _prompt(
     if entry["edits"] is not None:
         edits = (_edit(edit, crop, load(edit["file"])) for edit in entry["edits"])
         answer = Answer(tuple(filter(None, edits)), None, bool(entry["trusted"]))
-    return Prompt(
-        crop, _organ(entry), voxels, bool(entry["box"]), answer, int(entry["layer"])
-    )
+    is_box, layer = bool(entry["box"]), int(entry["layer"])
+    return Prompt(crop, _organ(entry), voxels, is_box, answer, layer, entry["cue"])
 
 
 def _edit(entry: Entry, crop: Crop, bits: np.ndarray) -> Edit | None:

@@ -44,7 +44,8 @@ class Graph:
         np.maximum.at(boxes[:, 1], table, self.boxes[:, 1])
         ends = np.sort(table[self.edges], axis=1)
         kept = ends[:, 0] != ends[:, 1]
-        edges, edge = np.unique(ends[kept], axis=0, return_inverse=True)
+        pairs, edge = np.unique(ends[kept] @ (count, 1), return_inverse=True)
+        edges = np.column_stack(np.divmod(pairs, count)).astype(ends.dtype)
         areas = np.bincount(edge, self.areas[kept])
 
         def by_node(values: np.ndarray) -> np.ndarray:

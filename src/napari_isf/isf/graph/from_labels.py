@@ -22,6 +22,16 @@ def checked_labels(name: str, labels: ArrayLike, shape: tuple[int, ...]) -> np.n
     return array
 
 
+def checked_supervoxels(supervoxels: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    labels = checked_labels("supervoxels", supervoxels, shape)
+    if not labels.any():
+        raise ValueError("supervoxels is 0 everywhere. Pass the result of segment().")
+    if labels.max() > labels.size:  # Such numbers would make tables too long.
+        numbers = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
+        labels = np.where(labels > 0, numbers + 1, 0)
+    return labels
+
+
 def graph_of(
     image: ArrayLike,
     supervoxels: ArrayLike,
@@ -38,10 +48,5 @@ def graph_of(
         channel_axis=channel_axis,
         intensity_range=intensity_range,
     )
-    labels = checked_labels("supervoxels", supervoxels, features.lattice.image_shape)
-    if not labels.any():
-        raise ValueError("supervoxels is 0 everywhere. Pass the result of segment().")
-    if labels.max() > labels.size:  # Such numbers would make tables too long.
-        numbers = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
-        labels = np.where(labels > 0, numbers + 1, 0)
+    labels = checked_supervoxels(supervoxels, features.lattice.image_shape)
     return build_graph(features, labels, workers), labels

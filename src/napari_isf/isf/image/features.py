@@ -100,7 +100,7 @@ def prepare(
     scaling: Scaling | None = None,
 ) -> Features:
     """Check an image and compute its features. See `segment` for the arguments."""
-    pixels = _channels_last(image, channel_axis)
+    pixels = channels_last(image, channel_axis)
     shape = pixels.shape[:-1]
     lattice = Lattice(shape, checked_spacing(spacing, len(shape)))
     pixels = pixels.reshape(*lattice.shape, -1)
@@ -176,7 +176,7 @@ def check_real(dtype: DTypeLike) -> None:
         )
 
 
-def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
+def channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
     shape = spatial_shape(image, channel_axis)
     voxels = math.prod(shape)
     itemsize = 0 if isinstance(image, np.ndarray) else getattr(image, "itemsize", 8)

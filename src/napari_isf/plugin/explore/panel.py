@@ -14,7 +14,7 @@ from ..state.workspace import Controller, Workspace
 from ..supervoxels.drawing.supervoxels import STYLES, SupervoxelView
 from .explorer import Explorer
 from .range_form import RangeForm
-from .value_map import COSTS, NOTHING
+from .value_map import COSTS, NOTHING, UNCERTAINTY
 
 
 class ExplorePanel(Controller):
@@ -36,8 +36,8 @@ class ExplorePanel(Controller):
         self.tree = switch("its tree", look, "All the paths from that seed, in yellow.")
         self.color = DynamicComboBox(
             label="colour by",
-            tooltip="Each voxel's path cost, or a measurement of its supervoxel. The "
-            "layer's features hold the same table.",
+            tooltip="Each voxel's path cost, how unsure label the rest is of it, or a "
+            "measurement of its supervoxel, as the layer's features hold it.",
         )
         self.side_by_side = switch(
             "side by side",
@@ -77,9 +77,7 @@ class ExplorePanel(Controller):
         self._hint = Text("Press Run first, in step 1.")
         self.native = page(self._hint, self._controls)
         self.style.changed.connect(self._restyle)
-        self.color.changed.connect(
-            guarded(lambda: explorer.values.choose(self.color.value))
-        )
+        self.color.changed.connect(guarded(self._choose_color))
         explorer.measurer.changed.connect(self._list_colors)
         for signal in (
             explorer.forest.changed,
@@ -87,8 +85,14 @@ class ExplorePanel(Controller):
             workspace.view_state.changed,
         ):
             signal.connect(self._refresh)
-        self.color.offer((name, name) for name in (NOTHING, COSTS))
+        self.color.offer((name, name) for name in (NOTHING, COSTS, UNCERTAINTY))
         self._refresh()
+
+    def _choose_color(self) -> None:
+        self._explorer.values.choose(self.color.value)
+        document = self._workspace.require_document()
+        if self.color.value == UNCERTAINTY and not document.labelling.rest_switch:
+            self._status.say("Uncertainty shows once you label the rest, in step 2.")
 
     def _restyle(self, style: str) -> None:
         self._view.style = style
@@ -111,7 +115,7 @@ class ExplorePanel(Controller):
     def _list_colors(self) -> None:
         if measured := self._explorer.measurer.measured:
             chosen = self.color.value
-            names = NOTHING, COSTS, *measured.names
+            names = NOTHING, COSTS, UNCERTAINTY, *measured.names
             if names != self.color.choices:
                 self.color.offer((name, name) for name in names)
             if chosen not in names:
@@ -130,7 +134,7 @@ class ExplorePanel(Controller):
         if not (document and (supervoxels := document.supervoxels)):
             return ""
         if document.run is None:
-            return "Saved work keeps no forest. Press Run to see its paths."
+            return "Only a run has a forest. Press Run to see its paths."
         if self._explorer.forest.paths is None:
             return "Growing the forest again, to get its paths…"
         if supervoxels.settings.merges or supervoxels.table is not None:

@@ -1,4 +1,4 @@
-"""Colouring the voxels by their path cost, or by a measurement of their supervoxel."""
+"""Colouring the voxels by path cost, uncertainty, or a supervoxel's measurement."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,14 +7,16 @@ import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from psygnal import Signal
 
+from ...document.classifying import Rest
 from ...document.crop import Crop
+from ...isf.graph.merge_tree import relabel
 from ..layers.source import VALUE_MAP
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 from .forest import ForestView
 from .measuring import Measurer
 
-NOTHING, COSTS = "nothing", "path cost"
+NOTHING, COSTS, UNCERTAINTY = "nothing", "path cost", "uncertainty"
 _JOB, _COSTS_NAME = "value map", "path cost (log₁₀)"
 _COLORMAP = "magma"  # It has neither the outlines' blue nor the range's green.
 _SAMPLES = 100_000
@@ -58,13 +60,19 @@ class ValueMap(Controller):
         paths, measured = self._forest.paths, self._measurer.measured
         is_flat = self._workspace.viewer.dims.ndisplay == 2
         old = self._drawn
-        self._drawn = (paths if choice == COSTS else measured, is_flat)
+        rest = document.rest if document and document.labelling.rest_switch else None
+        self._drawn = {COSTS: paths, UNCERTAINTY: rest}.get(choice, measured), is_flat
         is_same = old[0] is self._drawn[0] and old[1] == is_flat
         if document is None or document.supervoxels is None or is_same:
             return
         if choice == COSTS and paths:
             work = partial(_log_costs, paths.costs)
             self._start(document, document.supervoxels.crop, _COSTS_NAME, work)
+        elif choice == UNCERTAINTY and rest:
+            self._start(document, rest.crop, choice, partial(_uncertainty, rest))
+        elif choice == UNCERTAINTY:
+            self._jobs.drop(_JOB, document)
+            document.value_slot.remove()
         elif measured and choice in measured.columns:
             values, supervoxels = measured.columns[choice], measured.supervoxels
             limits = _limits(values[1:])
@@ -117,6 +125,11 @@ class ValueMap(Controller):
             layer.contrast_limits_range = layer.contrast_limits = limits
         if old_name not in (None, name):
             layer.name = name
+
+
+def _uncertainty(rest: Rest) -> _Map:
+    values = relabel(rest.answer.description.labels, rest.answer.uncertainty)
+    return values.reshape(rest.crop.shape), (0, 1)
 
 
 def _log_costs(costs: np.ndarray) -> _Map:

@@ -61,11 +61,14 @@ class PreviewView(Controller):
             return
         colormap, removed = preview_colormap(organs.values())
         box = around([preview.box for preview in previews])
-        data = np.zeros(shape_of(box), ORGAN_TYPE)
-        for own, changed, values, _ in previews:
-            np.copyto(data[within(own, box)], values, where=changed)
-            if np.count_nonzero(values * changed) < np.count_nonzero(changed):
-                data[within(own, box)][changed & (values == 0)] = removed
+        first, *others = previews
+        if others or first.erases:
+            data = np.zeros(shape_of(box), ORGAN_TYPE)
+            for own, changed, values, *_ in previews:
+                shown = np.where(values, values, ORGAN_TYPE.type(removed))
+                np.copyto(data[within(own, box)], shown, where=changed)
+        else:  # A copy of a whole scan would stall the window.
+            data = first.values
         is_new = slot.layer is None
         layer = slot.show(
             data,

@@ -14,7 +14,7 @@ from ..state.workspace import Controller, Workspace
 from .tools.cut import Cut
 from .tools.grow import Grow
 from .tools.objects import EditObjects
-from .tools.paint import Paint, Similar
+from .tools.paint import Paint
 from .tools.split import Split, SplitBetween
 from .tools.tool import Gesture, Tool, ToolContext
 
@@ -32,7 +32,6 @@ class OnlyLook(Tool):
 TOOLS: tuple[type[Tool], ...] = (
     Grow,
     Paint,
-    Similar,
     Split,
     SplitBetween,
     Cut,

@@ -12,7 +12,7 @@ import numpy as np
 from napari.components import Dims, ViewerModel
 from napari.layers import Image, Layer
 
-from ..._utils.boxes import contains
+from ..._utils.boxes import box_at, contains, corner, shape_of
 from ...document.crop import Crop
 from ...document.supervoxels import Voxel
 from .events import MouseEvent
@@ -175,3 +175,16 @@ def _nearest(points: np.ndarray) -> np.ndarray:
 
 def _mapped(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+def plane_in_view(transform: Transform, crop: Crop, dims: Dims) -> Crop | None:
+    """Return the slice of a volume that is shown, or None in 2D images and 3D views."""
+    across = set(crop.space) - set(drawn_axes(dims, len(crop.box)))
+    if len(crop.space) < 3 or len(across) != 1:
+        return None
+    axis = across.pop()
+    start, sides = list(corner(crop.box)), list(shape_of(crop.box))
+    index = round(shown_point(transform, dims.point, dims)[axis])
+    start[axis] = np.clip(index, start[axis], start[axis] + sides[axis] - 1)
+    sides[axis] = 1
+    return Crop(box_at(start, sides), crop.space)

@@ -11,6 +11,7 @@ from napari.layers import Image, Layer, Points, Vectors
 from psygnal import Signal
 
 from ..._utils.boxes import Box, corner
+from ...document.classifying import Rest
 from ...document.crop import Crop
 from ...document.editor import Editor, StartWorker
 from ...document.history import Snapshot
@@ -58,6 +59,7 @@ class Document:
         self.membership: Membership | None = None  # If it is a case of a study.
         self.run: RunRecord | None = None  # The last that was shown.
         self.previews: dict[int, Preview] = {}  # By layer.
+        self.rest: Rest | None = None  # The last that was previewed or accepted.
         self.saved: Labelling | None = labelling  # As a file of the user's has it.
         self.organ = next(iter(labelling.organs), 0)
         self._last_layer = labelling.layer_of(self.organ)

@@ -23,10 +23,11 @@ from ..layers.source import Source, are_channels
 from .document import Document
 from .highlights import Highlight
 from .jobs import Jobs
-from .runs import RunRecord
+from .runs import Request, RunRecord
 from .status import Status
 from .view_state import ViewState
 
+MAKING_SUPERVOXELS = "small supervoxels"  # The name of that job.
 _IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -65,6 +66,7 @@ class Workspace:
         self.document: Document | None = None
         self.running: RunRecord | None = None
         self.settings: Callable[[], Settings] = Settings
+        self.request: Callable[[], Request]  # What Run would do now.
         # A study joins labels that are about to replace an image's to its own list.
         self.on_import: Callable[[Source, Labelling], Labelling] | None = None
         self.is_closed = self.is_passing = False
@@ -83,11 +85,11 @@ class Workspace:
 
     def require_supervoxels(self, document: Document) -> Supervoxels:
         if document.supervoxels is None:
-            remedy = (
-                "Wait for the first iteration."
-                if self.running
-                else "Press Run, in step 1."
-            )
+            remedy = "Press Run, in step 1."
+            if self.running:
+                remedy = "Wait for the first iteration."
+            elif self.jobs.is_running(MAKING_SUPERVOXELS, document):
+                remedy = "They are on their way."
             raise ValueError(f"There are no supervoxels yet. {remedy}")
         return document.supervoxels
 

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -129,6 +130,10 @@ class Session:
 
     def annotate(self, name: str, note: str) -> None:
         self._set(name, note=note)
+
+    def propose_by(self, way: str) -> None:
+        self.proposer.cancel()
+        self._study_writer.change(partial(replace, proposes_by=way), bool)
 
     def propose(self) -> None:
         self.proposer.start(self.study, self._require_case())

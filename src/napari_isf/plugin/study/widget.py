@@ -5,17 +5,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from magicgui.widgets import ComboBox
 from napari import Viewer
 from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QDockWidget, QPlainTextEdit, QProgressBar
 
-from ...study.cases import State, Study
+from ...study.cases import PROPOSING, State, Study
 from ...study.organs import OrganRegistry
 from ..layers.events import bind_if_free, unbind
 from ..qt.dialogs import ask_folder, ask_open, ask_text, confirm
 from ..qt.dock import Dock
 from ..qt.docks import supervoxel_widget
-from ..qt.inputs import Entry, button, menu_button, timer
+from ..qt.inputs import Entry, button, menu_button, set_quietly, timer
 from ..qt.layout import Text, column, row
 from . import confirmation, exporting
 from .case_table import CaseModel, case_view
@@ -118,6 +119,14 @@ class StudyWidget(Dock):
             slot(_propose),
             "Preview its organs, from the cases that are done.",
         )
+        self.propose_by = ComboBox(
+            choices=[(f"by {way}", way) for way in PROPOSING],
+            tooltip="Place suits anatomy, which lies alike in each scan. Looks suit "
+            "tissue and lesions, which may lie anywhere.",
+        )
+        self.propose_by.changed.connect(
+            slot(lambda s: s.propose_by(self.propose_by.value))
+        )
         self.skip_button = button(
             "Skip", slot(Session.skip), "Leave it out of exports, and go on."
         )
@@ -136,7 +145,7 @@ class StudyWidget(Dock):
                 button("Next", slot(lambda s: s.step(1)), "Page Down"),
                 self.skip_button,
             ),
-            row(self.propose_button, self.done_button),
+            row(self.propose_button, self.propose_by, self.done_button),
             self.progress,
         )
 
@@ -262,6 +271,7 @@ class StudyWidget(Dock):
         self.done_button.setText("Not done" if _is_done(session) else "Done")
         self.skip_button.setText("Unskip" if session.state is State.SKIPPED else "Skip")
         self.propose_button.setText("Stop proposing" if is_proposing else "Propose")
+        set_quietly(self.propose_by, study.proposes_by)
         export = self.export if self.export and self.export.is_running else None
         self.progress.setVisible(export is not None)
         self.progress.setRange(0, export.total if export else 1)

@@ -130,7 +130,7 @@ class RunPanel(Controller):
         runner.changed.connect(self._show_state)
         self.blocks.changed.connect(self._show_state)
         workspace.settings_offered.connect(self.adopt)
-        workspace.settings = self._current_settings
+        workspace.settings, workspace.request = self._current_settings, self.request
         viewer = workspace.viewer
         for event in (
             viewer.dims.events.order,

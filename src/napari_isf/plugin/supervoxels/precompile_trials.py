@@ -30,6 +30,9 @@ from ...isf.seeds.tree_statistics import TreeStatistics
 from ...isf.seeds.updates import move_seeds, nearest_to_centre
 from ...isf.settings import Settings
 from ...labeller import Labeller
+from ...learning.classification import classify
+from ...learning.description import Description
+from ...learning.examples import Marks
 
 _SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
 
@@ -127,6 +130,13 @@ def _index(kind: Kind) -> None:
     measure([[0]], [[1]])
 
 
+def _classify(kind: Kind) -> None:
+    features, workers = _features(2, kind.channels), Workers(1)
+    description = Description(features, workers)
+    marks = Marks.of(np.array([1, len(description.table) // 2]), np.arange(2))
+    classify(description, marks, "both", None, workers).labels(workers)
+
+
 # The most urgent first, each with its helper process. Those run at once, and numba's
 # cache has no lock, so two must not compile one kernel for different types.
 HELPERS = 2
@@ -139,6 +149,7 @@ TRIALS: list[tuple[Callable[[Kind], None], int]] = [
     (_click, 1),
     (_index, 0),
     (_preview, 1),
+    (_classify, 1),
 ]
 
 

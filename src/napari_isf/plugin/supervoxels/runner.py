@@ -6,22 +6,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 
-from ..._utils.boxes import box_at, corner, shape_of
 from ..._utils.threads import Workers
 from ...document.crop import Crop
 from ...document.preview import is_compiled
 from ...document.supervoxels import Supervoxels
 from ...isf.image.features import Features
 from ...isf.iteration import Run
-from ..layers.picking import drawn_axes, shown_point
+from ..layers.picking import plane_in_view
 from ..state.document import Document
 from ..state.jobs import Stream
 from ..state.opener import Opener
 from ..state.runs import Progress, Request, RunRecord, SlicePreview
-from ..state.workspace import Controller, Workspace
+from ..state.workspace import MAKING_SUPERVOXELS, Controller, Workspace
 from .indexer import Indexer
 from .precompiler import precompiler
 
@@ -148,7 +146,8 @@ class Runner(Controller):
         had_any = document.supervoxels is not None or document is self._document
         self.abandon(document)
         self._key = ()
-        document.run = None
+        document.run = document.rest = None
+        self._jobs.drop(MAKING_SUPERVOXELS, document)
         self._workspace.set_supervoxels(document, None)
         self.changed.emit()
         if had_any:
@@ -252,20 +251,9 @@ class Runner(Controller):
         self.changed.emit()
 
     def _plane_in_view(self, request: Request) -> Crop | None:
-        dims, crop = self._workspace.viewer.dims, request.crop
-        across = set(crop.space) - set(drawn_axes(dims, len(crop.box)))
-        if (
-            len(crop.space) < 3
-            or len(across) != 1
-            or math.prod(crop.shape) < _PREVIEW_VOXELS
-        ):
+        if math.prod(request.crop.shape) < _PREVIEW_VOXELS:
             return None
-        axis = across.pop()
-        start, sides = list(corner(crop.box)), list(shape_of(crop.box))
-        index = round(shown_point(request.source.transform, dims.point, dims)[axis])
-        start[axis] = np.clip(index, start[axis], start[axis] + sides[axis] - 1)
-        sides[axis] = 1
-        return Crop(box_at(start, sides), crop.space)
+        return plane_in_view(request.source.transform, request.crop, self._viewer.dims)
 
 
 def _ending(progress: list[Progress]) -> str:

@@ -1,13 +1,16 @@
-"""The tools "label supervoxels" and "select similar"."""
+"""The tool "label supervoxels", with its option "label the rest"."""
 
 from functools import partial
 
 import numpy as np
-from magicgui.widgets import FloatSpinBox
 
-from ....document.commands.painting import PaintFound
+from ....document.commands.classifying import MarkBackground
+from ....document.crop import Crop
+from ....document.labelling import BACKGROUND
+from ....document.patches import Patch
 from ....document.supervoxels import Supervoxels, Voxel
-from ...qt.layout import Form
+from ...qt.inputs import button
+from ...qt.layout import column, row
 from .supervoxel_tool import RegionFinder, SupervoxelTool
 from .tool import Gesture, ToolContext
 
@@ -16,22 +19,51 @@ class Paint(SupervoxelTool):
     """Gives the chosen organ each supervoxel, or larger region, that it touches."""
 
     name = "label supervoxels"
-    keys = "Click or drag labels. Shift erases. [ and ] change the size."
+    keys = "Click or drag labels; with Shift, as background. [ and ] change the size."
     drags = True
 
     def __init__(self, context: ToolContext) -> None:
         super().__init__(context)
-        self.options = Form(context.slice_only.check_box())
+        rest, guarded = context.classifying, context.status.guarded
+        self.options = column(
+            row(rest.switch, rest.cue),
+            row(
+                button(
+                    "Accept",
+                    guarded(context.growing.accept),
+                    "Turn the preview of the rest into organs (Enter).",
+                ),
+                button(
+                    "Next uncertain point",
+                    guarded(context.uncertainty.ask),
+                    "Go to the supervoxel whose class would teach most (D).",
+                ),
+                context.applying.button,
+            ),
+            row(context.slice_only.check_box()),
+        )
         self._doublings = 0
 
     def choose(self, is_chosen: bool) -> None:
         self._doublings = 0
 
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        if gesture.document.labelling.rest_switch:  # As at another time point.
+            self._context.classifying.provide_supervoxels(gesture.document)
+        super().use(gesture, voxels)
+
     def act(
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
     ) -> None:
-        find = self._patches(gesture, supervoxels, self.finder(supervoxels), voxels)
-        gesture.paint(find())
+        document, organ = gesture.document, gesture.organ
+        regions = map(self._placed(supervoxels, gesture.axes), voxels)
+        gesture.paint([Patch(*region, organ) for region in regions if region])
+        if organ == BACKGROUND and document.labelling.rest_switch:
+            marks = supervoxels.crop.to_full(voxels)
+            crop = Crop.time_point(marks[0], document.labelling.shape, document.space)
+            document.editor.submit(
+                MarkBackground(crop, gesture.layer, marks, gesture=gesture.key)
+            )
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
         doublings = self._doublings * (supervoxels.index is not None)
@@ -59,41 +91,3 @@ class Paint(SupervoxelTool):
             if self._doublings
             else "A click takes the region that is outlined."
         )
-
-
-class Similar(SupervoxelTool):
-    """Labels the connected supervoxels whose colour is like the clicked one's."""
-
-    name = "select similar"
-    keys = "Click labels all of like colour. Shift erases."
-
-    def __init__(self, context: ToolContext) -> None:
-        super().__init__(context)
-        self._tolerance = FloatSpinBox(
-            label="tolerance",
-            value=5,
-            max=200,
-            step=1,
-            tooltip="Raise it to take more. The image's intensity range spans 100.",
-        )
-        self.options = Form(context.slice_only.check_box(), self._tolerance)
-
-    def act(
-        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
-    ) -> None:
-        find = self._patches(gesture, supervoxels, self._similar(supervoxels), voxels)
-        if supervoxels.index is not None:
-            gesture.paint(find())
-            return
-        command = PaintFound(
-            find, gesture.layer, gesture.voxels[0], gesture=gesture.key
-        )
-        gesture.document.editor.submit(command)
-
-    def finder(self, supervoxels: Supervoxels) -> RegionFinder:
-        if supervoxels.index is None:
-            return super().finder(supervoxels)
-        return self._similar(supervoxels)
-
-    def _similar(self, supervoxels: Supervoxels) -> RegionFinder:
-        return partial(supervoxels.similar_at, tolerance=self._tolerance.value)

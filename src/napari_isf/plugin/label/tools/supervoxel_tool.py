@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ....document.patches import Patch
 from ....document.supervoxels import Region, Supervoxels, Voxel, region_at
 from ...layers.picking import Axes
 from .tool import Gesture, Tool
@@ -53,23 +52,11 @@ class SupervoxelTool(Tool):
         supervoxels = document and document.supervoxels
         if not supervoxels or (local := supervoxels.crop.to_local(voxel)) is None:
             return None
-        return self._placed(supervoxels, self.finder(supervoxels), axes)(local)
+        return self._placed(supervoxels, axes)(local)
 
-    def _patches(
-        self,
-        gesture: Gesture,
-        supervoxels: Supervoxels,
-        find: RegionFinder,
-        voxels: list[Voxel],
-    ) -> Callable[[], list[Patch]]:
-        """Return a thread-safe job that gives the patches, with the present options."""
-        organ, placed = gesture.organ, self._placed(supervoxels, find, gesture.axes)
-        return lambda: [Patch(*r, organ) for r in filter(None, map(placed, voxels))]
-
-    def _placed(
-        self, supervoxels: Supervoxels, find: RegionFinder, axes: Axes
-    ) -> RegionFinder:
-        """Wrap a finder to give regions of the whole image, in one slice if wanted."""
+    def _placed(self, supervoxels: Supervoxels, axes: Axes) -> RegionFinder:
+        """Return a finder of regions of the whole image, in one slice if wanted."""
+        find = self.finder(supervoxels)
         crop, is_flat = supervoxels.crop, self._context.slice_only.is_on
 
         def placed(voxel: Voxel) -> Region | None:

@@ -19,6 +19,8 @@ from ...state.document import Document
 from ...state.status import Status
 from ...state.workspace import Workspace
 from ...supervoxels.indexer import Indexer
+from ..applying import Applying
+from ..classifying import Classifying
 from ..growing import Growing
 from ..uncertainty import UncertaintyReview
 
@@ -49,6 +51,8 @@ class ToolContext(NamedTuple):
     status: Status
     indexer: Indexer
     growing: Growing
+    classifying: Classifying
+    applying: Applying
     uncertainty: UncertaintyReview
     slice_only: SliceOnlySwitch
 
