@@ -30,7 +30,7 @@ def label(
     """Click towards `truth`, whose organs count from 1."""
     rng, found = np.random.default_rng(0), tool.labels
     for _ in range(clicks):
-        if (voxel := _aim(found, truth, spacing, rng)) is None:
+        if (voxel := aim(found, truth, spacing, rng)) is None:
             yield Result(dice(found, truth), np.nan)
             continue
         start = time.perf_counter()
@@ -48,7 +48,7 @@ def dice(found: np.ndarray, truth: np.ndarray) -> float:
     return float(np.mean(scores))
 
 
-def _aim(
+def aim(
     found: np.ndarray,
     truth: np.ndarray,
     spacing: tuple | None,

@@ -5,7 +5,7 @@ from napari.settings import get_settings
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
+from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget, QStackedWidget
 
 from napari_isf.document.commands.organ_list import EditOrgan
 from napari_isf.plugin.supervoxels.drawing.outline_drawing import HIGHLIGHTS
@@ -19,6 +19,14 @@ PATIENCE = 120_000  # The first run of each kind compiles.
 
 # With no file behind them, so that the real user's settings stay as they are.
 get_settings(None).application.confirm_close_window = False
+
+
+def _is_offered(button):
+    """Whether nothing hides it, but for the tab that it lies in."""
+    while button := button.parent():
+        if button.isHidden() and not isinstance(button.parent(), QStackedWidget):
+            return False
+    return True
 
 
 class User:
@@ -98,7 +106,7 @@ class User:
     def press(self, text, within=None):
         buttons = (within or self.widget).native.findChildren(QAbstractButton)
         found = [b for b in buttons if b.text() == text]
-        (button,) = (b for b in found if len(found) == 1 or not b.parent().isHidden())
+        (button,) = (b for b in found if len(found) == 1 or _is_offered(b))
         assert button.isEnabled()
         button.click()
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from napari_isf.isf.graph.similar import similar
 from phantoms import ball, blobs, noisy, pieces
 from scipy import ndimage
 
@@ -12,7 +13,6 @@ from napari_isf.document.meshes import surface_of
 from napari_isf.io.formats.mesh import save_mesh
 from napari_isf.io.space.geometry import Geometry
 from napari_isf.isf.graph.from_labels import graph_of
-from napari_isf.isf.graph.similar import similar
 from napari_isf.isf.measure import Block, measure_blocks
 
 shapes = st.sampled_from([(30, 41), (9, 14, 17), (1, 20, 25)])

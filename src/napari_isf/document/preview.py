@@ -183,6 +183,8 @@ def preview_of(
     )
     label_map, protected = _base(labelling, layer)
     values, workers = label_map[box], Workers(behind_window=True)
+    if rest and max(labelling.organs, default=0) < 255:  # It covers a whole scan.
+        values = values.astype(np.uint8)
     for where in (moved(s, corner(b)) for b in classified for s in slabs(shape_of(b))):
         assert rest is not None
         classes, own = rest.values_in(where, workers), values[within(where, box)]

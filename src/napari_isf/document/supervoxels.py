@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.measure import label as connected_pieces
 
-from .._utils.boxes import Box, box_at, corner
+from .._utils.boxes import Box, box_at, corner, within
 from .._utils.threads import Workers
 from ..isf.graph.adjacency import Graph, build_graph
 from ..isf.graph.merge_tree import MergeTree, relabel
@@ -114,14 +114,31 @@ class Supervoxels:
             self._cache.index = self.index or RegionIndex(self.features, self.fine)
             return self._cache.index
 
+    @property
+    def is_described(self) -> bool:
+        return self._cache.description is not None
+
     def described(self) -> Description:
         """Return what the classifier needs, which is slow the first time."""
         assert self.features is not None
         with (cache := self._cache).describing:
+            tree = self.index.tree if self.index else None
             cache.description = cache.description or Description(
-                self.features, Workers(behind_window=True), self.fine
+                self.features, Workers(behind_window=True), self.fine, tree=tree
             )
             return cache.description
+
+    def cropped(self, box: Box) -> "Supervoxels":
+        """Return those in a box of the image, which keep their numbers."""
+        assert self.features is not None
+        local = self.crop.local(within(box, self.crop.box))
+        return replace(
+            self,
+            fine=self.fine[local].copy(),
+            crop=Crop(box, self.crop.space),
+            features=self.features.crop(local),
+            _cache=_IndexCache(),
+        )
 
     def cut(self, count: int) -> "Supervoxels":
         tree = self.indexed().tree

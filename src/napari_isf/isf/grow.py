@@ -36,11 +36,13 @@ _CACHED_MARKS = 512
 class Grower:
     """The factorised diffusions of a graph. A new mark costs two sparse solves."""
 
-    def __init__(self, graph: Graph, max_nodes: int = _MAX_NODES) -> None:
+    def __init__(
+        self, graph: Graph, max_nodes: int = _MAX_NODES, tree: MergeTree | None = None
+    ) -> None:
         self._present = graph.sizes > 0
         self._groups = np.arange(graph.sizes.size)
         if graph.sizes.size > max_nodes:
-            tree = MergeTree(graph)
+            tree = tree or MergeTree(graph)
             self._groups = tree.table(tree.nearest(max_nodes))
             graph = graph.contracted(self._groups)
         self._colors = graph.colors

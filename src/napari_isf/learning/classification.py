@@ -57,7 +57,7 @@ class Classification:
         box = box or whole(description.labels.shape)
         classes = voxel_classes(description, self.scores, is_unsure, box, workers)
         table = np.append(0, self.values).astype(np.min_scalar_type(self.values[-1]))
-        return relabel(classes, table, workers)
+        return relabel(classes, table, workers, overwrite=True)
 
 
 @one_thread()

@@ -14,7 +14,8 @@ from scipy import sparse
 
 from .._utils import memory
 from .._utils.threads import Workers
-from ..isf.graph.adjacency import Graph, build_graph
+from ..isf.graph.adjacency import Graph, as_nodes, build_graph
+from ..isf.graph.merge_tree import MergeTree
 from ..isf.grow import Grower
 from ..isf.image.features import Features
 from ..isf.image.lattice import long_axes
@@ -34,7 +35,8 @@ class Description:
     """An image's small supervoxels, which are the nodes of its graph. It never changes.
 
     Given supervoxels are the nodes if they are small, and are cut into pieces if not.
-    `count` and `zoom` match the scale of another image.
+    `count` and `zoom` match the scale of another image. `tree` is the given
+    supervoxels' hierarchy, if that is at hand.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Description:
         supervoxels: np.ndarray | None = None,
         count: int | None = None,
         zoom: float = 1,
+        tree: MergeTree | None = None,
     ) -> None:
         lattice, self.features = features.lattice, features
         count = count or suitable_count(features.count, lattice.ndim)
@@ -54,7 +57,8 @@ class Description:
             "Choose a region or fewer channels.",
         )
         if supervoxels is not None and features.inside is not None:
-            supervoxels = supervoxels * features.inside.reshape(lattice.image_shape)
+            inside = features.inside.reshape(lattice.image_shape)
+            supervoxels, tree = supervoxels * inside, None
             if not supervoxels.any():
                 raise ValueError(
                     "The supervoxels cover only voxels that are NaN or infinite. Make "
@@ -62,17 +66,21 @@ class Description:
                 )
         self.parents: np.ndarray | None = None  # The given supervoxel of each piece.
         if supervoxels is not None and _are_small(supervoxels, count):
-            same_bits = supervoxels.dtype == np.uint32
-            labels = supervoxels.view(np.int32) if same_bits else supervoxels
+            labels = as_nodes(supervoxels)
         else:
-            labels = small_supervoxels(features, count, workers, supervoxels)
+            labels, tree = (
+                small_supervoxels(features, count, workers, supervoxels),
+                None,
+            )
             if supervoxels is not None:
                 parents = np.zeros(labels.max() + 1, supervoxels.dtype)
                 parents[labels] = supervoxels
                 parents[0] = 0
                 self.parents = parents
-        self.labels = np.ascontiguousarray(labels, np.int32).reshape(lattice.shape)
-        self.graph = graph = build_graph(features, self.labels, workers)
+        self.labels, self._tree = labels.reshape(lattice.shape), tree
+        self.graph = graph = (
+            tree.graph if tree else build_graph(features, labels, workers)
+        )
         self.usual_contrast = _usual_contrast(graph)
         gentleness = np.exp(-graph.contrasts / self.usual_contrast) + _LEAK
         self.walk = _random_walk(graph, graph.areas * gentleness)
@@ -88,7 +96,7 @@ class Description:
     @cached_property
     def place(self) -> Grower:
         """The diffusion that tells how near two nodes are."""
-        return Grower(self.graph, _PLACE_NODES)
+        return Grower(self.graph, _PLACE_NODES, self._tree)
 
     @staticmethod
     def nodes_by_size(sizes: np.ndarray, count: int) -> np.ndarray:

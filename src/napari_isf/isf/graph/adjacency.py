@@ -158,9 +158,16 @@ def _measure_faces(
     return True
 
 
+def as_nodes(supervoxels: np.ndarray) -> np.ndarray:
+    """Return labels in the type that the kernels take, with no copy if possible."""
+    same_bits = supervoxels.dtype == np.uint32
+    labels = supervoxels.view(np.int32) if same_bits else supervoxels
+    return np.ascontiguousarray(labels, np.int32)
+
+
 def build_graph(features: Features, supervoxels: np.ndarray, workers: Workers) -> Graph:
     lattice = features.lattice
-    labels = np.ascontiguousarray(supervoxels, np.int32).reshape(lattice.shape)
+    labels = as_nodes(supervoxels).reshape(lattice.shape)
     count = int(labels.max()) + 1
     sums = np.zeros((count, 4 + len(features.channels)))
     boxes = np.zeros((count, 2, 3), np.int64)

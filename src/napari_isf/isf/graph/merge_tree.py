@@ -110,10 +110,14 @@ def _look_up(table: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
 
 
 def relabel(
-    labels: np.ndarray, table: np.ndarray, workers: Workers | None = None
+    labels: np.ndarray,
+    table: np.ndarray,
+    workers: Workers | None = None,
+    overwrite: bool = False,
 ) -> np.ndarray:
     """Return `table[labels]`, several times faster than numpy does."""
-    flat, out = labels.ravel(), np.empty(labels.size, table.dtype)
+    flat, is_reused = labels.ravel(), overwrite and labels.dtype == table.dtype
+    out = flat if is_reused else np.empty(labels.size, table.dtype)
     spans = [slice(*span) for span in split(flat.size, flat.size >> 20)]
     (workers or Workers()).map(
         lambda span: _look_up(table, flat[span], out[span]), spans
@@ -125,7 +129,7 @@ class MergeTree:
     """The order in which supervoxels merge, from which any cut follows."""
 
     def __init__(self, graph: Graph, is_fine: bool = False, fewest: int = 1) -> None:
-        self._present = graph.sizes > 0
+        self.graph, self._present = graph, graph.sizes > 0
         self.most = int(np.count_nonzero(self._present))
         self._merges = _agglomerate(
             graph.sizes.copy(),

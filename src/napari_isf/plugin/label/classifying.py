@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from magicgui.widgets import ComboBox
@@ -16,13 +17,14 @@ from ...learning.pieces import small_supervoxels, suitable_count, suitable_setti
 from ..qt.inputs import set_quietly, switch
 from ..state.document import Document
 from ..state.runs import Request
-from ..state.workspace import MAKING_SUPERVOXELS, Controller, Workspace
+from ..state.workspace import Controller, Workspace
 from ..supervoxels.indexer import Indexer
 
+_JOB = "small supervoxels"
 _CUES = [
-    ("by looks and place", "both"),
-    ("by looks only", "looks"),
-    ("by place only", "place"),
+    ("looks and place", "both"),
+    ("looks only", "looks"),
+    ("place only", "place"),
 ]
 
 
@@ -32,6 +34,7 @@ class Classifying(Controller):
     def __init__(self, workspace: Workspace, indexer: Indexer) -> None:
         super().__init__(workspace)
         self._indexer, guarded = indexer, self._status.guarded
+        self._early = WeakKeyDictionary[Document, list[Callable[[], object]]]()
         self.switch = switch(
             "label the rest",
             guarded(self._submit),
@@ -64,12 +67,19 @@ class Classifying(Controller):
         finally:
             self.refresh()
 
+    def with_supervoxels(self, document: Document, act: Callable[[], object]) -> None:
+        """Act now, or once the supervoxels that are being made have come."""
+        if self._jobs.is_running(_JOB, document):
+            self._early[document].append(act)
+        else:
+            act()
+
     def provide_supervoxels(self, document: Document) -> None:
         """Make suitable supervoxels, unless the time point in view has some."""
         workspace, shown = self._workspace, document.supervoxels
         if (
             workspace.running
-            or self._jobs.is_running(MAKING_SUPERVOXELS, document)
+            or self._jobs.is_running(_JOB, document)
             or (shown and overlap(shown.crop.box, document.in_view.box))
         ):
             return
@@ -81,10 +91,13 @@ class Classifying(Controller):
                 document.run = None
                 workspace.set_supervoxels(document, supervoxels)
                 self._indexer.start(document)
+            for act in self._early.pop(document):
+                self._jobs.later(act, document)
 
         self._status.say("Making small supervoxels…")
+        self._early[document] = []
         work = partial(_suitable, request, request.features())
-        self._jobs.start(MAKING_SUPERVOXELS, work, show, owner=document)
+        self._jobs.start(_JOB, work, show, owner=document)
 
 
 def _suitable(request: Request, prepare: Callable[[Workers], Features]) -> Supervoxels:

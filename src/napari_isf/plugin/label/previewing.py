@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from weakref import WeakKeyDictionary
 
-from ..._utils.boxes import Box, size_of
+import numpy as np
+
+from ..._utils.boxes import Box, size_of, widened
 from ..._utils.threads import Workers
 from ...document.classifying import Rest, is_ready, rest_of
 from ...document.commands.growing import NO_CLASSES
@@ -12,12 +14,15 @@ from ...document.labelling import BACKGROUND, Labelling
 from ...document.organs import names_of
 from ...document.preview import previews_of
 from ...document.prompts import Preview, Prompt
+from ...document.supervoxels import Supervoxels
 from ..layers.picking import plane_in_view
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 
 _JOB = "preview"
 _QUICK_VOXELS = 10_000_000  # Of more, the slice in view comes first.
+_NEARBY = 4  # Slices to each side.
+_SLICE_FIRST = "This slice is ready. The others are on their way…"
 _Previews = dict[int, Preview]
 
 
@@ -43,6 +48,16 @@ class Previewing(Controller):
             return
         self._inputs[document] = inputs
         has_grown = before is not None and _is_answer_to(before, labelling)
+        part = None
+        if supervoxels and is_ready(supervoxels):
+            part = self._first_part(document, supervoxels)
+            if not supervoxels.is_described:
+                self._describe(document, supervoxels)
+                if part:
+                    self._preview_nearby(document, supervoxels, part)
+                else:
+                    self._jobs.drop(_JOB, document)
+                return
 
         def classify() -> Rest | None:
             return rest_of(labelling, supervoxels, Workers(behind_window=True))
@@ -66,10 +81,10 @@ class Previewing(Controller):
 
             def show_slice(previews: _Previews) -> None:
                 self._workspace.set_previews(document, previews)
-                self._status.say("This slice is ready. The others are on their way…")
+                self._status.say(_SLICE_FIRST)
                 whole()
 
-            if part := rest and self._first_part(document, rest):
+            if rest and part:
                 self._start(
                     document, partial(previews_of, labelling, rest, part), show_slice
                 )
@@ -90,11 +105,44 @@ class Previewing(Controller):
     def _start(self, document: Document, work: Callable, done: Callable) -> None:
         self._jobs.start(_JOB, work, done, owner=document)
 
-    def _first_part(self, document: Document, rest: Rest) -> Box | None:
-        if size_of(rest.crop.box) < _QUICK_VOXELS:
+    def _first_part(self, document: Document, supervoxels: Supervoxels) -> Box | None:
+        if size_of((crop := supervoxels.crop).box) < _QUICK_VOXELS:
             return None
-        plane = plane_in_view(document.image.transform, rest.crop, self._viewer.dims)
+        plane = plane_in_view(document.image.transform, crop, self._viewer.dims)
         return plane.box if plane else None
+
+    def _describe(self, document: Document, supervoxels: Supervoxels) -> None:
+        """Compute the features in a job of its own, which no click restarts."""
+
+        def work() -> None:
+            supervoxels.indexed()  # The description shares its graph.
+            supervoxels.described()
+
+        def done(_: None) -> None:
+            self._inputs.pop(document, None)
+            self.update(document)
+
+        self._status.say("Preparing the classifier… Click a few places of each organ.")
+        self._jobs.start("describe", work, done, owner=document)
+
+    def _preview_nearby(
+        self, document: Document, supervoxels: Supervoxels, plane: Box
+    ) -> None:
+        """Classify the slices around one by their own marks, which is quick."""
+        labelling = document.labelling
+        box = widened(plane, np.full(len(plane), _NEARBY), supervoxels.crop.box)
+
+        def work() -> _Previews:
+            nearby = supervoxels.cropped(box)
+            rest = rest_of(labelling, nearby, Workers(behind_window=True))
+            return previews_of(labelling, rest)
+
+        def show(previews: _Previews) -> None:
+            self._workspace.set_previews(document, previews)
+            if previews:
+                self._status.say(_SLICE_FIRST)
+
+        self._start(document, work, show)
 
     def _comment(self, labelling: Labelling, previews: dict[int, Preview]) -> None:
         last = (prompts := labelling.prompts)[-1]

@@ -27,7 +27,6 @@ from .runs import Request, RunRecord
 from .status import Status
 from .view_state import ViewState
 
-MAKING_SUPERVOXELS = "small supervoxels"  # The name of that job.
 _IMAGE_EVENTS = ("name", "scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -88,8 +87,6 @@ class Workspace:
             remedy = "Press Run, in step 1."
             if self.running:
                 remedy = "Wait for the first iteration."
-            elif self.jobs.is_running(MAKING_SUPERVOXELS, document):
-                remedy = "They are on their way."
             raise ValueError(f"There are no supervoxels yet. {remedy}")
         return document.supervoxels
 

@@ -19,7 +19,7 @@ from ..state.document import Document
 from ..state.jobs import Stream
 from ..state.opener import Opener
 from ..state.runs import Progress, Request, RunRecord, SlicePreview
-from ..state.workspace import MAKING_SUPERVOXELS, Controller, Workspace
+from ..state.workspace import Controller, Workspace
 from .indexer import Indexer
 from .precompiler import precompiler
 
@@ -147,7 +147,6 @@ class Runner(Controller):
         self.abandon(document)
         self._key = ()
         document.run = document.rest = None
-        self._jobs.drop(MAKING_SUPERVOXELS, document)
         self._workspace.set_supervoxels(document, None)
         self.changed.emit()
         if had_any:

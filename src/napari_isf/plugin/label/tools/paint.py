@@ -48,9 +48,16 @@ class Paint(SupervoxelTool):
         self._doublings = 0
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        if gesture.document.labelling.rest_switch:  # As at another time point.
-            self._context.classifying.provide_supervoxels(gesture.document)
-        super().use(gesture, voxels)
+        document, rest = gesture.document, self._context.classifying
+        if document.labelling.rest_switch:  # As at another time point.
+            rest.provide_supervoxels(document)
+            _ = gesture.organ, gesture.layer  # Those of the click, if it has to wait.
+        rest.with_supervoxels(document, partial(super().use, gesture, voxels))
+
+    def finish(self, gesture: Gesture) -> None:
+        self._context.classifying.with_supervoxels(
+            gesture.document, partial(super().finish, gesture)
+        )
 
     def act(
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
