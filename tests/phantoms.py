@@ -51,3 +51,30 @@ def body(seed, shape=(36, 48, 56), spacing=(1, 1, 1)):
     )
     image += 150 * within((0.2, 0.16, -0.24), (0.12, 0.07, 0.06))
     return noisy(image, 5, seed) * rng.uniform(0.5, 3) + rng.uniform(0, 50), truth
+
+
+def tissues(shape, seed=0):
+    """Three classes of rising brightness that lie everywhere, from 0."""
+    hills = blobs(shape, seed, 4)
+    truth = np.digitize(hills, np.quantile(hills, (0.4, 0.75))).astype(np.uint8)
+    return noisy(ndimage.gaussian_filter(50.0 * truth, 0.5), 10, seed), truth
+
+
+def strokes(truth, count=3):
+    """For each class, the voxels of a few short lines deep in it. Negative is none."""
+    found = {}
+    for value in np.unique(truth[truth >= 0]).tolist():
+        depth = ndimage.distance_transform_edt(np.pad(truth == value, 1))
+        depth, found[value] = depth[(slice(1, -1),) * truth.ndim], []
+        for _ in range(count):
+            *row, x = at = np.unravel_index(depth.argmax(), depth.shape)
+            near = range(max(0, x - 8), min(truth.shape[-1], x + 9))
+            found[value] += [(*row, i) for i in near if truth[(*row, i)] == value]
+            depth[ball(truth.shape, at, min(truth.shape) / 3)] *= 0.01
+    return found
+
+
+def taught(classifier, truth):
+    for value, voxels in strokes(truth).items():
+        classifier.mark(voxels, value)
+    return classifier

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from napari_isf.isf.graph.similar import similar
 from phantoms import ball, blobs, noisy, pieces
 from scipy import ndimage
 
@@ -120,10 +119,8 @@ def test_growing_from_one_class_a_majority_or_nothing():
         grow([[0, 9]], [[1, 2]], [[1]])
 
 
-def test_similar_compares_with_the_clicked_one_and_sky_with_neighbours():
+def test_the_sky_compares_neighbours():
     image, labels = np.array([[0, 4, 8, 50, 0, 100]]), np.arange(1, 7)[None]
-    graph, _ = graph_of(image, labels, None, None, (0, 100))
-    assert np.flatnonzero(similar(graph, 1, 5)).tolist() == [1, 2]
     assert evaluation.sky(image, labels, 5, channel_axis=None).tolist() == [
         [1, 1, 1, 0, 0, 0]
     ]

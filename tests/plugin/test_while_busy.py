@@ -12,7 +12,7 @@ from phantoms import ball, dice
 from qtpy.QtCore import QEvent
 from window import LEFT, NO_BUTTON
 
-from napari_isf.document import preview, supervoxels
+from napari_isf.document import preview
 from napari_isf.document.commands import finishing
 from napari_isf.io.stored import recovery
 from napari_isf.io.stored.work_file import load_work
@@ -93,22 +93,6 @@ def test_a_file_holds_what_was_asked_for_before_it_and_no_more(
     )
     assert dice(np.asarray(written) == 1, balls[1] == 1) > 0.95
     assert not user.organs.any()
-
-
-def test_select_similar_keeps_each_click_with_its_organ(growing):
-    user = growing
-    user.press("Add")
-    user.press("select similar")
-    with holding(supervoxels, "build_graph") as is_held:
-        user.form.count.value = 150
-        user.press("Run")
-        user.until(lambda: is_held() and not user.widget.runner.is_running)
-        for organ, voxel in ((1, FIRST), (2, SECOND)):
-            user.workspace.choose_organ(organ)
-            user.click(voxel)
-        user.workspace.choose_organ(1)
-    user.settle()
-    assert (user.organs[FIRST], user.organs[SECOND]) == (1, 2)
 
 
 def test_work_that_is_closed_while_it_opens_stays_closed(

@@ -154,6 +154,17 @@ class Supervoxels:
             return region_at(self.shown, voxel)
         return self.indexed().region_of(self._members(voxel, doublings))
 
+    def placed(
+        self, region: Region | None, voxel: Voxel, plane: tuple[int, ...] | None
+    ) -> Region | None:
+        """Put a region on the whole image, and cut it to the voxel's plane if given."""
+        if region is None:
+            return None
+        for local, axis in enumerate(self.crop.space):
+            if plane is not None and axis not in plane:
+                region = region.in_plane(local, voxel[local])
+        return Region(*self.crop.place(*region))
+
     def next_size(self, voxel: Voxel, doublings: int, direction: int) -> int:
         """The nearest doubling in one direction that changes the voxel's region."""
         size = self._members(voxel, doublings).sum()

@@ -86,11 +86,11 @@ class Imaging(NamedTuple):
                 f"this one has {_channels(channels)}. Choose the same channels."
             )
         if spacing is None:
-            sides = iter(self.spacing)
-            return [next(sides) if n > 1 else max(self.spacing) for n in shape]
+            sides, thickest = iter(self.spacing), max(self.spacing, default=1)
+            return [next(sides) if n > 1 else thickest for n in shape]
         own = long_axes(shape, spacing)
         ratios = np.sort(own) / np.sort(self.spacing)  # It may lie another way.
-        if max(ratios.max(), 1 / ratios.min()) > MOST_ZOOM * 1.001:
+        if (np.maximum(ratios, 1 / ratios) > MOST_ZOOM * 1.001).any():
             raise ValueError(
                 f"The classifier is for voxels of {self._size(self.spacing)}, but "
                 f"these are {self._size(own)}: they may be at most {MOST_ZOOM:g} times "

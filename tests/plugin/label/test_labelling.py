@@ -174,12 +174,7 @@ def test_hover_shows_what_a_click_takes_and_the_wheel_resizes_it(ready):
     np.testing.assert_array_equal(outlined(ready)[12], around(ready, FIRST)[12])
 
 
-def test_this_slice_only_and_select_similar(ready, balls):
-    ready.press("select similar")
-    ready.click(SECOND)
-    assert dice(ready.organs == 1, balls[1] == 2) > 0.98
-    ready.undo()
-    ready.press("label supervoxels")
+def test_this_slice_only(ready):
     ready.press("this slice only")
     ready.click(FIRST)
     assert np.flatnonzero(ready.organs.any(axis=(1, 2))).tolist() == [12]

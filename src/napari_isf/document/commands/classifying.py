@@ -19,9 +19,11 @@ from ..labelling import BACKGROUND, Labelling
 from ..organs import MAX_ORGAN, Organ
 from ..patches import Patch
 from ..prompts import Answer, Prompt
+from ..supervoxels import Supervoxels, Voxel, region_at
 from .carrying import written_frames
 from .growing import NO_CLASSES
 from .organ_list import with_preset
+from .painting import PaintVoxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,42 @@ class MarkBackground(Command):
         return Outcome(
             snapshot.edited(replace(labelling, prompts=prompts), self.gesture)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class MakeSupervoxels(Command):
+    """Show new supervoxels, which later clicks wait for. This is no step of undo."""
+
+    is_slow = True
+    make: Callable[[], Supervoxels]
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        return Outcome(snapshot.showing(self.make()))
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class LabelComingSupervoxels(Command):
+    """Label the supervoxels at some voxels, clicked before they were made."""
+
+    is_slow = True
+    voxels: Sequence[Voxel]
+    organ: int
+    layer: int
+    plane: tuple[int, ...] | None  # The axes of the slice to stay in.
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        if (supervoxels := snapshot.supervoxels) is None:
+            return Outcome(snapshot)  # Making them has failed, and has said why.
+        points = filter(None, map(supervoxels.crop.to_local, self.voxels))
+        found = (
+            supervoxels.placed(region_at(supervoxels.shown, point), point, self.plane)
+            for point in {supervoxels.shown[point]: point for point in points}.values()
+        )
+        patches = [Patch(*region, self.organ) for region in found if region]
+        return PaintVoxels(patches, self.layer, gesture=self.gesture).apply(snapshot)
 
 
 def classify_frames(

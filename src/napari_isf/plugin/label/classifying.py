@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from magicgui.widgets import ComboBox
 
 from ..._utils.boxes import overlap
 from ..._utils.threads import Workers
-from ...document.commands.classifying import LabelTheRest
+from ...document.commands.classifying import LabelTheRest, MakeSupervoxels
 from ...document.supervoxels import Supervoxels
 from ...isf.image.features import Features
 from ...learning.pieces import small_supervoxels, suitable_count, suitable_settings
@@ -20,7 +19,6 @@ from ..state.runs import Request
 from ..state.workspace import Controller, Workspace
 from ..supervoxels.indexer import Indexer
 
-_JOB = "small supervoxels"
 _CUES = [
     ("looks and place", "both"),
     ("looks only", "looks"),
@@ -34,7 +32,6 @@ class Classifying(Controller):
     def __init__(self, workspace: Workspace, indexer: Indexer) -> None:
         super().__init__(workspace)
         self._indexer, guarded = indexer, self._status.guarded
-        self._early = WeakKeyDictionary[Document, list[Callable[[], object]]]()
         self.switch = switch(
             "label the rest",
             guarded(self._submit),
@@ -67,37 +64,27 @@ class Classifying(Controller):
         finally:
             self.refresh()
 
-    def with_supervoxels(self, document: Document, act: Callable[[], object]) -> None:
-        """Act now, or once the supervoxels that are being made have come."""
-        if self._jobs.is_running(_JOB, document):
-            self._early[document].append(act)
-        else:
-            act()
-
     def provide_supervoxels(self, document: Document) -> None:
         """Make suitable supervoxels, unless the time point in view has some."""
         workspace, shown = self._workspace, document.supervoxels
         if (
             workspace.running
-            or self._jobs.is_running(_JOB, document)
+            or awaits_supervoxels(document)
             or (shown and overlap(shown.crop.box, document.in_view.box))
         ):
             return
         request = workspace.request()
         request.source.require_memory(request.crop)
-
-        def show(supervoxels: Supervoxels) -> None:
-            if document.supervoxels is shown and not workspace.running:
-                document.run = None
-                workspace.set_supervoxels(document, supervoxels)
-                self._indexer.start(document)
-            for act in self._early.pop(document):
-                self._jobs.later(act, document)
-
         self._status.say("Making small supervoxels…")
-        self._early[document] = []
-        work = partial(_suitable, request, request.features())
-        self._jobs.start(_JOB, work, show, owner=document)
+        document.run = None
+        document.editor.submit(
+            MakeSupervoxels(partial(_suitable, request, request.features())),
+            lambda _: self._indexer.start(document),
+        )
+
+
+def awaits_supervoxels(document: Document) -> bool:
+    return any(isinstance(c, MakeSupervoxels) for c in document.editor.waiting)
 
 
 def _suitable(request: Request, prepare: Callable[[Workers], Features]) -> Supervoxels:

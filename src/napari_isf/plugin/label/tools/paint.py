@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from ....document.commands.classifying import MarkBackground
+from ....document.commands.classifying import LabelComingSupervoxels, MarkBackground
 from ....document.crop import Crop
 from ....document.labelling import BACKGROUND
 from ....document.patches import Patch
 from ....document.supervoxels import Supervoxels, Voxel
 from ...qt.inputs import button
 from ...qt.layout import column, row
+from ..classifying import awaits_supervoxels
 from .supervoxel_tool import RegionFinder, SupervoxelTool
 from .tool import Gesture, ToolContext
 
@@ -48,29 +49,28 @@ class Paint(SupervoxelTool):
         self._doublings = 0
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
-        document, rest = gesture.document, self._context.classifying
+        document = gesture.document
         if document.labelling.rest_switch:  # As at another time point.
-            rest.provide_supervoxels(document)
-            _ = gesture.organ, gesture.layer  # Those of the click, if it has to wait.
-        rest.with_supervoxels(document, partial(super().use, gesture, voxels))
+            self._context.classifying.provide_supervoxels(document)
+        if not awaits_supervoxels(document):
+            super().use(gesture, voxels)
+            return
+        where = gesture.organ, gesture.layer, self._plane(gesture.axes)
+        document.editor.submit(
+            LabelComingSupervoxels(voxels, *where, gesture=gesture.key)
+        )
+        _mark_if_background(gesture, np.array(voxels))
 
     def finish(self, gesture: Gesture) -> None:
-        self._context.classifying.with_supervoxels(
-            gesture.document, partial(super().finish, gesture)
-        )
+        if not awaits_supervoxels(gesture.document):
+            super().finish(gesture)
 
     def act(
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
     ) -> None:
-        document, organ = gesture.document, gesture.organ
         regions = map(self._placed(supervoxels, gesture.axes), voxels)
-        gesture.paint([Patch(*region, organ) for region in regions if region])
-        if organ == BACKGROUND and document.labelling.rest_switch:
-            marks = supervoxels.crop.to_full(voxels)
-            crop = Crop.time_point(marks[0], document.labelling.shape, document.space)
-            document.editor.submit(
-                MarkBackground(crop, gesture.layer, marks, gesture=gesture.key)
-            )
+        gesture.paint([Patch(*region, gesture.organ) for region in regions if region])
+        _mark_if_background(gesture, supervoxels.crop.to_full(voxels))
 
     def finder(self, supervoxels: Supervoxels) -> RegionFinder:
         doublings = self._doublings * (supervoxels.index is not None)
@@ -97,4 +97,13 @@ class Paint(SupervoxelTool):
             "those outlined."
             if self._doublings
             else "A click takes the region that is outlined."
+        )
+
+
+def _mark_if_background(gesture: Gesture, voxels: np.ndarray) -> None:
+    document = gesture.document
+    if gesture.organ == BACKGROUND and document.labelling.rest_switch and voxels.size:
+        crop = Crop.time_point(voxels[0], document.labelling.shape, document.space)
+        document.editor.submit(
+            MarkBackground(crop, gesture.layer, voxels, gesture=gesture.key)
         )

@@ -56,15 +56,8 @@ class SupervoxelTool(Tool):
 
     def _placed(self, supervoxels: Supervoxels, axes: Axes) -> RegionFinder:
         """Return a finder of regions of the whole image, in one slice if wanted."""
-        find = self.finder(supervoxels)
-        crop, is_flat = supervoxels.crop, self._context.slice_only.is_on
+        find, plane = self.finder(supervoxels), self._plane(axes)
+        return lambda voxel: supervoxels.placed(find(voxel), voxel, plane)
 
-        def placed(voxel: Voxel) -> Region | None:
-            if (region := find(voxel)) is None:
-                return None
-            for local, axis in enumerate(crop.space):
-                if is_flat and axis not in axes:
-                    region = region.in_plane(local, voxel[local])
-            return Region(*crop.place(*region))
-
-        return placed
+    def _plane(self, axes: Axes) -> Axes | None:
+        return axes if self._context.slice_only.is_on else None
