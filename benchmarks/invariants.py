@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from napari_isf._utils.threads import Workers
+from napari_isf.document.classifying import rest_of
 from napari_isf.document.labelling import Labelling
 from napari_isf.document.preview import preview_of, previews_of
 from napari_isf.document.prompts import Preview
@@ -41,7 +43,8 @@ def contents(labelling: Labelling) -> tuple:
         for key, preview in previews_of(labelling).items()
         if preview.changed.any()
     }
-    return voxels_of(labelling), grown, labelling.organs, labelling.marks
+    cues = [(p.cue, p.layer) for p in labelling.prompts if p.cue]
+    return voxels_of(labelling), grown, labelling.organs, labelling.marks, cues
 
 
 class Invariants:
@@ -164,8 +167,10 @@ class Invariants:
     def _check_preview(self) -> None:
         user, document = self.user, self.user.workspace.document
         is_right, top = True, np.full(user.labelling.shape, -1)
+        rest = rest_of(user.labelling, document.supervoxels, Workers())
+        previews = previews_of(user.labelling, rest)
         for key, labels in self._shown.items():
-            preview = preview_of(user.labelling, key)
+            preview = previews.get(key)
             wanted = with_preview(labels, preview)
             is_right &= np.array_equal(
                 with_preview(labels, document.previews.get(key)), wanted

@@ -140,9 +140,18 @@ class RandomUser(User):
     def choose_tool(self) -> None:
         tools = self.widget.toolbox.tools
         has_objects = self.workspace.document.layer < 0
-        weights = 5, 3, 1, 1, 1, 1, 6 * has_objects, 0.2
+        weights = 4, 4, 1, 1, 1, 6 * has_objects, 0.2
         self.press(self.random.choices(tools, weights)[0].name)
         self.press(self.random.choice(("merge", "split", "delete")))
+
+    @action(4)
+    def label_the_rest(self) -> None:
+        self.press("label supervoxels")
+        if self.sometimes(0.3):
+            cue = self.widget.classifying.cue
+            cue.value = self.random.choice(cue.choices)
+        else:
+            self.press("label the rest")
 
     @action(5)
     def change_layers(self) -> None:

@@ -37,9 +37,13 @@ class Grower:
     """The factorised diffusions of a graph. A new mark costs two sparse solves."""
 
     def __init__(
-        self, graph: Graph, max_nodes: int = _MAX_NODES, tree: MergeTree | None = None
+        self,
+        graph: Graph,
+        max_nodes: int = _MAX_NODES,
+        tree: MergeTree | None = None,
+        color_weight: float = _COLOR_WEIGHT,
     ) -> None:
-        self._present = graph.sizes > 0
+        self._present, self._color_weight = graph.sizes > 0, color_weight
         self._groups = np.arange(graph.sizes.size)
         if graph.sizes.size > max_nodes:
             tree = tree or MergeTree(graph)
@@ -92,7 +96,7 @@ class Grower:
             heat[node] = _SHORT_LOSS
             heat = self._long.solve(self._short.solve(heat) * self._masses)
             squares = ((self._colors - self._colors[node]) ** 2).sum(axis=1)
-            self._columns[node] = heat + _COLOR_WEIGHT * np.exp(
+            self._columns[node] = heat + self._color_weight * np.exp(
                 -squares / _COLOR_WIDTH**2
             )
         return self._columns[node]

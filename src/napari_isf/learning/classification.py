@@ -70,14 +70,13 @@ def classify(
 ) -> Classification:
     """Classify all nodes. `parents` are the user's supervoxels that they lie in."""
     examples = Examples.of(description, marks)
-    if cue != "place":
+    if cue == "place":
+        scores = description.place_alone.scores(examples.nodes, examples.classes)
+    else:
         scores = looks_of(description, examples).scores(description.table, workers)
-    if cue != "looks":
+    if cue == "both":
         by_place = description.place.scores(examples.nodes, examples.classes)
-        if cue == "both":
-            scores = combined(scores, by_place, place_shares(description, examples))
-        else:
-            scores = by_place
+        scores = combined(scores, by_place, place_shares(description, examples))
     scores = smoothed(description, scores)
     scores += log_priors(description, scores)
     _keep_marks(scores, marks.nodes, np.searchsorted(examples.values, marks.labels))

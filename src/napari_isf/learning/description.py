@@ -98,6 +98,11 @@ class Description:
         """The diffusion that tells how near two nodes are."""
         return Grower(self.graph, _PLACE_NODES, self._tree)
 
+    @cached_property
+    def place_alone(self) -> Grower:
+        """The same with no colour kernel, which would take an organ's distant twin."""
+        return Grower(self.graph, _PLACE_NODES, self._tree, color_weight=0)
+
     @staticmethod
     def nodes_by_size(sizes: np.ndarray, count: int) -> np.ndarray:
         """Return the nodes of some evenly spread voxels, so large ones may repeat."""
