@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from studies import Visit, sizes_in
+from studies import Visit, sizes_in, study_command
 
-from napari_isf import segment_blocks
+from napari_isf import Classifier, segment_blocks
 from napari_isf.blocks.tasks import Segmenter
 from napari_isf.cli import main
 from napari_isf.document.organs import Organ
@@ -281,3 +281,33 @@ def test_study_3(tmp_path):
     cells, new = Visit(folder, "b"), Visit(folder, "c")
     assert cells.labelling.map_of(-cells.value_of("cells")).counts == {5: 24, 300: 240}
     assert new.labelling.layer_of(new.value_of("lesion")) == 1
+
+
+def stripes(shape):
+    return np.indices(shape)[1] // 15 % 3
+
+
+def test_version_8_keeps_labelling_the_rest(tmp_path):
+    save_work(tmp_path / "again.isf", load_work(HERE / "work_8.isf"))
+    for path in (HERE / "work_8.isf", tmp_path / "again.isf"):
+        labelling = load_work(path).labelling
+        assert labelling.counts == {1: 32, 2: 32}
+        assert [(p.cue, p.organ, p.voxels.tolist()) for p in labelling.prompts] == [
+            ("looks", 0, []),
+            ("looks", 0, [[y, 7] for y in range(16, 24)]),
+        ]
+
+
+def test_study_4_proposes_by_looks(tmp_path):
+    shutil.unpack_archive(HERE / "study_4.zip", tmp_path)
+    assert study_command("propose", tmp_path) == 0
+    preview, found = preview_of(Visit(tmp_path, "b").labelling), np.zeros((50, 75))
+    found[preview.box] = preview.values
+    assert (found == stripes(found.shape)).mean() > 0.95
+
+
+def test_a_classifier_of_version_1_knows_its_stripes():
+    truth = stripes((50, 75))
+    image = 60 + 50 * truth + np.random.default_rng(1).normal(0, 6, truth.shape)
+    found = Classifier.load(HERE / "classifier_1.json").apply(image, (0.5, 0.5))
+    assert (found == np.array([0, 3, 700])[truth]).mean() > 0.95

@@ -2,11 +2,11 @@ import threading
 
 import numpy as np
 import pytest
-from phantoms import body, dice
+from phantoms import body, dice, tissues
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from studies import Visit, created, nifti, pictures
+from studies import Visit, created, nifti, pictures, png
 from window import SHIFT
 
 from napari_isf.io.errors import FileError
@@ -89,6 +89,23 @@ def test_from_a_folder_to_labels(user, folder, truths, choose_file, tmp_path):
     assert (
         dice(np.asarray(Image.open(out / "eye1.png")) == 3, truths["eye1"] == 3) > 0.9
     )
+
+
+def test_it_proposes_by_looks_and_keeps_that_choice(user, folder):
+    (first, mask), (second, truth) = (tissues((100, 120), seed) for seed in (0, 1))
+    for name, image in (("a", first), ("b", second)):
+        png(folder / f"{name}.png", np.uint8((image + 50).clip(0, 255)))
+    png(folder / "masks/a.png", mask)
+    created(folder, are_done=False)
+    dock = study_widget(user.viewer)
+    dock.open_folder(folder)
+    user.settle()
+    dock.propose_by.value = "looks"
+    go(user, ENTER, SHIFT)
+    user.until(lambda: column(dock, 1) == ["done", "proposed"])
+    user.settle()
+    assert min(dice(user.preview == v, truth == v) for v in (1, 2)) > 0.85
+    assert load_study(path_in(folder)).proposes_by == "looks"
 
 
 def test_leaving_in_haste_saves_and_coming_back_restores(user, dock, folder, truths):
