@@ -17,6 +17,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 _PALETTE = ["#e6550d", "#31a354", "#8e5bd9", "#f2c500", "#c2185b", "#8c6d31"]
 PRESETS = {
     "brain": ["left hemisphere", "right hemisphere", "cerebellum"],
+    "brain tissue": ["grey matter", "white matter", "cerebrospinal fluid"],
     "knee": ["patella", "femur", "tibia", "fibula"],
 }
 

@@ -2,6 +2,8 @@
 
 Two hemispheres look alike, and grey matter lies everywhere. Whole strokes are left out
 in turn, and whichever of the two better tells a pair apart there gets more of its say.
+A class with one stroke cannot be left out. Place then wins if its marks look just like
+another class's.
 """
 
 import numpy as np
@@ -15,6 +17,8 @@ _FOLDS = 6
 _PRIOR = -0.8  # The log odds of place, with nothing to go by.
 _GAIN = 0.6  # What a stroke's squared error adds to those odds.
 _POOLED = 0.4  # Of a pair's evidence, the share that is the mean of all pairs'.
+_ALIKE_ODDS, _ALIKE_FISHER = 5, 0.15  # What alike marks add, and how alike that is.
+_LEAST_VARIANCE = 0.05  # As a share of the image's.
 
 
 def looks_of(description: Description, examples: Examples) -> Looks:
@@ -42,7 +46,10 @@ def place_shares(description: Description, examples: Examples) -> np.ndarray:
         np.add.at(evidence, out.classes, gains * weights[is_out, None])
     evidence += evidence.T
     mean = evidence.sum() / max(1, count * (count - 1))
-    return expit(_PRIOR + _GAIN * ((1 - _POOLED) * evidence + _POOLED * mean))
+    odds = _PRIOR + _GAIN * ((1 - _POOLED) * evidence + _POOLED * mean)
+    is_untested = np.bincount(examples.classes, folds) == 0
+    likeness = np.exp(-_fisher_scores(description, examples) / _ALIKE_FISHER)
+    return expit(odds + _ALIKE_ODDS * likeness * (is_untested[:, None] | is_untested))
 
 
 def combined(
@@ -52,6 +59,17 @@ def combined(
     own = np.eye(len(shares), dtype=bool)
     for_looks, for_place = np.where(own, 1, [shares, 1 - shares]).astype(np.float32)
     return by_looks @ for_looks + by_place @ for_place
+
+
+def _fisher_scores(description: Description, examples: Examples) -> np.ndarray:
+    """Return how well the mean feature parts each pair of classes."""
+    rows = description.table[examples.nodes] / description.spreads
+    members = examples.targets.T * examples.counts
+    members /= members.sum(axis=1, keepdims=True)
+    means = members @ rows
+    variances = members @ (rows - means[examples.classes]) ** 2
+    within = variances[:, None] + variances + _LEAST_VARIANCE
+    return ((means[:, None] - means) ** 2 / within).mean(axis=2)
 
 
 def _errors(scores: np.ndarray, examples: Examples) -> np.ndarray:

@@ -171,7 +171,7 @@ def _advice_on(rest: Rest | None) -> str:
         return NO_CLASSES
     if rest.answer.values[0] != BACKGROUND:
         return "This fills the image. If some is background, Shift-click it. Or accept."
-    return "Click what is wrong with its organ, Shift-click background, or accept."
+    return "Click each mistake with the right organ, or with Shift. Or accept."
 
 
 def _is_answer_to(before: Labelling, after: Labelling) -> bool:
