@@ -12,13 +12,20 @@ from environment import ROOT
 from PIL import Image, ImageDraw
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QAbstractButton, QFileDialog, QWidget
-from screenshots import User, open_panes, start
+from screenshots import (
+    HEMISPHERE_STROKES,
+    TISSUE_STROKES,
+    User,
+    draw,
+    label_the_rest,
+    open_panes,
+    start,
+)
 
-from napari_isf import measure
 from napari_isf.io.formats.gif import save_gif
 from napari_isf.plugin.explore.playback import FRAME_MILLISECONDS
 
-SLICE, MIDLINE, CEREBELLUM = 88, 98, (122, 125)  # It lies below and behind that.
+SLICE = 88
 POINTER = np.array([(0, 0), (0, 19), (5, 15), (9, 23), (12, 21), (9, 14), (15, 14)])
 
 
@@ -35,19 +42,26 @@ class Film:
         user.settle()
         picture = user.viewer.window.screenshot(canvas_only=False, flash=False)
         frame = Image.fromarray(picture).convert("RGB")
-        draw, origin = ImageDraw.Draw(frame), user.canvas.mapTo(user.window, QPoint())
+        pen, origin = ImageDraw.Draw(frame), user.canvas.mapTo(user.window, QPoint())
         tip = on.mapTo(user.window, on.rect().center() if at is None else at)
         corners = POINTER + np.array([tip.x(), tip.y()])
-        draw.polygon(corners.ravel().tolist(), "white", "black")
-        draw.text((origin.x() + 12, origin.y() + 10), self.caption, font_size=22)
+        pen.polygon(corners.ravel().tolist(), "white", "black")
+        pen.text((origin.x() + 12, origin.y() + 10), self.caption, font_size=22)
         box = origin.x(), origin.y(), frame.width, frame.height - 24
         self.frames.append(frame.crop(box))
         self.durations.append(milliseconds)
 
+    def stroke(self, organ: int, corners: list, milliseconds: int) -> None:
+        user = self.user
+        self.shoot(350, user.canvas, user.look_at(corners[0]).toPoint())
+        draw(user, organ, corners)
+        self.shoot(milliseconds, user.canvas, user.look_at(corners[-1]).toPoint())
+
     def press(self, text: str, milliseconds: int) -> None:
         self.user.press(text)
         buttons = self.user.widget.native.findChildren(QAbstractButton)
-        self.shoot(milliseconds, next(b for b in buttons if b.text() == text))
+        shown = (b for b in buttons if b.text() == text and b.isVisible())
+        self.shoot(milliseconds, next(shown))
 
 
 def set_controls(film: Film) -> None:
@@ -75,41 +89,25 @@ def watch(film: Film) -> None:
     user.press("changed voxels")
 
 
-def left_hemisphere(user: User) -> list[int]:
-    """Which supervoxels to click: by their side and their brightness."""
-    image = user.viewer.layers[0].data
-    table, _ = measure(image, user.supervoxels)
-    depth, back, side = (table[f"centroid-{axis}"] for axis in range(3))
-    is_cerebellum = (depth > CEREBELLUM[0]) & (back > CEREBELLUM[1])
-    is_brain = table["mean"] > 0.25 * image.max()
-    return table["label"][is_brain & (side > MIDLINE) & ~is_cerebellum].tolist()
-
-
 def label(film: Film) -> None:
-    user, film.caption = film.user, "3  Click supervoxels"
+    user = film.user
     user.widget.label_panel.add_list("brain")
-    wanted, labels = left_hemisphere(user), user.supervoxels
-    for plane in (SLICE, *range(20, 160, 6)):
-        values, areas = np.unique(labels[plane], return_counts=True)
-        for count, value in enumerate(v for v in values[areas > 20] if v in wanted):
-            wanted.remove(value)
-            pixels = np.argwhere(labels[plane] == value)
-            voxel = plane, *pixels[np.abs(pixels - pixels.mean(axis=0)).sum(1).argmin()]
-            user.click(voxel)
-            if plane == SLICE:
-                film.shoot(
-                    260 if count < 6 else 110,
-                    user.canvas,
-                    user.look_at(voxel).toPoint(),
-                )
-        if plane == SLICE:  # The first frame is all that a still viewer shows.
-            film.caption = "Supervoxels, then organs"
-            film.shoot(1200, user.canvas, QPoint(600, 600))
-            for items in (film.frames, film.durations):
-                items.insert(0, items.pop())
-        if plane in (44, 68, 104):
-            film.caption = "3  ... in other slices too"
-            film.shoot(450, user.canvas, user.look_at(voxel).toPoint())
+    film.caption = "3  Drag over a few supervoxels"
+    for stroke in HEMISPHERE_STROKES[:2]:
+        film.stroke(*stroke, 800)
+    film.caption = "3  ... and the rest follow"
+    user.press("label the rest")
+    draw(user, *HEMISPHERE_STROKES[2])
+    user.widget.toolbox.leave()
+    film.shoot(1800, user.widget.classifying.switch.native)
+    film.caption = "Supervoxels, then organs"
+    film.shoot(1200, user.canvas, QPoint(600, 600))
+    for items in (film.frames, film.durations):  # All that a still viewer shows.
+        items.insert(0, items.pop())
+    film.caption = "3  Correct it in any slice"
+    for stroke in HEMISPHERE_STROKES[3:]:
+        film.stroke(*stroke, 700)
+    film.press("Accept", 700)
 
 
 def export(film: Film) -> None:
@@ -120,7 +118,19 @@ def export(film: Film) -> None:
     user.tab("Export")
     user.press("Measure")
     with patch.object(QFileDialog, "getSaveFileName", lambda *_: ("organs.nii.gz", "")):
-        film.press("Export", 3500)
+        film.press("Export", 2500)
+
+
+def tissue(film: Film) -> None:
+    film.user.viewer.close()
+    os.environ["NAPARI_ISF_DATA"] += "/tissue"  # Or it would offer the hemispheres.
+    film.user, film.caption = start("brain"), "Or tissues: one stroke for each"
+    label_the_rest(film.user, "brain tissue")
+    film.user.settle()
+    film.user.viewer.layers["supervoxels"].visible = False
+    for stroke in (TISSUE_STROKES[-1], *TISSUE_STROKES[:-1]):
+        film.stroke(*stroke, 800)
+    film.durations[-1] = 3000
 
 
 if __name__ == "__main__":
@@ -129,7 +139,7 @@ if __name__ == "__main__":
         os.chdir(folder)
         film = Film(start("brain"))
         film.user.look_at((SLICE, 0, 0))
-        for scene in (set_controls, watch, label, export):
+        for scene in (set_controls, watch, label, export, tissue):
             scene(film)
         film.user.viewer.close()
         os.chdir(ROOT)

@@ -17,20 +17,22 @@ from qtpy.QtCore import QPointF
 from napari_isf import samples
 
 sys.path.append(str(ROOT / "tests"))
-from window import CONTROL, PLAIN, SHIFT, User
+from window import PLAIN, SHIFT, User
 
-# Each organ's box, as two corners in one slice.
-BRAIN_BOXES = {
-    3: [(152, 138, 44), (152, 194, 152)],
-    1: [(88, 22, 99), (88, 208, 172)],
-    2: [(88, 22, 24), (88, 208, 97)],
-}
-# The organ (0 for the background) and the voxel of each click.
-BRAIN_MARKS = [
-    (1, (118, 180, 122)),
-    (2, (118, 180, 74)),
-    (1, (152, 92, 132)),
-    (2, (152, 92, 64)),
+# The organ (0 for the background) and the corners of each stroke.
+HEMISPHERE_STROKES = [
+    (1, [(88, 50, 120), (88, 110, 135), (88, 180, 120)]),
+    (2, [(88, 50, 76), (88, 110, 60), (88, 180, 76)]),
+    (0, [(88, 15, 50), (88, 60, 15), (88, 130, 12)]),
+    (3, [(152, 165, 65), (152, 165, 130)]),
+    (1, [(152, 92, 132)]),
+    (2, [(152, 92, 64)]),
+]
+TISSUE_STROKES = [
+    (1, [(94, 45, 95), (94, 70, 95)]),
+    (2, [(94, 60, 120), (94, 80, 126)]),
+    (3, [(94, 100, 108), (94, 125, 112)]),
+    (0, [(94, 22, 60), (94, 60, 25)]),
 ]
 
 
@@ -62,6 +64,18 @@ def open_panes(user: User, *more: str) -> None:
     user.wait(300)
 
 
+def label_the_rest(user: User, preset: str) -> None:
+    user.tab("Label")
+    user.widget.label_panel.add_list(preset)
+    user.press("label supervoxels")
+    user.press("label the rest")
+
+
+def draw(user: User, organ: int, corners: list) -> None:
+    user.workspace.choose_organ(organ or 1)
+    user.click(*corners, keys=PLAIN if organ else SHIFT)
+
+
 def brain() -> None:
     user = start("brain")
     user.run(1000)
@@ -71,25 +85,30 @@ def brain() -> None:
     shoot(user, "brain-supervoxels")
     for switch in ("changed voxels", "trails"):
         user.press(switch)
-    user.viewer.layers["supervoxels"].visible = False
-    open_panes(user, "borders")
-    user.widget.tabs.setCurrentIndex(1)
-    user.widget.label_panel.add_list("brain")
-    for organ, corners in BRAIN_BOXES.items():
-        user.workspace.choose_organ(organ)
-        user.click(*corners, keys=CONTROL)
-    for organ, voxel in BRAIN_MARKS:
-        user.workspace.choose_organ(organ or 1)
-        user.click(voxel, keys=PLAIN if organ else SHIFT)
-    user.workspace.view_state.go_to(user.workspace.document, (92, 158, 128))
+    open_panes(user)
+    label_the_rest(user, "brain")
+    for stroke in HEMISPHERE_STROKES:
+        draw(user, *stroke)
+    user.workspace.view_state.go_to(user.workspace.document, (88, 158, 128))
     surface = user.panes[2]
     user.drag_on_canvas(QPointF(170, 100), QPointF(80, 115), on=surface)
-    shoot(user, "brain-grown")
+    shoot(user, "brain-rest")
     user.press("Accept")
     user.settle()
     user.widget.tabs.setCurrentIndex(2)
     user.press("Measure")
     shoot(user, "brain-export")
+    user.viewer.close()
+
+
+def tissue() -> None:
+    user = start("brain")
+    label_the_rest(user, "brain tissue")
+    for stroke in TISSUE_STROKES:
+        draw(user, *stroke)
+    user.settle()
+    user.viewer.layers["supervoxels"].visible = False
+    shoot(user, "brain-tissue")
     user.viewer.close()
 
 
@@ -145,7 +164,7 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    for scene in (brain, explore, knee, compare):
+    for scene in (brain, tissue, explore, knee, compare):
         # A folder each, or a scene would offer the last one's unsaved work.
         with tempfile.TemporaryDirectory() as folder:
             os.environ["NAPARI_ISF_DATA"] = str(Path(folder))

@@ -60,6 +60,8 @@ class Classifying(Controller):
             document.editor.submit(LabelTheRest(document.in_view, document.layer, cue))
             if document.labelling.rest_switch:
                 self.provide_supervoxels(document)
+            elif cue is None:
+                self._status.say("Only what you click is labelled now.")
             self._workspace.activate_organs()
         finally:
             self.refresh()
