@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import datasets
 import numpy as np
@@ -42,7 +43,7 @@ def in_python(image: np.ndarray, spacing: tuple, strokes: Strokes) -> list:
     return [None, first, None, timed(getattr, classifier, "labels")[0]]
 
 
-def in_window(user, strokes: Strokes) -> list:
+def in_window(user: Any, strokes: Strokes) -> list:
     from window import PLAIN, SHIFT
 
     def wait_for_preview(since: float) -> list[float]:
@@ -58,11 +59,12 @@ def in_window(user, strokes: Strokes) -> list:
     for label, voxels in strokes[:-1]:
         user.click(voxels[0], voxels[-1], keys=PLAIN if label else SHIFT)
     first = wait_for_preview(began)
+    began = time.perf_counter()
     user.click(strokes[-1][1][0])
-    return [*first, *wait_for_preview(time.perf_counter())]
+    return [*first, *wait_for_preview(began)]
 
 
-def opened(image: np.ndarray, spacing: tuple):
+def opened(image: np.ndarray, spacing: tuple) -> Any:
     import napari
     from invariants import User
 
