@@ -26,7 +26,7 @@ _FOREIGN = re.compile(r"\w+(Error|Exception)\b|(?!organ|objects)[a-z]")
 def with_preview(labels: np.ndarray, preview: Preview | None) -> np.ndarray:
     labels = labels.copy()
     if preview is not None:
-        labels[preview.box][preview.changed] = preview.values[preview.changed]
+        np.copyto(labels[preview.box], preview.values, where=preview.changed())
     return labels
 
 
@@ -41,7 +41,7 @@ def contents(labelling: Labelling) -> tuple:
     grown = {
         key: with_preview(np.asarray(labelling.organ_map(key)), preview).tobytes()
         for key, preview in previews_of(labelling).items()
-        if preview.changed.any()
+        if preview.changed().any()
     }
     cues = [(p.cue, p.layer) for p in labelling.prompts if p.cue]
     return voxels_of(labelling), grown, labelling.organs, labelling.marks, cues

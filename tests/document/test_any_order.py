@@ -216,7 +216,7 @@ def summary(labelling):
         labels = np.asarray(labelling.map_of(layer))
         shown = labels.copy()
         if preview := preview_of(labelling, layer):
-            np.copyto(shown[preview.box], preview.values, where=preview.changed)
+            np.copyto(shown[preview.box], preview.values, where=preview.changed())
             gains = Counter(shown[shown != labels].tolist())
             gains.subtract(labels[shown != labels].tolist())
             assert preview.gains == gains

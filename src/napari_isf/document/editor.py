@@ -34,7 +34,7 @@ class Editor:
     failed = Signal(Exception)
 
     def __init__(self, labelling: Labelling, start_worker: StartWorker) -> None:
-        self.shown = self._committed = self._announced = Snapshot(labelling)
+        self.shown = self.committed = self._announced = Snapshot(labelling)
         self._start_worker = start_worker
         self._queue: deque[_Waiting] = deque()
         self._running: Future | None = None  # That of the first in the queue.
@@ -85,12 +85,12 @@ class Editor:
     def _advance(self) -> None:
         while self._queue and self._running is None:
             command = self._queue[0].command
-            work = partial(command.apply, self._committed)
+            work = partial(command.apply, self.committed)
             if command.is_slow:
                 self._running = self._start_worker(work, self._receive)
             else:
                 self._commit(work)
-        self.shown = self._committed
+        self.shown = self.committed
         for command in self.waiting:
             self._predict(command)
 
@@ -102,7 +102,7 @@ class Editor:
         except Exception as error:
             self._reports.append(partial(self.failed.emit, error))
             return
-        self._committed = outcome.snapshot
+        self.committed = outcome.snapshot
         if outcome.message:
             self._reports.append(partial(self.said.emit, outcome.message))
         if then is not None:

@@ -46,9 +46,8 @@ def meshes_of(
         part = Crop(box := boxes[organ], crop.space)
         mask = label_map[box] == organ
         if preview and (shared := overlap(preview.box, box)):
-            theirs = within(shared, preview.box)
-            grown, changed = preview.values[theirs] == organ, preview.changed[theirs]
-            np.copyto(mask[within(shared, box)], grown, where=changed)
+            grown = preview.values[within(shared, preview.box)] == organ
+            np.copyto(mask[within(shared, box)], grown, where=preview.changed(shared))
         source = box, tuple(spacing), zlib.crc32(np.packbits(mask).data)
         if organ in known and known[organ].source == source:
             meshes[organ] = known[organ]

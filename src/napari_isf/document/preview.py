@@ -195,19 +195,21 @@ def preview_of(
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
-    changed, losses = values != BACKGROUND, Counter[int]()
+    erased, gains, losses = None, Counter[int](), Counter[int]()
     for where, before in label_map.blocks_in(box):  # The rest is background.
-        inner = within(where, box)
-        changed[inner] = (values[inner] != before) & ~np.isin(before, protected)
-        values[inner] *= changed[inner]
-        losses.update(counted(before[changed[inner]]))
-    gains = Counter[int]()
+        own = values[inner := within(where, box)]
+        changed = (own != before) & ~np.isin(before, protected)
+        own *= changed
+        losses.update(counted(before[changed]))
+        if (is_erased := changed & (own == BACKGROUND)).any():
+            erased = np.zeros(values.shape, bool) if erased is None else erased
+            erased[inner] = is_erased
+            gains[BACKGROUND] += int(is_erased.sum())
     for slab in slabs(values.shape):  # Counting takes eight bytes a voxel.
-        gains.update(counted(values[slab][changed[slab]]))
-    erases = gains[BACKGROUND] > 0
+        gains.update(counted(values[slab][values[slab] > 0]))
     losses[BACKGROUND] += gains.total() - losses.total()
     gains.subtract(losses)
-    return Preview(box, changed, values, gains, erases)
+    return Preview(box, values, gains, erased)
 
 
 def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:

@@ -74,10 +74,15 @@ class Preview(NamedTuple):
     """What accepting the prompts of one layer would write."""
 
     box: Box
-    changed: np.ndarray
     values: np.ndarray  # 0 where nothing changes.
     gains: Counter[int]  # In voxels, for each organ; a loss is negative.
-    erases: bool  # Whether it gives any voxel to the background.
+    erased: np.ndarray | None  # The voxels that it gives to the background, if any.
+
+    def changed(self, box: Box | None = None) -> np.ndarray:
+        """Return a mask of the voxels that change, in its box or in a part of it."""
+        inner = within(box or self.box, self.box)
+        changed = self.values[inner] > 0
+        return changed if self.erased is None else changed | self.erased[inner]
 
 
 def marks_of(prompts: Iterable[Prompt]) -> dict[tuple[int, ...], int]:

@@ -35,8 +35,11 @@ class SizeCounter:
             if self._is_plain(labelling):
                 gains.update(preview.gains)
             elif box := overlap(preview.box, self.frame.box):
-                changed, values = (x[within(box, preview.box)] for x in preview[1:3])
-                gains.update(self._weighed(box, values * changed))
+                changed, values = (
+                    preview.changed(box),
+                    preview.values[within(box, preview.box)],
+                )
+                gains.update(self._weighed(box, values))
                 gains.subtract(
                     self._weighed(box, labelling.organ_map(layer)[box] * changed)
                 )

@@ -186,6 +186,7 @@ class SupervoxelWidget(Dock):
             (workspace.supervoxels_drawn, self.runner.go_on),
             (workspace.edited, drop_question, self.previewing.update),
             (workspace.edited, growing.answer_saved_marks, self.classifying.refresh),
+            (workspace.queue_changed, self.previewing.update),
             (workspace.document_changed, self.classifying.refresh),
             (workspace.supervoxels_changed, self.previewing.follow_supervoxels),
             (self.runner.changed, self.previewing.follow_supervoxels),

@@ -9,7 +9,8 @@ from window import PLAIN, SHIFT
 
 from napari_isf import Classifier
 from napari_isf.document import supervoxels
-from napari_isf.plugin.label import classifying, previewing
+from napari_isf.document.commands.classifying import MakeSupervoxels
+from napari_isf.plugin.label import classifying, nearby
 
 IMAGE, TRUTH = tissues((110, 130))
 FIRST, SECOND, OUTSIDE = (12, 22, 16), (12, 22, 43), (12, 4, 30)
@@ -173,8 +174,8 @@ def test_the_preview_comes_back(taught, tmp_path, choose_file, button):
 
 def test_the_slice_in_view_comes_first(user, monkeypatch):
     image, truth = tissues((30, 50, 60))
-    monkeypatch.setattr(previewing, "_QUICK_VOXELS", 1)
-    with holding(previewing.Supervoxels, "indexed"):
+    monkeypatch.setattr(nearby, "_QUICK_VOXELS", 1)
+    with holding(supervoxels.Supervoxels, "indexed"):
         begin(user, image)
         user.until(lambda: user.workspace.document.supervoxels)
         teach(user, truth[15], (15,))
@@ -186,6 +187,22 @@ def test_the_slice_in_view_comes_first(user, monkeypatch):
         assert not user.preview[:5].any()
     user.settle()
     assert worst_dice(shown(user), truth) > 0.75
+
+
+def test_it_comes_even_before_the_supervoxels(user, monkeypatch):
+    image, truth = tissues((30, 50, 60))
+    monkeypatch.setattr(nearby, "_QUICK_VOXELS", 1)
+    with holding(MakeSupervoxels, "apply"):
+        begin(user, image)
+        teach(user, truth[15], (15,))
+        document = user.workspace.document
+        user.until(lambda: not user.widget.jobs.is_running("preview", document))
+        assert document.supervoxels is None
+        assert worst_dice(shown(user)[15], truth[15]) > 0.7
+        user.press("Accept")
+    user.settle()
+    assert worst_dice(user.organs, truth) > 0.75
+    assert not document.previews
 
 
 def test_uncertainty_is_shown_and_asked_about(taught):

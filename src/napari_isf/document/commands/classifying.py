@@ -84,13 +84,14 @@ class MakeSupervoxels(Command):
     """Show new supervoxels, which later clicks wait for. This is no step of undo."""
 
     is_slow = True
+    crop: Crop
     make: Callable[[], Supervoxels]
 
     def apply(self, snapshot: Snapshot) -> Outcome:
         return Outcome(snapshot.showing(self.make()))
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
-        return snapshot
+        return replace(snapshot)  # So the editor announces it.
 
 
 @dataclass(frozen=True, eq=False)

@@ -166,7 +166,7 @@ class Accept(Command):
         accepted = replace(labelling, prompts=unanswered)
         space = labelling.prompts[0].crop.space
         for layer, grown in previews.items():
-            patch = Patch(grown.box, grown.changed, grown.values)
+            patch = Patch(grown.box, grown.changed(), grown.values)
             if layer < 0:
                 patch = as_new_objects(labelling.map_of(layer), patch, space)
             accepted = accepted.painted([patch], layer)

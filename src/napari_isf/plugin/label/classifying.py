@@ -80,13 +80,18 @@ class Classifying(Controller):
         self._status.say("Making small supervoxels…")
         document.run = None
         document.editor.submit(
-            MakeSupervoxels(partial(_suitable, request, request.features())),
+            MakeSupervoxels(request.crop, suitable_supervoxels(request)),
             lambda _: self._indexer.start(document),
         )
 
 
 def awaits_supervoxels(document: Document) -> bool:
     return any(isinstance(c, MakeSupervoxels) for c in document.editor.waiting)
+
+
+def suitable_supervoxels(request: Request) -> Callable[[], Supervoxels]:
+    """Return a job that makes them without touching napari."""
+    return partial(_suitable, request, request.features())
 
 
 def _suitable(request: Request, prepare: Callable[[Workers], Features]) -> Supervoxels:

@@ -62,11 +62,11 @@ class PreviewView(Controller):
         colormap, removed = preview_colormap(organs.values())
         box = around([preview.box for preview in previews])
         first, *others = previews
-        if others or first.erases:
+        if others or first.erased is not None:
             data = np.zeros(shape_of(box), ORGAN_TYPE)
-            for own, changed, values, *_ in previews:
-                shown = np.where(values, values, ORGAN_TYPE.type(removed))
-                np.copyto(data[within(own, box)], shown, where=changed)
+            for one in previews:
+                shown = np.where(one.values, one.values, ORGAN_TYPE.type(removed))
+                np.copyto(data[within(one.box, box)], shown, where=one.changed())
         else:  # A copy of a whole scan would stall the window.
             data = first.values
         is_new = slot.layer is None

@@ -4,9 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from ..._utils.boxes import Box, size_of, widened
 from ..._utils.threads import Workers
 from ...document.classifying import Rest, is_ready, rest_of
 from ...document.commands.growing import NO_CLASSES
@@ -15,14 +12,10 @@ from ...document.organs import names_of
 from ...document.preview import previews_of
 from ...document.prompts import Preview, Prompt
 from ...document.supervoxels import Supervoxels
-from ..layers.picking import plane_in_view
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
+from .nearby import JOB, NearbyPreview
 
-_JOB = "preview"
-_QUICK_VOXELS = 10_000_000  # Of more, the slice in view comes first.
-_NEARBY = 4  # Slices to each side.
-_SLICE_FIRST = "This slice is ready. The others are on their way…"
 _Previews = dict[int, Preview]
 
 
@@ -31,14 +24,18 @@ class Previewing(Controller):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
+        self._nearby = NearbyPreview(workspace)
         self._inputs = WeakKeyDictionary[Document, tuple[object, ...]]()
 
     def update(self, document: Document, before: Labelling | None = None) -> None:
         labelling, supervoxels = document.labelling, document.supervoxels
         if not _answers(labelling):
             self._inputs.pop(document, None)
-            self._jobs.drop(_JOB, document)
+            self._jobs.drop(JOB, document)
             self._workspace.set_previews(document, {})
+            return
+        if self._nearby.before_supervoxels(document):
+            self._inputs.pop(document, None)
             return
         # The iterations of a run pass too quickly to be worth classifying.
         if not labelling.rest_switch or self._workspace.running:
@@ -50,13 +47,10 @@ class Previewing(Controller):
         has_grown = before is not None and _is_answer_to(before, labelling)
         part = None
         if supervoxels and is_ready(supervoxels):
-            part = self._first_part(document, supervoxels)
+            part = self._nearby.plane(document, supervoxels.crop)
             if not supervoxels.is_described:
                 self._describe(document, supervoxels)
-                if part:
-                    self._preview_nearby(document, supervoxels, part)
-                else:
-                    self._jobs.drop(_JOB, document)
+                self._nearby.before_features(document, supervoxels)
                 return
 
         def classify() -> Rest | None:
@@ -80,8 +74,7 @@ class Previewing(Controller):
                 )
 
             def show_slice(previews: _Previews) -> None:
-                self._workspace.set_previews(document, previews)
-                self._status.say(_SLICE_FIRST)
+                self._nearby.show(document, previews)
                 whole()
 
             if rest and part:
@@ -103,13 +96,7 @@ class Previewing(Controller):
                 self._jobs.at_rest("rest", partial(self.update, document), document)
 
     def _start(self, document: Document, work: Callable, done: Callable) -> None:
-        self._jobs.start(_JOB, work, done, owner=document)
-
-    def _first_part(self, document: Document, supervoxels: Supervoxels) -> Box | None:
-        if size_of((crop := supervoxels.crop).box) < _QUICK_VOXELS:
-            return None
-        plane = plane_in_view(document.image.transform, crop, self._viewer.dims)
-        return plane.box if plane else None
+        self._jobs.start(JOB, work, done, owner=document)
 
     def _describe(self, document: Document, supervoxels: Supervoxels) -> None:
         """Compute the features in a job of its own, which no click restarts."""
@@ -124,25 +111,6 @@ class Previewing(Controller):
 
         self._status.say("Preparing the classifier… Click a few places of each organ.")
         self._jobs.start("describe", work, done, owner=document)
-
-    def _preview_nearby(
-        self, document: Document, supervoxels: Supervoxels, plane: Box
-    ) -> None:
-        """Classify the slices around one by their own marks, which is quick."""
-        labelling = document.labelling
-        box = widened(plane, np.full(len(plane), _NEARBY), supervoxels.crop.box)
-
-        def work() -> _Previews:
-            nearby = supervoxels.cropped(box)
-            rest = rest_of(labelling, nearby, Workers(behind_window=True))
-            return previews_of(labelling, rest)
-
-        def show(previews: _Previews) -> None:
-            self._workspace.set_previews(document, previews)
-            if previews:
-                self._status.say(_SLICE_FIRST)
-
-        self._start(document, work, show)
 
     def _comment(self, labelling: Labelling, previews: dict[int, Preview]) -> None:
         last = (prompts := labelling.prompts)[-1]

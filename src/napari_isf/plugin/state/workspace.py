@@ -44,6 +44,7 @@ class Workspace:
     ending = Signal()  # The widget is about to go.
     # Each of these names a document.
     edited = Signal(object, object)  # And its labelling before the edit.
+    queue_changed = Signal(object)  # A document, whose work looks the same so far.
     marks_changed = Signal(object)  # Also when their organs change.
     preview_set = Signal(object)
     supervoxels_set = Signal(object)
@@ -232,6 +233,8 @@ class Workspace:
             self.voxels_changed.emit()
         if old is not new:
             self.edited.emit(document, old)
+        elif before.supervoxels is after.supervoxels:
+            self.queue_changed.emit(document)
         if has_other_organs or _marks(old) != _marks(new):
             self.marks_changed.emit(document)
         if before.supervoxels is not after.supervoxels:
