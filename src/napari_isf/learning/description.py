@@ -28,7 +28,6 @@ _LEAK = 1e-3  # What crosses even the strongest edge.
 _FLAT = 0.05  # Contrasts below this, as in padding, say nothing of the noise.
 _PLACE_NODES = 3000
 _SAMPLES = 4000
-_LARGE = 20_000_000  # Voxels, whose temporary arrays are worth giving back.
 _VOXEL_BYTES, _CHANNEL_BYTES, _NODE_BYTES = 5, 250, 900
 
 
@@ -86,8 +85,6 @@ class Description:
         gentleness = np.exp(-graph.contrasts / self.usual_contrast) + _LEAK
         self.walk = _random_walk(graph, graph.areas * gentleness)
         self.table = self._table(zoom, workers)
-        if lattice.size > _LARGE:
-            memory.trim_heap()
         self.sample = self.nodes_by_size(graph.sizes, _SAMPLES)
         self.spreads = self.table[self.sample].std(axis=0) + np.float32(1e-3)
 

@@ -9,7 +9,7 @@ from ..isf.iteration import Run
 from ..isf.settings import Settings
 
 _VOXELS = {2: 16, 3: 60}  # In each, by the number of axes.
-_FEWEST, _MOST = 2000, 250_000
+_FEWEST, _MOST = 2000, 200_000  # With more, a long CT takes over 2 GB.
 
 
 def suitable_count(voxels: int, ndim: int) -> int:
