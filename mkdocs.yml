@@ -48,5 +48,6 @@ nav:
       - reference/speed.md
   - Explanation:
       - explanation/method.md
+      - explanation/classifier.md
       - explanation/labeller.md
       - explanation/design.md
