@@ -18,7 +18,7 @@ from napari_isf import Classifier
 
 ROUNDS, ANSWERS, SEEDS = (1, 3, 6), (0, 5, 10, 20), (0, 1)
 KEPT_ASIDE = {
-    "instances": ("hela_nuclei", "ovule_nuclei"),
+    "instances": ("ovule_nuclei",),
     "pictures": ("breast_us", "fetal_head_us"),
     "studies": ("abdomen_mr", "head_mr", "pelvis_mr"),
     "volumes": ("vessels_ct",),
@@ -121,7 +121,12 @@ def strokes(data: Path, kinds: Kinds) -> None:
     brain = with_background(datasets.brain(data)._replace(spacing=(1, 1, 1)))
     means = compared(kinds)
     rows = dice_rows(means, "Mean of these")
-    rows += dice_rows(compared({"hemispheres": [brain]}), "")
+    nuclei = kinds_in(data / "instances")["hela_nuclei"]
+    others = {
+        "hemispheres": [brain],
+        "hela_nuclei": [with_background(case, True) for case in nuclei],
+    }
+    rows += dice_rows(compared(others), "")
     rows += dice_rows(compared(kept_aside(data), SEEDS[:1]), "Mean of those kept aside")
     publish("classes", ("Dice after rounds", *ROUNDS, "Next image"), rows)
     publish(

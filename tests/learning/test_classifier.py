@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from phantoms import ball, blobs, dice, noisy, strokes, taught, tissues
+from scipy import ndimage
 
 from napari_isf import Classifier, segment
 from napari_isf._utils import memory
@@ -23,6 +24,19 @@ def test_classes_that_differ_only_in_texture():
     image = noisy(np.zeros(is_rough.shape), 1) * (1 + 7 * is_rough)
     labels = taught(Classifier(image), is_rough).labels
     assert (labels == is_rough).mean() > 0.93
+
+
+def test_spots_far_brighter_than_the_marked_ones_are_found():
+    y, x = np.indices((200, 320))
+    is_spot = (np.hypot(y % 40 - 20, x % 40 - 20) < 7) & (y // 40 % 2 == 1)
+    brightness = np.array([20, 30, 45, 70, 100, 150, 220, 330])[x // 40]
+    classifier = Classifier(noisy(ndimage.gaussian_filter(is_spot * brightness, 1), 2))
+    for column in (20, 140):
+        classifier.mark([(60, column + n) for n in range(-5, 6)], 1)
+    for row in (20, 71, 100):
+        classifier.mark([(row, column) for column in range(100, 160)], 0)
+    assert classifier.labels[60::80, 20::40].all()
+    assert dice(classifier.labels == 1, is_spot) > 0.75
 
 
 def test_every_channel_counts():

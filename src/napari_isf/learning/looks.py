@@ -3,13 +3,16 @@
 The kernel falls exponentially with distance, and each feature counts by how well it
 parts the marked classes (Fisher's score). With a few strokes, that errs less than a
 random forest does, which trusts any feature that happens to part them.
+
+Far from all examples the regression gives only the commonest class, so the brightest
+nuclei would be background. There, the least distant examples vote instead.
 """
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,8 @@ from .._utils.threads import Workers, split
 _WIDTH = 1 / 1.5  # Of the kernel, in standard deviations of the image's features.
 RIDGE = 0.25
 _LEAST_BETWEEN, _LEAST_WITHIN = 0.05, 0.1  # Variances, as shares of the image's.
+_UNLIKE = 0.25  # A node is unlike all examples below about this similarity.
+_ACCORD = 6  # The power of the leading share of a vote, so a split one counts little.
 _CACHED = 100_000  # Similarities.
 _ALGEBRA = threading.RLock()
 
@@ -57,13 +62,28 @@ class Looks:
         arrays = centre, scales, scaled, ridge.dual_coef_, offsets
         return cls(*(array.astype(np.float32) for array in arrays))
 
+    @cached_property
+    def _members(self) -> np.ndarray:
+        """Each example's share of its class, as (example, class)."""
+        fitted = (
+            similarities(self.examples, self.examples) @ self.weights + self.offsets
+        )
+        members = np.eye(len(self.offsets), dtype=np.float32)[fitted.argmax(axis=1)]
+        return members / members.sum(axis=0).clip(1)
+
     def scaled(self, table: np.ndarray) -> np.ndarray:
         return (table - self.centre) * self.scales
 
     def scores(self, table: np.ndarray, workers: Workers | None = None) -> np.ndarray:
         def of(span: tuple[int, int]) -> np.ndarray:
-            rows = self.scaled(table[slice(*span)])
-            return similarities(rows, self.examples) @ self.weights + self.offsets
+            alike = similarities(self.scaled(table[slice(*span)]), self.examples)
+            scores, most = alike @ self.weights + self.offsets, alike.max(axis=1)
+            far = np.flatnonzero((most > 0) & (most < 2 * _UNLIKE))
+            votes = (alike[far] / most[far, None]) ** 2 @ self._members
+            votes /= votes.sum(axis=1, keepdims=True)
+            says = np.exp(-((most[far] / _UNLIKE) ** 2)) * votes.max(axis=1) ** _ACCORD
+            scores[far] += says[:, None] * (votes - self.offsets)
+            return scores
 
         spans = split(len(table), len(table) * len(self.examples) // _CACHED)
         return np.vstack(workers.map(of, spans) if workers else list(map(of, spans)))

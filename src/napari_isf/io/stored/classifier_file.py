@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,7 +54,7 @@ def save_classifier(path: Path, named: NamedModel) -> None:
         ],
         "imaging": model.imaging._asdict(),
         "node_size": model.node_size,
-        "looks": {name: array.tolist() for name, array in vars(model.looks).items()},
+        "looks": {name: array.tolist() for name, array in asdict(model.looks).items()},
     }
     write_files({path: text_writer(json.dumps(content) + "\n")})
 
