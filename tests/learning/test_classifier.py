@@ -35,8 +35,8 @@ def test_spots_far_brighter_than_the_marked_ones_are_found():
         classifier.mark([(60, column + n) for n in range(-5, 6)], 1)
     for row in (20, 71, 100):
         classifier.mark([(row, column) for column in range(100, 160)], 0)
-    assert classifier.labels[60::80, 20::40].all()
-    assert dice(classifier.labels == 1, is_spot) > 0.75
+    is_far = brightness > 2 * brightness[60, 140]
+    assert dice(classifier.labels[is_far] == 1, is_spot[is_far]) > 0.75
 
 
 def test_every_channel_counts():

@@ -22,7 +22,9 @@ from .._utils.threads import Workers, split
 _WIDTH = 1 / 1.5  # Of the kernel, in standard deviations of the image's features.
 RIDGE = 0.25
 _LEAST_BETWEEN, _LEAST_WITHIN = 0.05, 0.1  # Variances, as shares of the image's.
-_UNLIKE = 0.25  # A node is unlike all examples below about this similarity.
+# A node is unlike all examples below about this similarity. A higher one finds more
+# kinds of nuclei from one stroke, but errs more on tissues.
+_UNLIKE = 0.07
 _ACCORD = 6  # The power of the leading share of a vote, so a split one counts little.
 _CACHED = 100_000  # Similarities.
 _ALGEBRA = threading.RLock()
