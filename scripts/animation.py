@@ -91,6 +91,7 @@ def watch(film: Film) -> None:
 
 def label(film: Film) -> None:
     user = film.user
+    user.tab("Label")
     user.widget.label_panel.add_list("brain")
     film.caption = "3  Drag over a few supervoxels"
     for stroke in HEMISPHERE_STROKES[:2]:

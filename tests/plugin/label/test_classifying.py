@@ -179,7 +179,7 @@ def test_the_slice_in_view_comes_first(user, monkeypatch):
         begin(user, image)
         user.until(lambda: user.workspace.document.supervoxels)
         teach(user, truth[15], (15,))
-        user.until(lambda: "This slice is ready" in user.status)
+        user.until(lambda: "first guess for this slice" in user.status)
         user.until(
             lambda: not user.widget.jobs.is_running("preview", user.workspace.document)
         )

@@ -6,7 +6,7 @@ It is only for show: Accept waits for the whole scan's answer.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from itertools import takewhile
 from weakref import WeakKeyDictionary
 
@@ -28,7 +28,7 @@ from ..state.workspace import Controller, Workspace
 from .classifying import suitable_supervoxels
 
 JOB = "preview"
-_SLICE_FIRST = "This slice is ready. The others are on their way…"
+_GUESS = "This is a first guess for this slice. The whole scan is on its way…"
 _QUICK_VOXELS = 10_000_000  # Of more, the slice in view comes first.
 _NEARBY = 4  # Slices to each side.
 
@@ -96,9 +96,9 @@ class NearbyPreview(Controller):
         def work() -> dict[int, Preview]:
             return previews_of(shown, rest_of(*marks(), Workers(behind_window=True)))
 
-        self._jobs.start(JOB, work, partial(self.show, document), owner=document)
+        def show(previews: dict[int, Preview]) -> None:
+            self._workspace.set_previews(document, previews)
+            if previews:
+                self._status.say(_GUESS)
 
-    def show(self, document: Document, previews: dict[int, Preview]) -> None:
-        self._workspace.set_previews(document, previews)
-        if previews:
-            self._status.say(_SLICE_FIRST)
+        self._jobs.start(JOB, work, show, owner=document)

@@ -74,7 +74,8 @@ class Previewing(Controller):
                 )
 
             def show_slice(previews: _Previews) -> None:
-                self._nearby.show(document, previews)
+                self._workspace.set_previews(document, previews)
+                self._status.say("This slice is ready. The others are on their way…")
                 whole()
 
             if rest and part:
