@@ -219,7 +219,7 @@ def test_two_programs_share_the_file_and_a_kill_leaves_it_whole_and_free(tmp_pat
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 3', '"version": 4', "Update napari-isf"),
+        ('"version": 4', '"version": 5', "Update napari-isf"),
         ('"name": "eye1"', '"name": "../eye1"', "cannot name"),
         ('"identity"', '"terminology"', "lack identities"),
         ('"cases"', "cases", "not JSON"),
