@@ -26,7 +26,9 @@ def test_classes_that_differ_only_in_texture():
     assert (labels == is_rough).mean() > 0.93
 
 
-def test_spots_far_brighter_than_the_marked_ones_are_found():
+@pytest.fixture
+def spots():
+    """Eight brightnesses, of which the first and the fourth are marked."""
     y, x = np.indices((200, 320))
     is_spot = (np.hypot(y % 40 - 20, x % 40 - 20) < 7) & (y // 40 % 2 == 1)
     brightness = np.array([20, 30, 45, 70, 100, 150, 220, 330])[x // 40]
@@ -35,6 +37,18 @@ def test_spots_far_brighter_than_the_marked_ones_are_found():
         classifier.mark([(60, column + n) for n in range(-5, 6)], 1)
     for row in (20, 71, 100):
         classifier.mark([(row, column) for column in range(100, 160)], 0)
+    return classifier, is_spot, brightness
+
+
+@pytest.mark.xfail(strict=True, reason="Some near a marked brightness are missed.")
+def test_spots_of_every_brightness_are_found(spots):
+    classifier, is_spot, _ = spots
+    assert classifier.labels[60::80, 20::40].all()
+    assert dice(classifier.labels == 1, is_spot) > 0.75
+
+
+def test_spots_far_brighter_than_the_marked_ones_are_found(spots):
+    classifier, is_spot, brightness = spots
     is_far = brightness > 2 * brightness[60, 140]
     assert dice(classifier.labels[is_far] == 1, is_spot[is_far]) > 0.75
 
