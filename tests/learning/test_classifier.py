@@ -40,7 +40,6 @@ def spots():
     return classifier, is_spot, brightness
 
 
-@pytest.mark.xfail(strict=True, reason="Some near a marked brightness are missed.")
 def test_spots_of_every_brightness_are_found(spots):
     classifier, is_spot, _ = spots
     assert classifier.labels[60::80, 20::40].all()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
 from .description import Description
@@ -48,6 +49,7 @@ class Examples(NamedTuple):
         """Take nodes from each class in turn, and in it from each stroke in turn.
 
         So a small correction counts, beside a large organ that is labelled already.
+        A node that a stroke only grazes counts less, as it is often of another class.
         """
         values, classes = np.unique(marks.labels, return_inverse=True)
         check_class_count(len(values))
@@ -56,10 +58,12 @@ class Examples(NamedTuple):
             touching = description.walk[marks.nodes[own]][:, marks.nodes[own]]
             strokes[own] = connected_components(touching, directed=False)[1]
         chance = marks.nodes * _SCATTER % (1 << 32)  # It stays as marks are added.
-        in_stroke = _ranks(classes + len(values) * strokes, chance)
+        groups = classes + len(values) * strokes
+        in_stroke = _ranks(groups, chance)
         in_class = _ranks(classes, in_stroke << 32 | chance)
         kept = np.argsort(in_class, kind="stable")[:_MOST]
         counts = marks.counts.clip(0, _MOST_COUNT).astype(float)
+        counts *= counts / ndimage.maximum(counts, groups, groups)
         return cls(values, *(x[kept] for x in (marks.nodes, classes, counts, strokes)))
 
     @property

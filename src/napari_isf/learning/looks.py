@@ -4,15 +4,16 @@ The kernel falls exponentially with distance, and each feature counts by how wel
 parts the marked classes (Fisher's score). With a few strokes, that errs less than a
 random forest does, which trusts any feature that happens to part them.
 
-Far from all examples the regression gives only the commonest class, so the brightest
-nuclei would be background. There, the least distant examples vote instead.
+Far from all examples a regression falls to its offsets, so the brightest nuclei would
+be background. The offsets therefore favour no class, and a distant node is scored as
+if its nearest example were within reach.
 """
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,7 @@ from .._utils.threads import Workers, split
 _WIDTH = 1 / 1.5  # Of the kernel, in standard deviations of the image's features.
 RIDGE = 0.25
 _LEAST_BETWEEN, _LEAST_WITHIN = 0.05, 0.1  # Variances, as shares of the image's.
-# A node is unlike all examples below about this similarity. A higher one finds more
-# kinds of nuclei from one stroke, but errs more on tissues.
-_UNLIKE = 0.07
-_ACCORD = 6  # The power of the leading share of a vote, so a split one counts little.
+_REACH = 1.1  # In widths of the kernel. More loses bright spots; less adds halos.
 _CACHED = 100_000  # Similarities.
 _ALGEBRA = threading.RLock()
 
@@ -58,45 +56,35 @@ class Looks:
         relevance = (means.var(axis=0) + _LEAST_BETWEEN) / (within + _LEAST_WITHIN)
         scales = np.sqrt(relevance / relevance.sum()) / (_WIDTH * spreads)
         scaled = ((examples - centre) * scales).astype(np.float32)
-        offsets = np.average(targets, 0, counts)
+        offsets = np.full(len(means), 1 / len(means))
         ridge = KernelRidge(RIDGE, kernel="precomputed")
         ridge.fit(similarities(scaled, scaled).astype(float), targets - offsets, counts)
         arrays = centre, scales, scaled, ridge.dual_coef_, offsets
         return cls(*(array.astype(np.float32) for array in arrays))
-
-    @cached_property
-    def _members(self) -> np.ndarray:
-        """Each example's share of its class, as (example, class)."""
-        fitted = (
-            similarities(self.examples, self.examples) @ self.weights + self.offsets
-        )
-        members = np.eye(len(self.offsets), dtype=np.float32)[fitted.argmax(axis=1)]
-        return members / members.sum(axis=0).clip(1)
 
     def scaled(self, table: np.ndarray) -> np.ndarray:
         return (table - self.centre) * self.scales
 
     def scores(self, table: np.ndarray, workers: Workers | None = None) -> np.ndarray:
         def of(span: tuple[int, int]) -> np.ndarray:
-            alike = similarities(self.scaled(table[slice(*span)]), self.examples)
-            scores, most = alike @ self.weights + self.offsets, alike.max(axis=1)
-            far = np.flatnonzero((most > 0) & (most < 2 * _UNLIKE))
-            votes = (alike[far] / most[far, None]) ** 2 @ self._members
-            votes /= votes.sum(axis=1, keepdims=True)
-            says = np.exp(-((most[far] / _UNLIKE) ** 2)) * votes.max(axis=1) ** _ACCORD
-            scores[far] += says[:, None] * (votes - self.offsets)
-            return scores
+            apart = _distances(self.scaled(table[slice(*span)]), self.examples)
+            excess = (apart.min(axis=1, keepdims=True) - _REACH).clip(0)
+            alike = np.exp(np.subtract(excess, apart, out=apart), out=apart)
+            return alike @ self.weights + self.offsets
 
         spans = split(len(table), len(table) * len(self.examples) // _CACHED)
         return np.vstack(workers.map(of, spans) if workers else list(map(of, spans)))
 
 
 def similarities(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.exp(-_distances(rows, columns))
+
+
+def _distances(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     squares = rows @ (-2 * columns.T)
     squares += np.einsum("ij,ij->i", rows, rows)[:, None]
     squares += np.einsum("ij,ij->i", columns, columns)
-    distances = np.sqrt(np.abs(squares, out=squares), out=squares)
-    return np.exp(np.negative(distances, out=distances), out=distances)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
 @contextmanager
