@@ -96,12 +96,16 @@ class Description:
     @cached_property
     def place(self) -> Grower:
         """The diffusion that tells how near two nodes are."""
-        return Grower(self.graph, _PLACE_NODES, self._tree)
+        return Grower(self.graph, _PLACE_NODES, self._hierarchy)
 
     @cached_property
     def place_alone(self) -> Grower:
         """The same with no colour kernel, which would take an organ's distant twin."""
-        return Grower(self.graph, _PLACE_NODES, self._tree, color_weight=0)
+        return Grower(self.graph, _PLACE_NODES, self._hierarchy, color_weight=0)
+
+    @cached_property
+    def _hierarchy(self) -> MergeTree:
+        return self._tree or MergeTree(self.graph)
 
     @staticmethod
     def nodes_by_size(sizes: np.ndarray, count: int) -> np.ndarray:
