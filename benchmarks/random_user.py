@@ -65,6 +65,12 @@ class RandomUser(User):
             if waits or self.sometimes(0.08):
                 self.check.at_rest()
 
+    def settle(self) -> None:
+        # In software OpenGL a 3D frame outlasts its turn, so a loop never rests.
+        if not self.is_flat and (player := self.widget.explorer.player).loops:
+            player.stop()
+        super().settle()
+
     @property
     def is_flat(self) -> bool:
         return self.viewer.dims.ndisplay == 2
