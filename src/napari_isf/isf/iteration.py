@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.threads import Workers
-from .forest.paths import RunningMean, is_additive
+from .forest.paths import POWER, RUNNING_MEAN
 from .forest.spanning_forest import Forest
 from .forest.voxels import LABEL_SHIFT, MAX_LABELS, Trees
 from .graph.merge_tree import Merged, merged
@@ -163,8 +163,8 @@ class Run:
         the tiles' walls. Only "dynamic" in a volume gains enough to accept that.
         """
         settings = self._settings
-        return is_additive(rule) or (
-            isinstance(rule, RunningMean)
+        return rule.formula == POWER or (
+            rule.formula == RUNNING_MEAN
             and self._features.lattice.ndim == 3
             and settings.prunes
             and settings.passes > 1

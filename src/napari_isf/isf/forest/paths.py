@@ -1,12 +1,12 @@
 """Path costs: what it costs a tree to extend a path by one arc.
 
-The type of a rule selects its formula when a kernel is compiled, so a rule
-costs nothing in runs that do not use it. A formula prices all arcs at once: out
-of one voxel to a tuple of its neighbours, or into one from lanes of theirs.
+One kernel serves all formulas, so that another method needs no compiling. A formula
+prices all arcs at once: out of one voxel to a tuple of its neighbours, or into one
+from lanes of theirs.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numba.extending import overload
@@ -19,6 +19,8 @@ from ..image.features import UNIT
 MAX_COST = np.float32(3e38)
 # Its sixth power is nothing beside an arc's length, yet is no slow denormal.
 _FAINT = np.float32(1e-3)
+POWER, HIGHEST, RUNNING_MEAN = range(3)
+_NONE = np.zeros(0, np.float32)
 _INLINE: Any = {"forceinline": True, "_nrt": False}
 
 
@@ -34,39 +36,19 @@ class Paths(NamedTuple):
     rule: Any
 
 
-class Power(NamedTuple):
-    """f1 and f2, which differ only in the reference colour."""
+class Rule(NamedTuple):
+    """A path cost, and its parameters.
 
-    alpha_squared: np.float32
-    half_beta: np.float32
+    POWER is f1 and f2, which differ only in the reference colour. HIGHEST is f3, the
+    highest gradient on the path. RUNNING_MEAN is the dynamic cost, the highest contrast
+    with the growing tree's mean colour.
+    """
 
-
-class TwelfthPower(NamedTuple):
-    """`Power` for the default beta of 12, computed with three products."""
-
-    alpha_squared: np.float32
-
-
-class Square(NamedTuple):
-    """`Power` for a beta of 2."""
-
-    alpha_squared: np.float32
-
-
-class Highest(NamedTuple):
-    """f3: the highest gradient on the path."""
-
-    gradient: np.ndarray
-
-
-class RunningMean(NamedTuple):
-    """The dynamic cost: the highest contrast with the growing tree's mean colour."""
-
-    sizes: np.ndarray
-
-    @classmethod
-    def restarted(cls, labels: int) -> "RunningMean":
-        return cls(np.zeros(labels, np.float32))
+    formula: int
+    alpha_squared: np.float32 = np.float32(0)
+    half_beta: np.float32 = np.float32(0)
+    gradient: np.ndarray = _NONE
+    sizes: np.ndarray = _NONE  # Of the growing trees.
 
 
 class Confined(NamedTuple):
@@ -76,14 +58,14 @@ class Confined(NamedTuple):
     regions: np.ndarray
 
 
-def freeze_means(rule: Any, labels: Any) -> None:
+def freeze_means(rule: Rule | Confined, labels: Any) -> None:
     """Stop updating running means that two threads would change in no fixed order."""
-    if isinstance(rule, RunningMean):
+    if has_running_mean(rule):
         rule.sizes[labels] = np.inf
 
 
-def is_additive(rule: Any) -> bool:
-    return isinstance(rule, Power | TwelfthPower | Square)
+def has_running_mean(rule: Rule | Confined) -> TypeGuard[Rule]:
+    return isinstance(rule, Rule) and rule.formula == RUNNING_MEAN
 
 
 @inlined
@@ -103,30 +85,20 @@ def _squared_contrast(paths: Paths, voxel: Any, label: Any) -> Any:
     return total
 
 
-def _power(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
-    square = _squared_contrast(paths, voxel, label) * rule.alpha_squared
-    weight = raised(square, rule.half_beta)
+def _plain(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
+    if rule.formula == HIGHEST:
+        return max(cost, pick(rule.gradient, voxel))
+    square = _squared_contrast(paths, voxel, label)
+    if rule.formula == RUNNING_MEAN:
+        return max(cost, square_root(square) * np.float32(1 / UNIT))
+    weight = square * rule.alpha_squared
+    if rule.half_beta == 6:  # The paper's beta, in three products.
+        weight = max(weight, _FAINT)
+        cube = weight * weight * weight
+        weight = cube * cube
+    elif rule.half_beta != 1:
+        weight = raised(weight, rule.half_beta)
     return min(cost + lanes_of(paths.lengths) + weight, MAX_COST)
-
-
-def _twelfth(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
-    square = max(_squared_contrast(paths, voxel, label) * rule.alpha_squared, _FAINT)
-    cube = square * square * square
-    return min(cost + lanes_of(paths.lengths) + cube * cube, MAX_COST)
-
-
-def _square(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
-    square = _squared_contrast(paths, voxel, label) * rule.alpha_squared
-    return min(cost + lanes_of(paths.lengths) + square, MAX_COST)
-
-
-def _highest(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
-    return max(cost, pick(rule.gradient, voxel))
-
-
-def _running(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
-    contrast = square_root(_squared_contrast(paths, voxel, label))
-    return max(cost, contrast * np.float32(1 / UNIT))
 
 
 def _confined(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
@@ -134,14 +106,7 @@ def _confined(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
     return only(offers, pick(rule.regions, voxel) == label)
 
 
-_FORMULAS = {
-    Power: _power,
-    TwelfthPower: _twelfth,
-    Square: _square,
-    Highest: _highest,
-    RunningMean: _running,
-    Confined: _confined,
-}
+_FORMULAS = {Rule: _plain, Confined: _confined}
 
 
 def extend(rule: Any, paths: Any, cost: Any, label: Any, voxel: Any) -> Any:
@@ -157,6 +122,8 @@ def _compile_extend(
 
 
 def _update_mean(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
+    if rule.formula != RUNNING_MEAN:
+        return
     rule.sizes[label] += np.float32(1)
     count = len(paths.channels)
     for channel in range(count):
@@ -171,7 +138,7 @@ def _ignore(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
 
 def absorb(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
     """Tell the rule that a voxel has joined its tree for good."""
-    if isinstance(rule, RunningMean):
+    if isinstance(rule, Rule):
         _update_mean(rule, paths, label, voxel)
 
 
@@ -179,6 +146,6 @@ def absorb(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
 def _compile_absorb(
     rule: Any, paths: Any, label: Any, voxel: Any
 ) -> Callable[..., None]:
-    if rule.instance_class is RunningMean:
+    if rule.instance_class is Rule:
         return _update_mean
     return _ignore

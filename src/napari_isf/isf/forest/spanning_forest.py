@@ -9,7 +9,7 @@ from ..._utils.boxes import Box, shape_of
 from ..._utils.threads import Workers, split
 from ..image.features import Features
 from .optimum_paths import OptimumPaths
-from .paths import Confined, Paths, RunningMean, freeze_means, is_additive
+from .paths import POWER, Confined, Paths, Rule, freeze_means, has_running_mean
 from .queue import new_queue
 from .regrowth import NEW_SEED, regrow, remove_trees, scan_rows
 from .tiles import Stage, TileCopy, plan
@@ -29,7 +29,7 @@ class Forest:
     def __init__(
         self,
         features: Features,
-        rule: Any,
+        rule: Rule,
         diagonals: bool,
         count: int,
         workers: Workers,
@@ -37,7 +37,7 @@ class Forest:
         """Plan the tiles for `count` trees. A count of one gives a single queue."""
         self._lattice = lattice = features.lattice
         self._workers = workers
-        self._differential = is_additive(rule)
+        self._differential = rule.formula == POWER
         self._stages = plan(lattice, count)
         self._roots = np.zeros(1, np.int64)
         self._moves = lattice.moves(diagonals)
@@ -85,8 +85,8 @@ class Forest:
         moved = trees.moved
         if from_scratch or moved.size < self._roots.size:
             moved = np.arange(max(moved.size, self._roots.size)) > 0
-        if isinstance(rule, RunningMean):
-            rule = rule.restarted(moved.size)
+        if has_running_mean(rule):
+            rule = rule._replace(sizes=np.zeros(moved.size, np.float32))
         paths = self._paths._replace(colors=trees.colors.flatten(), rule=rule)
         self.voxels.is_dirty[:] = False
         if moved.mean() < _FEW_MOVED and self._lattice.size > _QUICKLY_SCANNED:
