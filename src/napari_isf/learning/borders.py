@@ -123,7 +123,7 @@ def voxel_classes(
         most = int(graph.sizes[nodes[own]].max(initial=0)) + 1
         room = (
             np.empty((3, most), np.int32),
-            np.empty((len(features.channels), most), np.float32),
+            np.empty((features.channels, most), np.float32),
             np.empty((scores.shape[1], most), np.float32),
             np.empty(most, np.float32),
         )

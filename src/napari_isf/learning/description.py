@@ -52,7 +52,7 @@ class Description:
         count = count or suitable_count(features.count, lattice.ndim)
         memory.require(
             _VOXEL_BYTES * lattice.size
-            + count * (_NODE_BYTES + _CHANNEL_BYTES * len(features.channels)),
+            + count * (_NODE_BYTES + _CHANNEL_BYTES * features.channels),
             "Classifying this image",
             "Choose a region or fewer channels.",
         )

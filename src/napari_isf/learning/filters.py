@@ -92,7 +92,7 @@ def filter_sums(
     shape, spacing = features.lattice.shape, features.lattice.spacing / zoom
     is_long = np.array(shape) > 1
     slopes = np.float32(is_long * (features.lattice.spacing < _THICK) / spacing)
-    sums = np.zeros((len(features.channels), len(SIGMAS), count, 4), np.float32)
+    sums = np.zeros((features.channels, len(SIGMAS), count, 4), np.float32)
 
     def add(box: Box, own: np.ndarray, task: tuple[int, int]) -> None:
         widths = is_long * SIGMAS[task[1]] / spacing
@@ -120,7 +120,7 @@ def filter_sums(
         steps = strides * (slopes > 0)
         _add_responses(values, starts, steps, slopes, own, rows, sums[task])
 
-    tasks = list(product(features.channels, reversed(range(len(SIGMAS)))))
+    tasks = list(product(range(features.channels), reversed(range(len(SIGMAS)))))
     for box in slabs(shape):
         workers.map(partial(add, box, np.ascontiguousarray(labels[box])), tasks)
     return sums / UNIT

@@ -44,7 +44,7 @@ class Imaging(NamedTuple):
         intensity_range: Range | None = None,
         sigma: float = 0,
     ) -> "Imaging":
-        lattice, channels = features.lattice, len(features.channels)
+        lattice, channels = features.lattice, features.channels
         spacing = tuple(long_axes(lattice.image_shape, lattice.image_spacing))
         return cls(spacing, channels, features.is_lab, unit, intensity_range, sigma)
 

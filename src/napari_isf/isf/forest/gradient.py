@@ -12,7 +12,7 @@ from .queue import SHIFT
 @kernel
 def _magnitudes(
     values: np.ndarray,
-    channels: tuple[int, ...],
+    channels: int,
     inside: np.ndarray,
     offsets: tuple[int, ...],
     weights: np.ndarray,
@@ -26,7 +26,7 @@ def _magnitudes(
         for arc in range(len(offsets)):
             other = np.uint32(voxel + offsets[arc])
             square = np.float32(0)
-            for channel in range(len(channels)):
+            for channel in range(channels):
                 here = values[np.uint32(voxel), channel]
                 square += np.float32(values[other, channel] - here) ** 2
             share = weights[arc] * np.float32(inside[other])

@@ -30,7 +30,7 @@ class Paths(NamedTuple):
     offsets: tuple[int, ...]
     lengths: tuple[np.float32, ...]
     arcs: tuple[int, ...]  # As nodes hold them.
-    channels: tuple[int, ...]
+    channels: int
     features: np.ndarray  # Flat: voxel * channels + channel.
     colors: np.ndarray  # Each label's reference colour, flat in the same way.
     rule: Any
@@ -70,7 +70,7 @@ def has_running_mean(rule: Rule | Confined) -> TypeGuard[Rule]:
 
 @inlined
 def _difference(paths: Paths, voxel: Any, label: Any, channel: int) -> Any:
-    count = len(paths.channels)
+    count = paths.channels
     feature = pick_channel(paths.features, voxel, count, channel)
     return feature - pick_channel(paths.colors, label, count, channel)
 
@@ -79,7 +79,7 @@ def _difference(paths: Paths, voxel: Any, label: Any, channel: int) -> Any:
 def _squared_contrast(paths: Paths, voxel: Any, label: Any) -> Any:
     difference = _difference(paths, voxel, label, np.int64(0))
     total = difference * difference
-    for channel in range(1, len(paths.channels)):
+    for channel in range(1, paths.channels):
         difference = _difference(paths, voxel, label, channel)
         total = total + difference * difference
     return total
@@ -125,7 +125,7 @@ def _update_mean(rule: Any, paths: Any, label: Any, voxel: Any) -> None:
     if rule.formula != RUNNING_MEAN:
         return
     rule.sizes[label] += np.float32(1)
-    count = len(paths.channels)
+    count = paths.channels
     for channel in range(count):
         feature = np.float32(paths.features[np.uint64(voxel * count + channel)])
         mean = np.uint64(label * count + channel)

@@ -169,7 +169,7 @@ def build_graph(features: Features, supervoxels: np.ndarray, workers: Workers) -
     lattice = features.lattice
     labels = as_nodes(supervoxels).reshape(lattice.shape)
     count = int(labels.max()) + 1
-    sums = np.zeros((count, 4 + len(features.channels)))
+    sums = np.zeros((count, 4 + features.channels))
     boxes = np.zeros((count, 2, 3), np.int64)
     boxes[:, 0] = lattice.shape
     scene = labels, features.values, lattice.row_starts

@@ -48,9 +48,8 @@ class Features:
         return self.lattice.interior(self.values)
 
     @property
-    def channels(self) -> tuple[int, ...]:
-        """The channels' indices, as a tuple: numba compiles its length in."""
-        return tuple(range(self.values.shape[1]))
+    def channels(self) -> int:
+        return self.values.shape[1]
 
     @cached_property
     def count(self) -> int:

@@ -15,7 +15,7 @@ _MAX_BANDS = 16
 
 
 class _Inputs(NamedTuple):
-    channels: tuple[int, ...]
+    channels: int
     features: np.ndarray
     seeds: np.ndarray
     colors: np.ndarray
@@ -35,7 +35,7 @@ def _add_to_sums(
 ) -> None:
     """Add some voxels of one row and one tree, or take them away."""
     z, y, start = row
-    count = len(inputs.channels)
+    count = inputs.channels
     at, seed = np.uint64(label * (_COLOR + count)), np.uint64(label * 3)
     seeds, spacing = inputs.seeds, inputs.spacing
     aside = ((np.float32(z) - seeds[seed]) * spacing[0]) ** 2
@@ -102,7 +102,7 @@ def _count_changes(
             first, stop, pair = runs[run, 0], runs[run + 1, 0], runs[run, 1]
             old, new = np.uint32(pair >> 32), np.uint32(pair)
             _add_to_sums(inputs, sums, 1.0, new, (z, y, start), columns, first, stop)
-            changes = np.uint64(new * (_COLOR + len(inputs.channels)) + _CHANGES)
+            changes = np.uint64(new * (_COLOR + inputs.channels) + _CHANGES)
             sums[changes] += (new != old) * (stop - first)
             if not moved[old] and old != 0:
                 _add_to_sums(
@@ -129,7 +129,7 @@ class TreeStatistics:
         self.touched = np.zeros(0, int)  # The labels whose trees the last pass changed.
         self.changes = 0
         self.bands: list[tuple[int, int]] = []
-        self._sums = np.zeros((0, _COLOR + len(features.channels)))
+        self._sums = np.zeros((0, _COLOR + features.channels))
 
     def update(self, voxels: Voxels, trees: Trees) -> None:
         features, lattice = self.features, self.features.lattice

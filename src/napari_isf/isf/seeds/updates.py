@@ -59,7 +59,7 @@ def nearest_to_centre(statistics: TreeStatistics, means: TreeMeans) -> np.ndarra
 def _most_typical(
     image: np.ndarray,
     features: np.ndarray,
-    channels: tuple[int, ...],
+    channels: int,
     row_starts: np.ndarray,
     rows: tuple[int, int],
     slots: np.ndarray,
@@ -76,7 +76,7 @@ def _most_typical(
             slot = np.uint32(slots[np.uint32(image[z, y, x])])
             voxel = np.uint32(row_starts[z, y] + x)
             contrast = 0.0
-            for c in range(len(channels)):
+            for c in range(channels):
                 contrast += (features[voxel, c] - means.colors[slot, c]) ** 2
             if contrast > best[slot, 0]:
                 continue

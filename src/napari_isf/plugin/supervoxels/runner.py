@@ -85,7 +85,7 @@ class Runner(Controller):
             return False
         settings, features, preview = request.settings, last.features, last.slice
         if (
-            math.prod(plane.shape) * len(features.channels) > _QUICK_SLICE
+            math.prod(plane.shape) * features.channels > _QUICK_SLICE
             or replace(last.request.settings, alpha=settings.alpha) != settings
             or request.seeds is not None
             or request.feature_key() != self._key

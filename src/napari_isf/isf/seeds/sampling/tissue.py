@@ -47,7 +47,7 @@ class Cells(NamedTuple):
 @kernel
 def _average(
     values: np.ndarray,
-    channels: tuple[int, ...],
+    channels: int,
     row_starts: np.ndarray,
     inside: np.ndarray,
     cells: Cells,
@@ -56,7 +56,7 @@ def _average(
     sizes: np.ndarray,
 ) -> None:
     """Average the voxels of each cell. Whole rows are added first, which is faster."""
-    (depth, height), width, count = row_starts.shape, sizes.size, len(channels)
+    (depth, height), width, count = row_starts.shape, sizes.size, channels
     thick, high, wide = cells.sides
     for row in range(*rows):
         k, j = divmod(row, cells.inside.shape[1])
@@ -85,7 +85,7 @@ def _average(
 
 
 def cells_of(features: Features, sides: np.ndarray, workers: Workers) -> Cells:
-    lattice, count = features.lattice, len(features.channels)
+    lattice, count = features.lattice, features.channels
     shape = -(-np.array(lattice.shape) // sides)
     cells = Cells(np.empty((*shape, count), np.float32), np.empty(shape, bool), sides)
     width = lattice.shape[2]
@@ -108,7 +108,7 @@ def cells_of(features: Features, sides: np.ndarray, workers: Workers) -> Cells:
 @kernel
 def _typical_voxels(
     values: np.ndarray,
-    channels: tuple[int, ...],
+    channels: int,
     row_starts: np.ndarray,
     inside: np.ndarray,
     shape: tuple[int, int, int],
@@ -123,7 +123,7 @@ def _typical_voxels(
             for y in range(j, min(shape[1], j + sides[1])):
                 for x in range(h, min(shape[2], h + sides[2])):
                     voxel, square = np.uint32(row_starts[z, y] + x), 0.0
-                    for c in range(len(channels)):
+                    for c in range(channels):
                         square += (values[voxel, c] - colors[i, c]) ** 2
                     if square < best and (inside.size == 0 or inside[z, y, x]):
                         best = square
@@ -190,7 +190,7 @@ def tissue_seeds(features: Features, count: int, workers: Workers) -> np.ndarray
 
 
 @kernel
-def _contrasts(cells: Cells, channels: tuple[int, ...], detail: np.ndarray) -> None:
+def _contrasts(cells: Cells, channels: int, detail: np.ndarray) -> None:
     """Each cell's greatest squared contrast with a neighbour."""
     colors, inside, _ = cells
     depth, height, width = inside.shape
@@ -200,7 +200,7 @@ def _contrasts(cells: Cells, channels: tuple[int, ...], detail: np.ndarray) -> N
                 for x in range(width - dx):
                     here, there = (z, y, x), (z + dz, y + dy, x + dx)
                     square = np.float32(0)
-                    for c in range(len(channels)):
+                    for c in range(channels):
                         square += (colors[(*here, c)] - colors[(*there, c)]) ** 2
                     square *= inside[here] & inside[there]
                     detail[here] = max(detail[here], square)
@@ -245,7 +245,7 @@ def background(cells: Cells, is_lab: bool) -> np.ndarray:
 def weights_of(cells: Cells, is_lab: bool) -> np.ndarray:
     """Return each cell's weight: 0 outside the mask, and 1 for full detail."""
     detail = np.zeros(cells.inside.shape, np.float32)
-    _contrasts(cells, tuple(range(cells.colors.shape[3])), detail)
+    _contrasts(cells, cells.colors.shape[3], detail)
     weights = _FLAT + (1 - _FLAT) * np.minimum(np.sqrt(detail) / _FULL_DETAIL, 1)
     weights[background(cells, is_lab)] = _BACKGROUND
     return weights * cells.inside
