@@ -105,7 +105,7 @@ class User:
 
     def press(self, text, within=None):
         buttons = (within or self.widget).native.findChildren(QAbstractButton)
-        found = [b for b in buttons if b.text() == text]
+        found = [b for b in buttons if b.text().removesuffix(" ▾") == text]
         (button,) = (b for b in found if len(found) == 1 or _is_offered(b))
         assert button.isEnabled()
         button.click()

@@ -14,6 +14,8 @@ from .io.space.geometry import Geometry
 from .io.window import CT_WINDOWS
 
 _ICBM152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
+# The seeds of "tissue" start where they end, which leaves no convergence to watch.
+_LIVELY = {"method": "mix-mean", "n_segments": 1500, "alpha": 0.12}
 _KNEE_SHAPE, _KNEE_SPACING = (64, 160, 128), (1.5, 0.8, 0.8)
 
 
@@ -23,7 +25,7 @@ def brain() -> Scan:
     if package is None or package.origin is None:
         raise missing_extra("nilearn", "samples", "The brain sample")
     (scan,) = read(Path(package.origin).parent / _ICBM152)
-    return replace(scan, name="brain", notes=())
+    return replace(scan, name="brain", notes=(), limits=(0, 255), settings=_LIVELY)
 
 
 def knee() -> Scan:

@@ -15,7 +15,6 @@ from ..atlas.propose import Proposal
 from ..interactive.draft import Draft
 from ..interactive.pixels import bounds
 from ..interactive.view import picked, samples_within
-from ..isf.forest.regrowth import regrow
 from ..labeller import LabellerState, LastMark, ResumedLabeller
 from .classifying import Rest
 from .crop import Crop
@@ -26,10 +25,6 @@ from .overlaps import layers_for
 from .prompts import Answer, Preview, Prompt
 
 _NO_VOXELS = "The chosen organ has no voxels here. Click inside it first."
-
-
-def is_compiled() -> bool:
-    return bool(getattr(regrow, "signatures", True))
 
 
 class ImageReader(NamedTuple):

@@ -90,6 +90,7 @@ class Supervoxels:
     seeds: np.ndarray | None = None
     is_preview: bool = False
     table: np.ndarray | None = None  # Of a coarser cut: each fine label's region.
+    maker: str | None = None  # The layer or the method that they are from, if not ISF.
     origin: object = field(default_factory=object)  # Cuts and splits keep it.
     _cache: _IndexCache = field(default_factory=_IndexCache)
 
@@ -97,6 +98,17 @@ class Supervoxels:
     def shown(self) -> np.ndarray:
         """The labels of the shown cut, made late, as a slider needs only slices."""
         return self.fine if self.table is None else relabel(self.fine, self.table)
+
+    @property
+    def name(self) -> str:
+        if self.maker:
+            return f"{self.maker}, {self.count}"
+        return self.settings.in_brief(self.count)
+
+    @property
+    def description(self) -> str:
+        """All that is known of how they were made."""
+        return f"{self.count} supervoxels of {self.maker or self.settings.in_full()}"
 
     def shown_at(self, key: Any) -> np.ndarray:
         """Return `shown[key]` without making all of `shown`."""
@@ -109,7 +121,7 @@ class Supervoxels:
 
     def indexed(self) -> RegionIndex:
         if self.features is None:
-            raise ValueError("This needs the image. Use Locate image, in step 3.")
+            raise ValueError("This needs the image. Use Locate image, under Export.")
         with self._cache.lock:
             self._cache.index = self.index or RegionIndex(self.features, self.fine)
             return self._cache.index
@@ -190,7 +202,9 @@ class Supervoxels:
         """
         region = region_at(self.shown, voxels[0])
         if self.features is None:
-            raise ValueError("Splitting needs the image. Use Locate image, in step 3.")
+            raise ValueError(
+                "Splitting needs the image. Use Locate image, under Export."
+            )
         if region is None or np.count_nonzero(region.mask) < 2:
             raise ValueError(
                 "There is nothing to split here. Click inside a supervoxel."

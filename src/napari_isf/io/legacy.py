@@ -53,6 +53,8 @@ def upgraded_work(index: dict[str, Any]) -> dict[str, Any]:
             prompt |= {"start": first[0], "cue": None}
     for organ in index["organs"]:  # A study knew each organ by its value.
         organ.setdefault("identity", str(organ["value"]))
+    if index["supervoxels"]:  # Before version 9, ISF made them all.
+        index["supervoxels"].setdefault("maker", None)
     index["image"].setdefault("corrections", None)
     return {"membership": None} | index
 

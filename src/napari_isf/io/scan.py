@@ -48,6 +48,9 @@ class Scan:
     made_by: dict[str, Any] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()  # The further levels of a pyramid.
     ct_window: tuple[float, float] | None = None  # If the file says that it is a CT.
+    # A sample's own contrast limits, and arguments of `Settings` for the widget.
+    limits: tuple[float, float] | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
     file_axes: str = ""  # Their order in the file, if that differs.
     is_inverted: bool = False  # Whether low values are meant to look white.
     is_lossy: bool = False  # Whether compression has changed its values.

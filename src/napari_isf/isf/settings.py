@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +18,7 @@ _SPELLINGS = {
         str(n): name for name in ("faces", "full") for n in ADJACENCIES[name].neighbours
     },
 }
+_WORDS = {"path_cost": "connectivity", "n_segments": "count", "sigma": "smoothing"}
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,37 @@ class Settings:
             unset["beta"] = None if self.beta == old.beta else self.beta
         return replace(self, method=method, **unset)
 
+    def in_brief(self, count: int) -> str:
+        """Name a result by its method, its count, alpha, and what else was changed."""
+        method = METHODS[self.method]
+        facts = [f"{self.method} {count}"]
+        if self.choice("path_cost").uses_alpha and self.alpha is not None:
+            facts.append(f"alpha {self.alpha:g}")
+        for name in COMPONENTS:
+            if self.name_of(name) != getattr(method, name):
+                facts.append(f"{word_for(name)} {self.name_of(name)}")
+        for name, usual in (("beta", method.beta), ("sigma", 0)):
+            if getattr(self, name) != usual:
+                facts.append(f"{word_for(name)} {getattr(self, name):g}")
+        return ", ".join(facts)
+
+    def in_force(self) -> dict[str, Any]:
+        """Return all parameters, with the method's own where none was given."""
+        return asdict(self) | {name: self.name_of(name) for name in COMPONENTS}
+
+    def in_full(self) -> str:
+        """List the parameters as arguments of `segment`."""
+        given = (item for item in self.in_force().items() if item[1] is not None)
+        return ", ".join(f"{name}={value!r}" for name, value in given)
+
     def alpha_for(self, ndim: int) -> float:
         usual = METHODS[self.method].alpha_for(ndim)
         return usual if self.alpha is None else self.alpha
+
+
+def word_for(parameter: str) -> str:
+    """Return the widget's word for a parameter."""
+    return _WORDS.get(parameter, parameter.replace("_", " "))
 
 
 def usual_method(shape: Sequence[int]) -> str:

@@ -24,7 +24,7 @@ from .label.keys import Keys
 from .label.mouse import Mouse
 from .label.object_features import ObjectFeatures
 from .label.panel import LabelPanel
-from .label.preview import PreviewView, draw_marks
+from .label.preview import PreviewView
 from .label.previewing import Previewing
 from .label.toolbox import Gestures, Toolbox
 from .label.tools.grow import Grow
@@ -43,6 +43,7 @@ from .state.opener import Opener
 from .state.workspace import Workspace
 from .study.restoring import restore_to_study
 from .supervoxels.block_runner import BlockRunner
+from .supervoxels.compile_bar import CompileBar
 from .supervoxels.drawing.compass import show_compass
 from .supervoxels.drawing.highlight_layers import HighlightLayers
 from .supervoxels.drawing.outlines import OutlineView
@@ -50,6 +51,7 @@ from .supervoxels.drawing.peek import Peek
 from .supervoxels.drawing.readout import Readout
 from .supervoxels.drawing.supervoxels import SupervoxelView
 from .supervoxels.indexer import Indexer
+from .supervoxels.others import OtherSupervoxels
 from .supervoxels.panel import RunPanel
 from .supervoxels.runner import Runner
 from .supervoxels.view_bar import ViewBar
@@ -73,6 +75,7 @@ class SupervoxelWidget(Dock):
             self.banner.native,
             self.tabs,
             self.view_bar.native,
+            self.compile_bar.native,
             self.status_line,
             on_hidden=self._interrupt,
             on_removed=self._end,
@@ -89,6 +92,7 @@ class SupervoxelWidget(Dock):
 
     def stop_work_on(self, document: Document) -> None:
         self.runner.abandon(document)
+        self.others.cancel(document)
         self.label_panel.carry.stop()
         self.applying.stop()
 
@@ -98,6 +102,7 @@ class SupervoxelWidget(Dock):
         self.opener = Opener(workspace)
         self.indexer = indexer = Indexer(workspace)
         self.runner = Runner(workspace, self.opener, indexer)
+        self.others = OtherSupervoxels(workspace, self.opener, self.runner, indexer)
         self.blocks = BlockRunner(viewer, status)
         self.growing = growing = Growing(workspace)
         self.previewing = Previewing(workspace)
@@ -143,34 +148,36 @@ class SupervoxelWidget(Dock):
 
     def _build_panels(self) -> None:
         workspace, status = self.workspace, self.status
-        self.iterations = Iterations(
-            workspace, self.runner, self.supervoxel_view, self.explorer
-        )
+        self.iterations = Iterations(workspace, self.runner, self.explorer)
         self.run_panel = RunPanel(
-            workspace, self.runner, self.blocks, self.iterations.native
+            workspace,
+            self.runner,
+            self.blocks,
+            self.iterations.native,
+            self.others,
         )
         source = self.run_panel.sources.require_source
         self.finish_form = FinishForm(workspace)
-        self.view_bar = ViewBar(workspace, self.run_panel.sources, self.supervoxel_view)
+        self.view_bar = ViewBar(
+            workspace, self.run_panel.sources, self.supervoxel_view, *self.keys.buttons
+        )
         self.label_panel = LabelPanel(
-            workspace, self.opener, self.toolbox, self.keys, source, self.finish_form
+            workspace, self.opener, self.toolbox, source, self.finish_form
         )
         self.export_panel = ExportPanel(workspace, self.storage)
-        self.explore_panel = ExplorePanel(
-            workspace, self.supervoxel_view, self.explorer
-        )
+        self.explore_panel = ExplorePanel(workspace, self.explorer)
+        self.compile_bar = CompileBar()
         self.banner = RecoveryBanner(status, self.storage)
         self.status_line = Text(
-            "Press Run, and watch the supervoxels converge. Then click them to label "
-            "an organ."
+            "Press Run, and watch the supervoxels converge. Or go straight to Label."
         )
         self.status_line.setMinimumHeight(
             3 * self.status_line.fontMetrics().lineSpacing()
         )
         self.tabs = QTabWidget()
-        self.tabs.addTab(self.run_panel.native, "1 Supervoxels")
-        self.tabs.addTab(self.label_panel.native, "2 Label")
-        self.tabs.addTab(self.export_panel.native, "3 Export")
+        self.tabs.addTab(self.run_panel.native, "Supervoxels")
+        self.tabs.addTab(self.label_panel.native, "Label")
+        self.tabs.addTab(self.export_panel.native, "Export")
         self.tabs.addTab(self.explore_panel.native, "Explore")
         self.tabs.currentChanged.connect(self._on_tab)
 
@@ -194,18 +201,19 @@ class SupervoxelWidget(Dock):
             (workspace.layer_added, features.update_all),
             (workspace.image_moved, features.measure_again),
             (workspace.pixels_replaced, features.measure_again),
-            (workspace.closing, features.forget),
+            (workspace.closing, features.forget, self.others.cancel),
             (workspace.supervoxels_split, self.indexer.start),
             (workspace.document_changed, drop_question),
             (workspace.image_moved, growing.answer_saved_marks),
-            (workspace.image_removed, self.runner.abandon),
-            (workspace.pixels_replaced, self.runner.forget),
+            (workspace.image_removed, self.runner.abandon, self.others.cancel),
+            (workspace.pixels_replaced, self.runner.forget, self.others.cancel),
             (workspace.organs_removed, self.runner.abandon, self.storage.flush),
             (workspace.organs_removed, self._close_soon),
             (workspace.closing, self.runner.abandon, self.storage.retire),
             (workspace.closing, self.jobs.drop_all_of, self._collect_soon),
             (workspace.view_state.changed, self._on_view_state),
-            (self.runner.started, self._on_run),
+            (self.runner.started, self._on_run, self.others.cancel),
+            (self.others.taken, self._on_run),
             (self.run_panel.sources.changed, self._on_source),
             (toolbox.changed, self.mouse.update),
             (workspace.viewer.layers.selection.events.active, self.mouse.update),
@@ -230,12 +238,13 @@ class SupervoxelWidget(Dock):
             ),
             (workspace.image_moved, self.highlight_layers.reset),
             (dims.events.ndisplay, self.highlight_layers.reset),
-            (workspace.marks_changed, draw_marks),
-            (workspace.drawing, draw_marks),
+            (workspace.marks_changed, preview.draw_marks),
+            (workspace.drawing, preview.draw_marks),
+            (self.toolbox.changed, self._put_away),
             (workspace.voxels_changed, outlines.on_voxels),
             (workspace.preview_set, preview.draw),
             (workspace.zoom_wanted, preview.show_zoom),
-            (workspace.image_moved, supervoxels.draw, preview.draw, draw_marks),
+            (workspace.image_moved, supervoxels.draw, preview.draw, preview.draw_marks),
             (workspace.image_moved, outlines.reset),
             (workspace.image_clipped, supervoxels.clip),
             (workspace.view_state.changed, self.panes.update, preview.fit_fill),
@@ -244,7 +253,7 @@ class SupervoxelWidget(Dock):
             (self.run_panel.sources.contrast_changed, supervoxels.on_contrast),
             (self.run_panel.sources.image_chosen, self._show_image_soon),
             (viewer.layers.events, supervoxels.on_layers, outlines.on_layers),
-            (dims.events.ndisplay, preview.fit_view, preview.fit_fill),
+            (dims.events.ndisplay, preview.fit_fill),
             (dims.events.ndisplay, supervoxels.restyle_all, outlines.reset),
             (dims.events.order, outlines.on_order),
             (dims.events.point, outlines.draw),
@@ -256,11 +265,17 @@ class SupervoxelWidget(Dock):
     def _explorer_wires(self) -> Wires:
         workspace, explorer = self.workspace, self.explorer
         dims, values = workspace.viewer.dims, explorer.values
+        slow_motion = explorer.slow_motion
         return [
             (workspace.supervoxels_changed, self.status.guarded(explorer.update)),
             (workspace.image_moved, explorer.measurer.measure_again),
             (workspace.view_state.changed, self.side_by_side.update),
-            (self.runner.started, explorer.player.stop),
+            (self.runner.started, explorer.player.stop, slow_motion.stop),
+            (self.runner.pressed, slow_motion.start),
+            (slow_motion.changed, explorer.draw_slowed),
+            (self.toolbox.used, slow_motion.stop),
+            (self.tabs.currentChanged, slow_motion.stop, self._put_away),
+            (dims.events.ndisplay, slow_motion.stop),
             (self.runner.changed, explorer.measurer.update),
             (self.toolbox.pointed, self._point_at),
             (explorer.forest.changed, values.update),
@@ -274,6 +289,11 @@ class SupervoxelWidget(Dock):
     def _point_at(self, voxel: Voxel | None) -> None:
         self.explorer.forest.point_at(voxel)
         self.readout.tell(voxel, self.explorer.forest.description)
+
+    def _put_away(self, _: object = None) -> None:
+        """Remove the layers that the chosen tool does not use."""
+        self.preview_view.show_marks(self.toolbox.tool.uses_marks)
+        self.highlight_layers.put_away()
 
     def _color_soon(self, _: object) -> None:
         self.jobs.later(self.explorer.values.update)
@@ -352,7 +372,9 @@ class SupervoxelWidget(Dock):
     def _interrupt(self) -> None:
         """Stop all work, and make what is unsaved safe."""
         self.explorer.player.stop()
+        self.explorer.slow_motion.stop()
         self.runner.abandon()
+        self.others.cancel()
         self.label_panel.carry.stop()
         self.applying.stop()
         self.blocks.cancel()
@@ -370,6 +392,7 @@ class SupervoxelWidget(Dock):
                 self.keys.release(layer)
         for view in (
             self.explorer,
+            self.compile_bar,
             self.panes,
             self.side_by_side,
             self.run_panel.sources,

@@ -47,5 +47,5 @@ def nearest_first(study: Study, case: Case, others: Iterable[Case]) -> list[Case
 def check_still(scan: Scan) -> None:
     if "T" in scan.axes:
         raise ValueError(
-            f"{scan.name} is a time series. Label one frame, and use Carry in step 2."
+            f"{scan.name} is a time series. Label one frame, and use Carry under Label."
         )

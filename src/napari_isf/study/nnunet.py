@@ -297,7 +297,7 @@ class Channels:
             raise ValueError(
                 f"Its voxel size is in {geometry.unit or 'pixels'}, and that of the "
                 f"cases before it in {first.unit or 'pixels'}. Type the voxel size of "
-                "those in pixels, in step 1."
+                "those in pixels, under More settings."
             )
         return replace(geometry.in_unit(first.unit), unit=first.unit)
 

@@ -36,7 +36,7 @@ from .parameters import settings_from
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 8
+_VERSION = 9
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 Entry = dict[str, Any]
@@ -67,6 +67,7 @@ class Partition:
     crop: Crop
     settings: Settings
     regions: int | None = None  # The cut that was shown, if it was a coarser one.
+    maker: str | None = None  # The layer or the method that they are from, if not ISF.
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,7 @@ def _write(path: Path, work: Work) -> None:
                 "start": corner(partition.crop.box),
                 "parameters": asdict(partition.settings),
                 "regions": partition.regions,
+                "maker": partition.maker,
             }
         archive.writestr(_INDEX, json.dumps(index, indent=1))
 
@@ -190,9 +192,8 @@ def load_work(path: Path) -> Work:
         ):
             raise ValueError("its supervoxels lie outside its image")
         settings = settings_from(saved["parameters"])
-        return replace(
-            work, supervoxels=Partition(labels, crop, settings, saved["regions"])
-        )
+        partition = Partition(labels, crop, settings, saved["regions"], saved["maker"])
+        return replace(work, supervoxels=partition)
 
 
 def _layers(archive: zipfile.ZipFile, index: dict[str, Any]) -> Labelling:

@@ -1,4 +1,4 @@
-"""The widget that scores iterations and settings, so that the best can be adopted."""
+"""The widget that scores iterations, settings and rivals, to adopt the best."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,11 +8,14 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Labels
+from qtpy.QtCore import Qt
 
 from ..._utils.threads import Workers
 from ...document.crop import Crop
+from ...document.supervoxels import Supervoxels
 from ...evaluation._measures import missed_boundaries
 from ...evaluation._scores import MEASURES, SWEEPS, image_scores, truth_scores
+from ...io.tables.measurements import Table
 from ...isf.image.features import Features
 from ...isf.iteration import Run
 from ...isf.settings import Settings
@@ -22,15 +25,19 @@ from ..layers.layer_data import one_color
 from ..layers.slot import LayerSlot
 from ..layers.source import Source
 from ..qt.dock import Dock
-from ..qt.docks import supervoxel_widget
+from ..qt.docks import open_widget, supervoxel_widget
+from ..qt.figures import ask_and_save
 from ..qt.inputs import DynamicComboBox, button
 from ..qt.layout import Form, Text, page, row
 from ..qt.messages import explain
 from ..qt.plots import Plots
+from ..qt.tables import TableModel, plain_view
 from ..state.jobs import Jobs, Stream
+from ..state.runs import Request
+from ..supervoxels.rivals import MISSED, may_be_truth, request_like, rivals
 from ..widget import SupervoxelWidget
 
-ITERATIONS = "iterations"
+ITERATIONS, RIVALS = "iterations", "other supervoxels"
 _READINGS = {
     "undersegmentation_error": "lower is better",
     "compactness": "higher is rounder",
@@ -41,6 +48,8 @@ class Point(NamedTuple):
     name: str
     scores: dict[str, float]
     adopt: Callable[[], object]
+    regions: int
+    settings: str
 
 
 class CompareWidget(Dock):
@@ -63,9 +72,9 @@ class CompareWidget(Dock):
         )
         self.vary = ComboBox(
             label="compare",
-            choices=[ITERATIONS, *SWEEPS],
-            tooltip="Score each iteration of the last run, or make new runs that vary "
-            "one setting.",
+            choices=[ITERATIONS, *SWEEPS, RIVALS],
+            tooltip="Score each iteration of the last run, new runs that vary one "
+            "setting, or those on show beside SLIC, a watershed and other layers.",
         )
         self.show_missed = CheckBox(
             text="missed boundaries",
@@ -73,7 +82,16 @@ class CompareWidget(Dock):
             tooltip="Draw in magenta the true boundaries that no supervoxel boundary "
             "is near.",
         )
-        self.plots = Plots(napari_viewer, 95, columns=1)
+        self.plots = Plots(napari_viewer, 95)
+        self.table = plain_view(TableModel({"": []}))
+        self.table.setFixedHeight(150)
+        self.table.setToolTip("Click a row to adopt it.")
+        self.table.hide()
+        self._caption = self._compared = ""
+        self.save_button = button(
+            "Save…", self._save, "The plots as PNG or SVG, or the table as CSV."
+        )
+        self.save_button.setEnabled(False)
         self.start_button = button(
             "Compare", self.start, "Score them in the background."
         )
@@ -83,13 +101,16 @@ class CompareWidget(Dock):
         self.stop_button.setEnabled(False)
         content = page(
             Form(self.truth, self.vary, self.show_missed),
-            row(self.start_button, self.stop_button),
+            row(self.start_button, self.stop_button, self.save_button),
             self.note,
             self.status,
             self.plots,
+            self.table,
         )
         self.fill(napari_viewer, content, on_hidden=self.stop, on_removed=self._end)
+        self.become_tab(Qt.DockWidgetArea.RightDockWidgetArea)
         self.plots.clicked.connect(self._adopt)
+        self.table.clicked.connect(lambda cell: self._adopt(cell.row()))
         self.truth.changed.connect(self._draw_missed)
         self.show_missed.changed.connect(self._draw_missed)
         events = napari_viewer.layers.events
@@ -98,6 +119,8 @@ class CompareWidget(Dock):
             self._listen(event, self._list_layers)
         self._listen(napari_viewer.events.theme, self.plots.match_theme)
         self._list_layers()
+        if open_widget(napari_viewer, "Supervoxels"):
+            self._main_widget()
 
     @property
     def is_running(self) -> bool:
@@ -105,14 +128,16 @@ class CompareWidget(Dock):
 
     def start(self) -> None:
         self.stop()
+        plans = {ITERATIONS: self._iterations, RIVALS: self._rivals}
         try:
-            work = (
-                self._iterations() if self.vary.value == ITERATIONS else self._sweep()
-            )
+            work = plans.get(self.vary.value, self._sweep)()
         except ValueError as error:
             self._fail(error)
             return
         self.points = []
+        self.plots.draw({}, [])
+        self.table.hide()
+        self.save_button.setEnabled(False)
         self.status.say("Scoring…")
         self._stream = Stream(work, self._add, self._finish)
         self.stop_button.setEnabled(True)
@@ -126,7 +151,8 @@ class CompareWidget(Dock):
     def _main_widget(self) -> SupervoxelWidget:
         if self._main is None or self._main.workspace.is_closed:
             self._main = supervoxel_widget(self._viewer)
-            self._main.workspace.supervoxels_changed.connect(self._draw_missed)
+            self._listen(self._main.others.taken, self._list_layers)
+            self._listen(self._main.workspace.supervoxels_changed, self._draw_missed)
         return self._main
 
     def _iterations(self) -> Callable[[Workers], Iterator[Point]]:
@@ -138,14 +164,17 @@ class CompareWidget(Dock):
             )
         steps, features = list(record.log.steps.values()), record.features
         truth = self._truth(record.request.source, record.request.crop)
-        self._names = [str(step.index + 1) for step in steps]
+        names = [str(step.index + 1) for step in steps]
+        self._plan(names, record.request)
         return lambda _: (
             Point(
                 name,
                 _scores(step.labels, truth(), features),
                 partial(runner.go_to, record, step.index),
+                len(step.seeds),
+                record.request.settings.in_full(),
             )
-            for name, step in zip(self._names, steps, strict=True)
+            for name, step in zip(names, steps, strict=True)
         )
 
     def _sweep(self) -> Callable[[Workers], Iterator[Point]]:
@@ -157,7 +186,7 @@ class CompareWidget(Dock):
         variants = SWEEPS[self.vary.value](
             request.settings, int(np.prod(request.crop.shape))
         )
-        self._names = list(variants)
+        self._plan(list(variants), request)
 
         def adopt(settings: Settings) -> None:
             panel.adopt(settings)
@@ -167,11 +196,57 @@ class CompareWidget(Dock):
             features = prepare(workers)
             for name, settings in variants.items():
                 labels = Run(features, settings, workers, request.seeds).labels()
+                scores, count = _scores(labels, truth(), features), int(labels.max())
                 yield Point(
-                    name, _scores(labels, truth(), features), partial(adopt, settings)
+                    name, scores, partial(adopt, settings), count, settings.in_full()
                 )
 
         return work
+
+    def _rivals(self) -> Callable[[Workers], Iterator[Point]]:
+        main = self._main_widget()
+        workspace = main.workspace
+        document = workspace.document
+        shown = document and document.supervoxels
+        if not (document and shown and shown.features and not shown.is_preview):
+            raise ValueError(
+                "There is nothing to compare with. Press Run in the Supervoxels widget."
+            )
+        request, run = request_like(shown, document.require_source()), document.run
+        index = run.shown if run else -1
+        truth, jobs, notes = self._truth(request.source, request.crop), [], []
+        for rival in rivals(workspace):
+            if rival.layer is None or rival.layer.unique_id != self.truth.value:
+                try:
+                    jobs.append(rival.job(request, shown.features))
+                except ValueError as error:  # As for a layer of another image.
+                    notes.append(f"Left out: {error}")
+        self.note.say(" ".join([self.note.text(), *notes]).strip())
+        self._plan([str(n + 1) for n in range(len(jobs) + 1)], request)
+
+        def point(one: Supervoxels, adopt: Callable[[], object]) -> Point:
+            assert shown.features is not None
+            scores = _scores(one.shown, truth(), shown.features)
+            return Point(one.name, scores, adopt, one.count, one.description)
+
+        def go_back() -> None:
+            if run:
+                run.shown = index
+            main.others.show(document, shown, run)
+
+        def work(workers: Workers) -> Iterator[Point]:
+            yield point(shown, go_back)
+            for job in jobs:
+                made = job(workers)[0]
+                yield point(made, partial(main.others.show, document, made))
+
+        return work
+
+    def _plan(self, names: list[str], request: Request) -> None:
+        """Name the points to come, and say what they are of."""
+        truth = self.truth.current_choice if self.truth.value else "no truth"
+        self._names, self._compared = names, self.vary.value
+        self._caption = f"{request.source.layer.name} against {truth}"
 
     def _truth(self, source: Source, crop: Crop) -> Callable[[], Any]:
         layer = next(
@@ -193,12 +268,41 @@ class CompareWidget(Dock):
             for name in point.scores
         }
         self.plots.draw(series, self._names)
+        self._model = TableModel(self._table())
+        self.table.setModel(self._model)
+        self.table.resizeColumnsToContents()
+        self.table.show()
+        self.save_button.setEnabled(True)
         self.status.say(f"Scored {len(self.points)} of {len(self._names)}…")
+
+    def _table(self) -> Table:
+        points, table = self.points, dict[str, list[Any]]()
+        if self._compared == RIVALS:  # Their names are too long for the plots.
+            table["point"] = self._names[: len(points)]
+        table[self._compared] = [p.name for p in points]
+        table["supervoxels"] = [p.regions for p in points]
+        for name in points[0].scores:
+            table[MEASURES[name]] = [float(p.scores[name]) for p in points]
+        table["settings"] = [p.settings for p in points]
+        return table | {"scored": [self._caption] * len(points)}
+
+    def _save(self) -> None:
+        pairs = zip(self._names, self.points, strict=False)
+        lines = [f"{name}: {point.settings}" for name, point in pairs]
+        if self._compared != RIVALS:  # They differ only as the plots' axis says.
+            lines = [f"At {lines[0]}"]
+        caption = "\n".join([f"{self._caption}, by {self._compared}.", *lines])
+        try:
+            self.status.say(
+                ask_and_save([self.plots], self._caption, caption, self._table())
+            )
+        except ValueError as error:
+            self._fail(error)
 
     def _finish(self, error: BaseException | None) -> None:
         self._stream = None
         self.stop_button.setEnabled(False)
-        self.status.say("Click a point to adopt it." if self.points else "")
+        self.status.say("Click a point or a row to adopt it." if self.points else "")
         if error is not None:
             self._fail(error)
 
@@ -224,7 +328,8 @@ class CompareWidget(Dock):
             self._missed.show(
                 crop.expand(missed.view(np.uint8)),
                 document.transform_at(crop.box),
-                name="missed boundaries",
+                name=MISSED,
+                metadata={MISSED: True},
                 colormap=one_color("magenta"),
                 opacity=1,
             )
@@ -239,10 +344,11 @@ class CompareWidget(Dock):
         )
 
     def _list_layers(self, _: object = None) -> None:
+        main = open_widget(self._viewer, "Supervoxels")
         layers = [
             x
             for x in self._viewer.layers
-            if isinstance(x, Labels) and not self._missed.holds(x)
+            if isinstance(x, Labels) and may_be_truth(x, main and main.workspace)
         ]
         self.truth.offer([("none", ""), *((x.name, x.unique_id) for x in layers)])
 
@@ -253,9 +359,8 @@ class CompareWidget(Dock):
         if self._stream is not None:
             self._stream.cancel()
         self.jobs.close()
-        if self._main is not None:
-            self._main.workspace.supervoxels_changed.disconnect(self._draw_missed)
         self._listen.close()
+        self._missed.remove()
 
 
 def _scores(

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from magicgui.widgets import FloatSpinBox, SpinBox
 from napari.components import ViewerModel
+from qtpy.QtCore import Qt
 
 from ...evaluation._sky import SETTINGS, SKY, THRESHOLD, find_sky
 from ..layers.layer_data import description, organ_colormap
@@ -47,6 +48,7 @@ class SkyWidget(Dock):
             "Merge like colours, and take the largest region at the top.",
         )
         content = page(Form(self.superpixels, self.threshold), start, self.status)
+        self.become_tab(Qt.DockWidgetArea.RightDockWidgetArea)
         self.fill(
             napari_viewer,
             content,

@@ -23,13 +23,17 @@ class IterationLayers(Controller):
         self._slot, self._run_id = LayerSlot(self._viewer), object()
 
     def keep_one(self) -> None:
-        document, record = self._workspace.require_run()
-        step, crop = record.log.steps[record.shown], record.request.crop
-        memory.require(step.labels.nbytes, "Keeping it", "Delete other layers.")
+        document = self._workspace.require_document()
+        shown, record = (
+            self._workspace.require_supervoxels(document),
+            document.shown_run,
+        )
+        memory.require(shown.fine.nbytes, "Keeping it", "Delete other layers.")
+        crop, more = shown.crop, {"iterations": [record.shown + 1]} if record else {}
         layer = Labels(
-            crop.expand(step.labels.copy()),
-            name=f"iteration {step.index + 1}",
-            metadata=document.metadata_for(crop, iterations=[step.index + 1]),
+            crop.expand(shown.shown.copy()),
+            name=shown.name + (f", iteration {record.shown + 1}" if record else ""),
+            metadata=document.metadata_for(crop, **more),
             **document.transform_at(crop.box),
         )
         self._viewer.add_layer(layer)
@@ -38,7 +42,7 @@ class IterationLayers(Controller):
         document, record = self._workspace.require_run()
         steps, crop = list(record.log.steps.values()), record.request.crop
         size = sum(step.labels.nbytes for step in steps)
-        memory.require(size, "Keeping them all", "Keep one, or export them in step 3.")
+        memory.require(size, "Keeping them all", "Keep one, or export them.")
         stack = partial(np.stack, [crop.expand(step.labels) for step in steps])
         add = partial(self._add, document, record, [step.index + 1 for step in steps])
         self._jobs.start("all iterations", stack, add, owner=document)
@@ -65,7 +69,7 @@ class IterationLayers(Controller):
         numbers: list[int],
         data: np.ndarray,
     ) -> None:
-        crop = record.request.crop
+        crop, settings = record.request.crop, record.request.settings
         transform = document.transform_at(record.request.crop.box)
         metadata = document.metadata_for(crop, iterations=numbers)
         metadata[METADATA]["roles"] = "time", *document.image.roles
@@ -73,7 +77,7 @@ class IterationLayers(Controller):
         self._slot.show(
             data,
             with_first_axis(transform, "iteration", numbers[0]),
-            name="iterations",
+            name=f"{settings.in_brief(settings.n_segments)}, all iterations",
             metadata=metadata,
             opacity=0.4,
         )

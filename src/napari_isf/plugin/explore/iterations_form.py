@@ -1,38 +1,43 @@
-"""Watching a run: playing its iterations, what each changed, and its plots."""
+"""Watching a run: playing its iterations, what each changed, and its plot."""
 
 import math
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox
+from qtpy.QtWidgets import QLabel
 
 from ..._utils import memory
+from ..qt.figures import ask_and_save
 from ..qt.inputs import button, set_quietly, slider, switch
-from ..qt.layout import Text, column, row
+from ..qt.layout import Form, Popup, column, row
 from ..qt.plots import Plots
 from ..state.runs import BUDGET, Progress
 from ..state.workspace import Controller, Workspace
-from ..supervoxels.drawing.supervoxels import SupervoxelView
 from ..supervoxels.runner import Runner
 from .explorer import Explorer
 
-_SEEDS, _VOXELS = "seeds moved (%)", "voxels changed (%)"
-_READING = (
-    "The top two fall to 0 as it converges. The cost may rise: seeds seek centres, not "
-    "cheap paths."
-)
+_VOXELS, _SEEDS = "voxels changed (%)", "seeds moved (%)"
+_PLOTS: dict[str, Callable[[Progress], float]] = {
+    _VOXELS: lambda p: 100 * p.changed,
+    _SEEDS: lambda p: 100 * p.moving_seeds,
+    "explained variation (%)": lambda p: 100 * p.explained_variation,
+    "total cost (log₁₀)": lambda p: math.log10(max(p.total_cost, 1)),
+}
 
 
 class Iterations(Controller):
-    """The controls for watching a run. They appear with the first."""
+    """The controls for watching a run, and the plot that appears with the first."""
 
     def __init__(
-        self,
-        workspace: Workspace,
-        runner: Runner,
-        view: SupervoxelView,
-        explorer: Explorer,
+        self, workspace: Workspace, runner: Runner, explorer: Explorer
     ) -> None:
         super().__init__(workspace)
-        self._runner, self._view, self._explorer = runner, view, explorer
-        player = explorer.player
-        self.play = button("Play", player.toggle, "Show the iterations, one by one.")
+        self._runner, self._explorer = runner, explorer
+        player, guarded = explorer.player, self._status.guarded
+        self.play = button(
+            "Play", self._toggle, "Show the iterations one by one, or pause a run."
+        )
         self.play.setMinimumWidth(60)
         self.loop = switch(
             "loop", lambda on: setattr(player, "loops", on), "Play again and again."
@@ -40,11 +45,12 @@ class Iterations(Controller):
         self.slider = slider(
             min=1,
             max=1,
+            readout=False,
             tooltip="The iteration that is shown. The newest are kept, up to "
             f"{memory.describe(BUDGET)}.",
         )
         self.seeds = switch(
-            "seeds", self._show_seeds, "The voxels that they grow from."
+            "seeds", self._show_changes, "The voxels that they grow from."
         )
         self.trails = switch(
             "trails",
@@ -56,34 +62,53 @@ class Iterations(Controller):
             self._show_changes,
             "In red, the voxels that went to another supervoxel in this iteration.",
         )
-        self.plots = Plots(workspace.viewer, 68)
+        self.plotted = ComboBox(
+            label="plot",
+            choices=list(_PLOTS),
+            tooltip="The first two fall to 0 as it converges. The cost may rise: seeds "
+            "seek centres, not cheap paths.",
+        )
+        self.plots = Plots(workspace.viewer, 170)
         self.plots.setToolTip("Click a point to see that iteration.")
-        reading = Text(_READING)
-        reading.setStyleSheet("font-size: 8pt")
+        self.more = Popup(
+            "Playback",
+            "Single steps, what to show of each, and the plot.",
+            row(self.changes, self.trails, self.seeds, self.loop),
+            Form(self.plotted),
+            row(
+                button("Step", guarded(runner.step), "Run one iteration, and wait."),
+                button("Save plot…", guarded(self._save), "As PNG, SVG or CSV."),
+            ),
+        )
+        self.number = QLabel()
         self.native = column(
-            row(self.play, self.slider, self.loop),
-            row(self.changes, self.trails, self.seeds),
-            self.plots,
-            reading,
+            row(self.play, self.slider, self.number, self.more), self.plots
         )
         self.slider.changed.connect(lambda number: self._go_to(number - 1))
         self.plots.clicked.connect(self._go_to)
-        for signal in (runner.changed, player.changed, workspace.document_changed):
+        for signal in (
+            runner.changed,
+            player.changed,
+            explorer.slow_motion.changed,
+            workspace.document_changed,
+            self.plotted.changed,
+        ):
             signal.connect(self._refresh)
         workspace.listen(workspace.viewer.events.theme, self.plots.match_theme)
-        self._plotted: Progress | None = None
+        self._drawn: tuple[Progress | None, str] = None, ""
         self._refresh()
 
-    def _show_seeds(self, is_on: bool) -> None:
-        self._view.shows_seeds = is_on
-        if document := self._workspace.document:
-            document.seed_slot.revive()
-            self._view.draw(document)
+    def _toggle(self) -> None:
+        self._explorer.slow_motion.stop()
+        if self._runner.is_running:
+            self._runner.toggle_pause()
+        else:
+            self._explorer.player.toggle()
 
     def _show_changes(self, _: object) -> None:
         changes = self._explorer.changes
         changes.shows_voxels = self.changes.value
-        changes.shows_trails = self.trails.value
+        changes.shows_trails, changes.shows_seeds = self.trails.value, self.seeds.value
         self._explorer.update()
 
     def _go_to(self, index: int) -> None:
@@ -96,37 +121,50 @@ class Iterations(Controller):
                     f"Iteration {index + 1} did not fit in memory. To see it, run with "
                     "that many iterations."
                 )
+            self._explorer.slow_motion.stop()
 
     def _refresh(self) -> None:
         record, player = self._workspace.latest_run, self._explorer.player
-        kept = list(record.log.steps) if record else []
-        self.native.setVisible(record is not None)
-        self.native.setEnabled(bool(kept))
-        self.play.setEnabled(player.playable is not None)
-        self.play.setText("Pause" if player.is_playing else "Play")
+        kept, runner = list(record.log.steps) if record else [], self._runner
+        self.plots.setVisible(record is not None)
+        self.number.setVisible(record is not None)
+        self.slider.enabled = bool(kept)
+        self.play.setEnabled(runner.is_running or player.playable is not None)
+        still = "Resume" if runner.is_paused else "Play"
+        self.play.setText(
+            "Pause" if player.is_playing or runner.is_streaming else still
+        )
         if not (record and kept):
             return
+        document = self._workspace.document
+        slowed = document and document.slowed_step
+        shown = slowed.index if slowed else max(record.shown, kept[0])
         with self.slider.changed.blocked():
             self.slider.range = kept[0] + 1, kept[-1] + 1
-        set_quietly(self.slider, max(record.shown, kept[0]) + 1)
-        if (progress := list(record.log.progress))[-1] is not self._plotted:
-            self._plotted = progress[-1]
-            self._plot(progress)
-        self.plots.mark(record.shown)
+        set_quietly(self.slider, shown + 1)
+        self.number.setText(f"{shown + 1} of {kept[-1] + 1}")
+        progress, title = list(record.log.progress), self.plotted.value
+        if progress[-1] is not self._drawn[0] or title != self._drawn[1]:
+            self._drawn = progress[-1], title
+            self.plots.draw(
+                {title: _series(progress)[title]},
+                [str(n + 1) for n in range(max(len(progress), 2))],
+                from_zero=(_SEEDS, _VOXELS),
+            )
+        self.plots.mark(shown)
 
-    def _plot(self, progress: list[Progress]) -> None:
-        """Plot the progress, without the first iteration's change of every voxel."""
-        self.plots.draw(
-            {
-                _SEEDS: [100 * p.moving_seeds for p in progress],
-                _VOXELS: [math.nan, *(100 * p.changed for p in progress[1:])],
-                "explained variation (%)": [
-                    100 * p.explained_variation for p in progress
-                ],
-                "total cost (log₁₀)": [
-                    math.log10(max(p.total_cost, 1)) for p in progress
-                ],
-            },
-            [str(n + 1) for n in range(max(len(progress), 2))],
-            from_zero=(_SEEDS, _VOXELS),
-        )
+    def _save(self) -> None:
+        document, record = self._workspace.require_run()
+        progress, settings = list(record.log.progress), record.request.settings
+        table = {"iteration": list(range(1, len(progress) + 1)), **_series(progress)}
+        caption = f"{document.image.name}: {settings.in_full()}"
+        table["settings"] = [caption] * len(progress)
+        name = f"{document.image.name}_convergence"
+        self._status.say(ask_and_save([self.plots], name, caption, table))
+
+
+def _series(progress: list[Progress]) -> dict[str, list[Any]]:
+    """Return each plot's values, but not the first iteration's change of all voxels."""
+    series = {title: list(map(value, progress)) for title, value in _PLOTS.items()}
+    series[_VOXELS][0] = math.nan
+    return series

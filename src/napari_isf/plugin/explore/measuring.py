@@ -15,6 +15,8 @@ from ...isf.measure import Columns, columns_of, measure_regions
 from ..layers.source import are_channels
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
+from ..supervoxels.precompile_trials import INDEX
+from ..supervoxels.precompiler import precompiler
 from ..supervoxels.runner import Runner
 
 _JOB = "features"
@@ -81,6 +83,7 @@ class Measurer(Controller):
         measure = self._work(*self._wanted, self._workers)
 
         def work() -> Measured:
+            precompiler().wait_for(INDEX)
             lower_priority()
             return measure()
 

@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QLabel
 
 from ...io.names import safe_name
@@ -11,7 +10,6 @@ from ..qt.dialogs import ask_save
 from ..qt.inputs import DynamicComboBox, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, page, row, rule
 from ..state.workspace import Controller, Workspace
-from ..supervoxels.drawing.supervoxels import STYLES, SupervoxelView
 from .explorer import Explorer
 from .range_form import RangeForm
 from .value_map import COSTS, NOTHING, UNCERTAINTY
@@ -20,15 +18,9 @@ from .value_map import COSTS, NOTHING, UNCERTAINTY
 class ExplorePanel(Controller):
     """The Explore tab. Its switches stay on in the other tabs."""
 
-    def __init__(
-        self, workspace: Workspace, view: SupervoxelView, explorer: Explorer
-    ) -> None:
+    def __init__(self, workspace: Workspace, explorer: Explorer) -> None:
         super().__init__(workspace)
-        self._explorer = explorer
-        self._view, guarded = view, self._status.guarded
-        self.style = ComboBox(
-            label="draw as", choices=list(STYLES), tooltip="How supervoxels are drawn."
-        )
+        self._explorer, guarded = explorer, self._status.guarded
         look = guarded(self._look)
         self.path = switch(
             "its path", look, "The cheapest way from the voxel's seed, in green."
@@ -42,25 +34,25 @@ class ExplorePanel(Controller):
         self.side_by_side = switch(
             "side by side",
             partial(workspace.view_state.set, "compares"),
-            "Hold these supervoxels on the left. Then run with other settings, or show "
-            "another iteration.",
+            "Set these supervoxels beside the next run, another iteration, a layer, "
+            "SLIC or a watershed.",
         )
         self.note, self.range = Text(), RangeForm(workspace, explorer)
         self._controls = column(
-            Form(self.style, self.color),
+            Form(self.color),
             row(QLabel("under the cursor"), self.path, self.tree),
             self.note,
             rule(),
             self.range.native,
             rule(),
-            row(QLabel("compare two settings"), self.side_by_side),
+            row(QLabel("compare two sets"), self.side_by_side),
             rule(),
             row(
                 QLabel("iterations"),
                 button(
                     "Keep",
                     guarded(explorer.layers.keep_one),
-                    "Copy this iteration to a layer.",
+                    "Copy the supervoxels on show to a layer, named by their settings.",
                 ),
                 button(
                     "Keep all",
@@ -74,9 +66,8 @@ class ExplorePanel(Controller):
                 ),
             ),
         )
-        self._hint = Text("Press Run first, in step 1.")
+        self._hint = Text("This needs supervoxels. Press Run, or Use other.")
         self.native = page(self._hint, self._controls)
-        self.style.changed.connect(self._restyle)
         self.color.changed.connect(guarded(self._choose_color))
         explorer.measurer.changed.connect(self._list_colors)
         for signal in (
@@ -92,12 +83,7 @@ class ExplorePanel(Controller):
         self._explorer.values.choose(self.color.value)
         document = self._workspace.require_document()
         if self.color.value == UNCERTAINTY and not document.labelling.rest_switch:
-            self._status.say("Uncertainty shows once you label the rest, in step 2.")
-
-    def _restyle(self, style: str) -> None:
-        self._view.style = style
-        if document := self._workspace.document:
-            self._view.restyle(document)
+            self._status.say("Uncertainty shows once you label the rest, under Label.")
 
     def _save_gif(self) -> None:
         document = self._workspace.require_run()[0]

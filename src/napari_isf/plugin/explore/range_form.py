@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..qt.figures import ask_and_save
 from ..qt.inputs import DynamicComboBox, Entry, button, set_quietly, switch
 from ..qt.layout import Form, Text, column, row
 from ..qt.messages import size_text
@@ -32,7 +33,7 @@ class RangeForm(Controller):
         self.highlight = switch("highlight", self._show, "Tint those in the range.")
         self.count = Text()
         self.organ = DynamicComboBox(
-            tooltip="The organ that they become. Step 2 lists them."
+            tooltip="The organ that they become. The Label tab lists them."
         )
         self.native = column(
             Form(self.measure),
@@ -47,10 +48,18 @@ class RangeForm(Controller):
                 ),
                 self.organ,
             ),
-            button(
-                "Split into objects",
-                self._status.guarded(self._selection.split),
-                "Number each piece in the range, and part those that touch at a neck.",
+            row(
+                button(
+                    "Split into objects",
+                    self._status.guarded(self._selection.split),
+                    "Number each piece in the range, and part those that meet at a "
+                    "neck.",
+                ),
+                button(
+                    "Save plot…",
+                    self._status.guarded(self._save),
+                    "The histogram, as PNG or SVG.",
+                ),
             ),
         )
         self.measure.changed.connect(self._choose)
@@ -81,6 +90,13 @@ class RangeForm(Controller):
         if measured := self._measurer.measured:
             self.histogram.draw(measured.columns[self._selection.column][1:])
             self.histogram.place(*self._selection.limits)
+
+    def _save(self) -> None:
+        document, name = self._workspace.require_document(), self._selection.column
+        made = self._workspace.require_supervoxels(document).description
+        caption = f"{document.image.name}: {name}, with logarithmic counts. {made}"
+        name = f"{document.image.name}_{name}"
+        self._status.say(ask_and_save([self.histogram], name, caption))
 
     def _take_typed(self) -> None:
         if not any(end.isModified() for end in self.ends):

@@ -116,7 +116,7 @@ def _supervoxels(
         )
     if not steps:
         raise ValueError(
-            "Saved work keeps no iterations. Press Run to make them again."
+            "Only a run has iterations, and saved work keeps none. Press Run."
         )
     made_by = document.made_by(
         "supervoxels", iterations=[step.index + 1 for step in steps]

@@ -66,7 +66,7 @@ def table(document: Document, rows: str) -> Callable[[Snapshot], Table]:
 
     def of_supervoxels(snapshot: Snapshot) -> Table:
         if (supervoxels := snapshot.supervoxels) is None:
-            raise ValueError("There are no supervoxels. Press Run, in step 1.")
+            raise ValueError("There are no supervoxels. Press Run, under Supervoxels.")
         crop, labels = supervoxels.crop, supervoxels.shown
         time = next(t for t, one in enumerate(frames) if overlap(one.box, crop.box))
         box = crop.local(crop.box)
@@ -85,7 +85,7 @@ def _objects(table_for: Callable[[int], ObjectTable], snapshot: Snapshot) -> Tab
     labelling, joined = snapshot.labelling, Table()
     found = [table_for(key).of(labelling) for key in labelling.layers if key < 0]
     if all(rows.empty for rows in found):
-        raise ValueError("There are no objects. Use Split into objects, in step 2.")
+        raise ValueError("There are no objects. Use Split into objects, under Label.")
     for title, rows in product(dict.fromkeys(chain(*found)), found):
         cells = rows[title].tolist() if title in rows else [""] * len(rows)
         joined.setdefault(title, []).extend(cells)
@@ -96,7 +96,7 @@ def surface(document: Document) -> Callable[[Snapshot], tuple[np.ndarray, np.nda
     """The chosen organ in the time point in view: vertices in voxels, triangles."""
     value, frame = document.organ, document.in_view
     spacing, labelling = document.image.geometry.spacing, document.labelling
-    missing = "The chosen organ has no voxels here. Choose another in step 2."
+    missing = "The chosen organ has no voxels here. Choose another under Label."
     if value not in labelling.organs or labelling.is_unused(value):
         raise ValueError(missing)
 

@@ -1,4 +1,4 @@
-"""Step 3: export the labels, measure them, and save the work."""
+"""The Export tab: export the labels, measure them, and save the work."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,6 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Surface
-from qtpy.QtCore import QModelIndex
 from qtpy.QtWidgets import QTableView
 
 from ..._utils.boxes import corner
@@ -25,7 +24,7 @@ from ..files.storage import Storage
 from ..qt.dialogs import ask_open, ask_save, confirm
 from ..qt.inputs import button
 from ..qt.layout import Text, page, row
-from ..qt.tables import ROLE, TitledModel
+from ..qt.tables import TableModel
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 from . import exporting, measuring
@@ -248,20 +247,6 @@ class ExportPanel(Controller):
         document.editor.read(
             lambda snapshot: self._jobs.start(name, partial(work, snapshot), done)
         )
-
-
-class TableModel(TitledModel):
-    """Shows columns of values, and formats only the cells in view."""
-
-    def __init__(self, table: Table) -> None:
-        self.table, self._columns = table, list(table.values())
-        super().__init__(list(table), len(self._columns[0]))
-
-    def data(self, index: QModelIndex, role: int = ROLE.DisplayRole) -> str | None:
-        if role != ROLE.DisplayRole:
-            return None
-        value = self._columns[index.column()][index.row()]
-        return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
 def add_surface(

@@ -87,7 +87,9 @@ class Storage(Controller):
             shown, partition = snapshot.supervoxels, None
             if shown is not None and not shown.is_preview:
                 regions = None if shown.table is None else shown.count
-                partition = Partition(shown.fine, shown.crop, shown.settings, regions)
+                partition = Partition(
+                    shown.fine, shown.crop, shown.settings, regions, shown.maker
+                )
             reference = replace(image, checksum=checksum())
             return Work(reference, settings, snapshot.labelling, partition, case)
 
@@ -206,7 +208,9 @@ class Storage(Controller):
         document = self._workspace.add(work.image, work.labelling, source)
         if saved := work.supervoxels:
             count = int(saved.labels.max())
-            shown = Supervoxels(saved.labels, count, saved.crop, saved.settings, None)
+            shown = Supervoxels(
+                saved.labels, count, saved.crop, saved.settings, None, maker=saved.maker
+            )
             self._workspace.set_supervoxels(document, shown)
         return document
 
@@ -251,7 +255,7 @@ class Storage(Controller):
             self._status.fail(
                 ValueError(
                     f"The labels are open, but not their image. {error} Use Locate "
-                    "image, in step 3."
+                    "image, under Export."
                 )
             )
 

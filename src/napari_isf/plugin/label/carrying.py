@@ -12,7 +12,6 @@ from ...document.crop import Crop
 from ...document.history import Snapshot
 from ...document.label_map import LabelMap
 from ..qt.inputs import button
-from ..qt.layout import row
 from ..state.document import Document
 from ..state.jobs import Stream
 from ..state.workspace import Controller, Workspace
@@ -38,7 +37,6 @@ class CarryControl(Controller):
             "Follow the chosen organ's layer through time. Frames you labelled stay.",
         )
         self.progress = QProgressBar()
-        self.native = row(self.button, self.progress)
         workspace.document_changed.connect(self._refresh)
         workspace.closing.connect(self._on_closing)
         self._refresh()
@@ -105,7 +103,7 @@ class CarryControl(Controller):
 
     def _refresh(self) -> None:
         document = self._workspace.document
-        self.native.setVisible(document is not None and "time" in document.image.roles)
+        self.button.setVisible(document is not None and "time" in document.image.roles)
         self.button.setText(_STOP if self.is_running else _CARRY)
         self.progress.setVisible(self.is_running)
         self.progress.setRange(0, len(self._frames))

@@ -18,6 +18,8 @@ from ..state.document import Document
 from ..state.runs import Request
 from ..state.workspace import Controller, Workspace
 from ..supervoxels.indexer import Indexer
+from ..supervoxels.precompile_trials import CLASSIFY
+from ..supervoxels.precompiler import precompiler
 
 _CUES = [
     ("looks and place", "both"),
@@ -96,6 +98,7 @@ def suitable_supervoxels(request: Request) -> Callable[[], Supervoxels]:
 
 def _suitable(request: Request, prepare: Callable[[Workers], Features]) -> Supervoxels:
     workers = Workers(behind_window=True)
+    precompiler().wait_for(CLASSIFY)
     features = prepare(workers)
     count = suitable_count(features.count, features.lattice.ndim)
     labels = small_supervoxels(features, count, workers).view(np.uint32)

@@ -1,4 +1,4 @@
-"""The finishing operations, folded away until they are wanted."""
+"""The finishing operations, with their sizes."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from ...document.crop import Crop
 from ...interactive.finishing import interpolation, morphology
 from ..layers.picking import drawn_axes
 from ..qt.inputs import button
-from ..qt.layout import column, folded, row
+from ..qt.layout import column, row
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 from .finishing import finish
@@ -42,36 +42,31 @@ class FinishForm(Controller):
 
         margin = "Move the border by the size. Other organs keep their voxels."
         self.layer_actions = LayerActions(workspace)
-        self.native = folded(
-            "Finish the organ",
-            column(
-                row(
-                    operation(
-                        "Smooth", self._smooth, "Level bumps and dents of the size."
-                    ),
-                    operation("Expand", partial(self._margin, 1), margin),
-                    operation("Shrink", partial(self._margin, -1), margin),
-                    self.size,
-                ),
-                row(
-                    operation("Keep largest", _keep_largest, "Drop all other pieces."),
-                    operation("Drop small", self._drop_small, "Drop the pieces below…"),
-                    self.least,
-                ),
-                row(
-                    operation(
-                        "Fill holes",
-                        self._fill_holes,
-                        "All that are closed in 3D, and small ones in the slices.",
-                    ),
-                    operation(
-                        "Fill between slices",
-                        _fill_between,
-                        "Label every few slices first. The rest follow the image.",
-                    ),
-                ),
-                self.layer_actions.native,
+        self.native = column(
+            row(
+                operation("Smooth", self._smooth, "Level bumps and dents of the size."),
+                operation("Expand", partial(self._margin, 1), margin),
+                operation("Shrink", partial(self._margin, -1), margin),
+                self.size,
             ),
+            row(
+                operation("Keep largest", _keep_largest, "Drop all other pieces."),
+                operation("Drop small", self._drop_small, "Drop the pieces below…"),
+                self.least,
+            ),
+            row(
+                operation(
+                    "Fill holes",
+                    self._fill_holes,
+                    "All that are closed in 3D, and small ones in the slices.",
+                ),
+                operation(
+                    "Fill between slices",
+                    _fill_between,
+                    "Label every few slices first. The rest follow the image.",
+                ),
+            ),
+            self.layer_actions.native,
         )
         workspace.document_changed.connect(self._suit_grid)
         self._suit_grid()

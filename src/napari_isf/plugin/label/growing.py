@@ -10,13 +10,25 @@ from ...document.commands.growing import (
     SnapToEdges,
 )
 from ...document.commands.organ_list import AddOrgan
-from ...document.history import Outcome, Redo, Undo
-from ...document.preview import is_compiled
+from ...document.history import Command, Outcome, Redo, Snapshot, Undo
 from ...document.prompts import Prompt
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
+from ..supervoxels.precompile_trials import CLICK
+from ..supervoxels.precompiler import precompiler
 
-_FIRST_TIME = "Growing… The very first click compiles, for several seconds."
+
+class _AwaitKernels(Command):
+    """Holds a click back until its kernels are ready, so that it need not compile."""
+
+    is_slow = True
+
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        precompiler().wait_for(CLICK)
+        return Outcome(snapshot)
+
+    def predict(self, snapshot: Snapshot) -> Snapshot:
+        return snapshot
 
 
 class Growing(Controller):
@@ -28,7 +40,9 @@ class Growing(Controller):
 
     def add(self, document: Document, prompt: Prompt) -> None:
         command = Mark(prompt, document.image_reader(prompt.crop))
-        self._status.say("Growing…" if is_compiled() else _FIRST_TIME)
+        self._status.say("Growing…")
+        if precompiler().is_busy:
+            document.editor.submit(_AwaitKernels())
         document.editor.submit(command)
 
     def next_size(self) -> None:

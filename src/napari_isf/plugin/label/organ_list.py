@@ -41,7 +41,8 @@ class OrganList(QTableWidget):
         self.hideColumn(LAYER)
         self.setToolTip(
             "Number keys choose an organ. Double-click a name or a colour to change "
-            "it. Right-click for layers. Locked and hidden organs never change."
+            "it. Right-click for layers, or to delete. Locked and hidden organs never "
+            "change."
         )
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
@@ -88,8 +89,7 @@ class OrganList(QTableWidget):
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         if self._workspace.document is not None:
             self._fill_menu(self.menu)
-            if not self.menu.isEmpty():
-                self.menu.popup(event.globalPos())
+            self.menu.popup(event.globalPos())
 
     def keyboardSearch(self, search: str | None) -> None:
         """Choose an organ by its digit, as on the canvas."""

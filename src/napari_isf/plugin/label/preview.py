@@ -1,10 +1,11 @@
-"""The layers that show the marks, their preview, and the zoomed supervoxels."""
+"""Drawing the marks, their preview, and the zoomed supervoxels."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._utils.boxes import around, shape_of, within
+from ...document.crop import Crop
 from ...document.label_map import ORGAN_TYPE
 from ...document.prompts import Prompt, marks_of
 from ..layers.layer_data import preview_colormap
@@ -23,16 +24,29 @@ class PreviewView(Controller):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._shows_zoom = self._is_faint = False
+        self._shows_marks = True
 
     def draw(self, document: Document) -> None:
         self._draw_preview(document)
         self._draw_zoom(document)
 
+    def draw_marks(self, document: Document, unfinished: Prompt | None = None) -> None:
+        """Draw the marks and boxes. `unfinished` is one that is still being drawn."""
+        prompts = document.labelling.prompts if self._shows_marks else ()
+        prompts += (unfinished,) if unfinished else ()
+        _draw_points(document, prompts)
+        _draw_boxes(document, [p for p in prompts if p.is_box and p.voxels.size])
+
+    def show_marks(self, are_shown: bool) -> None:
+        """Put the marks away while the chosen tool has no use for them."""
+        if are_shown != self._shows_marks:
+            self._shows_marks = are_shown
+            for document in self._workspace.documents:
+                self.draw_marks(document)
+                self._draw_zoom(document)
+
     def show_zoom(self, is_shown: bool) -> None:
         self._shows_zoom = is_shown
-        self.fit_view()
-
-    def fit_view(self, _: object = None) -> None:
         for document in self._workspace.documents:
             self._draw_zoom(document)
 
@@ -88,40 +102,26 @@ class PreviewView(Controller):
             document.mark_slot.raise_above()
 
     def _draw_zoom(self, document: Document) -> None:
-        slot = document.zoom_slot
-        zooms = [
-            (p.crop, p.answer.zoom)
-            for p in document.labelling.prompts
-            if p.answer and p.answer.zoom
-        ]
+        answers = ((p.crop, p.answer) for p in document.labelling.prompts if p.answer)
+        zooms = [(crop, answer.zoom) for crop, answer in answers if answer.zoom]
         self._jobs.drop("zoom", document)
-        # napari has no outlines in 3D.
-        if not (
-            self._shows_zoom and zooms and self._workspace.viewer.dims.ndisplay == 2
-        ):
-            slot.remove()
+
+        def show(zoom: tuple[Crop, np.ndarray] | None) -> None:
+            if zoom or document.zoom:
+                document.zoom = zoom
+                self._workspace.overlay_changed.emit()
+
+        if not (self._shows_zoom and self._shows_marks and zooms):
+            show(None)
             return
         crop, zoom = zooms[-1]
-        box = crop.from_grid(zoom.view.box)
-
-        def show(labels: np.ndarray) -> None:
-            layer = slot.show(
-                labels.reshape(shape_of(box)),
-                document.transform_at(box),
-                name="zoomed supervoxels",
-                opacity=0,  # Only its outlines show.
-            )
-            if layer is not None:
-                layer.editable = False
-
-        self._jobs.start("zoom", zoom.on_voxels, show, owner=document)
-
-
-def draw_marks(document: Document, unfinished: Prompt | None = None) -> None:
-    """Draw the marks and boxes. `unfinished` is one that is still being drawn."""
-    prompts = [*document.labelling.prompts, *filter(None, [unfinished])]
-    _draw_points(document, prompts)
-    _draw_boxes(document, [p for p in prompts if p.is_box and p.voxels.size])
+        part = Crop(crop.from_grid(zoom.view.box), crop.space)
+        self._jobs.start(
+            "zoom",
+            lambda: (part, zoom.on_voxels().reshape(part.shape)),
+            show,
+            owner=document,
+        )
 
 
 def _color(document: Document, organ: int) -> str:

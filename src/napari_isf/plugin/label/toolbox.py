@@ -15,7 +15,7 @@ from .tools.cut import Cut
 from .tools.grow import Grow
 from .tools.objects import EditObjects
 from .tools.paint import Paint
-from .tools.split import Split, SplitBetween
+from .tools.split import Split
 from .tools.tool import Gesture, Tool, ToolContext
 
 Extend = Callable[[list[Voxel]], None]
@@ -25,25 +25,20 @@ class OnlyLook(Tool):
     """Leaves the mouse to napari."""
 
     name = "only look"
-    keys = "Dragging pans, and clicks change nothing."
+    key = "Q"
+    icon = "M1 10Q10 0 19 10Q10 20 1 10M7.5 10a2.5 2.5 0 1 0 0-.1"
+    hint = "Only look: a drag pans, and nothing changes."
     takes_clicks = False
 
 
-TOOLS: tuple[type[Tool], ...] = (
-    Grow,
-    Paint,
-    Split,
-    SplitBetween,
-    Cut,
-    EditObjects,
-    OnlyLook,
-)
+TOOLS: tuple[type[Tool], ...] = (Grow, Cut, EditObjects, OnlyLook, Paint, Split)
 
 
 class Toolbox:
     """Holds one of each tool, and tints what the chosen one would take."""
 
     changed = Signal()
+    used = Signal()  # A gesture has begun.
     pointed = Signal(object)  # The voxel under the cursor, or None.
 
     def __init__(self, context: ToolContext) -> None:
@@ -60,6 +55,17 @@ class Toolbox:
         self.leave()
         self.changed.emit()
         tool.choose(True)
+
+    def take_up(self, tool: Tool) -> None:
+        """Choose a tool as the user asks, and make the next click reach it."""
+        document = self._workspace.document
+        if tool.needs_objects and not (document and document.layer < 0):
+            raise ValueError("Choose a layer of objects in the list first.")
+        self.is_settled = True
+        self.choose(tool)
+        self._workspace.activate_organs()
+        if document and (layer := document.organ_slot.layer) is not None:
+            layer.mode = "pan_zoom"  # Or napari's brush would get it.
 
     def suggest(self, name: str) -> None:
         """Take up a tool, unless the user has settled on one."""
@@ -108,6 +114,7 @@ class Gestures(Controller):
         """Run a gesture, yielding a function to call with each move's voxels."""
         chosen = tool or self._toolbox.tool
         self._toolbox.is_settled = True
+        self._toolbox.used.emit()
 
         def extend(voxels: list[Voxel]) -> None:
             gesture.voxels += voxels
@@ -119,6 +126,6 @@ class Gestures(Controller):
         except ValueError as error:
             self._status.say(str(error))
             return
+        middle = gesture.document.last_click = gesture.voxels[len(gesture.voxels) // 2]
         if self._workspace.view_state.shows_planes:  # They show where the user works.
-            middle = gesture.voxels[len(gesture.voxels) // 2]
             self._workspace.view_state.go_to(gesture.document, middle)

@@ -22,6 +22,7 @@ from .placement import METADATA, geometry_of, metadata_of, transform_in
 LayerData = tuple[Any, dict[str, Any], str]
 _USUAL_COLORS = np.array([Organ.numbered(value).rgb for value in range(1, 256)]) / 255
 _CHANNEL_COLORS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_SHOWN_OF_MANY = 3
 
 
 def description(
@@ -105,6 +106,7 @@ def layers_of(
             frame_names=scan.frame_names,
             corrections=scan.corrections,
             layer_set=scan.layer_set,
+            settings=scan.settings,
         )
         options = {"name": scan.name, "metadata": metadata, **placed}
         if len(channels) > 1:
@@ -126,6 +128,8 @@ def layers_of(
             if len(channels) > 1 and not options["rgb"]:
                 color = _CHANNEL_COLORS[index % len(_CHANNEL_COLORS)]
                 options |= {"colormap": color, "blending": "additive"}
+                if len(channels) > len(_CHANNEL_COLORS):  # They would add up to white.
+                    options["visible"] = index < _SHOWN_OF_MANY
         elif scan.organs and not scan.is_objects:
             options["colormap"] = organ_colormap(scan.organs)
             options["features"] = {
@@ -138,7 +142,8 @@ def layers_of(
 
 
 def _window(scan: Scan) -> Window | None:
-    return window_of((scan.data, *scan.coarser)[-1], scan.ct_window)
+    window = window_of((scan.data, *scan.coarser)[-1], scan.ct_window)
+    return window and window._replace(limits=scan.limits or window.limits)
 
 
 def placement_of(scan: Scan, translate: np.ndarray | None = None) -> dict[str, Any]:

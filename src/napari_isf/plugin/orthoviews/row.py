@@ -46,6 +46,8 @@ class OrthoViews(PaneRow):
         self._listen(viewer.layers.events.inserted, self._watch_images)
         self._listen(viewer.layers.events.removed, self._watch_images)
         self._watch_images()
+        if self._document and self._document.fits_viewer:
+            workspace.view_state.return_to_click(self._document)
 
     def end(self) -> None:
         self._listen_to_images.close()

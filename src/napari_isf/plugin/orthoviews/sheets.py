@@ -85,7 +85,7 @@ class Sheets:
         return any(d.outline_slot.holds(layer) for d in self._workspace.documents)
 
     def _outlines(self, document: Document, section: Section) -> Callable[[], Sheet]:
-        overlay = ScreenOverlay.of(document, self._workspace.view_state.shows_borders)
+        overlay = ScreenOverlay.of(document, self._workspace.view_state)
         draw = overlay.drawer(document, section, self._dims, _DENSEST_OUTLINES)
         palette = _bytes(overlay.palette())
         return lambda: Sheet((0, 0), picture_of(palette.take(draw(), axis=0)))

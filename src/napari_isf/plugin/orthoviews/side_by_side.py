@@ -1,57 +1,70 @@
 """Two sets of supervoxels on the slice in view, with the borders that differ."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from qtpy.QtGui import QColor, QPainter
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QImage, QPainter
 
+from ..._utils.threads import Workers
 from ...document.supervoxels import Supervoxels
-from ...isf.components import COMPONENTS
+from ...isf.settings import word_for
 from ..layers.picking import drawn_axes, shown_point
 from ..layers.sections import Section, crop_section_reader
 from ..layers.source import is_scan
+from ..qt.figures import ask_and_save
+from ..qt.inputs import DynamicComboBox, button, set_quietly
+from ..qt.layout import row
 from ..state.document import Document
+from ..supervoxels.drawing.outline_drawing import widened
+from ..supervoxels.rivals import Made, request_like, rivals
 from .dock import PaneRow
 from .pane import Drag, Move, Pane, PaneContext, picture_of
 from .sheets import Sheet, Sheets
 
 _TIP = (
-    "Orange borders are only on this side; blue ones are on both. Drag to pan, and "
+    "Orange borders are only on this side; the others are on both. Drag to pan, and "
     "turn the wheel to zoom. napari's slider changes the slice."
 )
-_PALETTE = np.array([(0, 0, 0, 0), (0, 166, 230, 190), (255, 140, 0, 255)], np.uint8)
-_WORDS = {"path_cost": "connectivity", "n_segments": "count", "sigma": "smoothing"}
+_ORANGE = (1.0, 0.55, 0.0, 1.0)
+HELD, NOW = "held", "now"
 
 
 class Side(NamedTuple):
-    """Some supervoxels, and all that may tell them from others."""
+    """Some supervoxels, and the iteration that they are, if they are of a run."""
 
     supervoxels: Supervoxels
-    facts: dict[str, object]
+    iteration: int | None = None
 
     @classmethod
     def of(cls, document: Document | None) -> "Side | None":
         if document is None or (supervoxels := document.supervoxels) is None:
             return None
-        settings, record = supervoxels.settings, document.shown_run
-        facts = asdict(settings) | {name: settings.name_of(name) for name in COMPONENTS}
-        facts |= {"n_segments": supervoxels.count, "max_num_iter": None}
-        return cls(supervoxels, facts | {"iteration": record and record.shown + 1})
+        record = document.shown_run
+        return cls(supervoxels, record.shown + 1 if record else None)
 
     def beside(self, other: "Side") -> str:
-        return ", ".join(
-            f"{_WORDS.get(name, name.replace('_', ' '))} {value}"
-            for name, value in self.facts.items()
-            if value != other.facts[name]
-        )
+        """Say what tells these from the others."""
+        if self.supervoxels.maker or other.supervoxels.maker:
+            return self.supervoxels.name
+        own, others = self._facts(), other._facts()
+        differing = (f"{word_for(x)} {own[x]}" for x in own if own[x] != others[x])
+        return ", ".join(differing) or "the same"
+
+    def _facts(self) -> dict[str, object]:
+        return self.supervoxels.settings.in_force() | {
+            "n_segments": self.supervoxels.count,
+            "max_num_iter": None,
+            "iteration": self.iteration,
+        }
 
 
 class ComparedPane(Pane):
     """Follows napari's canvas, and moves it."""
 
-    need = "This needs supervoxels, in the 2D view."
+    need = "This needs the 2D view, and supervoxels for both sides."
 
     def __init__(
         self,
@@ -63,7 +76,7 @@ class ComparedPane(Pane):
         self.setObjectName(name)
         self._viewer, self._sides = context.workspace.viewer, sides
         self._sheets = Sheets(context.workspace)
-        self.caption, self._shown = "", list[Sheet]()
+        self.caption, self._picture = "", QImage()
 
     @property
     def document(self) -> Document | None:
@@ -89,35 +102,45 @@ class ComparedPane(Pane):
         origin[axes] = centre - steps * (self.pixels - 1) / 2
         return Section(*(tuple(x) for x in (origin, axes, steps, self.pixels.tolist())))
 
-    def work(self, document: Document) -> Callable[[], tuple[str, list[Sheet]]]:
+    def work(self, document: Document) -> Callable[[], tuple[str, QImage]]:
         section, sides = self.section(document), self._sides()
         assert sides is not None
         makers = self._sheets.of(
             filter(is_scan, self._viewer.layers), document, section
         )
-        title = f"{self.objectName()}: {sides[0].beside(sides[1]) or 'the same'}"
+        title, view_state = (
+            sides[0].beside(sides[1]),
+            self._context.workspace.view_state,
+        )
+        shades = (0,) * 4, view_state.outline_rgba(document), _ORANGE
+        palette = np.rint(np.multiply(shades, 255)).astype(np.uint8)
+        width = view_state.outline_width
 
-        def draw() -> tuple[str, list[Sheet]]:
+        def draw() -> tuple[str, QImage]:
             own, other = (_borders(side.supervoxels, section) for side in sides)
             lines, alone = own.any(axis=0), (own & ~other).any(axis=0)
-            colors = _PALETTE[lines.view(np.uint8) + alone]
+            colors = palette[widened(lines.view(np.uint8) + alone, width)]
+            # As one picture, since SVG cannot add channels up.
+            picture = picture_of(np.full_like(colors, (0, 0, 0, 255)))
+            with QPainter(picture) as painter:
+                for make in makers:
+                    make().paint(painter)
+                Sheet((0, 0), picture_of(colors)).paint(painter)
             share = alone.sum() / lines.sum().clip(1)
-            return f"{title}\n{share:.0%} of borders only here (orange)", [
-                *(make() for make in makers),
-                Sheet((0, 0), picture_of(colors)),
-            ]
+            return f"{title}\n{share:.0%} of borders only here (orange)", picture
 
         return draw
 
-    def take(self, result: tuple[str, list[Sheet]]) -> None:
-        self.caption, self._shown = result
+    def take(self, result: tuple[str, QImage]) -> None:
+        self.caption, self._picture = result
 
     def paint(self, painter: QPainter, document: Document) -> None:
-        for sheet in self._shown:
-            sheet.paint(painter)
-        lines = painter.fontMetrics().lineSpacing() * 2
-        painter.fillRect(0, 0, self.width(), lines + 3, QColor(0, 0, 0, 190))
-        self.write(painter, self.caption, "")
+        painter.drawImage(0, 0, self._picture)
+        room, wrap = self.rect().adjusted(3, 1, -3, -1), Qt.TextFlag.TextWordWrap
+        height = painter.boundingRect(room, wrap, self.caption).height()
+        painter.fillRect(0, 0, self.width(), height + 3, QColor(0, 0, 0, 190))
+        painter.setPen(QColor("white"))
+        painter.drawText(room, wrap, self.caption)
 
     def drag(self, document: Document, move: Move) -> Drag:
         camera, last = self._viewer.scene.camera, move.pixel
@@ -150,7 +173,7 @@ def _borders(supervoxels: Supervoxels, section: Section) -> np.ndarray:
 
 
 class SideBySide(PaneRow):
-    """Two panes: the supervoxels that it opened on, and the newest."""
+    """Two panes. They begin with the supervoxels it opened on, and the newest."""
 
     title, switch, share = "Side by side", "compares", 0.5
 
@@ -158,29 +181,107 @@ class SideBySide(PaneRow):
         super().__init__(context, on_closed)
         workspace, viewer = context.workspace, context.workspace.viewer
         self._document, self._held = workspace.document, Side.of(workspace.document)
-        self.left = ComparedPane(context, "held", self._sides)
-        self.right = ComparedPane(context, "now", lambda: self._sides(is_swapped=True))
-        self.add(self.left, self.right)
-        self._listen(workspace.supervoxels_changed, self._on_supervoxels)
-        for event in (
-            viewer.layers.events,
-            viewer.dims.events,
-            viewer.scene.camera.events,
-        ):
+        self._made: dict[str, Side] = {}  # The rivals.
+        self._asked: dict[str, object] = {}  # What each was made for.
+        self.left = ComparedPane(context, "left", self._sides)
+        self.right = ComparedPane(context, "right", partial(self._sides, True))
+        tip = (
+            "held: those that this opened on. now: those on the canvas. SLIC and the "
+            "watershed get the count of those on the canvas."
+        )
+        self.choices = DynamicComboBox(tooltip=tip), DynamicComboBox(tooltip=tip)
+        self._list_choices()
+        set_quietly(self.choices[1], NOW)
+        save = context.status.guarded(self._save)
+        save_button = button("Save…", save, "As PNG or SVG, with the settings.")
+        controls, panes = row(*self.choices, save_button), row(self.left, self.right)
+        for choice in self.choices:
+            choice.native.setMinimumWidth(60)
+            controls.layout().setStretchFactor(choice.native, 1)
+            choice.changed.connect(self._update)
+        controls.setFixedHeight(controls.sizeHint().height())
+        self._panes = self.left, self.right
+        self.setOrientation(Qt.Orientation.Vertical)
+        self.setChildrenCollapsible(False)
+        self.addWidget(controls)
+        self.addWidget(panes)
+        self._listen(workspace.supervoxels_changed, self._update)
+        self._listen(workspace.view_state.changed, self.refresh)
+        layers = viewer.layers.events
+        for event in (layers.inserted, layers.removed, layers.renamed):
+            self._listen(event, self._on_layers)
+        for event in (layers, viewer.dims.events, viewer.scene.camera.events):
             self._listen(event, self.refresh)
         context.status.say(
-            "The left side holds these supervoxels. Change a setting in step 1, and "
-            "press Run."
+            "The left side holds these supervoxels. Change a setting and press Run, or "
+            "choose others above a side."
         )
 
     def _sides(self, is_swapped: bool = False) -> tuple[Side, Side] | None:
-        held, now = self._held, Side.of(self._context.workspace.document)
-        if held is None or now is None:
+        now = Side.of(self._context.workspace.document)
+        known = self._made | {HELD: self._held, NOW: now}
+        left, right = (known.get(choice.value) for choice in self.choices)
+        if left is None or right is None:
             return None
-        return (now, held) if is_swapped else (held, now)
+        return (right, left) if is_swapped else (left, right)
 
-    def _on_supervoxels(self) -> None:
-        document = self._context.workspace.document
+    def _list_choices(self) -> None:
+        self._rivals = {
+            str(one.layer.unique_id if one.layer else one.name): one
+            for one in rivals(self._context.workspace)
+        }
+        named = [(rival.name, key) for key, rival in self._rivals.items()]
+        for choice in self.choices:
+            choice.offer([(HELD, HELD), (NOW, NOW), *named])
+
+    def _on_layers(self, _: object) -> None:
+        self._list_choices()
+        self._update()
+
+    def _update(self, _: object = None) -> None:
+        document, jobs = self._context.workspace.document, self._context.jobs
         if document is not self._document or self._held is None:
             self._document, self._held = document, Side.of(document)
+            self._made, self._asked = {}, {}
+        chosen = {choice.value for choice in self.choices} & self._rivals.keys()
+        self._made = {key: self._made[key] for key in chosen & self._made.keys()}
+        self._asked = {key: self._asked[key] for key in chosen & self._asked.keys()}
+        for key in chosen:
+            jobs.at_rest(f"rival {key}", partial(self._make, key))
         self.refresh()
+
+    def _make(self, key: str) -> None:
+        """Make a rival, unless it is made for such supervoxels as are on the canvas."""
+        document, rival = self._document, self._rivals.get(key)
+        shown = document and document.supervoxels
+        if not (document and shown and rival and self.left.is_open) or shown.is_preview:
+            return
+        request = request_like(shown, document.require_source())
+        wanted = request.feature_key(), None if rival.layer else shown.count
+        if self._asked.get(key) == wanted:
+            return
+        self._asked[key], status = wanted, self._context.status
+        self._made.pop(key, None)
+
+        def take(made: Made) -> None:
+            if self._asked.get(key) is wanted:
+                self._made[key] = Side(made[0])
+                status.say(" ".join([f"{rival.name} is ready.", *made[1]]))
+                self.refresh()
+
+        work = partial(rival.job(request, shown.features), Workers(behind_window=True))
+        status.say(f"Taking the supervoxels of {rival.name}…")
+        self._context.jobs.start(f"rival {key}", work, take)
+
+    def _save(self) -> None:
+        document, sides = self.left.document, self._sides()
+        if document is None or sides is None:
+            raise ValueError(self.left.need)
+        lines = [f"{document.image.name}."]
+        for name, (supervoxels, iteration) in zip(
+            ("Left", "Right"), sides, strict=True
+        ):
+            at = f"; iteration {iteration}" if iteration else ""
+            lines.append(f"{name}: {supervoxels.description}{at}.")
+        name = f"{document.image.name}_side_by_side"
+        self._context.status.say(ask_and_save(self._panes, name, "\n".join(lines)))

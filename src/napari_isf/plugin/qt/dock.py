@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from magicgui.widgets import Container
 from napari.components import ViewerModel
 from psygnal import EmitLoopError
-from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QApplication, QOpenGLWidget, QSizePolicy, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QOpenGLWidget,
+    QSizePolicy,
+    QWidget,
+)
+
+from .inputs import timer
 
 _WIDTH = 345
 
@@ -36,6 +45,11 @@ class Dock(Container):
         self._watcher = _Watcher(self.native, on_hidden, on_removed)
         viewer.layers.events.removing.connect(self._make_canvas_current)
 
+    def become_tab(self, area: Qt.DockWidgetArea) -> None:
+        """Join an area's top dock as a tab, once napari has made our own."""
+        self._mover = timer(0, partial(_join, self.native, area))
+        self._mover.start()
+
     def _make_canvas_current(self, _: object) -> None:
         """Make the canvas's OpenGL context current before a layer is removed.
 
@@ -45,6 +59,20 @@ class Dock(Container):
         with suppress(RuntimeError):  # The window may be gone.
             for canvas in self._watcher.canvases():
                 canvas.makeCurrent()
+
+
+def _join(widget: QWidget, area: Qt.DockWidgetArea) -> None:
+    dock = widget.parent()
+    if not isinstance(dock, QDockWidget):
+        return
+    window = dock.parent()
+    docks = (x for x in window.findChildren(QDockWidget) if x is not dock)
+    others = [x for x in docks if x.isVisible() and window.dockWidgetArea(x) == area]
+    window.addDockWidget(area, dock)
+    if others:
+        window.tabifyDockWidget(min(others, key=QDockWidget.y), dock)
+        dock.show()
+        dock.raise_()
 
 
 class _Watcher(QObject):

@@ -1,4 +1,4 @@
-"""Labels, rows, forms and pages."""
+"""Labels, rows, forms, popups and pages."""
 
 from collections.abc import Iterable
 
@@ -8,14 +8,15 @@ from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
     QFormLayout,
+    QFrame,
     QHBoxLayout,
     QLabel,
+    QPushButton,
     QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
-from superqt import QCollapsible
 
 
 class Text(QLabel):
@@ -64,14 +65,33 @@ def rule() -> QWidget:
     return made
 
 
-def folded(title: str, content: QWidget) -> QCollapsible:
-    made = QCollapsible(title)
-    made.layout().setContentsMargins(0, 0, 0, 0)
-    made.content().layout().setContentsMargins(0, 0, 0, 0)
-    made.toggleButton().setFocusPolicy(Qt.FocusPolicy.TabFocus)
-    made.addWidget(content)
-    made.collapse(animate=False)
-    return made
+class Popup(QPushButton):
+    """A button that opens further controls below it, until a click elsewhere."""
+
+    def __init__(self, title: str, tip: str, *widgets: Widget | QWidget) -> None:
+        super().__init__(f"{title} ▾")
+        self.setToolTip(tip)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.panel = QFrame(self, Qt.WindowType.Popup)
+        self.panel.setObjectName("popup")
+        self.panel.setStyleSheet("#popup { border: 1px solid #808080 }")
+        # The click that closes it must not label the canvas.
+        self.panel.setAttribute(Qt.WidgetAttribute.WA_NoMouseReplay)
+        layout = QVBoxLayout(self.panel)
+        layout.setSizeConstraint(QVBoxLayout.SizeConstraint.SetFixedSize)
+        layout.addWidget(column(*widgets))
+        _keep_narrow(self.panel, 16)
+        self.clicked.connect(self._open)
+
+    def _open(self) -> None:
+        self.panel.adjustSize()
+        place, screen = self.panel.rect(), self.screen().availableGeometry()
+        place.moveTopLeft(self.mapToGlobal(self.rect().bottomLeft()))
+        place.moveRight(min(place.right(), screen.right()))
+        if place.bottom() > screen.bottom():
+            place.moveBottom(self.mapToGlobal(self.rect().topLeft()).y())
+        self.panel.move(place.x(), max(place.y(), screen.top()))
+        self.panel.show()
 
 
 class _Page(QScrollArea):
@@ -91,13 +111,17 @@ def page(*widgets: Widget | QWidget) -> QScrollArea:
     area.setWidget(content)
     area.setWidgetResizable(True)
     area.setFrameShape(QScrollArea.Shape.NoFrame)
-    # A long name must not widen the dock.
-    for combo in content.findChildren(QComboBox):
+    _keep_narrow(content, 6)
+    return area
+
+
+def _keep_narrow(parent: QWidget, letters: int) -> None:
+    """Keep a long name in a list from widening its window."""
+    for combo in parent.findChildren(QComboBox):
         combo.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        combo.setMinimumContentsLength(6)
-    return area
+        combo.setMinimumContentsLength(max(letters, combo.minimumContentsLength()))
 
 
 class Form(QWidget):

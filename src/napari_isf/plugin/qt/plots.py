@@ -16,13 +16,13 @@ _BARS, _RANGE, _ENDS = "#e6550d", "#33ff4d30", "#22bb33"
 
 
 class Plots(pyqtgraph.GraphicsLayoutWidget):
-    """A grid of line plots whose points can be clicked."""
+    """A column of line plots whose points can be clicked."""
 
     clicked = Signal(int)  # The index of a point.
 
-    def __init__(self, viewer: ViewerModel, height: int, columns: int = 2) -> None:
+    def __init__(self, viewer: ViewerModel, height: int) -> None:
         super().__init__()
-        self._viewer, self._height, self._columns = viewer, height, columns
+        self._viewer, self._height = viewer, height
         self.curves: dict[str, Any] = {}
         self._plots: dict[str, Any] = {}
         self._marks: list[Any] = []
@@ -42,9 +42,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         """One plot for each series. `names` label the points; a NaN is left out."""
         if list(series) != list(self.curves):
             self._lay_out(list(series))
-        every = max(
-            1, -(-len(names) * max(map(len, names), default=1) // (24 // self._columns))
-        )
+        every = max(1, -(-len(names) * max(map(len, names), default=1) // 36))
         ticks = [list(enumerate(names))[::every]]
         for title, values in series.items():
             known = np.flatnonzero(np.isfinite(values))
@@ -76,9 +74,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         font = QFont()
         font.setPointSize(7)
         for index, title in enumerate(titles):
-            plot = self._plots[title] = self.addPlot(
-                *divmod(index, self._columns), enableMenu=False
-            )
+            plot = self._plots[title] = self.addPlot(index, 0, enableMenu=False)
             plot.setMouseEnabled(False, False)
             plot.hideButtons()
             for side in ("left", "bottom"):
@@ -96,7 +92,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
             self.curves[title] = curve
             self._marks.append(plot.addLine(x=0, z=-1, pen=_MARK))
             self._marks[-1].hide()
-        self.setFixedHeight(self._height * max(1, -(-len(titles) // self._columns)))
+        self.setFixedHeight(self._height * max(1, len(titles)))
         self.match_theme()
 
 

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QHeaderView, QTableView
 
+from ...io.tables.measurements import Table
+
 ROLE = Qt.ItemDataRole
 RED, GREY = "#e5484d", "#8a8a8a"
 
@@ -41,6 +43,20 @@ class TitledModel(QAbstractTableModel):
     ) -> str | None:
         is_title = role == ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal
         return self.titles[section] if is_title else None
+
+
+class TableModel(TitledModel):
+    """Shows columns of values, and formats only the cells in view."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self._columns = table, list(table.values())
+        super().__init__(list(table), len(self._columns[0]))
+
+    def data(self, index: QModelIndex, role: int = ROLE.DisplayRole) -> str | None:
+        if role != ROLE.DisplayRole:
+            return None
+        value = self._columns[index.column()][index.row()]
+        return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
 def plain_view(model: QAbstractTableModel) -> QTableView:

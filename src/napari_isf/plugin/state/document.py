@@ -20,10 +20,11 @@ from ...document.organs import Organ
 from ...document.preview import ImageReader
 from ...document.prompts import Preview
 from ...document.sizes import SizeCounter
-from ...document.supervoxels import Supervoxels
+from ...document.supervoxels import Supervoxels, Voxel
 from ...io.space.geometry import Geometry
 from ...io.stored.work_file import Membership, Reference, checksum
 from ...io.tables.objects import ObjectTable
+from ...isf.iteration import Step
 from ..layers import placement
 from ..layers.events import Listener
 from ..layers.layer_data import description, fingerprint_of
@@ -58,12 +59,15 @@ class Document:
         self.checksum: Callable[[], str] = lambda: image.checksum
         self.membership: Membership | None = None  # If it is a case of a study.
         self.run: RunRecord | None = None  # The last that was shown.
+        self.slowed: tuple[RunRecord, int] | None = None  # An iteration to outline.
+        self.zoom: tuple[Crop, np.ndarray] | None = None  # The labeller's supervoxels.
         self.previews: dict[int, Preview] = {}  # By layer.
         self.rest: Rest | None = None  # The last that was previewed or accepted.
         self.saved: Labelling | None = labelling  # As a file of the user's has it.
         self.organ = next(iter(labelling.organs), 0)
         self._last_layer = labelling.layer_of(self.organ)
         self._deleted_choice: int | None = None  # To choose again if it comes back.
+        self.last_click: Voxel | None = None
         self.is_outlined = False  # Whether its supervoxels are drawn as lines.
         self.solid: np.ndarray | None = None  # Which of them the 3D view shows.
         self.colors: np.ndarray | None = None  # Theirs there, if by a measurement.
@@ -78,10 +82,8 @@ class Document:
         self.preview_slot = LayerSlot(viewer, on_added=equip)
         self.mark_slot = LayerSlot(viewer, Points, equip)
         self.box_slot = LayerSlot(viewer, Vectors, equip)
-        self.zoom_slot = LayerSlot(viewer, on_added=equip)
         self.outline_slot = LayerSlot(viewer, on_added=equip)
         self.cut_slot = LayerSlot(viewer, on_added=equip)
-        self.seed_slot = LayerSlot(viewer, Points, equip)
         self.value_slot = LayerSlot(viewer, Image, equip)
         self.highlight_slots: dict[str, LayerSlot] = {}  # Those of the 3D view.
         self.listen(self.editor.changed, self._follow_edit)
@@ -120,13 +122,24 @@ class Document:
         return self.run if supervoxels and not supervoxels.is_preview else None
 
     @property
+    def slowed_step(self) -> Step | None:
+        """The iteration that is outlined in place of the supervoxels, if any is."""
+        if (
+            self.slowed
+            and self.slowed[0] is self.shown_run
+            and self._dims.ndisplay == 2
+        ):
+            return self.slowed[0].log.steps.get(self.slowed[1])
+        return None
+
+    @property
     def slots(self) -> list[LayerSlot]:
         own = [slot for slot in vars(self).values() if isinstance(slot, LayerSlot)]
         return [*own, *self.label_layers.slots.values(), *self.highlight_slots.values()]
 
     @property
     def supervoxel_slots(self) -> list[LayerSlot]:
-        return [self.supervoxel_slot, self.cut_slot, self.seed_slot, self.value_slot]
+        return [self.supervoxel_slot, self.cut_slot, self.value_slot]
 
     @property
     def layers(self) -> list[Layer]:
@@ -157,7 +170,7 @@ class Document:
 
     def require_source(self) -> Source:
         if self.source is None:
-            raise ValueError("This needs the image. Use Locate image, in step 3.")
+            raise ValueError("This needs the image. Use Locate image, under Export.")
         return self.source
 
     def size_counter(self) -> SizeCounter:
@@ -200,7 +213,8 @@ class Document:
         return self.image.geometry.part(self.spatial_shape, start, 1, crop.shape)
 
     def made_by(self, content: str, **more: Any) -> dict[str, Any]:
-        parameters = self.supervoxels and asdict(self.supervoxels.settings)
+        shown = self.supervoxels
+        parameters = asdict(shown.settings) if shown and not shown.maker else None
         return {
             "content": content,
             "image": self._fingerprint,

@@ -13,6 +13,7 @@ COLORS = {
     (CHANGED := "changed voxels"): (1.0, 0.25, 0.1, 0.85),
     (HOVER := "under the cursor"): (1.0, 0.18, 0.58, 0.4),
     (TRAILS := "seed trails"): (1.0, 0.9, 0.0, 1.0),
+    (SEEDS := "seeds"): (1.0, 0.9, 0.0, 1.0),
     (TREE := "tree"): (1.0, 0.85, 0.2, 1.0),
     (PATH := "optimum path"): (0.0, 1.0, 0.2, 1.0),
 }

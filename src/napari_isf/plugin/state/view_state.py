@@ -1,4 +1,4 @@
-"""The view's switches (planes, borders, side by side), and the crosshair."""
+"""The view's options (planes, borders, outlines, side by side), and the crosshair."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +13,15 @@ from ..layers.picking import drawn_axes, shown_point, world_point
 from ..layers.source import Source, is_scan
 from .document import Document
 
+OUTLINE_COLORS = {
+    "blue": (0.0, 0.65, 0.9, 0.75),  # It shows on black and on white.
+    "green": (0.0, 0.9, 0.1, 1.0),
+    "yellow": (1.0, 1.0, 0.0, 1.0),
+    "magenta": (1.0, 0.0, 1.0, 1.0),
+    "black": (0.0, 0.0, 0.0, 1.0),
+    "white": (1.0, 1.0, 1.0, 1.0),
+}
+
 
 class ViewState:
     """The view's switches, and the crosshair, which is napari's own `dims.point`."""
@@ -22,11 +31,25 @@ class ViewState:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self.shows_planes = self.shows_borders = self.asks = self.compares = False
+        self.outline_color, self.outline_width = "", 1  # No colour suits the image.
 
-    def set(self, name: str, is_on: bool) -> None:
-        if getattr(self, name) != is_on:
-            setattr(self, name, is_on)
+    def set(self, name: str, value: object) -> None:
+        if getattr(self, name) != value:
+            setattr(self, name, value)
             self.changed.emit()
+
+    def outline_rgba(self, document: Document) -> tuple[float, ...]:
+        """Return the outlines' colour. Blue is lost among the stains of histology."""
+        usual = "green" if document.source and document.source.layer.rgb else "blue"
+        return OUTLINE_COLORS[self.outline_color or usual]
+
+    def return_to_click(self, document: Document) -> None:
+        """Move the crosshair to the last click, but stay in the slice in view."""
+        if (voxel := document.last_click) is not None:
+            point = self.crosshair(document)
+            axes = drawn_axes(self._viewer.dims, len(voxel))
+            point[axes] = np.take(voxel, axes)
+            self.go_to(document, point)
 
     @property
     def shows_crosshair(self) -> bool:

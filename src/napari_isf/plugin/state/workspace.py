@@ -80,12 +80,14 @@ class Workspace:
 
     def require_document(self) -> Document:
         if self.document is None:
-            raise ValueError("Nothing is labelled yet. Press Run, or go to step 2.")
+            raise ValueError(
+                "Nothing is labelled yet. Press Run, or open the Label tab."
+            )
         return self.document
 
     def require_supervoxels(self, document: Document) -> Supervoxels:
         if document.supervoxels is None:
-            remedy = "Press Run, in step 1."
+            remedy = "Press Run, under Supervoxels."
             if self.running:
                 remedy = "Wait for the first iteration."
             raise ValueError(f"There are no supervoxels yet. {remedy}")
@@ -94,7 +96,9 @@ class Workspace:
     def require_run(self) -> tuple[Document, RunRecord]:
         """The current document, and the run whose iteration it shows."""
         if not (self.document and (record := self.document.shown_run)):
-            raise ValueError("There are no iterations yet. Press Run, in step 1.")
+            raise ValueError(
+                "There are no iterations yet. Press Run, under Supervoxels."
+            )
         return self.document, record
 
     def find(self, source: Source) -> Document | None:

@@ -101,7 +101,7 @@ class Session:
         if case.has_labels_elsewhere:
             raise ValueError(
                 "A study keeps the labels on the file's own axes and finest level. Set "
-                "those again in step 1, and import the other labels in step 2."
+                "those again under More settings, and import the other labels."
             )
         self.proposer.cancel()
 

@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from napari import Viewer
 from qtpy.QtCore import QModelIndex, Qt
-from qtpy.QtWidgets import QDockWidget, QPlainTextEdit, QProgressBar
+from qtpy.QtWidgets import QPlainTextEdit, QProgressBar
 
 from ...study.cases import PROPOSING, State, Study
 from ...study.organs import OrganRegistry
@@ -16,7 +16,7 @@ from ..layers.events import bind_if_free, unbind
 from ..qt.dialogs import ask_folder, ask_open, ask_text, confirm
 from ..qt.dock import Dock
 from ..qt.docks import supervoxel_widget
-from ..qt.inputs import Entry, button, menu_button, set_quietly, timer
+from ..qt.inputs import Entry, button, menu_button, set_quietly
 from ..qt.layout import Text, column, row
 from . import confirmation, exporting
 from .case_table import CaseModel, case_view
@@ -57,8 +57,7 @@ class StudyWidget(Dock):
         }
         for key, action in self._keys.items():
             bind_if_free(napari_viewer, key, action)
-        self._mover = timer(0, self._move_left)
-        self._mover.start()
+        self.become_tab(Qt.DockWidgetArea.LeftDockWidgetArea)  # Room for labelling.
         self._refresh()
 
     def open_folder(
@@ -294,22 +293,6 @@ class StudyWidget(Dock):
         if notes != self.report.toPlainText():
             self.report.setPlainText(notes)
         self.report_button.setVisible(bool(notes))
-
-    def _move_left(self) -> None:
-        """Make the dock a tab of the layer controls, to leave room for labelling."""
-        dock = self.native.parent()
-        if not isinstance(dock, QDockWidget):
-            return
-        window, left = dock.parent(), Qt.DockWidgetArea.LeftDockWidgetArea
-        docks = window.findChildren(QDockWidget)
-        others = [
-            d for d in docks if d.isVisible() and window.dockWidgetArea(d) == left
-        ]
-        window.addDockWidget(left, dock)
-        if others and dock not in others:
-            window.tabifyDockWidget(min(others, key=QDockWidget.y), dock)
-            dock.show()
-            dock.raise_()
 
 
 def _finish(session: Session) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from ...document.supervoxels import RegionIndex
 from ..state.document import Document
 from ..state.workspace import Controller
+from .precompile_trials import INDEX
+from .precompiler import precompiler
 
 
 class Indexer(Controller):
@@ -22,4 +24,8 @@ class Indexer(Controller):
             if then and document.supervoxels is supervoxels:
                 then()
 
-        self._jobs.start("index", supervoxels.indexed, done, owner=document)
+        def index() -> RegionIndex:
+            precompiler().wait_for(INDEX)
+            return supervoxels.indexed()
+
+        self._jobs.start("index", index, done, owner=document)

@@ -1,4 +1,4 @@
-"""Step 1: choose the settings, and run."""
+"""The Supervoxels tab: choose the settings, and run."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -13,11 +13,12 @@ from ...isf.image.lattice import long_axes
 from ...isf.settings import Settings
 from ..qt.dialogs import ask_folder, ask_open, ask_save
 from ..qt.inputs import button, timer
-from ..qt.layout import Form, Text, column, folded, page, row
+from ..qt.layout import Form, Popup, Text, page, row
 from ..state.runs import Request
 from ..state.workspace import Controller, Workspace
 from .block_runner import BlockRunner
 from .drawing.compass import show_compass
+from .others import OtherSupervoxels
 from .precompile_trials import Kind
 from .precompiler import precompiler
 from .runner import Runner
@@ -37,9 +38,10 @@ class RunPanel(Controller):
         runner: Runner,
         blocks: BlockRunner,
         iterations: QWidget,
+        others: OtherSupervoxels,
     ) -> None:
         super().__init__(workspace)
-        self._runner = runner
+        self._runner, self._others = runner, others
         self.blocks, guarded = blocks, self._status.guarded
         self.sources, self.form = sources, form = (
             SourceForm(workspace),
@@ -56,43 +58,31 @@ class RunPanel(Controller):
             "Run", guarded(self.run), "Divide the image into supervoxels."
         )
         self.run_button.setStyleSheet("font-weight: bold")
-        self.pause_button = button(
-            "Pause", runner.toggle_pause, "Wait after this iteration."
-        )
-        self.step_button = button(
-            "Step", guarded(self.step), "Do one iteration, and wait."
-        )
         self.cancel_button = button(
             "Cancel", guarded(self.cancel), "Stop, and keep the last iteration."
         )
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(8)
-        self.size_note, self.range_note = Text(), Text()
-        self._top = Form(
-            sources.image,
+        self.note = Text()
+        self._input = Form(
             sources.axes,
             sources.channels,
             sources.level,
             sources.region,
-            form.components["sampling"],
-            form.components["path_cost"],
-            form.alpha_row,
-            form.iterations,
-            form.count,
-        )
-        self._more = Form(
-            form.method,
-            form.components["adjacency"],
-            form.components["seed_update"],
-            form.beta,
-            form.sigma,
             sources.mask,
             sources.seeds,
             form.range_mode,
             form.range_text,
             form.color,
             sources.voxel_size,
+        )
+        method = Form(
+            form.method,
+            form.components["adjacency"],
+            form.components["seed_update"],
+            form.beta,
+            form.sigma,
             form.guard,
         )
         files = row(
@@ -103,21 +93,29 @@ class RunPanel(Controller):
             ),
             button("Load settings…", guarded(self._load), "Take them from a file."),
         )
-        self.more = folded("More settings", column(self._more, files))
+        self.more = Popup(
+            "More settings",
+            "What is segmented, and the method's other parts.",
+            row(self._input, method),
+            row(files, self._blocks_button),
+        )
         self.native = page(
-            self._top,
-            self.size_note,
-            self.range_note,
-            row(
-                self.run_button,
-                self.pause_button,
-                self.step_button,
-                self.cancel_button,
-                self.live,
+            Form(
+                sources.image,
+                form.count,
+                form.components["sampling"],
+                form.components["path_cost"],
+                form.alpha_row,
+                form.iterations,
             ),
-            self._blocks_button,
+            row(
+                self.more,
+                button("Reset", guarded(self.reset), "Bring back the defaults."),
+                others.button,
+            ),
+            self.note,
+            row(self.run_button, self.cancel_button, self.live),
             self.progress,
-            self.more,
             iterations,
         )
         self._restart = timer(_LIVE_MILLISECONDS, guarded(self._run_live))
@@ -127,8 +125,8 @@ class RunPanel(Controller):
             signal.connect(self._on_setting)
         for signal in (form.changed, sources.changed):
             signal.connect(self._warm_up)
-        runner.changed.connect(self._show_state)
-        self.blocks.changed.connect(self._show_state)
+        for worker in (runner, blocks, others):
+            worker.changed.connect(self._show_state)
         workspace.settings_offered.connect(self.adopt)
         workspace.settings, workspace.request = self._current_settings, self.request
         viewer = workspace.viewer
@@ -150,16 +148,18 @@ class RunPanel(Controller):
         self._describe()
         self._runner.start(self.request(), live=self.live.value)
 
-    def step(self) -> None:
-        if self._runner.is_running:
-            self._runner.step()
-        else:
-            self._runner.start(self.request(), paused=True)
+    def reset(self) -> None:
+        self.sources.reset()
+        self.form.reset(self.sources.source)
+        self._status.say("The settings are the defaults again.")
 
     def cancel(self) -> None:
         self._restart.stop()
         self._runner.cancel()
         self.blocks.cancel()
+        if self._others.is_running:
+            self._others.cancel()
+            self._status.say("Cancelled.")
 
     def adopt(self, settings: Settings) -> None:
         self.form.adopt(settings, self.sources.source)
@@ -184,13 +184,13 @@ class RunPanel(Controller):
 
     def _on_source(self) -> None:
         sources, source = self.sources, self.sources.source
-        self._top.show_row(sources.axes, len(sources.axes.choices) > 1)
-        self._top.show_row(sources.channels, bool(sources.siblings))
-        self._top.show_row(sources.level, len(sources.level.choices) > 1)
-        self._top.show_row(sources.region, sources.is_large)
+        self._input.show_row(sources.axes, len(sources.axes.choices) > 1)
+        self._input.show_row(sources.channels, bool(sources.siblings))
+        self._input.show_row(sources.level, len(sources.level.choices) > 1)
+        self._input.show_row(sources.region, sources.is_large)
         self._blocks_button.setVisible(sources.is_large)
         if source is not None:
-            self.form.suit(source.spatial_shape)
+            self.form.suit(source)
             self._workspace.select_source(source)
         self._show_compass()
         self._on_setting()
@@ -215,7 +215,7 @@ class RunPanel(Controller):
 
     def _describe(self) -> None:
         source, form = self.sources.source, self.form
-        self._more.show_row(form.range_text, form.range_is_typed)
+        self._input.show_row(form.range_text, form.range_is_typed)
         size, window = "", None
         if source is not None:
             with suppress(ValueError):  # Run says what is wrong.
@@ -224,25 +224,25 @@ class RunPanel(Controller):
                 window = form.intensity_range(source)
         if seeds := self.sources.seeds.value and self.sources.seeds.current_choice:
             size = f"One for each point of {seeds}."
-        self.size_note.say(size)
         origin = "as typed" if form.range_is_typed else "as shown"
-        self.range_note.say(
-            f"Intensity range {window[0]:.5g} to {window[1]:.5g}, {origin}."
-            if window
-            else ""
-        )
+        notes = [size, self.sources.limits_text()]
+        if window:
+            notes += [f"Intensity range {window[0]:.5g} to {window[1]:.5g}, {origin}."]
+        self.note.say(" ".join(filter(None, notes)))
 
     def _show_compass(self, _: object = None) -> None:
         show_compass(self._workspace.viewer, self.sources.source)
 
     def _show_state(self) -> None:
         runner, record = self._runner, self._workspace.latest_run
-        self.pause_button.setEnabled(runner.is_running)
-        self.pause_button.setText("Resume" if runner.is_paused else "Pause")
-        self.cancel_button.setEnabled(runner.is_running or self.blocks.is_running)
+        self.cancel_button.setEnabled(
+            any(x.is_running for x in (runner, self.blocks, self._others))
+        )
         done, total = 0, 1
         if self.blocks.is_running:
             done, total = self.blocks.progress
+        elif self._others.is_running:
+            total = 0
         elif record is not None:
             done = len(record.log.progress)
             finished = done and record.log.progress[-1].converged

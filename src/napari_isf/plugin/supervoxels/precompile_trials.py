@@ -35,6 +35,7 @@ from ...learning.description import Description
 from ...learning.examples import Marks
 
 _SIDES = {2: 640, 3: 75}  # Smaller images do not need every kernel.
+_MOST_CHANNELS = 5  # More would make the trials slow, and need the same kernels.
 
 
 class Kind(NamedTuple):
@@ -47,11 +48,9 @@ class Kind(NamedTuple):
     @classmethod
     def of(cls, ndim: int, channels: int, settings: Settings) -> "Kind":
         options: dict[str, Any] = {name: settings.name_of(name) for name in COMPONENTS}
-        # Two exponents have kernels of their own, and all others share one.
-        options["beta"] = settings.beta if settings.beta in (2, 12) else 3
         options["convergence_guard"] = settings.convergence_guard
         options["convert2lab"] = settings.convert2lab
-        return cls(ndim, channels, options)
+        return cls(ndim, min(channels, _MOST_CHANNELS), options)
 
 
 def _image(ndim: int, channels: int, side: int | None = None) -> np.ndarray:
@@ -137,19 +136,25 @@ def _classify(kind: Kind) -> None:
     classify(description, marks, "both", None, workers).labels(workers)
 
 
-# The most urgent first, each with its helper process. Those run at once, and numba's
-# cache has no lock, so two must not compile one kernel for different types.
+class Trial(NamedTuple):
+    work: Callable[[Kind], None]
+    helper: int  # The process that does it.
+    title: str  # For the user.
+
+
+# The most urgent first. The helpers run at once, and numba's cache has no lock, so two
+# must not compile one kernel for different types.
 HELPERS = 2
-TRIALS: list[tuple[Callable[[Kind], None], int]] = [
-    (_statistics, 0),
-    (_sampling, 0),
-    (_forest, 1),
-    (_run, 1),
-    (_border, 0),
-    (_click, 1),
-    (_index, 0),
-    (_preview, 1),
-    (_classify, 1),
+TRIALS = [
+    Trial(_statistics, 0, "moving seeds"),
+    Trial(_forest, 1, "the forest"),
+    Trial(_sampling, 0, "placing seeds"),
+    RUN := Trial(_run, 1, "a whole run"),
+    Trial(_border, 0, "fitting borders"),
+    CLICK := Trial(_click, 1, "a whole click"),
+    INDEX := Trial(_index, 0, "merging and measuring"),
+    Trial(_preview, 1, "the preview of a slice"),
+    CLASSIFY := Trial(_classify, 1, "labelling the rest"),
 ]
 
 
@@ -163,7 +168,7 @@ def main(kind: str, helper_number: str) -> None:
     """Run one helper's trials for a kind (as JSON), and print each name when done."""
     if hasattr(os, "nice"):
         os.nice(19)  # Below the threads of a Run, which give way to the window.
-    for trial, owner in TRIALS:
-        if owner == int(helper_number):
-            trial(Kind(*json.loads(kind)))
-            print(trial.__name__, flush=True)
+    for trial in TRIALS:
+        if trial.helper == int(helper_number):
+            trial.work(Kind(*json.loads(kind)))
+            print(trial.title, flush=True)

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -19,9 +20,8 @@ import numba
 from numba.core import event
 
 from . import precompile_trials
-from .precompile_trials import Kind
+from .precompile_trials import TRIALS, Kind, Trial
 
-_MOST_CHANNELS = 32
 _ATTEMPTS = 4  # The user's own compiling cuts one short.
 _QUIET_SECONDS = 2
 _WINDOWS_FLAGS = "CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"
@@ -44,6 +44,8 @@ class Precompiler(event.Listener):
     def __init__(self) -> None:
         self._change = threading.Condition()
         self._wanted: Kind | None = None
+        self._passed = 0  # How many of its trials.
+        self._awaited: list[int] = []  # How many each waiting thread needs.
         self._done: list[Kind] = []
         self._helpers: list[subprocess.Popen] = []
         self._compiling, self._quiet_from, self._is_closed = 0, 0.0, False
@@ -60,11 +62,32 @@ class Precompiler(event.Listener):
     def is_compiling(self) -> bool:
         return any(helper.poll() is None for helper in self._helpers)
 
+    @property
+    def progress(self) -> tuple[int, int] | None:
+        """The trials done and those needed, while the user's work waits for them."""
+        needed = min(self._awaited.copy(), default=0)
+        is_waiting = self._passed < needed and bool(self._helpers)
+        return (self._passed, needed) if is_waiting else None
+
+    @property
+    def user_compiles(self) -> bool:
+        """Whether the user's work is compiling a kernel that no trial has reached."""
+        return self._compiling > 0
+
+    def wait_for(self, trial: Trial, check: Callable[[], object] = bool) -> None:
+        """Block a worker until a trial's kernels are ready. `check` may raise."""
+        self._awaited.append(needed := TRIALS.index(trial) + 1)
+        try:
+            while self.is_busy and self._passed < needed and not self._is_closed:
+                check()
+                time.sleep(0.02)
+        finally:
+            self._awaited.remove(needed)
+
     def prepare(self, kind: Kind) -> None:
         with self._change:
-            is_new = kind not in (self._wanted, *self._done)
-            if is_new and kind.channels <= _MOST_CHANNELS:
-                self._wanted = kind
+            if kind not in (self._wanted, *self._done):
+                self._wanted, self._passed = kind, 0
                 self._stop_helpers()
                 self._change.notify()
 
@@ -113,12 +136,15 @@ class Precompiler(event.Listener):
     def _follow_helpers(self, kind: Kind) -> None:
         """Load each trial's kernels as soon as they are there."""
         import_module("pandas")  # Or napari would, as it adds the first labels.
-        for trial, helper_number in precompile_trials.TRIALS:
+        for passed, trial in enumerate(TRIALS, 1):
             if self._helpers:
-                _wait_for(self._helpers[helper_number], trial.__name__)
+                _wait_for(self._helpers[trial.helper], trial.title)
             if self._is_closed or self._wanted != kind:
                 return
-            trial(kind)
+            trial.work(kind)
+            with self._change:
+                if self._wanted == kind:
+                    self._passed = max(self._passed, passed)
 
     def _start_helpers(self, kind: Kind) -> None:
         with self._change:

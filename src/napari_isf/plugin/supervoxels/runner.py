@@ -10,7 +10,6 @@ from psygnal import Signal
 
 from ..._utils.threads import Workers
 from ...document.crop import Crop
-from ...document.preview import is_compiled
 from ...document.supervoxels import Supervoxels
 from ...isf.image.features import Features
 from ...isf.iteration import Run
@@ -21,6 +20,7 @@ from ..state.opener import Opener
 from ..state.runs import Progress, Request, RunRecord, SlicePreview
 from ..state.workspace import Controller, Workspace
 from .indexer import Indexer
+from .precompile_trials import RUN
 from .precompiler import precompiler
 
 _SETTLED = 0.01  # The share of voxels that may still change.
@@ -34,6 +34,7 @@ class Runner(Controller):
 
     changed = Signal()
     started = Signal()
+    pressed = Signal()  # It has started, and is neither live nor paused.
 
     def __init__(self, workspace: Workspace, opener: Opener, indexer: Indexer) -> None:
         super().__init__(workspace)
@@ -65,14 +66,12 @@ class Runner(Controller):
         previews = not (paused or precompiler().is_compiling) and request.seeds is None
         plane = self._plane_in_view(request) if previews else None
         self._begin(RunRecord(request, reused), plane, 1 if paused else math.inf)
+        if not (live or paused):
+            self.pressed.emit()
         # While it is live, the user may be at the image's contrast limits.
         if not live:
             self._workspace.activate_organs()
-        self._status.say(
-            "Running…"
-            if is_compiled()
-            else "Starting… The very first run compiles, for a few seconds."
-        )
+        self._status.say("Running…")
         self.changed.emit()
 
     def follow(self, request: Request) -> bool:
@@ -120,7 +119,10 @@ class Runner(Controller):
             self.changed.emit()
 
     def step(self) -> None:
-        if self._stream is not None:
+        """Do one more iteration, or the first of a new run, and wait."""
+        if self._stream is None:
+            self.start(self._workspace.request(), paused=True)
+        else:
             self._stream.step()
             self.changed.emit()
 
@@ -217,10 +219,8 @@ class Runner(Controller):
             self._show(document, record, max(record.log.steps))
             state = "Paused after" if self.is_paused else "Running:"
             changed = record.log.progress[record.shown].changed
-            self._status.say(
-                f"{state} iteration {record.shown + 1}; {changed:.1%} of voxels "
-                "changed."
-            )
+            change = f"; {changed:.1%} of voxels changed" if record.shown else ""
+            self._status.say(f"{state} iteration {record.shown + 1}{change}.")
 
     def _end(
         self, document: Document, record: RunRecord, error: BaseException | None
@@ -233,7 +233,7 @@ class Runner(Controller):
         elif progress:
             count = len(record.log.steps[len(progress) - 1].seeds)
             made = record.note or f"{count} supervoxels."
-            advice = record.request.note or "Press Play, or click to label."
+            advice = record.request.note or "Click them to label an organ."
             self._status.say(f"{made} {_ending(progress)} {advice}")
 
     def _conclude(self, document: Document, record: RunRecord) -> None:
@@ -259,6 +259,8 @@ def _ending(progress: list[Progress]) -> str:
     last, after = progress[-1], f"{len(progress)} iteration{'s' * (len(progress) > 1)}"
     if last.converged:
         return f"Converged after {after}."
+    if len(progress) == 1:  # It had nothing to differ from.
+        return "Stopped after 1 iteration. Allow more to see it converge."
     if last.changed < _SETTLED:
         return f"Settled after {after}, with {100 * last.changed:.1g}% changing."
     return f"Stopped after {after}, with {last.changed:.1%} still changing."
@@ -271,6 +273,7 @@ def _iterate(
     workers: Workers,
 ) -> Iterator[Supervoxels | None]:
     request = record.request
+    precompiler().wait_for(RUN, workers.check)
     record.features = features = record.features or prepare(workers)
     if plane:
         preview = SlicePreview(features, request.crop, plane, request.settings)

@@ -20,8 +20,9 @@ from ...isf.forest.voxels import MAX_LABELS
 from ...isf.image.features import Range
 from ...isf.image.lattice import long_axes
 from ...isf.settings import Settings, usual_count, usual_method
+from ..layers.placement import metadata_of
 from ..layers.source import Source, user_window
-from ..qt.inputs import keeping_focus, set_quietly, slider
+from ..qt.inputs import DynamicComboBox, keeping_focus, set_quietly, slider
 
 _COMPONENTS = {
     "sampling": (
@@ -45,6 +46,8 @@ _COMPONENTS = {
     ),
 }
 _AUTOMATIC, _CONTRAST, _TYPED = "automatic", "contrast limits", "typed in"
+_METHODS = [(f"{name}: {method.label}", name) for name, method in METHODS.items()]
+CUSTOM = "custom"
 _SLIDER_STEPS = 40  # For a tenfold alpha.
 
 
@@ -54,12 +57,12 @@ class SettingsForm:
     changed = Signal()
 
     def __init__(self) -> None:
-        self.method = ComboBox(
+        self.method = DynamicComboBox(
             label="method",
-            choices=[(f"{name}: {m.label}", name) for name, m in METHODS.items()],
             tooltip="A ready set of sampling, connectivity, adjacency and seed update. "
             "tissue suits most volumes, and grid-mean most 2D images.",
         )
+        self.method.offer(_METHODS)
         self.count = SpinBox(
             label="supervoxels",
             value=1000,
@@ -146,7 +149,8 @@ class SettingsForm:
             text="convergence guard",
             tooltip="Never let the total cost rise. Slow, and seldom needed.",
         )
-        self._ndim = 2
+        self._ndim, self._usual = 2, Settings()
+        self._base = self.method.value  # The method that a custom one began as.
         self._suggested: dict[Any, Any] = {
             control: control.value
             for control in (self.count, self.method, self.alpha, self.beta)
@@ -180,7 +184,7 @@ class SettingsForm:
         is_rgb = source.layer.rgb if source else None
         return Settings(
             self.count.value,
-            self.method.value,
+            self._base,
             **self._overrides(),
             alpha=self.alpha.value,
             beta=self.beta.value,
@@ -241,14 +245,22 @@ class SettingsForm:
         self._suggested = self._method_defaults()
         self._announce()
 
-    def suit(self, shape: tuple[int, ...]) -> None:
+    def suit(self, source: Source) -> None:
         """Move the controls to an image's defaults, unless the user set them."""
+        shape, own = source.spatial_shape, metadata_of(source.layer).get("settings")
         self._ndim = len(long_axes(shape))
+        plain = {"n_segments": usual_count(shape), "method": usual_method(shape)}
+        self._usual = usual = Settings(**plain | (own or {}))
         with keeping_focus(self.count), self.changed.blocked():
-            self._suggest({self.count: usual_count(shape)})
-            if not self._overrides():
-                self._suggest({self.method: usual_method(shape)})
+            self._suggest({self.count: usual.n_segments})
+            self._suggest({self.method: usual.method})  # Not while it is custom.
             self._suggest(self._method_defaults())
+
+    def reset(self, source: Source | None) -> None:
+        """Bring back the image's defaults, which then follow the image again."""
+        with keeping_focus(self.count):
+            self.adopt(self._usual, source)
+        self._suggested |= {x: x.value for x in (self.count, self.method)}
 
     def size_text(self, source: Source, shape: tuple[int, ...]) -> str:
         voxels, geometry = math.prod(shape) / self.count.value, source.geometry
@@ -256,12 +268,12 @@ class SettingsForm:
         across = (voxels * np.prod(sides)) ** (1 / max(1, len(sides)))
         word = "voxels" if len(sides) == 3 else "pixels"
         unit = geometry.unit or word
-        is_even = self.components["sampling"].value != "tissue"
-        start = "Each about" if is_even else "On average"
-        return f"{start} {across:.3g} {unit} across, or {voxels:,.0f} {word}."
+        is_even = self.components["sampling"].value == "grid"
+        size = f"{'each about' if is_even else 'on average'} {across:.3g} {unit} across"
+        return f"Method {self.method.value}: {size}, or {voxels:,.0f} {word}."
 
     def _overrides(self) -> dict[str, Any]:
-        method = METHODS[self.method.value]
+        method = METHODS[self._base]
         return {
             name: control.value
             for name, control in self.components.items()
@@ -269,8 +281,9 @@ class SettingsForm:
         }
 
     def _method_defaults(self) -> dict[Any, Any]:
-        method = METHODS[self.method.value]
-        return {self.alpha: method.alpha_for(self._ndim), self.beta: method.beta}
+        usual = self._usual
+        usual = usual if usual.method == self._base else Settings(method=self._base)
+        return {self.alpha: usual.alpha_for(self._ndim), self.beta: usual.exponent}
 
     def _suggest(self, values: dict[Any, Any]) -> None:
         for control, value in values.items():
@@ -278,8 +291,9 @@ class SettingsForm:
                 control.value = self._suggested[control] = value
 
     def _apply_method(self, _: object = None) -> None:
+        self._base = self.method.value
         for name, control in self.components.items():
-            set_quietly(control, getattr(METHODS[self.method.value], name))
+            set_quietly(control, getattr(METHODS[self._base], name))
         with self.changed.blocked():
             self._suggest(self._method_defaults())
         self._announce()
@@ -293,4 +307,8 @@ class SettingsForm:
             self.components["path_cost"].value
         ].uses_alpha
         self.alpha_row.enabled = self.beta.enabled = uses_alpha
+        is_custom = bool(self._overrides())
+        if is_custom != (CUSTOM in self.method.choices):
+            self.method.offer([*_METHODS, (CUSTOM, CUSTOM)] if is_custom else _METHODS)
+        set_quietly(self.method, CUSTOM if is_custom else self._base)
         self.changed.emit()

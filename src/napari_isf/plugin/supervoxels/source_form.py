@@ -101,6 +101,7 @@ class SourceForm(Controller):
         ):
             workspace.listen(event, self._list_layers)
         workspace.listen(layers.selection.events.active, self._follow_active)
+        workspace.listen(layers.events, self._on_layers)
         workspace.document_changed.connect(self._follow_document)
         self._list_layers()
         self._follow_active()
@@ -161,6 +162,27 @@ class SourceForm(Controller):
             source, crop, settings, mask, seeds, " ".join(filter(None, notes))
         )
 
+    def reset(self) -> None:
+        """Segment the whole image, with no mask and no seeds. This sends no signal."""
+        set_quietly(self.mask, "")
+        set_quietly(self.seeds, "")
+        set_quietly(self.region, "whole image")
+
+    def limits_text(self) -> str:
+        """Say what the controls leave out of the image, as they are out of view."""
+        facts = []
+        if self.siblings and not self.channels.value:
+            facts.append("This channel alone.")
+        if self.level.value:
+            facts.append(f"A coarser level, of {self.level.current_choice}.")
+        if "time" in (self.axes.value or ()):
+            facts.append("The time point in view.")
+        if self.region.value != "whole image":
+            facts.append(f"Region: {self.region.value}.")
+        if self.mask.value:
+            facts.append(f"Inside {self.mask.current_choice}.")
+        return " ".join(facts)
+
     def close(self) -> None:
         self._listen.close()
 
@@ -190,10 +212,18 @@ class SourceForm(Controller):
         self.seeds.offer([("none", ""), *points])
         self._on_image()
 
+    def _on_layers(self, event: Event) -> None:
+        active = self._viewer.layers.selection.active
+        if event.type == "visible" and event.source == active and active.visible:
+            self._follow_active()
+
     def _follow_active(self, _: object = None) -> None:
         active = self._viewer.layers.selection.active
         if isinstance(active, Image) and active.unique_id in self.image.choices:
-            self.image.value = active.unique_id
+            # Of many channels most open hidden, and napari selects the last.
+            shown = (x for x in self._images() if x.visible and are_channels(active, x))
+            chosen = active if active.visible else next(shown, active)
+            self.image.value = chosen.unique_id
 
     def _follow_document(self) -> None:
         document = self._workspace.document
@@ -213,9 +243,7 @@ class SourceForm(Controller):
         if layer == self._layer:
             return
         self._layer = layer
-        set_quietly(self.mask, "")
-        set_quietly(self.seeds, "")
-        set_quietly(self.region, "whole image")
+        self.reset()
         self._listen.close()
         if layer is not None:
             self._listen(layer.events.contrast_limits, self._on_contrast)

@@ -3,17 +3,20 @@
 from functools import partial
 
 import numpy as np
+from magicgui.widgets import ComboBox, SpinBox
 from napari.layers import Image
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QWidget
 
 from ...io.window import CT_WINDOWS, Window, window_of
 from ...isf.image.features import Range
 from ..layers.layer_data import opening_window
 from ..layers.source import levels_of
 from ..qt.inputs import DynamicComboBox, set_quietly, slider, switch
-from ..qt.layout import Form, column, row
+from ..qt.layout import Form, Popup, column, row
+from ..state.view_state import OUTLINE_COLORS
 from ..state.workspace import Workspace
-from .drawing.supervoxels import SupervoxelView
+from .drawing.supervoxels import STYLES, SupervoxelView
 from .source_form import SourceForm
 
 _CUSTOM, _CUT_STEPS = "own contrast", 200
@@ -23,7 +26,11 @@ class ViewBar:
     """The switches of the workspace's `ViewState`, the window, and in 3D the cut."""
 
     def __init__(
-        self, workspace: Workspace, sources: SourceForm, supervoxels: SupervoxelView
+        self,
+        workspace: Workspace,
+        sources: SourceForm,
+        supervoxels: SupervoxelView,
+        *first: QWidget,
     ) -> None:
         self._workspace, self._sources = workspace, sources
         view_state = workspace.view_state
@@ -51,7 +58,28 @@ class ViewBar:
         )
         self.window.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._cut_row = Form(self.cut)
-        self.native = column(self._cut_row, row(self.planes, self.borders, self.window))
+        self.style = ComboBox(
+            label="draw as", choices=list(STYLES), tooltip="How supervoxels are drawn."
+        )
+        self.outline_color = ComboBox(
+            label="outline colour",
+            choices=[("automatic", ""), *((name, name) for name in OUTLINE_COLORS)],
+            tooltip="Automatic is blue on grey images, and green on coloured ones.",
+        )
+        self.outline_width = SpinBox(
+            label="outline width", value=1, min=1, max=5, tooltip="In screen pixels."
+        )
+        looks = Popup(
+            "View",
+            "How supervoxels and organs are drawn.",
+            Form(self.style, self.outline_color, self.outline_width, self.borders),
+        )
+        self.native = column(
+            self._cut_row, row(*first, self.planes, self.window, looks)
+        )
+        self.style.changed.connect(supervoxels.choose_style)
+        for name in ("outline_color", "outline_width"):
+            getattr(self, name).changed.connect(partial(view_state.set, name))
         self.window.changed.connect(self._set_window)
         self.cut.changed.connect(lambda step: supervoxels.cut(step / _CUT_STEPS))
         view_state.changed.connect(self._show_switches)

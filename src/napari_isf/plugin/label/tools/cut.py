@@ -19,10 +19,9 @@ class Cut(Tool):
     """Takes from the chosen organ what lies inside a drawn line."""
 
     name = "cut with a lasso"
-    keys = (
-        "Draw around what is too much, in a slice or on the surface. It cuts through "
-        "all slices. With Shift, it keeps the inside."
-    )
+    key, icon = "C", "M7 13C0 11 2 3 10 3S20 11 12 13Q7 14 6 12T8 12Q9 16 5 18"
+    hint = "Cut: draw around what is too much."
+    tip = "It cuts through all slices, or the surface. With Shift, it keeps the inside."
     drags = True
 
     def __init__(self, context: ToolContext) -> None:

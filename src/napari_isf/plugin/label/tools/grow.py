@@ -9,7 +9,7 @@ from ....document.crop import Crop
 from ....document.prompts import Prompt
 from ....document.supervoxels import Voxel
 from ...qt.inputs import button
-from ...qt.layout import column, row
+from ...qt.layout import Popup, row
 from ...qt.messages import CONTROL
 from .tool import Gesture, Tool, ToolContext
 
@@ -18,11 +18,11 @@ class Grow(Tool):
     """Hands each click, stroke and box to the labeller."""
 
     name = "grow from marks"
-    keys = (
-        f"Click or drag marks the organ; with Shift, the background. {CONTROL}-drag "
-        "draws a box. S tries another size. Enter accepts."
-    )
-    drags = draws_boxes = True
+    key = "G"
+    icon = "M9 10a1 1 0 1 0 0-.1M5.5 10a4.5 4.5 0 1 0 0-.1M2 10a8 8 0 1 0 0-.1"
+    hint = "Grow: click an organ. Shift marks the outside."
+    tip = f"It needs no run. {CONTROL}-drag draws a box. Enter accepts."
+    drags = draws_boxes = uses_marks = True
 
     def __init__(self, context: ToolContext) -> None:
         super().__init__(context)
@@ -40,21 +40,19 @@ class Grow(Tool):
         )
         zoom.changed.connect(context.workspace.zoom_wanted.emit)
         accept = guarded(context.growing.accept)
-        self.options = column(
-            row(
-                button("Accept", accept, "Turn the grown preview into organs (Enter)."),
+        self.options = row(
+            button("Accept", accept, "Turn the grown preview into organs (Enter)."),
+            button(
+                "Clear marks", guarded(self._clear), "Drop the marks and the preview."
+            ),
+            Popup(
+                "More",
+                "Further help with the border, and options.",
                 button(
                     "Next uncertain point",
                     guarded(context.uncertainty.ask),
                     "Go to where the border is least sure (D). Answer with Y or N.",
                 ),
-                button(
-                    "Clear marks",
-                    guarded(self._clear),
-                    "Drop the marks and the preview.",
-                ),
-            ),
-            row(
                 button(
                     "Other size",
                     guarded(context.growing.next_size),
@@ -65,8 +63,9 @@ class Grow(Tool):
                     guarded(context.growing.snap),
                     "Preview the chosen organ's whole border, fitted to the image.",
                 ),
+                next_organ,
+                zoom,
             ),
-            row(next_organ, zoom),
         )
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:

@@ -16,10 +16,10 @@ class EditObjects(Tool):
     """Merges, splits or deletes the objects that are clicked."""
 
     name = "edit objects"
-    keys = (
-        "Merge: click two, or drag across. Split: click in each part. Delete: click or "
-        "drag; so does Shift."
-    )
+    key = "O"
+    icon = "M2 6a3.5 3.5 0 1 0 0-.1M12 7a3 3 0 1 0 0-.1M6 15a3 3 0 1 0 0-.1"
+    hint = "Objects: click two, two parts, or one to delete."
+    tip = "A drag merges or deletes all that it touches. With Shift, a click deletes."
     drags = needs_objects = True
 
     def __init__(self, context: ToolContext) -> None:

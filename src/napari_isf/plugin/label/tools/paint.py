@@ -10,7 +10,7 @@ from ....document.labelling import BACKGROUND
 from ....document.patches import Patch
 from ....document.supervoxels import Supervoxels, Voxel
 from ...qt.inputs import button
-from ...qt.layout import column, row
+from ...qt.layout import Popup, row
 from ..classifying import awaits_supervoxels
 from .supervoxel_tool import RegionFinder, SupervoxelTool
 from .tool import Gesture, ToolContext
@@ -20,28 +20,34 @@ class Paint(SupervoxelTool):
     """Gives the chosen organ each supervoxel, or larger region, that it touches."""
 
     name = "label supervoxels"
-    keys = "Click or drag labels; with Shift, as background. [ and ] change the size."
-    drags = True
+    key = "A"
+    icon = "M10 2l7 4v8l-7 4-7-4V6zM3 10l9-7M3 14l13-8.5M6 15.5l11-7M10 18l7-5"
+    hint = "Label supervoxels: click or drag. Shift erases."
+    tip = "[ and ] change the size of the region under the cursor."
+    drags = uses_marks = True
 
     def __init__(self, context: ToolContext) -> None:
         super().__init__(context)
         rest, guarded = context.classifying, context.status.guarded
-        self.options = column(
-            row(rest.switch, rest.cue),
-            row(
-                button(
-                    "Accept",
-                    guarded(context.growing.accept),
-                    "Turn the preview of the rest into organs (Enter).",
-                ),
+        self.options = row(
+            rest.switch,
+            button(
+                "Accept",
+                guarded(context.growing.accept),
+                "Turn the preview of the rest into organs (Enter).",
+            ),
+            Popup(
+                "More",
+                "How the rest is labelled, and labelling in one slice.",
+                rest.cue,
                 button(
                     "Next uncertain point",
                     guarded(context.uncertainty.ask),
                     "Go to the supervoxel whose class would teach most (D).",
                 ),
                 context.applying.button,
+                context.slice_only.check_box(),
             ),
-            row(context.slice_only.check_box()),
         )
         self._doublings = 0
 

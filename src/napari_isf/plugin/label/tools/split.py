@@ -1,45 +1,48 @@
-"""The tools that split a supervoxel: into a few, or between two clicks."""
+"""The tool "split a supervoxel"."""
+
+import math
 
 from ....document.commands.splitting import SplitSupervoxel
-from ....document.supervoxels import Supervoxels, Voxel
-from ...state.document import Document
+from ....document.supervoxels import Voxel
 from .supervoxel_tool import SupervoxelTool
 from .tool import Gesture
 
+_LEAST_DRAG = 2  # In voxels. A hand may slip by less.
+
 
 class Split(SupervoxelTool):
-    """Runs ISF inside the clicked supervoxel."""
+    """Runs ISF inside a supervoxel: with four seeds, or with one at each given end."""
 
-    name = "split into a few"
-    keys = "Click cuts a supervoxel into four."
-
-    def act(
-        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
-    ) -> None:
-        self._split(gesture.document, voxels[0])
-
-    def _split(self, document: Document, *voxels: Voxel) -> None:
-        document.editor.submit(SplitSupervoxel(voxels))
-
-
-class SplitBetween(Split):
-    """Cuts a supervoxel in two, along the best edge between two points."""
-
-    name = "split between two clicks"
-    keys = "Click on each side of the missed edge."
+    name = "split a supervoxel"
+    key, icon = "K", "M8 2L2 6v8l5 3 2-7zM13 3l5 3v8l-7 4 2-8z"
+    hint = "Split: click, or drag across the missed edge."
+    tip = "A click makes four parts. Shift-click the two sides, if in two slices."
+    drags = True
     _first: tuple[object, Voxel] | None = None  # With its supervoxels' origin.
 
     def choose(self, is_chosen: bool) -> None:
         self._first = None
 
-    def act(
-        self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
-    ) -> None:
+    def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
+        """Wait for the release, which tells a click from a drag."""
+
+    def finish(self, gesture: Gesture) -> None:
+        super().finish(gesture)
+        shown = self._context.workspace.require_supervoxels(gesture.document)
+        voxels = list(filter(None, map(shown.crop.to_local, gesture.voxels)))
+        # A drag may run on into the next supervoxel.
+        start, label = voxels[0], shown.shown_at(voxels[0])
+        end = next(x for x in reversed(voxels) if shown.shown_at(x) == label)
         first, self._first = self._first, None
-        if first is not None and first[0] is supervoxels.origin:
-            self._split(gesture.document, first[1], voxels[0])
+        ends: tuple[Voxel, ...] = (start,)
+        if first is not None and first[0] is shown.origin:
+            ends = first[1], start
+        elif math.dist(start, voxels[-1]) >= _LEAST_DRAG:
+            ends = start, end
+        elif gesture.erases:
+            self._first = shown.origin, start
+            self._context.status.say(
+                "Now click on the other side of the edge, in the same supervoxel."
+            )
             return
-        self._first = supervoxels.origin, voxels[0]
-        self._context.status.say(
-            "Now click on the other side of the edge, in the same supervoxel."
-        )
+        gesture.document.editor.submit(SplitSupervoxel(ends))

@@ -15,6 +15,8 @@ RegionFinder = Callable[[Voxel], Region | None]
 class SupervoxelTool(Tool):
     """Acts once on each supervoxel that a gesture reaches, at a voxel of the crop."""
 
+    uses_supervoxels = True
+
     def act(
         self, gesture: Gesture, supervoxels: Supervoxels, voxels: list[Voxel]
     ) -> None:

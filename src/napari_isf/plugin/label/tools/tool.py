@@ -95,7 +95,12 @@ class Tool:
     """The base of all tools. Its methods do nothing."""
 
     name: str
-    keys: str  # A line of help.
+    key: str  # That chooses it. None of napari's own for labels is taken.
+    icon: str  # An SVG path, 20 units square.
+    hint: str  # One line of help.
+    tip: str = ""  # What else there is to know.
+    uses_supervoxels: bool = False  # Those on show.
+    uses_marks: bool = False
     takes_clicks: bool = True
     needs_objects: bool = False  # Whether it is offered only for a layer of objects.
     drags: bool = False

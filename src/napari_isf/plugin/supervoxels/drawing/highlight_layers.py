@@ -3,20 +3,31 @@
 from functools import partial
 
 import numpy as np
-from napari.layers import Labels, Layer, Vectors
+from napari.layers import Labels, Layer, Points, Vectors
 
 from ...layers.layer_data import one_color
 from ...layers.slot import LayerSlot
 from ...state.document import Document
-from ...state.highlights import COLORS, PATH, TRAILS, TREE, Highlight, Lines, Tint
+from ...state.highlights import (
+    COLORS,
+    HOVER,
+    PATH,
+    SEEDS,
+    TRAILS,
+    TREE,
+    Highlight,
+    Lines,
+    Tint,
+)
 from ...state.workspace import Controller, Workspace
 
 _THROUGH_SOLIDS = "translucent_no_depth"
+_UNDER_CURSOR = HOVER, TREE, PATH  # They soon come back, and adding a layer is slow.
 _VOXELS_WIDE = {TRAILS: 0.4, TREE: 0.04, PATH: 0.6}  # A tree has a line in every voxel.
 
 
 class HighlightLayers(Controller):
-    """Shows highlights as layers, and hides unused ones, as removing is slow."""
+    """Shows highlights as layers, and removes those that are no longer used."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -32,10 +43,19 @@ class HighlightLayers(Controller):
                 slot = owner.highlight_slots.get(name)
                 if slot and slot.layer and not (owner is document and name in wanted):
                     slot.layer.visible = False
+                    if name not in _UNDER_CURSOR:
+                        self._jobs.at_rest("put away", self.put_away)
         for name in wanted.keys() - self._drawn.keys():
             assert document is not None
             self._drawn[name] = document, wanted[name]
             self._start(document, name, wanted[name])
+
+    def put_away(self, _: object = None) -> None:
+        for document in self._workspace.documents:
+            for name, slot in list(document.highlight_slots.items()):
+                if self._drawn.get(name, (None,))[0] is not document:
+                    del document.highlight_slots[name]
+                    slot.remove()
 
     def reset(self, _: object = None) -> None:
         """Remove the layers and draw anew, once napari has changed the view."""
@@ -61,8 +81,22 @@ class HighlightLayers(Controller):
             show = partial(self._show_tint, document, name, highlight)
             work = partial(highlight.mask_at, ...)
             self._jobs.start(name, work, show, owner=document)
+        elif name == SEEDS:
+            self._show_dots(document, name, highlight)
         else:
             self._show_lines(document, name, highlight)
+
+    def _show_dots(self, document: Document, name: str, lines: Lines) -> None:
+        layer = self._slot(document, name, Points).show(
+            lines.dots,
+            document.image.transform,
+            name=name,
+            face_color=np.array([COLORS[name]]),
+            border_width=0,
+            **document.point_size(6),
+        )
+        if layer is not None:
+            layer.selected_data, layer.editable, layer.visible = set(), False, True
 
     def _show_tint(
         self, document: Document, name: str, tint: Tint, mask: np.ndarray

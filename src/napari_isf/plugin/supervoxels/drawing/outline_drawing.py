@@ -2,41 +2,44 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import Dims
 from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
+from scipy import ndimage
 
+from ....document.crop import Crop
 from ....document.organs import Organ
-from ....document.supervoxels import Supervoxels
 from ...layers.layer_data import preview_colormap
 from ...layers.sections import Section, crop_section_reader, section_reader
 from ...state.document import Document
-from ...state.highlights import CHANGED, COLORS, Highlight, Lines, Tint
+from ...state.highlights import CHANGED, COLORS, SEEDS, TRAILS, Highlight, Lines, Tint
+from ...state.view_state import ViewState
 
-OUTLINE, CROSSHAIR = 1, 2
-HIGHLIGHTS = {name: 3 + 2 * i for i, name in enumerate(COLORS)}  # The next is fainter.
-_FIRST_ORGAN = 3 + 2 * len(COLORS)
+OUTLINE, CROSSHAIR, _SHADOW = 1, 2, 3
+HIGHLIGHTS = {name: 4 + 2 * i for i, name in enumerate(COLORS)}  # The next is fainter.
+_FIRST_ORGAN = 4 + 2 * len(COLORS)
 CROSSHAIR_COLOR = (1.0, 0.9, 0.2, 0.8)
 CROSSHAIR_GAP = 8  # In pixels, so that the voxel itself can be seen.
-_OUTLINE_COLOR = (0.0, 0.65, 0.9, 0.75)  # Shows on black and on white.
 _ORGAN_COLORS = 256 - _FIRST_ORGAN
-_FAINT = (1, 1, 1, 0.65)
+_FAINT = (1, 1, 1, 0.75)
 
 
 class ScreenOverlay(NamedTuple):
     """The parts of a document that are drawn at the screen's resolution."""
 
-    supervoxels: Supervoxels | None
-    zooms: list[Labels]  # The labeller's own supervoxels.
+    outlined: list[tuple[Crop, Callable[[Any], np.ndarray]]]  # Each with its reader.
     organs: list[tuple[Labels, Organ | None]]  # Each with its row, if it holds objects.
     colors: tuple[Organ, ...]
     highlights: dict[str, Highlight]
+    outline_color: tuple[float, ...]
+    outline_width: int
 
     @classmethod
-    def of(cls, document: Document, with_organs: bool) -> "ScreenOverlay":
+    def of(cls, document: Document, view_state: ViewState) -> "ScreenOverlay":
+        with_organs = view_state.shows_borders
         labelling, slots = document.labelling, document.label_layers.slots
         rows = [
             (slots[key], labelling.organs.get(-key))
@@ -44,18 +47,30 @@ class ScreenOverlay(NamedTuple):
             if key in slots
         ]
         organs = [*rows, (document.preview_slot, None)] if with_organs else []
-        is_outlined = document.is_outlined and document.supervoxel_slot.layer
+        outlined, layer = [], document.supervoxel_slot.layer
+        if document.zoom:
+            outlined.append((document.zoom[0], document.zoom[1].__getitem__))
+        shown, slowed = document.supervoxels, document.slowed_step
+        if shown and document.is_outlined and layer is not None and layer.visible:
+            read = slowed.labels.__getitem__ if slowed else shown.shown_at
+            outlined.append((shown.crop, read))
         return cls(
-            document.supervoxels if is_outlined else None,
-            [*filter(None, [document.zoom_slot.layer])],
+            outlined,
             [(slot.layer, row) for slot, row in organs if slot.layer is not None],
             tuple(labelling.organs.values()) if with_organs else (),
             {x: document.highlights[x] for x in COLORS if x in document.highlights},
+            view_state.outline_rgba(document),
+            view_state.outline_width,
         )
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.outlined or self.organs or self.highlights)
 
     def palette(self) -> np.ndarray:
         colors = np.zeros((256, 4))
-        colors[[OUTLINE, CROSSHAIR]] = _OUTLINE_COLOR, CROSSHAIR_COLOR
+        colors[[OUTLINE, CROSSHAIR]] = self.outline_color, CROSSHAIR_COLOR
+        colors[_SHADOW] = 0, 0, 0, 0.6
         for name, number in HIGHLIGHTS.items():
             colors[number : number + 2] = np.multiply(COLORS[name], [(1,) * 4, _FAINT])
         if self.organs:
@@ -70,17 +85,13 @@ class ScreenOverlay(NamedTuple):
 
         Outlines that would cover more than `densest` of their layer are left out.
         """
-        grid, layer = document.image.transform, document.supervoxel_slot.layer
-        outlined = [
-            section_reader(x, section, grid, dims) for x in self.zooms if x.visible
-        ]
+        grid = document.image.transform
+        outlined = [crop_section_reader(*one, section) for one in self.outlined]
         organs = [
             (section_reader(x, section, grid, dims), row)
             for x, row in self.organs
             if x.visible
         ]
-        if (shown := self.supervoxels) and layer is not None and layer.visible:
-            outlined.append(crop_section_reader(shown.crop, shown.shown_at, section))
 
         def draw() -> np.ndarray:
             drawing = np.zeros(section.shape, np.uint8)
@@ -93,6 +104,7 @@ class ScreenOverlay(NamedTuple):
             for box, labels in (cut() for cut in outlined if cut):
                 lines = _between(labels)
                 if np.count_nonzero(lines) <= densest * lines.size:
+                    lines = widened(lines, self.outline_width)
                     # Changed voxels lie along the borders, which must not hide them.
                     lines &= drawing[box] != HIGHLIGHTS[CHANGED]
                     _stamp(drawing[box], lines, OUTLINE)
@@ -102,6 +114,8 @@ class ScreenOverlay(NamedTuple):
                 drawing[box][rim] = _FIRST_ORGAN + (values - 1) % _ORGAN_COLORS
             for name, other in self.highlights.items():
                 if isinstance(other, Lines):
+                    if name in (TRAILS, SEEDS):  # Yellow alone is lost on white.
+                        draw_lines(drawing, section, other, _SHADOW, is_shadow=True)
                     draw_lines(drawing, section, other, HIGHLIGHTS[name])
             return drawing
 
@@ -129,6 +143,10 @@ def _between(labels: np.ndarray) -> np.ndarray:
     return lines
 
 
+def widened(lines: np.ndarray, width: int) -> np.ndarray:
+    return lines if width == 1 else ndimage.maximum_filter(lines, width)
+
+
 def _rim(labels: np.ndarray) -> np.ndarray:
     """Each organ's own outermost pixels."""
     rim, inner = np.ones(labels.shape, bool), labels[1:-1, 1:-1]
@@ -138,7 +156,11 @@ def _rim(labels: np.ndarray) -> np.ndarray:
 
 
 def draw_lines(
-    drawing: np.ndarray, section: Section, lines: Lines, number: int
+    drawing: np.ndarray,
+    section: Section,
+    lines: Lines,
+    number: int,
+    is_shadow: bool = False,
 ) -> None:
     """Draw lines. Those off the plane but within reach get the next, fainter number."""
     dots = lines.dots[:, None]
@@ -148,8 +170,8 @@ def draw_lines(
             depths = np.abs(ends[..., axis] - section.origin[axis])
             ends = ends[np.minimum(depths[:, 0], depths[:, -1]) <= lines.reach[axis]]
         is_off = (np.abs(ends - section.origin)[..., across] > 0.5).any(axis=(1, 2))
-        pen = np.arange(width) - width // 2
-        for chosen, shade in ((is_off, number + 1), (~is_off, number)):
+        pen = np.arange(-is_shadow, width + is_shadow) - width // 2
+        for chosen, shade in ((is_off, number + (not is_shadow)), (~is_off, number)):
             rows, columns = _pixels_along(section.pixel_of(ends[chosen]), section.shape)
             rows, columns = np.broadcast_arrays(
                 rows + pen[:, None, None], columns + pen[:, None]

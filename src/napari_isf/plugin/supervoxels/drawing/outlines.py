@@ -129,7 +129,8 @@ class OutlineView(Controller):
             and document.fits_viewer
             and set(axes) <= set(document.space)
             and (
-                any(ScreenOverlay.of(document, view_state.shows_borders))
+                not ScreenOverlay.of(document, view_state).is_empty
+                or (document.is_outlined and document.supervoxel_slot.layer is not None)
                 or self._has_crosshair(document)
                 or document in self._highlighted
             )
@@ -183,7 +184,7 @@ class OutlineView(Controller):
         origin = (crosshair := view_state.crosshair(document)).copy()
         origin[list(section.axes)] = np.take(section.origin, section.axes)
         section = replace(section, origin=tuple(origin))
-        overlay = ScreenOverlay.of(document, view_state.shows_borders)
+        overlay = ScreenOverlay.of(document, view_state)
         drawing = overlay.drawer(document, section, self._viewer.dims)()
         if self._has_crosshair(document):
             _draw_crosshair(drawing, section.pixel_of(crosshair))

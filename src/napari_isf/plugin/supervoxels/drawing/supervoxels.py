@@ -29,13 +29,13 @@ _DARK, _BRIGHT = 0.12, 0.85
 
 
 class SupervoxelView(Controller):
-    """Draws each document's supervoxels and seeds, in the chosen style."""
+    """Draws each document's supervoxels in the chosen style."""
 
     restyled = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.style, self.shows_seeds = OUTLINE, False
+        self.style = OUTLINE
         self._cutting = Cutting()
 
     def show(self, document: Document) -> None:
@@ -45,8 +45,7 @@ class SupervoxelView(Controller):
         # If only outlines show, a slider need not wait for the layer at each step.
         is_unseen = document.is_outlined and slot.layer and slot.layer.opacity == 0
         if supervoxels and is_unseen and self._workspace.is_passing:
-            self._draw_seeds(document, supervoxels)
-            self._jobs.at_rest("layer", partial(self._fill_layer, document), document)
+            self._jobs.at_rest("layer", partial(self.draw, document), document)
         else:
             self.draw(document)
         if is_first:
@@ -59,11 +58,6 @@ class SupervoxelView(Controller):
         self._workspace.supervoxels_drawn.emit(document)
 
     def draw(self, document: Document) -> None:
-        self._fill_layer(document)
-        if document.supervoxels:
-            self._draw_seeds(document, document.supervoxels)
-
-    def _fill_layer(self, document: Document) -> None:
         """Put the supervoxels in their layer, which stays hidden until `_reveal`."""
         supervoxels = document.supervoxels
         if supervoxels is None:
@@ -97,6 +91,10 @@ class SupervoxelView(Controller):
         self.clip(document)
         self.draw(document)
         self.restyled.emit()
+
+    def choose_style(self, style: str) -> None:
+        self.style = style
+        self.restyle_all()
 
     def restyle_all(self, _: object = None) -> None:
         for document in self._workspace.documents:
@@ -179,22 +177,6 @@ class SupervoxelView(Controller):
             self.clip(document)
 
         self._jobs.start("colours", measure, paint, owner=document)
-
-    def _draw_seeds(self, document: Document, supervoxels: Supervoxels) -> None:
-        if not self.shows_seeds or supervoxels.seeds is None:
-            document.seed_slot.remove()
-            return
-        layer = document.seed_slot.show(
-            supervoxels.crop.to_full(supervoxels.seeds),
-            document.image.transform,
-            name="seeds",
-            face_color="yellow",
-            border_width=0,
-            **document.point_size(6),
-        )
-        if layer is not None:
-            layer.selected_data = set()
-            layer.editable = False
 
 
 @cache
