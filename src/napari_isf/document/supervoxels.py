@@ -102,13 +102,14 @@ class Supervoxels:
     @property
     def name(self) -> str:
         if self.maker:
-            return f"{self.maker}, {self.count}"
+            return f"{self.maker} ({self.count})"
         return self.settings.in_brief(self.count)
 
     @property
     def description(self) -> str:
         """All that is known of how they were made."""
-        return f"{self.count} supervoxels of {self.maker or self.settings.in_full()}"
+        maker = self.maker or f"ISF with {self.settings.in_full()}"
+        return f"{self.count} supervoxels, from {maker}"
 
     def shown_at(self, key: Any) -> np.ndarray:
         """Return `shown[key]` without making all of `shown`."""

@@ -1,16 +1,21 @@
 """scikit-image's SLIC and watershed, on the intensities that ISF is given."""
 
+from collections.abc import Callable
+from multiprocessing.pool import ThreadPool
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 from skimage import segmentation
 
-from .._utils.threads import Workers
+from .._utils.threads import Workers, lower_priority
 from ..isf.image.features import UNIT, Features
 from ..isf.seeds.sampling.grid import grid_seeds
 
 VOXEL_BYTES = 60  # The peak of the watershed, which needs more.
 _COMPACTNESS = 10  # In Lab units, as Achanta et al. (2012) and scikit-image have it.
-_NEAR = 0.1  # A count that is off by more gets a second try.
+_PULL = 0.005  # Towards the seed (Neubert and Protzel 2014). More or less fits worse.
+_NEAR = 0.05  # A count that is off by more gets a second try.
 
 
 def slic(features: Features, count: int, workers: Workers) -> np.ndarray:
@@ -20,8 +25,9 @@ def slic(features: Features, count: int, workers: Workers) -> np.ndarray:
     compactness = _COMPACTNESS / max(float(np.ptp(pixels)), 1)
 
     def run(asked: float) -> tuple[float, np.ndarray]:
-        workers.check()
-        labels = segmentation.slic(
+        labels = _interruptible(
+            workers,
+            segmentation.slic,
             pixels,
             max(1, round(asked * features.lattice.size / features.count)),
             compactness,
@@ -48,11 +54,28 @@ def watershed(features: Features, count: int, workers: Workers) -> np.ndarray:
     seeds = grid_seeds(features, count, workers)
     markers = np.zeros(lattice.shape, np.int32)
     markers[*seeds.T] = np.arange(1, len(seeds) + 1)
-    workers.check()
-    labels = segmentation.watershed(
-        np.reshape(squares, lattice.shape), markers, mask=features.inside
+    labels = _interruptible(
+        workers,
+        segmentation.watershed,
+        np.sqrt(squares).reshape(lattice.shape),
+        markers,
+        mask=features.inside,
+        compactness=_PULL,
     )
     return labels.reshape(lattice.image_shape)
+
+
+def _interruptible(
+    workers: Workers, function: Callable[..., np.ndarray], *given: Any, **named: Any
+) -> np.ndarray:
+    """Call what cannot be stopped, on a thread that Cancel and exit abandon."""
+    workers.check()
+    with ThreadPool(1, lower_priority) as pool:  # Its threads are daemons.
+        result = pool.apply_async(function, given, named)
+        while not result.ready():
+            workers.check()
+            result.wait(0.05)
+        return result.get()
 
 
 def _pixels(features: Features) -> tuple[np.ndarray, np.ndarray]:

@@ -61,6 +61,7 @@ class CompareWidget(Dock):
         self._main: SupervoxelWidget | None = None
         self._stream: Stream | None = None
         self._names: list[str] = []
+        self._truths: list[tuple[str, Any]] = []
         self._missed = LayerSlot(napari_viewer)
         self.points: list[Point] = []
         self.status = Text("This varies the settings of the Supervoxels widget.")
@@ -151,7 +152,11 @@ class CompareWidget(Dock):
     def _main_widget(self) -> SupervoxelWidget:
         if self._main is None or self._main.workspace.is_closed:
             self._main = supervoxel_widget(self._viewer)
-            self._listen(self._main.others.taken, self._list_layers)
+            for signal in (
+                self._main.others.taken,
+                self._main.workspace.voxels_changed,
+            ):
+                self._listen(signal, self._list_layers)
             self._listen(self._main.workspace.supervoxels_changed, self._draw_missed)
         return self._main
 
@@ -350,7 +355,10 @@ class CompareWidget(Dock):
             for x in self._viewer.layers
             if isinstance(x, Labels) and may_be_truth(x, main and main.workspace)
         ]
-        self.truth.offer([("none", ""), *((x.name, x.unique_id) for x in layers)])
+        choices = [("none", ""), *((x.name, x.unique_id) for x in layers)]
+        if choices != self._truths:
+            self._truths = choices
+            self.truth.offer(choices)
 
     def _fail(self, error: BaseException) -> None:
         self.status.say(explain(error), True)

@@ -35,8 +35,8 @@ class SlowMotion(Controller):
 
     def stop(self, *_: object) -> None:
         document, self._document = self._document, None
-        self._timer.stop()
         if document is not None:
+            self._timer.stop()
             document.slowed = None
             self.changed.emit()
 

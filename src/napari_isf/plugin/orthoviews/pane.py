@@ -105,10 +105,6 @@ class Pane(QWidget):
         )
 
     @property
-    def is_open(self) -> bool:
-        return not self._is_closed
-
-    @property
     def pixels(self) -> np.ndarray:
         return np.array([self.height(), self.width()])
 

@@ -1,6 +1,6 @@
 """Two sets of supervoxels on the slice in view, with the borders that differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ..qt.inputs import DynamicComboBox, button, set_quietly
 from ..qt.layout import row
 from ..state.document import Document
 from ..supervoxels.drawing.outline_drawing import widened
-from ..supervoxels.rivals import Made, request_like, rivals
+from ..supervoxels.rivals import Made, Rival, request_like, rivals
 from .dock import PaneRow
 from .pane import Drag, Move, Pane, PaneContext, picture_of
 from .sheets import Sheet, Sheets
@@ -181,8 +181,9 @@ class SideBySide(PaneRow):
         super().__init__(context, on_closed)
         workspace, viewer = context.workspace, context.workspace.viewer
         self._document, self._held = workspace.document, Side.of(workspace.document)
-        self._made: dict[str, Side] = {}  # The rivals.
-        self._asked: dict[str, object] = {}  # What each was made for.
+        self._rivals: dict[str, Rival] = {}
+        self._made: dict[str, Side] = {}  # Those of them that are chosen.
+        self._asked: dict[str, tuple[object, Workers]] = {}  # What each is made for.
         self.left = ComparedPane(context, "left", self._sides)
         self.right = ComparedPane(context, "right", partial(self._sides, True))
         tip = (
@@ -217,6 +218,18 @@ class SideBySide(PaneRow):
             "choose others above a side."
         )
 
+    def end(self) -> None:
+        self._forget(self._asked)
+        self._rivals.clear()
+        super().end()
+
+    def _forget(self, keys: Iterable[str]) -> None:
+        for key in list(keys):
+            self._context.jobs.drop(f"rival {key}")
+            self._made.pop(key, None)
+            if asked := self._asked.pop(key, None):
+                asked[1].cancel()
+
     def _sides(self, is_swapped: bool = False) -> tuple[Side, Side] | None:
         now = Side.of(self._context.workspace.document)
         known = self._made | {HELD: self._held, NOW: now}
@@ -242,10 +255,9 @@ class SideBySide(PaneRow):
         document, jobs = self._context.workspace.document, self._context.jobs
         if document is not self._document or self._held is None:
             self._document, self._held = document, Side.of(document)
-            self._made, self._asked = {}, {}
+            self._forget(self._asked)
         chosen = {choice.value for choice in self.choices} & self._rivals.keys()
-        self._made = {key: self._made[key] for key in chosen & self._made.keys()}
-        self._asked = {key: self._asked[key] for key in chosen & self._asked.keys()}
+        self._forget(self._asked.keys() - chosen)
         for key in chosen:
             jobs.at_rest(f"rival {key}", partial(self._make, key))
         self.refresh()
@@ -254,22 +266,22 @@ class SideBySide(PaneRow):
         """Make a rival, unless it is made for such supervoxels as are on the canvas."""
         document, rival = self._document, self._rivals.get(key)
         shown = document and document.supervoxels
-        if not (document and shown and rival and self.left.is_open) or shown.is_preview:
+        if not (document and shown and rival) or shown.is_preview:
             return
         request = request_like(shown, document.require_source())
         wanted = request.feature_key(), None if rival.layer else shown.count
-        if self._asked.get(key) == wanted:
+        if key in self._asked and self._asked[key][0] == wanted:
             return
-        self._asked[key], status = wanted, self._context.status
-        self._made.pop(key, None)
+        self._forget([key])
+        status, workers = self._context.status, Workers(behind_window=True)
+        self._asked[key] = wanted, workers
 
         def take(made: Made) -> None:
-            if self._asked.get(key) is wanted:
-                self._made[key] = Side(made[0])
-                status.say(" ".join([f"{rival.name} is ready.", *made[1]]))
-                self.refresh()
+            self._made[key] = Side(made[0])
+            status.say(" ".join([f"{rival.name} is ready.", *made[1]]))
+            self.refresh()
 
-        work = partial(rival.job(request, shown.features), Workers(behind_window=True))
+        work = partial(rival.job(request, shown.features), workers)
         status.say(f"Taking the supervoxels of {rival.name}…")
         self._context.jobs.start(f"rival {key}", work, take)
 

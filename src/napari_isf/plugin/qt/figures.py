@@ -51,7 +51,7 @@ def _figure(widgets: Sequence[QWidget], caption: str, is_svg: bool) -> bytes:
             painter.drawText(room.adjusted(0, 0, 0, _MARGIN), _WRAP, caption)
             left = _MARGIN
             for widget in widgets:
-                widget.render(painter, QPoint(left, _MARGIN))
+                QWidget.render(widget, painter, QPoint(left, _MARGIN))
                 left += widget.width() + _MARGIN
 
     file = QBuffer()

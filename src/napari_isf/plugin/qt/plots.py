@@ -85,6 +85,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
                 symbolSize=7,
                 symbolBrush=_LINE,
                 symbolPen=None,
+                useCache=False,  # Or SVG gets pieces of a picture.
             )
             curve.sigPointsClicked.connect(
                 lambda _, points, __: self.clicked.emit(round(points[0].pos().x()))

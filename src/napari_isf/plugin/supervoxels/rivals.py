@@ -83,6 +83,7 @@ def request_like(shown: Supervoxels, source: Source) -> Request:
 def may_be_truth(layer: Labels, workspace: Workspace | None) -> bool:
     """Whether a layer may hold real labels: no supervoxels, and no drawing of ours."""
     if owner := workspace and workspace.owner_of(layer):
-        return layer in owner.label_layers.layers
+        key = owner.label_layers.key_of(layer)
+        return key is not None and bool(owner.labelling.map_of(key).counts)
     content = metadata_of(layer).get("made_by", {}).get("content")
     return content != "supervoxels" and not {MISSED, USED} & layer.metadata.keys()

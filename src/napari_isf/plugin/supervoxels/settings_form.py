@@ -249,7 +249,10 @@ class SettingsForm:
         """Move the controls to an image's defaults, unless the user set them."""
         shape, own = source.spatial_shape, metadata_of(source.layer).get("settings")
         self._ndim = len(long_axes(shape))
-        plain = {"n_segments": usual_count(shape), "method": usual_method(shape)}
+        plain: dict[str, Any] = {
+            "n_segments": usual_count(shape),
+            "method": usual_method(shape),
+        }
         self._usual = usual = Settings(**plain | (own or {}))
         with keeping_focus(self.count), self.changed.blocked():
             self._suggest({self.count: usual.n_segments})
