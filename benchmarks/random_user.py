@@ -263,7 +263,7 @@ class RandomUser(User):
 
     @action(1)
     def slide_granularity(self) -> None:
-        if (regions := self.widget.label_panel.regions).enabled:
+        if (regions := self.widget.label_panel.tools.granularity.regions).enabled:
             regions.value = self.random.randint(1, regions.max)
 
     @action(6)

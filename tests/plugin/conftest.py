@@ -53,7 +53,7 @@ def ready(user, balls):
 
 @pytest.fixture
 def growing(user, balls):
-    """A user who went straight to step 2."""
+    """A user who went straight to Label."""
     user.viewer.add_image(balls[0], name="scan")
     user.widget.tabs.setCurrentIndex(1)
     user.settle()

@@ -140,7 +140,7 @@ def test_features_follow_the_iteration_the_granularity_and_the_scale(exploring, 
     assert_features_fit(exploring, balls[0])
     exploring.widget.iterations.slider.value = 1
     assert_features_fit(exploring, balls[0])
-    exploring.widget.label_panel.regions.value = 20
+    exploring.widget.label_panel.tools.granularity.regions.value = 20
     assert_features_fit(exploring, balls[0])
     assert exploring.supervoxels.max() == 20
     exploring.viewer.layers["scan"].scale = 3, 1, 0.5
@@ -156,7 +156,7 @@ def test_a_row_of_naparis_table_selects_its_supervoxel(exploring):
     table = widget.findChild(QTableView)
     table.selectRow(7)
     assert layer.selected_label == layer.features["index"][7] == 7
-    exploring.widget.label_panel.regions.value = 20
+    exploring.widget.label_panel.tools.granularity.regions.value = 20
     exploring.settle()
     rows = table.model().rowCount()
     exploring.viewer.window.remove_dock_widget(widget)
@@ -225,7 +225,7 @@ def test_the_range_labels_what_is_shown_now_and_spares_locked_organs(exploring, 
     exploring.edit_organ(1, locked=True)
     exploring.widget.explore_panel.range.organ.value = 2
     type_range(exploring, "100", "")
-    exploring.widget.label_panel.regions.value = 3
+    exploring.widget.label_panel.tools.granularity.regions.value = 3
     exploring.press("Label them as")  # Before those are measured.
     exploring.settle()
     labels = exploring.supervoxels

@@ -63,7 +63,7 @@ def test_other_actions_stop_the_playing(watcher, interruption):
 
 
 def test_a_split_is_still_there_after_playing(watcher):
-    watcher.press("split into a few")
+    watcher.press("split a supervoxel")
     watcher.click((20, 25))
     watcher.settle()
     split = watcher.supervoxels.copy()
@@ -104,8 +104,12 @@ def test_new_numbers_are_no_change_and_no_move(method):
 
 
 def test_the_plots_follow_the_run_and_a_click_shows_that_iteration(watcher):
-    plots = watcher.widget.iterations.plots
-    curves = {title: curve.yData for title, curve in plots.curves.items()}
+    plots, plotted = watcher.widget.iterations.plots, watcher.widget.iterations.plotted
+    curves = {}
+    for title in reversed(plotted.choices):
+        plotted.value = title
+        (curves[title],) = (curve.yData for curve in plots.curves.values())
+    watcher.wait(50)
     assert curves["voxels changed (%)"] == pytest.approx(
         [100 * step.changed for step in STEPS[1:]]
     )
@@ -130,7 +134,10 @@ def test_all_iterations_become_one_layer_that_napari_slides_and_exports(
         step.labels
         for step in iterate(balls[0], 60, method="tissue", spacing=(2, 1, 1))
     ]
-    layer, dims = user.viewer.layers["iterations"], user.viewer.dims
+    layer, dims = (
+        user.viewer.layers["tissue 60, alpha 0.4, all iterations"],
+        user.viewer.dims,
+    )
     np.testing.assert_array_equal(layer.data, steps)
     assert (dims.axis_labels[0], *dims.point[:2]) == ("iteration", len(steps), 18)
     dims.set_current_step(0, 1)

@@ -110,7 +110,7 @@ def test_export_choices_and_the_input_is_never_replaced(
     assert mask.read_text() == "mine"
     frames = tifffile.imread(export("supervoxels, all iterations", "all.tif"))
     assert frames.shape == (len(user.workspace.document.run.log.steps), 24, 44, 60)
-    user.widget.label_panel.regions.value = 9
+    user.widget.label_panel.tools.granularity.regions.value = 9
     assert tifffile.imread(export("supervoxels, as shown", "cut.tif")).max() == 9
 
 
@@ -171,7 +171,7 @@ def saved(labelled, scan_file, choose_file):
     user = labelled
     user.press("grow from marks")
     user.click(OUTSIDE, keys=SHIFT)
-    user.widget.label_panel.regions.value = 20
+    user.widget.label_panel.tools.granularity.regions.value = 20
     state = user.organs.copy(), user.supervoxels.copy(), user.labelling.marks
     path = choose_file(scan_file.with_name("work.isf"))
     user.press("Save work…")
@@ -190,7 +190,7 @@ def test_saved_work_opens_whole(user, saved):
     np.testing.assert_array_equal(user.organs, organs)
     np.testing.assert_array_equal(user.supervoxels, supervoxels)
     assert (user.labelling.marks, user.form.count.value) == (marks, 150)
-    assert user.widget.label_panel.regions.max == 150
+    assert user.widget.label_panel.tools.granularity.regions.max == 150
 
 
 @pytest.mark.parametrize("fate", ["moved", "changed"])

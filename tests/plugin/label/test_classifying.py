@@ -79,7 +79,7 @@ def test_the_users_supervoxels_and_granularity_change_the_answer(user):
     answers = []
     for change in (
         lambda: None,
-        lambda: setattr(user.widget.label_panel.regions, "value", 40),
+        lambda: setattr(user.widget.label_panel.tools.granularity.regions, "value", 40),
         lambda: (setattr(user.form.alpha, "value", 0.01), user.run()),
     ):
         change()

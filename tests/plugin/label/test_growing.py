@@ -197,13 +197,16 @@ def test_the_zoomed_supervoxels_can_be_shown_and_a_run_changes_nothing(growing):
     growing.click(FIRST)
     growing.press("show supervoxels")
     growing.settle()
-    zoomed, before = growing.viewer.layers["zoomed supervoxels"], growing.preview
-    assert zoomed.get_value(FIRST, world=True) > 0
-    assert len(np.unique(zoomed.data)) > 100
+    document, before = growing.workspace.document, growing.preview
+    crop, zoomed = document.zoom
+    assert zoomed[crop.to_local(FIRST)] > 0
+    assert len(np.unique(zoomed)) > 100
+    assert growing.viewer.layers["outlines"].data.any()
+    growing.press("show supervoxels")
+    assert not growing.viewer.layers["outlines"].data.any()
+    growing.press("show supervoxels")
     growing.run(50)
     np.testing.assert_array_equal(growing.preview, before)
-    growing.press("show supervoxels")
-    assert zoomed not in growing.viewer.layers
 
 
 def test_a_files_channels_can_be_grown_on_together(user, balls, tmp_path):

@@ -181,18 +181,20 @@ def test_this_slice_only(ready):
     np.testing.assert_array_equal(ready.organs[12], around(ready, FIRST)[12])
 
 
-@pytest.mark.parametrize("tool", ["split into a few", "split between two clicks"])
-def test_a_supervoxel_that_straddles_an_edge_is_split_in_place(user, tool):
+@pytest.mark.parametrize("how", ["a click", "a drag", "two clicks"])
+def test_a_supervoxel_that_straddles_an_edge_is_split_in_place(user, how):
     right = np.indices((40, 60))[1] >= 23
     user.viewer.add_image(noisy(right * 50.0, 1))
     user.run(1)
-    user.press(tool)
-    user.click((20, 5))
-    if "two" in tool:
-        user.click((20, 28))
+    user.press("split a supervoxel")
+    if how == "two clicks":
+        user.click((20, 5), keys=SHIFT)
+        user.click((20, 28), keys=SHIFT)
+    else:
+        user.click(*[(20, 5), (20, 28)][: 2 if how == "a drag" else 1])
     user.settle()
     labels = user.supervoxels
-    assert labels.max() == pieces(labels) == (2 if "two" in tool else 4)
+    assert labels.max() == pieces(labels) == (4 if how == "a click" else 2)
     assert not set(labels[right]) & set(labels[~right])
     user.undo()
     assert user.supervoxels.max() == 1
@@ -200,15 +202,18 @@ def test_a_supervoxel_that_straddles_an_edge_is_split_in_place(user, tool):
 
 def test_granularity_changes_the_regions_and_not_the_organs(ready, balls):
     ready.click(OUTSIDE)
-    before, regions = ready.organs.copy(), ready.widget.label_panel.regions
+    before, regions = (
+        ready.organs.copy(),
+        ready.widget.label_panel.tools.granularity.regions,
+    )
     regions.value = 6
     assert ready.supervoxels.max() == pieces(ready.supervoxels) == 6
     np.testing.assert_array_equal(ready.organs, before)
-    ready.press("split into a few")
+    ready.press("split a supervoxel")
     ready.click(OUTSIDE)
     ready.settle()
     assert ready.supervoxels.max() == pieces(ready.supervoxels) == 9
-    ready.widget.label_panel.granularity.value = 24
+    ready.widget.label_panel.tools.granularity.slider.value = 24
     ready.settle()
     assert regions.value == ready.supervoxels.max() == 3
     ready.press("label supervoxels")

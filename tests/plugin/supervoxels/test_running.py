@@ -85,6 +85,7 @@ def test_steps_stream_and_the_slider_goes_back(user):
     expected = [step.labels for step in iterate(image, 30)]
     user.viewer.add_image(image)
     user.form.count.value = 30
+    user.widget.iterations.plotted.value = "seeds moved (%)"
     for number in (1, 2, 3):
         user.press("Step")
         user.until(lambda n=number: f"iteration {n}" in user.status)
@@ -100,7 +101,8 @@ def test_steps_stream_and_the_slider_goes_back(user):
     user.widget.iterations.slider.value = 2
     np.testing.assert_array_equal(user.supervoxels, expected[1])
     user.press("Keep")
-    np.testing.assert_array_equal(user.viewer.layers["iteration 2"].data, expected[1])
+    kept = user.viewer.layers["grid-mean 30, alpha 0.5, iteration 2"]
+    np.testing.assert_array_equal(kept.data, expected[1])
 
 
 def test_frames_keep_to_their_budget():
@@ -235,9 +237,9 @@ def test_errors_become_messages_and_the_widget_stays_usable(user, monkeypatch):
 def test_narrowed_contrast_limits_are_the_intensity_range(user):
     image = noisy(blobs((50, 60)), 2)
     layer = user.viewer.add_image(image)
-    assert not user.panel.range_note.text()
+    assert "range" not in user.panel.note.text()
     layer.contrast_limits = (30, 60)
-    assert "30 to 60" in user.panel.range_note.text()
+    assert "30 to 60" in user.panel.note.text()
     user.run(20)
     np.testing.assert_array_equal(
         user.supervoxels, segment(image, 20, intensity_range=(30, 60))
@@ -309,7 +311,7 @@ def test_a_run_too_large_is_refused_with_the_memory_that_it_needs(user, monkeypa
 def test_styles_seeds_and_themes(ready, balls):
     iterations, layer = ready.widget.iterations, ready.viewer.layers["supervoxels"]
     assert layer.opacity == 0
-    style = ready.widget.explore_panel.style
+    style = ready.widget.view_bar.style
     style.value = "coloured regions"
     ready.settle()
     assert layer.opacity > 0
@@ -325,7 +327,10 @@ def test_styles_seeds_and_themes(ready, balls):
     )
     assert layer.get_color(inside)[0] == pytest.approx(grey, abs=0.01)
     iterations.seeds.value = True
-    seeds = ready.viewer.layers["seeds"].data.astype(int)
+    seeds = ready.workspace.document.highlights["seeds"].dots
+    ready.settle()
+    ready.look_at(seeds[0])
+    assert ready.drawn("seeds", seeds[0]).all()
     np.testing.assert_array_equal(layer.data[tuple(seeds.T)], np.arange(1, 151))
     dark = iterations.plots.backgroundBrush().color().lightness()
     ready.viewer.theme = "light"

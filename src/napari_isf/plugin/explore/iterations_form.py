@@ -106,6 +106,7 @@ class Iterations(Controller):
             self._explorer.player.toggle()
 
     def _show_changes(self, _: object) -> None:
+        self._explorer.slow_motion.stop()
         changes = self._explorer.changes
         changes.shows_voxels = self.changes.value
         changes.shows_trails, changes.shows_seeds = self.trails.value, self.seeds.value

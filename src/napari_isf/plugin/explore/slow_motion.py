@@ -58,9 +58,10 @@ class SlowMotion(Controller):
         record, index = document.slowed
         is_over = record is not self._workspace.running
         is_seen = bool(document.slowed_step and document.outline_slot.layer)
+        is_unseen = not is_seen and self._jobs.is_idle  # Its layers are not on the way.
         was_seen, self._was_seen = self._was_seen, is_seen
         if was_seen and index < min(record.shown, _MOST_FRAMES - 1):
             document.slowed = record, index + 1
             self.changed.emit()
-        elif (is_over and (was_seen or not is_seen)) or index == _MOST_FRAMES - 1:
+        elif index == _MOST_FRAMES - 1 or (is_over and (was_seen or is_unseen)):
             self.stop()

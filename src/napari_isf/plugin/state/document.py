@@ -124,11 +124,7 @@ class Document:
     @property
     def slowed_step(self) -> Step | None:
         """The iteration that is outlined in place of the supervoxels, if any is."""
-        if (
-            self.slowed
-            and self.slowed[0] is self.shown_run
-            and self._dims.ndisplay == 2
-        ):
+        if self.slowed and self.slowed[0] is self.shown_run and self.is_outlined:
             return self.slowed[0].log.steps.get(self.slowed[1])
         return None
 
