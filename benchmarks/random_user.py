@@ -24,6 +24,7 @@ from window import CONTROL, NO_BUTTON, PLAIN, SHIFT
 
 from napari_isf.document import preview
 from napari_isf.document.commands import finishing
+from napari_isf.evaluation._peers import PEERS
 from napari_isf.plugin.label.organ_list import LOCKED, VISIBLE
 from napari_isf.plugin.supervoxels.precompiler import Precompiler
 
@@ -146,7 +147,7 @@ class RandomUser(User):
     def choose_tool(self) -> None:
         tools = self.widget.toolbox.tools
         has_objects = self.workspace.document.layer < 0
-        weights = 4, 4, 1, 1, 1, 6 * has_objects, 0.2
+        weights = 4, 1, 6 * has_objects, 0.2, 4, 2
         self.press(self.random.choices(tools, weights)[0].name)
         self.press(self.random.choice(("merge", "split", "delete")))
 
@@ -261,6 +262,11 @@ class RandomUser(User):
         self.form.count.value = self.random.choice((20, 80, 200))
         self.press("Run")
 
+    @action(1.5)
+    def use_other_supervoxels(self) -> None:
+        self.form.count.value = self.random.choice((20, 80, 200))
+        self.pick(self.widget.others.button, self.random.choice(list(PEERS)))
+
     @action(1)
     def slide_granularity(self) -> None:
         if (regions := self.widget.label_panel.tools.granularity.regions).enabled:
@@ -276,7 +282,7 @@ class RandomUser(User):
     @action(2)
     def choose_colours(self) -> None:
         panel = self.widget.explore_panel
-        box = self.random.choice((panel.color, panel.color, panel.style))
+        box = self.random.choice((panel.color, panel.color, self.widget.view_bar.style))
         box.value = self.random.choice(box.choices)
 
     @action(4)

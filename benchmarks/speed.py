@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 
 import datasets
@@ -123,14 +124,14 @@ def in_napari(data: Path) -> Iterator[Row]:
         yield work, f"{1000 * found[key]:.0f} ms"
 
 
-def first_use(data: Path) -> Iterator[Row]:
+def first_use() -> Iterator[Row]:
     script = Path(__file__).with_name("first_use.py")
-    for action in ("Run", "click"):
+    for action, seconds in product(("click", "Run"), ("20", "1")):
         with tempfile.TemporaryDirectory() as folder:
             folders = {"NAPARI_ISF_DATA": folder, "NUMBA_CACHE_DIR": folder}
-            image = data / "organs/heart_mr_1/image.nii.gz"
-            first, later = json.loads(python(script, image, action, **folders))
-        yield f"The first {action} ever", f"{first:.1f} s, against {later:.1f} s later"
+            found = json.loads(python(script, action, seconds, **folders))
+        for work, times in found.items():
+            yield work, *(f"{one:.1f} s" for one in times)
 
 
 if __name__ == "__main__":
@@ -143,4 +144,5 @@ if __name__ == "__main__":
         photographs(folder),
     )
     publish("scaling", header, scaling(folder))
-    publish("in-napari", header, [*in_napari(folder), *first_use(folder)])
+    publish("in-napari", header, in_napari(folder))
+    publish("first-use", ("Asked", "Answer", "Longest with no progress"), first_use())

@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget, QStackedWidget
 
 from napari_isf.document.commands.organ_list import EditOrgan
+from napari_isf.plugin.qt.layout import Popup
 from napari_isf.plugin.supervoxels.drawing.outline_drawing import HIGHLIGHTS
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
@@ -22,9 +23,11 @@ get_settings(None).application.confirm_close_window = False
 
 
 def _is_offered(button):
-    """Whether nothing hides it, but for the tab that it lies in."""
+    """Whether nothing hides it, but for the tab or the popup that it lies in."""
     while button := button.parent():
-        if button.isHidden() and not isinstance(button.parent(), QStackedWidget):
+        if button.isHidden() and not isinstance(
+            button.parent(), QStackedWidget | Popup
+        ):
             return False
     return True
 
@@ -109,6 +112,12 @@ class User:
         (button,) = (b for b in found if len(found) == 1 or _is_offered(b))
         assert button.isEnabled()
         button.click()
+
+    def pick(self, button, title):
+        """Choose an entry of a button's menu."""
+        button.menu().aboutToShow.emit()
+        (entry,) = (x for x in button.menu().actions() if x.text() == title)
+        entry.trigger()
 
     def run(self, count=None):
         if count is not None:

@@ -298,6 +298,15 @@ def test_version_8_keeps_labelling_the_rest(tmp_path):
         ]
 
 
+def test_version_9_keeps_who_made_its_supervoxels(tmp_path):
+    save_work(tmp_path / "again.isf", load_work(HERE / "work_9.isf"))
+    for path in (HERE / "work_9.isf", tmp_path / "again.isf"):
+        saved = load_work(path).supervoxels
+        assert (saved.maker, saved.regions) == ("my watershed", 2)
+        np.testing.assert_array_equal(saved.labels, np.indices((4, 6, 8))[2] // 2 + 1)
+    assert load_work(VERSION_1).supervoxels.maker is None
+
+
 def test_study_4_proposes_by_looks(tmp_path):
     shutil.unpack_archive(HERE / "study_4.zip", tmp_path)
     assert study_command("propose", tmp_path) == 0

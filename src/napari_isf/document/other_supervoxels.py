@@ -11,7 +11,9 @@ from ..isf.forest.voxels import MAX_LABELS
 VOXEL_BYTES = 32  # The peak, beside the labels themselves.
 
 
-def as_supervoxels(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def as_supervoxels(
+    labels: np.ndarray, name: str = "It"
+) -> tuple[np.ndarray, list[str]]:
     """Number each connected piece, from 1 without gaps, and say what that changed.
 
     0 and less stand for no supervoxel. But a 0 in the first corner that is the size of
@@ -22,14 +24,14 @@ def as_supervoxels(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
         labels += 1
         notes.append("They were numbered from 0, and now are from 1.")
     if not labels.any():
-        raise ValueError("It has no labels here. Choose another layer.")
+        raise ValueError(f"{name} has no labels here. Choose another layer.")
     if _close_lines(labels):
         notes.append("The lines between them are closed.")
     pieces: Any = connected_pieces(labels)
     sizes = np.bincount(pieces.ravel())
     if (count := len(sizes) - 1) > MAX_LABELS:
         raise ValueError(
-            f"It has {count:,} separate pieces, and {MAX_LABELS:,} is the limit. "
+            f"{name} has {count:,} separate pieces, and {MAX_LABELS:,} is the limit. "
             "Choose a layer of supervoxels, or a region."
         )
     values = np.zeros(count + 1, np.int64)

@@ -5,10 +5,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from napari_isf.isf.settings import Settings
 from napari_isf.plugin.supervoxels.precompile_trials import Kind
-from napari_isf.plugin.supervoxels.precompiler import Precompiler
+from napari_isf.plugin.supervoxels.precompiler import Precompiler, precompiler
 
 _FIRST_DAY = """
 import time
@@ -42,6 +43,8 @@ with event.install_recorder("numba:compile") as recorder:
     labeller = Labeller(image, spacing=(2, 1, 1))
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
+    for method in ("grid-mean", "mix-mean"):  # Nor for another method or kind of image.
+        segment(np.stack([image, image], -1), 90, method=method, channel_axis=-1)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
 kernels = graph_features._solve_random_walker, network._convolve, refinement._refine
 print("variants:", [len(kernel.signatures) for kernel in kernels])
@@ -72,3 +75,20 @@ def test_the_widget_asks_for_the_kind_of_its_image_and_method(user, monkeypatch)
     user.form.method.value = "regmin"
     user.settle()
     assert asked[-1] == Kind.of(3, 1, Settings(method="regmin", convert2lab=False))
+
+
+@pytest.mark.parametrize(("action", "steps"), [("Run", 4), ("click", 6)])
+def test_a_wait_for_kernels_says_how_far_it_is(growing, monkeypatch, action, steps):
+    bar = growing.widget.compile_bar
+    for name, value in (("_wanted", object()), ("_passed", 1), ("_helpers", [None])):
+        monkeypatch.setattr(precompiler(), name, value)
+    monkeypatch.setattr(Precompiler, "is_compiling", False)
+    growing.press("Run") if action == "Run" else growing.click((12, 22, 16))
+    growing.until(bar.native.isVisible)
+    assert f"the forest (2 of {steps})" in bar.text.text()
+    assert not {"supervoxels", "grown (preview)"} & set(map(str, growing.viewer.layers))
+    monkeypatch.setattr(precompiler(), "_passed", steps)
+    made = "supervoxels" if action == "Run" else "grown (preview)"
+    growing.until(lambda: made in growing.viewer.layers)
+    monkeypatch.setattr(precompiler(), "_wanted", None)
+    growing.until(bar.native.isHidden)

@@ -67,7 +67,7 @@ def test_reopened_from_a_menu_it_goes_on_with_its_organs(ready, menu, title):
 def test_samples_run_on_defaults_and_fit_the_screen(user, sample):
     user.viewer.open_sample("napari-isf", sample)
     user.run()
-    assert user.supervoxels.max() == {"brain": 5000, "photograph": 1000}[sample]
+    assert user.supervoxels.max() == {"brain": 1500, "photograph": 1000}[sample]
     assert user.viewer.layers["outlines"].data.any()
     for tab in range(4):
         user.widget.tabs.setCurrentIndex(tab)

@@ -61,6 +61,7 @@ class CompareWidget(Dock):
         self._main: SupervoxelWidget | None = None
         self._stream: Stream | None = None
         self._names: list[str] = []
+        self._left_out: list[str] = []
         self._truths: list[tuple[str, Any]] = []
         self._missed = LayerSlot(napari_viewer)
         self.points: list[Point] = []
@@ -129,6 +130,7 @@ class CompareWidget(Dock):
 
     def start(self) -> None:
         self.stop()
+        self._left_out = []
         plans = {ITERATIONS: self._iterations, RIVALS: self._rivals}
         try:
             work = plans.get(self.vary.value, self._sweep)()
@@ -219,20 +221,21 @@ class CompareWidget(Dock):
             )
         request, run = request_like(shown, document.require_source()), document.run
         index = run.shown if run else -1
-        truth, jobs, notes = self._truth(request.source, request.crop), [], []
+        truth, jobs = self._truth(request.source, request.crop), []
+        left_out = self._left_out
         for rival in rivals(workspace):
             if rival.layer is None or rival.layer.unique_id != self.truth.value:
                 try:
                     jobs.append(rival.job(request, shown.features))
                 except ValueError as error:  # As for a layer of another image.
-                    notes.append(f"Left out: {error}")
-        self.note.say(" ".join([self.note.text(), *notes]).strip())
+                    left_out.append(f"Left out: {error}")
         self._plan([str(n + 1) for n in range(len(jobs) + 1)], request)
 
-        def point(one: Supervoxels, adopt: Callable[[], object]) -> Point:
+        def point(one: Supervoxels, adopt: Callable[[], object], *notes: str) -> Point:
             assert shown.features is not None
             scores = _scores(one.shown, truth(), shown.features)
-            return Point(one.name, scores, adopt, one.count, one.description)
+            text = " ".join([f"{one.description}.", *notes])
+            return Point(one.name, scores, adopt, one.count, text)
 
         def go_back() -> None:
             if run:
@@ -242,8 +245,12 @@ class CompareWidget(Dock):
         def work(workers: Workers) -> Iterator[Point]:
             yield point(shown, go_back)
             for job in jobs:
-                made = job(workers)[0]
-                yield point(made, partial(main.others.show, document, made))
+                try:
+                    made, changes = job(workers)
+                except ValueError as error:  # As for an empty layer.
+                    left_out.append(f"Left out: {error}")
+                    continue
+                yield point(made, partial(main.others.show, document, made), *changes)
 
         return work
 
@@ -307,7 +314,8 @@ class CompareWidget(Dock):
     def _finish(self, error: BaseException | None) -> None:
         self._stream = None
         self.stop_button.setEnabled(False)
-        self.status.say("Click a point or a row to adopt it." if self.points else "")
+        said = ["Click a point or a row to adopt it.", *self._left_out]
+        self.status.say(" ".join(said) if self.points else "")
         if error is not None:
             self._fail(error)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from magicgui.widgets import CheckBox, Container, Widget
-from qtpy.QtCore import QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -65,6 +66,14 @@ def rule() -> QWidget:
     return made
 
 
+class _Panel(QFrame):
+    def hideEvent(self, _: QEvent) -> None:
+        """Take what is typed, as closing a popup moves no focus."""
+        for box in self.findChildren(QLineEdit):
+            if box.isModified():
+                box.editingFinished.emit()
+
+
 class Popup(QPushButton):
     """A button that opens further controls below it, until a click elsewhere."""
 
@@ -72,7 +81,7 @@ class Popup(QPushButton):
         super().__init__(f"{title} ▾")
         self.setToolTip(tip)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.panel = QFrame(self, Qt.WindowType.Popup)
+        self.panel = _Panel(self, Qt.WindowType.Popup)
         self.panel.setObjectName("popup")
         self.panel.setStyleSheet("#popup { border: 1px solid #808080 }")
         # The click that closes it must not label the canvas.

@@ -51,7 +51,7 @@ class Rival(NamedTuple):
                 labels = crop.read(placed.data)
             if features.inside is not None:
                 labels = labels * features.inside.reshape(crop.shape)
-            labels, notes = other_supervoxels.as_supervoxels(labels)
+            labels, notes = other_supervoxels.as_supervoxels(labels, self.name)
             # Their voxels may touch only at a corner, which a split must allow.
             own = replace(settings, adjacency="full")
             made = Supervoxels(

@@ -44,6 +44,7 @@ class SourceForm(Controller):
         super().__init__(workspace)
         self._layer: Image = None
         self._listen = Listener()  # To the chosen layer.
+        self._listen_to_hidden = Listener()  # To a selected channel, until it is shown.
         self.image = DynamicComboBox(
             label="image",
             tooltip="The image to segment. It follows the active image layer.",
@@ -101,7 +102,6 @@ class SourceForm(Controller):
         ):
             workspace.listen(event, self._list_layers)
         workspace.listen(layers.selection.events.active, self._follow_active)
-        workspace.listen(layers.events, self._on_layers)
         workspace.document_changed.connect(self._follow_document)
         self._list_layers()
         self._follow_active()
@@ -184,6 +184,7 @@ class SourceForm(Controller):
         return " ".join(facts)
 
     def close(self) -> None:
+        self._listen_to_hidden.close()
         self._listen.close()
 
     def _images(self) -> list[Image]:
@@ -212,18 +213,16 @@ class SourceForm(Controller):
         self.seeds.offer([("none", ""), *points])
         self._on_image()
 
-    def _on_layers(self, event: Event) -> None:
-        active = self._viewer.layers.selection.active
-        if event.type == "visible" and event.source == active and active.visible:
-            self._follow_active()
-
     def _follow_active(self, _: object = None) -> None:
         active = self._viewer.layers.selection.active
+        self._listen_to_hidden.close()
         if isinstance(active, Image) and active.unique_id in self.image.choices:
             # Of many channels most open hidden, and napari selects the last.
             shown = (x for x in self._images() if x.visible and are_channels(active, x))
             chosen = active if active.visible else next(shown, active)
             self.image.value = chosen.unique_id
+            if chosen != active:
+                self._listen_to_hidden(active.events.visible, self._follow_active)
 
     def _follow_document(self) -> None:
         document = self._workspace.document

@@ -42,8 +42,11 @@ class SupervoxelTool(Tool):
             self.act(gesture, supervoxels, new)
 
     def finish(self, gesture: Gesture) -> None:
-        crop = self._context.workspace.require_supervoxels(gesture.document).crop
-        if all(crop.to_local(voxel) is None for voxel in gesture.voxels):
+        shown = self._context.workspace.require_supervoxels(gesture.document)
+        voxels = list(filter(None, map(shown.crop.to_local, gesture.voxels)))
+        if voxels and not (gesture.reached or any(map(shown.shown_at, voxels))):
+            raise ValueError("There is no supervoxel here. Grow it, or use the brush.")
+        if not voxels:
             raise ValueError(
                 "There is no supervoxel here. For another time point or region, press "
                 "Run again."

@@ -45,7 +45,7 @@ class OutlineView(Controller):
         self.draw()
         if (document := self._workspace.document) and document not in self._sections:
             self.fit_soon()
-        if document and document.highlights:
+        if document and document.highlights and not document.slowed:
             self._highlighted.add(document)
 
     def on_voxels(self) -> None:
