@@ -24,7 +24,7 @@ def idle(milliseconds: int) -> None:
 
 
 def timed(user: HastyUser, act: Callable, is_answered: Callable) -> list[float]:
-    """The seconds until the answer, and the longest stretch with no sign of progress."""
+    """The seconds until the answer, and the longest of them with no progress shown."""
     start = sign = time.perf_counter()
     act()
     longest = 0.0

@@ -64,29 +64,18 @@ class Film:
         self.shoot(milliseconds, next(shown))
 
 
-def set_controls(film: Film) -> None:
-    form, film.caption = film.user.form, "1  Set the controls"
-    for control, value in (
-        (form.components["sampling"], "tissue"),
-        (form.components["path_cost"], "f2"),
-        (form.alpha, 0.3),
-        (form.iterations, 7),
-        (form.count, 1000),
-    ):
-        control.value = value
-        film.shoot(600, control.native)
-
-
 def watch(film: Film) -> None:
-    user, film.caption = film.user, "2  Watch it converge"
-    film.press("Run", 600)
-    film.press("changed voxels", 400)
-    user.press("Play")
-    record = user.workspace.latest_run
-    for index in record.log.steps:
-        user.until(lambda index=index: record.shown >= index)
-        film.shoot(FRAME_MILLISECONDS, user.widget.iterations.play)
-    user.press("changed voxels")
+    """The first run. A screenshot outlasts a frame, so the script is its timer."""
+    user, film.caption = film.user, "1  Press Run"
+    film.shoot(1200, user.panel.run_button)
+    film.caption, slow = "2  Watch it converge", user.widget.explorer.slow_motion
+    user.press("Run")
+    slow.timer.stop()
+    user.settle()
+    slow.advance()
+    while slow.is_playing:
+        film.shoot(FRAME_MILLISECONDS, user.panel.run_button)
+        slow.advance()
 
 
 def label(film: Film) -> None:
@@ -140,7 +129,7 @@ if __name__ == "__main__":
         os.chdir(folder)
         film = Film(start("brain"))
         film.user.look_at((SLICE, 0, 0))
-        for scene in (set_controls, watch, label, export, tissue):
+        for scene in (watch, label, export, tissue):
             scene(film)
         film.user.viewer.close()
         os.chdir(ROOT)

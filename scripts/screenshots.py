@@ -38,6 +38,7 @@ TISSUE_STROKES = [
 
 def shoot(user: User, name: str) -> None:
     user.settle()
+    user.until(lambda: not user.widget.explorer.slow_motion.is_playing)
     user.wait(500)
     picture = user.viewer.window.screenshot(canvas_only=False, flash=False)
     small = (
@@ -78,12 +79,12 @@ def draw(user: User, organ: int, corners: list) -> None:
 
 def brain() -> None:
     user = start("brain")
-    user.run(1000)
-    for switch in ("changed voxels", "trails"):
+    user.run()
+    for switch in ("changed voxels", "trails", "seeds"):
         user.press(switch)
-    user.widget.iterations.slider.value = 2
+    user.widget.iterations.slider.value = 3
     shoot(user, "brain-supervoxels")
-    for switch in ("changed voxels", "trails"):
+    for switch in ("changed voxels", "trails", "seeds"):
         user.press(switch)
     open_panes(user)
     label_the_rest(user, "brain")
@@ -114,7 +115,7 @@ def tissue() -> None:
 
 def explore() -> None:
     user = start("brain")
-    user.run(1000)
+    user.run()
     user.tab("Explore")
     panel = user.widget.explore_panel
     panel.color.value = "path cost"
@@ -126,8 +127,8 @@ def explore() -> None:
     shoot(user, "explore-paths")
     panel.color.value = "nothing"
     user.press("side by side")
-    user.form.alpha.value = 0.05
-    user.run()
+    user.widget.side_by_side.strip.choices[0].value = "scikit-image's SLIC"
+    user.settle()
     user.widget.toolbox.leave()
     panel.range.histogram.region.lines[0].setValue(0.85 * panel.range.histogram.span[1])
     user.viewer.scene.camera.zoom *= 1.5
@@ -152,11 +153,9 @@ def compare() -> None:
         patella, name="truth", scale=user.viewer.layers[0].scale, units="mm"
     )
     user.run(150)
-    dock, widget = user.viewer.window.add_plugin_dock_widget(
-        "napari-isf", "Compare settings", tabify=True
-    )
-    dock.raise_()
-    widget.truth.value, widget.vary.value = truth.unique_id, "alpha"
+    window = user.viewer.window
+    widget = window.add_plugin_dock_widget("napari-isf", "Compare settings")[1]
+    widget.truth.value, widget.vary.value = truth.unique_id, "other supervoxels"
     user.press("Compare", widget)
     user.until(lambda: not widget.is_running)
     shoot(user, "compare")

@@ -15,7 +15,7 @@ LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 RIGHT = Qt.MouseButton.RightButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 CONTROL = Qt.KeyboardModifier.ControlModifier
-PATIENCE = 15_000  # The first run of each kind compiles.
+PATIENCE = 120_000  # The first run of each kind compiles.
 
 
 # With no file behind them, so that the real user's settings stay as they are.

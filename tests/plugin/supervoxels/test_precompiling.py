@@ -43,7 +43,7 @@ with event.install_recorder("numba:compile") as recorder:
     labeller = Labeller(image, spacing=(2, 1, 1))
     labeller.mark([[20, 40, 80]], 1)
     labeller.mark([[20, 55, 115]], 0)
-    for method in ("grid-mean", "mix-mean"):  # Nor for another method or kind of image.
+    for method in ("mix-root", "regmin", "dynamic", "merged"):  # Nor for other kinds.
         segment(np.stack([image, image], -1), 90, method=method, channel_axis=-1)
 print("compiled:", [str(e.data["dispatcher"]) for _, e in recorder.buffer])
 kernels = graph_features._solve_random_walker, network._convolve, refinement._refine
@@ -80,9 +80,9 @@ def test_the_widget_asks_for_the_kind_of_its_image_and_method(user, monkeypatch)
 @pytest.mark.parametrize(("action", "steps"), [("Run", 4), ("click", 6)])
 def test_a_wait_for_kernels_says_how_far_it_is(growing, monkeypatch, action, steps):
     bar = growing.widget.compile_bar
-    for name, value in (("_wanted", object()), ("_passed", 1), ("_helpers", [None])):
-        monkeypatch.setattr(precompiler(), name, value)
-    monkeypatch.setattr(Precompiler, "is_compiling", False)
+    monkeypatch.setattr(precompiler(), "_wanted", object())
+    monkeypatch.setattr(precompiler(), "_passed", 1)
+    monkeypatch.setattr(Precompiler, "is_compiling", True)
     growing.press("Run") if action == "Run" else growing.click((12, 22, 16))
     growing.until(bar.native.isVisible)
     assert f"the forest (2 of {steps})" in bar.text.text()

@@ -17,7 +17,7 @@ class SlowMotion(Controller):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._timer = timer(FRAME_MILLISECONDS, self._advance, repeats=True)
+        self.timer = timer(FRAME_MILLISECONDS, self.advance, repeats=True)
         self._document: Document | None = None
         self._was_seen = False
 
@@ -31,12 +31,12 @@ class SlowMotion(Controller):
         if document and record and document.supervoxels is None:
             document.slowed = record, 0
             self._document, self._was_seen = document, False
-            self._timer.start()
+            self.timer.start()
 
     def stop(self, *_: object) -> None:
         document, self._document = self._document, None
         if document is not None:
-            self._timer.stop()
+            self.timer.stop()
             document.slowed = None
             self.changed.emit()
 
@@ -51,7 +51,7 @@ class SlowMotion(Controller):
         if not is_own or document is not self._workspace.document:
             self.stop()
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
         self.check()
         if (document := self._document) is None or not document.slowed:
             return

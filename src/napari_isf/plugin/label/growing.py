@@ -41,7 +41,7 @@ class Growing(Controller):
     def add(self, document: Document, prompt: Prompt) -> None:
         command = Mark(prompt, document.image_reader(prompt.crop))
         self._status.say("Growing…")
-        if precompiler().is_busy:
+        if precompiler().lacks(CLICK):
             document.editor.submit(_AwaitKernels())
         document.editor.submit(command)
 

@@ -28,8 +28,10 @@ class CompileBar:
         self.native.setVisible(bool(progress or precompiler().user_compiles))
         if self.native.isHidden():
             return
-        done, needed = progress or (0, 0)  # With no total, the bar pulses.
+        done, needed = progress or (0, 1)
         self.bar.setRange(0, needed)
         self.bar.setValue(done)
-        step = f": {TRIALS[done].title} ({done + 1} of {needed})" if progress else ""
-        self.text.say(f"Compiling, this once{step}…")
+        title = TRIALS[done].title if progress else "one more step"
+        text = f"Compiling, this once: {title} ({done + 1} of {needed})…"
+        if text != self.text.text():  # Each repaint takes time from the compiling.
+            self.text.say(text)

@@ -19,7 +19,7 @@ from ..state.workspace import Controller, Workspace
 from .block_runner import BlockRunner
 from .drawing.compass import show_compass
 from .others import OtherSupervoxels
-from .precompile_trials import Kind
+from .precompile_trials import RUN, Kind
 from .precompiler import precompiler
 from .runner import Runner
 from .settings_form import SettingsForm
@@ -247,8 +247,9 @@ class RunPanel(Controller):
             done = len(record.log.progress)
             finished = done and record.log.progress[-1].converged
             total = done if finished else record.request.settings.passes
-            # No total makes the bar pulse, whose frames would delay the next slice.
-            total *= bool(done) or not runner.is_running or record.follows_slider
+            # No total makes the bar pulse, whose frames delay a slice or the compiling.
+            is_hurried = record.follows_slider or precompiler().lacks(RUN)
+            total *= bool(done) or not runner.is_running or is_hurried
         # Qt repaints the whole window for a progress bar at once, unless told not to.
         self.progress.setUpdatesEnabled(False)
         self.progress.setMaximum(total)

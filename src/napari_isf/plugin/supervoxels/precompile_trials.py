@@ -18,7 +18,7 @@ from ...interactive.model.inference import score
 from ...interactive.model.input import build_input
 from ...interactive.prompt import ModelPrompt
 from ...interactive.view import View
-from ...isf.components import COMPONENTS, SAMPLINGS
+from ...isf.components import COMPONENTS, METHODS, SAMPLINGS
 from ...isf.forest.regrowth import regrow
 from ...isf.forest.voxels import LABEL_SHIFT, Trees, Voxels
 from ...isf.graph.adjacency import build_graph
@@ -136,6 +136,15 @@ def _classify(kind: Kind) -> None:
     classify(description, marks, "both", None, workers).labels(workers)
 
 
+def _other_kinds(_: Kind) -> None:
+    """Compile what another method or another kind of image would wait for."""
+    for ndim, channels in ((3, 1), (2, 1), (2, 3)):
+        for method in METHODS:
+            kind = Kind.of(ndim, channels, Settings(method=method))
+            _run(kind)
+        _click(kind)
+
+
 class Trial(NamedTuple):
     work: Callable[[Kind], None]
     helper: int  # The process that does it.
@@ -153,9 +162,11 @@ TRIALS = [
     Trial(_border, 0, "fitting borders"),
     CLICK := Trial(_click, 1, "a whole click"),
     INDEX := Trial(_index, 0, "merging and measuring"),
-    Trial(_preview, 1, "the preview of a slice"),
+    PREVIEW := Trial(_preview, 1, "the preview of a slice"),
     CLASSIFY := Trial(_classify, 1, "labelling the rest"),
 ]
+# The window's process waits for this one, but has no need to load its kernels.
+SPARE = Trial(_other_kinds, 1, "the other methods")
 
 
 def has_cache() -> bool:
@@ -168,7 +179,7 @@ def main(kind: str, helper_number: str) -> None:
     """Run one helper's trials for a kind (as JSON), and print each name when done."""
     if hasattr(os, "nice"):
         os.nice(19)  # Below the threads of a Run, which give way to the window.
-    for trial in TRIALS:
+    for trial in (*TRIALS, SPARE):
         if trial.helper == int(helper_number):
             trial.work(Kind(*json.loads(kind)))
             print(trial.title, flush=True)

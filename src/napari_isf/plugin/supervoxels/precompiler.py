@@ -20,7 +20,7 @@ import numba
 from numba.core import event
 
 from . import precompile_trials
-from .precompile_trials import TRIALS, Kind, Trial
+from .precompile_trials import SPARE, TRIALS, Kind, Trial
 
 _ATTEMPTS = 4  # The user's own compiling cuts one short.
 _QUIET_SECONDS = 2
@@ -66,7 +66,7 @@ class Precompiler(event.Listener):
     def progress(self) -> tuple[int, int] | None:
         """The trials done and those needed, while the user's work waits for them."""
         needed = min(self._awaited.copy(), default=0)
-        is_waiting = self._passed < needed and bool(self._helpers)
+        is_waiting = self._passed < needed and self.is_compiling
         return (self._passed, needed) if is_waiting else None
 
     @property
@@ -74,11 +74,15 @@ class Precompiler(event.Listener):
         """Whether the user's work is compiling a kernel that no trial has reached."""
         return self._compiling > 0
 
+    def lacks(self, trial: Trial) -> bool:
+        """Whether a trial's kernels are on their way."""
+        return self.is_busy and self._passed <= TRIALS.index(trial)
+
     def wait_for(self, trial: Trial, check: Callable[[], object] = bool) -> None:
         """Block a worker until a trial's kernels are ready. `check` may raise."""
         self._awaited.append(needed := TRIALS.index(trial) + 1)
         try:
-            while self.is_busy and self._passed < needed and not self._is_closed:
+            while self.lacks(trial) and not self._is_closed:
                 check()
                 time.sleep(0.02)
         finally:
@@ -145,6 +149,8 @@ class Precompiler(event.Listener):
             with self._change:
                 if self._wanted == kind:
                     self._passed = max(self._passed, passed)
+        if self._helpers:
+            _wait_for(self._helpers[SPARE.helper], SPARE.title)
 
     def _start_helpers(self, kind: Kind) -> None:
         with self._change:

@@ -20,7 +20,7 @@ from ..state.opener import Opener
 from ..state.runs import Progress, Request, RunRecord, SlicePreview
 from ..state.workspace import Controller, Workspace
 from .indexer import Indexer
-from .precompile_trials import RUN
+from .precompile_trials import PREVIEW, RUN
 from .precompiler import precompiler
 
 _SETTLED = 0.01  # The share of voxels that may still change.
@@ -63,7 +63,9 @@ class Runner(Controller):
         key, self._key = self._key, request.feature_key() if live else ()
         reused = last.features if live and last and key == self._key else None
         # A preview's kernels are the last to be ready, and are not worth waiting for.
-        previews = not (paused or precompiler().is_compiling) and request.seeds is None
+        previews = (
+            not (paused or precompiler().lacks(PREVIEW)) and request.seeds is None
+        )
         plane = self._plane_in_view(request) if previews else None
         self._begin(RunRecord(request, reused), plane, 1 if paused else math.inf)
         if not (live or paused):
