@@ -123,7 +123,7 @@ def explore() -> None:
         user.press(switch)
     user.viewer.scene.camera.zoom *= 3
     user.settle()
-    user.hover((94, 96, 116))
+    user.hover((94, 92, 128))
     shoot(user, "explore-paths")
     panel.color.value = "nothing"
     user.press("side by side")
@@ -148,9 +148,9 @@ def knee() -> None:
 
 def compare() -> None:
     user, patella = start("knee"), samples.knee_with_patella()[1]
-    user.viewer.theme = "light"
+    user.viewer.theme, scan = "light", user.viewer.layers[0]
     truth = user.viewer.add_labels(
-        patella, name="truth", scale=user.viewer.layers[0].scale, units="mm"
+        patella, name="truth", scale=scan.scale, translate=scan.translate, units="mm"
     )
     user.run(150)
     window = user.viewer.window

@@ -6,7 +6,7 @@ import tifffile
 from qtpy import QtWidgets
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
-from window import LEFT
+from window import CONTROL, LEFT
 
 from napari_isf.isf.settings import Settings
 from napari_isf.plugin.supervoxels.drawing.outline_drawing import OUTLINE
@@ -62,6 +62,18 @@ def test_a_popup_fits_the_screen_and_closing_it_takes_what_was_typed(ready):
     ready.settle()
     assert not panel.isVisible()
     assert list(ready.viewer.layers["scan"].scale) == [3, 1, 1]
+
+
+def test_keys_reach_the_canvas_through_an_open_popup(ready):
+    ready.tab("Label")
+    ready.click(FIRST)
+    ready.press("Finish the organ")
+    panel = ready.widget.label_panel.finish.panel
+    assert ready.organs.any()
+    QTest.keyClick(panel, Qt.Key.Key_Z, CONTROL)
+    assert not ready.organs.any()
+    QTest.keyClick(panel, Qt.Key.Key_Escape)
+    assert not panel.isVisible()
 
 
 def test_keys_choose_tools_and_naparis_hint_follows_the_digits(ready):

@@ -23,7 +23,7 @@ SLIC = "scikit-image's SLIC"
 def slic(balls):
     """With large, sparse numbers, a gap, and one label in two places."""
     labels = segmentation.slic(balls[0], 200, 0.1, channel_axis=None) * 100_003
-    labels[:, 38:] = 0
+    labels[:, 38:] = labels[11:14, 25:28, 15:18] = 0
     labels[labels == labels[SECOND]] = labels[FIRST]
     return labels
 
@@ -68,7 +68,7 @@ def test_they_are_measured_merged_and_split(borrower, balls, slic):
     assert dice(merged == merged[SECOND], balls[1] == 2) > 0.95
 
 
-def test_the_rest_of_them_is_labelled(borrower, balls):
+def test_the_rest_of_them_is_labelled_but_not_their_gaps(borrower, balls, slic):
     borrower.press("label the rest")
     borrower.click(FIRST)
     borrower.click(OUTSIDE, keys=SHIFT)
@@ -76,6 +76,7 @@ def test_the_rest_of_them_is_labelled(borrower, balls):
     borrower.press("Accept")
     borrower.settle()
     assert dice(borrower.organs == 1, balls[1] == 1) > 0.95
+    assert not borrower.organs[slic == 0].any()
 
 
 def test_saved_work_and_exports_do_not_pass_them_off_as_isfs(
@@ -197,3 +198,19 @@ def test_side_by_side_takes_rivals_and_is_saved_with_its_settings(
     with Image.open(path) as picture:
         assert "n_segments=40" in picture.text["Description"]
         assert (np.asarray(picture)[..., :3] == (255, 140, 0)).all(axis=-1).any()
+
+
+def test_compare_has_room_if_opened_first_and_offers_organs_once_labelled(user, balls):
+    window = user.viewer.window
+    window.remove_dock_widget(user.widget.native)
+    user.viewer.add_image(balls[0], name="scan")
+    theirs = user.viewer.add_labels(balls[1] + 1, name="theirs")
+    dock, compare = window.add_plugin_dock_widget("napari-isf", "Compare settings")
+    user = type(user)(user.viewer)
+    assert dock.height() > 500
+    assert compare.truth.choices == ("", theirs.unique_id)
+    user.pick(user.widget.others.button, "theirs")
+    user.settle()
+    assert compare.truth.choices == ("",)
+    user.click(FIRST)
+    assert compare.truth.choices == ("", user.viewer.layers["organs"].unique_id)

@@ -25,7 +25,7 @@ from ..layers.layer_data import one_color
 from ..layers.slot import LayerSlot
 from ..layers.source import Source
 from ..qt.dock import Dock
-from ..qt.docks import open_widget, supervoxel_widget
+from ..qt.docks import supervoxel_widget
 from ..qt.figures import ask_and_save
 from ..qt.inputs import DynamicComboBox, button
 from ..qt.layout import Form, Text, page, row
@@ -110,7 +110,6 @@ class CompareWidget(Dock):
             self.table,
         )
         self.fill(napari_viewer, content, on_hidden=self.stop, on_removed=self._end)
-        self.become_tab(Qt.DockWidgetArea.RightDockWidgetArea)
         self.plots.clicked.connect(self._adopt)
         self.table.clicked.connect(lambda cell: self._adopt(cell.row()))
         self.truth.changed.connect(self._draw_missed)
@@ -120,9 +119,8 @@ class CompareWidget(Dock):
         for event in (events.inserted, events.removed, events.renamed):
             self._listen(event, self._list_layers)
         self._listen(napari_viewer.events.theme, self.plots.match_theme)
+        self._main_widget()
         self._list_layers()
-        if open_widget(napari_viewer, "Supervoxels"):
-            self._main_widget()
 
     @property
     def is_running(self) -> bool:
@@ -152,14 +150,14 @@ class CompareWidget(Dock):
             self._finish(None)
 
     def _main_widget(self) -> SupervoxelWidget:
+        """Return the Supervoxels widget, and open it if need be."""
         if self._main is None or self._main.workspace.is_closed:
             self._main = supervoxel_widget(self._viewer)
-            for signal in (
-                self._main.others.taken,
-                self._main.workspace.voxels_changed,
-            ):
-                self._listen(signal, self._list_layers)
-            self._listen(self._main.workspace.supervoxels_changed, self._draw_missed)
+            self._workspace = workspace = self._main.workspace
+            self._listen(workspace.supervoxels_changed, self._list_layers)
+            self._listen(workspace.supervoxels_changed, self._draw_missed)
+            self._listen(workspace.voxels_changed, self._list_layers)
+            self.become_tab(Qt.DockWidgetArea.RightDockWidgetArea)
         return self._main
 
     def _iterations(self) -> Callable[[Workers], Iterator[Point]]:
@@ -357,11 +355,10 @@ class CompareWidget(Dock):
         )
 
     def _list_layers(self, _: object = None) -> None:
-        main = open_widget(self._viewer, "Supervoxels")
         layers = [
             x
             for x in self._viewer.layers
-            if isinstance(x, Labels) and may_be_truth(x, main and main.workspace)
+            if isinstance(x, Labels) and may_be_truth(x, self._workspace)
         ]
         choices = [("none", ""), *((x.name, x.unique_id) for x in layers)]
         if choices != self._truths:

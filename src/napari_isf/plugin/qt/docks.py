@@ -14,7 +14,7 @@ def study_widget(viewer: Viewer) -> Any:
     return viewer.window.add_plugin_dock_widget("napari-isf", "Study")[1]
 
 
-def open_widget(viewer: Viewer, name: str) -> Any:
-    """Return one of our widgets, or None unless it is open."""
+def open_study_widget(viewer: Viewer) -> Any:
+    """Return the Study widget, or None unless it is open."""
     docks = viewer.window.dock_widgets if hasattr(viewer, "window") else {}
-    return docks.get(f"{name} (napari-isf)")
+    return docks.get("Study (napari-isf)")

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 from magicgui.widgets import CheckBox, Container, Widget
 from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFormLayout,
@@ -67,6 +69,18 @@ def rule() -> QWidget:
 
 
 class _Panel(QFrame):
+    """A popup's window."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Pass on to napari the keys that no control has used, such as undo."""
+        if event.key() in (Qt.Key.Key_Escape, Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.hide()
+        else:
+            self.keyReleaseEvent(event)
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        QApplication.sendEvent(self.parent().parent(), event)
+
     def hideEvent(self, _: QEvent) -> None:
         """Take what is typed, as closing a popup moves no focus."""
         for box in self.findChildren(QLineEdit):
@@ -91,6 +105,13 @@ class Popup(QPushButton):
         layout.addWidget(column(*widgets))
         _keep_narrow(self.panel, 16)
         self.clicked.connect(self._open)
+
+    def closing_on_use(self) -> "Popup":
+        """Let its buttons close it, as a click on the canvas comes next."""
+        for one in self.panel.findChildren(QPushButton):
+            if one.menu() is None:
+                one.clicked.connect(self.panel.hide)
+        return self
 
     def _open(self) -> None:
         self.panel.adjustSize()

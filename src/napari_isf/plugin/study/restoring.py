@@ -6,12 +6,12 @@ from napari import Viewer
 
 from ...io.stored.work_file import Work
 from ...study.cases import Study
-from ..qt.docks import open_widget, study_widget
+from ..qt.docks import open_study_widget, study_widget
 
 
 def restore_to_study(viewer: Viewer, work: Work, recovered: Path | None) -> bool:
     """Whether a study takes it: the open one, or after a crash its own."""
-    dock, member = open_widget(viewer, "Study"), work.membership
+    dock, member = open_study_widget(viewer), work.membership
     if dock and dock.session and (name := case_of(work, dock.session.study)):
         dock.session.restore(name, work, recovered)
         return True

@@ -21,7 +21,7 @@ from ..state.opener import Opener
 from ..state.runs import RunRecord
 from ..state.workspace import Controller, Workspace
 from .indexer import Indexer
-from .rivals import USED, Made, Rival, rivals
+from .rivals import Made, Rival, rivals
 from .runner import Runner
 
 _JOB = "other supervoxels"
@@ -107,7 +107,7 @@ class OtherSupervoxels(Controller):
     def _show(self, document: Document, rival: Rival, made: Made) -> None:
         self.cancel()
         if rival.layer is not None:  # It would cover the image.
-            rival.layer.visible, rival.layer.metadata[USED] = False, True
+            rival.layer.visible = False
         self.show(document, made[0])
         said = f"{made[0].count} supervoxels, from {rival.name}."
         self._status.say(" ".join([said, *made[1]]))

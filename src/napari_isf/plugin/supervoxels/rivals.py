@@ -20,7 +20,6 @@ from ..state.runs import Request
 from ..state.workspace import Workspace
 
 MISSED = "missed boundaries"  # A layer of ours, and a key of its metadata.
-USED = "used as supervoxels"  # A key of a layer's metadata.
 Made = tuple[Supervoxels, list[str]]  # With notes for the user.
 
 
@@ -80,10 +79,12 @@ def request_like(shown: Supervoxels, source: Source) -> Request:
     return Request(source, shown.crop, settings)
 
 
-def may_be_truth(layer: Labels, workspace: Workspace | None) -> bool:
+def may_be_truth(layer: Labels, workspace: Workspace) -> bool:
     """Whether a layer may hold real labels: no supervoxels, and no drawing of ours."""
-    if owner := workspace and workspace.owner_of(layer):
+    if owner := workspace.owner_of(layer):
         key = owner.label_layers.key_of(layer)
         return key is not None and bool(owner.labelling.map_of(key).counts)
     content = metadata_of(layer).get("made_by", {}).get("content")
-    return content != "supervoxels" and not {MISSED, USED} & layer.metadata.keys()
+    shown = workspace.document.supervoxels if workspace.document else None
+    is_in_use = shown is not None and shown.maker == layer.name
+    return not (content == "supervoxels" or is_in_use or MISSED in layer.metadata)

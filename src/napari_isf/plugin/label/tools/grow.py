@@ -65,7 +65,7 @@ class Grow(Tool):
                 ),
                 next_organ,
                 zoom,
-            ),
+            ).closing_on_use(),
         )
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:

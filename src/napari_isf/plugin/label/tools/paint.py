@@ -47,7 +47,7 @@ class Paint(SupervoxelTool):
                 ),
                 context.applying.button,
                 context.slice_only.check_box(),
-            ),
+            ).closing_on_use(),
         )
         self._doublings = 0
 
