@@ -93,6 +93,7 @@ def test_saved_work_and_exports_do_not_pass_them_off_as_isfs(
     borrower.press("Open work…")
     borrower.settle()
     np.testing.assert_array_equal(borrower.supervoxels, before)
+    assert borrower.widget.iterations.note.text() == "On show are those of theirs."
     borrower.press("Keep")
     assert borrower.viewer.layers[-1].name == f"theirs ({before.max()})"
     borrower.widget.export_panel.content.value = "supervoxels, as shown"

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QLabel
 from ..._utils import memory
 from ..qt.figures import ask_and_save
 from ..qt.inputs import button, set_quietly, slider, switch
-from ..qt.layout import Form, Popup, column, row
+from ..qt.layout import Form, Popup, Text, column, row
 from ..qt.plots import Plots
 from ..state.runs import BUDGET, Progress
 from ..state.workspace import Controller, Workspace
@@ -80,9 +80,9 @@ class Iterations(Controller):
                 button("Save plot…", guarded(self._save), "As PNG, SVG or CSV."),
             ),
         )
-        self.number = QLabel()
+        self.number, self.note = QLabel(), Text()
         self.native = column(
-            row(self.play, self.slider, self.number, self.more), self.plots
+            row(self.play, self.slider, self.number, self.more), self.plots, self.note
         )
         self.slider.changed.connect(lambda number: self._go_to(number - 1))
         self.plots.clicked.connect(self._go_to)
@@ -135,9 +135,12 @@ class Iterations(Controller):
         self.play.setText(
             "Pause" if player.is_playing or runner.is_streaming else still
         )
+        document = self._workspace.document
+        other = document.supervoxels if document and not record else None
+        maker = other and other.maker
+        self.note.say(f"On show are those of {maker}." if maker else "")
         if not (record and kept):
             return
-        document = self._workspace.document
         slowed = document and document.slowed_step
         shown = slowed.index if slowed else max(record.shown, kept[0])
         with self.slider.changed.blocked():
