@@ -67,3 +67,13 @@ def test_the_sky_widget(user):
     user.press("Find the sky", widget)
     user.until(lambda: widget.jobs.is_idle)
     assert dice(user.viewer.layers["sky"].data > 0, sky) == 1
+
+
+def test_the_last_iteration_is_adopted_after_other_supervoxels(user, compare):
+    own = user.supervoxels.copy()
+    score(user, compare, "iterations")
+    user.pick(user.widget.others.button, "scikit-image's watershed")
+    user.settle()
+    assert (user.supervoxels != own).any()
+    compare.plots.clicked.emit(len(compare.points) - 1)
+    np.testing.assert_array_equal(user.supervoxels, own)

@@ -183,7 +183,7 @@ class Runner(Controller):
         is_passing: bool = False,
     ) -> None:
         step, request = record.log.steps.get(index), record.request
-        if step is None or index == record.shown:
+        if step is None or (index == record.shown and document.run is record):
             return
         if document.shown_run is record and document.supervoxels:
             left = record.left | {record.shown: document.supervoxels}
