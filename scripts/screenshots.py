@@ -123,7 +123,7 @@ def explore() -> None:
         user.press(switch)
     user.viewer.scene.camera.zoom *= 3
     user.settle()
-    user.hover((94, 92, 128))
+    user.hover((94, 118, 126))
     shoot(user, "explore-paths")
     panel.color.value = "nothing"
     user.press("side by side")

@@ -172,6 +172,10 @@ def test_of_40_channels_a_few_show_and_one_of_those_is_segmented(user, tmp_path)
     assert [x.visible for x in layers] == [True] * 3 + [False] * 37
     assert user.sources.source.layer.visible
     assert "This channel alone." in user.panel.note.text()
+    user.sources.image.value = layers[20].unique_id
+    user.run(9)
+    assert user.sources.source.layer == layers[20]
+    user.viewer.layers.selection.active = layers[-1]
     layers[-1].visible = True
     assert user.sources.source.layer == layers[-1]
 
@@ -188,3 +192,12 @@ def test_one_iteration_is_not_said_to_be_changing(ready):
     ready.run()
     assert "after 1 iteration" in ready.status
     assert "%" not in ready.status
+
+
+def test_a_run_keeps_the_channel_that_was_chosen_in_the_list(user, tmp_path):
+    stack = np.random.default_rng(0).random((2, 30, 32), np.float32)
+    tifffile.imwrite(tmp_path / "two.ome.tif", stack, metadata={"axes": "CYX"})
+    first, _ = user.viewer.open(tmp_path / "two.ome.tif", plugin="napari-isf")
+    user.sources.image.value = first.unique_id
+    user.run(9)
+    assert user.sources.source.layer == first

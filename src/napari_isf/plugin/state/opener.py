@@ -15,7 +15,7 @@ from ...document.organs import LISTED_ORGANS, Organ, by_layer, overlap_notes
 from ..layers.label_alignment import AlignedLabels, aligned, aligned_from
 from ..layers.layer_data import is_made_of, organs_in
 from ..layers.placement import metadata_of
-from ..layers.source import Source
+from ..layers.source import Source, is_scan
 from .document import Document
 from .workspace import Controller
 
@@ -28,6 +28,10 @@ class Opener(Controller):
     def document_for(self, source: Source) -> Document:
         """The source's document, with its layers ready for a new run."""
         workspace = self._workspace
+        selection = self._viewer.layers.selection
+        # Each new layer hands the selection back, and the widget's image follows that.
+        if is_scan(selection.active) and source.layer in self._viewer.layers:
+            selection.active = source.layer
         document = workspace.find(source)
         if document is None:
             exports = [

@@ -218,8 +218,10 @@ class SourceForm(Controller):
         self._listen_to_hidden.close()
         if isinstance(active, Image) and active.unique_id in self.image.choices:
             # Of many channels most open hidden, and napari selects the last.
-            shown = (x for x in self._images() if x.visible and are_channels(active, x))
-            chosen = active if active.visible else next(shown, active)
+            others = [x for x in self._images() if x.visible or x == self._layer]
+            others.sort(key=lambda x: x != self._layer)  # The chosen one stays.
+            channels = (x for x in others if are_channels(active, x))
+            chosen = active if active.visible else next(channels, active)
             self.image.value = chosen.unique_id
             if chosen != active:
                 self._listen_to_hidden(active.events.visible, self._follow_active)
