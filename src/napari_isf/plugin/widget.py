@@ -273,7 +273,7 @@ class SupervoxelWidget(Dock):
             (self.runner.started, explorer.player.stop, slow_motion.stop),
             (self.runner.pressed, slow_motion.start),
             (slow_motion.changed, explorer.draw_slowed),
-            (self.supervoxel_view.restyled, explorer.changes.update),
+            (self.supervoxel_view.restyled, slow_motion.announce),
             (self.toolbox.used, slow_motion.stop),
             (self.tabs.currentChanged, slow_motion.stop, self._put_away),
             (dims.events.ndisplay, slow_motion.stop),

@@ -40,6 +40,11 @@ class SlowMotion(Controller):
             document.slowed = None
             self.changed.emit()
 
+    def announce(self) -> None:
+        """Say that the frame has come into view or left it, as only outlines lag."""
+        if self.is_playing:
+            self.changed.emit()
+
     def check(self) -> None:
         """Stop, if anything but the run has changed the supervoxels."""
         if (document := self._document) is None or not document.slowed:
