@@ -66,15 +66,17 @@ class TorchLayers:
         return self._parameters[self._used - 2 : self._used]
 
 
-class Trainer:
-    """The weights and the optimiser, in memory that forked processes share."""
+class Optimiser:
+    """A network's weights and their optimiser, in memory that processes share."""
 
-    def __init__(self, is_flat: bool, seed: int = 0, is_bfloat16: bool = False) -> None:
-        self._is_flat, self._dtype = is_flat, torch.float32
-        self._parameters: list[Tensor] = []
-        torch.manual_seed(seed)
-        self._forward(np.zeros((1 if is_flat else 4, 4, 4, FEATURES[is_flat]), "f4"))
-        weights = torch.cat([p.ravel() for p in self._parameters])
+    def __init__(
+        self,
+        parameters: list[Tensor],
+        mean_steps: int = _MEAN_STEPS,
+        dtype: torch.dtype = torch.float32,
+    ) -> None:
+        self.parameters, self._mean_steps, self._dtype = parameters, mean_steps, dtype
+        weights = torch.cat([p.ravel() for p in parameters])
         self._gradient = torch.zeros_like(weights)
         self._state = {
             "weights": weights,
@@ -86,7 +88,6 @@ class Trainer:
         for tensor in self._state.values():
             tensor.share_memory_()
         self._lock = multiprocessing.Lock()
-        self._dtype = torch.bfloat16 if is_bfloat16 else torch.float32
         self._fetch()
 
     @property
@@ -104,15 +105,9 @@ class Trainer:
             self._state[name].copy_(torch.from_numpy(state[name]))
         self._fetch()
 
-    @torch.no_grad()
-    def predict(self, features: np.ndarray) -> np.ndarray:
-        return self._forward(features).numpy()
-
-    def accumulate(self, example: Example) -> float:
-        """Add an example's gradient to the next step, and return its loss."""
-        outputs = self._forward(example.features)
-        loss = _loss(outputs[..., :-1], outputs[..., -1].mean(), example)
-        parts = torch.autograd.grad(loss, self._parameters)
+    def add_gradient(self, loss: Tensor) -> float:
+        """Add a loss's gradient to the next step, and return the loss."""
+        parts = torch.autograd.grad(loss, self.parameters)
         gradient = torch.cat([part.reshape(-1) for part in parts]).float()
         # One freak phantom must not outweigh the rest of its batch.
         if math.isfinite(size := float(gradient @ gradient) ** 0.5):
@@ -134,26 +129,48 @@ class Trainer:
             for part, direction, matrix in list(layers)[:-2:2]:
                 part.copy_(_orthogonal(direction) + _DECAY * matrix)
             weights.sub_(update, alpha=rate)
-            mean.lerp_(weights, 1 / min(self.steps, _MEAN_STEPS))
+            mean.lerp_(weights, 1 / min(self.steps, self._mean_steps))
             self._fetch()
         self._gradient.zero_()
 
     def _fetch(self) -> None:
         """Copy the shared weights, so that they do not change during a pass."""
         weights = self._state["weights"].to(self._dtype, copy=True)
-        self._parameters = [part.requires_grad_() for part in self._parts(weights)]
-
-    def _forward(self, features: np.ndarray) -> Tensor:
-        cells = torch.from_numpy(features).to(self._dtype)
-        layers = TorchLayers(self._parameters, self._is_flat)
-        return unet(layers, cells, self._is_flat).float()
+        self.parameters = [part.requires_grad_() for part in self._parts(weights)]
 
     def _parts(self, flat: Tensor) -> list[Tensor]:
         """Return views of a flat tensor, shaped as the layers' weights and biases."""
-        parts = flat.split([p.numel() for p in self._parameters])
+        parts = flat.split([p.numel() for p in self.parameters])
         return [
-            x.view_as(p).detach() for x, p in zip(parts, self._parameters, strict=True)
+            x.view_as(p).detach() for x, p in zip(parts, self.parameters, strict=True)
         ]
+
+
+class Trainer(Optimiser):
+    """The optimiser of one of the labeller's networks."""
+
+    def __init__(self, is_flat: bool, seed: int = 0, is_bfloat16: bool = False) -> None:
+        self._is_flat, self._dtype, self.parameters = is_flat, torch.float32, []
+        torch.manual_seed(seed)
+        self._forward(np.zeros((1 if is_flat else 4, 4, 4, FEATURES[is_flat]), "f4"))
+        dtype = torch.bfloat16 if is_bfloat16 else torch.float32
+        super().__init__(self.parameters, dtype=dtype)
+
+    @torch.no_grad()
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        return self._forward(features).numpy()
+
+    def accumulate(self, example: Example) -> float:
+        """Add an example's gradient to the next step, and return its loss."""
+        outputs = self._forward(example.features)
+        return self.add_gradient(
+            _loss(outputs[..., :-1], outputs[..., -1].mean(), example)
+        )
+
+    def _forward(self, features: np.ndarray) -> Tensor:
+        cells = torch.from_numpy(features).to(self._dtype)
+        layers = TorchLayers(self.parameters, self._is_flat)
+        return unet(layers, cells, self._is_flat).float()
 
 
 def _loss(coefficients: Tensor, predicted_dice: Tensor, example: Example) -> Tensor:
@@ -196,6 +213,7 @@ def _orthogonal(matrix: Tensor) -> Tensor:
     """The nearest matrix with singular values of 1."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonal(matrix.T).T
+    matrix = matrix.double()  # In single precision, a dead channel's row gives NaN.
     values, vectors = torch.linalg.eigh(matrix @ matrix.T)
     scales = (values.clamp(min=0) + 1e-5 * values[-1] + 1e-20).rsqrt()
     return (vectors * scales) @ vectors.T @ matrix

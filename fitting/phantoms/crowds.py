@@ -20,15 +20,16 @@ class _Crowd(NamedTuple):
     size: float
 
 
-def crowds(scene: Scene, tissues: Tissues) -> None:
+def crowds(scene: Scene, tissues: Tissues, size: float | None = None) -> None:
     """One crowd holds the objects. Others lie under it, and specks lie over it."""
     rng = scene.rng
     least, most = (
         (6, scene.span / 6) if scene.is_flat else (scene.span / 24, scene.span / 4.5)
     )
-    size = scene.between(least, most)
-    if scene.is_flat and scene.chance(0.35):
-        size = scene.between(6, 18)
+    if size is None:
+        size = scene.between(least, most)
+        if scene.is_flat and scene.chance(0.35):
+            size = scene.between(6, 18)
     scene.image[:] = tissues.textured(scene.box, tissues.level, rng.uniform(0.2, 1.8))
     is_packed = scene.chance(0.36 if scene.is_flat else 0.55)
     if not is_packed and scene.chance(0.5):

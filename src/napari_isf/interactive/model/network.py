@@ -33,9 +33,18 @@ class Layers(Protocol):
         """Repeat each cell, to the shape of `like`."""
 
 
-def unet(layers: Layers, features: Any, is_flat: bool) -> Any:
-    """Run the U-Net, for each cell's coefficients and its predicted Dice's logit."""
-    top, *widths = _FLAT_WIDTHS if is_flat else _SOLID_WIDTHS
+def unet(
+    layers: Layers,
+    features: Any,
+    is_flat: bool,
+    levels: tuple[int, ...] = (),
+    outputs: int = COEFFICIENTS + 1,
+) -> Any:
+    """Run a U-Net whose levels have these widths.
+
+    By default it is the labeller's, for coefficients and a predicted Dice's logit.
+    """
+    top, *widths = levels or (_FLAT_WIDTHS if is_flat else _SOLID_WIDTHS)
     read = layers.conv1x1(features, 2 * top, relu=True)
     cells = layers.conv1x1(read, top)
     cells = cells + layers.conv3x3(cells, top)
@@ -49,9 +58,7 @@ def unet(layers: Layers, features: Any, is_flat: bool) -> Any:
         if not is_flat and width != top:  # A volume's shapes need more steps to follow.
             cells = cells + layers.conv3x3(layers.conv3x3(cells, width), width)
         cells = cells + layers.conv3x3(cells, width)
-    return layers.conv1x1(
-        layers.conv1x1(cells, 2 * top, relu=True) + read, COEFFICIENTS + 1
-    )
+    return layers.conv1x1(layers.conv1x1(cells, 2 * top, relu=True) + read, outputs)
 
 
 class Weights:
@@ -75,10 +82,13 @@ class Weights:
 
 
 class FittedLayers:
-    """One pass through the weights. Cells have the shape (z, y, x, channels)."""
+    """One pass through the weights. Cells have the shape (z, y, x, channels).
 
-    def __init__(self, weights: Weights, is_flat: bool) -> None:
-        self._weights, self._used, self._deep = weights, 0, int(not is_flat)
+    A flat network takes each plane by itself.
+    """
+
+    def __init__(self, weights: Weights, is_flat: bool, used: int = 0) -> None:
+        self._weights, self.used, self._deep = weights, used, int(not is_flat)
 
     def conv1x1(self, cells: np.ndarray, width: int, relu: bool = False) -> np.ndarray:
         mixed = self._convolved(cells, width, (1, 1, 1))
@@ -97,7 +107,7 @@ class FittedLayers:
         return self._convolved(cells, width, sides, step=2)
 
     def upsample(self, cells: np.ndarray, like: np.ndarray) -> np.ndarray:
-        for axis in (2, 1, 0):
+        for axis in (2, 1, 0)[: 2 + self._deep]:
             cells = cells.take(np.arange(like.shape[axis]) // 2, axis)
         return cells
 
@@ -108,10 +118,11 @@ class FittedLayers:
         channels = cells.shape[3]
         places = np.arange(0, cells.size, channels).reshape(cells.shape[:3])
         z, y, x = np.subtract(places.shape, sides) + 1
-        windows, rows = places[:z:step, :y:step, :x:step], places[*map(slice, sides)]
+        windows = places[: z : step**self._deep, :y:step, :x:step]
+        rows = places[*map(slice, sides)]
         inputs = rows.size * channels
-        weights = self._weights.layer(self._used, width, inputs)
-        self._used += width * (inputs + 1)
+        weights = self._weights.layer(self.used, width, inputs)
+        self.used += width * (inputs + 1)
         starts = np.append(windows, np.zeros(-windows.size % _CELLS, int))
         sums = np.empty((starts.size, len(weights) * RUN), np.float32)
         _convolve(cells.ravel(), starts, rows[..., 0].flatten(), weights, sums)

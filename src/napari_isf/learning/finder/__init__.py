@@ -1,0 +1,1 @@
+"""Few-shot instance segmentation: from some whole objects, all that are like them."""
