@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage.measure import label
 
 
@@ -78,3 +79,38 @@ def taught(classifier, truth):
     for value, voxels in strokes(truth).items():
         classifier.mark(voxels, value)
     return classifier
+
+
+def tissue_of_cells(shape, side, seed=0, spacing=None):
+    """Voronoi cells about `side` across, with bright walls. Returns image and truth."""
+    rng, spacing = np.random.default_rng(seed), np.array(spacing or [1] * len(shape))
+    counts = np.ceil(np.multiply(shape, spacing) / side).astype(int)
+    centres = np.argwhere(np.ones(counts))
+    centres = (centres + rng.uniform(0.15, 0.85, centres.shape)) * side
+    apart, cells = KDTree(centres).query(np.argwhere(np.ones(shape)) * spacing, k=2)
+    walls = np.exp(-(((apart[:, 1] - apart[:, 0]) / 2.5) ** 2)).reshape(shape)
+    return noisy(20 + 100 * walls, 8), cells[:, 0].reshape(shape) + 1
+
+
+def scattered_balls(shape, radii, seed=0, spacing=None):
+    """Numbered balls with these radii, which do not touch."""
+    rng, spacing = np.random.default_rng(seed), np.array(spacing or [1] * len(shape))
+    truth = np.zeros(shape, int)
+    places = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    for number, radius in enumerate(radii, 1):
+        while not (truth == number).any():
+            centre = rng.uniform(radius, np.multiply(shape, spacing) - radius)
+            apart = np.linalg.norm(places - centre, axis=-1)
+            if not truth[apart < radius + 3].any():
+                truth[apart < radius] = number
+    return truth
+
+
+def object_f1(found, truth):
+    """Objects match if they share over half of their union."""
+    hits = 0
+    for number in np.unique(truth[truth > 0]):
+        own = truth == number
+        other = found == (best := np.bincount(found[own]).argmax())
+        hits += bool(best) and 2 * (own & other).sum() > (own | other).sum()
+    return 2 * hits / sum(np.unique(x[x > 0]).size for x in (found, truth))

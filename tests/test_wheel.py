@@ -15,6 +15,7 @@ from npe2 import PluginManifest
 from napari_isf.interactive.model.inference import weights_path
 assert napari_isf.__file__.startswith(sys.argv[1]), napari_isf.__file__
 assert np.load(weights_path(True)).size and np.load(weights_path(False)).size
+assert np.load(napari_isf.learning.finder.network.WEIGHTS).size
 manifest = PluginManifest.from_distribution("napari-isf")
 assert len(manifest.contributions.widgets) == 4
 """

@@ -7,6 +7,7 @@ from .atlas.carry import carry
 from .atlas.example import Example
 from .blocks.api import segment_blocks
 from .classifier import Classifier
+from .finder import ObjectFinder
 from .isf.api import iterate, segment
 from .isf.grow import grow
 from .isf.hierarchy import hierarchy
@@ -18,6 +19,7 @@ __all__ = [
     "Classifier",
     "Example",
     "Labeller",
+    "ObjectFinder",
     "Step",
     "carry",
     "grow",

@@ -28,6 +28,9 @@ contributions:
     - id: napari-isf.sample_knee
       title: Open the knee sample
       python_name: napari_isf.plugin.files.samples:knee_sample
+    - id: napari-isf.sample_nuclei
+      title: Open the nuclei sample
+      python_name: napari_isf.plugin.files.samples:nuclei_sample
     - id: napari-isf.sample_photograph
       title: Open the photograph sample
       python_name: napari_isf.plugin.files.samples:photograph_sample
@@ -76,6 +79,9 @@ contributions:
     - command: napari-isf.sample_knee
       key: knee
       display_name: Knee CT (synthetic)
+    - command: napari-isf.sample_nuclei
+      key: nuclei
+      display_name: Nuclei (synthetic)
     - command: napari-isf.sample_photograph
       key: photograph
       display_name: Photograph (astronaut)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from skimage.draw import ellipse
 
 from .io.errors import missing_extra
 from .io.reading import read
@@ -17,6 +18,7 @@ _ICBM152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 # The seeds of "tissue" start where they end, which leaves no convergence to watch.
 _LIVELY = {"method": "mix-mean", "n_segments": 1500, "alpha": 0.12}
 _KNEE_SHAPE, _KNEE_SPACING = (64, 160, 128), (1.5, 0.8, 0.8)
+_NUCLEI, _NUCLEI_SIDE = 120, 512
 
 
 def brain() -> Scan:
@@ -73,6 +75,26 @@ def knee_with_patella() -> tuple[Scan, np.ndarray]:
     ), patella
 
 
+def nuclei() -> Scan:
+    return nuclei_with_truth()[0]
+
+
+def nuclei_with_truth(seed: int = 0) -> tuple[Scan, np.ndarray]:
+    """A synthetic fluorescence picture of nuclei, some touching, and their numbers."""
+    rng, side = np.random.default_rng(seed), _NUCLEI_SIDE
+    truth, light = np.zeros((side, side), np.uint16), np.zeros((side, side))
+    while (number := truth.max() + 1) <= _NUCLEI:
+        short, long = rng.uniform(9, 14) * np.array([1, rng.uniform(1, 1.5)])
+        (row, column), turn = rng.uniform(20, side - 20, 2), rng.uniform(0, np.pi)
+        pixels = ellipse(row, column, short, long, truth.shape, turn)
+        if np.mean(truth[pixels] > 0) < 0.04:
+            truth[pixels], light[pixels] = number, rng.uniform(500, 1500)
+    chromatin = ndimage.gaussian_filter(rng.normal(size=truth.shape), 1.5)
+    light = ndimage.gaussian_filter(light * np.exp(0.8 * chromatin), 1.2)
+    image = 100 + 8 * rng.poisson(10 + light / 8).astype(np.uint16)
+    return Scan(image, "YX", Geometry((0.5, 0.5), "µm"), "synthetic nuclei"), truth
+
+
 def photograph() -> Scan:
     """The astronaut Eileen Collins (NASA, public domain), as scikit-image ships it."""
     from skimage import data
@@ -80,8 +102,13 @@ def photograph() -> Scan:
     return Scan(data.astronaut(), "YXS", Geometry((1, 1)), "astronaut")
 
 
-SAMPLES = {"brain": brain, "knee": knee, "photograph": photograph}
-_NAMES = {"brain": brain, "synthetic knee CT": knee, "astronaut": photograph}
+SAMPLES = {"brain": brain, "knee": knee, "nuclei": nuclei, "photograph": photograph}
+_NAMES = {
+    "brain": brain,
+    "synthetic knee CT": knee,
+    "synthetic nuclei": nuclei,
+    "astronaut": photograph,
+}
 
 
 def sample_named(name: str) -> list[Scan]:

@@ -54,10 +54,11 @@ class Imaging(NamedTuple):
         spacing: Sequence[float] | None,
         workers: Workers,
         scaling: Scaling | None = None,
+        tool: str = "classifier",
     ) -> tuple[Features, float]:
         """Prepare an image with channels last. Also return how much finer it is."""
         *shape, channels = pixels.shape
-        spacing = self.checked_spacing(shape, channels, spacing)
+        spacing = self.checked_spacing(shape, channels, spacing, tool)
         zoom = min(self.spacing, default=1) / min(long_axes(shape, spacing), default=1)
         features = prepare(
             pixels,
@@ -72,17 +73,21 @@ class Imaging(NamedTuple):
         return features, zoom
 
     def checked_spacing(
-        self, shape: Sequence[int], channels: int, spacing: Sequence[float] | None
+        self,
+        shape: Sequence[int],
+        channels: int,
+        spacing: Sequence[float] | None,
+        tool: str = "classifier",
     ) -> Sequence[float]:
         """Refuse an image that is too unlike. With no spacing, it has this one."""
         if (ndim := len(long_axes(shape))) != len(self.spacing):
             raise ValueError(
-                f"The classifier is for {len(self.spacing)}D images, but this one is "
-                f"{ndim}D. Check its channels' axis, or teach a classifier on it."
+                f"The {tool} is for {len(self.spacing)}D images, but this one is "
+                f"{ndim}D. Check its channels' axis, or teach a {tool} on it."
             )
         if channels != self.channels and not (self.is_lab and channels in (3, 4)):
             raise ValueError(
-                f"The classifier is for images with {_channels(self.channels)}, but "
+                f"The {tool} is for images with {_channels(self.channels)}, but "
                 f"this one has {_channels(channels)}. Choose the same channels."
             )
         if spacing is None:
@@ -92,10 +97,10 @@ class Imaging(NamedTuple):
         ratios = np.sort(own) / np.sort(self.spacing)  # It may lie another way.
         if (np.maximum(ratios, 1 / ratios) > MOST_ZOOM * 1.001).any():
             raise ValueError(
-                f"The classifier is for voxels of {self._size(self.spacing)}, but "
+                f"The {tool} is for voxels of {self._size(self.spacing)}, but "
                 f"these are {self._size(own)}: they may be at most {MOST_ZOOM:g} times "
                 "as large or as small. Check the voxel size, resample the image, or "
-                "teach a classifier on it."
+                f"teach a {tool} on it."
             )
         return spacing
 

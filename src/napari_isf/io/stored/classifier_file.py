@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,7 +67,7 @@ def load_classifier(path: Path) -> NamedModel:
         check_class_count(len(values))
         if not values.size or (np.diff(values) <= 0).any():
             raise ValueError("its classes are not in order")
-        imaging = _imaging(content["imaging"])
+        imaging = imaging_from(content["imaging"])
         looks = _looks(content["looks"], imaging, len(values))
         if not number("node_size", content["node_size"], 0):
             raise ValueError("its node_size is 0")
@@ -77,7 +77,7 @@ def load_classifier(path: Path) -> NamedModel:
         )
 
 
-def _imaging(saved: dict[str, Any]) -> Imaging:
+def imaging_from(saved: dict[str, Any]) -> Imaging:
     return Imaging(
         checked_spacing(saved["spacing"], len(saved["spacing"])),
         whole_number("channels", saved["channels"]),
@@ -88,15 +88,24 @@ def _imaging(saved: dict[str, Any]) -> Imaging:
     )
 
 
+def arrays_from(saved: dict[str, Any], **shapes: tuple[int, ...]) -> dict[str, Any]:
+    """Read lists of numbers as arrays, which must have these shapes."""
+    arrays = {name: np.array(saved[name], np.float32) for name in shapes}
+    for name, array in arrays.items():
+        if array.shape != shapes[name] or not np.isfinite(array).all():
+            raise ValueError("its numbers do not fit together")
+    return arrays
+
+
 def _looks(saved: dict[str, Any], imaging: Imaging, classes: int) -> Looks:
-    arrays = [np.array(saved[field.name], np.float32) for field in fields(Looks)]
-    count, width = (
-        len(saved["examples"]),
-        feature_count(imaging.channels, imaging.is_lab),
+    count = len(saved["examples"])
+    width = feature_count(imaging.channels, imaging.is_lab)
+    arrays = arrays_from(
+        saved,
+        centre=(width,),
+        scales=(width,),
+        examples=(count, width),
+        weights=(count, classes),
+        offsets=(classes,),
     )
-    shapes = [(width,), (width,), (count, width), (count, classes), (classes,)]
-    if [a.shape for a in arrays] != shapes or not all(
-        np.isfinite(a).all() for a in arrays
-    ):
-        raise ValueError("its numbers do not fit together")
-    return Looks(*arrays)
+    return Looks(**arrays)

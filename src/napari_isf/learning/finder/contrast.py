@@ -8,6 +8,7 @@ from scipy import ndimage
 CELL = 2  # The network works on cells of this many pixels across.
 INPUTS = 4 * CELL**2
 _USUAL_RADIUS = 9
+_SAMPLES = 100_000
 _WINDOW = 11  # Of the local mean and deviation. It is applied twice.
 _FLAT = 0.03  # Deviations below this share of the examples' contrast are not magnified.
 
@@ -36,6 +37,24 @@ class Contrast(NamedTuple):
 
     def __call__(self, colors: np.ndarray) -> np.ndarray:
         return colors @ self.weights + self.offsets
+
+    def hues(self, colors: np.ndarray) -> np.ndarray:
+        """Return how far each colour lies off the line to the examples' colour.
+
+        The line begins at the image's median, as stains differ between images.
+        """
+        first, some = self.weights[:, 0], colors.reshape(-1, colors.shape[-1])
+        scale = np.linalg.norm(first)
+        shifted = colors - np.median(some[:: len(some) // _SAMPLES + 1], axis=0)
+        along = (shifted @ first)[..., None]
+        return (scale * shifted - along * first / scale) / np.abs(along).clip(1)
+
+
+def noise_of(values: np.ndarray) -> float:
+    """Return the usual difference between near pixels in the first channel."""
+    rows = values[..., 0].reshape(-1, values.shape[-2])
+    rows = rows[:: rows.size // _SAMPLES + 1]
+    return float(np.median(np.abs(rows - np.roll(rows, 2, axis=1))))
 
 
 def network_input(values: np.ndarray, radius: float) -> np.ndarray:

@@ -12,5 +12,9 @@ def knee_sample() -> list[LayerData]:
     return layers_of(samples.knee())
 
 
+def nuclei_sample() -> list[LayerData]:
+    return layers_of(samples.nuclei())
+
+
 def photograph_sample() -> list[LayerData]:
     return layers_of(samples.photograph())
