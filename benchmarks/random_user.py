@@ -160,6 +160,14 @@ class RandomUser(User):
         else:
             self.press("label the rest")
 
+    @action(4)
+    def find_all(self) -> None:
+        """Find all, or stop a search that is under way."""
+        self.press("grow from marks")
+        scope = self.widget.finding.scope
+        scope.value = self.random.choice([*scope.choices, *["whole image"] * 9])
+        self.widget.finding.button.click()
+
     @action(5)
     def change_layers(self) -> None:
         """Move an organ, or make objects."""

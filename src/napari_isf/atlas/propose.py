@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from .._utils.boxes import contains, corner, overlap, within
 from .._utils.threads import Workers
 from ..interactive.draft import BACKGROUND, Draft, Edit
@@ -27,6 +29,7 @@ class Proposal(NamedTuple):
     similarity: dict[int, float]  # Of each edit's organ.
     missing: list[int]  # The examples' organs for which nothing is proposed.
     overlaps: tuple[tuple[int, int], ...] = ()  # The pairs that overlap in an example.
+    objects: Mapping[int, np.ndarray] = {}  # Numbered, for each layer of objects' row.
 
     def caveats(self, names: Mapping[int, str]) -> str:
         """Return a warning about poor and missing organs, or an empty string."""
@@ -55,6 +58,11 @@ class Proposal(NamedTuple):
                 for a, b in self.overlaps
                 if {a, b} <= values.keys()
             ),
+            {
+                values[row]: found
+                for row, found in self.objects.items()
+                if row in values
+            },
         )
 
     def added_to(self, draft: Draft, locked: Collection[int]) -> Draft:

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from . import classify, evaluate, segment, sky, study, view
+from . import classify, evaluate, find, segment, sky, study, view
 
 _COMMANDS = {
     "segment": segment,
     "classify": classify,
+    "find": find,
     "evaluate": evaluate,
     "sky": sky,
     "study": study,

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
+from ..document.organs import Organ
 from ..io import export
-from ..io.atomic import check_targets, make_folder
+from ..io.atomic import check_targets, make_folder, write_files
 from ..io.names import distinct_stems, names_a_file, with_tag
 from ..io.reading import contents
 from ..io.scan import Part, Scan
@@ -78,6 +80,7 @@ class Batch:
     write: Callable[[Job], Written]
     further_inputs: Sequence[Path] = ()
     why_no_blocks: str = ""
+    on_skip: Callable[[Job], object] = bool
 
     def run(self) -> int:
         arguments = self.arguments
@@ -142,6 +145,7 @@ class Batch:
                 output = with_tag(output, str(number))
             if in_folder and not arguments.overwrite and _is_done(output):
                 print(f"{output} exists, so it is skipped.")
+                self.on_skip(Job(path, part, scan, output, sources))
                 continue
             check_targets(
                 [output], arguments.overwrite or is_in_blocks(output), sources
@@ -157,6 +161,26 @@ class Batch:
                 print(f"Wrote {' and '.join(map(str, written.beside))}.")
             outcome = "done"
         return outcome
+
+
+def write_labels(
+    job: Job, data: np.ndarray, organs: Sequence[Organ], summary: str, overwrite: bool
+) -> Written:
+    """Write the organs or the objects that were found in a job's scan."""
+    scan = job.scan
+    labels = Scan(
+        data,
+        scan.labels_axes,
+        scan.geometry,
+        organs=tuple(organs),
+        made_by={"content": "organs"},
+        dicom_frames=scan.dicom_frames,
+    )
+    files = export.plan(job.output, labels)
+    kept = [*job.sources, *map(Path, scan.dicom_files)]
+    write_files(files, overwrite=overwrite, inputs=kept)
+    output = next(iter(files))
+    return Written(output, summary, scan.notes, export.notes_on(output, labels))
 
 
 def is_in_blocks(output: Path) -> bool:

@@ -2,15 +2,12 @@
 
 import argparse
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
 from ..io import export
-from ..io.atomic import write_files
 from ..io.formats import zarr_writer
-from ..io.scan import Scan
 from ..io.stored.classifier_file import NamedModel, load_classifier, spacing_for
 from ..isf.api import thread_pool
 from . import batch, inputs, options
@@ -54,16 +51,5 @@ def _classify(
     )
     time_points = tqdm(scan.along("T"), scan.name, disable=arguments.quiet, delay=0.5)
     frames = [model.apply(one.pixels(), spacing, workers) for one in time_points]
-    labels = Scan(
-        np.stack(frames) if "T" in scan.axes else frames[0],
-        scan.labels_axes,
-        scan.geometry,
-        organs=tuple(named.organs),
-        made_by={"content": "organs"},
-        dicom_frames=scan.dicom_frames,
-    )
-    files = export.plan(job.output, labels)
-    kept = [*job.sources, *map(Path, scan.dicom_files)]
-    write_files(files, overwrite=arguments.overwrite, inputs=kept)
-    output = next(iter(files))
-    return batch.Written(output, count, scan.notes, export.notes_on(output, labels))
+    labels = np.stack(frames) if "T" in scan.axes else frames[0]
+    return batch.write_labels(job, labels, named.organs, count, arguments.overwrite)

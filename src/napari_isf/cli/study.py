@@ -14,6 +14,7 @@ from .._utils.threads import Workers
 from ..blocks.cluster import cluster_at
 from ..io.atomic import check_targets, make_folder
 from ..io.names import unused
+from ..io.stored.finder_file import NamedFinder, load_finder
 from ..study.cases import PROPOSING, Case, State, Study
 from ..study.creating import add_cases
 from ..study.discovery.finding import find_cases
@@ -74,6 +75,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=PROPOSING,
         help="place registers the scans, for anatomy; looks "
         "classifies them, for tissue and lesions. The study remembers it.",
+    )
+    add(
+        "--finder",
+        type=inputs.path,
+        metavar="FILE",
+        help="propose the objects that this saved finder finds, and nothing else",
     )
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
     add = parser.add_argument_group("export").add_argument
@@ -165,10 +172,11 @@ def _propose(arguments: argparse.Namespace) -> int:
     study = load_study(path_in(arguments.study))
     if arguments.by:
         study = change_study(study.path, partial(replace, proposes_by=arguments.by))
-    if not study.examples:
+    named = load_finder(arguments.finder) if arguments.finder else None
+    if not (study.examples or named):
         raise ValueError("No case is done yet. Finish one in the Study dock first.")
     names = [name for name, case in study.cases.items() if case.state is State.NEW]
-    propose = partial(_proposed, study.path)
+    propose = partial(_proposed, study.path, named)
     if arguments.scheduler is None:
         return _report(map(propose, names), len(names), arguments.quiet)
     with cluster_at(arguments.scheduler) as client:
@@ -178,9 +186,9 @@ def _propose(arguments: argparse.Namespace) -> int:
         return _report((f.result() for f in futures), len(names), arguments.quiet)
 
 
-def _proposed(study: Path, name: str) -> CaseReport:
+def _proposed(study: Path, named: NamedFinder | None, name: str) -> CaseReport:
     try:
-        return CaseReport(name, propose_and_save(study, name))
+        return CaseReport(name, propose_and_save(study, name, named))
     except (ValueError, MemoryError) as error:
         return CaseReport(name, str(error) or "There is not enough memory.", True)
 

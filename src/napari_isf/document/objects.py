@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._utils.boxes import Box, whole
+from .._utils.boxes import Box, shape_of, whole
+from .crop import Crop
 from .label_map import OBJECT_TYPE, LabelMap
 from .patches import Patch
 
@@ -21,6 +22,12 @@ def new_numbers(objects: LabelMap, count: int) -> np.ndarray:
     return np.setdiff1d(lowest, used)[:count]
 
 
+def as_objects(labels: np.ndarray, crop: Crop, shape: tuple[int, ...]) -> LabelMap:
+    """Put the numbered objects of a crop on an image of this shape."""
+    labels = labels.reshape(shape_of(crop.box))
+    return LabelMap(shape, OBJECT_TYPE).written([Patch(crop.box, labels > 0, labels)])
+
+
 def as_new_objects(objects: LabelMap, patch: Patch, space: Sequence[int] = ()) -> Patch:
     """Number each connected piece of a patch, where no object is yet.
 
@@ -33,6 +40,16 @@ def as_new_objects(objects: LabelMap, patch: Patch, space: Sequence[int] = ()) -
     ] = True
     pieces, count = ndimage.label(mask, structure)
     return Patch(patch.box, mask, np.insert(new_numbers(objects, count), 0, 0)[pieces])
+
+
+def added_objects(objects: LabelMap, found: LabelMap) -> list[Patch]:
+    """Return the patches that add other objects with new numbers, where none is yet."""
+    old = found.values_in([whole(found.shape)])
+    new = np.insert(new_numbers(objects, len(old)), 0, 0)
+    return [
+        Patch(box, mask & (objects[box] == 0), new[old.searchsorted(labels, "right")])
+        for box, mask, labels in found.patches()
+    ]
 
 
 def patches_of(

@@ -20,6 +20,7 @@ from .classifying import Rest
 from .crop import Crop
 from .label_map import ORGAN_TYPE, LabelMap, counted
 from .labelling import BACKGROUND, Labelling
+from .objects import as_objects
 from .organs import MAX_ORGAN
 from .overlaps import layers_for
 from .prompts import Answer, Preview, Prompt
@@ -128,6 +129,11 @@ def with_proposal(labelling: Labelling, crop: Crop, proposal: Proposal) -> Label
             )
             for e in after.edits[len(before.edits) :]
         ]
+    for row, labels in proposal.objects.items():
+        if row not in closed and labelling.layer_of(row) < 0 and labels.any():
+            objects = as_objects(labels, crop, labelling.shape)
+            answer = Answer(is_trusted=True, objects=objects)
+            prompts.append(Prompt(crop, row, nowhere, False, answer, -row))
     if not prompts:
         return labelling
     own = {prompt.organ: prompt.layer for prompt in prompts}
@@ -170,7 +176,9 @@ def preview_of(
         for edit in prompt.answer.edits
     ]
     classified = [part or rest.crop.box] if rest else []
-    if not (boxes := [*classified, *(where for where, _ in edits)]):
+    found = [p.objects for p in labelling.prompts if p.objects and p.layer == layer]
+    written = [box for objects in found for box in objects.written_boxes()]
+    if not (boxes := [*classified, *written, *(where for where, _ in edits)]):
         return None
     box = around(boxes)
     memory.require(
@@ -187,6 +195,8 @@ def preview_of(
         for organ in np.intersect1d(rest.answer.values, protected):
             is_free &= classes != organ
         np.copyto(own, classes, where=is_free)
+    for where, labels in chain(*(objects.blocks_in(box) for objects in found)):
+        np.copyto(values[within(where, box)], -layer, where=_parted(labels))
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
@@ -205,6 +215,15 @@ def preview_of(
     losses[BACKGROUND] += gains.total() - losses.total()
     gains.subtract(losses)
     return Preview(box, values, gains, erased)
+
+
+def _parted(labels: np.ndarray) -> np.ndarray:
+    """Return a mask of objects, with a seam between those that touch."""
+    mask = labels > 0
+    for axis in range(labels.ndim):
+        own, shown = np.moveaxis(labels, axis, 0), np.moveaxis(mask, axis, 0)
+        shown[1:] &= (own[1:] == own[:-1]) | (own[:-1] == 0)
+    return mask
 
 
 def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:

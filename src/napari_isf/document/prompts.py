@@ -13,7 +13,10 @@ from ..interactive.draft import Edit
 from ..interactive.model.input import Zoom
 from ..interactive.pixels import bounds
 from ..learning.classification import Cue
+from ..learning.finder.search import Finder
 from .crop import Crop
+from .label_map import LabelMap
+from .patches import Patch
 
 
 class Answer(NamedTuple):
@@ -22,11 +25,15 @@ class Answer(NamedTuple):
     edits: tuple[Edit, ...] = ()
     zoom: Zoom | None = None
     is_trusted: bool = False  # Of a proposal: whether a mark mends only its own place.
+    objects: LabelMap | None = (
+        None  # Those that Find all has found, on the whole image.
+    )
+    finder: Finder | None = None  # What found them. It is not stored.
 
 
 @dataclass(frozen=True, eq=False)
 class Prompt:
-    """A click, a stroke or a box; or with no voxels, a snap or a proposal."""
+    """A click, a stroke or a box; or with no voxels, a snap, a proposal or a search."""
 
     crop: Crop  # The time point that it lies in.
     organ: int
@@ -41,10 +48,16 @@ class Prompt:
         return bool(self.organ and self.voxels.size and not self.is_box)
 
     @property
+    def objects(self) -> LabelMap | None:
+        return self.answer.objects if self.answer else None
+
+    @property
     def nbytes(self) -> int:
-        edits, zoom, _ = self.answer or Answer()
+        edits, zoom, _, objects, _ = self.answer or Answer()
         arrays = [self.voxels, *(edit.bits for edit in edits)]
-        return sum(a.nbytes for a in arrays) + (zoom.supervoxels.nbytes if zoom else 0)
+        arrays += [zoom.supervoxels] if zoom else []
+        found = objects.nbytes_beside(LabelMap(objects.shape)) if objects else 0
+        return sum(a.nbytes for a in arrays) + found
 
     def renumbered(self, table: np.ndarray) -> "Prompt":
         """Return the prompt with each organ's value looked up in `table`."""
@@ -63,9 +76,11 @@ class Prompt:
         edits = tuple(edit.without(part, mask) for edit in self.answer.edits)
         lost = contains(shared, self.voxels) & (not self.is_box)
         lost[lost] = mask[tuple((self.voxels[lost] - corner(shared)).T)]
-        if not lost.any() and all(map(operator.is_, edits, self.answer.edits)):
+        objects = self.objects and self.objects.written([Patch(shared, mask, 0)])
+        is_same = all(map(operator.is_, edits, self.answer.edits))
+        if is_same and objects is self.objects and not lost.any():
             return self
-        answer = self.answer._replace(edits=edits)
+        answer = self.answer._replace(edits=edits, objects=objects)
         voxels = self.voxels[~lost] if lost.any() else self.voxels
         return replace(self, voxels=voxels, answer=answer)
 

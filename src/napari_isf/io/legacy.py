@@ -48,6 +48,7 @@ def upgraded_work(index: dict[str, Any]) -> dict[str, Any]:
             entry["layer"] = 0
     for prompt in index["prompts"]:
         prompt.setdefault("trusted", False)
+        prompt.setdefault("objects", None)  # Before version 10, none were found.
         if "start" not in prompt:  # Before version 8, nothing labelled the rest.
             first = prompt["voxels"] or [prompt["edits"][0]["start"]]
             prompt |= {"start": first[0], "cue": None}

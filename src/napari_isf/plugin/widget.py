@@ -18,6 +18,7 @@ from .files.recovery_banner import RecoveryBanner
 from .files.storage import Storage
 from .label.applying import Applying
 from .label.classifying import Classifying
+from .label.finding import Finding
 from .label.finish_form import FinishForm
 from .label.growing import Growing
 from .label.keys import Keys
@@ -95,6 +96,7 @@ class SupervoxelWidget(Dock):
         self.others.cancel(document)
         self.label_panel.carry.stop()
         self.applying.stop()
+        self.finding.stop(document)
 
     def _build_controllers(self, viewer: ViewerModel) -> None:
         self.workspace = workspace = Workspace(viewer)
@@ -108,6 +110,7 @@ class SupervoxelWidget(Dock):
         self.previewing = Previewing(workspace)
         self.classifying = Classifying(workspace, indexer)
         self.applying = Applying(workspace)
+        self.finding = Finding(workspace)
         self.storage = Storage(workspace)
         self.object_features = ObjectFeatures(workspace)
         self.uncertainty = uncertainty = UncertaintyReview(workspace, growing)
@@ -119,6 +122,7 @@ class SupervoxelWidget(Dock):
                 growing,
                 self.classifying,
                 self.applying,
+                self.finding,
                 uncertainty,
                 SliceOnlySwitch(),
             )
@@ -378,6 +382,7 @@ class SupervoxelWidget(Dock):
         self.others.cancel()
         self.label_panel.carry.stop()
         self.applying.stop()
+        self.finding.stop()
         self.blocks.cancel()
         self.storage.flush_all()
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from ..document.crop import Crop
+from ..document.finding import numbers_in
 from ..io import export, record
 from ..io.atomic import check_targets, make_folder, write_files
 from ..io.formats import picture
@@ -171,10 +173,11 @@ class _Volume(NamedTuple):
     time: int | None
     sizes: dict[int, float]
     unit: str
+    counts: dict[int, int]  # Of the objects of each such row.
 
 
 class _Volumes:
-    """A row for each case or time point, and a column for each organ."""
+    """A row for each case or time point, and a column for each organ and count."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self._path = path if path.suffix.lower() == ".csv" else path / "volumes.csv"
@@ -186,9 +189,16 @@ class _Volumes:
 
     def add(self, case: Case, scan: Scan, work: Work) -> list[str]:
         unit = f"{scan.geometry.unit or 'px'}{'²³'[scan.geometry.ndim - 2]}"
+        labelling, is_series = work.labelling, "T" in scan.axes
+        frames = Crop.time_points(labelling.shape, work.image.space)
         for time, sizes in enumerate(sizes_over_time(work)):
+            counts = {
+                -layer: len(numbers_in(objects, frames[time].box))
+                for layer, objects in labelling.maps.items()
+                if layer < 0
+            }
             self._rows.append(
-                _Volume(case, time if "T" in scan.axes else None, sizes, unit)
+                _Volume(case, time if is_series else None, sizes, unit, counts)
             )
         return []
 
@@ -202,5 +212,8 @@ class _Volumes:
             table[f"{organ.number} {organ.name}"] = sizes
         table["unit"] = [row.unit for row in rows]
         table["note"] = [row.case.note for row in rows]
+        for organ in (organ for organ in study.organs.values() if organ.is_objects):
+            counts = [row.counts.get(organ.value, 0) for row in rows]
+            table[f"{organ.number} {organ.name} count"] = counts
         write_files({self._path: csv_writer(table)})
         return []

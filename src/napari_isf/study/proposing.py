@@ -10,15 +10,18 @@ from ..atlas.example import CANDIDATES
 from ..atlas.intensities import IntensityImage
 from ..atlas.propose import Proposal, propose
 from ..atlas.template import Template, template_of
+from ..document.commands.finding import with_row
 from ..document.crop import Crop
 from ..document.overlaps import Pairs, layers_for, overlaps_in
 from ..document.preview import with_proposal
 from ..interactive.checks import checked_pixels
 from ..io.scan import Scan
 from ..io.space.units import conversion
+from ..io.stored.finder_file import NamedFinder
 from .cases import Case, State, Study
 from .classifying import classified
 from .examples import CaseVersion, check_still, nearest_first
+from .finding import applied, found_objects
 from .study_file import claim, load_study
 from .work import read_case, save_case
 
@@ -26,9 +29,17 @@ _READ_AT_MOST = 3 * CANDIDATES
 
 
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
-    """Propose a case's organs, in the way that the study has chosen."""
+    """Propose a case's objects, and its organs in the way that the study has chosen."""
     method = classified if study.proposes_by == "looks" else _registered
-    return method(study, case, scan, workers)
+    objects = found_objects(study, case, scan, workers)
+    try:
+        proposal = method(study, case, scan, workers)
+    except ValueError:
+        if not objects:
+            raise
+        proposal = Proposal((), {}, [])  # The examples have objects alone.
+    none = [row for row, labels in objects.items() if not labels.any()]
+    return proposal._replace(objects=objects, missing=proposal.missing + none)
 
 
 def _registered(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
@@ -61,8 +72,11 @@ def _registered(study: Study, case: Case, scan: Scan, workers: Workers) -> Propo
     return proposal._replace(overlaps=tuple(sorted(overlaps)))
 
 
-def propose_and_save(path: Path, name: str) -> str:
-    """Save a case's proposal, from any process, and return its warnings."""
+def propose_and_save(path: Path, name: str, named: NamedFinder | None = None) -> str:
+    """Save a case's proposal, from any process, and return its warnings.
+
+    With a saved finder, it proposes that one's objects alone.
+    """
     study = load_study(path)
     lock = claim(study, study.cases[name])
     try:
@@ -70,12 +84,18 @@ def propose_and_save(path: Path, name: str) -> str:
         if (case := study.cases[name]).state is not State.NEW:
             return f"It is {case.state} by now, and is left as it is."
         scan, (work, _, _) = read_case(study, case)
-        proposal = proposal_for(study, case, scan, Workers())
-        shape, organs = work.labelling.shape, work.labelling.organs
-        proposal = proposal.renumbered({value: value for value in study.organs})
-        crop = Crop(whole(shape), tuple(range(len(shape))))
-        labelling = with_proposal(work.labelling, crop, proposal)
-        if labelling is not work.labelling:
+        before, organs = work.labelling, work.labelling.organs
+        if named:
+            before, layer = with_row(before, named.name)
+            labels = applied(named.finder, scan, Workers())
+            missing = [] if labels.any() else [-layer]
+            proposal = Proposal((), {}, missing, objects={-layer: labels})
+        else:
+            proposal = proposal_for(study, case, scan, Workers())
+            proposal = proposal.renumbered({value: value for value in study.organs})
+        crop = Crop(whole(before.shape), tuple(range(len(before.shape))))
+        labelling = with_proposal(before, crop, proposal)
+        if labelling is not before:
             save_case(study, name, replace(work, labelling=labelling), organs)
         return proposal.caveats({v: o.name for v, o in labelling.organs.items()})
     finally:

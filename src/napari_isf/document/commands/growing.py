@@ -7,11 +7,11 @@ import numpy as np
 from ..._utils.threads import Workers
 from ...atlas.propose import Proposal
 from .. import preview
-from ..classifying import rest_of
+from ..classifying import Rest, rest_of
 from ..crop import Crop
 from ..history import Command, Outcome, Snapshot
 from ..labelling import Labelling
-from ..objects import as_new_objects
+from ..objects import added_objects, as_new_objects
 from ..patches import Patch
 from ..preview import ImageReader
 from ..prompts import Answer, Prompt
@@ -160,21 +160,36 @@ class Accept(Command):
     def apply(self, snapshot: Snapshot) -> Outcome:
         labelling = snapshot.labelling
         rest = rest_of(labelling, snapshot.supervoxels, Workers(behind_window=True))
-        if not (previews := preview.previews_of(labelling, rest)):
+        if not any(p.objects for p in labelling.prompts) and not (
+            rest or any(p.answer and p.answer.edits for p in labelling.prompts)
+        ):
             raise ValueError(NO_CLASSES if labelling.rest_switch else NO_PREVIEW)
-        unanswered = tuple(p for p in labelling.prompts if p.answer is None)
-        accepted = replace(labelling, prompts=unanswered)
-        space = labelling.prompts[0].crop.space
-        for layer, grown in previews.items():
-            patch = Patch(grown.box, grown.changed(), grown.values)
-            if layer < 0:
-                patch = as_new_objects(labelling.map_of(layer), patch, space)
-            accepted = accepted.painted([patch], layer)
-        return Outcome(
-            snapshot.edited(accepted, self.gesture),
-            "The preview is now part of the organs. Undo brings the marks back.",
-            rest,
-        )
+        after = accepted(labelling, rest)
+        said = "The preview is now part of the organs. Undo brings the marks back."
+        if layers := [prompt.layer for prompt in labelling.prompts if prompt.objects]:
+            count = after.map_of(layers[-1]).value_count
+            said = f"Objects: {count:,}. Their table is under Export."
+        return Outcome(snapshot.edited(after, self.gesture), said, rest)
+
+
+def accepted(labelling: Labelling, rest: Rest | None = None) -> Labelling:
+    """Write all previews on their layers, and drop the marks that have answers."""
+    prompts = labelling.prompts
+    after = replace(labelling, prompts=tuple(p for p in prompts if p.answer is None))
+    grown = replace(labelling, prompts=tuple(p for p in prompts if not p.objects))
+    for layer, one in preview.previews_of(grown, rest).items():
+        patch = Patch(one.box, one.changed(), one.values)
+        if layer < 0:
+            patch = as_new_objects(
+                labelling.map_of(layer), patch, prompts[0].crop.space
+            )
+        after = after.painted([patch], layer)
+    for prompt in prompts:
+        if prompt.objects:
+            labelling.require_layer(prompt.layer)
+            patches = added_objects(after.map_of(prompt.layer), prompt.objects)
+            after = after.painted(patches, prompt.layer)
+    return after
 
 
 class ClearMarks(Command):

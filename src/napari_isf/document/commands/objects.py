@@ -209,9 +209,13 @@ def _around(boxes: list[Box], frame: Crop) -> Crop:
     return Crop(box, frame.space)
 
 
-def _with_row(labelling: Labelling, value: int) -> Labelling:
+def objects_name(labelling: Labelling, value: int) -> str:
     names = {organ.name for organ in labelling.organs.values()}
-    name = f"objects {value}" if "objects" in names else "objects"
+    return f"objects {value}" if "objects" in names else "objects"
+
+
+def _with_row(labelling: Labelling, value: int) -> Labelling:
+    name = objects_name(labelling, value)
     return labelling.with_organs([replace(Organ.numbered(value, name), layer=OBJECTS)])
 
 

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._utils.boxes import box_at, contains, corner, overlap, shape_of, whole
 from ...document.crop import Crop
+from ...document.label_map import OBJECT_TYPE, LabelMap
 from ...document.labelling import Labelling, checked_values
 from ...document.organs import MAX_ORGAN, Organ
 from ...document.overlaps import with_labels
@@ -36,10 +37,12 @@ from .parameters import settings_from
 
 ENDING = ".isf"
 _FORMAT = "napari-isf work"
-_VERSION = 9
+_VERSION = 10
 _INDEX = "work.json"
 _SAMPLED_VOXELS = 1 << 22
 Entry = dict[str, Any]
+_Store = Callable[[str, np.ndarray], None]
+_Load = Callable[[str], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -130,12 +133,8 @@ def _write(path: Path, work: Work) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
         for layer, label_map in labelling.maps.items():
-            for box, block in label_map.blocks_in(whole(labelling.shape)):
-                name = f"organs/{len(index['blocks'])}.npy"
-                store(name, block.astype(np.min_scalar_type(block.max())))
-                index["blocks"].append(
-                    {"file": name, "layer": layer, "start": corner(box)}
-                )
+            blocks = _stored_blocks(label_map, f"organs/{layer}", store)
+            index["blocks"] += [block | {"layer": layer} for block in blocks]
         index["prompts"] = _stored_prompts(labelling.prompts, store)
         if partition is not None:
             store("supervoxels.npy", partition.labels)
@@ -147,6 +146,26 @@ def _write(path: Path, work: Work) -> None:
                 "maker": partition.maker,
             }
         archive.writestr(_INDEX, json.dumps(index, indent=1))
+
+
+def _stored_blocks(label_map: LabelMap, stem: str, store: _Store) -> list[Entry]:
+    entries: list[Entry] = []
+    for box, block in label_map.blocks_in(whole(label_map.shape)):
+        name = f"{stem}_{len(entries)}.npy"
+        store(name, block.astype(np.min_scalar_type(block.max())))
+        entries.append({"file": name, "start": corner(box)})
+    return entries
+
+
+def _with_blocks(empty: LabelMap, blocks: Iterable[Entry], load: _Load) -> LabelMap:
+    def patch(block: Entry) -> Patch:
+        labels = load(block["file"])
+        box = box_at(block["start"], labels.shape)
+        if overlap(box, whole(empty.shape)) != box:
+            raise ValueError("its organs lie outside its image")
+        return Patch(box, labels > 0, checked_values(labels, empty.dtype))
+
+    return empty.written(map(patch, blocks))
 
 
 def _relative(image: str | None, work: Path) -> str | None:
@@ -202,16 +221,10 @@ def _layers(archive: zipfile.ZipFile, index: dict[str, Any]) -> Labelling:
         tuple(index["shape"]), (Organ(**o) for o in index["organs"])
     )
 
-    def patch(block: Entry) -> Patch:
-        labels = _array(archive, block["file"])
-        box = box_at(block["start"], labels.shape)
-        if overlap(box, whole(labelling.shape)) != box:
-            raise ValueError("its organs lie outside its image")
-        dtype = labelling.map_of(block["layer"]).dtype
-        return Patch(box, labels > 0, checked_values(labels, dtype))
-
     for layer, blocks in groupby(index["blocks"], lambda block: int(block["layer"])):
-        label_map = labelling.map_of(layer).written(map(patch, blocks))
+        label_map = _with_blocks(
+            labelling.map_of(layer), blocks, partial(_array, archive)
+        )
         labelling = labelling.with_map(layer, label_map)
         labelling = labelling.listing(labelling.organ_map(layer).counts, layer)
     # A recovery copy may have been written while an organ was changing its layer.
@@ -259,9 +272,7 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _stored_prompts(
-    prompts: Sequence[Prompt], store: Callable[[str, np.ndarray], None]
-) -> list[Entry]:
+def _stored_prompts(prompts: Sequence[Prompt], store: _Store) -> list[Entry]:
     entries: list[Entry] = []
     for number, prompt in enumerate(prompts):
         voxels, answer = prompt.voxels, prompt.answer
@@ -278,7 +289,8 @@ def _stored_prompts(
                     "shape": shape_of(box),
                 }
             )
-        if voxels.size or edits or prompt.cue:
+        found = prompt.objects
+        if voxels.size or edits or prompt.cue or found:
             entries.append(
                 {
                     "organ": prompt.organ,
@@ -289,6 +301,8 @@ def _stored_prompts(
                     "voxels": voxels.tolist(),
                     "edits": None if answer is None else edits,
                     "trusted": bool(answer and answer.is_trusted),
+                    "objects": found
+                    and _stored_blocks(found, f"found/{number}", store),
                 }
             )
     return entries
@@ -298,7 +312,7 @@ def _prompt(
     entry: Entry,
     shape: tuple[int, ...],
     space: tuple[int, ...],
-    load: Callable[[str], np.ndarray],
+    load: _Load,
 ) -> Prompt:
     voxels = np.array(entry["voxels"], int).reshape(-1, len(shape))
     crop = Crop.time_point(entry["start"], shape, space)
@@ -313,6 +327,11 @@ def _prompt(
         edits = (_edit(edit, crop, load(edit["file"])) for edit in entry["edits"])
         answer = Answer(tuple(filter(None, edits)), None, bool(entry["trusted"]))
     is_box, layer = bool(entry["box"]), int(entry["layer"])
+    if entry["objects"] is not None:
+        if answer is None or layer != -_organ(entry) or not layer:
+            raise ValueError("its found objects have no layer")
+        found = _with_blocks(LabelMap(shape, OBJECT_TYPE), entry["objects"], load)
+        answer = answer._replace(objects=found)
     return Prompt(crop, _organ(entry), voxels, is_box, answer, layer, entry["cue"])
 
 

@@ -1,6 +1,9 @@
 """Submitting marks for growing, and Accept."""
 
+from dataclasses import dataclass
+
 from ...document.commands.classifying import LabelTheRest
+from ...document.commands.finding import Find
 from ...document.commands.growing import (
     NO_PREVIEW,
     Accept,
@@ -14,17 +17,17 @@ from ...document.history import Command, Outcome, Redo, Snapshot, Undo
 from ...document.prompts import Prompt
 from ..state.document import Document
 from ..state.workspace import Controller, Workspace
-from ..supervoxels.precompile_trials import CLICK
+from ..supervoxels.precompile_trials import CLICK, Trial
 from ..supervoxels.precompiler import precompiler
 
 
+@dataclass(frozen=True, eq=False)
 class _AwaitKernels(Command):
-    """Holds a click back until its kernels are ready, so that it need not compile."""
-
     is_slow = True
+    trial: Trial
 
     def apply(self, snapshot: Snapshot) -> Outcome:
-        precompiler().wait_for(CLICK)
+        precompiler().wait_for(self.trial)
         return Outcome(snapshot)
 
     def predict(self, snapshot: Snapshot) -> Snapshot:
@@ -41,8 +44,7 @@ class Growing(Controller):
     def add(self, document: Document, prompt: Prompt) -> None:
         command = Mark(prompt, document.image_reader(prompt.crop))
         self._status.say("Growing…")
-        if precompiler().lacks(CLICK):
-            document.editor.submit(_AwaitKernels())
+        await_kernels(document, CLICK)
         document.editor.submit(command)
 
     def next_size(self) -> None:
@@ -62,14 +64,14 @@ class Growing(Controller):
 
     def accept(self) -> None:
         document = self._workspace.document
-        if not (document and document.labelling.prompts):
+        if not (document and (document.labelling.prompts or _is_finding(document))):
             raise ValueError(NO_PREVIEW)
         gesture, editor = object(), document.editor
         if not _has_marks_to_accept(document):  # Enter was pressed twice.
             return
         is_rest = document.labelling.rest_switch is not None
         _accept(document, gesture)
-        is_one_organ = document.layer >= 0 and not is_rest  # Objects number themselves.
+        is_one_organ = document.layer >= 0 and not (is_rest or _is_finding(document))
         if self.starts_next_organ and is_one_organ:
             value = document.labelling.next_value(document.organ)
             editor.submit(AddOrgan(value, document.layer, gesture=gesture))
@@ -82,6 +84,12 @@ class Growing(Controller):
         if waiting and document.source and not is_answering:
             images = {prompt: document.image_reader(prompt.crop) for prompt in waiting}
             document.editor.submit(AnswerSavedMarks(images))
+
+
+def await_kernels(document: Document, trial: Trial) -> None:
+    """Hold the next command back until its kernels are compiled."""
+    if precompiler().lacks(trial):
+        document.editor.submit(_AwaitKernels(trial))
 
 
 def accept_any_preview(document: Document) -> None:
@@ -104,8 +112,15 @@ def _has_marks_to_accept(document: Document) -> bool:
         (
             c
             for c in commands
-            if isinstance(c, Accept | Mark | SnapToEdges | LabelTheRest | Undo | Redo)
+            if isinstance(
+                c, Accept | Mark | SnapToEdges | LabelTheRest | Find | Undo | Redo
+            )
         ),
         None,
     )
-    return bool(document.labelling.prompts) and not isinstance(last, Accept)
+    has_marks = bool(document.labelling.prompts) or isinstance(last, Find)
+    return has_marks and not isinstance(last, Accept)
+
+
+def _is_finding(document: Document) -> bool:
+    return any(isinstance(command, Find) for command in document.editor.waiting)

@@ -46,7 +46,8 @@ class ToolRow(Controller):
         self.native.setMinimumHeight(9 * self.help.fontMetrics().lineSpacing())
         workspace.document_changed.connect(self._offer)
         workspace.supervoxels_changed.connect(self._show)
-        toolbox.changed.connect(self._show)
+        for signal in (toolbox.changed, workspace.document_changed, workspace.edited):
+            signal.connect(self._show)
         self._offer()
         self._show()
 

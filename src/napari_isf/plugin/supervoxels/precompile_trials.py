@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._utils.boxes import whole
 from ..._utils.threads import Workers
+from ...finder import ObjectFinder
 from ...interactive.border.change import BorderChange
 from ...interactive.border.components import Components
 from ...interactive.border.refinement import refine_border
@@ -136,6 +137,13 @@ def _classify(kind: Kind) -> None:
     classify(description, marks, "both", None, workers).labels(workers)
 
 
+def _find(kind: Kind) -> None:
+    image = _image(2, kind.channels, 100)
+    finder = ObjectFinder(image, channel_axis=-1)
+    finder.add(image[..., 0] > 50)
+    finder.apply(image, channel_axis=-1)
+
+
 def _other_kinds(_: Kind) -> None:
     """Compile what another method or another kind of image would wait for."""
     for ndim, channels in ((3, 1), (2, 1), (2, 3)):
@@ -164,6 +172,7 @@ TRIALS = [
     INDEX := Trial(_index, 0, "merging and measuring"),
     PREVIEW := Trial(_preview, 1, "the preview of a slice"),
     CLASSIFY := Trial(_classify, 1, "labelling the rest"),
+    FIND := Trial(_find, 1, "finding objects"),
 ]
 # The window's process waits for this one, but has no need to load its kernels.
 SPARE = Trial(_other_kinds, 1, "the other methods")

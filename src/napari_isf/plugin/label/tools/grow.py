@@ -9,7 +9,7 @@ from ....document.crop import Crop
 from ....document.prompts import Prompt
 from ....document.supervoxels import Voxel
 from ...qt.inputs import button
-from ...qt.layout import Popup, row
+from ...qt.layout import Form, Popup, column, row
 from ...qt.messages import CONTROL
 from .tool import Gesture, Tool, ToolContext
 
@@ -20,7 +20,6 @@ class Grow(Tool):
     name = "grow from marks"
     key = "G"
     icon = "M9 10a1 1 0 1 0 0-.1M5.5 10a4.5 4.5 0 1 0 0-.1M2 10a8 8 0 1 0 0-.1"
-    hint = "Grow: click an organ. Shift marks the outside."
     tip = f"It needs no run. {CONTROL}-drag draws a box. Enter accepts."
     drags = draws_boxes = uses_marks = True
 
@@ -40,11 +39,13 @@ class Grow(Tool):
         )
         zoom.changed.connect(context.workspace.zoom_wanted.emit)
         accept = guarded(context.growing.accept)
-        self.options = row(
+        finding = context.finding
+        buttons = row(
             button("Accept", accept, "Turn the grown preview into organs (Enter)."),
             button(
                 "Clear marks", guarded(self._clear), "Drop the marks and the preview."
             ),
+            finding.button,
             Popup(
                 "More",
                 "Further help with the border, and options.",
@@ -65,8 +66,17 @@ class Grow(Tool):
                 ),
                 next_organ,
                 zoom,
+                Form(finding.scope),
+                finding.menu,
             ).closing_on_use(),
         )
+        self.options = column(buttons, finding.progress)
+
+    @property
+    def hint(self) -> str:  # type: ignore[override]
+        if (count := self._context.finding.count()) is None:
+            return "Grow: click an organ. Shift marks the outside."
+        return f"{count:,} found: click to add one. Shift rejects."
 
     def use(self, gesture: Gesture, voxels: list[Voxel]) -> None:
         # In the grid view, a new layer would move the image from under the mouse.
@@ -80,7 +90,11 @@ class Grow(Tool):
         try:
             if (prompt := self._prompt(gesture)) is None:
                 raise ValueError("That is outside the image. Mark a place on it.")
-            self._context.growing.add(gesture.document, prompt)
+            if self._context.finding.takes(gesture.document, prompt):
+                self._context.workspace.drawing.emit(gesture.document, None)
+                self._context.finding.correct(gesture.document, prompt)
+            else:
+                self._context.growing.add(gesture.document, prompt)
         except ValueError:
             self._context.workspace.drawing.emit(gesture.document, None)
             raise

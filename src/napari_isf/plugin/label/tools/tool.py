@@ -21,6 +21,7 @@ from ...state.workspace import Workspace
 from ...supervoxels.indexer import Indexer
 from ..applying import Applying
 from ..classifying import Classifying
+from ..finding import Finding
 from ..growing import Growing
 from ..uncertainty import UncertaintyReview
 
@@ -53,6 +54,7 @@ class ToolContext(NamedTuple):
     growing: Growing
     classifying: Classifying
     applying: Applying
+    finding: Finding
     uncertainty: UncertaintyReview
     slice_only: SliceOnlySwitch
 
