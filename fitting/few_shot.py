@@ -76,15 +76,18 @@ def draw_task(rng: np.random.Generator, made: Picture) -> Task:
     cells = network_input(
         values[None].astype("f4"), radius * np.exp(rng.normal(0, 0.1))
     )
-    zones = zones_of(labels == shown[:, None, None])
-    zones = zones.reshape(count, -1, zones.shape[-1])
-    zones /= zones.sum(axis=1, keepdims=True)
-    shares = np.column_stack(
-        [zones.mean(axis=0), np.full(zones.shape[1], 1 / zones.shape[1])]
-    )
     weights = weights * np.where(np.isin(labels, shown), 0.4, 1)[..., None]
-    arrays = cells, shares, zones[..., INSIDE], targets, weights
+    arrays = cells, *shares_of(labels == shown[:, None, None]), targets, weights
     return Task(*(np.ascontiguousarray(array, "f4") for array in arrays))
+
+
+def shares_of(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a task's `shares` and `insides`, given a mask for each example."""
+    zones = zones_of(masks)
+    zones = zones.reshape(len(masks), -1, zones.shape[-1])
+    zones /= zones.sum(axis=1, keepdims=True)
+    anywhere = np.full(zones.shape[1], 1 / zones.shape[1], np.float32)
+    return np.column_stack([zones.mean(axis=0), anywhere]), zones[..., INSIDE]
 
 
 def _usual_objects(

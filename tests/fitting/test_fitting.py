@@ -3,17 +3,24 @@ import multiprocessing
 import numpy as np
 import pytest
 from phantoms import ball, dice, noisy
-from scipy import ndimage
+from scipy import ndimage, special
 
 from fitting import recording
 from fitting.episodes import Episode
+from fitting.few_shot import draw_task, picture
 from fitting.objects import any_object, leaked, selection_chance
 from fitting.perturbations import Perturbations
 from fitting.phantoms import phantom
 from fitting.phantoms.scene import Phantom
+from napari_isf._utils.boxes import whole
+from napari_isf._utils.threads import Workers
 from napari_isf.interactive.model.features import FEATURES
 from napari_isf.interactive.model.inference import outputs_for, weights_path
 from napari_isf.interactive.pixels import Grid
+from napari_isf.isf.image.lattice import Lattice
+from napari_isf.learning.finder import grid as finder_grid
+from napari_isf.learning.finder.contrast import Contrast, as_cells
+from napari_isf.learning.finder.encoding import Encoding, Progress, Scale
 
 
 def examples_of(is_flat, episodes):
@@ -88,6 +95,29 @@ def test_a_leak_takes_neighbours_and_nothing_far_away():
     assert leaks[:, own].all()
     assert 0.5 < leaks[:, near].mean() < 1
     assert not leaks[:, far].any()
+
+
+def test_the_finder_computes_what_pytorch_did():
+    """It samples the image at large, where training takes all of it."""
+    values, mask = recording.finder_task()
+    grid, workers = finder_grid.Grid(Lattice(mask.shape, (1, 1)), 1), Workers(1)
+    scale = Scale(1, 5, 1, Contrast(np.eye(2, dtype="f4"), np.zeros(2, "f4")))
+    encoding = Encoding(values[None], grid, scale, workers, Progress())
+    sample = encoding.sample(finder_grid.Shape(whole(grid.shape), mask[None]))
+    maps = encoding.maps(encoding.support([sample]), workers, Progress())
+    expected = special.expit(np.load(recording.RECORDED)["finder"])
+    assert np.ptp(expected) > 0.9
+    np.testing.assert_allclose(np.moveaxis(maps[:, 0], 0, -1), expected, atol=0.03)
+
+
+def test_a_task_shows_whole_objects_of_its_own_truth():
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        task = draw_task(rng, picture(rng))
+        assert all(np.isfinite(array).all() for array in task)
+        shares = as_cells(task.targets[None, ..., :1]).mean(axis=-1).ravel()
+        assert (task.insides @ shares > 0.7).all()
+        np.testing.assert_allclose(task.shares.sum(axis=0), 1, rtol=1e-3)
 
 
 def test_a_checkpoint_goes_on_as_the_fit_would_have(tmp_path):

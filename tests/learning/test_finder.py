@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from phantoms import noisy, object_f1, scattered_balls, tissue_of_cells
 from scipy import ndimage
+from skimage import data
 
 from napari_isf import Classifier, ObjectFinder
 from napari_isf.samples import nuclei_with_truth
@@ -127,6 +128,21 @@ def test_an_image_with_no_such_objects_gives_none(finder, blur):
     assert not finder.apply(ndimage.gaussian_filter(noise, blur)).any()
     assert not finder.apply(np.full((40, 50), 7)).any()
     assert not finder.apply(np.indices((200, 200))[0]).any()
+
+
+@pytest.mark.parametrize("name", ["grass", "moon", "text"])
+def test_an_image_of_another_kind_gives_none(finder, name):
+    assert not finder.apply(getattr(data, name)()).any()
+
+
+@pytest.mark.parametrize("pitch", [19, 20, 26])
+def test_a_crowded_image_is_not_taken_for_one_of_another_kind(pitch):
+    """At the least pitch, even discs overlap, and only about half are told apart."""
+    sparse = scattered_balls((300, 300), [10] * 4)
+    (row, y), (column, x) = (divmod(i, pitch) for i in np.indices((10 * pitch,) * 2))
+    crowded = (10 * row + column + 1) * (np.hypot(y - pitch // 2, x - pitch // 2) < 10)
+    found = taught(lit(sparse), sparse).apply(lit(crowded))
+    assert object_f1(found, crowded) > (0.95 if pitch > 19 else 0.4)
 
 
 def test_tiles_leave_no_seam():

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from phantoms import noisy, object_f1, scattered_balls
 from studies import Visit, sizes_in, study_command
 
-from napari_isf import Classifier, segment_blocks
+from napari_isf import Classifier, ObjectFinder, segment_blocks
 from napari_isf.blocks.tasks import Segmenter
 from napari_isf.cli import main
 from napari_isf.document.organs import Organ
@@ -320,3 +321,22 @@ def test_a_classifier_of_version_1_knows_its_stripes():
     image = 60 + 50 * truth + np.random.default_rng(1).normal(0, 6, truth.shape)
     found = Classifier.load(HERE / "classifier_1.json").apply(image, (0.5, 0.5))
     assert (found == np.array([0, 3, 700])[truth]).mean() > 0.95
+
+
+def test_a_finder_of_version_1_knows_its_discs():
+    truth = scattered_balls((120, 140), [9] * 11, seed=5)
+    finder = ObjectFinder.load(HERE / "finder_1.json")
+    assert (
+        object_f1(finder.apply(noisy(100.0 * (truth > 0), 8), (0.5, 0.5)), truth) == 1
+    )
+
+
+def test_version_10_keeps_found_objects_and_rejections(tmp_path):
+    save_work(tmp_path / "again.isf", load_work(HERE / "work_10.isf"))
+    for path in (HERE / "work_10.isf", tmp_path / "again.isf"):
+        labelling = load_work(path).labelling
+        rejection, found = labelling.prompts
+        assert (rejection.organ, rejection.voxels.tolist()) == (0, [[3, 5, 7]])
+        assert (found.layer, found.answer.is_trusted) == (-1, True)
+        assert np.asarray(labelling.map_of(-1))[0, 0].tolist() == [7, 7] + [0] * 6
+        assert np.asarray(found.objects)[0, 0].tolist() == [0, 0, 1, 1, 300, 300, 0, 0]

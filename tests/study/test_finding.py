@@ -122,3 +122,13 @@ def test_a_saved_finder_proposes_with_no_finished_case(saved, folder, truths):
         assert object_f1(finished(folder, name), truths[name]) == 1
     (row,) = load_study(path_in(folder)).organs.values()
     assert (row.name, row.is_objects) == ("objects", True)
+
+
+def test_a_case_that_the_finder_does_not_fit_says_why(saved, folder, truths, capsys):
+    png(folder / "c.png", np.random.default_rng(0).integers(0, 255, (40, 40, 3), "u1"))
+    assert study_command("create", folder) == 0
+    assert study_command("propose", folder, "--finder", saved) == 1
+    finished(folder, "a")
+    capsys.readouterr()
+    assert study_command("propose", folder) == 1
+    assert "finder is for images with one channel" in capsys.readouterr().err

@@ -49,13 +49,13 @@ class Searcher:
         self, labelling: Labelling, layer: int, workers: Workers, progress: Progress
     ) -> Answer:
         crop = self._crop(labelling, layer)
+        search = self._search(crop, workers)  # It refuses what is too large.
         given = labelling.map_of(layer)[crop.box].reshape(crop.grid.shape)
         marks = [
             p.voxels for p in labelling.prompts if (p.layer, p.organ) == (layer, 0)
         ]
         voxels = np.vstack([np.zeros((0, len(crop.box)), int), *marks])
         rejected = crop.points_on_grid(voxels[contains(crop.box, voxels)])
-        search = self._search(crop, workers)
         labels, finder = search.find(given, rejected, workers, progress)
         objects = as_objects(labels, crop, labelling.shape)
         return Answer(objects=confined(objects, self.scope, labelling), finder=finder)

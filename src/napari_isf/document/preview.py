@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._utils import memory
-from .._utils.boxes import Box, around, corner, moved, shape_of, size_of, slabs, within
+from .._utils.boxes import (
+    Box,
+    around,
+    corner,
+    moved,
+    shape_of,
+    size_of,
+    slabs,
+    widened,
+    within,
+)
 from .._utils.threads import Workers
 from ..atlas.propose import Proposal
 from ..interactive.draft import Draft
@@ -195,8 +205,13 @@ def preview_of(
         for organ in np.intersect1d(rest.answer.values, protected):
             is_free &= classes != organ
         np.copyto(own, classes, where=is_free)
-    for where, labels in chain(*(objects.blocks_in(box) for objects in found)):
-        np.copyto(values[within(where, box)], -layer, where=_parted(labels))
+    rims = np.zeros(values.shape, bool) if written else None
+    for objects in found:
+        for where in objects.written_boxes():
+            assert rims is not None
+            labels, inner = objects[wide := widened(where, 1, box)], within(where, box)
+            values[inner][labels[within(where, wide)] > 0] = -layer
+            rims[inner] |= _rims(labels)[within(where, wide)]
     for where, edit in edits:
         mask = edit.mask_in(edit.box).reshape(shape_of(where))
         np.copyto(values[within(where, box)], edit.organ, where=mask)
@@ -214,16 +229,18 @@ def preview_of(
         gains.update(counted(values[slab][values[slab] > 0]))
     losses[BACKGROUND] += gains.total() - losses.total()
     gains.subtract(losses)
-    return Preview(box, values, gains, erased)
+    return Preview(box, values, gains, erased, rims)
 
 
-def _parted(labels: np.ndarray) -> np.ndarray:
-    """Return a mask of objects, with a seam between those that touch."""
-    mask = labels > 0
-    for axis in range(labels.ndim):
-        own, shown = np.moveaxis(labels, axis, 0), np.moveaxis(mask, axis, 0)
-        shown[1:] &= (own[1:] == own[:-1]) | (own[:-1] == 0)
-    return mask
+def _rims(labels: np.ndarray) -> np.ndarray:
+    """Return the objects' outermost voxels, within the planes of the last two axes."""
+    rims = np.zeros(labels.shape, bool)
+    for axis in (-2, -1):
+        own, marked = np.moveaxis(labels, axis, 0), np.moveaxis(rims, axis, 0)
+        differs = own[1:] != own[:-1]
+        marked[1:] |= differs
+        marked[:-1] |= differs
+    return rims & (labels > 0)
 
 
 def _answer(labeller: ResumedLabeller, earlier_edits: int) -> Answer:

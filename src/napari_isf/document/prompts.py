@@ -92,6 +92,7 @@ class Preview(NamedTuple):
     values: np.ndarray  # 0 where nothing changes.
     gains: Counter[int]  # In voxels, for each organ; a loss is negative.
     erased: np.ndarray | None  # The voxels that it gives to the background, if any.
+    rims: np.ndarray | None = None  # Of found objects, which show where two touch.
 
     def changed(self, box: Box | None = None) -> np.ndarray:
         """Return a mask of the voxels that change, in its box or in a part of it."""

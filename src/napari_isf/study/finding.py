@@ -1,6 +1,5 @@
 """Proposing a case's objects, with a finder that a finished case teaches."""
 
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -20,20 +19,24 @@ _MOST_REJECTED = 40
 
 def found_objects(
     study: Study, case: Case, scan: Scan, workers: Workers
-) -> dict[int, np.ndarray]:
-    """Find each layer's objects, as the nearest finished case that has some shows."""
+) -> tuple[dict[int, np.ndarray], dict[int, ValueError]]:
+    """Find each layer's objects, as the nearest finished case that has some shows.
+
+    It also returns why it could not, for each layer that no case fitted.
+    """
     rows = [organ.value for organ in study.organs.values() if organ.is_objects]
-    others = nearest_first(
-        study, case, (c for c in study.finished if c.name != case.name)
-    )
-    found = dict[int, np.ndarray]()
-    for other in others[:_READ_AT_MOST]:
+    others = (other for other in study.finished if other.name != case.name)
+    found, problems = dict[int, np.ndarray](), dict[int, ValueError]()
+    for other in nearest_first(study, case, others)[:_READ_AT_MOST]:
         for row in (row for row in rows if row not in found):
             workers.check()
-            with suppress(ValueError):  # It is unlike this one, or must be checked.
+            try:
                 if finder := _taught(CaseVersion.of(study, other), row):
                     found[row] = applied(finder, scan, workers)
-    return found
+                    problems.pop(row, None)
+            except ValueError as error:
+                problems[row] = error
+    return found, problems
 
 
 def applied(finder: Finder, scan: Scan, workers: Workers) -> np.ndarray:

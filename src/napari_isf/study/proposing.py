@@ -31,14 +31,14 @@ _READ_AT_MOST = 3 * CANDIDATES
 def proposal_for(study: Study, case: Case, scan: Scan, workers: Workers) -> Proposal:
     """Propose a case's objects, and its organs in the way that the study has chosen."""
     method = classified if study.proposes_by == "looks" else _registered
-    objects = found_objects(study, case, scan, workers)
+    objects, problems = found_objects(study, case, scan, workers)
     try:
         proposal = method(study, case, scan, workers)
-    except ValueError:
+    except ValueError as error:
         if not objects:
-            raise
+            raise next(iter(problems.values()), error) from None
         proposal = Proposal((), {}, [])  # The examples have objects alone.
-    none = [row for row, labels in objects.items() if not labels.any()]
+    none = [*problems, *(row for row, labels in objects.items() if not labels.any())]
     return proposal._replace(objects=objects, missing=proposal.missing + none)
 
 

@@ -58,6 +58,13 @@ def test_three_clicks_find_all_and_accept_is_one_step(found):
     assert object_f1(given, TRUTH * (TRUTH <= 3)) == 1
     assert object_f1(shown(user), BRIGHT) == 1
     assert hint(user).startswith("13 found")
+    is_white = user.viewer.layers["grown (preview)"].colormap.map(user.preview).all(
+        -1
+    ) & (user.preview > 1)
+    further = (user.preview > 0) & (given == 0)
+    np.testing.assert_array_equal(
+        is_white, further & ~ndimage.binary_erosion(further, border_value=1)
+    )
     user.press("Accept")
     user.settle()
     assert object_f1(objects(user), BRIGHT) == 1
@@ -185,3 +192,24 @@ def test_a_saved_finder_works_on_the_next_image(found, choose_file, tmp_path):
     user.press("Accept")
     user.settle()
     assert object_f1(objects(user), TRUTH * (TRUTH != 9)) == 1
+
+
+def test_a_click_after_accept_grows_even_if_that_still_waits(user):
+    begin(user)
+    with holding(search, "instances"):
+        show_three(user)
+        user.key(Qt.Key.Key_Return)
+        user.click(MIDDLES[17])
+    user.settle()
+    assert object_f1(objects(user), BRIGHT) == 1
+    assert object_f1(user.preview, TRUTH * (TRUTH == 17)) == 1
+
+
+def test_a_preview_that_mends_an_accepted_example_counts(user):
+    begin(user)
+    half = (TRUTH == 1) & (np.indices(TRUTH.shape)[1] < MIDDLES[1][1] - 3)
+    user.editor.submit(PaintVoxels([Patch(np.s_[0:150, 0:220], half, 1)], 0))
+    show_three(user)
+    user.settle()
+    assert object_f1(objects(user), TRUTH * (TRUTH <= 3)) == 1
+    assert objects(user).max() == 3

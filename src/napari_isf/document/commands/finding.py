@@ -24,7 +24,7 @@ from ..objects import as_new_objects, as_objects, patches_of
 from ..organs import OBJECTS, Organ
 from ..patches import Patch
 from ..prompts import Answer, Prompt
-from .growing import accepted
+from .growing import Mark, accepted
 from .objects import objects_name
 from .organ_list import with_preset
 
@@ -50,7 +50,13 @@ class Find(Command):
         labelling = with_found(labelling, layer, self.searcher.scope.frame, answer)
         assert answer.objects is not None
         if count := answer.objects.value_count:
-            said = f"Found {count:,} more. Correct them with clicks, or accept (Enter)."
+            given = labelling.map_of(layer).value_count
+            said = (
+                f"Found {count:,}, beside your {given:,}."
+                if given
+                else f"Found {count:,}."
+            )
+            said += " Correct them with clicks, or accept (Enter)."
         else:
             said = "It finds no others like these. Click inside one that it has missed."
         return Outcome(snapshot.edited(labelling), said, layer)
@@ -80,6 +86,9 @@ class FindAll(Find):
 
     def _as_objects(self, before: Labelling) -> Labelling:
         row, space = before.organs[self.row], self.searcher.scope.frame.space
+        if before.counts[row.value]:  # Its preview may mend what it has.
+            own = (p for p in before.prompts if p.layer == row.layer and not p.cue)
+            before = _with_grown(before, row.layer, [p for p in own if p.answer])
         mask = before.map_of(row.layer).only([row.value])
         name = objects_name(before, row.value) if row.is_numbered else row.name
         after = without_voxels(before, row.value).with_organs([replace(row, name=name)])
@@ -100,11 +109,17 @@ class CorrectFound(Find):
 
     prompt: Prompt
 
+    def apply(self, snapshot: Snapshot) -> Outcome:
+        if found_in(snapshot.labelling, -self.row, self.prompt.crop):
+            return super().apply(snapshot)
+        # They were accepted meanwhile, or the search has failed.
+        return Mark(self.prompt, self.searcher.image).apply(snapshot)
+
     def search(self, labelling: Labelling) -> tuple[Labelling, int, Answer]:
-        layer, frame = -self.row, self.searcher.scope.frame
-        labelling.require_layer(layer)
-        if not ((found := found_in(labelling, layer, frame)) and found.objects):
-            raise ValueError("Nothing is found yet. Press Find all first.")
+        labelling.require_layer(layer := -self.row)
+        found = found_in(labelling, layer, self.prompt.crop)
+        assert found is not None
+        assert found.objects is not None
         prompt, objects = replace(self.prompt, layer=layer), found.objects
         if prompt.organ == BACKGROUND:
             labelling, objects = self._rejected(labelling, prompt, objects)

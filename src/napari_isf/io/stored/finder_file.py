@@ -66,6 +66,8 @@ def load_finder(path: Path) -> NamedFinder:
         selection = arrays_from(
             content["selection"],
             usual_area=(),
+            least=(),
+            background=(FEATURES,),
             hues=(len(content["selection"]["hues"]), imaging.channels),
             centres=(count, TRAITS),
             weights=(count,),

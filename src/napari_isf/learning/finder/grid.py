@@ -1,5 +1,6 @@
 """The grid on which the network sees an image, with objects of a size that it knows."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,14 +14,14 @@ from ..._utils.threads import Workers, split
 from ...isf.image.lattice import Lattice
 
 _LEAST_RADIUS, _MOST_RADIUS = 4.5, 17  # Of the examples, in the grid's pixels.
-_KEPT_RADIUS = {2: 9.0, 3: 6.0}  # Larger objects are shrunk, by less than in full,
-_KEPT_POWER = {2: 0.3, 3: 0.3}  # as their walls are thin.
+_KEPT_RADIUS = {2: 9.0, 3: 6.5}  # By the count of axes. Larger objects are shrunk,
+_KEPT_POWER = 0.3  # but not in full, as their walls are thin.
 _MOST_ZOOM = 2.5
 _SAME = 0.12  # A smaller change of scale is not worth its blur.
-_THICK = 2.2  # Slices this many pixels apart show nothing in a view across them.
+_THICK = 3  # Slices this many pixels apart show nothing in a view across them.
 _FEWEST_SLICES = 8
 _SLAB_VOXELS = 1 << 20
-_VOXEL_BYTES, _GRID_BYTES, _VIEW_BYTES = 20, 60, 32  # Estimates.
+_VOXEL_BYTES, _GRID_BYTES, _CHANNEL_BYTES = 16, 100, 16  # Estimates.
 
 
 class Shape(NamedTuple):
@@ -41,8 +42,8 @@ def radius_of(example: Shape, lattice: Lattice) -> float:
 
 def step_for(radius: float, ndim: int) -> float:
     """Return the side of the grid's pixels, for objects of this radius."""
-    kept, power = _KEPT_RADIUS[max(ndim, 2)], _KEPT_POWER[max(ndim, 2)]
-    wanted = min(radius, kept * (radius / kept) ** power, _MOST_RADIUS)
+    kept = _KEPT_RADIUS[max(ndim, 2)]
+    wanted = min(radius, kept * (radius / kept) ** _KEPT_POWER, _MOST_RADIUS)
     step = max(radius / max(wanted, _LEAST_RADIUS), 1 / _MOST_ZOOM)
     return 1.0 if abs(step - 1) < _SAME else step
 
@@ -68,16 +69,16 @@ class Grid:
         self.shape: tuple[int, ...] = tuple(shape.tolist())
         self.axes = (axis,) if self.is_sliced else (0, 1, 2)  # Across the planes seen.
         self.linked_axes = [a for a in range(3) if not self.is_sliced or a != axis]
-        memory.require(
-            _VOXEL_BYTES * lattice.size
-            + shape.prod() * (_GRID_BYTES + _VIEW_BYTES * len(self.axes)),
-            "Finding these objects",
-            "Search in a region, or crop the image.",
-        )
         self._shrink = list(map(_resampling, lattice.shape, self.shape))
 
     def resampled(self, volume: np.ndarray) -> np.ndarray:
-        """Bring a volume onto the grid. It may have channels last."""
+        """Bring a volume onto the grid, if all the work fits. Its channels are last."""
+        own = _GRID_BYTES + _CHANNEL_BYTES * volume.shape[-1]
+        memory.require(
+            _VOXEL_BYTES * volume.size + own * math.prod(self.shape),
+            "Finding these objects",
+            "Search in a region, or crop the image.",
+        )
         return _mapped(volume, self._shrink)
 
     def shape_on(self, given: Shape) -> Shape:

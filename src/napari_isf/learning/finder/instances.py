@@ -14,7 +14,7 @@ from .network import BORDER, DEPTH, OBJECT
 
 _SLACK = 0.35  # Away from any border, so much less chance is enough to be inside.
 _BORDER_DEPTH = 0.3  # What a sure border takes off the depth.
-_WALL, _ROUNDS = 0.45, 8  # Fainter walls part no objects.
+_WALL, _ROUNDS = 0.5, 8  # Fainter walls part no objects.
 _LINK = 0.2  # The least IoU of one object's sections.
 _TAKEN = 0.65
 
@@ -80,7 +80,7 @@ def _climb(heights: np.ndarray, steps: np.ndarray, labels: np.ndarray) -> None:
 def _merged(basins: np.ndarray, maps: np.ndarray, axes: list[int]) -> np.ndarray:
     """Return each basin's object. Those with the faintest wall between merge first.
 
-    A wall is the mean chance of a border, less where the depth hardly dips.
+    A wall is the mean chance of a border, and more the further the depth dips.
     """
     one, other, sums = _contacts(basins, maps, axes)
     table, inside = np.arange(basins.max() + 1), basins > 0
@@ -92,7 +92,7 @@ def _merged(basins: np.ndarray, maps: np.ndarray, axes: list[int]) -> np.ndarray
         sums = np.array([np.bincount(rows, x, len(pairs)) for x in sums])
         borders, saddles = sums[1:] / sums[0]
         lower = np.where(peaks[one] < peaks[other], one, other)
-        walls = borders - (saddles / peaks[lower].clip(1e-3) - 0.5) / 2
+        walls = borders + 0.5 - saddles / peaks[lower].clip(1e-3)
         # Each joins only its faintest, or a fragment could bridge two objects.
         is_faintest = -walls == _highest(lower, -walls, len(table))[lower]
         is_faint = is_faintest & (walls < level)

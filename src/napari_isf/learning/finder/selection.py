@@ -15,8 +15,11 @@ from .network import DEPTH, FEATURES, OBJECT
 
 TRAITS = FEATURES + 2
 _SURE, _DEEP = 0.8, 0.7  # The least usual chance, and depth of an object's middle.
+_CUT_OFF = 0.7  # An object at the image's edge is about twice as large as it looks.
 _SAME_HUE = 0.3  # As a share of the examples' contrast.
 _CONFIDENCE_WIDTH = 0.15  # Of the kernel. In features and log areas it is 1.
+_SAME_GROUND, _SAME_LOOK, _SAME_CONFIDENCE = 0.6, 1.3, 0.12  # In images of one kind.
+_LEAD = 0.2  # The least by which a usual example passes.
 _MARGIN, _RIDGE = 0.12, 0.3
 
 
@@ -40,8 +43,11 @@ class Candidates(NamedTuple):
             for values in (maps[OBJECT], *np.moveaxis(encoding.hues, -1, 0))
         )
         np.maximum.at(peaks, numbers, maps[DEPTH].take(inside))
+        axes, is_cut = encoding.grid.linked_axes, np.zeros(count)
+        for axis in axes:
+            is_cut[labels.take([0, -1], axis)] = 1
         return cls(
-            np.log(sizes) * 2 / len(encoding.grid.linked_axes),
+            np.log(sizes) * 2 / len(axes) + _CUT_OFF * is_cut,
             chances - _SURE + (peaks - _DEEP) / 2,
             np.transpose(hues),
             encoding.means(labels, count),
@@ -65,7 +71,9 @@ class Selection(NamedTuple):
 
     usual_area: np.ndarray  # The examples' median of `log_areas`.
     hues: np.ndarray  # (example, channel)
-    centres: np.ndarray  # (correction, trait)
+    least: np.ndarray  # The score to pass. It is 0, unless the examples score low.
+    background: np.ndarray  # Its mean features.
+    centres: np.ndarray  # (correction, trait), with the examples first.
     weights: np.ndarray
 
     @classmethod
@@ -75,16 +83,34 @@ class Selection(NamedTuple):
         """Fit it to the numbers of some candidates."""
         usual = np.median(candidates.log_areas[examples]), candidates.hues[examples]
         scores = candidates.scores(*usual)
+        least = (np.median(scores[examples]) - _LEAD).clip(-_LEAD, 0)
+        scores -= least
         lifts = (_MARGIN - scores[examples]).clip(0, _MARGIN)
         drops = (-_MARGIN - scores[rejected]).clip(max=0)
         centres = candidates.traits[np.append(examples, rejected)]
         gram = _similarities(centres, centres) + _RIDGE * np.eye(len(centres))
         weights = np.linalg.solve(gram, np.append(lifts, drops))
-        return cls(*(np.asarray(x, np.float32) for x in (*usual, centres, weights)))
+        arrays = *usual, least, candidates.features[0], centres, weights
+        return cls(*(np.asarray(array, np.float32) for array in arrays))
 
     def keeps(self, candidates: Candidates) -> np.ndarray:
         bends = _similarities(candidates.traits, self.centres) @ self.weights
-        return candidates.scores(self.usual_area, self.hues) + bends > 0
+        is_kept = candidates.scores(self.usual_area, self.hues) + bends > self.least
+        return is_kept & (is_kept.any() and not self._is_foreign(candidates, is_kept))
+
+    def _is_foreign(self, candidates: Candidates, is_kept: np.ndarray) -> bool:
+        """Whether an image is of another kind, in which the network finds mere blobs.
+
+        Its background differs, and its objects are also less sure or look otherwise.
+        """
+        if np.linalg.norm(candidates.features[0] - self.background) < _SAME_GROUND:
+            return False
+        found, examples = candidates.traits[is_kept], self.centres[: len(self.hues)]
+        apart = cdist(found[:, :FEATURES], examples[:, :FEATURES]).min(axis=1)
+        doubt = _CONFIDENCE_WIDTH * (
+            np.median(examples[:, -1]) - np.median(found[:, -1])
+        )
+        return bool(doubt > _SAME_CONFIDENCE or np.median(apart) > _SAME_LOOK)
 
 
 def _similarities(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

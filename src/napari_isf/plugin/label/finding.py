@@ -48,7 +48,7 @@ class Finding(Controller):
             "Save what Find all has learnt, or use that on this image.",
             {"Save…": guarded(self._save), "Apply a saved one…": guarded(self._apply)},
         )
-        self.progress = QProgressBar(textVisible=False, maximumHeight=6)
+        self.progress = QProgressBar()
         self._timer = timer(100, self._refresh, repeats=True)
         workspace.document_changed.connect(self._offer_scopes)
         workspace.edited.connect(self._on_edit)
@@ -82,8 +82,8 @@ class Finding(Controller):
         return sum(counts) if counts else None
 
     def correct(self, document: Document, prompt: Prompt) -> None:
-        searcher = self._searcher(document)
-        self._submit(document, CorrectFound(searcher, document.organ, prompt))
+        row = -prompt.layer if prompt.layer < 0 else document.organ
+        self._submit(document, CorrectFound(self._searcher(document), row, prompt))
 
     def stop(self, document: Document | None = None) -> None:
         for one in [document] if document else self._workspace.documents:

@@ -73,7 +73,7 @@ class PreviewView(Controller):
         if not previews:
             slot.remove()
             return
-        colormap, removed = preview_colormap(organs.values())
+        colormap, removed, rim = preview_colormap(organs.values())
         box = around([preview.box for preview in previews])
         first, *others = previews
         if others or first.erased is not None:
@@ -82,7 +82,9 @@ class PreviewView(Controller):
                 shown = np.where(one.values, one.values, ORGAN_TYPE.type(removed))
                 np.copyto(data[within(one.box, box)], shown, where=one.changed())
         else:  # A copy of a whole scan would stall the window.
-            data = first.values
+            data = first.values if first.rims is None else first.values.copy()
+        for one in (one for one in previews if one.rims is not None):
+            data[within(one.box, box)][one.rims] = rim
         is_new = slot.layer is None
         layer = slot.show(
             data,

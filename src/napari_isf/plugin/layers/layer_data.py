@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +71,15 @@ def layer_colormap(organs: Sequence[Organ]) -> CyclicLabelColormap:
     return organ_colormap(()) if organs[0].visible else one_color((0, 0, 0, 0))
 
 
-def preview_colormap(organs: Collection[Organ]) -> tuple[CyclicLabelColormap, int]:
-    """Return the organs' colours with black for what is removed, and black's value."""
+def preview_colormap(organs: Collection[Organ]) -> tuple[CyclicLabelColormap, int, int]:
+    """Return the organs' colours, and the values of black and white among them.
+
+    Black is for what is removed, and white for the rims of found objects.
+    """
     values = {organ.value for organ in organs}
-    removed = next(value for value in count(1) if value not in values)
-    return organ_colormap([*organs, Organ(removed, "removed", "#000000")]), removed
+    black, white = islice((value for value in count(1) if value not in values), 2)
+    more = Organ(black, "removed", "#000000"), Organ(white, "rim", "#ffffff")
+    return organ_colormap([*organs, *more]), black, white
 
 
 def one_color(color: Any) -> CyclicLabelColormap:
