@@ -112,7 +112,7 @@ def test_a_finished_case_teaches_and_counts_are_exported(
     assert (
         study_command("export", folder, tmp_path / "t.csv", "--layout", "volumes") == 0
     )
-    assert pd.read_csv(tmp_path / "t.csv")["1 nuclei count"].tolist() == [12, 7, 0]
+    assert pd.read_csv(tmp_path / "t.csv")["count of 1 nuclei"].tolist() == [12, 7, 0]
 
 
 def test_a_saved_finder_proposes_with_no_finished_case(saved, folder, truths):

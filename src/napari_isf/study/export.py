@@ -214,6 +214,6 @@ class _Volumes:
         table["note"] = [row.case.note for row in rows]
         for organ in (organ for organ in study.organs.values() if organ.is_objects):
             counts = [row.counts.get(organ.value, 0) for row in rows]
-            table[f"{organ.number} {organ.name} count"] = counts
+            table[f"count of {organ.number} {organ.name}"] = counts
         write_files({self._path: csv_writer(table)})
         return []

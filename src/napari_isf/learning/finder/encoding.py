@@ -25,7 +25,7 @@ from .network import FEATURES, INSIDE, MAPS, RING, ZONES, Support
 _TILE, _BATCH = 256, 12_000  # In cells: a tile's side, and the size of small planes.
 _ALIGNMENT, _MARGIN = 8, 16
 _SAMPLES = 6000
-_MOST_NOISE, _LEAST_NOISE = 1.5, 0.02
+_SAME_NOISE, _LEAST_NOISE = 1.5, 0.02  # A factor, and a share of the contrast.
 _SECTIONS = 7  # Of an example, in each direction.
 _ENCODED, _DECODED = 0.65, 0.9  # Shares of the time.
 
@@ -74,9 +74,10 @@ class Encoding:
     ) -> None:
         """Take the image's colours on the grid."""
         values, self.hues = scale.contrast(colors), scale.contrast.hues(colors)
+        noise, taught = (max(x, _LEAST_NOISE) for x in (noise_of(values), scale.noise))
+        self.is_as_noisy = max(noise / taught, taught / noise) < _SAME_NOISE
         # An empty image was scaled until its noise filled the range.
-        most = _MOST_NOISE * max(scale.noise, _LEAST_NOISE)
-        values *= most / max(noise_of(values), most)
+        values *= min(_SAME_NOISE * taught / noise, 1)
         self.grid, self._cell = grid, (1 if grid.is_sliced else CELL, CELL, CELL)
         self._features: dict[int, np.ndarray] = {}  # By axis, which comes first.
         self._tiles: list[Tile] = []

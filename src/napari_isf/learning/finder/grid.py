@@ -17,6 +17,7 @@ _LEAST_RADIUS, _MOST_RADIUS = 4.5, 17  # Of the examples, in the grid's pixels.
 _KEPT_RADIUS = {2: 9.0, 3: 6.5}  # By the count of axes. Larger objects are shrunk,
 _KEPT_POWER = 0.3  # but not in full, as their walls are thin.
 _MOST_ZOOM = 2.5
+_QUICK_VOXELS, _QUICK_SHARE = 1_500_000, 0.375  # A large volume is shrunk further.
 _SAME = 0.12  # A smaller change of scale is not worth its blur.
 _THICK = 3  # Slices this many pixels apart show nothing in a view across them.
 _FEWEST_SLICES = 8
@@ -40,11 +41,15 @@ def radius_of(example: Shape, lattice: Lattice) -> float:
     return float(ndimage.distance_transform_edt(np.pad(largest, 1), sides).max())
 
 
-def step_for(radius: float, ndim: int) -> float:
+def step_for(radius: float, lattice: Lattice) -> float:
     """Return the side of the grid's pixels, for objects of this radius."""
-    kept = _KEPT_RADIUS[max(ndim, 2)]
+    kept = _KEPT_RADIUS[max(lattice.ndim, 2)]
     wanted = min(radius, kept * (radius / kept) ** _KEPT_POWER, _MOST_RADIUS)
     step = max(radius / max(wanted, _LEAST_RADIUS), 1 / _MOST_ZOOM)
+    if not Grid(lattice, step).is_sliced:
+        most = max(_QUICK_VOXELS, _QUICK_SHARE * lattice.size)
+        quick = np.cbrt(lattice.size * lattice.spacing.prod() / most)
+        step = max(step, min(float(quick), radius / _LEAST_RADIUS))
     return 1.0 if abs(step - 1) < _SAME else step
 
 

@@ -14,7 +14,7 @@ from .network import BORDER, DEPTH, OBJECT
 
 _SLACK = 0.35  # Away from any border, so much less chance is enough to be inside.
 _BORDER_DEPTH = 0.3  # What a sure border takes off the depth.
-_WALL, _ROUNDS = 0.5, 8  # Fainter walls part no objects.
+_WALL, _ROUNDS = 0.45, 8  # Fainter walls part no objects.
 _LINK = 0.2  # The least IoU of one object's sections.
 _TAKEN = 0.65
 

@@ -98,7 +98,7 @@ class Search:
         if self._encoded is None or self._encoded[0] != key:
             self._encoded, lattice = None, self.features.lattice
             radius = float(np.median([radius_of(shape, lattice) for shape in first]))
-            step = step_for(radius, lattice.ndim)
+            step = step_for(radius, lattice)
             grid = Grid(lattice, step)
             colors = grid.resampled(self.features.volume)
             contrast = _contrast(colors, list(map(grid.shape_on, first)), grid)

@@ -18,7 +18,7 @@ _SURE, _DEEP = 0.8, 0.7  # The least usual chance, and depth of an object's midd
 _CUT_OFF = 0.7  # An object at the image's edge is about twice as large as it looks.
 _SAME_HUE = 0.3  # As a share of the examples' contrast.
 _CONFIDENCE_WIDTH = 0.15  # Of the kernel. In features and log areas it is 1.
-_SAME_GROUND, _SAME_LOOK, _SAME_CONFIDENCE = 0.6, 1.3, 0.12  # In images of one kind.
+_SAME_GROUND, _DOUBT, _CROWDED_DOUBT = 0.6, 0.09, 0.14  # Most, in images of one kind.
 _LEAD = 0.2  # The least by which a usual example passes.
 _MARGIN, _RIDGE = 0.12, 0.3
 
@@ -30,6 +30,7 @@ class Candidates(NamedTuple):
     confidences: np.ndarray  # Above 0 for a likely object.
     hues: np.ndarray
     features: np.ndarray
+    is_as_noisy: bool  # Whether their image is about as noisy as the taught one.
 
     @classmethod
     def of(
@@ -51,6 +52,7 @@ class Candidates(NamedTuple):
             chances - _SURE + (peaks - _DEEP) / 2,
             np.transpose(hues),
             encoding.means(labels, count),
+            encoding.is_as_noisy,
         )
 
     def scores(self, usual_area: np.ndarray, hues: np.ndarray) -> np.ndarray:
@@ -101,16 +103,14 @@ class Selection(NamedTuple):
     def _is_foreign(self, candidates: Candidates, is_kept: np.ndarray) -> bool:
         """Whether an image is of another kind, in which the network finds mere blobs.
 
-        Its background differs, and its objects are also less sure or look otherwise.
+        Its background differs, and its objects are less sure than the examples. If its
+        noise is the same it may only be more crowded, so they must be far less sure.
         """
         if np.linalg.norm(candidates.features[0] - self.background) < _SAME_GROUND:
             return False
-        found, examples = candidates.traits[is_kept], self.centres[: len(self.hues)]
-        apart = cdist(found[:, :FEATURES], examples[:, :FEATURES]).min(axis=1)
-        doubt = _CONFIDENCE_WIDTH * (
-            np.median(examples[:, -1]) - np.median(found[:, -1])
-        )
-        return bool(doubt > _SAME_CONFIDENCE or np.median(apart) > _SAME_LOOK)
+        usual = _CONFIDENCE_WIDTH * np.median(self.centres[: len(self.hues), -1])
+        doubt = usual - np.median(candidates.confidences[is_kept])
+        return bool(doubt > (_CROWDED_DOUBT if candidates.is_as_noisy else _DOUBT))
 
 
 def _similarities(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
