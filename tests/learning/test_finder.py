@@ -86,6 +86,13 @@ def test_objects_may_be_several_times_larger_or_smaller_than_the_examples():
     assert object_f1(taught(lit(truth), truth, [3, 4, 5]).labels, truth) == 1
 
 
+def test_stray_specks_among_the_examples_do_not_set_the_scale():
+    truth = scattered_balls((400, 400), [28] * 12)
+    specks = truth.copy()
+    specks[0, :2], specks[0, 9] = 13, 14
+    assert object_f1(taught(lit(truth), specks, [13, 14, 1, 2, 3]).labels, specks) == 1
+
+
 def test_it_takes_only_the_colour_that_it_was_shown():
     truth = scattered_balls((200, 240), [9] * 30)
     colors = np.array([[225, 215, 220], [60, 50, 150], [170, 90, 40]])

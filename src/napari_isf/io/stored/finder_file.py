@@ -76,4 +76,4 @@ def load_finder(path: Path) -> NamedFinder:
             step, radius, number("noise", content["noise"], 0), Contrast(**contrast)
         )
         finder = Finder(imaging, scale, Support(**support), Selection(**selection))
-        return NamedFinder(finder, str(content["name"]))
+        return NamedFinder(finder, str(content["name"] or "objects"))

@@ -21,6 +21,9 @@ from .selection import Candidates, Selection
 
 _FIRST = 3  # These examples set the scale, so that later ones need no new encoding.
 _NEWEST, _MOST = 8, 24
+_SPECK = (
+    0.02  # A grown or painted example may bring some, which must not set the scale.
+)
 
 
 class Finder(NamedTuple):
@@ -122,7 +125,10 @@ def _examples_in(given: np.ndarray) -> list[Shape]:
 
     order = list(range(len(boxes)))
     # A few were chosen by the user. Many may be all there are, numbered from the edge.
-    first = (sorted(order, key=is_cut) if order[_MOST:] else order)[:_FIRST]
+    early = (sorted(order, key=is_cut) if order[_MOST:] else order)[:_NEWEST]
+    sizes = np.bincount(ranks)
+    first = sorted(early, key=lambda rank: sizes[rank] < _SPECK * sizes[early].max())
+    first = first[:_FIRST]
     between = order[:: len(order) // _MOST + 1]
     chosen = list(dict.fromkeys([*first, *order[-_NEWEST:], *between]))[:_MOST]
     return [Shape(boxes[rank], ranked[boxes[rank]] == rank + 1) for rank in chosen]
