@@ -30,6 +30,7 @@ nav:
   - Tutorials:
       - tutorials/brain.md
       - tutorials/patella.md
+      - tutorials/nuclei.md
       - tutorials/study.md
   - How-to:
       - how-to/install.md
@@ -50,4 +51,5 @@ nav:
       - explanation/method.md
       - explanation/classifier.md
       - explanation/labeller.md
+      - explanation/finder.md
       - explanation/design.md

@@ -176,9 +176,12 @@ class Invariants:
                 with_preview(labels, document.previews.get(key)), wanted
             )
             top = np.where(wanted != labels, wanted, top)
+        is_colored = top > 0
+        for preview in (one for one in previews.values() if one.rims is not None):
+            is_colored[preview.box] &= ~preview.rims
         if document.preview_slot.layer is not None:
             is_right &= np.array_equal((drawn := user.preview) > 0, top >= 0)
-            is_right &= np.array_equal(drawn[top > 0], top[top > 0])
+            is_right &= np.array_equal(drawn[is_colored], top[is_colored])
         elif document.previews:
             is_right &= document.preview_slot.was_deleted
         self._require("The preview shows what the marks give", is_right)

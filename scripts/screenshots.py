@@ -6,6 +6,7 @@ It needs the test environment and a screen: on a server, run it with `xvfb-run`.
 import os
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 
 import napari
@@ -13,6 +14,7 @@ import numpy as np
 from environment import ROOT
 from PIL import Image
 from qtpy.QtCore import QPointF
+from scipy import ndimage
 
 from napari_isf import samples
 
@@ -146,6 +148,20 @@ def knee() -> None:
     user.viewer.close()
 
 
+def nuclei() -> None:
+    user, truth = start("nuclei"), samples.nuclei_with_truth()[1]
+    user.tab("Label")
+    pieces = ndimage.label(truth)[0]
+    alone = (
+        n for n in range(1, 30) if np.ptp(truth[pieces == pieces[truth == n][0]]) == 0
+    )
+    for number in islice(alone, 3):
+        user.click(np.argwhere(truth == number).mean(axis=0))
+    user.press("Find all")
+    shoot(user, "nuclei-found")
+    user.viewer.close()
+
+
 def compare() -> None:
     user, patella = start("knee"), samples.knee_with_patella()[1]
     user.viewer.theme, scan = "light", user.viewer.layers[0]
@@ -163,7 +179,7 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    for scene in (brain, tissue, explore, knee, compare):
+    for scene in (brain, tissue, explore, knee, nuclei, compare):
         # A folder each, or a scene would offer the last one's unsaved work.
         with tempfile.TemporaryDirectory() as folder:
             os.environ["NAPARI_ISF_DATA"] = str(Path(folder))
