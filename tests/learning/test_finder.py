@@ -142,14 +142,21 @@ def test_an_image_of_another_kind_gives_none(finder, name):
     assert not finder.apply(getattr(data, name)()).any()
 
 
-@pytest.mark.parametrize("pitch", [19, 20, 26])
-def test_a_crowded_image_is_not_taken_for_one_of_another_kind(pitch):
-    """At the least pitch, even discs overlap, and only about half are told apart."""
+def f1_when_crowded(pitch):
     sparse = scattered_balls((300, 300), [10] * 4)
     (row, y), (column, x) = (divmod(i, pitch) for i in np.indices((10 * pitch,) * 2))
     crowded = (10 * row + column + 1) * (np.hypot(y - pitch // 2, x - pitch // 2) < 10)
-    found = taught(lit(sparse), sparse).apply(lit(crowded))
-    assert object_f1(found, crowded) > (0.95 if pitch > 19 else 0.4)
+    return object_f1(taught(lit(sparse), sparse).apply(lit(crowded)), crowded)
+
+
+@pytest.mark.parametrize("pitch", [19, 20, 26])
+def test_a_crowded_image_is_not_taken_for_one_of_another_kind(pitch):
+    assert f1_when_crowded(pitch) > (0.95 if pitch > 19 else 0.4)
+
+
+@pytest.mark.xfail(strict=True, reason="the network tells only about half apart")
+def test_even_discs_that_overlap_are_told_apart():
+    assert f1_when_crowded(19) > 0.95
 
 
 def test_tiles_leave_no_seam():
@@ -233,9 +240,7 @@ def test_a_saved_finder_finds_the_same(finder, tmp_path):
     loaded = ObjectFinder.load(path)
     np.testing.assert_array_equal(loaded.apply(SCAN.data), finder.apply(SCAN.data))
     loaded.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(
-        path.read_text()
-    )
+    assert (tmp_path / "again.json").read_text() == path.read_text()
     with pytest.raises(ValueError, match="no image of its own"):
         loaded.add(TRUTH > 0)
     with pytest.raises(ValueError, match="classifier"):

@@ -42,7 +42,7 @@ class Imaging(NamedTuple):
         features: Features,
         unit: str | None = None,
         intensity_range: Range | None = None,
-        sigma: float = 0,
+        sigma: float = 0.0,
     ) -> "Imaging":
         lattice, channels = features.lattice, features.channels
         spacing = tuple(long_axes(lattice.image_shape, lattice.image_spacing))
