@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._utils.boxes import whole
 from ._utils.threads import Workers
 from .interactive.checks import checked_voxels
 from .interactive.draft import Edit
@@ -81,8 +82,8 @@ class ObjectFinder:
                 "The mask has several values, but must be one object. Add each by "
                 "itself, as in add(labels == 3)."
             )
-        box = tuple(slice(0, n) for n in lattice.shape)
-        if not (edit := Edit.of(box, inside.reshape(lattice.shape), 1)):
+        inside = inside.reshape(lattice.shape)
+        if not (edit := Edit.of(whole(inside.shape), inside, 1)):
             raise ValueError("The mask is empty. Give the voxels of one whole object.")
         self._steps.append(edit)
         self._answer = None

@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from tqdm import tqdm
 
 from ..document.crop import Crop
@@ -13,11 +13,9 @@ from ..document.importing import from_labels
 from ..document.organs import OBJECTS, Organ
 from ..io import export
 from ..io.names import readable, unused
-from ..io.scan import Scan
 from ..io.stored.classifier_file import spacing_for
 from ..io.stored.finder_file import NamedFinder, load_finder
 from ..io.tables.measurements import save_csv
-from ..io.tables.objects import ObjectTable
 from ..isf.api import thread_pool
 from . import batch, inputs, options
 
@@ -52,7 +50,7 @@ class _Finding:
 
     named: NamedFinder
     arguments: argparse.Namespace
-    tables: dict[Path, pd.DataFrame] = field(default_factory=dict)  # By output.
+    tables: dict[Path, Any] = field(default_factory=dict)  # Data frames, by output.
 
     @property
     def row(self) -> Organ:
@@ -81,6 +79,8 @@ class _Finding:
         self._measure(job, inputs.on_grid(labels, job.scan))
 
     def save_table(self) -> None:
+        import pandas as pd  # Slow to import, and no other command needs it.
+
         if not self.tables:
             return
         filled = [table for table in self.tables.values() if not table.empty]
@@ -93,7 +93,9 @@ class _Finding:
         print(f"Wrote {path}: {len(rows):,} objects.")
 
     def _measure(self, job: batch.Job, labels: np.ndarray) -> None:
-        scan: Scan = job.scan
+        from ..io.tables.objects import ObjectTable  # It imports pandas.
+
+        scan = job.scan
         space = tuple(range(labels.ndim))[-scan.geometry.ndim :]
         frames, readers = Crop.time_points(labels.shape, space), scan.along("T")
         table = ObjectTable(

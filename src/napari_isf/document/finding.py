@@ -14,7 +14,7 @@ from .._utils.boxes import Box, around, contains, shape_of, whole, widened
 from .._utils.threads import Workers
 from ..isf.image.features import prepare
 from ..learning.finder.encoding import Progress
-from ..learning.finder.search import Search
+from ..learning.finder.search import FIRST, Search
 from ..learning.model import Imaging
 from .crop import Crop
 from .label_map import OBJECT_TYPE, LabelMap, totals
@@ -24,7 +24,6 @@ from .preview import ImageReader
 from .prompts import Answer, Prompt
 
 NO_EXAMPLES = "Find all needs examples. Click inside two or three objects first."
-_FIRST = 3  # The examples that are searched beside a region, wherever they lie.
 
 
 class Scope(NamedTuple):
@@ -63,7 +62,7 @@ class Searcher:
     def _crop(self, labelling: Labelling, layer: int) -> Crop:
         """Return the scope with the first examples, and room for whole objects."""
         frame, objects = self.scope.frame, labelling.map_of(layer)
-        numbers = numbers_in(objects, frame.box)[:_FIRST].tolist()
+        numbers = numbers_in(objects, frame.box)[:FIRST].tolist()
         if not numbers:
             raise ValueError(NO_EXAMPLES)
         boxes = [

@@ -25,9 +25,7 @@ class Answer(NamedTuple):
     edits: tuple[Edit, ...] = ()
     zoom: Zoom | None = None
     is_trusted: bool = False  # Of a proposal: whether a mark mends only its own place.
-    objects: LabelMap | None = (
-        None  # Those that Find all has found, on the whole image.
-    )
+    objects: LabelMap | None = None  # What Find all has found, on the whole image.
     finder: Finder | None = None  # What found them. It is not stored.
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 CELL = 2  # The network works on cells of this many pixels across.
-INPUTS = 4 * CELL**2
 _USUAL_RADIUS = 9
 _SAMPLES = 100_000
 _WINDOW = 11  # Of the local mean and deviation. It is applied twice.

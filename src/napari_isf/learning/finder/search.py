@@ -19,11 +19,9 @@ from .instances import instances
 from .network import OBJECT, RING, Support
 from .selection import Candidates, Selection
 
-_FIRST = 3  # These examples set the scale, so that later ones need no new encoding.
+FIRST = 3  # These examples set the scale, so that later ones need no new encoding.
 _NEWEST, _MOST = 8, 24
-_SPECK = (
-    0.02  # A grown or painted example may bring some, which must not set the scale.
-)
+_SPECK = 0.02  # Stray pieces of a grown example must not set the scale.
 
 
 class Finder(NamedTuple):
@@ -78,7 +76,7 @@ class Search:
         """
         shapes, progress = _examples_in(given), progress or Progress()
         with one_thread():
-            scale, encoding = self._encoding(shapes[:_FIRST], workers, progress)
+            scale, encoding = self._encoding(shapes[:FIRST], workers, progress)
             grid = encoding.grid
             shapes = workers.map(grid.shape_on, shapes)
             support = encoding.support(workers.map(encoding.sample, shapes))
@@ -128,7 +126,7 @@ def _examples_in(given: np.ndarray) -> list[Shape]:
     early = (sorted(order, key=is_cut) if order[_MOST:] else order)[:_NEWEST]
     sizes = np.bincount(ranks)
     first = sorted(early, key=lambda rank: sizes[rank] < _SPECK * sizes[early].max())
-    first = first[:_FIRST]
+    first = first[:FIRST]
     between = order[:: len(order) // _MOST + 1]
     chosen = list(dict.fromkeys([*first, *order[-_NEWEST:], *between]))[:_MOST]
     return [Shape(boxes[rank], ranked[boxes[rank]] == rank + 1) for rank in chosen]

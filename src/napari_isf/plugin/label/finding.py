@@ -19,7 +19,7 @@ from ..state.document import Document
 from ..state.workspace import Controller, Workspace
 from ..supervoxels.precompile_trials import FIND
 from ..supervoxels.regions_of_interest import REGIONS
-from .growing import await_kernels
+from .growing import await_kernels, waiting_searches
 
 _FIND, _STOP = "Find all", "Stop"
 
@@ -68,7 +68,7 @@ class Finding(Controller):
         return bool(found_in(document.labelling, prompt.layer, prompt.crop)) or any(
             (find.row, find.searcher.scope.frame.box)
             == (document.organ, prompt.crop.box)
-            for find in _waiting(document)
+            for find in waiting_searches(document)
         )
 
     def count(self) -> int | None:
@@ -87,11 +87,11 @@ class Finding(Controller):
 
     def stop(self, document: Document | None = None) -> None:
         for one in [document] if document else self._workspace.documents:
-            for find in _waiting(one):
+            for find in waiting_searches(one):
                 find.workers.cancel()
 
     def _find_or_stop(self) -> None:
-        if _waiting(document := self._workspace.require_document()):
+        if waiting_searches(document := self._workspace.require_document()):
             self.stop(document)
         else:
             self._find()
@@ -127,11 +127,11 @@ class Finding(Controller):
 
     def _refresh(self) -> None:
         document = self._workspace.document
-        waiting = _waiting(document) if document else []
+        waiting = waiting_searches(document) if document else []
         self.button.setText(_STOP if waiting else _FIND)
         self.progress.setVisible(bool(waiting))
         self.progress.setValue(round(100 * waiting[0].progress.share) if waiting else 0)
-        if not any(map(_waiting, self._workspace.documents)):
+        if not any(map(waiting_searches, self._workspace.documents)):
             self._timer.stop()
 
     def _offer_scopes(self) -> None:
@@ -150,7 +150,7 @@ class Finding(Controller):
         if found and (answer := found[-1].answer) and answer.finder:
             name = labelling.organs[found[-1].organ].name
             self._learnt[document] = NamedFinder(answer.finder, name)
-        if not (found or _waiting(document)):
+        if not (found or waiting_searches(document)):
             self._forget_image(document)
         self._refresh()
 
@@ -164,7 +164,7 @@ class Finding(Controller):
 
     def _save(self) -> None:
         document = self._workspace.require_document()
-        if document not in self._learnt and not _waiting(document):
+        if document not in self._learnt and not waiting_searches(document):
             raise ValueError("Nothing is learnt yet. Press Find all first.")
         name = Path(f"{safe_name(document.image.name)}_finder.json")
         if not (
@@ -193,7 +193,3 @@ class Finding(Controller):
 
         self._forget_image(document)
         self._submit(document, ApplyFinder(self._searcher(document), 0, load))
-
-
-def _waiting(document: Document) -> list[Find]:
-    return [command for command in document.editor.waiting if isinstance(command, Find)]

@@ -64,14 +64,18 @@ class Growing(Controller):
 
     def accept(self) -> None:
         document = self._workspace.document
-        if not (document and (document.labelling.prompts or _is_finding(document))):
+        if not (
+            document and (document.labelling.prompts or waiting_searches(document))
+        ):
             raise ValueError(NO_PREVIEW)
         gesture, editor = object(), document.editor
         if not _has_marks_to_accept(document):  # Enter was pressed twice.
             return
         is_rest = document.labelling.rest_switch is not None
         _accept(document, gesture)
-        is_one_organ = document.layer >= 0 and not (is_rest or _is_finding(document))
+        is_one_organ = document.layer >= 0 and not (
+            is_rest or waiting_searches(document)
+        )
         if self.starts_next_organ and is_one_organ:
             value = document.labelling.next_value(document.organ)
             editor.submit(AddOrgan(value, document.layer, gesture=gesture))
@@ -122,5 +126,5 @@ def _has_marks_to_accept(document: Document) -> bool:
     return has_marks and not isinstance(last, Accept)
 
 
-def _is_finding(document: Document) -> bool:
-    return any(isinstance(command, Find) for command in document.editor.waiting)
+def waiting_searches(document: Document) -> list[Find]:
+    return [command for command in document.editor.waiting if isinstance(command, Find)]
